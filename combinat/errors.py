@@ -1,0 +1,36 @@
+"""The errors that every package of the project raises, and the check of an integer argument."""
+
+import operator
+from collections.abc import Callable
+from decimal import Decimal
+from typing import SupportsIndex, TypeAlias
+
+Progress: TypeAlias = Callable[[int, int], None]
+"""Long computations call this, if given, with the work done and the work in all."""
+
+
+class InputError(ValueError):
+    """The input is not valid. The message names the cause and the remedy."""
+
+
+class LimitError(InputError):
+    """The request is valid, but past a stated limit. The message gives its size and a cheaper route."""
+
+
+def as_integer(name: str, value: SupportsIndex, minimum: int) -> int:
+    """Return `value` as a Python integer of at least `minimum`."""
+    if isinstance(value, bool) or not isinstance(value, SupportsIndex):
+        raise InputError(f"{name} must be an integer, got {value!r}")
+    number = operator.index(value)
+    if number < minimum:
+        raise InputError(f"{name} must be at least {minimum}, got {digits(number)}")
+    return number
+
+
+def digits(count: int) -> str:
+    """The decimal digits of an integer of any length; `str` refuses more than 4,300.
+
+    >>> len(digits(10**5000))
+    5001
+    """
+    return f"{Decimal(count):f}"
