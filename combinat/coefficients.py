@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Sequence
 from itertools import accumulate, pairwise
 from math import comb
+from operator import mul
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,7 +17,7 @@ MAX_TABLE_ORDER = 26
 MAX_ENVELOPE_ORDER = 300
 _MAX_INT64_ORDER = 24
 _MAX_WINDOW_BYTES = 1 << 30
-_LONG_PATTERN = 200  # from here on, FLINT's integers add faster than Python's
+_LONG_PATTERN = 200  # from here on it pays to count the two halves of γ apart
 
 
 def delta(gamma: PatternLike) -> int:
@@ -25,16 +26,29 @@ def delta(gamma: PatternLike) -> int:
     >>> delta("0110"), delta([0, 1]), delta("")
     (11, 2, 1)
 
-    Takes r²/2 additions; r is at most 10,000.
+    Takes O(r²) additions; r is at most 10,000.
     """
     pattern = as_pattern(gamma)
     as_order(len(pattern) + 2)
-    one: Any = 1
-    if len(pattern) >= _LONG_PATTERN:
-        from flint import fmpz
+    if len(pattern) < _LONG_PATTERN:
+        return sum(_extend([1], pattern))
+    middle = len(pattern) // 2
+    return _join(_extend([1], pattern[:middle]), _extend([1], (1 - bit for bit in reversed(pattern[middle:]))))
 
-        one = fmpz(1)
-    return int(sum(_extend([one], pattern)))
+
+def _join(left: list[int], right: list[int]) -> int:
+    """Count the permutations made of two parts that share one letter, given each part's counts by that letter's rank.
+
+    Ranks i of p and j of q interleave in C(i + j, i) C(p + q − i − j, p − i) ways, so the sum is a convolution.
+    """
+    from flint import fmpz, fmpz_poly
+
+    p, q = len(left) - 1, len(right) - 1
+    product = fmpz_poly([count * comb(p, i) for i, count in enumerate(left)])
+    product *= fmpz_poly([count * comb(q, j) for j, count in enumerate(right)])
+    factorials = list(accumulate(range(1, p + q + 1), mul, initial=fmpz(1)))
+    total = sum(product[k] * factorials[k] * factorials[p + q - k] for k in range(p + q + 1))
+    return int(total // (factorials[p] * factorials[q]))
 
 
 def as_order(r: int) -> int:

@@ -41,7 +41,10 @@ def test_largest_tables_do_not_wrap(r, dtype):
 
 def test_long_patterns_are_exact_and_print():
     assert delta("0" * 400 + "1" + "0" * 598) == comb(1000, 401) - 1
-    assert type(delta("01" * 200)) is int
+    gamma = "".join(random.Random(3).choices("01", k=301))
+    index = combinat.pattern_index(gamma)
+    assert delta(gamma) == combinat.delta_window(303, index, index + 1)[0]
+    assert type(delta(gamma)) is int
     assert str(combinat.Table.of(["n"], [[10**5000]])).endswith("1" + "0" * 5000)
 
 
