@@ -1,0 +1,43 @@
+"""Exact algebra: the cancellation, the formulas written out, operators, and rates in closed form."""
+
+from combinat.errors import InputError, LimitError
+
+from .algebra import CCRAlgebra, Operator
+from .dynamics import bilinear_commutator, commutator_matrix, drift_and_dispersion, generator, weyl_series
+from .formulas import Formula, cumulant_formula, recurrence_words, word_sum
+from .ladder import Observable, build_observable, build_oscillator, dagger, ladder_operators, thermal_bath
+from .moments import Cancellation, cancellation, cost_moment, cumulant_polynomial, cycle_symbol
+from .rates import ExactRates, exact_rates
+from .states import ThermalState
+from .system import ExactOscillator
+
+__all__ = [
+    "CCRAlgebra",
+    "Cancellation",
+    "ExactOscillator",
+    "ExactRates",
+    "Formula",
+    "InputError",
+    "LimitError",
+    "Observable",
+    "Operator",
+    "ThermalState",
+    "bilinear_commutator",
+    "build_observable",
+    "build_oscillator",
+    "cancellation",
+    "commutator_matrix",
+    "cost_moment",
+    "cumulant_formula",
+    "cumulant_polynomial",
+    "cycle_symbol",
+    "dagger",
+    "drift_and_dispersion",
+    "exact_rates",
+    "generator",
+    "ladder_operators",
+    "recurrence_words",
+    "thermal_bath",
+    "weyl_series",
+    "word_sum",
+]

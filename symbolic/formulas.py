@@ -1,0 +1,150 @@
+"""The formulas (117) and (146) of any order, written out, and the recurrence that generates their words."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from math import comb
+from typing import Literal, TypeAlias
+
+import sympy
+
+from combinat import delta_table, pattern_at, trace_class
+from combinat.errors import InputError, LimitError, as_integer
+
+Domain: TypeAlias = Literal["time", "frequency"]
+
+MAX_FORMULA_ORDER = 14
+
+
+@dataclass(frozen=True)
+class Formula:
+    """K_r(φ(t)) of (117), or its rate (146). `terms` gives the weight of the word of each γ."""
+
+    r: int
+    domain: Domain
+    terms: dict[str, int]
+
+    @property
+    def prefactor(self) -> sympy.Expr:
+        """The constant before the integral. A lone term's weight is part of it."""
+        constant = sympy.Integer(2 ** (self.r - 1) * self._common)
+        return constant if self.domain == "time" else constant / (2 * sympy.pi)
+
+    @property
+    def _common(self) -> int:
+        return sum(self.terms.values()) if len(self.terms) == 1 else 1
+
+    def _factors(self, gamma: str) -> list[tuple[int, int, bool]]:
+        """For each factor of a word, the j and k of its S(t_j − t_k), and whether that is transposed."""
+        steps = [(j, j % self.r + 1, bit == "1") for j, bit in enumerate(f"0{gamma}1", start=1)]
+        return [(k, j, True) if inverted else (j, k, False) for j, k, inverted in steps]
+
+    @property
+    def integrand(self) -> sympy.Expr:
+        """The sum under the trace, in the noncommuting Pi and S(·), or Pi, D(λ) and D1(λ) for D^[1]."""
+        Pi, t, frequency = sympy.Symbol("Pi", commutative=False), self._times, sympy.Symbol("lambda", real=True)
+        S, D, D1 = (sympy.Function(name, commutative=False) for name in ("S", "D", "D1"))
+
+        def factor(j: int, k: int, transposed: bool) -> sympy.Expr:
+            if self.domain == "frequency":
+                return Pi * (D1 if transposed else D)(frequency)
+            lagged = S(t[j - 1] - t[k - 1])
+            return Pi * (sympy.transpose(lagged) if transposed else lagged)
+
+        words = {gamma: sympy.Mul(*(factor(*step) for step in self._factors(gamma))) for gamma in self.terms}
+        return sympy.Add(*(weight // self._common * words[gamma] for gamma, weight in self.terms.items()))
+
+    @property
+    def _times(self) -> tuple[sympy.Symbol, ...]:
+        return tuple(sympy.symbols(f"t_1:{self.r + 1}", real=True))
+
+    @property
+    def expression(self) -> sympy.Expr:
+        """The whole right side, as an unevaluated integral."""
+        if self.domain == "time":
+            limits = [(time, 0, sympy.Symbol("t", positive=True)) for time in self._times]
+        else:
+            limits = [(sympy.Symbol("lambda", real=True), -sympy.oo, sympy.oo)]
+        return self.prefactor * sympy.Integral(sympy.Function("Tr")(self.integrand), *limits)
+
+    def _words(self, time: str, transpose: str, densities: tuple[str, str]) -> list[str]:
+        def factor(j: int, k: int, transposed: bool) -> str:
+            return densities[transposed] if self.domain == "frequency" else time.format(j, k) + transpose * transposed
+
+        weights = {gamma: [] if weight == self._common else [str(weight)] for gamma, weight in self.terms.items()}
+        return [" ".join(weights[gamma] + [factor(*step) for step in self._factors(gamma)]) for gamma in self.terms]
+
+    def __str__(self) -> str:
+        words = "\n  + ".join(self._words("ΠS(t{}−t{})", "ᵀ", ("ΠD(λ)", "ΠD^[1](λ)")))
+        if self.domain == "time":
+            return f"K_{self.r}(φ(t)) = {self.prefactor} ∫ Tr(\n    {words}\n) dt1 … dt{self.r}, over [0, t]^{self.r}"
+        return f"lim K_{self.r}(φ(t))/t = {self.prefactor * sympy.pi}/π ∫ Tr(\n    {words}\n) dλ, over all λ"
+
+    def latex(self) -> str:
+        """An `aligned` environment with a word on each line."""
+        words = self._words(r"\Pi S(t_{{{}}}-t_{{{}}})", r"^{\mathrm{T}}", (r"\Pi D(\lambda)", r"\Pi D^{[1]}(\lambda)"))
+        left = rf"\mathbf{{K}}_{{{self.r}}}(\varphi(t))"
+        limits, measure = f"_{{[0,t]^{{{self.r}}}}}", rf"dt_1 \cdots dt_{{{self.r}}}"
+        if self.domain == "frequency":
+            left, limits, measure = rf"\lim_{{t\to\infty}} \frac{{1}}{{t}} {left}", r"_{-\infty}^{\infty}", r"d\lambda"
+        opening = rf"{left} = {sympy.latex(self.prefactor)} \int{limits} \operatorname{{Tr}}\Big("
+        body = " \\\\\n&+ ".join(words)
+        return f"\\begin{{aligned}}\n{opening}\n& {body}\n\\Big)\\, {measure}\n\\end{{aligned}}"
+
+    def _repr_latex_(self) -> str:
+        return f"$${self.latex()}$$"
+
+
+def cumulant_formula(r: int, domain: Domain = "frequency", *, merge: bool = False) -> Formula:
+    """Theorem 3 (`domain` "time") or Theorem 4 at order r ≤ 14. `merge` joins terms equal by cycling and transposition.
+
+    >>> print(cumulant_formula(3, "time", merge=True))  # (141)
+    K_3(φ(t)) = 8 ∫ Tr(
+        ΠS(t1−t2) ΠS(t2−t3) ΠS(t1−t3)ᵀ
+    ) dt1 … dt3, over [0, t]^3
+    """
+    r = _as_order(r)
+    if domain not in ("time", "frequency"):
+        raise InputError(f"domain must be 'time' or 'frequency', got {domain!r}")
+    terms: Counter[str] = Counter()
+    for index, weight in enumerate(delta_table(r)):
+        gamma = pattern_at(r, index)
+        terms[trace_class(gamma) if merge else gamma] += weight
+    return Formula(r, domain, dict(terms))
+
+
+def _as_order(r: int) -> int:
+    r = as_integer("r", r, 2)
+    if r > MAX_FORMULA_ORDER:
+        raise LimitError(
+            f"the formula of order {r} has 2^{r - 2} terms, and is written out up to r = {MAX_FORMULA_ORDER}. "
+            "Get its coefficients from delta_table (`qumulant delta`), or its value from cumulant_rates."
+        )
+    return r
+
+
+def word_sum(weights: Sequence[int]) -> sympy.Expr:
+    """Σ weight × word of γ over a table of Δ, in the noncommuting letters a for 0 and b for 1.
+
+    >>> word_sum([1, 2, 2, 1])
+    2*a*b + a**2 + 2*b*a + b**2
+    """
+    r = _as_order(len(weights).bit_length() + 1)
+    if len(weights) != 1 << (r - 2):
+        raise InputError(f"a table has a power of two of entries, got {len(weights)}")
+    letters = dict(zip("01", sympy.symbols("a b", commutative=False), strict=True))
+    return sympy.Add(*(w * sympy.Mul(*(letters[bit] for bit in pattern_at(r, k))) for k, w in enumerate(weights)))
+
+
+def recurrence_words(r: int) -> sympy.Expr:
+    """Ψ_(r−1), where Y = Σ Ψ_n xⁿ/n! solves Y' = (1 + Yb)(1 + aY) from Y(0) = 0. It equals `word_sum` of Δ.
+
+    >>> recurrence_words(4)
+    2*a*b + a**2 + 2*b*a + b**2
+    """
+    a, b = sympy.symbols("a b", commutative=False)
+    Psi = [sympy.S.Zero, sympy.S.One]
+    for n in range(1, _as_order(r) - 1):
+        splits = (comb(n, j) * Psi[j] * b * a * Psi[n - j] for j in range(1, n))
+        Psi.append(sympy.expand(sympy.Add(Psi[n] * b, a * Psi[n], *splits)))
+    return Psi[-1]

@@ -1,0 +1,143 @@
+"""From ladder operators to the paper's matrices: a Hamiltonian, Lindblad operators and an observable."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal, NamedTuple, TypeAlias
+
+import sympy
+from sympy.physics.quantum import Dagger
+from sympy.physics.quantum.boson import BosonOp
+
+from combinat.errors import InputError
+
+from .matrices import exact, is_rounding
+from .system import ExactOscillator
+
+Ordering: TypeAlias = Literal["qqpp", "qpqp"]
+
+
+class Observable(NamedTuple):
+    """An observable as XᵀΠX + constant. The constant shifts the mean rate, Υ by θ times it, and no higher cumulant."""
+
+    Pi: sympy.ImmutableMatrix
+    constant: sympy.Expr
+
+
+def ladder_operators(names: str) -> tuple[BosonOp, ...]:
+    """An annihilation operator for each name in a string such as "a b"."""
+    return tuple(map(BosonOp, names.replace(",", " ").split()))
+
+
+def dagger(operator: sympy.Expr) -> sympy.Expr:
+    """The adjoint of an expression in ladder operators."""
+    return Dagger(operator)
+
+
+def thermal_bath(mode: sympy.Expr, rate: Any, occupation: Any) -> list[sympy.Expr]:
+    """The Lindblad operators √(γ(n̄ + 1)) a and √(γn̄) a† of a bath with energy decay rate γ and occupation n̄."""
+    rate, occupation = exact("rate", rate), exact("occupation", occupation)
+    if rate.is_negative or occupation.is_negative:
+        raise InputError(f"a bath's rate and occupation cannot be negative, got {rate} and {occupation}")
+    return [sympy.sqrt(rate * (occupation + 1)) * mode, sympy.sqrt(rate * occupation) * Dagger(mode)]
+
+
+def build_oscillator(
+    modes: Sequence[BosonOp],
+    hamiltonian: Any,
+    lindblad: Iterable[sympy.Expr],
+    *,
+    ordering: Ordering = "qqpp",
+    hbar: Any = 1,
+) -> ExactOscillator:
+    """The oscillator of dρ/dt = −i[H, ρ] + Σ (cρc† − ½{c†c, ρ}), for a quadratic H and linear operators c.
+
+    >>> (a,) = ladder_operators("a")
+    >>> build_oscillator([a], 3 * dagger(a) * a, [2 * a]).A.tolist()
+    [[-2, 3], [-3, -2]]
+
+    H is in units of ħ, an angular frequency. `hbar` only scales the quadratures, a = (q + ip)/√(2ħ), and `ordering`
+    arranges them as (q₁, q₂, p₁, p₂) or (q₁, p₁, q₂, p₂).
+    """
+    frame = _Frame(modes, ordering, hbar)
+    if isinstance(lindblad, sympy.Expr) or not (rows := [frame.linear(c) for c in lindblad]):
+        raise InputError("lindblad must be a list of at least one operator, such as [sqrt(kappa) * a]")
+    M = sympy.Matrix.vstack(*_split("a Lindblad operator", sympy.Matrix.vstack(*rows)))
+    return ExactOscillator(2 * frame.quadratic("the Hamiltonian", hamiltonian).Pi, M, frame.Theta)
+
+
+def build_observable(
+    modes: Sequence[BosonOp], observable: Any, *, ordering: Ordering = "qqpp", hbar: Any = 1
+) -> Observable:
+    """Π for a quadratic observable, and the constant that operator ordering adds.
+
+    >>> (a,) = ladder_operators("a")
+    >>> Pi, constant = build_observable([a], dagger(a) * a)
+    >>> Pi.tolist(), constant
+    ([[1/2, 0], [0, 1/2]], -1/2)
+    """
+    return _Frame(modes, ordering, hbar).quadratic("the observable", observable)
+
+
+class _Frame:
+    """Each ladder operator as a row vector ℓ, with the operator equal to ℓX."""
+
+    def __init__(self, modes: Sequence[BosonOp], ordering: str, hbar: Any) -> None:
+        if ordering not in ("qqpp", "qpqp"):
+            raise InputError(f"ordering must be 'qqpp' or 'qpqp', got {ordering!r}")
+        if not (hbar := exact("hbar", hbar)).is_positive:
+            raise InputError(f"hbar must be positive, got {hbar}")
+        valid = isinstance(modes, Sequence) and all(isinstance(a, BosonOp) and a.is_annihilation for a in modes)
+        if not valid or not modes or len(set(modes)) < len(modes):
+            raise InputError("modes must be a list of distinct annihilation operators, as from ladder_operators")
+        identity, self._rows = sympy.eye(2 * len(modes)), {}
+        self.Theta = 0 * identity
+        for k, a in enumerate(modes):
+            q, p = (identity.row(i) for i in ((k, k + len(modes)) if ordering == "qqpp" else (2 * k, 2 * k + 1)))
+            self._rows[a], self._rows[Dagger(a)] = ((q + i * p) / sympy.sqrt(2 * hbar) for i in (sympy.I, -sympy.I))
+            self.Theta += hbar / 2 * (q.T * p - p.T * q)
+
+    def _terms(
+        self, name: str, operator: Any, degrees: tuple[int, ...], remedy: str
+    ) -> list[tuple[sympy.Expr, list[sympy.Matrix]]]:
+        """The coefficient of each term, and the vectors of its operators in order."""
+        terms = []
+        for term in sympy.Add.make_args(sympy.expand(exact(name, operator))):
+            scalars, factors = term.args_cnc()
+            powers = [factor.as_base_exp() for factor in factors]
+            for base, _ in powers:
+                if base not in self._rows:
+                    raise InputError(f"{name} holds {base}, which is not a ladder operator of the given modes")
+            if term != 0 and (not all(k in (1, 2) for _, k in powers) or sum(k for _, k in powers) not in degrees):
+                raise InputError(f"{name} has the term {term}. {remedy}")
+            terms.append((sympy.Mul(*scalars), [self._rows[base] for base, k in powers for _ in range(k)]))
+        return terms
+
+    def linear(self, operator: Any) -> sympy.Matrix:
+        """ℓ for an operator linear in the modes."""
+        terms = self._terms("a Lindblad operator", operator, (1,), "It must be linear in the ladder operators.")
+        return sum((c * rows[0] for c, rows in terms if rows), 0 * self.Theta.row(0))
+
+    def quadratic(self, name: str, operator: Any) -> Observable:
+        """A Hermitian quadratic operator, by X Xᵀ = its symmetric part + iΘ."""
+        remedy = "It must be quadratic: linearise it, and remove a drive by displacing the mode."
+        matrix, constant = 0 * self.Theta, sympy.S.Zero
+        for c, rows in self._terms(name, operator, (0, 2), remedy):
+            if rows:
+                matrix += c * (rows[0].T * rows[1] + rows[1].T * rows[0]) / 2
+            constant += c * (sympy.I * (rows[0] * self.Theta * rows[1].T)[0] if rows else 1)
+        real, imaginary = _split(name, sympy.diag(matrix, constant))
+        if not is_rounding(imaginary, real):
+            raise InputError(f"{name} is not Hermitian. Add the adjoint of each term, with dagger.")
+        return Observable(sympy.ImmutableMatrix(real[:-1, :-1]), real[-1, -1])
+
+
+def _split(name: str, matrix: sympy.Matrix) -> tuple[sympy.Matrix, sympy.Matrix]:
+    """The real and imaginary parts."""
+    real, imaginary = matrix.expand().as_real_imag()
+    if real.has(sympy.re, sympy.im, sympy.arg, sympy.atan2) or imaginary.has(
+        sympy.re, sympy.im, sympy.arg, sympy.atan2
+    ):
+        raise InputError(
+            f"the real and imaginary parts of {name} are not known. Declare its symbols with real=True, and any under "
+            "a square root with positive=True."
+        )
+    return real.expand(), imaginary.expand()

@@ -1,0 +1,70 @@
+"""The oscillator of section 2 with exact or symbolic matrices."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import sympy
+
+from combinat.errors import InputError
+
+from .matrices import as_matrix, as_symmetric, symplectic_form
+
+
+@dataclass(frozen=True, init=False)
+class ExactOscillator:
+    """The counterpart of `numeric.Oscillator` in rationals and real symbols. A float stands for its shortest decimal.
+
+    >>> ExactOscillator(R=[[0, 0.1], [0.1, 0]], M=[[1, 0], [0, 1]]).A.tolist()
+    [[-9/10, 0], [0, -11/10]]
+    """
+
+    R: sympy.ImmutableMatrix
+    M: sympy.ImmutableMatrix
+    Theta: sympy.ImmutableMatrix
+
+    def __init__(self, R: Any, M: Any, Theta: Any = None) -> None:
+        R, M = as_symmetric("R", R), as_matrix("M", M)
+        if M.cols != R.rows or M.rows % 2:
+            raise InputError(
+                f"M must have {R.rows} columns to match R, and an even number of rows; got {M.rows} x {M.cols}"
+            )
+        Theta = symplectic_form(R.rows) / 2 if Theta is None else as_symmetric("Theta", Theta, R.rows, sign=-1)
+        if Theta.to_DM().to_field().rank() < R.rows:
+            raise InputError(
+                "Theta is singular. Every variable needs a conjugate one; leave Theta out for the default (6)."
+            )
+        for name, value in {"R": R, "M": M, "Theta": Theta}.items():
+            object.__setattr__(self, name, value)
+
+    @classmethod
+    def from_state_space(cls, A: Any, B: Any) -> Self:
+        """The oscillator with these A and B, and the Θ that solves (14)."""
+        A, B = as_matrix("A", A), as_matrix("B", B)
+        if A.shape != (B.rows, B.rows) or B.rows % 2 or B.cols % 2:
+            raise InputError(f"A must be n x n and B n x m, for even n and m; got {A.shape} and {B.shape}")
+        # By (14), Θp(−Aᵀ) − p(A)Θ is a sum of terms in BJBᵀ for any polynomial p, and for A's own p(A) is zero.
+        forcing, total, value = B * symplectic_form(B.cols) * B.T, 0 * A, 0 * A
+        for coefficient in A.charpoly().all_coeffs():
+            total = (A * total + forcing * value).expand()
+            value = (-A.T * value + coefficient * sympy.eye(A.rows)).expand()
+        try:
+            Theta = total * value.inv()
+            inverse = (2 * Theta).inv()
+        except ValueError:
+            raise InputError("A and B are not physically realizable: (14) has no unique, nonsingular Theta") from None
+        energy = inverse * A
+        return cls(*(matrix.applyfunc(sympy.cancel) for matrix in ((energy + energy.T) / 2, (inverse * B).T, Theta)))
+
+    @property
+    def A(self) -> sympy.ImmutableMatrix:
+        """The drift matrix (13)."""
+        return (2 * self.Theta * (self.R + self.M.T * symplectic_form(self.M.rows) * self.M)).expand()
+
+    @property
+    def B(self) -> sympy.ImmutableMatrix:
+        """The dispersion matrix (13)."""
+        return 2 * self.Theta * self.M.T
+
+    def _repr_latex_(self) -> str:
+        matrices = {"R": self.R, "M": self.M, r"\Theta": self.Theta}
+        return "$$" + r",\quad ".join(f"{name} = {sympy.latex(value)}" for name, value in matrices.items()) + "$$"
