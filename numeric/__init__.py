@@ -1,0 +1,82 @@
+"""The oscillator, its cumulant rates, the functional and its tails, in floating point with error estimates."""
+
+from combinat.errors import InputError, LimitError
+
+from .classical import (
+    classical_covariance,
+    classical_critical_theta,
+    classical_qef_rate,
+    classical_rates,
+    classical_variance,
+    simulate_classical,
+)
+from .critical import CriticalTheta
+from .decay import DecayPair, best_pair, decay_pair, eigenvector_pair
+from .functional import critical_theta, qef_rate, qef_series
+from .gaussian import gaussian_cumulants, gaussian_qef, modified_covariance
+from .grid import HistoryForm, TimeGrid, cyclic_integral, extrapolate, multipoint_covariance
+from .majorant import Majorant, covariance_norm
+from .oscillator import Oscillator
+from .quartic import QuarticTerms, cost_variance, quartic_terms
+from .rates import cumulant_rates
+from .results import AccuracyWarning, Cumulants, ExponentialMoments
+from .tails import TailBound, TailBounds, sharp_tail, tail_bounds, theorem5_tail, theorem6_tail
+from .transient import (
+    LowerBounds,
+    characteristic_function,
+    commutator,
+    gramian,
+    mean_cost,
+    qef_lower_bounds,
+    transient_covariance,
+)
+
+__all__ = [
+    "AccuracyWarning",
+    "CriticalTheta",
+    "Cumulants",
+    "DecayPair",
+    "ExponentialMoments",
+    "HistoryForm",
+    "InputError",
+    "LimitError",
+    "LowerBounds",
+    "Majorant",
+    "Oscillator",
+    "QuarticTerms",
+    "TailBound",
+    "TailBounds",
+    "TimeGrid",
+    "best_pair",
+    "characteristic_function",
+    "classical_covariance",
+    "classical_critical_theta",
+    "classical_qef_rate",
+    "classical_rates",
+    "classical_variance",
+    "commutator",
+    "cost_variance",
+    "covariance_norm",
+    "critical_theta",
+    "cumulant_rates",
+    "cyclic_integral",
+    "decay_pair",
+    "eigenvector_pair",
+    "extrapolate",
+    "gaussian_cumulants",
+    "gaussian_qef",
+    "gramian",
+    "mean_cost",
+    "modified_covariance",
+    "multipoint_covariance",
+    "qef_lower_bounds",
+    "qef_rate",
+    "qef_series",
+    "quartic_terms",
+    "sharp_tail",
+    "simulate_classical",
+    "tail_bounds",
+    "theorem5_tail",
+    "theorem6_tail",
+    "transient_covariance",
+]

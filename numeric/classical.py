@@ -1,0 +1,93 @@
+"""The classical complex diffusion ζ of section 8, which has the oscillator's covariances but not its higher moments."""
+
+import math
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from combinat.errors import LimitError, as_integer
+
+from .critical import CriticalTheta
+from .forms import blocks
+from .functional import Functional
+from .oscillator import Oscillator
+from .rates import spectrum_cumulants
+from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments
+from .spectrum import Spectrum
+from .transient import propagated_integrals
+from .validation import Array, as_positive, as_symmetric, deviations, semidefinite_factor
+
+MAX_SAMPLES = 50_000_000
+
+
+class _ClassicalSpectrum(Spectrum):
+    """The cost ζ*Πζ as a quadratic form in commuting variables, which is a W of four equal blocks."""
+
+    def __init__(self, oscillator: Oscillator, Pi: ArrayLike) -> None:
+        super().__init__(oscillator, Pi)
+        self.form_size *= 2
+
+    def _form(self, G: Array, Pi_G: Array) -> Array:
+        W = super()._form(G, Pi_G) / 2
+        _, upper, lower, _ = blocks(W)
+        upper[:] = lower[:] = 0
+        return np.tile(W, (2, 2))
+
+
+def classical_covariance(oscillator: Oscillator) -> Array:
+    """The invariant covariance (174) of the real and imaginary parts (ξ, η) of ζ."""
+    P, Theta = oscillator.P / 2, oscillator.Theta / 2
+    return np.block([[P, -Theta], [Theta, P]])
+
+
+def classical_variance(oscillator: Oscillator, Pi: ArrayLike) -> float:
+    """var(ζ*Πζ) at one instant, equation (190). The quantum value is 2⟨Π, PΠP + ΘΠΘ⟩."""
+    Pi, P, Theta = as_symmetric("Pi", Pi, oscillator.n), oscillator.P, oscillator.Theta
+    return float(np.vdot(Pi, P @ Pi @ P - Theta @ Pi @ Theta))
+
+
+def classical_rates(oscillator: Oscillator, Pi: ArrayLike, order: int, *, rtol: float = DEFAULT_RTOL) -> Cumulants:
+    """The cumulant rates (r − 1)!/(2π) ∫ Tr (ΠD)^r dλ of ∫ ζ*Πζ. They are not zero even for a cavity in vacuum.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> classical_rates(cavity, [[1, 0], [0, 1]], 3).values.round(9).tolist()
+    [1.0, 1.0, 3.0]
+    """
+    return spectrum_cumulants(_ClassicalSpectrum(oscillator, Pi), order, "recurrence", as_positive("rtol", rtol))
+
+
+def classical_qef_rate(
+    oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, *, rtol: float = DEFAULT_RTOL
+) -> ExponentialMoments:
+    """The rate −1/(2π) ∫ ln det(I − θΠD) dλ: equation (191) with its factor corrected (docs/errata.md)."""
+    return Functional(_ClassicalSpectrum(oscillator, Pi)).moments(theta, rtol=rtol)
+
+
+def classical_critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative: bool = False) -> CriticalTheta:
+    """The θ past which `classical_qef_rate` is infinite: for Π ⪰ 0, the bound 2 / ‖√Π GΩ‖∞² that follows (191)."""
+    return Functional(_ClassicalSpectrum(oscillator, Pi)).critical(-1 if negative else 1)
+
+
+def simulate_classical(
+    oscillator: Oscillator, step: float, steps: int, *, paths: int = 1, seed: int | None = None
+) -> Array:
+    """Stationary paths of ζ at times 0, step, …, indexed by path, time and variable. Each step is exact, by (186)."""
+    step, steps, paths = as_positive("step", step), as_integer("steps", steps, 0), as_integer("paths", paths, 1)
+    if (size := paths * (steps + 1) * oscillator.n) > MAX_SAMPLES:
+        raise LimitError(
+            f"the paths hold {size:,} numbers, and the limit is {MAX_SAMPLES:,}. Simulate them in batches."
+        )
+    generator = np.random.default_rng(None if seed is None else as_integer("seed", seed, 0))
+
+    def draw(covariance: Array, count: int) -> Array:
+        factor = semidefinite_factor(covariance, deviations(covariance))
+        noise: Array = generator.standard_normal((paths, count, 2 * factor.shape[1])).view(complex)
+        return np.asarray(noise @ factor.T / math.sqrt(2))
+
+    dispersion = oscillator.B @ oscillator.Omega / math.sqrt(2)
+    increments, _ = propagated_integrals(oscillator, dispersion @ dispersion.conj().T, step)
+    zeta = np.concatenate([draw(oscillator.P + 1j * oscillator.Theta, 1), draw(increments, steps)], axis=1)
+    transition = oscillator.propagator(step).T
+    for k in range(steps):
+        zeta[:, k + 1] += zeta[:, k] @ transition
+    return zeta

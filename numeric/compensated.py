@@ -1,0 +1,54 @@
+"""Matrix products and sums to about 28 digits, from ordinary BLAS calls.
+
+A resonance of quality factor Q loses Q units of rounding in A and in its Schur form. Both are therefore kept with
+their rounding errors, which these functions find.
+"""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from .validation import Array
+
+
+def product_terms(left: Array, right: Array) -> list[Array]:
+    """Matrices whose exact sum is `left @ right`, to a normwise error near 1e-28.
+
+    Each factor is cut into slices so short that their products round nothing.
+    """
+    inner = np.exp2(_exponents(right, axis=1))
+    left, right = left * inner.T, right / inner
+    bits = (52 - (2 * len(right)).bit_length()) // 2
+    left1, left_rest = _split(left, bits, axis=1)
+    left2, left3 = _split(left_rest, bits, axis=1)
+    right1, right_rest = _split(right, bits, axis=0)
+    right2, right3 = _split(right_rest, bits, axis=0)
+    return [left1 @ right1, left1 @ right2, left2 @ right1, left1 @ right3 + left2 @ right_rest + left3 @ right]
+
+
+def _exponents(matrix: Array, axis: int) -> Array:
+    exponents: Array = np.frexp(abs(matrix).max(axis=axis, keepdims=True))[1]
+    return exponents
+
+
+def _split(matrix: Array, bits: int, axis: int) -> tuple[Array, Array]:
+    """The leading `bits` bits of each row or column, and the rest."""
+    shift = np.ldexp(1.5, _exponents(matrix, axis) + 52 - bits) * (1 + 1j if np.iscomplexobj(matrix) else 1)
+    leading = (matrix + shift) - shift
+    return leading, matrix - leading
+
+
+def compensated_sum(terms: Iterable[Array]) -> tuple[Array, Array]:
+    """The rounded sum of the terms, and what rounding took from it."""
+    total, *others = terms
+    lost = np.zeros_like(total)
+    for term in others:
+        total, error = _two_sum(total, term)
+        lost = lost + error
+    return _two_sum(total, lost)
+
+
+def _two_sum(first: Array, second: Array) -> tuple[Array, Array]:
+    total = first + second
+    part = total - first
+    return total, (first - (total - part)) + (second - part)

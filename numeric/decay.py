@@ -1,0 +1,173 @@
+"""Theorem 6: exponential envelopes α e^(−μ|τ|) of the covariance, from pairs (μ, Γ) that satisfy (161)."""
+
+import contextlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+import scipy.linalg
+from numpy.typing import ArrayLike
+
+from combinat.errors import InputError
+from combinat.tables import Table, Tabular
+
+from .oscillator import Oscillator
+from .results import number_text
+from .validation import (
+    EPSILON,
+    Array,
+    adjoint,
+    as_numbers,
+    as_positive,
+    as_symmetric,
+    deviations,
+    is_semidefinite,
+    semidefinite_factor,
+)
+
+_MAX_EIGENVECTOR_CONDITION = 1e6
+_SHIFTS = np.concatenate([np.arange(1, 8) / 8, 1 - 0.5 ** np.arange(4, 20, 2)])  # trial μ, over the slowest decay rate
+
+
+@dataclass(frozen=True, eq=False)
+class DecayPair(Tabular):
+    """A pair (μ, Γ) that satisfies (161), with its constant α of (160), so that N(τ) ≤ α e^(−μ|τ|)."""
+
+    mu: float
+    Gamma: Array = field(repr=False)
+    alpha: float
+
+    @property
+    def threshold(self) -> float:
+        """nα, the least level at which Theorem 6 says anything."""
+        return len(self.Gamma) * self.alpha
+
+    def bound(self, level: ArrayLike) -> Array:
+        """The right side of (159) at each level, or the trivial 0 below `threshold`."""
+        level = as_numbers("level", level)
+        if not self.alpha:
+            return np.where(level > 0, -np.inf, 0.0)
+        ratio = (level / self.threshold).clip(min=1)
+        return np.asarray(0.0 - len(self.Gamma) * self.mu / 4 * (ratio - 1) * (1 - 1 / ratio))
+
+    def table(self) -> Table:
+        """One row."""
+        return Table.of(["μ", "α", "nα"], [[number_text(value, 7) for value in (self.mu, self.alpha, self.threshold)]])
+
+
+def weight_factor(oscillator: Oscillator, Pi: ArrayLike) -> Array:
+    """C with CᵀC = Π, which stands for √Π in every norm. Raises if Π is not positive semi-definite."""
+    Pi, scale = as_symmetric("Pi", Pi, oscillator.n), 1 / deviations(oscillator.P)
+    if not is_semidefinite(Pi, scale):
+        raise InputError("Theorems 5 and 6 need a positive semi-definite Pi. The sharp exponent takes any Pi.")
+    return semidefinite_factor(Pi, scale).T if Pi.any() else np.zeros((1, oscillator.n))
+
+
+def decay_pair(oscillator: Oscillator, Pi: ArrayLike, mu: float, Gamma: ArrayLike) -> DecayPair:
+    """A given pair (μ, Γ), checked against (161)."""
+    mu, Gamma = as_positive("mu", mu), as_symmetric("Gamma", Gamma, oscillator.n)
+    try:
+        pair, rounding = _tightest_pair(oscillator, weight_factor(oscillator, Pi), Gamma)
+    except np.linalg.LinAlgError:
+        raise InputError("Gamma must be positive definite") from None
+    if mu > pair.mu + min(rounding, 1e-6 * mu):
+        remedy = f"it holds up to mu = {pair.mu:.10g}" if pair.mu > 0 else "no positive mu satisfies it"
+        raise InputError(f"mu = {mu:.10g} and Gamma do not satisfy (161): with this Gamma, {remedy}.")
+    return replace(pair, mu=mu)
+
+
+def eigenvector_pair(oscillator: Oscillator, Pi: ArrayLike) -> DecayPair:
+    """The choice of section 9: Γ = UU* for the unit eigenvectors U of A, and μ the slowest decay rate."""
+    C, basis = weight_factor(oscillator, Pi), eigenbasis(oscillator)
+    if basis is None:
+        raise InputError(
+            "A has no well-conditioned eigenvector basis, so the paper's pair does not exist. Use best_pair."
+        )
+    poles, U, inverse = basis
+    lengths = np.linalg.norm(U, axis=0)
+    return _modal_pair(oscillator, C, poles, U / lengths, inverse * lengths[:, None])
+
+
+def best_pair(oscillator: Oscillator, Pi: ArrayLike, level: float) -> DecayPair:
+    """The best pair for one level among `candidate_pairs`. It is never worse than `eigenvector_pair`."""
+    return min(candidate_pairs(oscillator, Pi), key=lambda pair: (pair.bound(level)[0], pair.alpha))
+
+
+def candidate_pairs(oscillator: Oscillator, Pi: ArrayLike) -> list[DecayPair]:
+    """The paper's pair and a rescaling of it, if A has an eigenvector basis, and pairs from Lyapunov equations."""
+    C, pairs = weight_factor(oscillator, Pi), []
+    if (basis := eigenbasis(oscillator)) is not None:
+        poles, U, inverse = basis
+        seen, excited = mode_sizes(oscillator, C, U, inverse)
+        balance = np.sqrt((excited + 1e-9 * excited.max()) / (seen + 1e-9 * seen.max())) if C.any() else np.ones(len(U))
+        pairs += [
+            eigenvector_pair(oscillator, Pi),
+            _modal_pair(oscillator, C, poles, U * balance, inverse / balance[:, None]),
+        ]
+    for Gamma in _lyapunov_solutions(oscillator, C):
+        with contextlib.suppress(np.linalg.LinAlgError):
+            pair, rounding = _tightest_pair(oscillator, C, Gamma)
+            if rounding < pair.mu / 2:
+                pairs.append(replace(pair, mu=pair.mu - rounding))
+    if not pairs:
+        raise InputError(
+            "no pair (mu, Gamma) could be verified against (161) in double precision: A is too ill-conditioned"
+        )
+    return pairs
+
+
+def eigenbasis(oscillator: Oscillator) -> tuple[Array, Array, Array] | None:
+    """The eigenvalues of A, its eigenvectors U and U⁻¹, or None if A is defective or nearly so."""
+    scale = oscillator._schur.scale
+    poles, U = np.linalg.eig(oscillator.A * scale / scale[:, None])
+    singular_values = np.linalg.svd(U, compute_uv=False)
+    if singular_values[0] > _MAX_EIGENVECTOR_CONDITION * singular_values[-1]:
+        return None
+    return poles, U * scale[:, None], np.linalg.inv(U) / scale
+
+
+def mode_sizes(oscillator: Oscillator, C: Array, U: Array, inverse: Array) -> tuple[Array, Array]:
+    """For each eigenvector, the two norms whose product is the size of its term in √Π S(τ) √Π."""
+    return np.linalg.norm(C @ U, axis=0), np.linalg.norm(inverse @ oscillator.covariance(0) @ C.T, axis=1)
+
+
+def _alpha(oscillator: Oscillator, C: Array, root: Array, inverse: Array) -> float:
+    """(160), for Γ = root · root*."""
+    return float(
+        np.linalg.norm(C @ root, 2) * np.linalg.norm(inverse @ (oscillator.P + 1j * oscillator.Theta) @ C.T, 2)
+    )
+
+
+def _modal_pair(oscillator: Oscillator, C: Array, poles: Array, U: Array, inverse: Array) -> DecayPair:
+    return DecayPair(float(-poles.real.max()), (U @ adjoint(U)).real, _alpha(oscillator, C, U, inverse))
+
+
+def _tightest_pair(oscillator: Oscillator, C: Array, Gamma: Array) -> tuple[DecayPair, float]:
+    """Γ with the largest μ that (161) allows, and the rounding error of that μ."""
+    root = np.linalg.cholesky(Gamma)
+    inverse = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+    drift = inverse @ oscillator.A @ root
+    rounding = 8 * EPSILON * np.linalg.norm(abs(inverse) @ abs(oscillator.A) @ abs(root), 2)
+    mu = -np.linalg.eigvalsh(drift + drift.T)[-1] / 2
+    return DecayPair(float(mu), Gamma, _alpha(oscillator, C, root, inverse)), float(rounding)
+
+
+def _lyapunov_solutions(oscillator: Oscillator, C: Array) -> Iterator[Array]:
+    """Trial Γ: P itself, and solutions of Lyapunov equations for A + μ that make either factor of α small."""
+    schur, P = oscillator._schur, oscillator.P
+    response = oscillator.covariance(0) @ C.T
+    excited, seen = (response @ adjoint(response)).real, C.T @ C
+    variances = P.diagonal()
+    excited += np.diag(variances) * (1e-4 * (excited.diagonal() / variances).max() or 1)
+    seen += np.diag(1 / variances) * (1e-4 * (seen.diagonal() * variances).max() or 1)
+    yield P
+    for mu in -schur.poles.real.max() * _SHIFTS:
+        shifted = replace(schur, T=schur.T + mu * np.eye(oscillator.n))
+        yield _symmetric(shifted.lyapunov(P))
+        yield _symmetric(shifted.lyapunov(excited))
+        with contextlib.suppress(np.linalg.LinAlgError):
+            yield _symmetric(np.linalg.inv(shifted.lyapunov(seen, dual=True)))
+
+
+def _symmetric(matrix: Array) -> Array:
+    return np.asarray((matrix + matrix.T) / 2)

@@ -1,0 +1,217 @@
+"""The quadratic-exponential functional (52): its growth rate Υ(θ), its value over a finite horizon, and its series."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import mpmath
+import numpy as np
+from numpy.typing import ArrayLike
+
+from combinat.errors import LimitError
+
+from .critical import SEARCH_LIMIT, CriticalTheta, search
+from .exponential import log_moments
+from .forms import blocks, half_trace, normalise
+from .horizon import propagation_error, refinements
+from .oscillator import Oscillator
+from .rates import spectrum_cumulants
+from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
+from .spectrum import Spectrum
+from .validation import EPSILON, Array, as_horizon, as_numbers, as_positive, equilibrium_scale, is_semidefinite
+
+_PASSIVE = "The cost does not fluctuate, within rounding, as for a passive system in vacuum: Υ(θ) = θ⟨Π, P⟩."
+_THETAS_AT_ONCE = 256
+
+
+def qef_rate(
+    oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
+) -> ExponentialMoments:
+    """Υ(θ) = lim (1/t) ln Ξ_θ(t) and its derivative, for one θ or many, of either sign, and any symmetric Π.
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> qef_rate(amplifier, [[1, 0], [0, 1]], [0.06498, 0.2]).values.round(9).tolist()
+    [0.095370284, inf]
+
+    Past θ* the value is inf. With a `horizon` t, the result is ln Ξ_θ(t) / t from the invariant state, which stays
+    finite somewhat past θ*. A relative error above `rtol` raises an `AccuracyWarning`.
+    """
+    return Functional(Spectrum(oscillator, Pi)).moments(theta, horizon, rtol)
+
+
+def critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative: bool = False) -> CriticalTheta:
+    """The θ* > 0 past which Υ(θ) is infinite, or with `negative` the like bound below zero. It may be infinite.
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> round(critical_theta(amplifier, [[1, 0], [0, 1]]).value, 9)
+    0.129965096
+    """
+    return Functional(Spectrum(oscillator, Pi)).critical(-1 if negative else 1)
+
+
+def qef_series(oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, order: int = 2) -> Array:
+    """Σ κ_r θ^r / r! over r ≤ `order`: the series (60) of Υ(θ). Order 2 is the quartic approximation (109).
+
+    Raises an `AccuracyWarning` for any θ at which the whole series diverges.
+    """
+    values, alarms = Functional(Spectrum(oscillator, Pi)).series(as_numbers("theta", theta), order)
+    warn(alarms)
+    return values
+
+
+class Functional:
+    """Υ for one spectrum. Keeps θ*, so that many evaluations share one search."""
+
+    def __init__(self, spectrum: Spectrum) -> None:
+        self.spectrum = spectrum
+        self._critical: dict[int, CriticalTheta] = {}
+
+    @cached_property
+    def _totals(self) -> tuple[Array, Array]:
+        """The integrals over λ/π of ½ Tr W, ‖W‖, ‖W‖² and ‖W₊₋‖², and the parts of their errors."""
+
+        def integrand(W: Array) -> tuple[Array, Array]:
+            W, exponents = normalise(W)
+            size, coupling = np.linalg.norm(W, axis=(1, 2)), np.linalg.norm(blocks(W)[1], axis=(1, 2))
+            return np.stack([half_trace(W), size, size**2, coupling**2], axis=1), np.outer(exponents, [1, 1, 2, 2])
+
+        integral = self.spectrum.integrate(integrand, bytes_per_form=48 * self.spectrum.form_size**2, rtol=1e6)
+        exponents = np.append(integral.exponents[:2], [0, integral.exponents[3] - integral.exponents[2]])
+        values, parts = integral._replace(exponents=exponents).as_doubles()
+        return values / math.pi, parts / math.pi
+
+    @property
+    def mean(self) -> float:
+        """κ₁ = Υ'(0)."""
+        return float(self._totals[0][0])
+
+    @property
+    def mean_error(self) -> float:
+        """The error of `mean`."""
+        return float(self._totals[1][:, 0].sum())
+
+    @property
+    def is_passive(self) -> bool:
+        """Whether W₊₋ vanishes within its error, so that the cost is a constant."""
+        (_, _, square, coupling), parts = self._totals
+        return bool(coupling <= parts[1:, 3].sum() <= 1e-14 * square)
+
+    @cached_property
+    def peak(self) -> float:
+        """About the largest ‖W(λ)‖. Its inverse is the natural unit of θ."""
+        edges = self.spectrum.mesh.high
+        return float(abs(self.spectrum.forms(edges, 0 * edges)).max())
+
+    def is_bounded_above(self, sign: int = 1) -> bool:
+        """Whether sign · Π ⪯ 0, so that sign · φ ≤ 0."""
+        return is_semidefinite(-sign * self.spectrum.Pi, equilibrium_scale(self.spectrum.Pi))
+
+    def critical(self, sign: int = 1) -> CriticalTheta:
+        """θ* on one side of zero."""
+        if sign not in self._critical:
+            if self.is_bounded_above(sign):
+                found = CriticalTheta(sign * math.inf)
+            elif self.is_passive:
+                found = CriticalTheta(sign * math.inf, notes=(_PASSIVE,))
+            else:
+                found = search(self.spectrum, sign)
+            if found.error > DEFAULT_RTOL * abs(found.value):
+                alarm = f"θ* is sensitive to rounding: its relative error is {found.error / abs(found.value):.1e}."
+                found = replace(found, notes=(alarm,))
+                warn(found.notes)
+            self._critical[sign] = found
+        return self._critical[sign]
+
+    def moments(self, theta: ArrayLike, horizon: float | None = None, rtol: float = DEFAULT_RTOL) -> ExponentialMoments:
+        """See `qef_rate`."""
+        theta, horizon, rtol = as_numbers("theta", theta), as_horizon(horizon), as_positive("rtol", rtol)
+        if self.is_passive:
+            parts = self._totals[1][:, :1] * abs(theta)
+            return moments_with_alarms(
+                theta, self.mean * theta, np.full_like(theta, self.mean), parts, rtol, [_PASSIVE]
+            )
+        if horizon is not None:
+            self._require_reach(theta[abs(theta) < self._ends(theta)[0]])
+            reason = f"the exponential moment diverges within the horizon {horizon:g}"
+            values, slopes, parts = self._over_horizon(theta, horizon, rtol)
+            _refuse_as_too_large(theta[np.isnan(values) & np.isinf(self._ends(theta)[0])])
+            return moments_with_alarms(theta, values, slopes, parts, rtol, [], reason)
+
+        ends, end_errors = self._ends(theta)
+        inside = abs(theta) < ends
+        self._require_reach(theta[inside])
+        values, slopes, parts = np.full_like(theta, np.nan), np.full_like(theta, np.nan), np.zeros((3, len(theta)))
+        for start in range(0, inside.sum(), _THETAS_AT_ONCE):
+            which = np.flatnonzero(inside)[start : start + _THETAS_AT_ONCE]
+            values[which], slopes[which], parts[:, which] = self.integrate(theta[which])
+        _refuse_as_too_large(theta[np.isnan(values) & (abs(theta) < 0.9 * ends)])
+        doubtful = (abs(abs(theta) - ends) <= end_errors) | (inside & np.isnan(values))
+        alarms = [f"θ = {list_text(theta[doubtful])} is within rounding of θ*, and may lie on either side."]
+        alarms = alarms if doubtful.any() else []
+        warn(alarms)
+        passed = np.unique(np.copysign(ends, theta)[np.isnan(values)])
+        reason = "that is past the critical θ* = " + " or ".join(f"{end:.10g}" for end in passed)
+        return moments_with_alarms(theta, values, slopes, parts, rtol, alarms, reason)
+
+    def _ends(self, theta: Array) -> tuple[Array, Array]:
+        """|θ*| on the side of each θ, and its error."""
+        found = [self.critical(1 if value > 0 else -1) if value else CriticalTheta(math.inf) for value in theta]
+        return np.array([abs(end.value) for end in found]), np.array([end.error for end in found])
+
+    def _require_reach(self, theta: Array) -> None:
+        _refuse_as_too_large(theta[2 * abs(theta) * self.spectrum.form_size * self.peak > SEARCH_LIMIT])
+
+    def integrate(self, theta: Array) -> tuple[Array, Array, Array]:
+        """Υ, Υ' and the parts of Υ's error, for θ short of θ*. The value is NaN if a blow-up is met all the same."""
+        blown = np.zeros(len(theta), dtype=bool)
+
+        def integrand(W: Array) -> tuple[Array, Array]:
+            values, slopes = log_moments(W, 2 * theta)
+            blown[np.isnan(values).any(axis=0)] = True
+            samples = np.where(np.tile(blown, 2), 0.0, np.hstack([values / 2, slopes]))
+            return samples, np.zeros(samples.shape, dtype=np.int32)
+
+        size = 32 * self.spectrum.form_size**2 + 128 * len(theta)
+        values, parts = self.spectrum.integrate(integrand, bytes_per_form=size, rtol=1e-12).as_doubles()
+        values, slopes = np.where(blown, np.nan, values.reshape(2, -1) / math.pi)
+        parts = parts[:, : len(theta)] / math.pi
+        parts[1] += 4 * EPSILON * abs(theta) * self._totals[0][1]
+        return values, slopes, parts
+
+    def _over_horizon(self, theta: Array, horizon: float, rtol: float) -> tuple[Array, Array, Array]:
+        oscillator, previous = self.spectrum.oscillator, None
+        for forms in refinements(oscillator, self.spectrum.Pi, horizon):
+            terms = np.array([weight * np.concatenate(log_moments(W, 2 * theta)) for weight, W in forms]) / horizon
+            values, slopes, magnitudes = (
+                terms[:, 0].sum(axis=0) / 2,
+                terms[:, 1].sum(axis=0),
+                abs(terms[:, 0]).sum(axis=0),
+            )
+            if previous is not None:
+                change = np.where(np.isnan(previous), np.inf, abs(values - previous))
+                rounding = propagation_error(oscillator) * abs(theta * slopes) + 8 * EPSILON * magnitudes
+                if not (change > np.maximum(rtol / 100 * abs(values), rounding)).any():
+                    break
+            previous = values
+        return values, slopes, np.array([4 * change, rounding, 0 * theta])
+
+    def series(self, theta: Array, order: int) -> tuple[Array, list[str]]:
+        """The series cut at `order`, and a note if it diverges at some θ."""
+        rates = spectrum_cumulants(self.spectrum, order, "recurrence", DEFAULT_RTOL).values
+        coefficients = [mpmath.mpf(rate) / mpmath.factorial(r) for r, rate in enumerate(rates, start=1)][::-1]
+        values = np.array([float(value * mpmath.polyval(coefficients, value)) for value in map(mpmath.mpf, theta)])
+        radius = min(self.critical(1).value, -self.critical(-1).value)
+        if not (outside := abs(theta) >= radius).any():
+            return values, []
+        return values, [
+            f"The series, and so the quartic value, does not approximate Υ at θ = {list_text(theta[outside])}: "
+            f"it diverges past |θ*| = {radius:.10g}."
+        ]
+
+
+def _refuse_as_too_large(theta: Array) -> None:
+    if theta.size:
+        raise LimitError(
+            f"theta = {list_text(theta)} is so large for this model that rounding decides the result. "
+            "Check the units of theta and Pi."
+        )

@@ -1,0 +1,120 @@
+"""Theorem 5: the norm N(τ) of the covariance, its Fourier transform F, and the bound (151) on the functional."""
+
+import math
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+import scipy.special
+from numpy.typing import ArrayLike
+
+from combinat.errors import InputError
+
+from .decay import candidate_pairs, eigenbasis, mode_sizes, weight_factor
+from .horizon import propagation_error
+from .oscillator import Oscillator, stiffness
+from .quadrature import FINE, Mesh, graded_mesh, integrate_function, legendre_transform
+from .validation import Array, as_array, as_numbers
+
+CLOSEST_APPROACH = 1e-9  # how near θ may come, relatively, to the end of the range (150)
+_TOLERANCE = 1e-11
+_MAX_SPLITS = 600
+_MAX_WORK = 2e8  # n³ for each panel of N
+
+
+def covariance_norm(oscillator: Oscillator, Pi: ArrayLike, lag: ArrayLike) -> Array:
+    """N(τ) = ‖√Π S(τ) √Π‖ of (148), for one lag or an array of them."""
+    return _norm(oscillator, weight_factor(oscillator, Pi), as_array("lag", lag))
+
+
+def _norm(oscillator: Oscillator, C: Array, lag: Array) -> Array:
+    return np.asarray(np.linalg.svd(C @ oscillator.covariance(lag) @ C.T, compute_uv=False)[..., 0])
+
+
+class Majorant:
+    """The ingredients of Theorem 5 for an oscillator and a positive semi-definite Π.
+
+    N is held as piecewise polynomials, whose Fourier transform is known exactly. Where N oscillates too long to be
+    resolved, a smooth upper estimate takes its place, as the paper allows after (158); `notes` then says so.
+    """
+
+    def __init__(self, oscillator: Oscillator, Pi: ArrayLike) -> None:
+        self._oscillator, self._C = oscillator, weight_factor(oscillator, Pi)
+        self.pairs = candidate_pairs(oscillator, Pi)
+        self.notes: tuple[str, ...] = ()
+        N: Callable[[Array], Array] = lambda lag: _norm(oscillator, self._C, lag)  # noqa: E731
+        mesh, tolerance = self._time_mesh(), max(_TOLERANCE, 2 * propagation_error(oscillator))
+        splits = min(int(_MAX_WORK / oscillator.n**3) - len(mesh.low), _MAX_SPLITS)
+        integral = integrate_function(N, mesh, tolerance, splits) if splits > 0 else None
+        if integral is None or integral.truncation[0] > 100 * tolerance * integral.values[0]:
+            N = self._upper_estimate
+            integral = integrate_function(N, mesh, _TOLERANCE, _MAX_SPLITS)
+            self.notes = (
+                "N(τ) is too long or too large to resolve, so Theorem 5 uses an upper estimate of it. "
+                "The bound holds, and is somewhat weaker than the theorem's.",
+            )
+        self._panels = integral.mesh
+        self._samples = N(self._panels.nodes().points).reshape(-1, FINE)
+        self._at_zero = float(N(np.zeros(1))[0])
+
+    def _time_mesh(self) -> Mesh:
+        """Panels that double in width until the envelopes say that N is negligible."""
+        least = min(pair.alpha for pair in self.pairs) or 1.0
+        decades = 36 + math.log(stiffness(self._oscillator._schur))
+        end = min((decades + math.log((pair.alpha or 1.0) / least)) / pair.mu for pair in self.pairs)
+        first = -math.log2(abs(self._oscillator._schur.poles).max())
+        edges = np.append(0.0, np.exp2(np.arange(math.floor(first), math.ceil(math.log2(end)) + 1)))
+        return Mesh(edges[:-1], edges[1:], edges[-1])
+
+    def _upper_estimate(self, lag: Array) -> Array:
+        envelopes = [pair.alpha * np.exp(-pair.mu * lag) for pair in self.pairs]
+        if (basis := eigenbasis(self._oscillator)) is not None:
+            seen, excited = mode_sizes(self._oscillator, self._C, *basis[1:])
+            envelopes.append(np.exp(np.outer(lag, basis[0].real)) @ (seen * excited))
+        return np.asarray(np.min(envelopes, axis=0))
+
+    @property
+    def threshold(self) -> float:
+        """nN(0) of (158), the least level at which Theorem 5 says anything."""
+        return self._oscillator.n * self._at_zero
+
+    @cached_property
+    def theta_limit(self) -> float:
+        """1 / (2‖F‖∞), the end of the range (150). As N ≥ 0, F is largest at 0."""
+        peak = float(self.F(0.0)[0])
+        return 1 / (2 * peak) if peak else math.inf
+
+    def F(self, frequency: ArrayLike) -> Array:
+        """The Fourier transform of N, at one frequency or many."""
+        frequency, degrees = abs(as_numbers("frequency", frequency))[:, None], np.arange(FINE)
+        widths, centres = self._panels.high - self._panels.low, (self._panels.high + self._panels.low) / 2
+        coefficients = self._samples @ legendre_transform(FINE).T * 1j**degrees
+        total = np.zeros(len(frequency))
+        for width in np.unique(widths):
+            sums = np.exp(1j * frequency * centres[widths == width]) @ coefficients[widths == width]
+            total += 2 * width * (sums.real * scipy.special.spherical_jn(degrees, frequency * width / 2)).sum(axis=1)
+        return total
+
+    @cached_property
+    def _frequency_rule(self) -> tuple[Array, Array]:
+        """F at nodes that resolve it, and the peak at λ = 0 that grows near `theta_limit`, with their weights."""
+        poles = self._oscillator._schur.poles
+        closest = poles.real.max() * math.sqrt(CLOSEST_APPROACH) / 8
+        mesh = graded_mesh(np.array([closest, -4 * abs(poles).max()], dtype=complex))
+        nodes = integrate_function(lambda points: self.F(points) ** 2, mesh, _TOLERANCE, 2000).mesh.nodes()
+        F = np.concatenate([self.F(part) for part in np.array_split(nodes.points, len(nodes.offsets) // 32 + 1)])
+        return F, (nodes.jacobians * nodes.weights).ravel()
+
+    def qef_bound(self, theta: ArrayLike) -> tuple[Array, Array]:
+        """The right side of (151) and its derivative (157) for θ ≥ 0. Both are inf past `theta_limit`."""
+        theta = as_numbers("theta", theta)
+        if (theta < 0).any():
+            raise InputError(f"Theorem 5 needs theta ≥ 0, got {theta.min():g}")
+        F, weights = self._frequency_rule
+        values, slopes = np.full((2, len(theta)), np.inf)
+        for k in np.flatnonzero(2 * theta * max(F.max(), 0.5 / self.theta_limit) < 1):
+            u, scale = 2 * theta[k] * F, self._oscillator.n / (2 * math.pi)
+            # The first order in θ is nN(0) by (158). Taking it out leaves an integrand that decays like λ⁻⁴.
+            values[k] = theta[k] * self.threshold - scale * weights @ (np.log1p(-u) + u)
+            slopes[k] = self.threshold + 2 * scale * weights @ (F * u / (1 - u))
+        return values, slopes

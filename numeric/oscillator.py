@@ -1,0 +1,222 @@
+"""The open quantum harmonic oscillator of section 2, and its steady covariances in time and frequency."""
+
+from dataclasses import dataclass, field
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from combinat.errors import InputError
+from combinat.tables import Table, Tabular
+
+from .compensated import compensated_sum, product_terms
+from .schur import Schur, factorise
+from .validation import (
+    EPSILON,
+    ROUNDING,
+    Array,
+    adjoint,
+    as_array,
+    as_matrix,
+    as_square,
+    as_symmetric,
+    equilibrium_scale,
+)
+
+_REALIZABILITY_TOLERANCE = 1e-8
+
+
+def symplectic_form(size: int) -> Array:
+    """The matrix [[0, I], [−I, 0]] of even order `size`: J of (11), and twice the default Θ of (6)."""
+    return np.eye(size, k=size // 2) - np.eye(size, k=-(size // 2))
+
+
+def split_field(matrix: Array) -> Array:
+    """matrix · [U₊, U₋] with U± = [I; ∓iI], so that Ω = U₊U₊* and Ωᵀ = U₋U₋*."""
+    q, p = np.split(matrix, 2, axis=-1)
+    return np.concatenate([q - 1j * p, q + 1j * p], axis=-1)
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Oscillator(Tabular):
+    """The system dX = AX dt + B dW of (9), from its energy matrix R, coupling matrix M and CCR matrix Θ.
+
+    Θ defaults to (6), for X = (q₁, …, p₁, …) and ħ = 1. A and B are (13), and A must be Hurwitz. P is the steady
+    covariance (24).
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> cavity.A.tolist(), cavity.P.round(12).diagonal().tolist()
+    ([[-1.0, 1.0], [-1.0, -1.0]], [0.5, 0.5])
+    """
+
+    R: Array
+    M: Array
+    Theta: Array
+    A: Array = field(repr=False)
+    B: Array = field(repr=False)
+    P: Array = field(repr=False)
+    _schur: Schur = field(repr=False)
+    _from_state_space: bool = field(repr=False)
+
+    def __init__(self, R: ArrayLike, M: ArrayLike, Theta: ArrayLike | None = None) -> None:
+        R, M = as_symmetric("R", R), as_matrix("M", M)
+        n = len(R)
+        if M.shape[1] != n:
+            raise InputError(f"M must have {n} columns to match R, got {M.shape[0]} x {M.shape[1]}")
+        _require_even_channels("M", "rows", len(M))
+        Theta = symplectic_form(n) / 2 if Theta is None else _as_ccr_matrix(Theta, n)
+        inner, inner_error = compensated_sum([R, *product_terms(M.T, symplectic_form(len(M)) @ M)])
+        A, A_error = compensated_sum([*product_terms(2 * Theta, inner), 2 * Theta @ inner_error])
+        B = 2 * Theta @ M.T
+        schur, P = factorise(A, A_error, B)
+        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, P=P, _schur=schur, _from_state_space=False)
+
+    @classmethod
+    def from_state_space(cls, A: ArrayLike, B: ArrayLike, Theta: ArrayLike | None = None) -> Self:
+        """The oscillator with these A and B. Θ is recovered from (14) if absent, and checked against it if given."""
+        A, B = as_square("A", A), as_matrix("B", B)
+        if len(B) != len(A):
+            raise InputError(f"B must have {len(A)} rows to match A, got {B.shape[0]} x {B.shape[1]}")
+        _require_even_channels("B", "columns", B.shape[1])
+        schur, P = factorise(A, np.zeros_like(A), B)
+        recovered = schur.lyapunov(B @ symplectic_form(B.shape[1]) @ B.T)
+        if Theta is None:
+            Theta = (recovered - recovered.T) / 2
+            sizes = np.sqrt(P.diagonal().clip(min=0))
+            if not sizes.all() or np.linalg.svd(Theta / np.outer(sizes, sizes), compute_uv=False)[-1] < 64 * EPSILON:
+                raise InputError(
+                    "A and B are not physically realizable: the Theta that solves (14) is singular. Check that the "
+                    "columns of B are ordered as all q channels, then all p channels."
+                )
+        else:
+            Theta = _as_ccr_matrix(Theta, len(A))
+            _require_realizable(Theta, recovered, P, schur)
+        inverse = np.linalg.inv(2 * Theta)
+        energy = inverse @ A
+        self = object.__new__(cls)
+        R, M = (energy + energy.T) / 2, (inverse @ B).T
+        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, P=P, _schur=schur, _from_state_space=True)
+        return self
+
+    def _freeze(self, **fields: object) -> None:
+        for name, value in fields.items():
+            if isinstance(value, np.ndarray):
+                value.flags.writeable = False
+            object.__setattr__(self, name, value)
+
+    @property
+    def n(self) -> int:
+        """The number of system variables: twice the number of modes."""
+        return len(self.A)
+
+    @property
+    def m(self) -> int:
+        """The number of field quadratures: twice the number of baths."""
+        return len(self.M)
+
+    @property
+    def J(self) -> Array:
+        """The field's CCR matrix (11)."""
+        return symplectic_form(self.m)
+
+    @property
+    def Omega(self) -> Array:
+        """The Ito matrix I + iJ of (10)."""
+        return np.eye(self.m) + 1j * self.J
+
+    @property
+    def poles(self) -> Array:
+        """The eigenvalues of A, slowest first."""
+        poles: Array = np.linalg.eigvals(self.A).astype(complex)
+        return poles[np.lexsort((-poles.imag, -poles.real))]
+
+    def realizability_residual(self) -> Array:
+        """The left side AΘ + ΘAᵀ + BJBᵀ of (14), which is zero up to rounding."""
+        residual: Array = self.A @ self.Theta + self.Theta @ self.A.T + self.B @ self.J @ self.B.T
+        return residual
+
+    def propagator(self, time: ArrayLike) -> Array:
+        """e^(tA), for one time or an array of them."""
+        ratios = self._schur.scale / self._schur.scale[:, None]
+        return np.asarray(self._schur.propagator(self.A * ratios, as_array("time", time)) / ratios)
+
+    def covariance(self, lag: ArrayLike) -> Array:
+        """S(τ) = E X(t + τ) X(t)ᵀ of (45) and (102), for one lag or an array of them. Its imaginary part is Λ(τ)."""
+        lag = as_array("lag", lag)
+        forward = self.propagator(abs(lag)) @ (self.P + 1j * self.Theta)
+        return np.where(lag[..., None, None] >= 0, forward, adjoint(forward))
+
+    def transfer_function(self, frequency: ArrayLike) -> Array:
+        """G(iλ) = (iλ − A)⁻¹B of (144), for one frequency or an array of them."""
+        frequency, schur = as_array("frequency", frequency), self._schur
+        inverses = schur.shifted_inverses(frequency.ravel(), np.zeros(frequency.size), self.m)
+        states, _ = schur.resolve(inverses, np.tile(schur.coordinates(self.B), frequency.size))
+        G = (schur.scale[:, None] * (schur.Q @ states)).reshape(self.n, *frequency.shape, self.m)
+        return np.asarray(np.moveaxis(G, 0, -2))
+
+    def spectral_density(self, frequency: ArrayLike, gamma: int = 0) -> Array:
+        """D(λ) = GΩG* of (143), or with `gamma` = 1 its transform D^[1](λ) = D(−λ)ᵀ of (111)."""
+        if gamma not in (0, 1):
+            raise InputError(f"gamma must be 0 or 1, got {gamma!r}")
+        G = self.transfer_function(frequency)
+        density: Array = G @ (self.Omega.T if gamma else self.Omega) @ adjoint(G)
+        return density
+
+    def table(self) -> Table:
+        """The poles, with their quality factors."""
+        rows = [(f"{pole:.6g}", f"{abs(pole) / (-2 * pole.real):.4g}") for pole in self.poles]
+        return Table.of(["pole", "quality factor"], rows, [f"{self.n} system variables, {self.m} field quadratures."])
+
+
+def _require_even_channels(name: str, axis: str, count: int) -> None:
+    if count % 2:
+        raise InputError(f"{name} must have an even number m of {axis}, a q and a p for each field, got {count}")
+
+
+def _as_ccr_matrix(value: ArrayLike, size: int) -> Array:
+    Theta = as_symmetric("Theta", value, size, sign=-1)
+    scale = equilibrium_scale(Theta)
+    singular_values = np.linalg.svd(Theta / np.outer(scale, scale), compute_uv=False)
+    if singular_values[-1] <= ROUNDING * singular_values[0]:
+        raise InputError(
+            "Theta is singular. Every variable needs a conjugate one; leave Theta out for the default (6)."
+        )
+    return Theta
+
+
+def _require_realizable(Theta: Array, recovered: Array, P: Array, schur: Schur) -> None:
+    """Compare Θ with the solution of (14). The residual of (14) would hide a wrong B behind a fast rotation in A."""
+    scale = equilibrium_scale(Theta)
+    sizes, deviations = np.outer(scale, scale), np.sqrt(abs(P.diagonal()))
+    gap = abs(Theta - recovered)
+    rounding = 64 * EPSILON * (stiffness(schur) * sizes + np.outer(deviations, deviations))
+    if (gap > _REALIZABILITY_TOLERANCE * sizes + rounding).any():
+        raise InputError(
+            f"A, B and Theta are not physically realizable: Theta differs by {(gap / sizes).max():.2g}, relative, "
+            "from the solution of (14). Give more digits, or leave Theta out to have it recovered."
+        )
+
+
+def stiffness(schur: Schur) -> float:
+    """The fastest pole over the slowest decay rate."""
+    return float(abs(schur.poles).max() / -schur.poles.real.max())
+
+
+def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -> tuple[Array, Array]:
+    """The change in A and B, to first order, when each given entry changes by a standard normal multiple of itself."""
+    if oscillator._from_state_space:
+        return jitter(oscillator.A, generator), jitter(oscillator.B, generator)
+    R, M, Theta, J = oscillator.R, oscillator.M, oscillator.Theta, oscillator.J
+    dR, dM = jitter(R, generator, symmetric=True), jitter(M, generator)
+    dTheta = jitter(Theta, generator, symmetric=True)
+    dA = 2 * dTheta @ (R + M.T @ J @ M) + 2 * Theta @ (dR + dM.T @ J @ M + M.T @ J @ dM)
+    return dA, 2 * (dTheta @ M.T + Theta @ dM.T)
+
+
+def jitter(matrix: Array, generator: np.random.Generator, *, symmetric: bool = False) -> Array:
+    """Each entry times a standard normal number; the same one on both sides of the diagonal if `symmetric`."""
+    factors = generator.standard_normal(matrix.shape)
+    if symmetric:
+        factors = np.where(np.tri(len(matrix), dtype=bool), factors, factors.T)
+    change: Array = matrix * factors
+    return change

@@ -1,0 +1,78 @@
+"""Theorem 2: the mean and variance of the cost from Lyapunov equations, and the threshold θ₀."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from combinat.tables import Table, Tabular
+
+from .horizon import propagation_error
+from .oscillator import Oscillator
+from .rates import cumulant_rates
+from .results import DEFAULT_RTOL, number_text
+from .transient import propagated_integrals
+from .validation import Array, as_positive, as_symmetric
+
+
+@dataclass(frozen=True, eq=False)
+class QuarticTerms(Tabular):
+    """T and Q of (97) and (98), and the rates of the mean (94) and of the variance (96)."""
+
+    T: Array
+    Q: Array
+    mean: float
+    variance: float
+    notes: tuple[str, ...] = ()
+
+    @property
+    def theta0(self) -> float:
+        """θ₀ of (110), at which the quartic term equals the quadratic one. Infinite if the variance is zero."""
+        return 2 * self.mean / self.variance if self.variance else math.inf
+
+    def table(self) -> Table:
+        """The rates and θ₀."""
+        rows = {"mean rate": self.mean, "variance rate": self.variance, "θ₀": self.theta0}
+        return Table.of(["quantity", "value"], [(name, number_text(v, 7)) for name, v in rows.items()], self.notes)
+
+
+def quartic_terms(oscillator: Oscillator, Pi: ArrayLike) -> QuarticTerms:
+    """The terms of the quartic approximation (109).
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> round(quartic_terms(amplifier, [[1, 0], [0, 1]]).variance * 27, 9)
+    76.0
+
+    Near the vacuum PΠP and ΘΠΘ cancel. Where that costs accuracy, the variance comes from `cumulant_rates` instead.
+    """
+    Pi = as_symmetric("Pi", Pi, oscillator.n)
+    source, size = _source(oscillator, Pi)
+    T, Q = oscillator._schur.lyapunov(source), oscillator._schur.lyapunov(Pi, dual=True)
+    mean, variance = float(np.vdot(Pi, oscillator.P)), 4 * float(np.vdot(Pi, T))
+    if _is_accurate(oscillator, variance, 4 * np.vdot(abs(Q), size)):
+        return QuarticTerms(T, Q, mean, variance)
+    rates = cumulant_rates(oscillator, Pi, 2)
+    note = "The terms of (96) cancel, so the variance rate was computed from (146)."
+    return QuarticTerms(T, Q, float(rates.values[0]), float(rates.values[1]), (note, *rates.notes))
+
+
+def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float) -> float:
+    """var φ(t) of (95), from the invariant state. Where its terms cancel, it comes from `cumulant_rates` instead."""
+    Pi, horizon = as_symmetric("Pi", Pi, oscillator.n), as_positive("horizon", horizon, or_zero=True)
+    source, size = _source(oscillator, Pi)
+    variance = 4 * float(np.vdot(Pi, propagated_integrals(oscillator, source, horizon)[1]))
+    scale = 4 * np.vdot(abs(Pi), abs(propagated_integrals(oscillator, np.diag(size.diagonal()), horizon)[1]))
+    if _is_accurate(oscillator, variance, scale):
+        return variance
+    return horizon * float(cumulant_rates(oscillator, Pi, 2, horizon=horizon).values[1])
+
+
+def _source(oscillator: Oscillator, Pi: Array) -> tuple[Array, Array]:
+    """PΠP + ΘΠΘ, and the size of its terms."""
+    P, Theta = oscillator.P, oscillator.Theta
+    return P @ Pi @ P + Theta @ Pi @ Theta, abs(P) @ abs(Pi) @ abs(P) + abs(Theta) @ abs(Pi) @ abs(Theta)
+
+
+def _is_accurate(oscillator: Oscillator, value: float, size_of_terms: float) -> bool:
+    return bool(propagation_error(oscillator) * size_of_terms <= DEFAULT_RTOL * abs(value))

@@ -1,0 +1,116 @@
+"""Cumulants of the cost: their rates (Theorem 4), and their values over a finite horizon (Theorem 3)."""
+
+import math
+from collections.abc import Callable
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from combinat.errors import InputError, LimitError, as_integer
+
+from .horizon import propagation_error, refinements
+from .oscillator import Oscillator
+from .quadrature import align
+from .recurrence import delta_sum_traces, riccati_traces
+from .results import DEFAULT_RTOL, Cumulants, cumulants_from_traces
+from .spectrum import Spectrum
+from .validation import EPSILON, Array, as_horizon, as_positive, as_symmetric
+
+Method: TypeAlias = Literal["recurrence", "delta-sum"]
+Traces: TypeAlias = Callable[[Array, int], tuple[Array, Array]]
+
+MAX_ORDER = 1000
+MAX_DELTA_SUM_ORDER = 20
+_MAX_HORIZON_ORDER = {"recurrence": 40, "delta-sum": 10}
+_MAX_DELTA_SUM_WORK = 2e13
+
+
+def cumulant_rates(
+    oscillator: Oscillator,
+    Pi: ArrayLike,
+    order: int,
+    method: Method = "recurrence",
+    *,
+    horizon: float | None = None,
+    rtol: float = DEFAULT_RTOL,
+) -> Cumulants:
+    """The growth rates (146) of the cumulants of φ(t) = ∫ XᵀΠX, for orders 1 to `order` and any symmetric Π.
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> (cumulant_rates(amplifier, [[1, 0], [0, 1]], 3).values * 81).round(9).tolist()
+    [108.0, 228.0, 3280.0]
+
+    With a `horizon` t, the result is K_r(φ(t)) / t of (117), from the invariant state. A relative error above `rtol`
+    raises an `AccuracyWarning`. "recurrence" takes O(r²) products at each frequency and reaches order 1,000;
+    "delta-sum" adds up the paper's 2^(r−2) terms and reaches order 20.
+    """
+    traces, order = checked_method(method, order)
+    rtol, horizon = as_positive("rtol", rtol), as_horizon(horizon)
+    if horizon is not None:
+        if order > _MAX_HORIZON_ORDER[method]:
+            raise LimitError(
+                f"with a finite horizon, {method} stops at order {_MAX_HORIZON_ORDER[method]}, got {order}. "
+                "Leave out the horizon to get the rate, which long horizons approach."
+            )
+        Pi = as_symmetric("Pi", Pi, oscillator.n)
+        return cumulants_from_traces(
+            *_over_horizon(oscillator, Pi, order, traces, horizon, rtol), horizon, method, rtol
+        )
+
+    return spectrum_cumulants(Spectrum(oscillator, Pi), order, method, rtol)
+
+
+def spectrum_cumulants(spectrum: Spectrum, order: int, method: str, rtol: float) -> Cumulants:
+    """The cumulant rates from ∫ t_r(λ) dλ."""
+    traces, order = checked_method(method, order)
+    if method == "delta-sum":
+        _require_affordable(spectrum, order)
+    integral = spectrum.integrate(lambda W: traces(W, order), bytes_per_form=48 * (spectrum.form_size**2 + order))
+    error_parts = [integral.truncation, integral.rounding, integral.conditioning]
+    return cumulants_from_traces(integral.values, error_parts, integral.exponents, math.pi, method, rtol)
+
+
+def checked_method(method: str, order: int) -> tuple[Traces, int]:
+    """The function that carries out a method, and the order if that method reaches it."""
+    order = as_integer("order", order, 1)
+    if method not in ("recurrence", "delta-sum"):
+        raise InputError(f"method must be 'recurrence' or 'delta-sum', got {method!r}. For 'exact', use exact_rates.")
+    if method == "delta-sum" and order > MAX_DELTA_SUM_ORDER:
+        raise LimitError(
+            f"order {order} has 2^{order - 2} terms, and delta-sum stops at order {MAX_DELTA_SUM_ORDER}. "
+            "Use the method 'recurrence'."
+        )
+    if order > MAX_ORDER:
+        raise LimitError(f"the order is limited to {MAX_ORDER:,}, got {order:,}. For the whole series, use qef_rate.")
+    return riccati_traces if method == "recurrence" else delta_sum_traces, order
+
+
+def _require_affordable(spectrum: Spectrum, order: int) -> None:
+    size = spectrum.form_size
+    work = 200 * len(spectrum.mesh.low) * size**2 * (2.0**order + 16 * size * 2.0 ** (order / 2))
+    if work > _MAX_DELTA_SUM_WORK:
+        raise LimitError(
+            f"delta-sum would take about {work:.0e} operations at order {order} on this model, and its limit is "
+            f"{_MAX_DELTA_SUM_WORK:.0e}. Use the method 'recurrence'."
+        )
+
+
+def _over_horizon(
+    oscillator: Oscillator, Pi: Array, order: int, traces: Traces, horizon: float, rtol: float
+) -> tuple[Array, list[Array], Array]:
+    """The traces of φ(t), the parts of their errors, and their exponents."""
+    previous = None
+    for forms in refinements(oscillator, Pi, horizon):
+        weights = np.array([weight for weight, _ in forms])
+        mantissas, exponents = map(np.concatenate, zip(*(traces(W, order) for _, W in forms), strict=True))
+        terms, common = align(mantissas * weights[:, None], exponents, axis=0)
+        values, magnitudes = terms.sum(axis=0), abs(terms).sum(axis=0)
+        if previous is not None:
+            change = abs(values - np.ldexp(previous[0], (previous[1] - common).clip(max=512)))
+            rounding = propagation_error(oscillator) * abs(values) + 8 * EPSILON * magnitudes
+            rounding *= np.arange(1, order + 1)
+            if (change <= np.maximum(rtol / 100 * abs(values), rounding)).all():
+                break
+        previous = values, common
+    return values, [4 * change, rounding, 0 * values], common

@@ -1,0 +1,175 @@
+"""Results with their errors, in multi-precision form where a double cannot hold them, and accuracy warnings."""
+
+import sys
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import mpmath
+import numpy as np
+
+from combinat.tables import Table, Tabular
+
+from .validation import EPSILON, Array
+
+DEFAULT_RTOL = 1e-7
+CAUSES = (
+    "the discretisation did not converge",
+    "rounding in the computation limits it",
+    "the result is that sensitive to the rounding of the input matrices",
+)
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than was asked, or an approximation is used where it does not hold."""
+
+
+def warn(notes: Iterable[str]) -> None:
+    """Raise each note as an `AccuracyWarning`."""
+    for note in notes:
+        warnings.warn(note, AccuracyWarning, stacklevel=4)
+
+
+def accuracy_alarm(values: Array, error_parts: Array, rtol: float, place: Callable[[Array], str]) -> list[str]:
+    """A note, if some error exceeds `rtol` of its non-zero value. `place` names the values that a mask selects."""
+    errors = error_parts.sum(axis=0)
+    inaccurate = (values != 0) & (errors > rtol * abs(values))
+    if not inaccurate.any():
+        return []
+    relative = np.divide(errors, abs(values), out=np.zeros_like(errors), where=inaccurate)
+    worst = relative.argmax()
+    return [
+        f"The relative error exceeds rtol = {rtol:g} at {place(inaccurate)}, and reaches {relative[worst]:.1e}: "
+        f"{CAUSES[error_parts[:, worst].argmax()]}."
+    ]
+
+
+def list_text(values: Array) -> str:
+    """The first few values, for a message."""
+    return ", ".join(f"{value:g}" for value in values[:6]) + (", …" if len(values) > 6 else "")
+
+
+def number_text(value: Any, digits: int = 15) -> str:
+    """A double or an `mpmath.mpf` to `digits` significant digits."""
+    if isinstance(value, mpmath.mpf):
+        return str(mpmath.nstr(value, digits, min_fixed=0, max_fixed=0))
+    return f"{value:.{digits}g}"
+
+
+def estimate_text(value: Any, error: Any) -> tuple[str, str]:
+    """A value, cut to one digit past those that its error leaves certain, and the error."""
+    digits = 15
+    if value and error and mpmath.isfinite(value) and mpmath.isfinite(error):
+        digits = min(max(int(mpmath.log10(abs(value)) - mpmath.log10(error)) + 2, 2), 15)
+    return number_text(value, digits), number_text(error, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Cumulants(Tabular):
+    """Cumulants of orders 1, 2, …, each with an estimate of its absolute error.
+
+    `values` and `errors` are arrays of doubles. If some value is outside a double's range, both are arrays of
+    `mpmath.mpf`. A value that is zero within its error is given as 0. `notes` repeats any warning.
+    """
+
+    values: Array
+    errors: Array
+    method: str
+    notes: tuple[str, ...] = ()
+
+    @property
+    def orders(self) -> Array:
+        """1, 2, …, in step with the values."""
+        return np.arange(1, len(self.values) + 1)
+
+    def table(self) -> Table:
+        """A row for each order."""
+        rows = [(r, *estimate_text(v, e)) for r, v, e in zip(self.orders, self.values, self.errors, strict=True)]
+        return Table.of(["order", "value", "error"], rows, self.notes)
+
+
+def cumulants_from_traces(
+    traces: Array, error_parts: list[Array], exponents: Array, divisor: float, method: str, rtol: float
+) -> Cumulants:
+    """The cumulants 2^(r−1) (r − 1)! t_r / divisor. `error_parts` has the error of t_r from each of CAUSES."""
+    parts = np.array(error_parts)
+    parts[1] += 4 * EPSILON * abs(traces)
+    errors = parts.sum(axis=0)
+    zero = abs(traces) <= errors
+    traces, errors = np.where(zero, 0.0, traces), np.where(zero, errors + abs(traces), errors)
+
+    alarms, remarks = accuracy_alarm(traces, parts, rtol, _orders_text), []
+    if (uncertain := zero & (errors > 0)).any():
+        passive = zero[1:].all() and not zero[0] and not alarms
+        note = f"Zero within the error at {_orders_text(uncertain)}"
+        if passive:
+            remarks.append(f"{note}: the cost does not fluctuate, as for a passive system in vacuum.")
+        else:
+            alarms.append(f"{note}, so no relative accuracy can be given.")
+    warn(alarms)
+
+    factors, shifts, weight = np.empty(len(traces)), exponents.astype(np.int64), 1
+    for k in range(len(traces)):
+        factors[k] = weight / (1 << weight.bit_length()) / divisor
+        shifts[k] += weight.bit_length()
+        weight *= 2 * (k + 1)
+    values, errors = _expand(np.stack([traces, errors]) * factors, shifts)
+    return Cumulants(values, errors, method, (*alarms, *remarks))
+
+
+def _expand(mantissas: Array, exponents: Array) -> Array:
+    """mantissa · 2^exponent as doubles if all fit, else as `mpmath.mpf`."""
+    sizes = (np.frexp(mantissas)[1] + exponents)[mantissas != 0]
+    if ((sys.float_info.min_exp <= sizes) & (sizes <= sys.float_info.max_exp)).all():
+        return np.asarray(np.ldexp(mantissas, exponents))
+    exact = [[mpmath.ldexp(float(m), int(e)) for m, e in zip(row, exponents, strict=True)] for row in mantissas]
+    return np.array(exact, dtype=object)
+
+
+def _orders_text(which: Array) -> str:
+    orders = np.flatnonzero(which) + 1
+    if len(orders) == 1:
+        return f"order {orders[0]}"
+    if orders[-1] - orders[0] + 1 == len(orders):
+        return f"orders {orders[0]} to {orders[-1]}"
+    return f"orders {list_text(orders)}"
+
+
+@dataclass(frozen=True, eq=False)
+class ExponentialMoments(Tabular):
+    """The logarithm of an exponential moment at each `theta`, with its absolute error and its derivative in θ.
+
+    Where the moment is infinite the value and slope are inf, and `notes` gives the reason.
+    """
+
+    theta: Array
+    values: Array
+    errors: Array
+    slopes: Array
+    notes: tuple[str, ...] = ()
+
+    def table(self) -> Table:
+        """A row for each θ."""
+        points = zip(self.theta, self.values, self.errors, self.slopes, strict=True)
+        rows = [(number_text(t), *estimate_text(v, e), number_text(s, 7)) for t, v, e, s in points]
+        return Table.of(["θ", "value", "error", "slope"], rows, self.notes)
+
+
+def moments_with_alarms(
+    theta: Array,
+    values: Array,
+    slopes: Array,
+    error_parts: Array,
+    rtol: float,
+    notes: Iterable[str],
+    reason: str = "the exponential moment diverges",
+) -> ExponentialMoments:
+    """The result for `values` that are NaN where infinite. `error_parts` has a row for each of CAUSES."""
+    infinite = np.isnan(values)
+    error_parts = np.where(infinite, 0.0, error_parts)
+    alarms = accuracy_alarm(np.nan_to_num(values), error_parts, rtol, lambda which: f"θ = {list_text(theta[which])}")
+    warn(alarms)
+    reasons = [f"The value is inf at θ = {list_text(theta[infinite])}: {reason}."] if infinite.any() else []
+    values, slopes = np.where(infinite, np.inf, [values + 0.0, slopes])
+    return ExponentialMoments(theta, values, error_parts.sum(axis=0), slopes, (*reasons, *alarms, *notes))

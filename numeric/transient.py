@@ -1,0 +1,140 @@
+"""The oscillator away from its invariant state: Gramians, covariances and quasi-characteristic functions (section 3).
+
+A Gaussian initial state is given by its `mean` and by `P0`, the real part of its covariance. No `P0` means P.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from combinat.errors import InputError
+
+from .oscillator import Oscillator
+from .validation import Array, as_array, as_number, as_numbers, as_positive, as_symmetric, require_state
+
+_TAYLOR_TERMS = 14
+
+
+def propagated_integrals(oscillator: Oscillator, N: Array, time: float) -> tuple[Array, Array]:
+    """∫ e^(τA) N e^(τAᵀ) dτ over [0, t], and the same with the weight t − τ.
+
+    A short step is doubled. The closed forms, such as (28), would cancel at short times.
+    """
+    A = oscillator.A
+    speed = np.linalg.norm(oscillator._schur.T, 1)
+    doublings = max(math.frexp(8 * time * speed)[1], 0)
+    step = math.ldexp(time, -doublings)
+    term, first, second = step * N, 0 * N, 0 * N
+    for k in range(2, _TAYLOR_TERMS + 2):
+        first, second = first + term, second + term * (step / k)
+        term = (A @ term + term @ A.T) * (step / k)
+    for _ in range(doublings):
+        E = oscillator.propagator(step)
+        first, second = first + E @ first @ E.T, second + step * first + E @ second @ E.T
+        step *= 2
+    return first, second
+
+
+def gramian(oscillator: Oscillator, time: float) -> Array:
+    """The finite-horizon controllability Gramian Σ(t) of (27)."""
+    return propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, as_positive("time", time, or_zero=True))[0]
+
+
+def commutator(oscillator: Oscillator, lag: ArrayLike) -> Array:
+    """Λ(τ) of (46), so that [X(t + τ), X(t)ᵀ] = 2iΛ(τ) in every state (47)."""
+    return oscillator.covariance(lag).imag
+
+
+def transient_covariance(
+    oscillator: Oscillator, t: float, s: float | None = None, *, P0: ArrayLike | None = None
+) -> Array:
+    """cov(X(t), X(s)) of (48), or with no `s` the covariance (49) at time t. Its imaginary part is Λ(t − s)."""
+    t = as_positive("t", t, or_zero=True)
+    s = t if s is None else as_positive("s", s, or_zero=True)
+    E = oscillator.propagator(min(t, s))
+    start = E @ _initial_covariance(oscillator, P0) @ E.T + gramian(oscillator, min(t, s)) + 1j * oscillator.Theta
+    forward: Array = oscillator.propagator(abs(t - s)) @ start
+    return forward if t >= s else forward.conj().T
+
+
+def characteristic_function(
+    oscillator: Oscillator,
+    times: ArrayLike,
+    vectors: ArrayLike,
+    *,
+    mean: ArrayLike | None = None,
+    P0: ArrayLike | None = None,
+) -> complex:
+    """The N-point quasi-characteristic function E exp(i Σ v_kᵀX(t_k)) of (40). One time and one vector give (26).
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> round(characteristic_function(cavity, 0, [2, 0]).real, 6)
+    0.367879
+    """
+    times, vectors = as_numbers("times", times), np.atleast_2d(as_array("vectors", vectors))
+    if vectors.shape != (len(times), oscillator.n):
+        raise InputError(
+            f"vectors must have a row of {oscillator.n} for each of the {len(times)} times, got {vectors.shape}"
+        )
+    gramians = [gramian(oscillator, time) for time in times]
+    initial = np.einsum("kij,ki->j", oscillator.propagator(times), vectors)
+    variance = initial @ _initial_covariance(oscillator, P0) @ initial
+    ranking = np.argsort(times)
+    for place, k in enumerate(ranking):
+        later = ranking[place + 1 :]
+        echo = (
+            np.einsum("kij,ki->j", oscillator.propagator(times[later] - times[k]), vectors[later]) if later.size else 0
+        )
+        variance += (vectors[k] + 2 * echo) @ gramians[k] @ vectors[k]  # the kernel C of (39)
+    return complex(np.exp(1j * initial @ _initial_mean(oscillator, mean) - variance / 2))
+
+
+def mean_cost(
+    oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, mean: ArrayLike | None = None, P0: ArrayLike | None = None
+) -> float:
+    """E φ(t) = ∫⟨Π, P(s)⟩ds of (54), for the second moments P(s) of (55)."""
+    Pi, horizon = as_symmetric("Pi", Pi, oscillator.n), as_positive("horizon", horizon, or_zero=True)
+    centre = _initial_mean(oscillator, mean)
+    initial, _ = propagated_integrals(
+        oscillator, _initial_covariance(oscillator, P0) + np.outer(centre, centre), horizon
+    )
+    _, driven = propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, horizon)
+    return float(np.vdot(Pi, initial + driven))
+
+
+class LowerBounds(NamedTuple):
+    """Ξ_θ(t) ≥ `linear` by (57), and ln Ξ_θ(t) ≥ `jensen` by (58)."""
+
+    linear: float
+    jensen: float
+
+
+def qef_lower_bounds(
+    oscillator: Oscillator,
+    Pi: ArrayLike,
+    theta: float,
+    horizon: float,
+    *,
+    mean: ArrayLike | None = None,
+    P0: ArrayLike | None = None,
+) -> LowerBounds:
+    """The bounds (57) and (58) on the functional over a finite horizon."""
+    first_order = as_number("theta", theta) * mean_cost(oscillator, Pi, horizon, mean=mean, P0=P0)
+    return LowerBounds(1 + first_order, first_order)
+
+
+def _initial_covariance(oscillator: Oscillator, P0: ArrayLike | None) -> Array:
+    if P0 is None:
+        return oscillator.P
+    P0 = as_symmetric("P0", P0, oscillator.n)
+    require_state("P0 + i Theta", P0 + 1j * oscillator.Theta)
+    return P0
+
+
+def _initial_mean(oscillator: Oscillator, mean: ArrayLike | None) -> Array:
+    vector = np.zeros(oscillator.n) if mean is None else as_numbers("mean", mean)
+    if len(vector) != oscillator.n:
+        raise InputError(f"mean must have {oscillator.n} entries, one for each system variable, got {len(vector)}")
+    return vector

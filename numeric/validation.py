@@ -1,0 +1,159 @@
+"""Checks of matrices and numbers where they enter. Every tolerance is relative, so units do not matter."""
+
+import math
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from combinat.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+
+EPSILON = float(np.finfo(float).eps)
+ROUNDING = 1e-12  # a relative defect this small is put down to rounding
+_RANGE = 1e100  # products of a few entries must stay doubles
+
+
+def as_array(name: str, value: ArrayLike, *, real: bool = True) -> Array:
+    """A finite array of doubles, real unless `real` is false."""
+    try:
+        given = np.asarray(value)
+        if given.dtype.kind not in "biufcO":
+            raise TypeError
+        array = given.astype(complex)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"{name} must hold only numbers, in rows of equal length") from None
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity{_place(~np.isfinite(array))}. Replace it with a number.")
+    if (huge := abs(array) > _RANGE).any():
+        raise InputError(f"{name} exceeds {_RANGE:g}{_place(huge)}. Change its units.")
+    if not real:
+        return array
+    allowed = _rounding_level(array) if array.ndim == 2 and array.size else ROUNDING * abs(array)
+    if (imaginary := abs(array.imag) > allowed).any():
+        remedy = " Write the model in the quadratures q and p, not in a and a†." if array.ndim == 2 else ""
+        raise InputError(f"{name} must be real, but is complex{_place(imaginary)}.{remedy}")
+    return array.real.copy()
+
+
+def _place(mask: Array) -> str:
+    return " at row {}, column {}".format(*np.argwhere(mask)[0] + 1) if mask.ndim == 2 else ""
+
+
+def _rounding_level(matrix: Array) -> Array:
+    """What rounding may have added to each entry, judged by the largest entries of its row and column."""
+    rows, columns = abs(matrix).max(axis=1)[:, None], abs(matrix).max(axis=0)
+    level: Array = ROUNDING * np.sqrt(rows * columns) + 16 * EPSILON * np.maximum(rows, columns)
+    return level
+
+
+def as_matrix(name: str, value: ArrayLike, *, real: bool = True) -> Array:
+    """A finite, non-empty matrix."""
+    matrix = as_array(name, value, real=real)
+    if matrix.ndim != 2 or not matrix.size:
+        raise InputError(f"{name} must be a matrix, a non-empty list of rows, got shape {matrix.shape}")
+    return matrix
+
+
+def as_square(name: str, value: ArrayLike, size: int | None = None, *, real: bool = True) -> Array:
+    """A square matrix: of order `size` if given, else of any even order."""
+    matrix = as_matrix(name, value, real=real)
+    rows, columns = matrix.shape
+    if size is not None and matrix.shape != (size, size):
+        raise InputError(f"{name} must be {size} x {size} to match the {size} system variables, got {rows} x {columns}")
+    if rows != columns:
+        raise InputError(f"{name} must be square, got {rows} x {columns}")
+    if size is None and rows % 2:
+        raise InputError(f"{name} must be of even order n, with a q and a p for each mode, got {rows} x {columns}")
+    return matrix
+
+
+def as_symmetric(name: str, value: ArrayLike, size: int | None = None, *, sign: int = 1, real: bool = True) -> Array:
+    """A symmetric matrix, antisymmetric if `sign` is −1, or Hermitian if not `real`. Rounding is averaged away."""
+    matrix = as_square(name, value, size, real=real)
+    mirror = sign * matrix.conj().T
+    if (wrong := abs(matrix - mirror) > _rounding_level(matrix)).any():
+        i, j = np.argwhere(wrong)[0]
+        kind = "Hermitian" if not real else "symmetric" if sign > 0 else "antisymmetric"
+        entries = " and ".join(
+            dict.fromkeys(f"entry ({a + 1}, {b + 1}) is {matrix[a, b]}" for a, b in [(i, j), (j, i)])
+        )
+        raise InputError(f"{name} must be {kind}, but {entries}. Correct the entry, or give the {kind} part.")
+    average: Array = (matrix + mirror) / 2
+    return average
+
+
+def as_numbers(name: str, value: ArrayLike) -> Array:
+    """One real number or a list of them, as a vector."""
+    vector = np.atleast_1d(as_array(name, value))
+    if vector.ndim != 1 or not vector.size:
+        raise InputError(f"{name} must be a number or a non-empty list of numbers, got shape {vector.shape}")
+    return vector
+
+
+def as_number(name: str, value: float) -> float:
+    """One real number."""
+    array = as_array(name, value)
+    if array.ndim:
+        raise InputError(f"{name} must be one number, got shape {array.shape}")
+    return float(array)
+
+
+def as_positive(name: str, value: float, *, or_zero: bool = False) -> float:
+    """One positive number."""
+    number = as_number(name, value)
+    if number < 0 or (number == 0 and not or_zero):
+        raise InputError(f"{name} must be {'zero or ' if or_zero else ''}positive, got {number:g}")
+    return number
+
+
+def as_horizon(horizon: float | None) -> float | None:
+    """A positive time, or None for an infinite one."""
+    return None if horizon is None or horizon == math.inf else as_positive("horizon", horizon)
+
+
+def equilibrium_scale(matrix: Array) -> Array:
+    """The d for which each non-zero row of the (anti)symmetric `matrix` / (d dᵀ) has its largest entry near 1."""
+    scale = np.ones(len(matrix))
+    for _ in range(40):
+        largest = abs(matrix / np.outer(scale, scale)).max(axis=1)
+        largest[largest == 0] = 1
+        if (abs(np.log2(largest)) < 1).all():
+            break
+        scale *= np.sqrt(largest)
+    return scale
+
+
+def is_semidefinite(matrix: Array, scale: Array) -> bool:
+    """Whether a Hermitian matrix is positive semi-definite, up to rounding in `matrix` / (scale scaleᵀ)."""
+    eigenvalues = np.linalg.eigvalsh(matrix / np.outer(scale, scale))
+    return bool(eigenvalues[0] >= -ROUNDING * abs(eigenvalues).max())
+
+
+def deviations(covariance: Array) -> Array:
+    """The square roots of the diagonal, with 1 in place of any that is not positive."""
+    variances = covariance.diagonal().real
+    return np.sqrt(np.where(variances > 0, variances, 1.0))
+
+
+def require_state(name: str, S: Array) -> None:
+    """Check the uncertainty principle S ⪰ 0 for a quantum covariance matrix."""
+    if not is_semidefinite(S, deviations(S)):
+        raise InputError(
+            f"{name} is not positive semi-definite, so it breaks the uncertainty principle. Check that the covariance "
+            "and Theta use the same ħ and the same ordering."
+        )
+
+
+def semidefinite_factor(matrix: Array, scale: Array) -> Array:
+    """L of full column rank with LL* = `matrix`. What is rounding in `matrix` / (scale scaleᵀ) is dropped."""
+    eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
+    kept = eigenvalues > 4 * EPSILON * eigenvalues[-1]
+    factor: Array = scale[:, None] * vectors[:, kept] * np.sqrt(eigenvalues[kept])
+    return factor
+
+
+def adjoint(matrices: Array) -> Array:
+    """The conjugate transpose of each matrix in a stack."""
+    return matrices.conj().swapaxes(-1, -2)

@@ -1,0 +1,204 @@
+from fractions import Fraction
+from math import factorial
+
+import numpy as np
+import pytest
+import sympy
+from sympy import I, Rational, sqrt
+from systems import EXPECTED, case
+
+import combinat
+import numeric
+import symbolic
+from symbolic import ExactOscillator, InputError, LimitError, ThermalState, dagger, exact_rates
+
+kappa, epsilon, n, m, omega = sympy.symbols("kappa epsilon n m omega", positive=True)
+a, b = symbolic.ladder_operators("a b")
+
+
+def test_the_polynomials_are_the_series_of_a_logarithm():
+    x, moments = sympy.Symbol("x"), sympy.symbols("mu_1:6")
+    logarithm = sympy.log(1 + sum(mu * x**k / factorial(k) for k, mu in enumerate(moments, start=1)))
+    for r in range(1, 6):
+        assert symbolic.cumulant_polynomial(r) == logarithm.diff(x, r).subs(x, 0).expand()
+
+
+@pytest.mark.parametrize("r", range(1, 9))
+def test_the_cycles_cancel(r):
+    result = symbolic.cancellation(r)
+    assert result.cancels
+    assert (result.pairings, result.monocyclic) == (combinat.count_pairings(r), 2 ** (r - 1) * factorial(r - 1))
+    assert sympy.total_degree(result.moment) == r
+    assert sympy.total_degree(result.cumulant) == 1
+
+
+def test_any_wrong_multiplicity_leaves_a_remainder():
+    counts = combinat.image_multiplicities(4)
+    for nu in counts:
+        result = symbolic.cancellation(4, multiplicities=counts | {nu: counts[nu] + 1})
+        assert not result.cancels
+        assert sympy.total_degree(result.remainder) == len(combinat.cycles(nu))
+    assert "FAILS" in str(result)
+
+
+def test_the_cancellation_shows_its_terms():
+    result = symbolic.cancellation(3)
+    assert ("2", "w_0*w_01", "6", "-6", "0", "0") in result.table().rows
+    assert r"\mathbf{K}_{3}(\varphi) &= 4 w_{001} + 4 w_{011}" in result.latex()
+
+
+@pytest.mark.parametrize("r", range(2, 11))
+def test_the_recurrence_is_an_identity_in_noncommuting_letters(r):
+    assert symbolic.recurrence_words(r) == symbolic.word_sum(combinat.delta_table_from_permutations(r))
+
+
+@pytest.mark.parametrize("merge", [False, True])
+def test_the_written_formula_evaluates_to_the_rate(merge):
+    matrices, formula = case("paper"), symbolic.cumulant_formula(6, merge=merge)
+    oscillator, angles = numeric.Oscillator(matrices["R"], matrices["M"]), (np.arange(600) + 0.5) * np.pi / 600
+    frequencies, total = 3 / np.tan(angles), 0
+    letters = {"Pi": np.array(matrices["Pi"])}
+    letters |= {
+        f"{name}(lambda)": oscillator.spectral_density(frequencies, bit) for bit, name in enumerate(["D", "D1"])
+    }
+    for term in formula.integrand.args:
+        weight, factors = term.args_cnc()
+        word = np.eye(4)
+        for factor in factors:
+            word = word @ letters[str(factor)]
+        total += float(sympy.Mul(*weight)) * np.einsum("kii,k", word, 3 * np.pi / 600 / np.sin(angles) ** 2).real
+    assert float(formula.prefactor) * total == pytest.approx(EXPECTED["paper"]["cumulant_rates"][5], rel=1e-10)
+    assert (len(formula.terms) < 16) == merge
+
+
+def test_the_merged_third_order_is_equation_141():
+    formula = symbolic.cumulant_formula(3, "time", merge=True)
+    assert str(formula.expression).startswith(
+        "8*Integral(Tr(Pi*S(t_1 - t_2)*Pi*S(t_2 - t_3)*Pi*transpose(S(t_1 - t_3)))"
+    )
+    assert r"\Pi S(t_{1}-t_{2}) \Pi S(t_{2}-t_{3}) \Pi S(t_{1}-t_{3})^{\mathrm{T}}" in formula.latex()
+
+
+x, y, z = sympy.symbols("x y z", real=True)
+STATES = {
+    "one mode": (ThermalState([n], [[1, epsilon], [0, 1]], [x, y, z]), [[x, y], [y, z]]),
+    "two modes": (ThermalState([n, m], symbols=[x]), [[2, x, 1, 3], [x, -1, 0, 2], [1, 0, 1, -2], [3, 2, -2, 5]]),
+}
+
+
+@pytest.mark.parametrize("name", STATES)
+def test_the_operator_algebra_gives_the_delta_formula(name):
+    state, Pi = STATES[name]
+    cumulants = state.cumulants(Pi, 5)
+    assert cumulants[1:] == [state.delta_formula(Pi, r) for r in range(2, 6)]
+    for r in (4, 5):  # equal weights with the same sum do not do
+        assert cumulants[r - 1] != (2 * factorial(r - 1) * sum(state.word_traces(Pi, r))).expand()
+
+
+def test_a_thermal_state_gives_the_geometric_distribution():
+    generating = x / 2 - sympy.log(1 - n * (sympy.exp(x) - 1))
+    expected = [generating.diff(x, r).subs(x, 0).expand() for r in range(1, 6)]
+    assert ThermalState([n]).cumulants(sympy.eye(2) / 2, 5) == expected
+
+
+def test_the_generator_gives_equation_13_and_the_heating_of_a_cavity():
+    oscillator = ExactOscillator([[x, y], [y, z]], sympy.Matrix(4, 2, sympy.symbols("m:8")), [[0, n], [-n, 0]])
+    assert symbolic.drift_and_dispersion(oscillator) == (oscillator.A, oscillator.B)
+    cavity = ExactOscillator([[x, 0], [0, x]], sympy.eye(2))
+    algebra = symbolic.CCRAlgebra(cavity.Theta, [x])
+    energy = algebra.X @ algebra.X
+    assert symbolic.generator(cavity, energy) == (energy - 1) * -2
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_exact_rates_of_the_reference_cases(name):
+    matrices = case(name)
+    rates = exact_rates(ExactOscillator(matrices["R"], matrices["M"]), matrices["Pi"], 8)
+    assert [float(value) for value in rates.values] == EXPECTED[name]["cumulant_rates"]
+    for text, expected in zip(rates.texts(), EXPECTED[name].get("exact_rates", []), strict=False):
+        assert text == expected
+
+
+def test_closed_forms_and_their_conditions():
+    amplifier = symbolic.build_oscillator([a], I * epsilon / 2 * (dagger(a) ** 2 - a**2), [sqrt(kappa) * a])
+    rates = exact_rates(amplifier, sympy.eye(2), 6)
+    assert rates.conditions == (kappa - 2 * epsilon > 0,)
+    assert sympy.denom(rates.values[5]) == (kappa - 2 * epsilon) ** 11 * (kappa + 2 * epsilon) ** 11
+    values = [float(value.subs({kappa: 2, epsilon: Rational(1, 2)})) for value in rates.values]
+    assert values == EXPECTED["amplifier"]["cumulant_rates"][:6]
+
+    cavity = symbolic.build_oscillator([a], omega * dagger(a) * a, symbolic.thermal_bath(a, kappa, n))
+    rates, instant = exact_rates(cavity, sympy.eye(2) / 2, 6), ThermalState([n]).cumulants(sympy.eye(2) / 2, 6)
+    assert not rates.conditions
+    for r in range(6):
+        assert (rates.values[r] * kappa**r).expand() == sympy.binomial(2 * r, r) * instant[r]
+
+
+def test_symbols_in_denominators_and_irrational_entries():
+    oscillator = ExactOscillator([[1 / m, sqrt(2) / 4], [sqrt(2) / 4, m]], sympy.eye(2), [[0, n / 2], [-n / 2, 0]])
+    Pi, point = sympy.Matrix([[1 / n, 0], [0, sympy.cos(1)]]), {m: 3, n: 2}
+    expected = numeric.cumulant_rates(
+        numeric.Oscillator(*(X.subs(point) for X in (oscillator.R, oscillator.M, oscillator.Theta))), Pi.subs(point), 3
+    )
+    values = [float(value.subs(point)) for value in exact_rates(oscillator, Pi, 3).values]
+    np.testing.assert_allclose(values, expected.values, rtol=1e-12)
+
+
+def test_the_state_space_form_recovers_the_oscillator():
+    matrices = case("paper")
+    oscillator = ExactOscillator(
+        matrices["R"], matrices["M"], [[0, 3, 1, 0], [-3, 0, 0, 2], [-1, 0, 0, 0], [0, -2, 0, 0]]
+    )
+    assert ExactOscillator.from_state_space(oscillator.A, oscillator.B) == oscillator
+
+
+def test_long_rationals_print():
+    rates = exact_rates(
+        ExactOscillator([[0, Fraction(1, 10**900)], [Fraction(1, 10**900), 0]], np.eye(2)), np.eye(2), 2
+    )
+    assert len(rates.texts()[1].split("/")[1]) > 4300
+    assert "e-1800" in str(rates)
+
+
+def test_the_builder_follows_the_conventions():
+    H = 2 * dagger(a) * a + 0.3j * (dagger(a) * b - dagger(b) * a) + 0.2 * (a * b + dagger(a * b))
+    lindblad, observable, results = (
+        [a + 0.5j * b, *symbolic.thermal_bath(b, 2, 0.25)],
+        b * dagger(b) + dagger(a) * a,
+        set(),
+    )
+    for options in [{}, {"ordering": "qpqp"}, {"hbar": 2}]:
+        Pi, constant = symbolic.build_observable([a, b], observable, **options)
+        results.add((exact_rates(symbolic.build_oscillator([a, b], H, lindblad, **options), Pi, 2).values, constant))
+    assert len(results) == 1
+    assert constant == 0
+    assert symbolic.build_oscillator([a, b], H, lindblad, ordering="qpqp").Theta[0, 1] == Rational(1, 2)
+
+
+@pytest.mark.parametrize(
+    ("call", "error", "message"),
+    [
+        (lambda: symbolic.cancellation(9), LimitError, "34,459,425"),
+        (lambda: symbolic.cumulant_formula(15), LimitError, "2\\^13"),
+        (lambda: symbolic.cumulant_formula(3, "space"), InputError, "domain"),
+        (lambda: ThermalState([n]).cumulants(np.eye(2), 9), LimitError, "gaussian_cumulants"),
+        (lambda: ThermalState([n]).cumulants([[x, 0], [0, 1]], 2), InputError, "not a polynomial"),
+        (lambda: ExactOscillator([["x", 0], [0, 1]], np.eye(2)), InputError, "numbers or SymPy"),
+        (lambda: ExactOscillator([[1, x], [y, 1]], np.eye(2)), InputError, "symmetric"),
+        (lambda: ExactOscillator(np.eye(2), np.eye(2), np.zeros((2, 2))), InputError, "singular"),
+        (lambda: exact_rates(ExactOscillator([[0, 2], [2, 0]], np.eye(2)), np.eye(2), 2), InputError, "Hurwitz"),
+        (lambda: exact_rates(ExactOscillator(np.eye(2), np.zeros((2, 2))), np.eye(2), 2), InputError, "Hurwitz"),
+        (lambda: exact_rates(ExactOscillator(np.eye(2), np.eye(2)), np.eye(2), 900), LimitError, "recurrence"),
+        (lambda: symbolic.build_oscillator([a], a + dagger(a), [a]), InputError, "displacing"),
+        (lambda: symbolic.build_oscillator([a], dagger(a) ** 2 * a**2, [a]), InputError, "quadratic"),
+        (lambda: symbolic.build_oscillator([a], a**2, [a]), InputError, "Hermitian"),
+        (lambda: symbolic.build_oscillator([a], 1e-15 * a**2 + 1e9, [a]), InputError, "Hermitian"),
+        (lambda: symbolic.build_oscillator([a], 0, [b]), InputError, "given modes"),
+        (lambda: symbolic.build_oscillator([a], 0, [a**2]), InputError, "linear"),
+        (lambda: symbolic.build_oscillator([a], 0, [sqrt(x) * a]), InputError, "positive=True"),
+        (lambda: symbolic.thermal_bath(a, -1, 0), InputError, "negative"),
+    ],
+)
+def test_bad_requests(call, error, message):
+    with pytest.raises(error, match=message):
+        call()
