@@ -75,7 +75,10 @@ def _double(change: Array, linear: Array, doublings: Array) -> tuple[Array, Arra
     C = E_pp + product(Z, adjoint(E_pm)) + np.eye(Z.shape[-1])
     g = -log_determinant - linear[ranking]
     for level in range(doublings.max()):
-        active = slice(np.count_nonzero(doublings > level))
+        finite = np.isfinite(g[: np.count_nonzero(doublings > level)])
+        if not finite.any():
+            break
+        active = slice(len(finite)) if finite.all() else np.flatnonzero(finite)
         z, v, c = Z[active], V[active], C[active]
         inverse, log_determinant = _invert_complement(product(adjoint(z), z))
         inverse_v, c_z = product(inverse, v), product(c, z)

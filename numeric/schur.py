@@ -75,15 +75,20 @@ class Schur:
     def propagator(self, A: Array, times: Array) -> Array:
         """e^(tA) in the scaled variables, given A in them, for an array of times.
 
-        Squaring a dense matrix loses a unit of rounding for each radian. So long times use the triangular factor, whose
-        diagonal SciPy exponentiates directly.
+        Squaring a dense matrix loses a unit of rounding for each radian. So long times square the triangular factor,
+        whose diagonal is known at every step.
         """
         long = abs(times) * abs(self.poles).max() > _LONG_TIME
         result = np.empty((*times.shape, *A.shape))
         if not long.all():
             result[~long] = scipy.linalg.expm(times[~long, None, None] * A)
         if long.any():
-            triangular = scipy.linalg.expm(times[long, None, None] * np.triu(self.T + self.E))
+            exponent, diagonal = times[long, None, None] * np.triu(self.T + self.E), np.arange(len(A))
+            squarings = max(math.frexp(abs(exponent).sum(axis=1).max())[1], 0)
+            triangular = scipy.linalg.expm(exponent * 2.0**-squarings)
+            for remaining in reversed(range(squarings)):
+                triangular = triangular @ triangular
+                triangular[:, diagonal, diagonal] = np.exp(exponent[:, diagonal, diagonal] * 2.0**-remaining)
             result[long] = (self.Q @ triangular @ adjoint(self.Q)).real
         return result
 
