@@ -17,6 +17,10 @@ class LimitError(InputError):
     """The request is valid, but past a stated limit. The message gives its size and a cheaper route."""
 
 
+class UnstableError(InputError):
+    """The oscillator has no steady state, as A is not Hurwitz."""
+
+
 def as_integer(name: str, value: SupportsIndex, minimum: int) -> int:
     """Return `value` as a Python integer of at least `minimum`."""
     if isinstance(value, bool) or not isinstance(value, SupportsIndex):

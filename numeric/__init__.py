@@ -1,6 +1,6 @@
 """The oscillator, its cumulant rates, the functional and its tails, in floating point with error estimates."""
 
-from combinat.errors import InputError, LimitError
+from combinat.errors import InputError, LimitError, UnstableError
 
 from .classical import (
     classical_covariance,
@@ -47,6 +47,7 @@ __all__ = [
     "TailBound",
     "TailBounds",
     "TimeGrid",
+    "UnstableError",
     "best_pair",
     "characteristic_function",
     "classical_covariance",

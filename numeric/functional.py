@@ -15,7 +15,7 @@ from .exponential import log_moments
 from .forms import blocks, half_trace, normalise
 from .horizon import propagation_error, refinements
 from .oscillator import Oscillator
-from .rates import spectrum_cumulants
+from .rates import cumulant_rates, spectrum_cumulants
 from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
 from .spectrum import Spectrum
 from .validation import EPSILON, Array, as_horizon, as_numbers, as_positive, equilibrium_scale, is_semidefinite
@@ -195,9 +195,12 @@ class Functional:
             previous = values
         return values, slopes, np.array([4 * change, rounding, 0 * theta])
 
-    def series(self, theta: Array, order: int) -> tuple[Array, list[str]]:
-        """The series cut at `order`, and a note if it diverges at some θ."""
-        rates = spectrum_cumulants(self.spectrum, order, "recurrence", DEFAULT_RTOL).values
+    def series(self, theta: Array, order: int, horizon: float | None = None) -> tuple[Array, list[str]]:
+        """The series cut at `order`, over a `horizon` if given, and a note if that of Υ diverges at some θ."""
+        if as_horizon(horizon) is None:
+            rates = spectrum_cumulants(self.spectrum, order, "recurrence", DEFAULT_RTOL).values
+        else:
+            rates = cumulant_rates(self.spectrum.oscillator, self.spectrum.Pi, order, horizon=horizon).values
         coefficients = [mpmath.mpf(rate) / mpmath.factorial(r) for r, rate in enumerate(rates, start=1)][::-1]
         values = np.array([float(value * mpmath.polyval(coefficients, value)) for value in map(mpmath.mpf, theta)])
         radius = min(self.critical(1).value, -self.critical(-1).value)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from combinat.errors import InputError
+from combinat.errors import UnstableError
 
 from .compensated import compensated_sum, product_terms
 from .validation import EPSILON, Array, adjoint
@@ -141,7 +141,7 @@ def _factorise_scaled(A: Array, A_error: Array, scale: Array) -> Schur:
     slowest, fastest = poles[poles.real.argmax()], abs(poles).max()
     if slowest.real >= -_STABILITY_MARGIN * fastest:
         marginal = ", whose real part is zero to rounding" if slowest.real <= _STABILITY_MARGIN * fastest else ""
-        raise InputError(
+        raise UnstableError(
             f"A is not Hurwitz: eigenvalue {slowest:.4g}{marginal}. The oscillator has no steady state; "
             "add damping or lower the pump."
         )

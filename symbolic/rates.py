@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from combinat.errors import InputError, LimitError, Progress, as_integer, digits
+from combinat.errors import LimitError, Progress, UnstableError, as_integer, digits
 from combinat.tables import Table, Tabular
 
 from .matrices import as_symmetric, symplectic_form
@@ -72,8 +72,7 @@ def exact_rates(oscillator: ExactOscillator, Pi: Any, order: int, *, progress: P
     The work grows with the modes, the order, the digits and the symbols; a request past about a minute is refused.
     """
     n, order = oscillator.R.rows, as_integer("order", order, 1)
-    if n > MAX_VARIABLES:
-        raise LimitError(f"exact rates stop at {MAX_VARIABLES // 2} modes, got {n // 2}. Use the method 'recurrence'.")
+    require_few_modes(n)
     Pi, B = as_symmetric("Pi", Pi, n), oscillator.B
     noise = sympy.Matrix.hstack(B * B.T, B * symplectic_form(B.cols) * B.T).expand()
     ring, cleared = _clear_denominators([oscillator.A, noise, Pi])
@@ -96,6 +95,12 @@ def exact_rates(oscillator: ExactOscillator, Pi: Any, order: int, *, progress: P
         if progress:
             progress(r, order)
     return ExactRates(tuple(values), conditions)
+
+
+def require_few_modes(n: int) -> None:
+    """Refuse an oscillator of n system variables if exact rates cannot reach it."""
+    if n > MAX_VARIABLES:
+        raise LimitError(f"exact rates stop at {MAX_VARIABLES // 2} modes, got {n // 2}. Use the method 'recurrence'.")
 
 
 def _clear_denominators(matrices: list[sympy.MatrixBase]) -> tuple[Ring, list[tuple[Objects, Polynomial]]]:
@@ -177,8 +182,8 @@ def _hurwitz_system(ring: Ring, coefficients: list[Polynomial]) -> tuple[list[Po
     return minors[1:], (_horner(solution, -s), _horner(solution, s), 2 * minors[-1] * coefficients[-1])
 
 
-def _not_hurwitz() -> InputError:
-    return InputError("A is not Hurwitz. The oscillator has no steady state; add damping or lower the pump.")
+def _not_hurwitz() -> UnstableError:
+    return UnstableError("A is not Hurwitz. The oscillator has no steady state; add damping or lower the pump.")
 
 
 def _stability_conditions(

@@ -1,0 +1,242 @@
+"""Section 4: the functional, its series and lower bounds, Lemma 2 and Theorem 1."""
+
+import math
+from fractions import Fraction
+
+import numpy as np
+import scipy.linalg
+import sympy
+
+import numeric
+from numeric.grid import midpoints
+from numeric.validation import Array
+from symbolic import cumulant_polynomial
+
+from ..model import Model
+from .declaration import NUMERIC, Sides, claim
+from .fock import Fock
+from .subject import Subject, limit
+
+_GRID = "on time grids, extrapolated"
+_DOUBLING = "by doubling the horizon"
+
+
+@claim(
+    "(52)",
+    "Ξ_θ(t) = E exp(θφ(t)) = E exp(θ ∫ XᵀΠX ds)",
+    NUMERIC,
+    (f"ln Ξ {_DOUBLING}", _GRID),
+    covers="50",
+    uses="numeric.qef_rate numeric.gaussian_qef",
+    general=True,
+    misprint="with no θ in the last exponent",
+)
+def functional(s: Subject) -> Sides:
+    values = np.array([numeric.gaussian_qef(g.S, g.weight, [s.theta, 1], rtol=1).values for g in s.grids])
+    printed = limit(values[:, 1]) if np.isfinite(values).all() else np.inf
+    return Sides(s.log_functional(s.theta, s.t), limit(values[:, 0]), 1e-8, s.theta * s.t * s.cost, printed=printed)
+
+
+@claim(
+    "(54)",
+    "∂_θ Ξ_θ(t) at θ = 0 is ∫⟨Π, P(s)⟩ds",
+    NUMERIC,
+    (f"a difference quotient {_DOUBLING}", "the integral"),
+    covers="53",
+    uses="numeric.mean_cost",
+    general=True,
+)
+def first_order(s: Subject) -> Sides:
+    step = 1e-4 * s.theta
+    quotient = (math.expm1(s.log_functional(step, s.t)) - math.expm1(s.log_functional(-step, s.t))) / (2 * step)
+    return Sides(quotient, numeric.mean_cost(*s.system, s.t), 1e-7, s.t * s.cost)
+
+
+@claim(
+    "(56)",
+    "The second moments follow the Lyapunov equation from any state",
+    NUMERIC,
+    ("E φ(t) from that differential equation", "from the solution by (27)"),
+    covers="55",
+    uses="numeric.mean_cost",
+    general=True,
+)
+def second_moments(s: Subject) -> Sides:
+    return Sides(s.evolved(s.t)[3], numeric.mean_cost(*s.system, s.t, mean=s.mean, P0=s.P0), 1e-9, s.t * s.cost)
+
+
+def _bounds_and_logarithms(s: Subject) -> tuple[Array, Array]:
+    theta = s.theta * np.array([0.01, 0.3, 1])
+    bounds = np.array([numeric.qef_lower_bounds(*s.system, value, s.t) for value in theta])
+    return bounds.T, s.t * numeric.qef_rate(*s.system, theta, horizon=s.t).values
+
+
+@claim(
+    "(57)", "1 + θ E φ(t) ≤ Ξ_θ(t)", NUMERIC, ("the bound", _DOUBLING), uses="numeric.qef_lower_bounds", general=True
+)
+def linear_bound(s: Subject) -> Sides:
+    (linear, _), logarithms = _bounds_and_logarithms(s)
+    return Sides(linear, np.exp(logarithms), 1e-9, at_most=True)
+
+
+@claim("(58)", "θ E φ(t) ≤ ln Ξ_θ(t)", NUMERIC, ("the bound", _DOUBLING), uses="numeric.qef_lower_bounds", general=True)
+def jensen_bound(s: Subject) -> Sides:
+    (_, jensen), logarithms = _bounds_and_logarithms(s)
+    return Sides(jensen, logarithms, 1e-9, s.theta * s.t * s.cost, at_most=True)
+
+
+@claim("(59)", "The weight θ^k/k! is greatest at k = ⌊θ⌋", "exact, for 40 values of θ", ("by search", "the floor"))
+def poisson_weights(_: Subject) -> Sides:
+    values = [Fraction(2 * k + 1, 6) for k in range(40)]
+    weights = [[theta**k / math.factorial(k) for k in range(30)] for theta in values]
+    return Sides([row.index(max(row)) for row in weights], list(map(math.floor, values)))
+
+
+@claim(
+    "(60)",
+    "ln Ξ_θ(t) = Σ θ^r K_r(φ(t))/r!",
+    "numeric, to order 24",
+    ("from a determinant", "from the cumulants' recurrence"),
+    uses="numeric.qef_series",
+    general=True,
+)
+def cumulant_series(s: Subject) -> Sides:
+    scaled = s.t * numeric.cumulant_rates(s.oscillator, s.theta * s.Pi, 24, horizon=s.t).values
+    series = sum(float(value) / math.factorial(r) for r, value in enumerate(scaled, start=1))
+    return Sides(s.log_functional(s.theta, s.t), series, 1e-8, s.theta * s.t * s.cost)
+
+
+@claim(
+    "(62)",
+    "P_r gives the r-th cumulant from the moments",
+    "symbolic, for r ≤ 7",
+    ("derivatives (61) of the logarithm", "P_r"),
+    covers="61",
+    uses="symbolic.cumulant_polynomial",
+)
+def cumulant_polynomials(_: Subject) -> Sides:
+    mu = sympy.symbols("mu_0:9")
+    derivatives = [mu[1] / mu[0]]  # mu_k is the k-th derivative of the moment-generating function
+    for _r in range(6):
+        derivatives.append(sympy.expand(sum(derivatives[-1].diff(mu[k]) * mu[k + 1] for k in range(8))))
+    return Sides([value.subs(mu[0], 1) for value in derivatives], [cumulant_polynomial(r) for r in range(1, 8)])
+
+
+def _commutator(grid: numeric.TimeGrid, form: Array) -> Array:
+    """The matrix of [φ, XᵀKX]/i, by (A5)."""
+    half = 4 * grid.weight @ grid.S.imag @ form
+    return np.asarray(half + half.T)
+
+
+@claim(
+    "Lemma 2",
+    "[φ(t), ℧_t(α, β)] = i ℧_t(Γ_t(α, β))",
+    "numeric, on a time grid, for random α and β",
+    ("the commutator of quadratic forms", "Γ_t of (66)–(67)"),
+    covers="63 64 65 66 67 70 71 72 73 74",
+    uses="numeric.TimeGrid.gamma numeric.TimeGrid.matrix",
+    general=True,
+)
+def history_operator(s: Subject) -> Sides:
+    grid, generator = s.grids[1], np.random.default_rng(2)
+    size = len(grid.S) - s.n
+    beta = generator.standard_normal((size, size)) / s.t
+    form = numeric.HistoryForm(generator.standard_normal((s.n, size)), beta + beta.T)
+    return Sides(_commutator(grid, grid.matrix(form)), grid.matrix(grid.gamma(form)), 1e-11)
+
+
+@claim(
+    "(76)",
+    "E_θ ξ = E(e^(θφ/2) ξ e^(θφ/2))/Ξ_θ, for ξ = XXᵀ",
+    "numeric, for one thermal mode",
+    ("in a Fock space of 80 levels", "the Gaussian formula"),
+    covers="75",
+    uses="numeric.modified_covariance",
+)
+def modified_expectation(_: Subject) -> Sides:
+    space, Pi, theta = Fock(1, 80), np.array([[1.0, 0.4], [0.4, 0.5]]), 0.15
+    half = space.exponential(space.X, Pi, theta / 2)
+    state = half @ np.diag(space.thermal([0.3])) @ half
+    moments = np.einsum("ab,jbc,kca->jk", state, space.X, space.X, optimize=True) / state.trace()
+    return Sides(moments, numeric.modified_covariance([[0.8, 0.5j], [-0.5j, 0.8]], Pi, theta), 1e-10)
+
+
+def _growth(s: Subject, theta: float, t: float, grids: list[numeric.TimeGrid]) -> Sides:
+    """The two sides of (77)."""
+    step = t / 200
+    derivative = np.dot([1, -8, 8, -1], [s.log_functional(theta, t + k * step) for k in (-2, -1, 1, 2)]) / (12 * step)
+    local, memory = limit([np.array(grid.growth_terms(theta)) for grid in grids]).real
+    size = max(abs(derivative), theta * s.cost / 2)
+    remark = f"Without Υ_θ the gap is {abs(derivative - local) / size:.2g}."
+    return Sides(derivative, local + memory, 1e-8, size, remark=remark)
+
+
+@claim(
+    "Theorem 1",
+    "∂_t ln Ξ_θ(t) = θ E_(θ,t)(ψ(t) + Υ_θ(t))",
+    NUMERIC,
+    (f"a difference quotient {_DOUBLING}", f"from (76) and (78)–(81) {_GRID}"),
+    covers="78 79 88 92",
+    uses="numeric.TimeGrid.growth_terms numeric.TimeGrid.memory",
+    general=True,
+)
+def growth(s: Subject) -> Sides:
+    return _growth(s, s.theta, s.t, s.grids)
+
+
+@claim(
+    "(77)",
+    "The same, where Υ_θ matters: an amplifier at half its threshold, with θ = 0.1 and t = 3",
+    NUMERIC,
+    (f"a difference quotient {_DOUBLING}", f"from (76) and (78)–(81) {_GRID}"),
+)
+def growth_with_memory(_: Subject) -> Sides:
+    s = Subject(Model(R=[[0, 0.5], [0.5, 0]], M=np.eye(2), Pi=np.eye(2)))
+    return _growth(s, 0.1, 3, [numeric.TimeGrid(*s.system, 3, steps) for steps in (8, 16, 32, 64)])
+
+
+@claim(
+    "(81)",
+    "f(z) = (sin z − z)/z² = i g(iz), for g(z) = Σ z^(2k−1)/(2k + 1)! of (86)",
+    "symbolic, to degree 11",
+    ("Taylor's series", "from g"),
+    covers="83 86",
+)
+def entire_functions(_: Subject) -> Sides:
+    z = sympy.Symbol("z")
+    g = sum((sympy.I * z) ** (2 * k - 1) / sympy.factorial(2 * k + 1) for k in range(1, 7))
+    return Sides(((sympy.sin(z) - z) / z**2).series(z, 0, 12).removeO(), sympy.expand(sympy.I * g))
+
+
+@claim(
+    "(82)",
+    "The derivative of e^(θφ) is θ e^(θφ/2) sinhc(θ ad_φ/2)(ψ) e^(θφ/2)",
+    "numeric, for random symmetric 5 × 5 matrices",
+    ("the exponential's Fréchet derivative", "the series (84)–(85)"),
+    covers="84 85 87",
+)
+def magnus(_: Subject) -> Sides:
+    phi, psi = (matrix + matrix.T for matrix in np.random.default_rng(3).standard_normal((2, 5, 5)))
+    theta, term, total = 0.3, psi, psi
+    for k in range(1, 30):
+        term = theta / 2 * (phi @ term - term @ phi) / (k + 1)
+        total = total + term * (k % 2 == 0)
+    half = scipy.linalg.expm(theta * phi / 2)
+    return Sides(scipy.linalg.expm_frechet(theta * phi, theta * psi)[1], theta * half @ total @ half, 1e-12)
+
+
+@claim(
+    "(91)",
+    "[φ(t), ψ(t)] = i ℧_t(α, 0) for α(σ) = −8ΠΛ(t − σ)Π",
+    "numeric, on a time grid",
+    ("the commutator of quadratic forms", "the formula (80)"),
+    covers="80 89 90",
+    general=True,
+)
+def first_commutator(s: Subject) -> Sides:
+    grid = s.grids[1]
+    steps = len(grid.S) // s.n - 1
+    alpha = np.hstack(list(-8 * s.Pi @ numeric.commutator(s.oscillator, s.t - midpoints(s.t, steps)) @ s.Pi))
+    psi = scipy.linalg.block_diag(np.zeros((steps * s.n,) * 2), s.Pi)
+    right = grid.matrix(numeric.HistoryForm(alpha, np.zeros((steps * s.n,) * 2)))
+    return Sides(_commutator(grid, psi), right, 1e-11, s.t * abs(s.Pi).max() ** 2 * abs(s.Theta).max())

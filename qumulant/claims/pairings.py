@@ -1,0 +1,188 @@
+"""Section 6, the combinatorics: pairings, cycles, Δ, and the cancellation."""
+
+import math
+from collections import Counter
+from functools import reduce
+from itertools import pairwise, permutations
+from operator import mul
+
+import networkx
+import numpy as np
+import sympy
+
+import combinat
+import symbolic
+
+from .. import paper
+from ..listings import cycles_text
+from .declaration import EXACT, Sides, claim
+from .subject import Subject
+
+
+def _word(letters: tuple[int, ...]) -> str:
+    return "".join(map(str, letters))
+
+
+def _squeezed_state() -> tuple[symbolic.ThermalState, sympy.Matrix]:
+    """Two modes of symbolic occupations, mixed so that ΠS and ΠSᵀ do not commute."""
+    transform = [[1, 2, 0, 1], [0, 1, 1, 0], [1, 0, 2, -1], [0, -1, 1, 1]]
+    return symbolic.ThermalState(sympy.symbols("n1 n2"), transform), sympy.diag(1, -2, 3, 1)
+
+
+@claim(
+    "(115)",
+    "Δ counts the permutations with each inversion pattern",
+    "exact, for r ≤ 9",
+    ("by enumeration", "by the recurrence"),
+    covers="113 114",
+    uses="combinat.delta combinat.delta_table combinat.delta_table_from_permutations combinat.inversion_indicator",
+)
+def coefficients(_: Subject) -> Sides:
+    routes = (combinat.delta_table_from_permutations, combinat.delta_table)
+    return Sides(*(np.concatenate([route(r) for r in range(2, 10)]) for route in routes))  # type: ignore[arg-type]
+
+
+@claim("(116)", "The Δ of order r sum to (r − 1)!", "exact, for r ≤ 18", ("the table's sum", "the factorial"))
+def coefficient_sum(_: Subject) -> Sides:
+    orders = range(2, 19)
+    return Sides([combinat.delta_table(r).sum() for r in orders], [math.factorial(r - 1) for r in orders])
+
+
+@claim(
+    "(119)",
+    "There are (2r − 1)!! regular permutations",
+    "exact, for r ≤ 4",
+    ("by testing all (2r)! permutations", "the double factorial"),
+    covers="118",
+    uses="combinat.regular_pairings combinat.count_pairings",
+)
+def regular_permutations(_: Subject) -> Sides:
+    def is_regular(kappa: tuple[int, ...]) -> bool:
+        return all(j < k for j, k in [*pairwise(kappa[::2]), *zip(kappa[::2], kappa[1::2], strict=True)])
+
+    counts = [sum(map(is_regular, permutations(range(2 * r)))) for r in range(1, 5)]
+    return Sides(counts, [combinat.count_pairings(r) for r in range(1, 5)])
+
+
+@claim(
+    "(120)",
+    "Wick's theorem: a product's mean is a sum over regular pairings",
+    "symbolic, for two modes and r ≤ 3",
+    ("by the operator algebra", "the sum"),
+    uses="symbolic.ThermalState",
+)
+def wick(_: Subject) -> Sides:
+    state, _weight = _squeezed_state()
+    xi = state.X[[0, 2, 1, 3, 2, 1]]
+    S = state.covariance(xi, xi)
+
+    def term(kappa: tuple[int, ...]) -> symbolic.Operator:
+        product: symbolic.Operator = reduce(
+            mul, (S[j - 1, k - 1] for j, k in zip(kappa[::2], kappa[1::2], strict=True))
+        )
+        return product
+
+    left = [state.mean(reduce(mul, xi[: 2 * r])) for r in (1, 2, 3)]
+    return Sides(left, [sum(map(term, combinat.regular_pairings(r))) for r in (1, 2, 3)])
+
+
+@claim(
+    "Table 1",
+    "The 15 regular permutations of order 3, and their images",
+    EXACT,
+    ("enumerated", "as printed"),
+    covers="123 124",
+    uses="combinat.regular_pairings combinat.image",
+)
+def table_1(_: Subject) -> Sides:
+    return Sides(
+        [(_word(kappa), _word(combinat.image(kappa))) for kappa in combinat.regular_pairings(3)], paper.TABLE_1
+    )
+
+
+@claim(
+    "Table 2",
+    "The 6 images of order 3, with their multiplicities and cycles",
+    EXACT,
+    ("enumerated", "as printed"),
+    uses="combinat.image_multiplicities combinat.cycles",
+)
+def table_2(_: Subject) -> Sides:
+    rows = [(_word(nu), count, cycles_text(nu)) for nu, count in combinat.image_multiplicities(3).items()]
+    return Sides(rows, paper.TABLE_2)
+
+
+@claim(
+    "Figure 1",
+    "The fourth and fifth images are monocyclic, with a total multiplicity of 8",
+    EXACT,
+    ("connected graphs among the pairings of each image", "the caption, with Table 2"),
+    uses="combinat.pairing_graph qumulant.figures.cycle_diagrams",
+)
+def figure_1(_: Subject) -> Sides:
+    connected = [
+        kappa for kappa in combinat.regular_pairings(3) if networkx.is_connected(combinat.pairing_graph(kappa))
+    ]
+    counts = Counter(map(combinat.image, connected))
+    return Sides([*(counts[nu] for nu in combinat.image_multiplicities(3)), len(connected)], [0, 0, 0, 4, 4, 0, 8])
+
+
+@claim(
+    "(132)",
+    "E φ^r is a sum over images of products of cycle integrals",
+    "symbolic, for a constant S of two modes and r ≤ 4",
+    ("by the operator algebra", "from the pairings"),
+    covers="121 126 127 128 129 130 131",
+    uses="symbolic.cost_moment symbolic.cycle_symbol combinat.cycle_inversions",
+)
+def moments(_: Subject) -> Sides:
+    state, Pi = _squeezed_state()
+    cost, orders = state.X @ state.algebra.matrix(Pi) @ state.X, range(1, 5)
+    traces = {
+        symbolic.cycle_symbol("0"): (state.algebra.matrix(Pi) @ state.covariance(state.X, state.X)).trace().expression()
+    }
+    for r in orders[1:]:
+        for index, trace in enumerate(state.word_traces(Pi, r)):
+            traces[symbolic.cycle_symbol(f"0{combinat.pattern_at(r, index)}1")] = trace
+    left = [state.mean(reduce(mul, [cost] * r)).expression() for r in orders]
+    return Sides(left, [symbolic.cost_moment(r).xreplace(traces).expand() for r in orders])
+
+
+@claim(
+    "(133)",
+    "The cancellation: only monocyclic images contribute to a cumulant",
+    "symbolic, for r ≤ 7",
+    ("the moments (132) put into (62)", "2^(r−1) Σ Δ × cycle integral"),
+    uses="symbolic.cancellation",
+)
+def cancellation(_: Subject) -> Sides:
+    results = [symbolic.cancellation(r) for r in range(2, 8)]
+    return Sides([result.cumulant for result in results], [result.expected for result in results])
+
+
+@claim(
+    "(138)",
+    "Each of the (r − 1)! cycles comes from 2^(r−1) regular permutations",
+    "exact, for r ≤ 6",
+    ("by enumeration", "the power of two"),
+    covers="134 135 136 137",
+    uses="combinat.monocyclic_pairings combinat.pairings_with_cycle",
+)
+def pairings_of_a_cycle(_: Subject) -> Sides:
+    orders = range(2, 7)
+    counts = Counter(combinat.cycles(combinat.image(kappa)) for r in orders for kappa in combinat.regular_pairings(r))
+    full_cycles = [(1, *rest) for r in orders for rest in permutations(range(2, r + 1))]
+    return Sides([counts[(cycle,)] for cycle in full_cycles], [2 ** (len(cycle) - 1) for cycle in full_cycles])
+
+
+@claim(
+    "(139)",
+    "A cumulant is 2^(r−1) Σ Δ × the trace of a word",
+    "symbolic, for a constant S of two modes and r ≤ 5",
+    ("by the operator algebra, without Wick's theorem", "the sum over γ"),
+    covers="140",
+    uses="symbolic.ThermalState.cumulants symbolic.ThermalState.delta_formula numeric.gaussian_cumulants",
+)
+def weights(_: Subject) -> Sides:
+    state, Pi = _squeezed_state()
+    return Sides(state.cumulants(Pi, 5)[1:], [state.delta_formula(Pi, r) for r in range(2, 6)])

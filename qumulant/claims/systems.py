@@ -1,0 +1,164 @@
+"""Section 2: the commutation relations, the generator, and the steady state."""
+
+import math
+from typing import Any
+
+import numpy as np
+import sympy
+from sympy import I
+
+import numeric
+from symbolic import CCRAlgebra, ExactOscillator, Operator, drift_and_dispersion, generator, weyl_series
+from symbolic.matrices import symplectic_form
+
+from .declaration import NUMERIC, Sides, claim
+from .subject import Subject
+
+_DEGREE = 6
+_SERIES = f"symbolic, for one mode, to degree {_DEGREE} in u and v"
+_ONE_MODE = "symbolic, for one mode and two fields"
+
+
+def _weyl() -> tuple[list[Operator], list[Operator], list[Operator], sympy.Expr]:
+    """The series of W_u, W_v and W_(u+v), and uᵀΘv."""
+    u, v, theta = sympy.Matrix(sympy.symbols("u1 u2")), sympy.Matrix(sympy.symbols("v1 v2")), sympy.Symbol("theta")
+    algebra = CCRAlgebra(theta * symplectic_form(2), [*u, *v])
+    W_u, W_v, W_sum = (weyl_series(algebra, w, _DEGREE) for w in (u, v, u + v))
+    return W_u, W_v, W_sum, (u.T * algebra.Theta * v)[0]
+
+
+def _product(left: list[Operator], right: list[Any], weight: int = 1) -> list[Any]:
+    """The terms of a product of series by degree, if the terms of `right` have degrees 0, weight, 2·weight, …"""
+    return [sum(left[d - weight * k] * right[k] for k in range(d // weight + 1)) for d in range(_DEGREE + 1)]
+
+
+@claim(
+    "(1)",
+    "W_u W_v = exp(i vᵀΘu) W_(u+v)",
+    _SERIES,
+    ("multiplied by the CCRs (5)", "the phase times one series"),
+    covers="2 5",
+    uses="symbolic.weyl_series symbolic.CCRAlgebra",
+)
+def weyl_relation(_: Subject) -> Sides:
+    W_u, W_v, W_sum, area = _weyl()
+    return Sides(_product(W_u, W_v), _product(W_sum, [(-I * area) ** k / math.factorial(k) for k in range(4)], 2))
+
+
+@claim(
+    "(4)", "[W_u, W_v] = −2i sin(uᵀΘv) W_(u+v)", _SERIES, ("multiplied by the CCRs (5)", "the sine times one series")
+)
+def weyl_commutator(_: Subject) -> Sides:
+    W_u, W_v, W_sum, area = _weyl()
+    sine = [0, area, 0, -(area**3) / 6]
+    return Sides(np.subtract(_product(W_u, W_v), _product(W_v, W_u)), _product(W_sum, [-2 * I * x for x in sine], 2))
+
+
+@claim(
+    "(6)",
+    "Positions and momenta have [X, Xᵀ] = 2iΘ with Θ = ½ J ⊗ I",
+    "symbolic, for two modes",
+    ("with p = −i∂ on a function", "the default Θ"),
+    covers="7 192",
+    uses="numeric.Oscillator",
+)
+def canonical_variables(_: Subject) -> Sides:
+    q = sympy.symbols("q1 q2")
+    f = sympy.Function("f")(*q)
+
+    def apply(k: int, g: sympy.Expr) -> sympy.Expr:
+        return q[k] * g if k < 2 else -I * g.diff(q[k - 2])
+
+    commutators = sympy.Matrix(4, 4, lambda j, k: ((apply(j, apply(k, f)) - apply(k, apply(j, f))) / f).expand())
+    return Sides(commutators, 2 * I * ExactOscillator(sympy.eye(4), sympy.eye(4)).Theta)
+
+
+def _generic() -> ExactOscillator:
+    a, b, c, theta = sympy.symbols("r11 r12 r22 theta")
+    return ExactOscillator([[a, b], [b, c]], sympy.Matrix(4, 2, sympy.symbols("m1:5(1:3)")), theta * symplectic_form(2))
+
+
+def _operators(oscillator: ExactOscillator) -> tuple[CCRAlgebra, Any]:
+    """The algebra, and the coupling operators L."""
+    algebra = CCRAlgebra(oscillator.Theta, oscillator.R.free_symbols | oscillator.M.free_symbols)
+    return algebra, algebra.matrix(oscillator.M) @ algebra.X
+
+
+@claim(
+    "(13)",
+    "A = 2Θ(R + MᵀJM) and B = 2ΘMᵀ",
+    _ONE_MODE,
+    ("from the generator (16) and −i[X, Lᵀ]", "the formulas"),
+    covers="8 9 16",
+    uses="symbolic.drift_and_dispersion symbolic.ExactOscillator numeric.Oscillator",
+)
+def drift(_: Subject) -> Sides:
+    oscillator = _generic()
+    return Sides(sympy.Matrix.hstack(*drift_and_dispersion(oscillator)), oscillator.A.row_join(oscillator.B))
+
+
+@claim(
+    "(14)",
+    "AΘ + ΘAᵀ = −BJBᵀ",
+    NUMERIC,
+    ("from A", "from B"),
+    covers="10 11",
+    uses="numeric.Oscillator.realizability_residual numeric.Oscillator.from_state_space",
+    general=True,
+)
+def realizability(s: Subject) -> Sides:
+    terms = s.A @ s.Theta
+    return Sides(terms - terms.T, -s.B @ s.oscillator.J @ s.B.T, 1e-12, (abs(s.A) @ abs(s.Theta)).max())
+
+
+@claim(
+    "(15)",
+    "The noise term of dξ is −i[ξ, Lᵀ] dW",
+    _ONE_MODE,
+    ("B of (9), which is the case ξ = X", "the commutator"),
+    misprint="−[ξ, hᵀ] dW, where h is not defined; read as L",
+)
+def noise_term(_: Subject) -> Sides:
+    oscillator = _generic()
+    algebra, L = _operators(oscillator)
+    commutators = np.array([[x.commutator(coupling) for coupling in L] for x in algebra.X])
+    return Sides(algebra.matrix(oscillator.B), -commutators * algebra.scalar(I), printed=-commutators)
+
+
+@claim(
+    "(17)",
+    "The flow (19)–(20) has the generator i[H, ξ] + ½ Σ ω_jk (L_j[ξ, L_k] + [L_j, ξ]L_k)",
+    f"{_ONE_MODE}, at a cubic ξ",
+    ("Ito's rule on U†ξU", "the generator"),
+    covers="19 20",
+    uses="symbolic.generator",
+)
+def lindblad_generator(_: Subject) -> Sides:
+    oscillator = _generic()
+    algebra, L = _operators(oscillator)
+    (q, p), Omega = algebra.X, algebra.matrix(sympy.eye(4) + I * symplectic_form(4))
+    xi, half = q * p * q + p * p, sympy.S.Half
+    iH, damping = algebra.X @ algebra.matrix(I * oscillator.R / 2) @ algebra.X, L @ Omega @ L * half
+    ito = sum(L[j] * xi * L[k] * Omega[j, k] for j in range(4) for k in range(4))
+    return Sides((iH - damping) * xi - xi * (iH + damping) + ito, generator(oscillator, xi))
+
+
+@claim("(18)", "The decoherence term is −½ BJBᵀΘ⁻¹X", _ONE_MODE, ("from (17) at X", "the formula"))
+def decoherence(_: Subject) -> Sides:
+    full = _generic()
+    oscillator = ExactOscillator(0 * full.R, full.M, full.Theta)
+    B = oscillator.B
+    return Sides(drift_and_dispersion(oscillator)[0], (-B * symplectic_form(4) * B.T * full.Theta.inv() / 2).expand())
+
+
+@claim(
+    "(25)",
+    "The Gramian (24) solves AP + PAᵀ + BBᵀ = 0",
+    NUMERIC,
+    ("the integral, over 60 decay times", "the Lyapunov equation"),
+    covers="22 24",
+    uses="numeric.Oscillator",
+    general=True,
+)
+def steady_state(s: Subject) -> Sides:
+    return Sides(numeric.gramian(s.oscillator, s.long), s.P, s.steady_tolerance)

@@ -1,0 +1,72 @@
+"""The `qumulant` command. Each command imports what it needs when it runs, so that the light ones start quickly."""
+
+import io
+import sys
+from typing import Annotated
+
+import typer
+
+from combinat.errors import InputError
+
+from .. import __version__
+from . import counting, formulas, models, paper, results
+from .display import held_warnings
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+
+for command in (
+    paper.reproduce,
+    paper.check,
+    counting.delta,
+    counting.pairings,
+    counting.permutations,
+    counting.structure,
+    formulas.cancel,
+    formulas.formula,
+    results.rates,
+    results.qef,
+    results.tails,
+    models.models,
+    models.describe,
+    models.sweep,
+):
+    app.command()(command)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"qumulant {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Cumulants and quadratic-exponential costs of linear quantum stochastic systems.
+
+    Numbers in brackets are the equations of Vladimirov, Petersen and James, arXiv:1707.09302. The exit status is 0 for
+    success, 1 for a check that failed, and 2 for bad input.
+    """
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    digit_limit = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        with held_warnings():
+            app(arguments, prog_name="qumulant")
+    except (InputError, MemoryError) as error:
+        message = (
+            error if isinstance(error, InputError) else "out of memory. Ask for a lower order or a smaller window."
+        )
+        print(f"Error: {message}", file=sys.stderr)
+        sys.exit(2)
+    finally:
+        sys.set_int_max_str_digits(digit_limit)

@@ -1,0 +1,127 @@
+"""How every command delivers its result: as text, LaTeX or JSON, on standard output and in files."""
+
+import contextlib
+import json
+import math
+import sys
+import warnings
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from combinat.errors import Progress
+from combinat.tables import Table
+
+from ..output import FIGURE_EXTENSIONS, extension, write_files
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+TABLE_EXTENSIONS = ("csv", "tex", "md", "txt", "json")
+
+_held: list[str] = []
+
+
+@contextlib.contextmanager
+def held_warnings() -> Iterator[None]:
+    """Hold warnings back to the end, and then print those that the result has not shown as notes."""
+    with warnings.catch_warnings(action="always", category=UserWarning):
+        warnings.showwarning = lambda message, *_, **__: _held.append(str(message))
+        try:
+            yield
+        finally:
+            for message in dict.fromkeys(_held):
+                print(f"Warning: {message}", file=sys.stderr)
+            _held.clear()
+
+
+@contextlib.contextmanager
+def progress_bar(description: str) -> Iterator[Progress | None]:
+    """A bar on standard error, if that is a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    import rich.console
+    import rich.progress
+
+    with rich.progress.Progress(
+        console=rich.console.Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(description, total=None)
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+@dataclass(frozen=True)
+class Result:
+    """A result's table and its JSON fields. Those of its other forms that are not the table's are given too.
+
+    Each is a function, so that a large result is only put into the forms that are asked for.
+    """
+
+    table: Callable[[], Table]
+    data: Callable[[], Mapping[str, Any]]
+    notes: Iterable[str] = ()
+    text: Callable[[], str] | None = None
+    latex: Callable[[], str] | None = None
+    markdown: Callable[[], str] | None = None
+
+    def form(self, kind: str) -> str:
+        """The result in the form of one of TABLE_EXTENSIONS."""
+        notes = list(dict.fromkeys(self.notes))
+        if kind == "json":
+            return json.dumps(_plain({**self.data(), "notes": notes}), allow_nan=False, default=_plain) + "\n"
+        if own := {"txt": self.text, "tex": self.latex, "md": self.markdown}.get(kind):
+            return own().rstrip("\n") + "\n"
+        table = self.table()
+        table = Table(table.header, table.rows, tuple(dict.fromkeys([*table.notes, *notes])))
+        return f"{table}\n" if kind == "txt" else {"csv": table.csv, "tex": table.latex, "md": table.markdown}[kind]()
+
+
+def _plain(value: Any) -> Any:
+    """JSON's types. What a double cannot hold becomes a string."""
+    if isinstance(value, np.ndarray | np.generic):
+        if value.dtype.kind in "iu":
+            return value.tolist()
+        value = value.tolist()
+    if value is None or isinstance(value, int | str):
+        return value
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+    from numeric.results import number_text
+
+    return (
+        float(value) if not value or sys.float_info.min <= abs(value) <= sys.float_info.max else number_text(value, 17)
+    )
+
+
+def deliver(
+    result: Result,
+    *,
+    as_json: bool,
+    out: Path | None,
+    latex: bool = False,
+    plot: Path | None = None,
+    figure: "Callable[[], Figure] | None" = None,
+    files: Mapping[Path, bytes] | None = None,
+) -> None:
+    """Compute every form that is asked for, write the files together, and only then print."""
+    contents: dict[Path, str | bytes] = dict(files or {})
+    if out:
+        contents[out] = result.form(extension(out, TABLE_EXTENSIONS, "a table"))
+    shown = result.form("json" if as_json else "tex" if latex else "txt")
+    if plot and figure:
+        from ..figures.canvas import render
+
+        contents[plot] = render(figure(), extension(plot, FIGURE_EXTENSIONS, "a figure"))
+    write_files(contents)
+    sys.stdout.write(shown)
+    sys.stdout.flush()
+    if not as_json:
+        _held[:] = [message for message in _held if message not in shown]

@@ -1,0 +1,66 @@
+"""The commands about the paper: reproduce and check."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from combinat import InputError, Table
+
+from .display import Result, deliver, progress_bar
+from .options import Json, Out, Settings, open_model
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the files.")] = Path("results"),
+    figure_format: Annotated[str, typer.Option("--format", metavar="png|svg|pdf", help="The figures' format.")] = "png",
+    as_json: Json = False,
+) -> None:
+    """The main job: the paper's tables, figures and numbers, as files."""
+    from .. import reproduction
+
+    with progress_bar("Checking the paper") as progress:
+        files, summary, report = reproduction.reproduce(out, figure_format=figure_format, progress=progress)
+    result = Result(
+        report.table,
+        lambda: {"files": list(map(str, files)), "passed": report.passed, "summary": summary},
+        text=lambda: f"{summary}\n\nWrote {len(files)} files to {out}: {', '.join(file.name for file in files)}.",
+    )
+    deliver(result, as_json=as_json, out=None)
+    if not report.passed:
+        raise typer.Exit(1)
+
+
+def check(
+    model_name: Annotated[
+        str | None, typer.Argument(metavar="[MODEL]", help="Try the claims that hold for any oscillator on this one.")
+    ] = None,
+    ref: Annotated[
+        list[str] | None,
+        typer.Option("--ref", metavar="REF", help="Only this claim: '(191)', 'Theorem 3'. Repeatable."),
+    ] = None,
+    list_only: Annotated[bool, typer.Option("--list", help="List the claims, and check none.")] = False,
+    settings: Settings = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """A verdict, with evidence, on each of the paper's claims."""
+    from .. import claims
+
+    if list_only:
+        rows = [(claim.ref, claim.statement) for claim in claims.all_claims()]
+        data = {"claims": [{"ref": reference, "statement": statement} for reference, statement in rows]}
+        deliver(Result(lambda: Table.of(["reference", "statement"], rows), lambda: data), as_json=as_json, out=out)
+        return
+    if settings and model_name is None:
+        raise InputError("--set changes a built-in model, so it needs a MODEL")
+    model = None if model_name is None else open_model(model_name, settings)
+    with progress_bar("Checking") as progress:
+        report = claims.check(None if model and model.name == "paper" else model, ref or (), progress=progress)
+    result = Result(
+        report.table, lambda: asdict(report), report.summary(), text=report.__str__, markdown=report.markdown
+    )
+    deliver(result, as_json=as_json, out=out)
+    if not report.passed:
+        raise typer.Exit(1)

@@ -1,0 +1,17 @@
+"""Figures fit for a paper. Each function returns a Matplotlib figure, needs no display, and shows in a notebook."""
+
+from .canvas import save
+from .curves import qef_curve, spectral_density, tail_curves, theorem6_curve
+from .diagrams import cycle_diagrams
+from .fractal import delta_fractal, delta_grid
+
+__all__ = [
+    "cycle_diagrams",
+    "delta_fractal",
+    "delta_grid",
+    "qef_curve",
+    "save",
+    "spectral_density",
+    "tail_curves",
+    "theorem6_curve",
+]

@@ -1,0 +1,45 @@
+"""Making and saving a figure, with no global state of pyplot."""
+
+import io
+from pathlib import Path
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ..output import FIGURE_EXTENSIONS, PathLike, extension, write_files
+
+# Okabe and Ito's colours, which stay distinct with colour blindness.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+
+
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        return render(self, "png", dpi=100)
+
+
+def blank(width: float = 6.4, height: float = 4.0) -> Figure:
+    """An empty figure, of a size in inches."""
+    return _Figure(figsize=(width, height), layout="constrained")
+
+
+def labelled(xlabel: str, ylabel: str, width: float = 6.4, height: float = 4.0) -> tuple[Figure, Axes]:
+    """A figure with one pair of axes."""
+    figure = blank(width, height)
+    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+    axes.set_prop_cycle(color=COLOURS)
+    axes.spines[["top", "right"]].set_visible(False)
+    return figure, axes
+
+
+def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
+    """The file of one of FIGURE_EXTENSIONS. It has no date in it, so equal figures give equal files."""
+    buffer, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    with matplotlib.rc_context({"svg.hashsalt": "qumulant", "pdf.fonttype": 42}):
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
+    return buffer.getvalue()
+
+
+def save(figure: Figure, path: PathLike) -> None:
+    """Write a figure as PNG, SVG or PDF, by the extension of `path`."""
+    write_files({Path(path): render(figure, extension(path, FIGURE_EXTENSIONS, "a figure"))})

@@ -1,0 +1,137 @@
+"""Curves of one model: Υ with its approximations, the tail bounds, and the spectral density."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
+
+import numeric
+from combinat.errors import InputError
+from numeric.functional import Functional
+from numeric.quadrature import gauss_rule, graded_mesh
+from numeric.spectrum import Spectrum
+from numeric.validation import Array, as_numbers
+
+from ..model import Model
+from .canvas import labelled
+
+_TAIL_LABEL = r"bound on $t^{-1}\ln\,\mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"
+_LEVEL_LABEL = r"level $\varepsilon$"
+_MARK: dict[str, Any] = {"color": "0.35", "linewidth": 0.8}
+
+
+def qef_curve(
+    model: Model, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None
+) -> Figure:
+    """Υ(θ) and its series cut at each of `orders`, with θ* and θ₀ marked. The range takes in any given `theta`.
+
+    With a `horizon` t, ln Ξ_θ(t)/t is drawn too.
+    """
+    functional = Functional(Spectrum(model.oscillator, model.Pi))
+    least, critical = functional.critical(-1).value, functional.critical().value
+    theta0 = numeric.quartic_terms(model.oscillator, model.Pi).theta0
+    given = np.zeros(1) if theta is None else as_numbers("theta", theta)
+    marks = [mark for mark in (critical, theta0) if 0 < mark <= min(6 * critical, 1e300)]
+    low, high = min(given.min(), 0), max(given.max(), 1.08 * max(marks, default=0))
+    high = high if high > low else 1 / (functional.peak or 1)
+
+    figure, axes = labelled(r"risk-sensitivity parameter $\theta$", r"growth rate of $\ln \Xi_\theta(t)$")
+    inside = _clustered(max(low, least * (1 - 1e-5)), min(high, critical * (1 - 1e-5)), 120)
+    values, everywhere = functional.moments(inside, rtol=1e-3).values, np.linspace(low, high, 200)
+    axes.plot(inside, values, linewidth=2.2, label=r"$\Upsilon(\theta)$", zorder=3)
+    if critical < high:
+        axes.plot(inside[-1], values[-1], "o", color=axes.lines[0].get_color(), markersize=5)
+    axes.set_xlim(low, high)
+    names = {1: "mean alone", 2: "quartic approximation (109)"}
+    for order in sorted(set(orders)):
+        series = functional.series(everywhere, order)[0]
+        axes.plot(everywhere, series, "--", linewidth=1.2, label=names.get(order, f"series to order {order}"))
+    if horizon is not None:
+        finite = functional.moments(inside[::3], horizon, rtol=1e-3).values
+        axes.plot(inside[::3], finite, "-.", linewidth=1.2, label=f"horizon $t = {horizon:g}$")
+    shown = np.append(values, functional.mean * np.array([low, high]))
+    margin = 0.05 * np.ptp(shown) or 1
+    axes.set_ylim(shown.min() - margin, shown.max() + 3 * margin)
+
+    for start, end in ((critical, high), (low, least)):
+        if start < end:
+            axes.axvspan(start, end, color="0.94", zorder=0)
+    for name, mark in ((r"\theta^*", critical), (r"\theta_0", theta0)):
+        if low < mark < high:
+            axes.axvline(mark, linestyle="-" if mark == critical else ":", label=f"${name} = {mark:.4g}$", **_MARK)
+    if critical < high or low < least:
+        axes.fill([], [], color="0.94", label=r"$\Upsilon = \infty$")
+    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def _clustered(low: float, high: float, count: int) -> Array:
+    """Points that crowd towards both ends, where Υ may turn vertical."""
+    return np.asarray(low + (high - low) * np.sin(np.linspace(0, math.pi / 2, count)) ** 2)
+
+
+def theorem6_curve(model: Model, pair: numeric.DecayPair | None = None) -> Figure:
+    """Figure 3: the bound (159) from ε = nα, by default with the paper's choice of (μ, Γ)."""
+    pair = pair or numeric.eigenvector_pair(model.oscillator, model.Pi)
+    bound = numeric.theorem6_tail(model.oscillator, model.Pi, pair.threshold * np.linspace(1, 4, 200), pair=pair)
+    figure, axes = labelled(_LEVEL_LABEL, _TAIL_LABEL)
+    axes.plot(bound.levels, bound.values, label=rf"(159) with $\mu = {pair.mu:.4g}$, $\alpha = {pair.alpha:.5g}$")
+    axes.axvline(pair.threshold, linestyle=":", label=rf"$n\alpha = {pair.threshold:.5g}$", **_MARK)
+    axes.legend(frameon=False)
+    return figure
+
+
+def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.DecayPair | None = None) -> Figure:
+    """The three tail bounds, from the mean up to where each is under way. The range takes in any given `level`."""
+    mean, variance = model.rates(2).values
+    first = model.tails(mean - abs(mean) - 1, pair=pair)
+    if first.theorem6:
+        top = 2 * first.theorem6.threshold
+    else:
+        top = mean + 4 * math.sqrt(variance * -model.oscillator.poles[0].real)
+    top = max(top, mean if level is None else as_numbers("level", level).max())
+    if not top > mean:
+        raise InputError("the cost is constant, so its tails have no curve to draw")
+    bounds = model.tails(np.linspace(mean, top, 41)[1:], pair=pair)
+
+    figure, axes = labelled(_LEVEL_LABEL, _TAIL_LABEL)
+    curves = {
+        "Theorem 6, for every $t$": (bounds.theorem6, "-."),
+        "Theorem 5, for every $t$": (bounds.theorem5, "--"),
+        r"sharp, as $t \to \infty$": (bounds.sharp, "-"),
+    }
+    for label, (bound, style) in curves.items():
+        if bound:
+            label += r": $-\infty$" if np.isinf(bound.values).all() else ""
+            axes.plot([mean, *bound.levels], [0, *bound.values], style, label=label)
+    axes.axvline(mean, linestyle=":", label=f"mean rate {mean:.4g}", **_MARK)
+    axes.legend(loc="lower left", bbox_to_anchor=(0.06, 0), frameon=False)
+    return figure
+
+
+def spectral_density(model: Model) -> Figure:
+    """Tr ΠD(λ) of (143), and Tr ΠD^[1](λ), its mirror image. They differ because the variables do not commute.
+
+    The frequencies follow the poles, so that no resonance is missed.
+    """
+    oscillator = model.oscillator
+    mesh = graded_mesh(oscillator.poles)
+    nodes = mesh.select(slice(1, None)).nodes(gauss_rule(min(max(2000 // len(mesh.low), 2), 32))).points
+    nodes = np.unique(np.concatenate([nodes, abs(oscillator.poles.imag), [0.0]]))
+    frequencies, traces = np.concatenate([-nodes[:0:-1], nodes]), []
+    for part in np.array_split(frequencies, len(frequencies) // 256 + 1):
+        G = oscillator.transfer_function(part) @ oscillator.Omega  # Ω² = 2Ω
+        traces.append(np.einsum("kij,kij->k", G.conj(), model.Pi @ G).real / 2)
+    density = np.concatenate(traces)
+
+    figure, axes = labelled(r"frequency $\lambda$", "weighted spectral density")
+    axes.plot(frequencies, density, label=r"$\mathrm{Tr}\,\Pi D(\lambda)$")
+    axes.plot(frequencies, density[::-1], "--", linewidth=1, label=r"$\mathrm{Tr}\,\Pi D^{[1]}(\lambda)$")
+    if 0 < 300 * density.min() < density.max():
+        axes.set_yscale("log")
+    axes.margins(x=0)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    return figure

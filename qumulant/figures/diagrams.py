@@ -1,0 +1,93 @@
+"""Figure 1: the cycles of each image ν, drawn on its entries."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import islice
+
+import networkx
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.patches import Circle, FancyArrowPatch
+
+from combinat import LimitError, image, image_multiplicities, pairing_graph
+from combinat.errors import as_integer
+
+from .canvas import COLOURS, blank
+
+MAX_DIAGRAMS = 60
+MAX_DIAGRAM_ORDER = 12
+_ROW_HEIGHT, _RADIUS = 1.25, 0.2
+
+
+def cycle_diagrams(pairings: int | Iterable[Sequence[int]]) -> Figure:
+    """A diagram for each image ν of order r ≤ 4, or for each of up to 60 given pairings κ. Figure 1 is r = 3.
+
+    A straight arrow is a pair: rightwards for γ = 0, leftwards for γ = 1. A curved one leads to the other copy of the
+    same element. Each cycle has its own colour.
+    """
+    if isinstance(pairings, Iterable):
+        rows = [(kappa, "") for kappa in islice(pairings, MAX_DIAGRAMS + 1)]
+    elif (r := as_integer("r", pairings, 1)) <= 4:
+        rows = [(_first_pairing(nu), f"×{count}") for nu, count in image_multiplicities(r).items()]
+    else:
+        raise LimitError(
+            f"r = {r} has too many images to draw; all of them fit up to r = 4. Pick pairings, with --limit."
+        )
+    length = max((len(kappa) for kappa, _ in rows), default=0)
+    if not 0 < len(rows) <= MAX_DIAGRAMS or length > 2 * MAX_DIAGRAM_ORDER:
+        raise LimitError(f"a figure holds from 1 to {MAX_DIAGRAMS} diagrams, of order at most {MAX_DIAGRAM_ORDER}")
+
+    columns = 1 if len(rows) <= 8 else 2 if len(rows) <= 30 else 3
+    height, width = math.ceil(len(rows) / columns), length + 1.6
+    figure = blank(0.68 * width * columns, 0.68 * _ROW_HEIGHT * (height + 0.2))
+    axes = figure.add_subplot(aspect="equal")
+    axes.set(xlim=(-1.2, width * columns - 1.2), ylim=(_ROW_HEIGHT * (0.4 - height), 0.6 * _ROW_HEIGHT))
+    axes.set_axis_off()
+    for number, (kappa, remark) in enumerate(rows):
+        x, y = width * (number // height), -_ROW_HEIGHT * (number % height)
+        axes.text(x - 0.5, y, f"{number + 1})", ha="right", va="center")
+        axes.text(x + len(kappa) - 0.55, y, remark, va="center", color="0.35")
+        _draw(axes, kappa, x, y)
+    return figure
+
+
+def _first_pairing(nu: Sequence[int]) -> list[int]:
+    return [2 * element - (element not in nu[:place]) for place, element in enumerate(nu)]
+
+
+def _walks(kappa: Sequence[int]) -> Iterator[list[int]]:
+    """For each cycle, the places in ν that it visits: the two ends of a pair, then those of the next."""
+    graph, nu = pairing_graph(kappa), image(kappa)
+    for component in sorted(networkx.connected_components(graph), key=min):
+        start, walk = min(component), []
+        for element, _, key in networkx.eulerian_circuit(graph.subgraph(component), start, keys=True):
+            ends = [2 * key - 2, 2 * key - 1]
+            walk += ends if nu[ends[0]] == element else ends[::-1]
+        yield walk if walk[0] < walk[-1] else walk[::-1]
+
+
+def _draw(axes: Axes, kappa: Sequence[int], x: float, y: float) -> None:
+    nu = image(kappa)
+    for number, walk in enumerate(_walks(kappa)):
+        colour = COLOURS[number % len(COLOURS)]
+        nodes = {place: Circle((x + place, y), _RADIUS, facecolor="white", edgecolor=colour) for place in walk}
+        for step, (start, end) in enumerate(zip(walk, walk[1:] + walk[:1], strict=True)):
+            span = abs(end - start)
+            bend = step % 2 * min(0.45 + 0.16 * span, 1.1) / span  # rightward curves run below, leftward ones above
+            axes.add_patch(nodes[start])
+            axes.text(x + start, y, str(nu[start]), ha="center", va="center_baseline", fontsize=9)
+            axes.add_patch(
+                FancyArrowPatch(
+                    (x + start, y),
+                    (x + end, y),
+                    patchA=nodes[start],
+                    patchB=nodes[end],
+                    shrinkA=0,
+                    shrinkB=0,
+                    connectionstyle=f"arc3,rad={bend}",
+                    arrowstyle="-|>",
+                    mutation_scale=9,
+                    linewidth=0.7 if step % 2 else 1.4,
+                    color=colour,
+                )
+            )

@@ -1,0 +1,106 @@
+"""Figure 2 and its kin: Δ along its table, or as a square."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from combinat import InputError, LimitError, delta_envelope, delta_table, extremes
+from combinat.coefficients import as_window
+
+from .canvas import COLOURS, labelled
+
+MAX_GRID_ORDER = 24
+_BINS = 1024
+_DELTA = r"\Delta_{r,\gamma}"
+
+
+def delta_fractal(
+    r: int | Sequence[int], start: int = 0, stop: int | None = None, *, log: bool = False, normalise: bool = False
+) -> Figure:
+    """Δ against γ as a binary number, over start ≤ index < stop. Figure 2 is r = 11.
+
+    Where entries outnumber pixels, a band runs from the least to the greatest entry under each pixel, so no spike is
+    lost. `normalise` divides γ by the table's length and Δ by its maximum; a list of orders is always normalised.
+    """
+    orders = list(r) if isinstance(r, Sequence) else [r]
+    if not 0 < len(orders) <= len(COLOURS):
+        raise InputError(f"a figure compares from 1 to {len(COLOURS)} orders, got {len(orders)}")
+    if len(orders) > 1 and (start or stop is not None):
+        raise InputError("a window belongs to one order. Compare whole tables, or draw one order at a time.")
+    normalise |= len(orders) > 1
+    figure, axes = labelled("", "", 7.5, 3.6)
+    for order, colour in zip(sorted(orders, reverse=True), COLOURS, strict=False):
+        low, high = as_window(order, start, stop)
+        edges, minima, maxima = delta_envelope(order, low, high, _BINS)
+        # Doubles cannot tell far indices apart, or hold the largest Δ. So an offset and a scale go in the labels.
+        origin = low if low > 1000 * (high - low) else 0
+        x_power, y_power = (_power_of_ten(largest) for largest in (high - origin, max(maxima)))
+        x_unit, y_unit = (1 << (order - 2), extremes(order).maximum) if normalise else (10**x_power, 10**y_power)
+        x = [(edge - origin) / x_unit for edge in edges]
+        if log:
+            shift = math.log10(y_unit) if normalise else 0
+            lower, upper = ([math.log10(value) - shift for value in values] for values in (minima, maxima))
+        else:
+            lower, upper = ([value / y_unit for value in values] for values in (minima, maxima))
+        label = f"$r = {order}$"
+        if len(minima) == high - low:
+            axes.plot(x[:-1], upper, color=colour, linewidth=0.7, marker="." if len(x) < 70 else "", label=label)
+        else:
+            axes.stairs(upper, x, baseline=lower, fill=True, color=colour, linewidth=0.3, label=f"{label}, envelope")
+
+    position = r"(\gamma - \gamma_0)" if origin else r"\gamma"
+    position += r"\,/\,2^{r-2}" if normalise else rf"\,/\,10^{{{x_power}}}" if x_power else ""
+    axes.set_xlabel(rf"${position}$, as a binary number" + (rf", from $\gamma_0$ = {_short(origin)}" if origin else ""))
+    unit = rf"\,/\,\max {_DELTA}" if normalise else rf"\,/\,10^{{{y_power}}}" if y_power and not log else ""
+    axes.set_ylabel(f"${_DELTA}{unit}$")
+    axes.margins(x=0.01)
+    if not normalise:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=not x_power, steps=[1, 2, 5, 10]))
+    if log:
+        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:.8g}}}$"))
+        axes.use_sticky_edges = False
+    else:
+        axes.set_ylim(bottom=0)
+    figure.legend(loc="outside upper right", ncols=3, frameon=False)
+    return figure
+
+
+def _power_of_ten(largest: int) -> int:
+    return int(math.log10(largest)) if largest >= 10**6 else 0
+
+
+def _short(index: int) -> str:
+    return f"{index:,}" if index < 10**24 else f"about $10^{{{math.log10(index):.2f}}}$"
+
+
+def delta_grid(r: int, *, log: bool = False, normalise: bool = False) -> Figure:
+    """Δ as a square: the first half of γ against the second. r is at most 24.
+
+    Past r = 20, each pixel shows the greatest entry under it.
+    """
+    if as_window(r, 0, None)[1] > 1 << (MAX_GRID_ORDER - 2):
+        raise LimitError(
+            f"the square of r = {r} has 2^{r - 2} entries, and stops at r = {MAX_GRID_ORDER}. Draw the line."
+        )
+    rows, columns = 1 << (r - 2) // 2, 1 << (r - 1) // 2
+    height, width = min(rows, 512), min(columns, 512)
+    table = delta_table(r, dtype=np.int64).reshape(height, rows // height, width, columns // width).max(axis=(1, 3))
+    figure, axes = labelled(r"second half of $\gamma$", r"first half of $\gamma$", 5.6, 4.6)
+    picture = axes.imshow(
+        table / (table.max() if normalise else 1),
+        origin="lower",
+        extent=(-0.5, columns - 0.5, -0.5, rows - 0.5),
+        aspect="auto",
+        interpolation="none",
+        cmap="magma",
+        norm=LogNorm() if log else None,
+    )
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    figure.colorbar(picture, label=f"${_DELTA}" + (rf"\,/\,\max {_DELTA}" if normalise else "") + f"$, $r = {r}$")
+    return figure

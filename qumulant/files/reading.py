@@ -1,0 +1,152 @@
+"""From a file to a `Model`: decoding, the choice of reader, and messages that name the file."""
+
+import codecs
+import contextlib
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from combinat.errors import InputError, LimitError
+
+from ..model import Model
+from ..output import PathLike, extension
+from .binary import read_mat, read_npz
+from .matlab import read_matlab
+from .names import match, select
+from .structured import read_json, read_toml
+from .variables import FORMAT_VERSION, Variable
+from .writing import EXTENSIONS
+
+MAX_TEXT_BYTES = 64 << 20
+MAX_BINARY_BYTES = 512 << 20
+
+_MARKS = {
+    codecs.BOM_UTF32_LE: "utf-32",
+    codecs.BOM_UTF32_BE: "utf-32",
+    codecs.BOM_UTF16_LE: "utf-16",
+    codecs.BOM_UTF16_BE: "utf-16",
+}
+_LOOKALIKES = str.maketrans(
+    dict.fromkeys("−–‐‑", "-")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
+    | dict.fromkeys("\ufeff\u200b\x1a")
+    | dict.fromkeys("\r\u2028\u2029", "\n")
+)
+_AGREEMENT = 1e-3  # A and B beside R and M may have been rounded for display
+
+
+def read_model(path: PathLike) -> Model:
+    """The model in a file, checked. docs/model-files.md has the formats."""
+    with _opened(path) as (variables, notes, workspace):
+        return _model(variables, notes, str(path), workspace=workspace)
+
+
+def read_pair(path: PathLike) -> tuple[Any, NDArray[Any]]:
+    """The `mu` and `Gamma` in a file of any model format, for Theorem 6."""
+    with _opened(path) as (variables, _, workspace):
+        mu, Gamma = _scalar(variables, "mu", None), match(variables, "Gamma", workspace)
+        if mu is None or Gamma is None:
+            raise InputError("a pair for Theorem 6 needs a number mu and a matrix Gamma")
+        return mu, _value(Gamma)
+
+
+@contextlib.contextmanager
+def _opened(path: PathLike) -> Iterator[tuple[list[Variable], list[str], bool]]:
+    """A file's variables, notes on reading it, and whether it is a workspace. Any error gets the file's name."""
+    kind = extension(path, EXTENSIONS, "a model file")
+    try:
+        yield *_variables(_content(Path(path), kind), kind), kind not in ("json", "toml")
+    except InputError as error:
+        raise type(error)(f"{path}: {error}") from None
+
+
+def _content(path: Path, kind: str) -> bytes:
+    limit = MAX_BINARY_BYTES if kind in ("npz", "mat") else MAX_TEXT_BYTES
+    try:
+        size = path.stat().st_size
+        if not path.is_file():
+            raise InputError("not a regular file. Give the name of a model file.")
+        if size > limit:
+            remedy = "Save only the model's matrices, as .npz or .mat."
+            raise LimitError(f"the file has {size >> 20:,} MB, and the limit is {limit >> 20} MB. {remedy}")
+        if not size:
+            raise InputError("the file is empty")
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(f"cannot read it: {error.strerror}") from None
+
+
+def _variables(content: bytes, kind: str) -> tuple[list[Variable], list[str]]:
+    if kind in ("npz", "mat"):
+        return (read_npz if kind == "npz" else read_mat)(content), []
+    text = decode(content)
+    if kind == "json" or (kind == "txt" and text.lstrip().startswith("{")):
+        return read_json(text), []
+    return (read_toml(text), []) if kind == "toml" else read_matlab(text)
+
+
+def decode(content: bytes) -> str:
+    """The text, with plain line ends, minus signs and spaces. A legacy code page can only affect comments."""
+    encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in content[:2]:
+        encoding = "utf-16-le" if content[0] else "utf-16-be"
+    try:
+        text = content.decode(encoding)
+    except UnicodeDecodeError:
+        text = content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+    if "\0" in text:
+        raise InputError("the file is not text, or is cut short. Save it as UTF-8, and check its extension.")
+    return text.replace("\r\n", "\n").translate(_LOOKALIKES)
+
+
+def _model(variables: list[Variable], notes: list[str], name: str, *, workspace: bool) -> Model:
+    version = _scalar(variables, "format_version", FORMAT_VERSION)
+    if version != FORMAT_VERSION:
+        raise InputError(f"its format_version is {version}, and this release reads {FORMAT_VERSION}. Upgrade qumulant.")
+    found = select(variables, workspace=workspace)
+    pairs = [pair for pair in (("R", "M"), ("A", "B")) if set(pair) <= found.keys()]
+    readable = [pair for pair in pairs if not any(isinstance(found[key].value, InputError) for key in pair)]
+    used = {
+        key: found[key] for key in (*(readable if workspace and readable else pairs)[0], "Pi", "Theta") if key in found
+    }
+    matrices = {key: _value(variable) for key, variable in used.items()}
+    for key in matrices.keys() - {"M", "B"}:
+        if matrices[key].ndim == 2 and matrices[key].dtype == object and np.less(*matrices[key].shape):
+            shape = " x ".join(map(str, matrices[key].shape))
+            raise InputError(
+                f"{used[key].label} must be square, got {shape}. Look for a missing row or a decimal comma."
+            )
+
+    names = {variable.name for variable in used.values()}
+    if unused := [variable.label for variable in variables if variable.could_be_matrix and variable.name not in names]:
+        notes.append(f"Not used from the file: {', '.join(unused[:12])}{', …' if len(unused) > 12 else ''}.")
+    model = Model(**matrices, constant=_scalar(variables, "observable_constant", 0), name=name, notes=notes)
+    oscillator = model.oscillator
+    for key, derived in ({"A": oscillator.A, "B": oscillator.B} if len(readable) == 2 else {}).items():
+        given = _value(found[key])
+        if (
+            given.shape == derived.shape
+            and abs(given.astype(complex) - derived).max() > _AGREEMENT * abs(derived).max()
+        ):
+            raise InputError(
+                f"{found[key].label} is not the {key} that R and M give by (13). Keep one of the two pairs."
+            )
+    return model
+
+
+def _value(variable: Variable) -> NDArray[Any]:
+    if isinstance(variable.value, InputError):
+        raise type(variable.value)(f"{variable.label}: {variable.value}")
+    return variable.value
+
+
+def _scalar(variables: list[Variable], name: str, default: int | None) -> Any:
+    for variable in variables:
+        if variable.name.rpartition(".")[2].lower() == name:
+            if (value := _value(variable)).size != 1:
+                raise InputError(f"{variable.label} must be one number")
+            return value.item()
+    return default

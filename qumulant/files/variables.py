@@ -1,0 +1,113 @@
+"""What every reader returns: the named values of a file, and the numbers and matrices in them."""
+
+import re
+from collections.abc import Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from combinat.errors import InputError, LimitError
+
+FORMAT_VERSION = 1
+MAX_SIDE = 2000
+MAX_NUMBER_LENGTH = 200
+MAX_EXPONENT = 300
+
+DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
+_NUMBER = re.compile(rf"([+-]?{DECIMAL})(?: */ *([+-]?{DECIMAL}))?")
+_DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
+
+
+class Variable(NamedTuple):
+    """A named value. A fault in reading it is kept, and raised only if the model needs it.
+
+    `name` is dotted for a field of a table or struct. `could_be_matrix` is false for a scalar, a vector or text.
+    """
+
+    name: str
+    value: NDArray[Any] | InputError
+    could_be_matrix: bool
+    line: int | None = None
+
+    @classmethod
+    def of(cls, name: str, array: NDArray[Any], line: int | None = None) -> "Variable":
+        """A value that was read."""
+        return cls(name, array, array.ndim >= 2 and min(array.shape) >= 2, line)
+
+    @property
+    def label(self) -> str:
+        """The name and place, for a message."""
+        return excerpt(self.name) + (f" (line {self.line})" if self.line else "")
+
+
+def excerpt(text: str) -> str:
+    """The start of a user's text, on one line and with no control characters."""
+    short = " ".join(text[:200].split())
+    return "".join(c if c.isprintable() else "?" for c in short[:40]) + ("…" if len(short) > 40 else "")
+
+
+def is_decimal_comma(text: str) -> bool:
+    """Whether `text` is a number such as 0,5."""
+    return bool(_DECIMAL_COMMA.fullmatch(text))
+
+
+def parse_number(text: str) -> Decimal | Fraction:
+    """The exact value of a decimal or a fraction.
+
+    >>> parse_number("0.1"), parse_number("−1/3")
+    (Decimal('0.1'), Fraction(-1, 3))
+    """
+    text = text.strip().replace("−", "-")
+    if len(text) > MAX_NUMBER_LENGTH:
+        raise LimitError(f"'{excerpt(text)}' is longer than {MAX_NUMBER_LENGTH} characters. Round it.")
+    if not (match := _NUMBER.fullmatch(text)):
+        if is_decimal_comma(text):
+            raise InputError(f"'{text}' has a decimal comma. Write {text.replace(',', '.')}.")
+        raise InputError(
+            f"'{excerpt(text)}' is not a finite real number. Write a decimal such as 0.5 or a fraction such as 1/2; "
+            "expressions are not evaluated."
+        )
+    if match[2] is None:
+        return _decimal(match[1])
+    if not (denominator := _decimal(match[2])):
+        raise InputError(f"'{text}' divides by zero")
+    return Fraction(_decimal(match[1])) / Fraction(denominator)
+
+
+def _decimal(text: str) -> Decimal:
+    try:
+        number = Decimal(text.lower().replace("d", "e"))
+        if not number or abs(number.adjusted()) <= MAX_EXPONENT:
+            return number or Decimal(0)
+    except ArithmeticError:
+        pass
+    raise LimitError(f"'{excerpt(text)}' is outside the range 1e±{MAX_EXPONENT}. Change the units.")
+
+
+def require_size(shape: Sequence[int]) -> None:
+    """Refuse an array that is too large for a model."""
+    if max(shape, default=0) > MAX_SIDE or np.prod(shape, dtype=float) > MAX_SIDE**2:
+        raise LimitError(f"it is {' x '.join(map(str, shape))}, and a matrix is limited to {MAX_SIDE} x {MAX_SIDE}")
+
+
+def parse_rows(rows: Sequence[Sequence[str]]) -> NDArray[np.object_]:
+    """The exact matrix of rows of numbers as text."""
+    shape = len(rows), max(map(len, rows), default=0)
+    require_size(shape)
+    matrix = np.empty(shape, dtype=object)
+    for i, row in enumerate(rows):
+        for j, entry in enumerate(row):
+            try:
+                matrix[i, j] = parse_number(entry)
+            except InputError as error:
+                raise type(error)(f"row {i + 1}, column {j + 1}: {error}") from None
+    for i, row in enumerate(rows):
+        if len(row) != len(rows[0]):
+            raise InputError(
+                f"row {i + 1} has {len(row)} entries, and row 1 has {len(rows[0])}. Look for a missing entry or a "
+                "decimal comma."
+            )
+    return matrix

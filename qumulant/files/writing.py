@@ -1,0 +1,57 @@
+"""A model as a file of any format that can be read back."""
+
+import io
+import numbers
+from collections.abc import Callable
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import scipy.io
+
+from .variables import FORMAT_VERSION, MAX_NUMBER_LENGTH
+
+if TYPE_CHECKING:
+    from ..model import Model
+
+EXTENSIONS = ("json", "toml", "m", "txt", "npz", "mat")
+
+
+def model_bytes(model: "Model", kind: str) -> bytes:
+    """The file for one of EXTENSIONS. Text keeps rational entries exact; others are rounded to doubles."""
+    scalars = {"format_version": FORMAT_VERSION} | ({"observable_constant": model.constant} if model.constant else {})
+    if kind in ("npz", "mat"):
+        arrays: dict[str, Any] = {
+            key: np.asarray(x, dtype=complex).real for key, x in (scalars | model.matrices).items()
+        }
+        buffer: Any = io.BytesIO()
+        np.savez(buffer, **arrays) if kind == "npz" else scipy.io.savemat(buffer, arrays)
+        return bytes(buffer.getvalue())
+
+    is_matlab = kind in ("m", "txt")
+    number: Callable[[Any], str] = _number if is_matlab else _quoted_if_fraction
+    fields = {key: number(value) for key, value in scalars.items()}
+    for key, matrix in model.matrices.items():
+        rows = [", ".join(map(number, row)) for row in matrix]
+        fields[key] = "[\n  " + (";\n  ".join(rows) if is_matlab else ",\n  ".join(f"[{row}]" for row in rows)) + "\n]"
+    if kind == "json":
+        body = ",\n".join(f'"{key}": {text}' for key, text in fields.items()).replace("\n", "\n  ")
+        return f"{{\n  {body}\n}}\n".encode()
+    return "".join(f"{key} = {text}{';' * is_matlab}\n" for key, text in fields.items()).encode()
+
+
+def _number(value: Any) -> str:
+    shortest = repr(complex(value).real + 0.0).removesuffix(".0")
+    if isinstance(value, numbers.Rational | Decimal):
+        exact = (
+            Fraction(value) if isinstance(value, Decimal) else Fraction(int(value.numerator), int(value.denominator))
+        )
+        if Fraction(shortest) != exact and len(str(exact)) <= MAX_NUMBER_LENGTH:
+            return str(exact)
+    return shortest
+
+
+def _quoted_if_fraction(value: Any) -> str:
+    text = _number(value)
+    return f'"{text}"' if "/" in text else text

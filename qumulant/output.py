@@ -1,0 +1,60 @@
+"""Files are written whole or not at all."""
+
+import contextlib
+import os
+import shutil
+import uuid
+from collections.abc import Collection, Mapping
+from pathlib import Path
+from typing import TypeAlias
+
+from combinat.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+FIGURE_EXTENSIONS = ("png", "svg", "pdf")
+
+
+def extension(path: PathLike, allowed: Collection[str], kind: str) -> str:
+    """The extension of `path` in lower case and without its dot, which must be one of `allowed`."""
+    suffix = Path(path).suffix.lower().removeprefix(".")
+    if suffix not in allowed:
+        raise InputError(f"{path}: {kind} needs one of the extensions {', '.join(f'.{name}' for name in allowed)}")
+    return suffix
+
+
+def require_folder(path: PathLike) -> None:
+    """Check, before long work, that `path` is a folder that can be written to, or can be made one."""
+    existing = next(place for place in (Path(path), *Path(path).absolute().parents) if os.path.lexists(place))
+    if not existing.is_dir():
+        raise InputError(f"cannot write in {path}: {existing} is not a folder. Choose another place.")
+    if not os.access(existing, os.W_OK):
+        raise InputError(f"cannot write in {path}: permission is denied. Choose another place.")
+
+
+def write_files(contents: Mapping[Path, str | bytes]) -> None:
+    """Write every file beside its destination, and only then move them all into place. Missing folders are made."""
+    staged: dict[Path, Path] = {}
+    try:
+        for path, content in contents.items():
+            target = Path(os.path.realpath(path))
+            if target.exists() and not target.is_file():
+                raise InputError(f"cannot write {path}: it exists and is not a regular file. Choose another name.")
+            target.parent.mkdir(parents=True, exist_ok=True)
+            draft = target.with_name(f".{uuid.uuid4().hex}.part")
+            staged[draft] = target
+            with draft.open("xb") as file:
+                file.write(content.encode() if isinstance(content, str) else content)
+                file.flush()
+                os.fsync(file.fileno())
+            if target.exists():
+                shutil.copymode(target, draft)
+        for draft, path in staged.items():
+            draft.replace(path)
+    except OSError as error:
+        reason = "a part of its path is a file" if isinstance(error, FileExistsError) else error.strerror
+        raise InputError(f"cannot write {path}: {reason}. Choose another place.") from None
+    finally:
+        for draft in staged:
+            with contextlib.suppress(OSError):
+                draft.unlink()

@@ -1,0 +1,91 @@
+"""The main job: the paper's tables, figures and numbers, all computed, as files in one folder."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+import combinat
+import numeric
+import symbolic
+from combinat.errors import Progress
+from combinat.tables import Table
+from numeric.results import estimate_text, number_text
+
+from . import figures, listings, paper
+from .catalogue import load_model
+from .claims import Report, check
+from .claims.example import example_numbers
+from .figures.canvas import render
+from .model import Model
+from .output import FIGURE_EXTENSIONS, PathLike, extension, require_folder, write_files
+
+_ORDER = 8
+
+
+class Reproduction(NamedTuple):
+    """The files written, a short summary, and the verdicts on the paper's claims."""
+
+    files: list[Path]
+    summary: str
+    report: Report
+
+
+def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress | None = None) -> Reproduction:
+    """Write Tables 1–2, Figures 1–3, the cancellation, the example's numbers and the check of every claim into `out`.
+
+    Nothing is written until all is computed. Other files in the folder stay.
+    """
+    kind = extension(f"figure.{figure_format}", FIGURE_EXTENSIONS, "a figure")
+    require_folder(out)
+    model, report = load_model("paper"), check(progress=progress)
+    cancellations = [symbolic.cancellation(r) for r in range(2, 6)]
+    tables = {
+        "table1": listings.pairings_table(combinat.regular_pairings(3)),
+        "table2": listings.images_table(combinat.image_multiplicities(3)),
+        "rates": _rates(model),
+        "example": _example(model),
+    }
+    drawings = {
+        "figure1": figures.cycle_diagrams(3),
+        "figure2": figures.delta_fractal(11),
+        "figure3": figures.theorem6_curve(model),
+    }
+    contents: dict[str, str | bytes] = {
+        **{f"{name}.csv": table.csv() for name, table in tables.items()},
+        **{f"{name}.tex": table.latex() for name, table in tables.items()},
+        **{f"{name}.{kind}": render(figure, kind) for name, figure in drawings.items()},
+        "figure2.csv": listings.coefficients_table(11, 0, combinat.delta_table(11)).csv(),
+        "cancellation.txt": "\n\n\n".join(map(str, cancellations)) + "\n",
+        "cancellation.tex": "\n".join(result.latex() for result in cancellations),
+        "check.md": report.markdown(),
+    }
+    outcome = "cancels" if all(result.cancels for result in cancellations) else "FAILS to cancel"
+    summary = "\n\n".join(
+        [
+            f"Cumulant rates of the paper's example:\n\n{tables['rates']}",
+            str(tables["example"]),
+            "\n".join([f"For r ≤ 5, every term of two or more cycles {outcome}.", *report.summary()]),
+        ]
+    )
+    files = {Path(out, name): content for name, content in sorted({**contents, "summary.txt": summary + "\n"}.items())}
+    write_files(files)
+    return Reproduction(list(files), summary, report)
+
+
+def _rates(model: Model) -> Table:
+    """Theorem 4 as written, beside the exact rates and the two that the paper prints."""
+    rates, exact = model.rates(_ORDER, "delta-sum"), model.exact_rates(_ORDER).values
+    printed = [paper.PRINTED["mean rate"], paper.PRINTED["variance rate"], *[""] * (_ORDER - 2)]
+    columns = zip(rates.orders, rates.values, rates.errors, exact, printed, strict=True)
+    rows = [(r, *estimate_text(value, error), number_text(float(x)), text) for r, value, error, x, text in columns]
+    return Table.of(["order", "rate by (146)", "error", "exact, rounded", "printed"], rows)
+
+
+def _example(model: Model) -> Table:
+    rows = [
+        (name, f"{x.value:.7g}", paper.PRINTED[name], f"{x.value - x.allowance:.6g} to {x.value + x.allowance:.6g}")
+        for name, x in example_numbers().items()
+        if not x.value.ndim
+    ]
+    critical = ("θ*", f"{numeric.critical_theta(model.oscillator, model.Pi).value:.7g}", "", "")
+    note = "The paper's numbers come from matrices that it prints rounded, hence the small differences."
+    return Table.of(["quantity", "computed", "printed", "range that rounding allows"], [*rows, critical], [note])

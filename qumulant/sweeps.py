@@ -1,0 +1,153 @@
+"""Rates or Υ over a grid of parameters, in this process or on any `concurrent.futures.Executor`."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, as_completed
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from combinat.errors import InputError, LimitError, Progress, UnstableError
+from combinat.tables import Table, Tabular
+from numeric.rates import checked_method
+from numeric.results import number_text
+from numeric.validation import Array, as_numbers
+
+from .catalogue import load_model
+from .model import Model
+from .output import PathLike, write_files
+
+MAX_POINTS = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Sweep(Tabular):
+    """`values` and `errors` have an axis for each parameter of `grid`, and a last one for the `columns`.
+
+    `status` is "ok", "unstable" or "failed" at each point, and `messages` has the reason or any warning. Values are NaN
+    where the status is not "ok".
+    """
+
+    grid: dict[str, Array]
+    columns: tuple[str, ...]
+    values: Array
+    errors: Array
+    status: Array
+    messages: Array
+    notes: tuple[str, ...] = ()
+
+    def table(self, digits: int = 8) -> Table:
+        """A row for each point."""
+        header = [*self.grid, "status", *(text for name in self.columns for text in (name, f"{name} error")), "message"]
+        rows = []
+        for index in np.ndindex(self.status.shape):
+            point = (number_text(axis[k]) for axis, k in zip(self.grid.values(), index, strict=True))
+            pairs = zip(self.values[index], self.errors[index], strict=True)
+            cells = [text for value, error in pairs for text in (number_text(value, digits), number_text(error, 2))]
+            rows.append([*point, self.status[index], *cells, self.messages[index]])
+        return Table.of(header, rows, self.notes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the table as CSV, with every digit."""
+        write_files({Path(path): self.table(digits=17).csv()})
+
+
+class _Point(NamedTuple):
+    status: str
+    message: str
+    values: Any = math.nan
+    errors: Any = math.nan
+    notes: tuple[str, ...] = ()
+
+
+def sweep(
+    model: str | Callable[..., Model],
+    grid: Mapping[str, ArrayLike],
+    *,
+    order: int | None = None,
+    theta: ArrayLike | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """The rates to `order`, or Υ at each `theta`, at every combination of the values in `grid`.
+
+    >>> result = sweep("amplifier", {"epsilon": [0.5, 1.5]}, order=1)
+    >>> result.status.tolist(), result.values.round(6).tolist()
+    (['ok', 'unstable'], [[0.666667], [nan]])
+
+    `model` is a built-in name, or a function from the parameters to a `Model`. A point that fails loses no other.
+    """
+    if (order is None) == (theta is None):
+        raise InputError("a sweep needs either an order, for rates, or theta, for Υ; not both")
+    axes = {name: as_numbers(name, values) for name, values in grid.items()}
+    shape = tuple(map(len, axes.values()))
+    if not axes:
+        raise InputError("the grid needs at least one parameter, with its values")
+    if math.prod(shape) > MAX_POINTS:
+        raise LimitError(f"the grid has {math.prod(shape):,} points, and the limit is {MAX_POINTS:,}. Make it coarser.")
+    if order is not None:
+        columns = [f"order {r + 1}" for r in range(checked_method("recurrence", order)[1])]
+    else:
+        columns = [f"theta {number_text(value)}" for value in as_numbers("theta", theta)]  # type: ignore[arg-type]
+
+    task = partial(_evaluate, model if callable(model) else partial(load_model, model), order, theta)
+    settings = [
+        dict(zip(axes, values, strict=True)) for values in itertools.product(*(a.tolist() for a in axes.values()))
+    ]
+    points = [_Point("failed", "")] * len(settings)
+    for done, (index, point) in enumerate(_run(task, settings, executor), start=1):
+        points[index] = point
+        if progress:
+            progress(done, len(points))
+    if all(point.status == "failed" for point in points):
+        raise InputError(f"every point of the sweep failed. The first: {points[0].message}")
+
+    status, messages, values, errors, notes = zip(*points, strict=True)
+    values_array, errors_array = (
+        np.array([np.broadcast_to(row, len(columns)) for row in rows]).reshape(*shape, -1) for rows in (values, errors)
+    )
+    status_array, messages_array = (np.array(texts, dtype=object).reshape(shape) for texts in (status, messages))
+    return Sweep(
+        axes,
+        tuple(columns),
+        values_array,
+        errors_array,
+        status_array,
+        messages_array,
+        tuple(dict.fromkeys(itertools.chain(*notes))),
+    )
+
+
+def _run(
+    task: Callable[[dict[str, float]], _Point], settings: list[dict[str, float]], executor: Executor | None
+) -> Iterator[tuple[int, _Point]]:
+    if executor is None:
+        yield from enumerate(map(task, settings))
+        return
+    futures = {executor.submit(task, setting): index for index, setting in enumerate(settings)}
+    try:
+        for future in as_completed(futures):
+            error = future.exception()
+            yield futures[future], _failure(error) if error else future.result()
+    finally:
+        for future in futures:
+            future.cancel()
+
+
+def _evaluate(build: Callable[..., Model], order: int | None, theta: Any, setting: dict[str, float]) -> _Point:
+    try:
+        model = build(**setting)
+        result = model.qef(theta) if order is None else model.rates(order)
+    except Exception as error:  # whatever the user's function raises belongs to this point alone
+        return _failure(error)
+    return _Point("ok", " ".join(result.notes), result.values, result.errors, model.notes)
+
+
+def _failure(error: BaseException) -> _Point:
+    message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
+    return _Point("unstable" if isinstance(error, UnstableError) else "failed", message)
