@@ -4,7 +4,6 @@ from itertools import pairwise
 
 import flint
 import numpy as np
-import scipy.linalg
 
 from symbolic import ExactOscillator, exact_rates
 
@@ -52,23 +51,3 @@ def precise_qef_rate(matrices, theta, poles):
                 total += at(theta, flint.arb(low) + (high - low) * node).log() * (weight * (high - low))
             total += at(theta, edges[-1] / node).log() * (weight * edges[-1] / node**2)
         return -float(total) / (2 * np.pi)
-
-
-class Fock:
-    """Modes in a truncated Fock space, where an operator is a matrix. `X` is (q…, p…)."""
-
-    def __init__(self, modes, levels):
-        lowering = np.diag(np.sqrt(np.arange(1, levels)), 1)
-        a = [np.kron(np.kron(np.eye(levels**k), lowering), np.eye(levels ** (modes - k - 1))) for k in range(modes)]
-        self.X = np.array([(x + x.T) / np.sqrt(2) for x in a] + [(x - x.T) / (1j * np.sqrt(2)) for x in a])
-        self.quanta = np.array([(x.T @ x).diagonal().round() for x in a])
-
-    def thermal(self, occupations):
-        """The diagonal of the density matrix."""
-        n = np.array(occupations, dtype=float)[:, None]
-        return ((n / (n + 1)) ** self.quanta / (n + 1)).prod(axis=0)
-
-    @staticmethod
-    def exponential(X, Pi, theta):
-        """exp(θ XᵀΠX)."""
-        return scipy.linalg.expm(theta * sum(x @ y for x, y in zip(X, np.tensordot(Pi, X, 1), strict=True)))

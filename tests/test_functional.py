@@ -5,11 +5,12 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.linalg
-from oracles import Fock, determinant, precise_qef_rate
+from oracles import determinant, precise_qef_rate
 from systems import EXPECTED, HARD, J2, build, case, random_system
 
 import numeric
 from numeric import AccuracyWarning, LimitError, Oscillator, critical_theta, qef_rate, qef_series
+from qumulant.claims.fock import Fock
 
 ACTIVE = [name for name in EXPECTED if "critical_theta" in EXPECTED[name]]
 

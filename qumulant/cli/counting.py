@@ -59,12 +59,11 @@ def delta(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """The coefficients Δ of (115): the table, a window, or one entry.
+    """The table of Δ, a window of it, or one entry.
 
     With --plot or --out, a table of more than 1,024 entries is printed as its extremes.
     """
     window = start if stop is None else stop
-    at_most_one(gamma=gamma, plot=plot)
     at_most_one(**{"gamma": gamma, "start/--stop": window, "grid": grid, "compare": compare or None})
     if not plot and (log or normalise or compare or grid):
         raise InputError("--log, --normalise, --compare and --grid change a figure, so they need --plot FILE")
@@ -111,7 +110,8 @@ def delta(
 
         if grid:
             return figures.delta_grid(r, log=log, normalise=normalise)
-        return figures.delta_fractal([r, *(compare or ())], low, stop, log=log, normalise=normalise)
+        mark = None if gamma is None else low
+        return figures.delta_fractal([r, *(compare or ())], start or 0, stop, log=log, normalise=normalise, mark=mark)
 
     def brief() -> str:
         return str(Table.of(["quantity", "value"], extremes().items()))
@@ -149,7 +149,7 @@ def pairings(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """The regular pairings κ and their images ν: Tables 1–2 and Figure 1."""
+    """The pairings and their cycles: Tables 1–2, Figure 1."""
     at_most_one(images=images, monocyclic=monocyclic, types=types, cycle=cycle)
     at_most_one(images=images, types=types, limit=limit, sample=sample)
     at_most_one(types=types, plot=plot)
@@ -235,7 +235,7 @@ def structure(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """The Δ table's Eulerian sums, extremes, symmetry classes or cd-index."""
+    """Eulerian sums, extremes, symmetry classes, cd-index."""
     header: list[str]
     rows: list[tuple[Any, ...]]
     if aspect == Aspect.INVERSIONS:

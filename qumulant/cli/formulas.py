@@ -20,7 +20,7 @@ class Domain(StrEnum):
 
 
 def cancel(r: Order, latex: Latex = False, out: Out = None, as_json: Json = False) -> None:
-    """Show that every term of two or more cycles cancels, for r ≤ 8."""
+    """Show that the terms of several cycles cancel, for r ≤ 8."""
     at_most_one(latex=latex, json=as_json)
     require_enumerable(r)
     import symbolic

@@ -17,7 +17,7 @@ def reproduce(
     figure_format: Annotated[str, typer.Option("--format", metavar="png|svg|pdf", help="The figures' format.")] = "png",
     as_json: Json = False,
 ) -> None:
-    """The main job: the paper's tables, figures and numbers, as files."""
+    """Write the paper's tables, figures and numbers as files."""
     from .. import reproduction
 
     with progress_bar("Checking the paper") as progress:

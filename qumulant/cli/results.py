@@ -47,7 +47,7 @@ def rates(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """The growth rates of the cumulants (Theorem 4), or K_r(φ(t))/t (Theorem 3)."""
+    """The cumulants' growth rates, or K_r(φ(t))/t."""
     at_most_one(latex=latex, json=as_json)
     if method == Method.EXACT and horizon is not None:
         raise InputError("the method 'exact' gives rates only. Leave out --horizon, or use the method 'recurrence'.")
@@ -88,7 +88,7 @@ def qef(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """The growth rate Υ(θ) of the functional, its approximations, and θ*."""
+    """The functional's rate Υ(θ), its approximations, and θ*."""
     import numpy as np
 
     import numeric
@@ -143,7 +143,7 @@ def tails(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Bounds on ln Prob(φ(t) ≥ εt)/t: Theorems 5 and 6, and the sharp limit."""
+    """Three bounds on ln Prob(φ(t) ≥ εt)/t."""
     model = open_model(model_name, settings)
     chosen = _pair(model, pair)
     found = model.tails(level, pair=chosen)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
@@ -11,63 +12,77 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from combinat import InputError, LimitError, delta_envelope, delta_table, extremes
 from combinat.coefficients import as_window
 
-from .canvas import COLOURS, labelled
+from .canvas import COLOURS, blank, labelled
 
+MAX_PANELS = 8
 MAX_GRID_ORDER = 24
 _BINS = 1024
 _DELTA = r"\Delta_{r,\gamma}"
 
 
 def delta_fractal(
-    r: int | Sequence[int], start: int = 0, stop: int | None = None, *, log: bool = False, normalise: bool = False
+    r: int | Sequence[int],
+    start: int = 0,
+    stop: int | None = None,
+    *,
+    log: bool = False,
+    normalise: bool = False,
+    mark: int | None = None,
 ) -> Figure:
-    """Δ against γ as a binary number, over start ≤ index < stop. Figure 2 is r = 11.
+    """Δ against γ as a binary number, over start ≤ index < stop, with a line at the index `mark`. Figure 2 is r = 11.
 
     Where entries outnumber pixels, a band runs from the least to the greatest entry under each pixel, so no spike is
-    lost. `normalise` divides γ by the table's length and Δ by its maximum; a list of orders is always normalised.
+    lost. `normalise` divides γ by the table's length and Δ by its maximum. A list of orders is always normalised, and
+    has a panel for each.
     """
-    orders = list(r) if isinstance(r, Sequence) else [r]
-    if not 0 < len(orders) <= len(COLOURS):
-        raise InputError(f"a figure compares from 1 to {len(COLOURS)} orders, got {len(orders)}")
-    if len(orders) > 1 and (start or stop is not None):
-        raise InputError("a window belongs to one order. Compare whole tables, or draw one order at a time.")
-    normalise |= len(orders) > 1
-    figure, axes = labelled("", "", 7.5, 3.6)
-    for order, colour in zip(sorted(orders, reverse=True), COLOURS, strict=False):
-        low, high = as_window(order, start, stop)
-        edges, minima, maxima = delta_envelope(order, low, high, _BINS)
-        # Doubles cannot tell far indices apart, or hold the largest Δ. So an offset and a scale go in the labels.
-        origin = low if low > 1000 * (high - low) else 0
-        x_power, y_power = (_power_of_ten(largest) for largest in (high - origin, max(maxima)))
-        x_unit, y_unit = (1 << (order - 2), extremes(order).maximum) if normalise else (10**x_power, 10**y_power)
-        x = [(edge - origin) / x_unit for edge in edges]
-        if log:
-            shift = math.log10(y_unit) if normalise else 0
-            lower, upper = ([math.log10(value) - shift for value in values] for values in (minima, maxima))
-        else:
-            lower, upper = ([value / y_unit for value in values] for values in (minima, maxima))
-        label = f"$r = {order}$"
-        if len(minima) == high - low:
-            axes.plot(x[:-1], upper, color=colour, linewidth=0.7, marker="." if len(x) < 70 else "", label=label)
-        else:
-            axes.stairs(upper, x, baseline=lower, fill=True, color=colour, linewidth=0.3, label=f"{label}, envelope")
+    orders = sorted(set(r)) if isinstance(r, Sequence) else [r]
+    if not 0 < len(orders) <= MAX_PANELS:
+        raise InputError(f"a figure compares from 1 to {MAX_PANELS} orders, got {len(orders)}")
+    if len(orders) > 1 and (start or stop is not None or mark is not None):
+        raise InputError("a window or a mark belongs to one order. Compare whole tables, or draw one order at a time.")
+    figure = blank(7.5, 3.6 if len(orders) == 1 else 0.6 + 1.7 * len(orders))
+    for axes, order in zip(figure.subplots(len(orders), sharex=True, squeeze=False)[:, 0], orders, strict=True):
+        _draw(axes, order, *as_window(order, start, stop), log, normalise or len(orders) > 1, mark)
+        axes.spines[["top", "right"]].set_visible(False)
+        axes.label_outer()
+    return figure
+
+
+def _draw(axes: Axes, r: int, start: int, stop: int, log: bool, normalise: bool, mark: int | None) -> None:
+    edges, minima, maxima = delta_envelope(r, start, stop, _BINS)
+    # Doubles cannot tell far indices apart, or hold the largest Δ. So an offset and a scale go in the labels.
+    origin = start if start > 1000 * (stop - start) else 0
+    x_power, y_power = _power_of_ten(stop - origin), _power_of_ten(max(maxima))
+    x_unit, y_unit = (1 << (r - 2), extremes(r).maximum) if normalise else (10**x_power, 10**y_power)
+    x = [(edge - origin) / x_unit for edge in edges]
+    if log:
+        shift = math.log10(y_unit) if normalise else 0
+        lower, upper = ([math.log10(value) - shift for value in values] for values in (minima, maxima))
+    else:
+        lower, upper = ([value / y_unit for value in values] for values in (minima, maxima))
+    if len(minima) == stop - start:
+        axes.plot(x[:-1], upper, color=COLOURS[0], linewidth=0.7, marker="." if len(x) < 70 else "")
+        axes.set_title(f"$r = {r}$", loc="right", fontsize=10)
+    else:
+        axes.stairs(upper, x, baseline=lower, fill=True, color=COLOURS[0], linewidth=0.3)
+        axes.set_title(f"$r = {r}$, from least to greatest in each of {len(minima):,} bins", loc="right", fontsize=10)
+    if mark is not None:
+        axes.axvline((mark - origin) / x_unit, color=COLOURS[1], linewidth=0.8, linestyle="--")
 
     position = r"(\gamma - \gamma_0)" if origin else r"\gamma"
     position += r"\,/\,2^{r-2}" if normalise else rf"\,/\,10^{{{x_power}}}" if x_power else ""
     axes.set_xlabel(rf"${position}$, as a binary number" + (rf", from $\gamma_0$ = {_short(origin)}" if origin else ""))
     unit = rf"\,/\,\max {_DELTA}" if normalise else rf"\,/\,10^{{{y_power}}}" if y_power and not log else ""
     axes.set_ylabel(f"${_DELTA}{unit}$")
+    axes.use_sticky_edges = False
     axes.margins(x=0.01)
     if not normalise:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=not x_power, steps=[1, 2, 5, 10]))
+        axes.xaxis.set_major_locator(MaxNLocator(integer=not x_power, steps=[1, 2, 5, 10], min_n_ticks=1))
     if log:
-        axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+        axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
         axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:.8g}}}$"))
-        axes.use_sticky_edges = False
     else:
         axes.set_ylim(bottom=0)
-    figure.legend(loc="outside upper right", ncols=3, frameon=False)
-    return figure
 
 
 def _power_of_ten(largest: int) -> int:
