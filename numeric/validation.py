@@ -19,7 +19,8 @@ def as_array(name: str, value: ArrayLike, *, real: bool = True) -> Array:
     """A finite array of doubles, real unless `real` is false."""
     try:
         given = np.asarray(value)
-        if given.dtype.kind not in "biufcO":
+        holds_text = given.dtype == object and any(isinstance(entry, str | bytes) for entry in given.flat)
+        if holds_text or given.dtype.kind not in "biufcO":
             raise TypeError
         array = given.astype(complex)
     except (TypeError, ValueError, OverflowError):

@@ -51,13 +51,14 @@ class Model(Tabular):
         if self.matrices.keys() - {"Theta"} not in ({"R", "M", "Pi"}, {"A", "B", "Pi"}):
             raise InputError(f"a model needs R, M and Pi, or A, B and Pi; got {', '.join(self.matrices)}")
         self.constant, self.name, self.notes = constant, name, tuple(notes)
-        if constant != 0:
+        if not self.symbols:
+            _ = self.Pi
+        shown = constant if getattr(constant, "free_symbols", None) else number_text(as_number("constant", constant))
+        if shown != "0":
             self.notes += (
-                f"The observable is XᵀΠX + c with c = {constant}. Results are for XᵀΠX: for the observable, add c to "
+                f"The observable is XᵀΠX + c with c = {shown}. Results are for XᵀΠX: for the observable, add c to "
                 "the mean and to a level, and θc to Υ.",
             )
-        if not self.symbols:
-            _ = self.Pi, as_number("constant", constant)
 
     @classmethod
     def from_operators(

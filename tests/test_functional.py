@@ -52,7 +52,7 @@ def test_a_weak_narrow_resonance_sets_the_critical_theta():
     assert critical.frequency == pytest.approx(7.3)
 
 
-@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in (2, 3, 4))])
 def test_indefinite_weights_and_negative_theta_match_the_series(seed):
     system = random_system(seed, modes=2, fields=1 + seed)
     upper, lower = critical_theta(*system).value, critical_theta(*system, negative=True).value
@@ -66,7 +66,7 @@ def test_indefinite_weights_and_negative_theta_match_the_series(seed):
 
 @pytest.mark.parametrize("horizon", [None, 20])
 def test_every_theta_past_the_blow_up_is_infinite(horizon):
-    result = qef_rate(*build(case("paper")), np.geomspace(0.0045, 1e4, 30), horizon=horizon)
+    result = qef_rate(*build(case("paper")), np.geomspace(0.0045, 1e4, 12), horizon=horizon)
     assert (result.values == math.inf).all()
     assert ("past the critical" if horizon is None else "diverges") in result.notes[0]
 

@@ -114,11 +114,10 @@ def _assigned(name: str, value: str, line: int) -> Variable:
 
 def _entries(row: str) -> list[str]:
     """Split at commas and spaces. As in MATLAB, `1 -2` is two entries, and `1 - 2` and `1 / 2` are one each."""
-    row = " ".join(row.split())
+    row = re.sub(r" ?/ ?", "/", re.sub(r" ?([+-]) ", r"\1", " ".join(row.split())))
     words = row.split(" ")
     if len(words) > 1 and not any(word.endswith(",") for word in words) and any(map(is_decimal_comma, words)):
         return words  # `parse_rows` names the decimal comma
-    row = re.sub(r" ?/ ?", "/", re.sub(r" ?([+-]) ", r"\1", row))
     return re.split(r" ?, ?| ", row.removesuffix(",").strip())
 
 
