@@ -51,17 +51,7 @@ class Schur:
 
     def back_substitute(self, inverses: Array, right: Array) -> Array:
         """Overwrite each column of `right` with (iλ − T)⁻¹ times it, for that column's λ."""
-
-        def solve(low: int, high: int) -> None:
-            if high - low == 1:
-                right[low] *= inverses[low]
-                return
-            middle = (low + high) // 2
-            solve(middle, high)
-            right[low:middle] += self.T[low:middle, middle:high] @ right[middle:high]
-            solve(low, middle)
-
-        solve(0, len(right))
+        _back_substitute(self.T, inverses, right)
         return right
 
     def resolve(self, inverses: Array, right: Array) -> tuple[Array, Array]:
@@ -103,6 +93,16 @@ class Schur:
             solution = solution + correction
         result: Array = Q @ solution @ adjoint(Q) * outer
         return result if np.iscomplexobj(right) else result.real
+
+
+def _back_substitute(T: Array, inverses: Array, right: Array) -> None:
+    if len(T) == 1:
+        right *= inverses
+        return
+    k = len(T) // 2
+    _back_substitute(T[k:, k:], inverses[k:], right[k:])
+    right[:k] += T[:k, k:] @ right[k:]
+    _back_substitute(T[:k, :k], inverses[:k], right[:k])
 
 
 def _sylvester(left: Array, right: Array, constant: Array) -> Array:
