@@ -27,8 +27,8 @@ class _ClassicalSpectrum(Spectrum):
         super().__init__(oscillator, Pi)
         self.form_size *= 2
 
-    def _form(self, G: Array, Pi_G: Array) -> Array:
-        W = super()._form(G, Pi_G) / 2
+    def _finished(self, W: Array) -> Array:
+        W = W / 2
         _, upper, lower, _ = blocks(W)
         upper[:] = lower[:] = 0
         return np.tile(W, (2, 2))

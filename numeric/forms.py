@@ -4,21 +4,36 @@ Write the variables as G₊a + G₋a† for modes a in vacuum. Then W = [G₊, G
 blocks. This holds for a single state, for a finite horizon, and for each pair of frequencies ±λ.
 """
 
+from collections.abc import Callable
+from functools import partial
+
 import numpy as np
 
 from .validation import Array, adjoint
 
 
 def quadratic_form(G: Array, Pi_G: Array) -> Array:
-    """W for each G = [G₊, G₋] of a stack, given ΠG. If G₊ is wider than tall, the modes that it misses are dropped."""
+    """W for each G = [G₊, G₋] of a stack, given ΠG."""
+    return pairings(G)[0](Pi_G)
+
+
+def pairings(G: Array, *others: Array) -> list[Callable[[Array], Array]]:
+    """For X = G and each of the other stacks, the map from Y to the Hermitian part of X*Y.
+
+    If G₊ is wider than tall, the modes that it misses are dropped.
+    """
     rows, h = G.shape[-2], G.shape[-1] // 2
-    if h > rows:
-        halves = (slice(0, h), slice(h, None))
-        bases = [(half, np.linalg.qr(adjoint(G[..., half])).Q) for half in halves]
-        G, Pi_G = (np.concatenate([X[..., half] @ basis for half, basis in bases], axis=-1) for X in (G, Pi_G))
-    W = adjoint(G) @ Pi_G
-    hermitian: Array = (W + adjoint(W)) / 2
-    return hermitian
+    halves = (slice(0, h), slice(h, None)) if h > rows else ()
+    bases = [(half, np.linalg.qr(adjoint(G[..., half])).Q) for half in halves]
+
+    def reduced(X: Array) -> Array:
+        return np.concatenate([X[..., half] @ basis for half, basis in bases], axis=-1) if bases else X
+
+    def pair(left: Array, right: Array) -> Array:
+        W = left @ reduced(right)
+        return np.asarray((W + adjoint(W)) / 2)
+
+    return [partial(pair, adjoint(reduced(X))) for X in (G, *others)]
 
 
 def blocks(W: Array) -> tuple[Array, Array, Array, Array]:

@@ -54,6 +54,12 @@ class Schur:
         _back_substitute(self.T, inverses, right)
         return right
 
+    def adjoint_substitute(self, inverses: Array, right: Array) -> Array:
+        """The adjoint of (iλ − T)⁻¹ times each column of `right`. Reversing the basis makes T* upper triangular."""
+        solution = right[::-1].copy()
+        _back_substitute(adjoint(self.T)[::-1, ::-1].copy(), inverses[::-1].conj(), solution)
+        return solution[::-1].copy()
+
     def resolve(self, inverses: Array, right: Array) -> tuple[Array, Array]:
         """Overwrite `right` with (iλ − T − E)⁻¹ times it. Returns that and the last correction made to it."""
         correction = solution = self.back_substitute(inverses, right)

@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .forms import quadratic_form
+from .forms import pairings, quadratic_form
 from .oscillator import Oscillator, input_perturbation, jitter, split_field
 from .quadrature import COARSE, FINE, Integral, Mesh, Nodes, graded_mesh, integrate
 from .validation import EPSILON, Array, adjoint, as_symmetric
@@ -45,36 +45,44 @@ class Spectrum:
         for start in range(0, len(origins), step):
             _, states, _ = self._respond(origins[start : start + step], offsets[start : start + step])
             G = self._Q @ states
-            parts.append(self._form(G, _apply_real(self._Pi, G)))
+            parts.append(self._finished(quadratic_form(self._stack(G), self._stack(_apply_real(self._Pi, G)))))
         return np.concatenate(parts)
 
     def probed_forms(self, origins: Array, offsets: Array) -> list[Array]:
-        """W; then W with noise as large as each step's rounding; then W for each of PROBES roundings of the input."""
-        schur = self._schur
+        """W; then W with noise as large as each step's rounding; then W for each of PROBES roundings of the input.
+
+        To first order, a change f in the equation (iλ − T)x = B changes W by y*f + f*y, where y solves the adjoint
+        equation. So one more solve serves every probe.
+        """
+        schur, count = self._schur, len(origins)
         inverses, states, correction = self._respond(origins, offsets)
         G, sizes = self._Q @ states, abs(states)
         Pi_G = _apply_real(self._Pi, G)
-        forms = [self._form(G, Pi_G)]
+        costates = schur.adjoint_substitute(inverses, adjoint(self._Q) @ Pi_G)
+        with_G, with_Pi_G, with_costates = pairings(*map(self._stack, (G, Pi_G, costates)))
 
-        rounding = _noise(abs(schur.T - np.diag(schur.poles)) @ sizes + np.tile(abs(self._B), len(origins)), start=0)
-        unconverged = schur.E @ correction
-        dG = self._Q @ schur.back_substitute(inverses, rounding + unconverged) + _noise(
-            abs(self._Q) @ sizes, start=1009
-        )
-        forms.append(self._form(G + dG, Pi_G + _apply_real(self._Pi, dG) + _noise(abs(self._Pi) @ abs(G), start=2003)))
+        def changed(in_equation: Array, in_Pi_G: Array) -> Array:
+            return np.asarray(W + 2 * with_costates(self._stack(in_equation)) + with_G(self._stack(in_Pi_G)))
 
-        for dA, dB, dPi in zip(self._dA, self._dB, self._dPi, strict=True):
-            dG = self._Q @ schur.back_substitute(inverses, dA @ states + np.tile(dB, len(origins)))
-            forms.append(self._form(G + dG, Pi_G + (_apply_real(self._Pi, dG) + _apply_real(dPi, G))))
-        return forms
+        W = with_G(self._stack(Pi_G))
+        rounding = _noise(abs(np.triu(schur.T, 1)) @ sizes + np.tile(abs(self._B), count), start=0)
+        noisy = changed(rounding + schur.E @ correction, _noise(abs(self._Pi) @ abs(G), start=2003))
+        noisy += 2 * with_Pi_G(self._stack(_noise(abs(self._Q) @ sizes, start=1009)))
+        probes = zip(self._dA, self._dB, self._dPi, strict=True)
+        perturbed = (changed(dA @ states + np.tile(dB, count), _apply_real(dPi, G)) for dA, dB, dPi in probes)
+        return [self._finished(form) for form in (W, noisy, *perturbed)]
 
     def _respond(self, origins: Array, offsets: Array) -> tuple[Array, Array, Array]:
         inverses = self._schur.shifted_inverses(origins, offsets, self.oscillator.m)
         return inverses, *self._schur.resolve(inverses, np.tile(self._B, len(origins)))
 
-    def _form(self, G: Array, Pi_G: Array) -> Array:
-        G, Pi_G = (X.reshape(len(X), -1, self.oscillator.m).swapaxes(0, 1) for X in (G, Pi_G))
-        return quadratic_form(G, Pi_G)
+    def _stack(self, columns: Array) -> Array:
+        """The m columns of each frequency as a matrix of its own."""
+        return columns.reshape(len(columns), -1, self.oscillator.m).swapaxes(0, 1)
+
+    def _finished(self, W: Array) -> Array:
+        """W as it is. The classical process has a form of its own, made from this one."""
+        return W
 
     def integrate(
         self,
