@@ -154,3 +154,14 @@ def test_a_thermal_state_has_geometric_cumulants(hbar, method):
 def test_a_state_that_breaks_the_uncertainty_principle_is_refused():
     with pytest.raises(InputError, match="uncertainty principle"):
         gaussian_cumulants(0.4 * np.eye(2) + 0.5j * J2, np.eye(2), 2)
+
+
+def test_many_modes_against_independent_ones():
+    """An orthogonal mixture of 40 amplifiers, whose rates are the sums of theirs."""
+    pumps, modes = np.arange(1, 41) / 64, 40
+    mixer = np.kron(np.eye(2), np.linalg.qr(np.random.default_rng(0).standard_normal((modes, modes))).Q)
+    R = mixer.T @ np.kron([[0, 1], [1, 0]], np.diag(pumps)) @ mixer
+    result = cumulant_rates(numeric.Oscillator(R, mixer), np.eye(2 * modes), 4)
+    expected = sum(rational_rates(amplifier(pump), 4) for pump in pumps)
+    assert (abs(result.values - expected) <= result.errors).all()
+    assert (result.errors <= 1e-12 * expected).all()

@@ -1,0 +1,176 @@
+"""Speed and memory, as ratios in one run. Prints the tables of docs/performance.md.
+
+    pip install -e ".[benchmark]" && python benchmarks/run.py
+
+Each time is the least of several runs, but for those that take seconds. Memory is the peak that tracemalloc sees.
+"""
+
+import importlib
+import os
+import platform
+import time
+import tracemalloc
+from collections import deque
+from importlib.metadata import version
+from unittest import mock
+
+import numpy as np
+from baseline import literal_rate
+
+import combinat
+import numeric
+import symbolic
+from combinat import Table
+from numeric.spectrum import Spectrum
+from qumulant import load_model, paper
+
+
+def timed(function, budget=2.0):
+    """The least time of as many runs as fit in the budget, and the result."""
+    times = []
+    while sum(times) < budget and len(times) < 200:
+        start = time.perf_counter()
+        result = function()
+        times.append(time.perf_counter() - start)
+    return min(times), result
+
+
+def peak_megabytes(function):
+    tracemalloc.start()
+    function()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def seconds(value):
+    return f"{value:.3g} s" if value >= 1 else f"{1e3 * value:.3g} ms"
+
+
+def row(work, beside, ours, theirs, least_speedup):
+    def ratio(speedup):
+        return f"{speedup:,.{0 if speedup >= 10 else 1}f}× faster" if speedup >= 1 else f"{1 / speedup:.1f}× the time"
+
+    target = "no slower" if least_speedup == 1 else ratio(least_speedup)
+    met = "met" if theirs / ours >= least_speedup else "MISSED"
+    return work, beside, seconds(ours), seconds(theirs), ratio(theirs / ours), f"{target}: {met}"
+
+
+def example_rates(order):
+    return numeric.cumulant_rates(numeric.Oscillator(paper.R, paper.M), paper.PI, order)
+
+
+def chain(modes):
+    """R, M and Π of modes coupled in a line and weakly squeezed, with a bath at each end."""
+    hopping = 0.4 * (np.eye(modes, k=1) + np.eye(modes, k=-1))
+    R = np.kron(np.eye(2), np.eye(modes) + hopping) + np.kron(np.diag([0.05, -0.05]), np.eye(modes))
+    return R, np.kron(np.eye(2), 0.7 * np.eye(modes)[[0, -1]]), np.eye(2 * modes)
+
+
+def chain_rates(modes):
+    R, M, Pi = chain(modes)
+    return numeric.cumulant_rates(numeric.Oscillator(R, M), Pi, 10)
+
+
+def against_the_literal_sum():
+    model, beside = load_model("paper"), "(146) typed literally, order 12 alone"
+    A, B = model.oscillator.A, model.oscillator.B
+    theirs, expected = timed(lambda: literal_rate(A, B, model.Pi, 12, combinat.delta_table(12)))
+    for order, target in ((12, 1000), (100, 50)):
+        ours, result = timed(lambda order=order: example_rates(order))
+        assert abs(result.values[11] / expected - 1) < 1e-9
+        yield row(f"rates, orders 1–{order}, the example", beside, ours, theirs, target)
+    ours, _ = timed(lambda: numeric.qef_rate(model.oscillator, model.Pi, np.linspace(0, 0.99 * 0.0040134, 200)))
+    yield row("Υ at 200 values of θ up to 0.99 θ*", beside, ours, theirs, 10)
+
+
+def against_dense_solves():
+    with mock.patch.object(Spectrum, "_respond", autospec=True, side_effect=Spectrum._respond) as solves:
+        chain_rates(100)
+    frequencies = np.concatenate([call.args[1] + call.args[2] for call in solves.call_args_list])
+    oscillator = numeric.Oscillator(*chain(100)[:2])
+    shifted = (1j * frequency * np.eye(200) - oscillator.A for frequency in frequencies)
+    theirs, _ = timed(lambda: deque((np.linalg.solve(matrix, oscillator.B) for matrix in shifted), 0), budget=1e-9)
+    ours, _ = timed(lambda: chain_rates(100), budget=5)
+    yield row(
+        "rates, orders 1–10, 100 modes", f"a dense solve at its {len(frequencies):,} frequencies", ours, theirs, 10
+    )
+
+
+def against_copying():
+    ours, table = timed(lambda: combinat.delta_table(24, dtype=np.int64))
+    yield row("`delta_table(24, dtype=int64)`", "copying the result", ours, timed(table.copy)[0], 1 / 5)
+
+
+def against_sage():
+    import sage.all__sagemath_combinat  # noqa: F401
+    from sage.combinat.permutation import Permutations
+
+    def count(gamma):
+        return Permutations(descents=([k for k, bit in enumerate(gamma) if bit == "1"], len(gamma) + 1)).cardinality()
+
+    patterns = [combinat.pattern_at(16, index) for index in range(2**14)]
+    (ours, table), (theirs, counts) = timed(lambda: combinat.delta_table(16)), timed(lambda: list(map(count, patterns)))
+    assert table.tolist() == counts
+    yield row("`delta_table(16)`, exact", "SageMath, for each descent set", ours, theirs, 300)
+    gamma = "".join(map(str, np.random.default_rng(0).integers(2, size=999)))
+    (ours, value), (theirs, expected) = timed(lambda: combinat.delta(gamma)), timed(lambda: count(gamma))
+    assert value == expected
+    yield row("one Δ at r = 1001, random γ", "SageMath", ours, theirs, 1)
+
+
+def against_the_walrus():
+    import thewalrus.reference
+    from thewalrus.quantum import photon_number_cumulant
+
+    def list_pairings(r):
+        importlib.reload(thewalrus.reference)  # or it replays what it has cached
+        deque(thewalrus.reference.pmp(tuple(range(2 * r))), 0)
+
+    theirs, _ = timed(lambda: list_pairings(7))
+    ours, _ = timed(lambda: deque(combinat.regular_pairings(7), 0))
+    yield row("all pairings at r = 7", "The Walrus, `pmp`", ours, theirs, 1)
+    theirs, _ = timed(lambda: list_pairings(8))
+    ours, result = timed(lambda: symbolic.cancellation(8))
+    assert result.cancels
+    yield row("the cancellation at r = 8", "`pmp`, listing the pairings", ours, theirs, 1 / 10)
+
+    oscillator = load_model("paper").oscillator
+
+    def photon_cumulant(order):
+        return photon_number_cumulant(np.zeros(4), oscillator.P, [0] * order, hbar=1)
+
+    photon_cumulant(2)
+    theirs, expected = timed(lambda: photon_cumulant(8))
+    S, Pi = oscillator.covariance(0), np.diag([0.5, 0, 0.5, 0])
+    ours, result = timed(lambda: numeric.gaussian_cumulants(S, Pi, 8))
+    gap = abs(result.values[7] / expected - 1)
+    assert gap < 1e-10
+    beside = f"The Walrus, `photon_number_cumulant` (equal to {gap:.0e})"
+    yield row("`gaussian_cumulants`, order 8, two modes", beside, ours, theirs, 10_000)
+
+
+def growth():
+    for work, function, sizes in (("order", example_rates, (10, 100, 1000)), ("modes", chain_rates, (10, 100))):
+        before = None
+        for size in sizes:
+            costs = np.array(
+                [timed(lambda f=function, n=size: f(n))[0], peak_megabytes(lambda f=function, n=size: f(n))]
+            )
+            factors = ["", ""] if before is None else [f"{factor:.3g}×" for factor in costs / before]
+            yield f"{work}: {size:,}", seconds(costs[0]), factors[0], f"{costs[1]:.3g} MB", factors[1]
+            before = costs
+    for work, function in {
+        "exact rates of the example to order 8": lambda: load_model("paper").exact_rates(8),
+        "4,096 entries of Δ from index 10^15 of r = 60": lambda: combinat.delta_window(60, 10**15, 10**15 + 4096),
+    }.items():
+        yield work, seconds(timed(function)[0]), "", "", ""
+
+
+if __name__ == "__main__":
+    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "thewalrus", "passagemath-combinat"))
+    print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}.\n")
+    comparisons = (against_the_literal_sum, against_dense_solves, against_copying, against_sage, against_the_walrus)
+    rows = [line for comparison in comparisons for line in comparison()]
+    print(Table.of(["Work", "Beside", "Time", "Its time", "Ratio", "Target"], rows).markdown())
+    print(Table.of(["Size", "Time", "Growth", "Memory", "Growth"], growth()).markdown())
