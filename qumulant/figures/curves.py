@@ -62,6 +62,8 @@ def qef_curve(
     for name, mark in ((r"\theta^*", critical), (r"\theta_0", theta0)):
         if low < mark < high:
             axes.axvline(mark, linestyle="-" if mark == critical else ":", label=f"${name} = {mark:.4g}$", **_MARK)
+        elif math.isfinite(mark):
+            axes.plot([], [], " ", label=f"${name} = {mark:.4g}$, off the axis")
     if critical < high or low < least:
         axes.fill([], [], color="0.94", label=r"$\Upsilon = \infty$")
     figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
