@@ -51,6 +51,7 @@ def search(spectrum: Spectrum, sign: int) -> CriticalTheta:
     minima = np.flatnonzero((x <= padded[:-2]) & (x < padded[2:]) & (x <= (1 + _MARGIN) * x.min()))
     neighbours = ((minima - 1).clip(min=0), (minima + 1).clip(max=len(x) - 1))
     low, high = ((origins[k] - origins[minima]) + offsets[k] for k in neighbours)
+    origin, offset, change = origins[x.argmin()], offsets[x.argmin()], _MARGIN * x.min()
     origins, best, margin = origins[minima], x.min(), _MARGIN
     for _ in range(_ZOOMS):
         grid, rows = np.linspace(low, high, _ZOOM_POINTS, axis=1), np.arange(len(low))
@@ -66,7 +67,8 @@ def search(spectrum: Spectrum, sign: int) -> CriticalTheta:
         origins = origins[kept]
 
     base, *probes = _blow_ups(sign * np.concatenate(spectrum.probed_forms(origin[None], offset[None])), 4 * best)
-    error = change + 4 * _PRECISION * best + 2 * abs(np.array(probes) - base).max()
+    spread = abs(np.array(probes) - base).max() if math.isfinite(base) else math.inf
+    error = change + 4 * _PRECISION * best + 2 * spread
     return CriticalTheta(float(sign * best / 2), float(error / 2), float(origin + offset))
 
 

@@ -140,7 +140,13 @@ def indefinite():
     return {"A": oscillator.A * 1e6, "B": oscillator.B * 1e-8, "Pi": Pi}
 
 
-MODELS = {"vacuum": case("vacuum-cavity"), "indefinite": indefinite(), **HARD}
+MODELS = {
+    "hot": load_model("cavity", nbar=1e8, kappa=1e6, detuning=3e9).matrices,
+    "vacuum": case("vacuum-cavity"),
+    "thermal": case("thermal-cavity") | {"R": np.zeros((2, 2))},
+    "indefinite": indefinite(),
+    **HARD,
+}
 
 
 @pytest.mark.parametrize(

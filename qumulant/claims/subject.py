@@ -41,7 +41,7 @@ class Subject:
         self.Theta, self.n = self.oscillator.Theta, self.oscillator.n
         self.S = self.P + 1j * self.Theta
 
-        self.t = 3 / float(np.linalg.norm(self.A, 2))
+        self.t = 1.5 / float(np.linalg.norm(self.A, 2))
         self.long = 60 / float(-self.oscillator.poles[0].real)
         self.cost = float(np.linalg.norm(self.Pi, 2) * np.linalg.norm(self.S, 2)) or 1.0  # a bound on N(τ)
         self.theta = 0.2 / (self.t * self.cost)

@@ -108,7 +108,9 @@ def drift(_: Subject) -> Sides:
 )
 def realizability(s: Subject) -> Sides:
     terms = s.A @ s.Theta
-    return Sides(terms - terms.T, -s.B @ s.oscillator.J @ s.B.T, 1e-12, (abs(s.A) @ abs(s.Theta)).max())
+    return Sides(
+        terms - terms.T, -s.B @ s.oscillator.J @ s.B.T, 1e-12, (abs(s.A) @ abs(s.Theta) + abs(s.B) @ abs(s.B.T)).max()
+    )
 
 
 @claim(
