@@ -1,4 +1,4 @@
-"""The errors that every package of the project raises, and the check of an integer argument."""
+"""The errors and the warning that every package of the project raises, and the check of an integer argument."""
 
 import operator
 from collections.abc import Callable
@@ -19,6 +19,10 @@ class LimitError(InputError):
 
 class UnstableError(InputError):
     """The oscillator has no steady state, as A is not Hurwitz."""
+
+
+class AccuracyWarning(UserWarning):
+    """A result is less accurate than was asked, or an approximation is used where it does not hold."""
 
 
 def as_integer(name: str, value: SupportsIndex, minimum: int) -> int:

@@ -1,6 +1,6 @@
 """The oscillator, its cumulant rates, the functional and its tails, in floating point with error estimates."""
 
-from combinat.errors import InputError, LimitError, UnstableError
+from combinat.errors import AccuracyWarning, InputError, LimitError, UnstableError
 
 from .classical import (
     classical_covariance,
@@ -19,7 +19,7 @@ from .majorant import Majorant, covariance_norm
 from .oscillator import Oscillator
 from .quartic import QuarticTerms, cost_variance, quartic_terms
 from .rates import cumulant_rates
-from .results import AccuracyWarning, Cumulants, ExponentialMoments
+from .results import Cumulants, ExponentialMoments
 from .tails import TailBound, TailBounds, sharp_tail, tail_bounds, theorem5_tail, theorem6_tail
 from .transient import (
     LowerBounds,

@@ -69,10 +69,10 @@ def _source(L: Array, Q: Array) -> _Stretch:
 def _reachable_modes(stretch: _Stretch, gain: float, threshold: float) -> Array:
     """A basis of the modes that W reaches from the two ends with a weight above `threshold`, by block Arnoldi."""
     basis = front = np.linalg.qr(adjoint(np.vstack([stretch.C, stretch.L]))).Q
-    size = np.linalg.norm(stretch.W_pp, 2)
-    floor = 64 * EPSILON * size / threshold  # in a passive system W₊₋ is all rounding, which reaches every mode
-    W_pp = stretch.W_pp * gain / (size or 1)
-    W_pm = stretch.W_pm * gain / (max(np.linalg.norm(stretch.W_pm, 2), floor) or 1)
+    sizes = np.array([np.linalg.norm(W, 2) for W in (stretch.W_pp, stretch.W_pm)])
+    # One block may be all rounding, as W₊₋ is in a passive system. Scaled up, that would reach every mode.
+    sizes = sizes.clip(min=64 * EPSILON * sizes.max() / threshold or 1)
+    W_pp, W_pm = stretch.W_pp * gain / sizes[0], stretch.W_pm * gain / sizes[1]
     while front.size and basis.shape[1] < min(len(basis), _MAX_MODES):
         reached = np.hstack([W_pp @ front, W_pm @ front.conj()])
         vectors, weights, _ = np.linalg.svd(reached - basis @ (adjoint(basis) @ reached), full_matrices=False)

@@ -19,7 +19,7 @@ from .validation import Array, as_array, as_numbers
 CLOSEST_APPROACH = 1e-9  # how near θ may come, relatively, to the end of the range (150)
 _TOLERANCE = 1e-11
 _MAX_SPLITS = 600
-_MAX_WORK = 2e8  # n³ for each panel of N
+_MAX_WORK = 3e7  # n³ for each panel of N
 
 
 def covariance_norm(oscillator: Oscillator, Pi: ArrayLike, lag: ArrayLike) -> Array:

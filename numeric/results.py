@@ -9,6 +9,7 @@ from typing import Any
 import mpmath
 import numpy as np
 
+from combinat.errors import AccuracyWarning
 from combinat.tables import Table, Tabular
 
 from .validation import EPSILON, Array
@@ -19,10 +20,6 @@ CAUSES = (
     "rounding in the computation limits it",
     "the result is that sensitive to the rounding of the input matrices",
 )
-
-
-class AccuracyWarning(UserWarning):
-    """A result is less accurate than was asked, or an approximation is used where it does not hold."""
 
 
 def warn(notes: Iterable[str]) -> None:

@@ -29,6 +29,12 @@ def test_delta(run):
     assert window == [int(row["Δ"]) for row in rows] == [combinat.delta(row["γ"]) for row in rows]
 
 
+def test_a_long_window_is_saved_whole_and_printed_as_its_extremes(run):
+    outcome = run("delta", 400, "--stop", 40_000, "--out", "a.json")
+    values = json.loads(Path("a.json").read_text())["values"]
+    assert (len(values), outcome.out.split()[-1]) == (40_000, str(max(values)))
+
+
 def test_counts_print_at_any_length(run):
     gamma = "01" * 900
     expected = combinat.digits(combinat.delta(gamma))

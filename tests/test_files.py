@@ -2,6 +2,7 @@ import io
 import json
 import pickle
 import random
+import struct
 import zipfile
 from fractions import Fraction
 from pathlib import Path
@@ -119,6 +120,20 @@ def test_a_workspace_with_unrelated_variables_and_other_types(load, kind):
     assert model.exact_rates(2) == Model(**MATRICES).exact_rates(2)
 
 
+def test_a_workspace_with_objects_such_as_ss(load):
+    def element(kind, body):
+        return struct.pack("II", kind, len(body)) + body + bytes(-len(body) % 8)
+
+    def opaque(name):
+        texts = b"".join(element(1, text) for text in (name, b"MCOS", b"ss"))
+        return element(14, element(6, struct.pack("II", 17, 0)) + texts + binary("mat", {"x": np.uint32([1])})[128:])
+
+    content = binary("mat", MATRICES)
+    assert_is_the_model(load("model.mat", content[:128] + opaque(b"plant") + opaque(b"K") + content[128:]))
+    with pytest.raises(InputError, match="Theta: it is not an array of numbers"):
+        load("model.mat", binary("mat", {name: MATRICES[name] for name in ("R", "M", "Pi")}) + opaque(b"Theta"))
+
+
 def test_a_model_in_a_struct_or_table(load):
     assert_is_the_model(load("model.mat", binary("mat", {"sys": MATRICES | {"name": "x"}}, do_compression=True)))
     assert_is_the_model(load("model.mat", binary("mat", MATRICES, format="4")))
@@ -207,6 +222,17 @@ def test_a_misspelt_theta_is_never_the_default(load, kind, name):
 def test_a_fault_is_named_with_its_file(load, name, content, message):
     with pytest.raises(InputError, match=f"{name}: .*{message}"):
         load(name, content)
+
+
+@pytest.mark.parametrize("value", [0, 8, 14, 200])
+def test_no_damaged_byte_of_a_mat_file_crashes_the_reader(load, value):
+    content, refused = binary("mat", MATRICES), 0
+    for place in range(128, 128 + (len(content) - 128) // 4):
+        try:
+            load("a.mat", content[:place] + bytes([value]) + content[place + 1 :])
+        except InputError:
+            refused += 1
+    assert refused > 10
 
 
 def test_a_statement_that_cannot_be_followed_is_reported(load):

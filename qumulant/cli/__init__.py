@@ -9,7 +9,7 @@ import typer
 from combinat.errors import InputError
 
 from .. import __version__
-from . import counting, formulas, models, paper, results
+from . import coefficients, counting, formulas, models, paper, results
 from .display import held_warnings
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -17,7 +17,7 @@ app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_
 for command in (
     paper.reproduce,
     paper.check,
-    counting.delta,
+    coefficients.delta,
     counting.pairings,
     counting.permutations,
     counting.structure,

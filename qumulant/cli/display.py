@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from combinat.errors import Progress
+from combinat.errors import AccuracyWarning, Progress
 from combinat.tables import Table
 
 from ..output import FIGURE_EXTENSIONS, extension, write_files
@@ -27,9 +27,14 @@ _held: list[str] = []
 
 @contextlib.contextmanager
 def held_warnings() -> Iterator[None]:
-    """Hold warnings back to the end, and then print those that the result has not shown as notes."""
-    with warnings.catch_warnings(action="always", category=UserWarning):
-        warnings.showwarning = lambda message, *_, **__: _held.append(str(message))
+    """Hold accuracy warnings back to the end, and then print those that the result has not shown as notes."""
+    show = warnings.showwarning
+
+    def hold(message: Warning | str, *details: Any, **more: Any) -> None:
+        _held.append(str(message)) if isinstance(message, AccuracyWarning) else show(message, *details, **more)
+
+    with warnings.catch_warnings(action="always", category=AccuracyWarning):
+        warnings.showwarning = hold
         try:
             yield
         finally:

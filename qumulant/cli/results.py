@@ -107,11 +107,7 @@ def qef(
             columns[name], alarms = functional.series(found.theta, cut, horizon)
             notes += alarms
     points = [dict(zip(columns, row, strict=True)) for row in np.transpose([*columns.values()])] if theta else []
-    notes += [
-        f"θ* = {number_text(critical.value, 10)}, past which Υ is infinite. θ₀ of (110) is {number_text(theta0, 7)}."
-    ]
-    if critical.value == np.inf:
-        notes[-1] = f"θ* = inf: Υ is finite for every θ ≥ 0. θ₀ of (110) is {number_text(theta0, 7)}."
+    notes.append(f"The critical θ* is {number_text(critical.value, 10)}, and θ₀ of (110) is {number_text(theta0, 7)}.")
 
     def table() -> Table:
         header = ["θ", "Υ" if horizon is None else "ln Ξ/t", "error", "slope", "quartic", f"series to order {order}"]
@@ -128,7 +124,7 @@ def qef(
 
     fields = {"horizon": horizon, "critical_theta": critical.value, "critical_theta_error": critical.error}
     data = _fields(model) | fields | {"theta0": theta0, "points": points}
-    result = Result(table, lambda: data, [*notes, *critical.notes, *model.notes])
+    result = Result(table if theta else critical.table, lambda: data, [*notes, *critical.notes, *model.notes])
     deliver(result, as_json=as_json, out=out, plot=plot, figure=figure)
 
 

@@ -11,6 +11,7 @@ import scipy.io
 
 from combinat.errors import InputError, LimitError
 
+from .matframes import without_objects
 from .variables import MAX_SIDE, Variable, excerpt, require_size
 
 _NOT_NUMERIC = "it is not an array of numbers. Save it as a plain matrix of doubles."
@@ -44,7 +45,7 @@ def _npy_variable(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable
 
 def read_mat(content: bytes) -> list[Variable]:
     """Versions 4 to 7.2. Structs are opened only if Pi is not a variable of its own."""
-    if content.startswith((b"MATLAB 7.3", b"\x89HDF")):
+    if content.startswith((b"MATLAB 7.3", b"\x89HDF")) or content[512:516] == b"\x89HDF":
         raise InputError("MAT-files of version 7.3 are not read. In MATLAB, save it again with save(file, '-v7').")
     try:
         with warnings.catch_warnings():
@@ -57,6 +58,8 @@ def read_mat(content: bytes) -> list[Variable]:
 
 
 def _mat_variables(content: bytes) -> Iterator[Variable]:
+    content, objects = without_objects(content)
+    yield from (Variable(name, InputError(_NOT_NUMERIC), could_be_matrix=True) for name in objects)
     file: Any = io.BytesIO(content)
     listing, wanted = scipy.io.whosmat(file), []
     open_structs = not any(name.lower() == "pi" and min(shape) > 1 for name, shape, _ in listing)

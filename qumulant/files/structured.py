@@ -11,9 +11,7 @@ import numpy as np
 
 from combinat.errors import InputError, LimitError
 
-from .variables import DECIMAL, Variable, excerpt, parse_number, parse_rows
-
-MAX_NESTING = 32
+from .variables import DECIMAL, MAX_NESTING, Variable, excerpt, parse_number, parse_rows
 
 _QUOTED = r'"(?:[^"\\\n]|\\.)*+"?'
 _FRACTION = rf"(?<![\w.])(?P<fraction>[+-]?(?>{DECIMAL}) */ *[+-]?{DECIMAL})"

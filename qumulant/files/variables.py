@@ -13,6 +13,7 @@ from combinat.errors import InputError, LimitError
 
 FORMAT_VERSION = 1
 MAX_SIDE = 2000
+MAX_NESTING = 32
 MAX_NUMBER_LENGTH = 200
 MAX_EXPONENT = 300
 
