@@ -13,6 +13,7 @@ _GREEK = (
     "αalpha βbeta γgamma εvarepsilon ζzeta ηeta θtheta κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau φvarphi ψpsi "
     "ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΩOmega ±pm ≤le ≥ge ∞infty ×times"
 )
+_MARKDOWN = re.compile(r"(?P<code>`[^`|]+`)|[|*_<\\]")
 _LATEX = str.maketrans(
     {entry[0]: rf"$\{entry[1:]}$" for entry in _GREEK.split()}
     | {character: "\\" + character for character in "#$%&_{}"}
@@ -57,8 +58,11 @@ class Table:
     def markdown(self) -> str:
         """A Markdown table, with the notes below it."""
 
+        def escape(match: re.Match[str]) -> str:
+            return match[0] if match["code"] else "\\" + match[0]
+
         def line(row: Sequence[str]) -> str:
-            return "| " + " | ".join(re.sub(r"([|*<\\])", r"\\\1", cell) for cell in row) + " |\n"
+            return "| " + " | ".join(_MARKDOWN.sub(escape, cell) for cell in row) + " |\n"
 
         body = "".join(map(line, [self.header, ["---"] * len(self.header), *self.rows]))
         return body + "".join(f"\n{note}\n" for note in self.notes)

@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from .catalogue import built_in_models, load_model
     from .claims import Finding, Report, check
     from .model import Model
-    from .reproduction import reproduce
+    from .reproduction import Reproduction, reproduce
     from .sweeps import Sweep, sweep
 
 __version__ = "0.1.0"
@@ -24,6 +24,7 @@ __all__ = [
     "LimitError",
     "Model",
     "Report",
+    "Reproduction",
     "Sweep",
     "UnstableError",
     "built_in_models",
@@ -39,7 +40,7 @@ _HOMES = {
     "catalogue": ("built_in_models", "load_model"),
     "claims": ("Finding", "Report", "check"),
     "model": ("Model",),
-    "reproduction": ("reproduce",),
+    "reproduction": ("Reproduction", "reproduce"),
     "sweeps": ("Sweep", "sweep"),
 }
 

@@ -27,10 +27,11 @@ MAX_POINTS = 1_000_000
 
 @dataclass(frozen=True, eq=False)
 class Sweep(Tabular):
-    """`values` and `errors` have an axis for each parameter of `grid`, and a last one for the `columns`.
+    """The results at every point of a grid of parameters.
 
-    `status` is "ok", "unstable" or "failed" at each point, and `messages` has the reason or any warning. Values are NaN
-    where the status is not "ok".
+    `values` and `errors` have an axis for each parameter of `grid`, and a last one for the `columns`. `status` is "ok",
+    "unstable" or "failed" at each point, and `messages` has the reason or any warning. Values are NaN where the status
+    is not "ok".
     """
 
     grid: dict[str, Array]

@@ -58,7 +58,13 @@ def bilinear(_: Subject) -> Sides:
     return Sides((a @ F @ b).commutator(c @ G @ d), bilinear_commutator(a, F, b, c, G, d))
 
 
-@claim("(A5)", "For a = b, only the symmetric part of F matters", _GENERIC, (_ALGEBRA, "the formula"))
+@claim(
+    "(A5)",
+    "For a = b, only the symmetric part of F matters",
+    _GENERIC,
+    (_ALGEBRA, "the formula"),
+    uses="symbolic.commutator_matrix",
+)
 def quadratic(_: Subject) -> Sides:
     (a, _b, c, d), F, G = _generic_vectors()
     ac, ad, twice = commutator_matrix(a, c), commutator_matrix(a, d), F + F.T  # 2iΘ₁₁, 2iΘ₁₂ and 2S(F)
@@ -92,6 +98,7 @@ def covariance(_: Subject) -> Sides:
     _THERMAL,
     (_ALGEBRA, "the formula"),
     covers="101 B6",
+    uses="symbolic.ThermalState.covariance",
 )
 def quadratic_covariance(_: Subject) -> Sides:
     state, (a, _b, c, _d), F, G = _gaussian_vectors()
@@ -105,7 +112,7 @@ def quadratic_covariance(_: Subject) -> Sides:
     "A cyclic integral over [0, t]^r grows at the rate ∫ F₁ ⋯ F_r dλ/(2π)",
     "numeric, for traces of r ≤ 4 random complex kernels",
     ("the slope between two horizons, on a time grid", "by quadrature"),
-    covers="145 C1 C7",
+    covers="145 C1 C2 C3 C4 C5 C6 C7",
     uses="numeric.cyclic_integral",
 )
 def averaging(_: Subject) -> Sides:

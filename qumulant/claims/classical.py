@@ -48,6 +48,7 @@ def invariant_covariance(s: Subject) -> Sides:
     NUMERIC,
     ("of the complex matrix, each twice", "of the real one"),
     covers="173",
+    uses="numeric.classical_covariance",
     general=True,
 )
 def isospectral(s: Subject) -> Sides:
@@ -130,6 +131,7 @@ def rate(s: Subject) -> Sides:
     "The spectral density of ζ is GΩG*",
     NUMERIC,
     ("from the real transfer function of (178)", "the formula"),
+    uses="numeric.Oscillator.spectral_density",
     general=True,
     misprint="½GΩG*, in the sentence after (191)",
 )

@@ -82,6 +82,7 @@ def functional_bound(s: Subject) -> Sides:
     "numeric, for r = 2, 3, 4",
     ("the cumulants", "the bound"),
     covers="153",
+    uses="numeric.Majorant.F",
 )
 def cumulant_bound(s: Subject) -> Sides:
     majorant = _majorant(s)
@@ -107,7 +108,13 @@ def tail_bound(s: Subject) -> Sides:
     return Sides(numeric.sharp_tail(*s.system, levels).values, bound, _SLACK, abs(bound), at_most=True)
 
 
-@claim("(157)", "The best θ in (156) solves (157)", NUMERIC, ("by direct minimisation", "the equation's root"))
+@claim(
+    "(157)",
+    "The best θ in (156) solves (157)",
+    NUMERIC,
+    ("by direct minimisation", "the equation's root"),
+    uses="numeric.theorem5_tail",
+)
 def optimal_theta(s: Subject) -> Sides:
     majorant = _majorant(s)
     level, end = 2 * majorant.threshold, majorant.theta_limit
@@ -140,7 +147,13 @@ def envelope_bound(s: Subject) -> Sides:
     return Sides(numeric.theorem5_tail(*s.system, levels).values, bound, 1e-7, abs(bound), at_most=True)
 
 
-@claim("(159)", "That bound is the least of (n/2)(μ − √(μ² − 4θαμ)) − θε", NUMERIC, ("by direct minimisation", "(159)"))
+@claim(
+    "(159)",
+    "That bound is the least of (n/2)(μ − √(μ² − 4θαμ)) − θε",
+    NUMERIC,
+    ("by direct minimisation", "(159)"),
+    uses="numeric.DecayPair.bound",
+)
 def closed_form(s: Subject) -> Sides:
     pair = numeric.eigenvector_pair(*s.system)
     level, end = 2 * pair.threshold, pair.mu / (4 * pair.alpha)
@@ -165,7 +178,15 @@ def contraction(s: Subject) -> Sides:
     return Sides(norms, np.exp(-pair.mu * lags), _SLACK, at_most=True)
 
 
-@claim("(165)", "N(τ) ≤ α e^(−μ|τ|)", "numeric, at 101 lags", ("N", "the envelope"), covers="164", general=True)
+@claim(
+    "(165)",
+    "N(τ) ≤ α e^(−μ|τ|)",
+    "numeric, at 101 lags",
+    ("N", "the envelope"),
+    covers="164",
+    uses="numeric.best_pair",
+    general=True,
+)
 def envelope(s: Subject) -> Sides:
     pair = numeric.best_pair(*s.system, _levels(s)[0])
     lags = np.linspace(-5, 5, 101) / pair.mu

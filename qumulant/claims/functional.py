@@ -133,7 +133,7 @@ def _commutator(grid: numeric.TimeGrid, form: Array) -> Array:
     "[φ(t), ℧_t(α, β)] = i ℧_t(Γ_t(α, β))",
     "numeric, on a time grid, for random α and β",
     ("the commutator of quadratic forms", "Γ_t of (66)–(67)"),
-    covers="63 64 65 66 67 70 71 72 73 74",
+    covers="63 64 65 66 67 68 69 70 71 72 73 74",
     uses="numeric.TimeGrid.gamma numeric.TimeGrid.matrix",
     general=True,
 )
@@ -189,6 +189,7 @@ def growth(s: Subject) -> Sides:
     "The same, where Υ_θ matters: an amplifier at half its threshold, with θ = 0.1 and t = 3",
     NUMERIC,
     (f"a difference quotient {_DOUBLING}", f"from (76) and (78)–(81) {_GRID}"),
+    uses="numeric.TimeGrid.growth_terms",
 )
 def growth_with_memory(_: Subject) -> Sides:
     s = Subject(Model(R=[[0, 0.5], [0.5, 0]], M=np.eye(2), Pi=np.eye(2)))
@@ -201,6 +202,7 @@ def growth_with_memory(_: Subject) -> Sides:
     "symbolic, to degree 11",
     ("Taylor's series", "from g"),
     covers="83 86",
+    uses="numeric.TimeGrid.memory",
 )
 def entire_functions(_: Subject) -> Sides:
     z = sympy.Symbol("z")
@@ -231,6 +233,7 @@ def magnus(_: Subject) -> Sides:
     "numeric, on a time grid",
     ("the commutator of quadratic forms", "the formula (80)"),
     covers="80 89 90",
+    uses="numeric.TimeGrid.memory",
     general=True,
 )
 def first_commutator(s: Subject) -> Sides:

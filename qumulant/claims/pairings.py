@@ -42,7 +42,13 @@ def coefficients(_: Subject) -> Sides:
     return Sides(*(np.concatenate([route(r) for r in range(2, 10)]) for route in routes))  # type: ignore[arg-type]
 
 
-@claim("(116)", "The Δ of order r sum to (r − 1)!", "exact, for r ≤ 18", ("the table's sum", "the factorial"))
+@claim(
+    "(116)",
+    "The Δ of order r sum to (r − 1)!",
+    "exact, for r ≤ 18",
+    ("the table's sum", "the factorial"),
+    uses="combinat.delta_table",
+)
 def coefficient_sum(_: Subject) -> Sides:
     orders = range(2, 19)
     return Sides([combinat.delta_table(r).sum() for r in orders], [math.factorial(r - 1) for r in orders])
@@ -84,6 +90,19 @@ def wick(_: Subject) -> Sides:
 
     left = [state.mean(reduce(mul, xi[: 2 * r])) for r in (1, 2, 3)]
     return Sides(left, [sum(map(term, combinat.regular_pairings(r))) for r in (1, 2, 3)])
+
+
+@claim(
+    "(125)",
+    "In an image, the pairs ascend by their first entries, and so does each pair",
+    "exact, for r ≤ 5",
+    ("each image", "the same, sorted"),
+    uses="combinat.image",
+)
+def ordered_images(_: Subject) -> Sides:
+    images = [nu for r in range(1, 6) for nu in combinat.image_multiplicities(r)]
+    pairs = [sorted(map(sorted, zip(nu[::2], nu[1::2], strict=True)), key=min) for nu in images]
+    return Sides(np.concatenate(images), np.concatenate([np.ravel(pair) for pair in pairs]))
 
 
 @claim(
@@ -132,7 +151,7 @@ def figure_1(_: Subject) -> Sides:
     "E φ^r is a sum over images of products of cycle integrals",
     "symbolic, for a constant S of two modes and r ≤ 4",
     ("by the operator algebra", "from the pairings"),
-    covers="121 126 127 128 129 130 131",
+    covers="121 122 126 127 128 129 130 131",
     uses="symbolic.cost_moment symbolic.cycle_symbol combinat.cycle_inversions",
 )
 def moments(_: Subject) -> Sides:

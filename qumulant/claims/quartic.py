@@ -34,7 +34,7 @@ def _variance_terms(s: Subject, Q: Array) -> float:
     "The variance rate is 4⟨Π, T⟩ = 4⟨Q, PΠP + ΘΠΘ⟩",
     NUMERIC,
     ("an integral over frequency", "the Lyapunov equations (97) and (98)"),
-    covers="97 98 106 107",
+    covers="97 98 104 105 106 107",
     uses="numeric.quartic_terms",
     general=True,
 )

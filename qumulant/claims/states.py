@@ -46,7 +46,7 @@ def gramian(s: Subject) -> Sides:
     "Φ(t, u) = Φ(s, e^((t−s)Aᵀ)u) exp(−½ uᵀΣ(t − s)u)",
     NUMERIC,
     (_ODE, "the functional equation"),
-    covers="26 29 33 36",
+    covers="26 29 33 34 35 36",
     uses="numeric.characteristic_function",
     general=True,
 )
@@ -56,7 +56,14 @@ def one_point(s: Subject) -> Sides:
     return Sides(left, [_qcf(s, s.t / 2, u @ E) * _damping(s, s.t, u) for u in s.vectors], _TOLERANCE)
 
 
-@claim("(37)", "Φ(t, u) tends to exp(−½ uᵀPu)", NUMERIC, ("after 60 decay times", "the limit"), general=True)
+@claim(
+    "(37)",
+    "Φ(t, u) tends to exp(−½ uᵀPu)",
+    NUMERIC,
+    ("after 60 decay times", "the limit"),
+    uses="numeric.characteristic_function",
+    general=True,
+)
 def one_point_limit(s: Subject) -> Sides:
     right = [np.exp(-u @ s.P @ u / 2) for u in s.vectors]
     return Sides([_qcf(s, s.long, u) for u in s.vectors], right, s.steady_tolerance)
@@ -84,6 +91,7 @@ def multi_point(s: Subject) -> Sides:
     "When the last two times coincide, Φ_N = Φ_(N−1) at v₁, …, v_(N−2), v_(N−1) + v_N",
     "numeric, for N = 3",
     ("three points", "two points"),
+    uses="numeric.characteristic_function",
     general=True,
     misprint="v₁, …, v_(N−1), v_(N−1) + v_N, which is one vector too many; with the last two both at t_(N−1)",
 )
@@ -93,7 +101,14 @@ def merged_times(s: Subject) -> Sides:
     return Sides(_qcf(s, times, [u, v, w]), _qcf(s, times[:2], [u, v + w]), _TOLERANCE, printed=printed)
 
 
-@claim("(42)", "The recurrence from Φ_(N−1) to Φ_N", "numeric, for N = 3", ("by (40)", "the recurrence"), general=True)
+@claim(
+    "(42)",
+    "The recurrence from Φ_(N−1) to Φ_N",
+    "numeric, for N = 3",
+    ("by (40)", "the recurrence"),
+    uses="numeric.characteristic_function",
+    general=True,
+)
 def recurrence(s: Subject) -> Sides:
     times, (u, v, w) = [s.t / 2, s.t, 2 * s.t], s.vectors
     right = _qcf(s, times[:2], [u, v + w @ s.oscillator.propagator(s.t)]) * _damping(s, s.t, w)
@@ -135,7 +150,7 @@ def positive_kernel(s: Subject) -> Sides:
     "[X(s), X(t)ᵀ] = 2iΛ(s − t) in any state",
     NUMERIC,
     (_ODE, "Λ of (46)"),
-    covers="46",
+    covers="32 46",
     uses="numeric.commutator",
     general=True,
 )

@@ -46,7 +46,11 @@ def weyl_relation(_: Subject) -> Sides:
 
 
 @claim(
-    "(4)", "[W_u, W_v] = −2i sin(uᵀΘv) W_(u+v)", _SERIES, ("multiplied by the CCRs (5)", "the sine times one series")
+    "(4)",
+    "[W_u, W_v] = −2i sin(uᵀΘv) W_(u+v)",
+    _SERIES,
+    ("multiplied by the CCRs (5)", "the sine times one series"),
+    uses="symbolic.weyl_series",
 )
 def weyl_commutator(_: Subject) -> Sides:
     W_u, W_v, W_sum, area = _weyl()
@@ -118,6 +122,7 @@ def realizability(s: Subject) -> Sides:
     "The noise term of dξ is −i[ξ, Lᵀ] dW",
     _ONE_MODE,
     ("B of (9), which is the case ξ = X", "the commutator"),
+    uses="symbolic.drift_and_dispersion",
     misprint="−[ξ, hᵀ] dW, where h is not defined; read as L",
 )
 def noise_term(_: Subject) -> Sides:
@@ -145,7 +150,13 @@ def lindblad_generator(_: Subject) -> Sides:
     return Sides((iH - damping) * xi - xi * (iH + damping) + ito, generator(oscillator, xi))
 
 
-@claim("(18)", "The decoherence term is −½ BJBᵀΘ⁻¹X", _ONE_MODE, ("from (17) at X", "the formula"))
+@claim(
+    "(18)",
+    "The decoherence term is −½ BJBᵀΘ⁻¹X",
+    _ONE_MODE,
+    ("from (17) at X", "the formula"),
+    uses="symbolic.generator",
+)
 def decoherence(_: Subject) -> Sides:
     full = _generic()
     oscillator = ExactOscillator(0 * full.R, full.M, full.Theta)

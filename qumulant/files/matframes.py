@@ -62,7 +62,8 @@ def _check_array(kind: int, body: memoryview, order: str, depth: int) -> None:
         if arrays or len(parts) != 4 + 2 * (array_class == _SPARSE) + bool(flags & _COMPLEX) or len(shape) < 8:
             raise ValueError("it is damaged")
     elif array_class in (_CELL, _STRUCT, _OBJECT):
-        if math.prod(side for (side,) in struct.iter_unpack(f"{order}i", shape)) > max(len(arrays), 1):
+        count = math.prod(side for (side,) in struct.iter_unpack(f"{order}i", shape))
+        if count > max(len(arrays), 1):
             raise ValueError("it is damaged")
     for part in arrays:
         _check_array(*part, order, depth + 1)
