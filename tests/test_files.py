@@ -184,6 +184,7 @@ def test_a_misspelt_theta_is_never_the_default(load, kind, name):
         ("a.m", SCRIPT + "if x, M = [2 0; 0 2]; end", "under a condition"),
         ("a.m", SCRIPT + "if x M = [2 0; 0 2]; end", r"M \(line 5\)"),
         ("a.m", SCRIPT + "if x, return, end\nM = [2 0; 0 2];", "under a condition"),
+        ("a.m", SCRIPT + "M = eye(2); A = [-1 0; 0 -1]; B = [1 0; 0 1];", "M .* is an expression"),
         ("a.m", SCRIPT + "clear M", "M not found"),
         ("a.m", SCRIPT + "x = [1 2", "line 5: a bracket .* is never closed"),
         ("a.m", SCRIPT.replace("Pi", "Pii"), "Pi not found; the file has R .*Pii"),

@@ -108,7 +108,10 @@ def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.D
     for label, (bound, style) in curves.items():
         if bound:
             label += r": $-\infty$" if np.isinf(bound.values).all() else ""
-            axes.plot([mean, *bound.levels], [0, *bound.values], style, label=label)
+            # Levels that the cost cannot reach all stop at the end of the search for θ. Their exponent is −∞.
+            stopped = bound.theta == bound.theta.max()
+            values = np.where(stopped & (stopped.sum() > 1) & (bounds.theorem5 is None), np.nan, bound.values)
+            axes.plot([mean, *bound.levels], [0, *values], style, label=label)
     axes.axvline(mean, linestyle=":", label=f"mean rate {mean:.4g}", **_MARK)
     axes.legend(loc="lower left", bbox_to_anchor=(0.06, 0), frameon=False)
     return figure

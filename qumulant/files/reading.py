@@ -107,11 +107,8 @@ def _model(variables: list[Variable], notes: list[str], name: str, *, workspace:
     if version != FORMAT_VERSION:
         raise InputError(f"its format_version is {version}, and this release reads {FORMAT_VERSION}. Upgrade qumulant.")
     found = select(variables, workspace=workspace)
-    pairs = [pair for pair in (("R", "M"), ("A", "B")) if set(pair) <= found.keys()]
-    readable = [pair for pair in pairs if not any(isinstance(found[key].value, InputError) for key in pair)]
-    used = {
-        key: found[key] for key in (*(readable if workspace and readable else pairs)[0], "Pi", "Theta") if key in found
-    }
+    pair = ("R", "M") if {"R", "M"} <= found.keys() else ("A", "B")
+    used = {key: found[key] for key in (*pair, "Pi", "Theta") if key in found}
     matrices = {key: _value(variable) for key, variable in used.items()}
     for key in matrices.keys() - {"M", "B"}:
         if matrices[key].ndim == 2 and matrices[key].dtype == object and np.less(*matrices[key].shape):
@@ -124,17 +121,18 @@ def _model(variables: list[Variable], notes: list[str], name: str, *, workspace:
     if unused := [variable.label for variable in variables if variable.could_be_matrix and variable.name not in names]:
         notes.append(f"Not used from the file: {', '.join(unused[:12])}{', …' if len(unused) > 12 else ''}.")
     model = Model(**matrices, constant=_scalar(variables, "observable_constant", 0), name=name, notes=notes)
-    oscillator = model.oscillator
-    for key, derived in ({"A": oscillator.A, "B": oscillator.B} if len(readable) == 2 else {}).items():
-        given = _value(found[key])
-        if (
-            given.shape == derived.shape
-            and abs(given.astype(complex) - derived).max() > _AGREEMENT * abs(derived).max()
-        ):
-            raise InputError(
-                f"{found[key].label} is not the {key} that R and M give by (13). Keep one of the two pairs."
-            )
+    if pair == ("R", "M") and {"A", "B"} <= found.keys():
+        _require_agreement(found["A"], "A", model.oscillator.A)
+        _require_agreement(found["B"], "B", model.oscillator.B)
     return model
+
+
+def _require_agreement(variable: Variable, name: str, derived: NDArray[Any]) -> None:
+    given = variable.value
+    if isinstance(given, InputError) or given.shape != derived.shape:
+        return
+    if abs(given.astype(complex) - derived).max() > _AGREEMENT * abs(derived).max():
+        raise InputError(f"{variable.label} is not the {name} that R and M give by (13). Keep one of the two pairs.")
 
 
 def _value(variable: Variable) -> NDArray[Any]:
