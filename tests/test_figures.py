@@ -77,3 +77,10 @@ def test_plots_are_written_by_extension(run, arguments, name, signature):
     outcome = run(*arguments.split(), "--plot", name)
     assert (outcome.status, outcome.err) == (0, "")
     assert Path(name).read_bytes().startswith(signature)
+
+
+def test_the_tail_of_a_bounded_cost_stops_short_of_its_ceiling():
+    """−(q² + p²) is at most −1."""
+    x, y = figures.tail_curves(Model(**case("amplifier") | {"Pi": -np.eye(2)}), 5).axes[0].lines[0].get_data()
+    assert -1.2 < x[-1] < -1
+    assert -1 < y[-1] < 0

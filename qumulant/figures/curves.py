@@ -95,6 +95,9 @@ def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.D
     else:
         top = mean + 4 * math.sqrt(variance * -model.oscillator.poles[0].real)
     top = max(top, mean if level is None else as_numbers("level", level).max())
+    functional = Functional(Spectrum(model.oscillator, model.Pi))
+    if not first.theorem6 and math.isinf(functional.critical().value):  # the cost has a ceiling: stop just short of it
+        top = functional.moments(10 / functional.peak).slopes[0] if variance else mean
     if not top > mean:
         raise InputError("the cost is constant, so its tails have no curve to draw")
     bounds = model.tails(np.linspace(mean, top, 41)[1:], pair=pair)
@@ -108,10 +111,7 @@ def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.D
     for label, (bound, style) in curves.items():
         if bound:
             label += r": $-\infty$" if np.isinf(bound.values).all() else ""
-            # Levels that the cost cannot reach all stop at the end of the search for θ. Their exponent is −∞.
-            stopped = bound.theta == bound.theta.max()
-            values = np.where(stopped & (stopped.sum() > 1) & (bounds.theorem5 is None), np.nan, bound.values)
-            axes.plot([mean, *bound.levels], [0, *values], style, label=label)
+            axes.plot([mean, *bound.levels], [0, *bound.values], style, label=label)
     axes.axvline(mean, linestyle=":", label=f"mean rate {mean:.4g}", **_MARK)
     axes.legend(loc="lower left", bbox_to_anchor=(0.06, 0), frameon=False)
     return figure
