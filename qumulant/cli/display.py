@@ -20,6 +20,8 @@ from ..output import FIGURE_EXTENSIONS, extension, write_files
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from ..model import Model
+
 TABLE_EXTENSIONS = ("csv", "tex", "md", "txt", "json")
 
 _held: list[str] = []
@@ -77,12 +79,17 @@ class Result:
         """The result in the form of one of TABLE_EXTENSIONS."""
         notes = list(dict.fromkeys(self.notes))
         if kind == "json":
-            return json.dumps(_plain({**self.data(), "notes": notes}), allow_nan=False, default=_plain) + "\n"
+            return json.dumps(_plain({**self.data(), "notes": notes}), allow_nan=False) + "\n"
         if own := {"txt": self.text, "tex": self.latex, "md": self.markdown}.get(kind):
             return own().rstrip("\n") + "\n"
         table = self.table()
         table = Table(table.header, table.rows, tuple(dict.fromkeys([*table.notes, *notes])))
         return f"{table}\n" if kind == "txt" else {"csv": table.csv, "tex": table.latex, "md": table.markdown}[kind]()
+
+
+def model_fields(model: "Model") -> dict[str, Any]:
+    """What every result says of its model."""
+    return {"model": model.name, "observable_constant": float(model.constant)}
 
 
 def _plain(value: Any) -> Any:

@@ -11,7 +11,7 @@ import typer
 
 from combinat import InputError, LimitError, Table
 
-from .display import Result, deliver, progress_bar
+from .display import Result, deliver, model_fields, progress_bar
 from .options import Json, ModelName, Out, Plot, Settings, assignments, open_model, parameters
 
 if TYPE_CHECKING:
@@ -76,12 +76,7 @@ def describe(
         return Table.of(["quantity", "value"], rows)
 
     def data() -> dict[str, Any]:
-        fields = {
-            "model": model.name,
-            "observable_constant": float(model.constant),
-            "n": oscillator.n,
-            "m": oscillator.m,
-        }
+        fields = model_fields(model) | {"n": oscillator.n, "m": oscillator.m}
         matrices = {name: getattr(oscillator, name) for name in ("R", "M", "Theta", "A", "B", "P")} | {"Pi": model.Pi}
         return fields | numbers | {"poles": np.column_stack([poles.real, poles.imag])} | matrices
 

@@ -8,7 +8,7 @@ import typer
 
 from combinat import InputError, Table
 
-from .display import Result, deliver, progress_bar
+from .display import Result, deliver, model_fields, progress_bar
 from .options import Horizon, Json, Latex, ModelName, Out, Plot, Rtol, Settings, at_most_one, open_model
 
 if TYPE_CHECKING:
@@ -25,11 +25,6 @@ class Method(StrEnum):
     RECURRENCE = "recurrence"
     DELTA_SUM = "delta-sum"
     EXACT = "exact"
-
-
-def _fields(model: "Model") -> dict[str, Any]:
-    """What every result says of its model."""
-    return {"model": model.name, "observable_constant": float(model.constant)}
 
 
 def rates(
@@ -54,7 +49,7 @@ def rates(
     if symbol and method != Method.EXACT:
         raise InputError("--symbol gives closed forms, so it needs --method exact")
     model = open_model(model_name, settings, symbol)
-    fields = _fields(model) | {"method": method.value, "horizon": horizon}
+    fields = model_fields(model) | {"method": method.value, "horizon": horizon}
 
     def data(values: Any, errors: Any) -> dict[str, Any]:
         entries = enumerate(zip(values, errors, strict=True), start=1)
@@ -123,7 +118,7 @@ def qef(
         return figures.qef_curve(model, theta, orders=(1, 2, order or 2), horizon=horizon)
 
     fields = {"horizon": horizon, "critical_theta": critical.value, "critical_theta_error": critical.error}
-    data = _fields(model) | fields | {"theta0": theta0, "points": points}
+    data = model_fields(model) | fields | {"theta0": theta0, "points": points}
     result = Result(table if theta else critical.table, lambda: data, [*notes, *critical.notes, *model.notes])
     deliver(result, as_json=as_json, out=out, plot=plot, figure=figure)
 
@@ -157,7 +152,7 @@ def tails(
 
         return figures.tail_curves(model, level, pair=chosen)
 
-    data = _fields(model) | {"points": points, "thresholds": thresholds}
+    data = model_fields(model) | {"points": points, "thresholds": thresholds}
     deliver(
         Result(found.table, lambda: data, [*found.notes, *model.notes]),
         as_json=as_json,

@@ -89,15 +89,15 @@ def theorem6_curve(model: Model, pair: numeric.DecayPair | None = None) -> Figur
 def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.DecayPair | None = None) -> Figure:
     """The three tail bounds, from the mean up to where each is under way. The range takes in any given `level`."""
     mean, variance = model.rates(2).values
-    first = model.tails(mean - abs(mean) - 1, pair=pair)
-    if first.theorem6:
-        top = 2 * first.theorem6.threshold
-    else:
-        top = mean + 4 * math.sqrt(variance * -model.oscillator.poles[0].real)
-    top = max(top, mean if level is None else as_numbers("level", level).max())
-    functional = Functional(Spectrum(model.oscillator, model.Pi))
-    if not first.theorem6 and math.isinf(functional.critical().value):  # the cost has a ceiling: stop just short of it
-        top = functional.moments(10 / functional.peak).slopes[0] if variance else mean
+    top = mean if level is None else as_numbers("level", level).max()
+    try:
+        top = max(top, 2 * numeric.theorem6_tail(model.oscillator, model.Pi, mean, pair=pair).threshold)
+    except InputError:  # Π is not positive semi-definite, so there is only the sharp exponent
+        functional = Functional(Spectrum(model.oscillator, model.Pi))
+        if math.isfinite(functional.critical().value):
+            top = max(top, mean + 4 * math.sqrt(variance * -model.oscillator.poles[0].real))
+        else:  # the cost has a ceiling: stop just short of it
+            top = functional.moments(10 / functional.peak).slopes[0] if variance else mean
     if not top > mean:
         raise InputError("the cost is constant, so its tails have no curve to draw")
     bounds = model.tails(np.linspace(mean, top, 41)[1:], pair=pair)
