@@ -139,6 +139,13 @@ def test_a_warning_is_shown_once(run):
     assert "exceeds rtol" in machine.json["notes"][0]
 
 
+@pytest.mark.parametrize("arguments", ["rates a.m", "rates a.m --latex", "check a.m --ref 14"])
+def test_no_printed_form_drops_a_note_on_the_model(run, arguments):
+    Path("a.m").write_text("load other.mat\nR = [0 0; 0 0]; M = [1 0; 0 1]; Pi = [1 0; 0 2];")
+    outcome = run(*arguments.split())
+    assert (outcome.status, (outcome.out + outcome.err).count("was not followed")) == (0, 1)
+
+
 def test_describe_save_and_sweep(run):
     described = run("describe", "amplifier", "--set", "epsilon=0.25", "--save", "a.toml", "--json").json
     assert described["poles"] == [[-0.75, 0], [-1.25, 0]]

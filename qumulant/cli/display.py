@@ -5,7 +5,7 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -70,7 +70,7 @@ class Result:
 
     table: Callable[[], Table]
     data: Callable[[], Mapping[str, Any]]
-    notes: Iterable[str] = ()
+    notes: Sequence[str] = ()
     text: Callable[[], str] | None = None
     latex: Callable[[], str] | None = None
     markdown: Callable[[], str] | None = None
@@ -123,7 +123,10 @@ def deliver(
     figure: "Callable[[], Figure] | None" = None,
     files: Mapping[Path, bytes] | None = None,
 ) -> None:
-    """Compute every form that is asked for, write the files together, and only then print."""
+    """Compute every form that is asked for, write the files together, and only then print.
+
+    A note for which the printed form has no place goes to standard error.
+    """
     contents: dict[Path, str | bytes] = dict(files or {})
     if out:
         contents[out] = result.form(extension(out, TABLE_EXTENSIONS, "a table"))
@@ -136,4 +139,4 @@ def deliver(
     sys.stdout.write(shown)
     sys.stdout.flush()
     if not as_json:
-        _held[:] = [message for message in _held if message not in shown]
+        _held[:] = [message for message in (*_held, *result.notes) if message not in shown]

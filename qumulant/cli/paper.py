@@ -58,9 +58,8 @@ def check(
     model = None if model_name is None else open_model(model_name, settings)
     with progress_bar("Checking") as progress:
         report = claims.check(None if model and model.name == "paper" else model, ref or (), progress=progress)
-    result = Result(
-        report.table, lambda: asdict(report), report.summary(), text=report.__str__, markdown=report.markdown
-    )
+    notes = [*report.summary(), *(model.notes if model else ())]
+    result = Result(report.table, lambda: asdict(report), notes, text=report.__str__, markdown=report.markdown)
     deliver(result, as_json=as_json, out=out)
     if not report.passed:
         raise typer.Exit(1)
