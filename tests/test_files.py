@@ -286,7 +286,7 @@ def test_a_saved_model_reads_back(tmp_path, kind):
         assert load_model(tmp_path / f"a.{kind}").exact_rates(1).values == (sympy.Rational(9, 16),)
 
 
-@pytest.mark.parametrize("path", sorted(RELEASED.iterdir()), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("format-*")), ids=lambda path: path.name)
 def test_files_of_every_format_version_still_open(path):
     model = load_model(path)
     assert (model.constant, model.notes[1:]) == (-0.5, ())
