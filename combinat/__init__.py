@@ -1,8 +1,10 @@
 """Exact counting: Wick pairings, their cycles, and the coefficients Δ. Brackets cite the paper's equations."""
 
+from _qumulant.errors import InputError, LimitError, digits
+from _qumulant.tables import Table
+
 from .coefficients import Envelope, delta, delta_envelope, delta_table, delta_window
 from .enumeration import delta_table_from_pairings, delta_table_from_permutations
-from .errors import InputError, LimitError, digits
 from .pairings import (
     count_pairings,
     cycle_inversions,
@@ -26,7 +28,6 @@ from .structure import (
     symmetry_classes,
     trace_class,
 )
-from .tables import Table
 
 __all__ = [
     "Envelope",

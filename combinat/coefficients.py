@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
-from .errors import InputError, LimitError, as_integer, digits
+from _qumulant.errors import InputError, LimitError, as_integer, digits
+
 from .patterns import PatternLike, as_pattern, pattern_at
 
 MAX_ORDER = 10_000

@@ -7,7 +7,8 @@ from math import factorial
 import numpy as np
 from numpy.typing import NDArray
 
-from .errors import LimitError, as_integer
+from _qumulant.errors import LimitError, as_integer
+
 from .pairings import cycle_inversions, cycles, image_multiplicities
 from .patterns import Pattern, inversion_indicator
 

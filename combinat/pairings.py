@@ -8,7 +8,8 @@ from math import prod
 from operator import itemgetter
 from typing import TYPE_CHECKING, TypeAlias
 
-from .errors import InputError, LimitError, Progress, as_integer
+from _qumulant.errors import InputError, LimitError, Progress, as_integer
+
 from .patterns import Pattern, inversion_indicator
 
 if TYPE_CHECKING:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import pairwise
 from typing import TypeAlias
 
-from .errors import InputError, as_integer, digits
+from _qumulant.errors import InputError, as_integer, digits
 
 Pattern: TypeAlias = tuple[int, ...]
 PatternLike: TypeAlias = str | Sequence[int]

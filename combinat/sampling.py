@@ -4,8 +4,9 @@ import random
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
 
+from _qumulant.errors import InputError, LimitError, as_integer
+
 from .coefficients import next_counts
-from .errors import InputError, LimitError, as_integer
 from .pairings import Cycle, Pairing
 from .patterns import Pattern, PatternLike, as_pattern
 

@@ -5,8 +5,9 @@ from collections.abc import Iterator, Sequence
 from math import factorial, prod
 from typing import NamedTuple
 
+from _qumulant.errors import InputError, LimitError, as_integer
+
 from .coefficients import as_order, delta
-from .errors import InputError, LimitError, as_integer
 from .patterns import PatternLike, pattern_at, pattern_text
 
 MAX_CYCLE_TYPE_ORDER = 50

@@ -1,6 +1,6 @@
 """The oscillator, its cumulant rates, the functional and its tails, in floating point with error estimates."""
 
-from combinat.errors import AccuracyWarning, InputError, LimitError, UnstableError
+from _qumulant.errors import AccuracyWarning, InputError, LimitError, UnstableError
 
 from .classical import (
     classical_covariance,

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combinat.errors import LimitError, as_integer
+from _qumulant.errors import LimitError, as_integer
 
 from .critical import CriticalTheta
 from .forms import blocks

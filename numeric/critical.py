@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from combinat.tables import Table, Tabular
+from _qumulant.tables import Table, Tabular
 
 from .exponential import Exponential
 from .forms import norms

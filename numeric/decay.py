@@ -8,8 +8,8 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from combinat.errors import InputError
-from combinat.tables import Table, Tabular
+from _qumulant.errors import InputError
+from _qumulant.tables import Table, Tabular
 
 from .oscillator import Oscillator
 from .results import number_text

@@ -8,7 +8,7 @@ import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combinat.errors import LimitError
+from _qumulant.errors import LimitError
 
 from .critical import SEARCH_LIMIT, CriticalTheta, search
 from .exponential import log_moments

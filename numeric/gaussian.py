@@ -4,7 +4,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 from .exponential import log_moments
 from .forms import blocks, half_trace, norms, quadratic_form

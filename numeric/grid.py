@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combinat.errors import InputError, LimitError, as_integer
+from _qumulant.errors import InputError, LimitError, as_integer
 
 from .gaussian import modified_covariance
 from .oscillator import Oscillator

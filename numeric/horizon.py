@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from combinat.errors import LimitError
+from _qumulant.errors import LimitError
 
 from .oscillator import Oscillator, input_perturbation, jitter, split_field, stiffness
 from .schur import Schur

@@ -8,7 +8,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 from .decay import candidate_pairs, eigenbasis, mode_sizes, weight_factor
 from .horizon import propagation_error

@@ -6,8 +6,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combinat.errors import InputError
-from combinat.tables import Table, Tabular
+from _qumulant.errors import InputError
+from _qumulant.tables import Table, Tabular
 
 from .compensated import compensated_sum, product_terms
 from .schur import Schur, factorise

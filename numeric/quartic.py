@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combinat.tables import Table, Tabular
+from _qumulant.tables import Table, Tabular
 
 from .horizon import propagation_error
 from .oscillator import Oscillator

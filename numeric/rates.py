@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combinat.errors import InputError, LimitError, as_integer
+from _qumulant.errors import InputError, LimitError, as_integer
 
 from .horizon import propagation_error, refinements
 from .oscillator import Oscillator

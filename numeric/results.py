@@ -9,8 +9,8 @@ from typing import Any
 import mpmath
 import numpy as np
 
-from combinat.errors import AccuracyWarning
-from combinat.tables import Table, Tabular
+from _qumulant.errors import AccuracyWarning
+from _qumulant.tables import Table, Tabular
 
 from .validation import EPSILON, Array
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.linalg
 
-from combinat.errors import UnstableError
+from _qumulant.errors import UnstableError
 
 from .compensated import compensated_sum, product_terms
 from .validation import EPSILON, Array, adjoint

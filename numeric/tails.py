@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
-from combinat.errors import InputError
-from combinat.tables import Table, Tabular
+from _qumulant.errors import InputError
+from _qumulant.tables import Table, Tabular
 
 from .decay import DecayPair, candidate_pairs, decay_pair, weight_factor
 from .functional import Functional

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 from .oscillator import Oscillator
 from .validation import Array, as_array, as_number, as_numbers, as_positive, as_symmetric, require_state

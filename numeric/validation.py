@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 Array: TypeAlias = NDArray[Any]
 

@@ -7,7 +7,7 @@ linear quantum stochastic systems" by Vladimirov, Petersen and James. Numbers in
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from combinat.errors import InputError, LimitError, UnstableError
+from _qumulant.errors import InputError, LimitError, UnstableError
 
 if TYPE_CHECKING:
     from . import figures

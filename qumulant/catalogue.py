@@ -3,8 +3,8 @@
 from pathlib import Path
 from typing import Any
 
-from combinat.errors import InputError
-from combinat.tables import Table
+from _qumulant.errors import InputError
+from _qumulant.tables import Table
 
 from . import paper
 from .files import read_model

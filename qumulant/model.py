@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
-from combinat.errors import InputError, Progress
-from combinat.tables import Table, Tabular
+from _qumulant.errors import InputError, Progress
+from _qumulant.tables import Table, Tabular
 from numeric.rates import Method
 from numeric.results import DEFAULT_RTOL, number_text
 from numeric.validation import Array, as_number, as_symmetric

@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 PathLike: TypeAlias = str | os.PathLike[str]
 

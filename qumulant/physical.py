@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import sympy
 from sympy import I, sqrt
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 from symbolic import build_observable, build_oscillator, dagger, ladder_operators, thermal_bath
 from symbolic.matrices import exact
 

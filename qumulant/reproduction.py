@@ -6,8 +6,8 @@ from typing import NamedTuple
 import combinat
 import numeric
 import symbolic
-from combinat.errors import Progress
-from combinat.tables import Table
+from _qumulant.errors import Progress
+from _qumulant.tables import Table
 from numeric.results import estimate_text, number_text
 
 from . import figures, listings, paper

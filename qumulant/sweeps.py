@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from combinat.errors import InputError, LimitError, Progress, UnstableError
-from combinat.tables import Table, Tabular
+from _qumulant.errors import InputError, LimitError, Progress, UnstableError
+from _qumulant.tables import Table, Tabular
 from numeric.rates import checked_method
 from numeric.results import number_text
 from numeric.validation import Array, as_numbers

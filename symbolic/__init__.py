@@ -1,6 +1,6 @@
 """Exact algebra: the cancellation, the formulas written out, operators, and rates in closed form."""
 
-from combinat.errors import InputError, LimitError
+from _qumulant.errors import InputError, LimitError
 
 from .algebra import CCRAlgebra, Operator
 from .dynamics import bilinear_commutator, commutator_matrix, drift_and_dispersion, generator, weyl_series

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 from .matrices import as_matrix, exact
 from .polynomials import Objects, Polynomial, Ring

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from combinat.errors import as_integer
+from _qumulant.errors import as_integer
 
 from .algebra import CCRAlgebra, Operator
 from .matrices import symplectic_form

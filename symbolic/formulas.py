@@ -8,8 +8,8 @@ from typing import Literal, TypeAlias
 
 import sympy
 
+from _qumulant.errors import InputError, LimitError, as_integer
 from combinat import delta_table, pattern_at, trace_class
-from combinat.errors import InputError, LimitError, as_integer
 
 Domain: TypeAlias = Literal["time", "frequency"]
 

@@ -7,7 +7,7 @@ import sympy
 from sympy.physics.quantum import Dagger
 from sympy.physics.quantum.boson import BosonOp
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 from .matrices import exact, is_rounding
 from .system import ExactOscillator

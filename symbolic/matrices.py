@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 _ROUNDING = 1e-12  # a relative defect this small, between numbers, is put down to rounding
 

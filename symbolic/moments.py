@@ -10,11 +10,11 @@ from typing import Any
 import sympy
 from sympy.utilities.iterables import partitions
 
+from _qumulant.errors import InputError, LimitError, Progress, as_integer
+from _qumulant.tables import Table, Tabular
 from combinat import cycle_inversions, cycles, delta_table, image_multiplicities, pattern_at
-from combinat.errors import InputError, LimitError, Progress, as_integer
 from combinat.pairings import Cycle, Pairing, require_enumerable
 from combinat.patterns import pattern_text
-from combinat.tables import Table, Tabular
 
 from .polynomials import Polynomial, Ring
 

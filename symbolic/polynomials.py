@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 Polynomial: TypeAlias = Any
 Objects: TypeAlias = NDArray[Any]

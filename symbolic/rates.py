@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from combinat.errors import LimitError, Progress, UnstableError, as_integer, digits
-from combinat.tables import Table, Tabular
+from _qumulant.errors import LimitError, Progress, UnstableError, as_integer, digits
+from _qumulant.tables import Table, Tabular
 
 from .matrices import as_symmetric, symplectic_form
 from .polynomials import Objects, Polynomial, Ring, as_array

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 import sympy
 
+from _qumulant.errors import InputError, LimitError, as_integer
 from combinat import delta_table
-from combinat.errors import InputError, LimitError, as_integer
 
 from .algebra import CCRAlgebra, Operator
 from .matrices import as_matrix, as_symmetric, exact, symplectic_form

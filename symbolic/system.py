@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import sympy
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 from .matrices import as_matrix, as_symmetric, symplectic_form
 

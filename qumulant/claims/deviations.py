@@ -9,7 +9,7 @@ import scipy.optimize
 import sympy
 
 import numeric
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 from numeric.quadrature import graded_mesh, integrate_function
 from numeric.validation import Array
 

@@ -8,8 +8,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from importlib import import_module
 
-from combinat.errors import InputError, Progress
-from combinat.tables import Table, Tabular
+from _qumulant.errors import InputError, Progress
+from _qumulant.tables import Table, Tabular
 from numeric import AccuracyWarning
 
 from .. import paper

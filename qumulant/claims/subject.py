@@ -8,7 +8,7 @@ import scipy.integrate
 from numpy.typing import ArrayLike
 
 import numeric
-from combinat.errors import LimitError
+from _qumulant.errors import LimitError
 from numeric.horizon import MAX_VARIABLES, propagation_error
 from numeric.validation import Array, deviations
 

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 from .. import __version__
 from . import coefficients, counting, formulas, models, paper, results

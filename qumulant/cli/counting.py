@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import combinat
+from _qumulant.errors import as_integer
 from combinat import InputError, LimitError, Table, digits
 from combinat.coefficients import as_order
-from combinat.errors import as_integer
 
 from .. import listings
 from .display import Result, deliver, progress_bar

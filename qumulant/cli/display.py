@@ -12,8 +12,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from combinat.errors import AccuracyWarning, Progress
-from combinat.tables import Table
+from _qumulant.errors import AccuracyWarning, Progress
+from _qumulant.tables import Table
 
 from ..output import FIGURE_EXTENSIONS, extension, write_files
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 from ..output import FIGURE_EXTENSIONS, extension, require_folder
 from .display import TABLE_EXTENSIONS

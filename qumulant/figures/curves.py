@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import numeric
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 from numeric.functional import Functional
 from numeric.quadrature import gauss_rule, graded_mesh
 from numeric.spectrum import Spectrum

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from _qumulant.errors import as_integer
 from combinat import LimitError, image, image_multiplicities, pairing_graph
-from combinat.errors import as_integer
 
 from .canvas import COLOURS, blank
 

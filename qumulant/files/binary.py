@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.io
 
-from combinat.errors import InputError, LimitError
+from _qumulant.errors import InputError, LimitError
 
 from .matframes import without_objects
 from .variables import MAX_SIDE, Variable, excerpt, require_size

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 
-from combinat.errors import InputError, LimitError
+from _qumulant.errors import InputError, LimitError
 
 from .variables import DECIMAL, Variable, excerpt, is_decimal_comma, parse_rows
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from combinat.errors import InputError
+from _qumulant.errors import InputError
 
 from .variables import Variable, excerpt
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from combinat.errors import InputError, LimitError
+from _qumulant.errors import InputError, LimitError
 
 from ..model import Model
 from ..output import PathLike, extension

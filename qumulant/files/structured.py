@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from combinat.errors import InputError, LimitError
+from _qumulant.errors import InputError, LimitError
 
 from .variables import DECIMAL, MAX_NESTING, Variable, excerpt, parse_number, parse_rows
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from combinat.errors import InputError, LimitError
+from _qumulant.errors import InputError, LimitError
 
 FORMAT_VERSION = 1
 MAX_SIDE = 2000

@@ -1,0 +1,1 @@
+"""The private ground floor: the errors, and the tables in which every package shows its results."""
