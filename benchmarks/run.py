@@ -21,7 +21,7 @@ import combinat
 import numeric
 import symbolic
 from combinat import Table
-from numeric.spectrum import Spectrum
+from numeric.forms.spectrum import Spectrum
 from qumulant import load_model, paper
 
 

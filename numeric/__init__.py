@@ -10,17 +10,17 @@ from .classical import (
     classical_variance,
     simulate_classical,
 )
-from .critical import CriticalTheta
-from .decay import DecayPair, best_pair, decay_pair, eigenvector_pair
+from .forms.critical import CriticalTheta
 from .functional import critical_theta, qef_rate, qef_series
 from .gaussian import gaussian_cumulants, gaussian_qef, modified_covariance
 from .grid import HistoryForm, TimeGrid, cyclic_integral, extrapolate, multipoint_covariance
-from .majorant import Majorant, covariance_norm
 from .oscillator import Oscillator
 from .quartic import QuarticTerms, cost_variance, quartic_terms
 from .rates import cumulant_rates
 from .results import Cumulants, ExponentialMoments
-from .tails import TailBound, TailBounds, sharp_tail, tail_bounds, theorem5_tail, theorem6_tail
+from .tails.bounds import TailBound, TailBounds, sharp_tail, tail_bounds, theorem5_tail, theorem6_tail
+from .tails.decay import DecayPair, best_pair, decay_pair, eigenvector_pair
+from .tails.majorant import Majorant, covariance_norm
 from .transient import (
     LowerBounds,
     characteristic_function,

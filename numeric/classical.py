@@ -7,15 +7,16 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import LimitError, as_integer
 
-from .critical import CriticalTheta
-from .forms import blocks
+from .forms.blocks import blocks
+from .forms.critical import CriticalTheta
+from .forms.spectrum import Spectrum
 from .functional import Functional
+from .kernels.arrays import Array, deviations, semidefinite_factor
 from .oscillator import Oscillator
 from .rates import spectrum_cumulants
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments
-from .spectrum import Spectrum
 from .transient import propagated_integrals
-from .validation import Array, as_positive, as_symmetric, deviations, semidefinite_factor
+from .validation import as_positive, as_symmetric
 
 MAX_SAMPLES = 50_000_000
 

@@ -10,15 +10,16 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import LimitError
 
-from .critical import SEARCH_LIMIT, CriticalTheta, search
-from .exponential import log_moments
-from .forms import blocks, half_trace, normalise
-from .horizon import propagation_error, refinements
+from .forms.blocks import blocks, half_trace, normalise
+from .forms.critical import SEARCH_LIMIT, CriticalTheta, search
+from .forms.exponential import log_moments
+from .forms.horizon import propagation_error, refinements
+from .forms.spectrum import Spectrum
+from .kernels.arrays import EPSILON, Array, equilibrium_scale, is_semidefinite
 from .oscillator import Oscillator
 from .rates import cumulant_rates, spectrum_cumulants
 from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
-from .spectrum import Spectrum
-from .validation import EPSILON, Array, as_horizon, as_numbers, as_positive, equilibrium_scale, is_semidefinite
+from .validation import as_horizon, as_numbers, as_positive
 
 _PASSIVE = "The cost does not fluctuate, within rounding, as for a passive system in vacuum: Υ(θ) = θ⟨Π, P⟩."
 _THETAS_AT_ONCE = 256

@@ -6,22 +6,13 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
-from .exponential import log_moments
-from .forms import blocks, half_trace, norms, quadratic_form
-from .quadrature import align
+from .forms.blocks import blocks, half_trace, norms, quadratic_form
+from .forms.exponential import log_moments
+from .kernels.arrays import EPSILON, Array, deviations
+from .kernels.quadrature import align
 from .rates import Method, checked_method
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
-from .validation import (
-    EPSILON,
-    Array,
-    as_matrix,
-    as_number,
-    as_numbers,
-    as_positive,
-    as_symmetric,
-    deviations,
-    require_state,
-)
+from .validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, require_state
 
 _PROBES = 8
 

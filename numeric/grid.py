@@ -15,8 +15,9 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError, LimitError, as_integer
 
 from .gaussian import modified_covariance
+from .kernels.arrays import EPSILON, Array
 from .oscillator import Oscillator
-from .validation import EPSILON, Array, as_array, as_number, as_numbers, as_positive, as_symmetric
+from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric
 
 MAX_GRID_SIZE = 4096
 _MAX_SERIES_TERMS = 100

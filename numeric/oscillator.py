@@ -9,19 +9,10 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 from _qumulant.tables import Table, Tabular
 
-from .compensated import compensated_sum, product_terms
-from .schur import Schur, factorise
-from .validation import (
-    EPSILON,
-    ROUNDING,
-    Array,
-    adjoint,
-    as_array,
-    as_matrix,
-    as_square,
-    as_symmetric,
-    equilibrium_scale,
-)
+from .kernels.arrays import EPSILON, ROUNDING, Array, adjoint, equilibrium_scale
+from .kernels.compensated import compensated_sum, product_terms
+from .kernels.schur import Schur, factorise
+from .validation import as_array, as_matrix, as_square, as_symmetric
 
 _REALIZABILITY_TOLERANCE = 1e-8
 

@@ -8,12 +8,13 @@ from numpy.typing import ArrayLike
 
 from _qumulant.tables import Table, Tabular
 
-from .horizon import propagation_error
+from .forms.horizon import propagation_error
+from .kernels.arrays import Array
 from .oscillator import Oscillator
 from .rates import cumulant_rates
 from .results import DEFAULT_RTOL, number_text
 from .transient import propagated_integrals
-from .validation import Array, as_positive, as_symmetric
+from .validation import as_positive, as_symmetric
 
 
 @dataclass(frozen=True, eq=False)

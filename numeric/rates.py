@@ -9,13 +9,14 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError, LimitError, as_integer
 
-from .horizon import propagation_error, refinements
+from .forms.horizon import propagation_error, refinements
+from .forms.recurrence import delta_sum_traces, riccati_traces
+from .forms.spectrum import Spectrum
+from .kernels.arrays import EPSILON, Array
+from .kernels.quadrature import align
 from .oscillator import Oscillator
-from .quadrature import align
-from .recurrence import delta_sum_traces, riccati_traces
 from .results import DEFAULT_RTOL, Cumulants, cumulants_from_traces
-from .spectrum import Spectrum
-from .validation import EPSILON, Array, as_horizon, as_positive, as_symmetric
+from .validation import as_horizon, as_positive, as_symmetric
 
 Method: TypeAlias = Literal["recurrence", "delta-sum"]
 Traces: TypeAlias = Callable[[Array, int], tuple[Array, Array]]

@@ -12,7 +12,7 @@ import numpy as np
 from _qumulant.errors import AccuracyWarning
 from _qumulant.tables import Table, Tabular
 
-from .validation import EPSILON, Array
+from .kernels.arrays import EPSILON, Array
 
 DEFAULT_RTOL = 1e-7
 CAUSES = (

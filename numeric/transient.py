@@ -11,8 +11,9 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
+from .kernels.arrays import Array
 from .oscillator import Oscillator
-from .validation import Array, as_array, as_number, as_numbers, as_positive, as_symmetric, require_state
+from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric, require_state
 
 _TAYLOR_TERMS = 14
 

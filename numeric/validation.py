@@ -1,17 +1,14 @@
 """Checks of matrices and numbers where they enter. Every tolerance is relative, so units do not matter."""
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
-Array: TypeAlias = NDArray[Any]
+from .kernels.arrays import EPSILON, ROUNDING, Array, deviations, is_semidefinite
 
-EPSILON = float(np.finfo(float).eps)
-ROUNDING = 1e-12  # a relative defect this small is put down to rounding
 _RANGE = 1e100  # products of a few entries must stay doubles
 
 
@@ -114,30 +111,6 @@ def as_horizon(horizon: float | None) -> float | None:
     return None if horizon is None or horizon == math.inf else as_positive("horizon", horizon)
 
 
-def equilibrium_scale(matrix: Array) -> Array:
-    """The d for which each non-zero row of the (anti)symmetric `matrix` / (d dᵀ) has its largest entry near 1."""
-    scale = np.ones(len(matrix))
-    for _ in range(40):
-        largest = abs(matrix / np.outer(scale, scale)).max(axis=1)
-        largest[largest == 0] = 1
-        if (abs(np.log2(largest)) < 1).all():
-            break
-        scale *= np.sqrt(largest)
-    return scale
-
-
-def is_semidefinite(matrix: Array, scale: Array) -> bool:
-    """Whether a Hermitian matrix is positive semi-definite, up to rounding in `matrix` / (scale scaleᵀ)."""
-    eigenvalues = np.linalg.eigvalsh(matrix / np.outer(scale, scale))
-    return bool(eigenvalues[0] >= -ROUNDING * abs(eigenvalues).max())
-
-
-def deviations(covariance: Array) -> Array:
-    """The square roots of the diagonal, with 1 in place of any that is not positive."""
-    variances = covariance.diagonal().real
-    return np.sqrt(np.where(variances > 0, variances, 1.0))
-
-
 def require_state(name: str, S: Array) -> None:
     """Check the uncertainty principle S ⪰ 0 for a quantum covariance matrix."""
     if not is_semidefinite(S, deviations(S)):
@@ -145,16 +118,3 @@ def require_state(name: str, S: Array) -> None:
             f"{name} is not positive semi-definite, so it breaks the uncertainty principle. Check that the covariance "
             "and Theta use the same ħ and the same ordering."
         )
-
-
-def semidefinite_factor(matrix: Array, scale: Array) -> Array:
-    """L of full column rank with LL* = `matrix`. What is rounding in `matrix` / (scale scaleᵀ) is dropped."""
-    eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
-    kept = eigenvalues > 4 * EPSILON * eigenvalues[-1]
-    factor: Array = scale[:, None] * vectors[:, kept] * np.sqrt(eigenvalues[kept])
-    return factor
-
-
-def adjoint(matrices: Array) -> Array:
-    """The conjugate transpose of each matrix in a stack."""
-    return matrices.conj().swapaxes(-1, -2)

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 import numeric
 from _qumulant.errors import InputError, Progress
 from _qumulant.tables import Table, Tabular
+from numeric.kernels.arrays import Array
 from numeric.rates import Method
 from numeric.results import DEFAULT_RTOL, number_text
-from numeric.validation import Array, as_number, as_symmetric
+from numeric.validation import as_number, as_symmetric
 
 from .output import PathLike, extension, write_files
 

@@ -14,9 +14,10 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError
 from _qumulant.tables import Table, Tabular
+from numeric.kernels.arrays import Array
 from numeric.rates import checked_method
 from numeric.results import number_text
-from numeric.validation import Array, as_numbers
+from numeric.validation import as_numbers
 
 from .catalogue import load_model
 from .model import Model

@@ -10,7 +10,7 @@ import scipy.integrate
 import sympy
 
 import numeric
-from numeric.validation import Array
+from numeric.kernels.arrays import Array
 from symbolic import CCRAlgebra, ThermalState, bilinear_commutator, commutator_matrix
 
 from .declaration import SYMBOLIC, Sides, claim

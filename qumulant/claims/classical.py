@@ -7,7 +7,7 @@ import scipy.linalg
 import scipy.optimize
 
 import numeric
-from numeric.validation import Array
+from numeric.kernels.arrays import Array
 
 from .declaration import MONTE_CARLO, NUMERIC, Sides, claim
 from .subject import Subject

@@ -8,7 +8,7 @@ import scipy.integrate
 import combinat
 import numeric
 from numeric.grid import midpoints
-from numeric.validation import Array
+from numeric.kernels.arrays import Array
 
 from ..catalogue import load_model
 from .declaration import NUMERIC, Sides, claim

@@ -10,8 +10,8 @@ import sympy
 
 import numeric
 from _qumulant.errors import InputError
-from numeric.quadrature import graded_mesh, integrate_function
-from numeric.validation import Array
+from numeric.kernels.arrays import Array
+from numeric.kernels.quadrature import graded_mesh, integrate_function
 
 from .declaration import NUMERIC, SYMBOLIC, Sides, claim
 from .subject import Subject

@@ -11,7 +11,7 @@ import numpy as np
 import scipy.optimize
 
 import numeric
-from numeric.validation import Array
+from numeric.kernels.arrays import Array
 
 from .. import paper
 from .declaration import NUMERIC, Claim, Sides, claim

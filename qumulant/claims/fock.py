@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from numeric.validation import Array
+from numeric.kernels.arrays import Array
 
 
 class Fock:

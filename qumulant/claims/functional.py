@@ -9,7 +9,7 @@ import sympy
 
 import numeric
 from numeric.grid import midpoints
-from numeric.validation import Array
+from numeric.kernels.arrays import Array
 from symbolic import cumulant_polynomial
 
 from ..model import Model

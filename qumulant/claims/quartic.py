@@ -3,7 +3,7 @@
 import numpy as np
 
 import numeric
-from numeric.validation import Array
+from numeric.kernels.arrays import Array
 
 from .declaration import NUMERIC, Sides, claim
 from .subject import Subject, limit

@@ -5,7 +5,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 import numeric
-from numeric.validation import Array
+from numeric.kernels.arrays import Array
 
 from .declaration import NUMERIC, Sides, claim
 from .subject import Subject

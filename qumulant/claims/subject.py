@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import LimitError
-from numeric.horizon import MAX_VARIABLES, propagation_error
-from numeric.validation import Array, deviations
+from numeric.forms.horizon import MAX_VARIABLES, propagation_error
+from numeric.kernels.arrays import Array, deviations
 
 from ..model import Model
 

@@ -87,9 +87,9 @@ def qef(
     import numpy as np
 
     import numeric
+    from numeric.forms.spectrum import Spectrum
     from numeric.functional import Functional
     from numeric.results import estimate_text, number_text
-    from numeric.spectrum import Spectrum
 
     model = open_model(model_name, settings)
     functional = Functional(Spectrum(model.oscillator, model.Pi))

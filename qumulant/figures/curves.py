@@ -10,10 +10,11 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError
+from numeric.forms.spectrum import Spectrum
 from numeric.functional import Functional
-from numeric.quadrature import gauss_rule, graded_mesh
-from numeric.spectrum import Spectrum
-from numeric.validation import Array, as_numbers
+from numeric.kernels.arrays import Array
+from numeric.kernels.quadrature import gauss_rule, graded_mesh
+from numeric.validation import as_numbers
 
 from ..model import Model
 from .canvas import labelled

@@ -12,13 +12,14 @@ from scipy.optimize import elementwise
 from _qumulant.errors import InputError
 from _qumulant.tables import Table, Tabular
 
+from ..forms.spectrum import Spectrum
+from ..functional import Functional
+from ..kernels.arrays import Array
+from ..oscillator import Oscillator
+from ..results import DEFAULT_RTOL, list_text, number_text, warn
+from ..validation import as_numbers, as_symmetric
 from .decay import DecayPair, candidate_pairs, decay_pair, weight_factor
-from .functional import Functional
 from .majorant import CLOSEST_APPROACH, Majorant
-from .oscillator import Oscillator
-from .results import DEFAULT_RTOL, list_text, number_text, warn
-from .spectrum import Spectrum
-from .validation import Array, as_numbers, as_symmetric
 
 _Curve: TypeAlias = Callable[[Array], tuple[Array, Array]]
 _SCOPE = "Theorems 5 and 6 hold for every t. The sharp exponent holds only in the limit of long times."

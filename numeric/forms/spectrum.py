@@ -6,10 +6,11 @@ from functools import cache
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .forms import pairings, quadratic_form
-from .oscillator import Oscillator, input_perturbation, jitter, split_field
-from .quadrature import COARSE, FINE, Integral, Mesh, Nodes, graded_mesh, integrate
-from .validation import EPSILON, Array, adjoint, as_symmetric
+from ..kernels.arrays import EPSILON, Array, adjoint
+from ..kernels.quadrature import COARSE, FINE, Integral, Mesh, Nodes, graded_mesh, integrate
+from ..oscillator import Oscillator, input_perturbation, jitter, split_field
+from ..validation import as_symmetric
+from .blocks import pairings, quadratic_form
 
 PROBES = 3
 INPUT_NOISE = 8 * EPSILON  # sixteen times the largest rounding of an entry, as three samples may all come out small

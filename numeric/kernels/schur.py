@@ -8,8 +8,8 @@ import scipy.linalg
 
 from _qumulant.errors import UnstableError
 
+from .arrays import EPSILON, Array, adjoint
 from .compensated import compensated_sum, product_terms
-from .validation import EPSILON, Array, adjoint
 
 _STABILITY_MARGIN = 32 * EPSILON  # slower decay than this, against the fastest pole, is lost in rounding A
 _VARIANCE_SPREAD = 2.0**16

@@ -7,8 +7,8 @@ value comes from past a zero of the determinant. docs/functional.md has the deri
 
 import numpy as np
 
-from .forms import blocks, half_trace, norms, product
-from .validation import Array, adjoint
+from ..kernels.arrays import Array, adjoint
+from .blocks import blocks, half_trace, norms, product
 
 _FIRST_STEP = 0.25  # x‖W‖ for the Taylor series; the moment is finite below ln 2
 _TERMS = 12

@@ -7,11 +7,11 @@ import numpy as np
 
 from _qumulant.tables import Table, Tabular
 
+from ..kernels.arrays import Array
+from ..results import estimate_text, number_text
+from .blocks import norms
 from .exponential import Exponential
-from .forms import norms
-from .results import estimate_text, number_text
 from .spectrum import Spectrum
-from .validation import Array
 
 SEARCH_LIMIT = 1e12  # the largest 2θ‖W‖ searched; further out, the rounding of W decides
 _PRECISION = 1e-14

@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from .validation import Array, adjoint
+from ..kernels.arrays import Array, adjoint
 
 
 def quadratic_form(G: Array, Pi_G: Array) -> Array:

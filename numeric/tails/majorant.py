@@ -10,11 +10,12 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
+from ..forms.horizon import propagation_error
+from ..kernels.arrays import Array
+from ..kernels.quadrature import FINE, Mesh, graded_mesh, integrate_function, legendre_transform
+from ..oscillator import Oscillator, stiffness
+from ..validation import as_array, as_numbers
 from .decay import candidate_pairs, eigenbasis, mode_sizes, weight_factor
-from .horizon import propagation_error
-from .oscillator import Oscillator, stiffness
-from .quadrature import FINE, Mesh, graded_mesh, integrate_function, legendre_transform
-from .validation import Array, as_array, as_numbers
 
 CLOSEST_APPROACH = 1e-9  # how near θ may come, relatively, to the end of the range (150)
 _TOLERANCE = 1e-11

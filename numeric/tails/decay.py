@@ -11,19 +11,10 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 from _qumulant.tables import Table, Tabular
 
-from .oscillator import Oscillator
-from .results import number_text
-from .validation import (
-    EPSILON,
-    Array,
-    adjoint,
-    as_numbers,
-    as_positive,
-    as_symmetric,
-    deviations,
-    is_semidefinite,
-    semidefinite_factor,
-)
+from ..kernels.arrays import EPSILON, Array, adjoint, deviations, is_semidefinite, semidefinite_factor
+from ..oscillator import Oscillator
+from ..results import number_text
+from ..validation import as_numbers, as_positive, as_symmetric
 
 _MAX_EIGENVECTOR_CONDITION = 1e6
 _SHIFTS = np.concatenate([np.arange(1, 8) / 8, 1 - 0.5 ** np.arange(4, 20, 2)])  # trial μ, over the slowest decay rate

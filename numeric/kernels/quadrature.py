@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeAlias
 import numpy as np
 from numpy.polynomial import legendre
 
-from .validation import EPSILON, Array
+from .arrays import EPSILON, Array
 
 FINE, COARSE = 32, 8  # nodes in a panel: for the value, and for the probes of its error
 _ELLIPSE = 1.7  # the least sum of a pole's distances from a panel's ends, in panel widths

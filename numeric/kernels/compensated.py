@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .validation import Array
+from .arrays import Array
 
 
 def product_terms(left: Array, right: Array) -> list[Array]:

@@ -11,8 +11,8 @@ import numpy as np
 
 from combinat import delta_table
 
-from .forms import blocks, half_trace, normalise, product
-from .validation import Array
+from ..kernels.arrays import Array
+from .blocks import blocks, half_trace, normalise, product
 
 _RESCALE_EVERY = 32
 _CHUNK_BYTES = 1 << 23

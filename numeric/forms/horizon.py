@@ -14,10 +14,10 @@ import numpy as np
 
 from _qumulant.errors import LimitError
 
-from .oscillator import Oscillator, input_perturbation, jitter, split_field, stiffness
-from .schur import Schur
+from ..kernels.arrays import EPSILON, Array, adjoint
+from ..kernels.schur import Schur
+from ..oscillator import Oscillator, input_perturbation, jitter, split_field, stiffness
 from .spectrum import INPUT_NOISE
-from .validation import EPSILON, Array, adjoint
 
 MAX_VARIABLES = 24
 _FIRST_STEP_BITS = 48  # the first stretch is so short that X is constant over it to rounding

@@ -1,0 +1,1 @@
+"""Linear algebra and quadrature that know nothing of the paper."""
