@@ -22,7 +22,8 @@ import numeric
 import symbolic
 from combinat import Table
 from numeric.forms.spectrum import Spectrum
-from qumulant import load_model, paper
+from qumulant import load_model
+from qumulant.systems import paper
 
 
 def timed(function, budget=2.0):

@@ -11,11 +11,11 @@ from _qumulant.errors import InputError, LimitError, UnstableError
 
 if TYPE_CHECKING:
     from . import figures
-    from .catalogue import built_in_models, load_model
     from .claims import Finding, Report, check
-    from .model import Model
+    from .models.catalogue import built_in_models, load_model
+    from .models.model import Model
+    from .models.sweeps import Sweep, sweep
     from .reproduction import Reproduction, reproduce
-    from .sweeps import Sweep, sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -37,11 +37,11 @@ __all__ = [
 
 # Names load on first use, so that the command line starts without SciPy, SymPy or Matplotlib.
 _HOMES = {
-    "catalogue": ("built_in_models", "load_model"),
+    "models.catalogue": ("built_in_models", "load_model"),
     "claims": ("Finding", "Report", "check"),
-    "model": ("Model",),
+    "models.model": ("Model",),
     "reproduction": ("Reproduction", "reproduce"),
-    "sweeps": ("Sweep", "sweep"),
+    "models.sweeps": ("Sweep", "sweep"),
 }
 
 

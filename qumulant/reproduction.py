@@ -10,13 +10,14 @@ from _qumulant.errors import Progress
 from _qumulant.tables import Table
 from numeric.results import estimate_text, number_text
 
-from . import figures, listings, paper
-from .catalogue import load_model
+from . import figures, listings
 from .claims import Report, check
 from .claims.example import example_numbers
 from .figures.canvas import render
-from .model import Model
-from .output import FIGURE_EXTENSIONS, PathLike, extension, require_folder, write_files
+from .files.output import FIGURE_EXTENSIONS, PathLike, extension, require_folder, write_files
+from .models.catalogue import load_model
+from .models.model import Model
+from .systems import paper
 
 _ORDER = 8
 

@@ -11,11 +11,12 @@ import combinat
 import numeric
 import qumulant
 import symbolic
-from qumulant import Model, check, load_model, paper
+from qumulant import Model, check, load_model
 from qumulant.claims import all_claims
 from qumulant.claims.declaration import Sides
 from qumulant.claims.report import judge
 from qumulant.claims.subject import Subject
+from qumulant.systems import paper
 
 CLAIMS = {claim.ref: claim for claim in all_claims()}
 ERRATA = {"(15)", "(41)", "(49)", "(52)", "(144)", "(191)", "§8 spectral density", "§9 quartic approximation"}

@@ -16,7 +16,8 @@ import combinat
 import numeric
 import qumulant
 import symbolic
-from qumulant import paper, reproduction
+from qumulant import reproduction
+from qumulant.systems import paper
 
 
 def test_delta(run):

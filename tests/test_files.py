@@ -14,8 +14,8 @@ import scipy.sparse
 import sympy
 from systems import case
 
-from qumulant import InputError, LimitError, Model, load_model, output
-from qumulant.files import EXTENSIONS, reading
+from qumulant import InputError, LimitError, Model, load_model
+from qumulant.files import EXTENSIONS, output, reading
 from qumulant.files.matlab import read_matlab
 
 EXAMPLES = Path(__file__).parent.parent / "examples"

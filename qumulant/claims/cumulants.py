@@ -10,7 +10,7 @@ import numeric
 from numeric.grid import midpoints
 from numeric.kernels.arrays import Array
 
-from ..catalogue import load_model
+from ..models.catalogue import load_model
 from .declaration import NUMERIC, Sides, claim
 from .subject import GRID_STEPS, Subject, limit
 

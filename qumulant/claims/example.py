@@ -13,7 +13,7 @@ import scipy.optimize
 import numeric
 from numeric.kernels.arrays import Array
 
-from .. import paper
+from ..systems import paper
 from .declaration import NUMERIC, Claim, Sides, claim
 from .subject import Subject
 

@@ -12,7 +12,7 @@ from numeric.grid import midpoints
 from numeric.kernels.arrays import Array
 from symbolic import cumulant_polynomial
 
-from ..model import Model
+from ..models.model import Model
 from .declaration import NUMERIC, Sides, claim
 from .fock import Fock
 from .subject import Subject, limit

@@ -13,8 +13,8 @@ import sympy
 import combinat
 import symbolic
 
-from .. import paper
 from ..listings import cycles_text
+from ..systems import paper
 from .declaration import EXACT, Sides, claim
 from .subject import Subject
 

@@ -12,9 +12,9 @@ from _qumulant.errors import InputError, Progress
 from _qumulant.tables import Table, Tabular
 from numeric import AccuracyWarning
 
-from .. import paper
-from ..catalogue import load_model
-from ..model import Model
+from ..models.catalogue import load_model
+from ..models.model import Model
+from ..systems import paper
 from .declaration import Claim, Comparison, Sides, Verdict
 from .subject import Subject
 

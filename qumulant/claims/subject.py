@@ -12,7 +12,7 @@ from _qumulant.errors import LimitError
 from numeric.forms.horizon import MAX_VARIABLES, propagation_error
 from numeric.kernels.arrays import Array, deviations
 
-from ..model import Model
+from ..models.model import Model
 
 GRID_STEPS = (4, 8, 16, 32)
 

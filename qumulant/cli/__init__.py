@@ -9,23 +9,23 @@ import typer
 from _qumulant.errors import InputError
 
 from .. import __version__
-from . import coefficients, counting, formulas, models, paper, results
+from . import checks, coefficients, costs, counting, formulas, models
 from .display import held_warnings
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 for command in (
-    paper.reproduce,
-    paper.check,
+    checks.reproduce,
+    checks.check,
     coefficients.delta,
     counting.pairings,
     counting.permutations,
     counting.structure,
     formulas.cancel,
     formulas.formula,
-    results.rates,
-    results.qef,
-    results.tails,
+    costs.rates,
+    costs.qef,
+    costs.tails,
     models.models,
     models.describe,
     models.sweep,

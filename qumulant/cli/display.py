@@ -15,12 +15,12 @@ import numpy as np
 from _qumulant.errors import AccuracyWarning, Progress
 from _qumulant.tables import Table
 
-from ..output import FIGURE_EXTENSIONS, extension, write_files
+from ..files.output import FIGURE_EXTENSIONS, extension, write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..model import Model
+    from ..models.model import Model
 
 TABLE_EXTENSIONS = ("csv", "tex", "md", "txt", "json")
 

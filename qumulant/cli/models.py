@@ -22,8 +22,8 @@ _SHOWN_VARIABLES = 12
 
 def models(as_json: Json = False) -> None:
     """The built-in models and their parameters."""
-    from ..catalogue import built_in_models
-    from ..physical import SYSTEMS, defaults
+    from ..models.catalogue import built_in_models
+    from ..models.physical import SYSTEMS, defaults
 
     table = built_in_models()
     entries = [
@@ -106,8 +106,8 @@ def sweep(
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
-    from .. import sweeps
-    from ..catalogue import load_model
+    from ..models import sweeps
+    from ..models.catalogue import load_model
 
     grid, fixed = {name: _axis(text) for name, text in assignments("--vary", vary).items()}, parameters(settings)
     if both := grid.keys() & fixed.keys():
@@ -127,7 +127,7 @@ def sweep(
 
 def _axis(text: str) -> list[float]:
     from ..files.variables import parse_number
-    from ..sweeps import MAX_POINTS
+    from ..models.sweeps import MAX_POINTS
 
     if ":" not in text:
         return [float(parse_number(word)) for word in text.split(",")]

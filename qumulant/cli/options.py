@@ -7,11 +7,11 @@ import typer
 
 from _qumulant.errors import InputError
 
-from ..output import FIGURE_EXTENSIONS, extension, require_folder
+from ..files.output import FIGURE_EXTENSIONS, extension, require_folder
 from .display import TABLE_EXTENSIONS
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ..models.model import Model
 
 
 def _table_file(path: Path | None) -> Path | None:
@@ -81,11 +81,11 @@ def parameters(settings: list[str] | None) -> dict[str, Any]:
 
 def open_model(name: str, settings: list[str] | None, symbols: list[str] | None = None) -> "Model":
     """MODEL, with its --set values and any parameters left as symbols."""
-    from ..catalogue import load_model
+    from ..models.catalogue import load_model
 
     values = parameters(settings)
     for parameter in symbols or ():
-        from ..physical import parameter_symbol
+        from ..models.physical import parameter_symbol
 
         if parameter in values:
             raise InputError(f"{parameter} is given twice, by --set or --symbol. Keep one.")

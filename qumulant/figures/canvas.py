@@ -7,7 +7,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..output import FIGURE_EXTENSIONS, PathLike, extension, write_files
+from ..files.output import FIGURE_EXTENSIONS, PathLike, extension, write_files
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")

@@ -16,7 +16,7 @@ from numeric.kernels.arrays import Array
 from numeric.kernels.quadrature import gauss_rule, graded_mesh
 from numeric.validation import as_numbers
 
-from ..model import Model
+from ..models.model import Model
 from .canvas import labelled
 
 _TAIL_LABEL = r"bound on $t^{-1}\ln\,\mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"

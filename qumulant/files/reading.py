@@ -11,11 +11,11 @@ from numpy.typing import NDArray
 
 from _qumulant.errors import InputError, LimitError
 
-from ..model import Model
-from ..output import PathLike, extension
+from ..models.model import Model
 from .binary import read_mat, read_npz
 from .matlab import read_matlab
 from .names import match, select
+from .output import PathLike, extension
 from .structured import read_json, read_toml
 from .variables import FORMAT_VERSION, Variable
 from .writing import EXTENSIONS

@@ -13,7 +13,7 @@ import scipy.io
 from .variables import FORMAT_VERSION, MAX_NUMBER_LENGTH
 
 if TYPE_CHECKING:
-    from ..model import Model
+    from ..models.model import Model
 
 EXTENSIONS = ("json", "toml", "m", "txt", "npz", "mat")
 

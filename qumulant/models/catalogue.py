@@ -6,10 +6,10 @@ from typing import Any
 from _qumulant.errors import InputError
 from _qumulant.tables import Table
 
-from . import paper
-from .files import read_model
+from ..files import read_model
+from ..files.output import PathLike
+from ..systems import paper
 from .model import Model
-from .output import PathLike
 
 
 def load_model(source: PathLike, /, **parameters: Any) -> Model:

@@ -16,7 +16,7 @@ from numeric.rates import Method
 from numeric.results import DEFAULT_RTOL, number_text
 from numeric.validation import as_number, as_symmetric
 
-from .output import PathLike, extension, write_files
+from ..files.output import PathLike, extension, write_files
 
 if TYPE_CHECKING:
     import symbolic
@@ -145,7 +145,7 @@ class Model(Tabular):
 
     def file_content(self, path: PathLike) -> bytes:
         """What `save` would write."""
-        from .files import EXTENSIONS, model_bytes
+        from ..files import EXTENSIONS, model_bytes
 
         _ = self.oscillator  # a file cannot hold symbols
         return model_bytes(self, extension(path, EXTENSIONS, "a model file"))

@@ -19,9 +19,9 @@ from numeric.rates import checked_method
 from numeric.results import number_text
 from numeric.validation import as_numbers
 
+from ..files.output import PathLike, write_files
 from .catalogue import load_model
 from .model import Model
-from .output import PathLike, write_files
 
 MAX_POINTS = 1_000_000
 

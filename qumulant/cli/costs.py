@@ -16,7 +16,7 @@ if TYPE_CHECKING:
 
     from numeric import DecayPair
 
-    from ..model import Model
+    from ..models.model import Model
 
 
 class Method(StrEnum):
