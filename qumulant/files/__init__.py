@@ -1,6 +1,16 @@
-"""Model files: JSON, TOML, MATLAB text, .npz and .mat. Nothing in a file is ever evaluated or unpickled."""
+"""Bytes to named matrices and back, and safe writing. Nothing in a file is ever run or unpickled."""
 
-from .reading import read_model, read_pair
+from importlib import import_module
+from typing import Any
+
+from .reading import read_pair
 from .writing import EXTENSIONS, model_bytes
 
 __all__ = ["EXTENSIONS", "model_bytes", "read_model", "read_pair"]
+
+
+def __getattr__(name: str) -> Any:
+    """`read_model` was released from here. It lives with the models, and is looked up only if a program asks."""
+    if name == "read_model":
+        return import_module("qumulant.models.loading").read_model
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

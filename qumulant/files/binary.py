@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
-import scipy.io
 
 from _qumulant.errors import InputError, LimitError
 
@@ -45,6 +44,8 @@ def _npy_variable(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable
 
 def read_mat(content: bytes) -> list[Variable]:
     """Versions 4 to 7.2. Structs are opened only if Pi is not a variable of its own."""
+    import scipy.io
+
     if content.startswith((b"MATLAB 7.3", b"\x89HDF")) or content[512:516] == b"\x89HDF":
         raise InputError("MAT-files of version 7.3 are not read. In MATLAB, save it again with save(file, '-v7').")
     try:
@@ -58,6 +59,8 @@ def read_mat(content: bytes) -> list[Variable]:
 
 
 def _mat_variables(content: bytes) -> Iterator[Variable]:
+    import scipy.io
+
     content, objects = without_objects(content)
     yield from (Variable(name, InputError(_NOT_NUMERIC), could_be_matrix=True) for name in objects)
     file: Any = io.BytesIO(content)

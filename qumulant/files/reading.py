@@ -1,17 +1,16 @@
-"""From a file to a `Model`: decoding, the choice of reader, and messages that name the file."""
+"""From a file to the named matrices of a model: decoding, the choice of reader, and messages that name the file."""
 
 import codecs
 import contextlib
 from collections.abc import Iterator
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from _qumulant.errors import InputError, LimitError
 
-from ..models.model import Model
 from .binary import read_mat, read_npz
 from .matlab import read_matlab
 from .names import match, select
@@ -35,13 +34,22 @@ _LOOKALIKES = str.maketrans(
     | dict.fromkeys("\ufeff\u200b\x1a")
     | dict.fromkeys("\r\u2028\u2029", "\n")
 )
-_AGREEMENT = 1e-3  # A and B beside R and M may have been rounded for display
 
 
-def read_model(path: PathLike) -> Model:
-    """The model in a file, checked. docs/model-files.md has the formats."""
+class Contents(NamedTuple):
+    """What a model file says. `implied` holds an A and a B that stand beside R and M, and must agree with them."""
+
+    matrices: dict[str, NDArray[Any]]
+    constant: Any
+    notes: list[str]
+    implied: dict[str, Variable]
+
+
+@contextlib.contextmanager
+def model_file(path: PathLike) -> Iterator[Contents]:
+    """The contents of a file, in any format of docs/model-files.md. An error in using them gets the file's name."""
     with _opened(path) as (variables, notes, workspace):
-        return _model(variables, notes, str(path), workspace=workspace)
+        yield _contents(variables, notes, workspace=workspace)
 
 
 def read_pair(path: PathLike) -> tuple[Any, NDArray[Any]]:
@@ -102,7 +110,7 @@ def decode(content: bytes) -> str:
     return text.replace("\r\n", "\n").translate(_LOOKALIKES)
 
 
-def _model(variables: list[Variable], notes: list[str], name: str, *, workspace: bool) -> Model:
+def _contents(variables: list[Variable], notes: list[str], *, workspace: bool) -> Contents:
     version = _scalar(variables, "format_version", FORMAT_VERSION)
     if version != FORMAT_VERSION:
         raise InputError(f"its format_version is {version}, and this release reads {FORMAT_VERSION}. Upgrade qumulant.")
@@ -120,19 +128,8 @@ def _model(variables: list[Variable], notes: list[str], name: str, *, workspace:
     names = {variable.name for variable in used.values()}
     if unused := [variable.label for variable in variables if variable.could_be_matrix and variable.name not in names]:
         notes.append(f"Not used from the file: {', '.join(unused[:12])}{', …' if len(unused) > 12 else ''}.")
-    model = Model(**matrices, constant=_scalar(variables, "observable_constant", 0), name=name, notes=notes)
-    if pair == ("R", "M") and {"A", "B"} <= found.keys():
-        _require_agreement(found["A"], "A", model.oscillator.A)
-        _require_agreement(found["B"], "B", model.oscillator.B)
-    return model
-
-
-def _require_agreement(variable: Variable, name: str, derived: NDArray[Any]) -> None:
-    given = variable.value
-    if isinstance(given, InputError) or given.shape != derived.shape:
-        return
-    if abs(given.astype(complex) - derived).max() > _AGREEMENT * abs(derived).max():
-        raise InputError(f"{variable.label} is not the {name} that R and M give by (13). Keep one of the two pairs.")
+    implied = {key: found[key] for key in "AB"} if pair == ("R", "M") and {"A", "B"} <= found.keys() else {}
+    return Contents(matrices, _scalar(variables, "observable_constant", 0), notes, implied)
 
 
 def _value(variable: Variable) -> NDArray[Any]:

@@ -2,28 +2,37 @@
 
 import io
 import numbers
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from decimal import Decimal
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import Any, Protocol
 
 import numpy as np
-import scipy.io
+from numpy.typing import NDArray
 
 from .variables import FORMAT_VERSION, MAX_NUMBER_LENGTH
-
-if TYPE_CHECKING:
-    from ..models.model import Model
 
 EXTENSIONS = ("json", "toml", "m", "txt", "npz", "mat")
 
 
-def model_bytes(model: "Model", kind: str) -> bytes:
+class Saveable(Protocol):
+    """What a model file holds."""
+
+    @property
+    def matrices(self) -> Mapping[str, NDArray[Any]]: ...
+
+    @property
+    def constant(self) -> Any: ...
+
+
+def model_bytes(model: Saveable, kind: str) -> bytes:
     """The file for one of EXTENSIONS. Text keeps rational entries exact; others are rounded to doubles."""
     scalars = {"format_version": FORMAT_VERSION} | ({"observable_constant": model.constant} if model.constant else {})
     if kind in ("npz", "mat"):
+        import scipy.io
+
         arrays: dict[str, Any] = {
-            key: np.asarray(x, dtype=complex).real for key, x in (scalars | model.matrices).items()
+            key: np.asarray(x, dtype=complex).real for key, x in {**scalars, **model.matrices}.items()
         }
         buffer: Any = io.BytesIO()
         np.savez(buffer, **arrays) if kind == "npz" else scipy.io.savemat(buffer, arrays)

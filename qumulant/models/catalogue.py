@@ -6,9 +6,9 @@ from typing import Any
 from _qumulant.errors import InputError
 from _qumulant.tables import Table
 
-from ..files import read_model
 from ..files.output import PathLike
 from ..systems import paper
+from .loading import read_model
 from .model import Model
 
 
