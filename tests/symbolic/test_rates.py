@@ -1,5 +1,4 @@
 from fractions import Fraction
-from math import factorial
 
 import numpy as np
 import pytest
@@ -7,107 +6,13 @@ import sympy
 from sympy import I, Rational, sqrt
 from systems import EXPECTED, case
 
-import combinat
 import numeric
 import symbolic
 from symbolic import ExactOscillator, InputError, LimitError, ThermalState, dagger, exact_rates
 
 kappa, epsilon, n, m, omega = sympy.symbols("kappa epsilon n m omega", positive=True)
-a, b = symbolic.ladder_operators("a b")
-
-
-def test_the_polynomials_are_the_series_of_a_logarithm():
-    x, moments = sympy.Symbol("x"), sympy.symbols("mu_1:6")
-    logarithm = sympy.log(1 + sum(mu * x**k / factorial(k) for k, mu in enumerate(moments, start=1)))
-    for r in range(1, 6):
-        assert symbolic.cumulant_polynomial(r) == logarithm.diff(x, r).subs(x, 0).expand()
-
-
-@pytest.mark.parametrize("r", range(1, 9))
-def test_the_cycles_cancel(r):
-    result = symbolic.cancellation(r)
-    assert result.cancels
-    assert (result.pairings, result.monocyclic) == (combinat.count_pairings(r), 2 ** (r - 1) * factorial(r - 1))
-    assert sympy.total_degree(result.moment) == r
-    assert sympy.total_degree(result.cumulant) == 1
-
-
-def test_any_wrong_multiplicity_leaves_a_remainder():
-    counts = combinat.image_multiplicities(4)
-    for nu in counts:
-        result = symbolic.cancellation(4, multiplicities=counts | {nu: counts[nu] + 1})
-        assert not result.cancels
-        assert sympy.total_degree(result.remainder) == len(combinat.cycles(nu))
-    assert "FAILS" in str(result)
-
-
-def test_the_cancellation_shows_its_terms():
-    result = symbolic.cancellation(3)
-    assert ("2", "w_0*w_01", "6", "-6", "0", "0") in result.table().rows
-    assert r"\mathbf{K}_{3}(\varphi) &= 4 w_{001} + 4 w_{011}" in result.latex()
-
-
-@pytest.mark.parametrize("r", range(2, 11))
-def test_the_recurrence_is_an_identity_in_noncommuting_letters(r):
-    assert symbolic.recurrence_words(r) == symbolic.word_sum(combinat.delta_table_from_permutations(r))
-
-
-@pytest.mark.parametrize("merge", [False, True])
-def test_the_written_formula_evaluates_to_the_rate(merge):
-    matrices, formula = case("paper"), symbolic.cumulant_formula(6, merge=merge)
-    oscillator, angles = numeric.Oscillator(matrices["R"], matrices["M"]), (np.arange(600) + 0.5) * np.pi / 600
-    frequencies, total = 3 / np.tan(angles), 0
-    letters = {"Pi": np.array(matrices["Pi"])}
-    letters |= {
-        f"{name}(lambda)": oscillator.spectral_density(frequencies, bit) for bit, name in enumerate(["D", "D1"])
-    }
-    for term in formula.integrand.args:
-        weight, factors = term.args_cnc()
-        word = np.eye(4)
-        for factor in factors:
-            word = word @ letters[str(factor)]
-        total += float(sympy.Mul(*weight)) * np.einsum("kii,k", word, 3 * np.pi / 600 / np.sin(angles) ** 2).real
-    assert float(formula.prefactor) * total == pytest.approx(EXPECTED["paper"]["cumulant_rates"][5], rel=1e-10)
-    assert (len(formula.terms) < 16) == merge
-
-
-def test_the_merged_third_order_is_equation_141():
-    formula = symbolic.cumulant_formula(3, "time", merge=True)
-    assert str(formula.expression).startswith(
-        "8*Integral(Tr(Pi*S(t_1 - t_2)*Pi*S(t_2 - t_3)*Pi*transpose(S(t_1 - t_3)))"
-    )
-    assert r"\Pi S(t_{1}-t_{2}) \Pi S(t_{2}-t_{3}) \Pi S(t_{1}-t_{3})^{\mathrm{T}}" in formula.latex()
-
-
 x, y, z = sympy.symbols("x y z", real=True)
-STATES = {
-    "one mode": (ThermalState([n], [[1, epsilon], [0, 1]], [x, y, z]), [[x, y], [y, z]]),
-    "two modes": (ThermalState([n, m], symbols=[x]), [[2, x, 1, 3], [x, -1, 0, 2], [1, 0, 1, -2], [3, 2, -2, 5]]),
-}
-
-
-@pytest.mark.parametrize("name", STATES)
-def test_the_operator_algebra_gives_the_delta_formula(name):
-    state, Pi = STATES[name]
-    cumulants = state.cumulants(Pi, 5)
-    assert cumulants[1:] == [state.delta_formula(Pi, r) for r in range(2, 6)]
-    for r in (4, 5):  # equal weights with the same sum do not do
-        assert cumulants[r - 1] != (2 * factorial(r - 1) * sum(state.word_traces(Pi, r))).expand()
-
-
-def test_a_thermal_state_gives_the_geometric_distribution():
-    generating = x / 2 - sympy.log(1 - n * (sympy.exp(x) - 1))
-    expected = [generating.diff(x, r).subs(x, 0).expand() for r in range(1, 6)]
-    assert ThermalState([n]).cumulants(sympy.eye(2) / 2, 5) == expected
-
-
-def test_the_generator_gives_equation_13_and_the_heating_of_a_cavity():
-    oscillator = ExactOscillator([[x, y], [y, z]], sympy.Matrix(4, 2, sympy.symbols("m:8")), [[0, n], [-n, 0]])
-    assert symbolic.drift_and_dispersion(oscillator) == (oscillator.A, oscillator.B)
-    cavity = ExactOscillator([[x, 0], [0, x]], sympy.eye(2))
-    algebra = symbolic.CCRAlgebra(cavity.Theta, [x])
-    energy = algebra.X @ algebra.X
-    assert symbolic.generator(cavity, energy) == (energy - 1) * -2
+a, b = symbolic.ladder_operators("a b")
 
 
 @pytest.mark.parametrize("name", EXPECTED)

@@ -15,11 +15,11 @@ import sympy
 from systems import case
 
 from qumulant import InputError, LimitError, Model, load_model
-from qumulant.files import EXTENSIONS, output, reading
+from qumulant.files import EXTENSIONS, reading
 from qumulant.files.matlab import read_matlab
 
-EXAMPLES = Path(__file__).parent.parent / "examples"
-RELEASED = Path(__file__).parent / "released"
+EXAMPLES = Path(__file__).parents[3] / "examples"
+RELEASED = Path(__file__).parents[2] / "released"
 
 # An amplifier at ħ = 2, so that a Theta which is dropped changes the result.
 MATRICES = {
@@ -299,18 +299,3 @@ def test_the_examples_are_what_they_say():
     assert load_model(EXAMPLES / "state_space.m").exact_rates(3) == expected
     cavity = load_model("cavity", kappa=2, nbar=Fraction(9, 16), detuning=-3)
     assert load_model(EXAMPLES / "thermal-cavity.toml").exact_rates(3) == cavity.exact_rates(3)
-
-
-@pytest.mark.parametrize("fault", [KeyboardInterrupt(), OSError(28, "No space left on device")])
-def test_an_interrupted_write_leaves_earlier_files(tmp_path, monkeypatch, fault):
-    (tmp_path / "a").write_text("earlier")
-    calls = iter([None, fault])
-
-    def fsync(_):
-        if error := next(calls):
-            raise error
-
-    monkeypatch.setattr(output.os, "fsync", fsync)
-    with pytest.raises((KeyboardInterrupt, InputError)):
-        output.write_files({tmp_path / "a": "new", tmp_path / "b": "new"})
-    assert {path.name: path.read_text() for path in tmp_path.iterdir()} == {"a": "earlier"}

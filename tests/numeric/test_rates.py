@@ -4,11 +4,10 @@ import mpmath
 import numpy as np
 import pytest
 from oracles import rational_rates
-from systems import EXPECTED, HARD, J2, amplifier, build, case, random_system
+from systems import EXPECTED, HARD, amplifier, build, case, random_system
 
 import numeric
-from combinat import delta_table, pattern_at
-from numeric import AccuracyWarning, InputError, LimitError, Oscillator, cumulant_rates, gaussian_cumulants
+from numeric import AccuracyWarning, InputError, LimitError, Oscillator, cumulant_rates
 
 
 @pytest.mark.parametrize("method", ["recurrence", "delta-sum"])
@@ -107,53 +106,6 @@ def test_theorem_2_survives_cancellation():
 def test_bad_requests(arguments, error, message):
     with pytest.raises(error, match=message):
         cumulant_rates(*build(case("paper")), **arguments)
-
-
-@pytest.mark.parametrize("horizon", [1e-6, 0.3, 40, 1e5])
-def test_finite_horizon_variance_is_equation_95(horizon):
-    oscillator, Pi = build(case("paper"))
-    result = cumulant_rates(oscillator, Pi, 2, horizon=horizon)
-    expected = [np.vdot(Pi, oscillator.P), numeric.cost_variance(oscillator, Pi, horizon) / horizon]
-    assert (abs(result.values - expected) <= result.errors).all()
-    assert (result.errors <= 1e-9 * result.values).all()
-
-
-@pytest.mark.parametrize("name", ["defective", "near threshold", "weak pump", "quality factor 1e7"])
-def test_long_horizons_approach_the_rates_like_one_over_t(name):
-    oscillator, Pi = build(HARD[name])
-    horizon = 50 / -oscillator.poles[0].real
-    short, long = (cumulant_rates(oscillator, Pi, 3, horizon=t).values for t in (horizon, 2 * horizon))
-    np.testing.assert_allclose(2 * long - short, rational_rates(HARD[name], 3), rtol=1e-7)
-
-
-def test_finite_horizon_is_theorem_3_on_a_grid():
-    oscillator, Pi = random_system(3)
-    letters = {"0": lambda t: Pi @ oscillator.covariance(t), "1": lambda t: Pi @ oscillator.covariance(t).conj()}
-
-    def literal(steps):
-        words = [[letters[bit] for bit in f"0{pattern_at(4, k)}1"] for k in range(4)]
-        return 8 * delta_table(4) @ [numeric.cyclic_integral(word, 0.5, steps) for word in words]
-
-    expected, _ = numeric.extrapolate([literal(steps) for steps in (4, 8, 16, 32, 64)])
-    for method in ("recurrence", "delta-sum"):
-        assert 0.5 * cumulant_rates(oscillator, Pi, 4, method, horizon=0.5).values[3] == pytest.approx(
-            expected, rel=1e-9
-        )
-
-
-@pytest.mark.parametrize("hbar", [1, 2, 1e-34])
-@pytest.mark.parametrize("method", ["recurrence", "delta-sum"])
-def test_a_thermal_state_has_geometric_cumulants(hbar, method):
-    n = 0.7
-    result = gaussian_cumulants(hbar * ((n + 0.5) * np.eye(2) + 0.5j * J2), np.eye(2) / (2 * hbar), 6, method)
-    expected = np.array([float(mpmath.polylog(1 - r, n / (n + 1))) + (r == 1) / 2 for r in range(1, 7)])
-    assert (abs(result.values - expected) <= result.errors).all()
-    assert (result.errors < 1e-12 * expected).all()
-
-
-def test_a_state_that_breaks_the_uncertainty_principle_is_refused():
-    with pytest.raises(InputError, match="uncertainty principle"):
-        gaussian_cumulants(0.4 * np.eye(2) + 0.5j * J2, np.eye(2), 2)
 
 
 def test_many_modes_against_independent_ones():

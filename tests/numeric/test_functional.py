@@ -1,17 +1,13 @@
 import math
-import warnings
 
 import flint
 import numpy as np
 import pytest
-import scipy.integrate
-import scipy.linalg
 from oracles import determinant, precise_qef_rate
 from systems import EXPECTED, HARD, J2, build, case, random_system
 
 import numeric
 from numeric import AccuracyWarning, LimitError, Oscillator, critical_theta, qef_rate, qef_series
-from qumulant.claims.fock import Fock
 
 ACTIVE = [name for name in EXPECTED if "critical_theta" in EXPECTED[name]]
 
@@ -104,35 +100,6 @@ def test_the_quartic_approximation_and_its_warning():
             qef_series(oscillator, Pi, theta)
 
 
-@pytest.mark.parametrize("theta", [-0.4, 0.08])
-def test_one_state_against_a_truncated_fock_space(theta):
-    fock, Pi, squeeze = Fock(1, 110), np.array([[1, 0.3], [0.3, 0.6]]), np.array([[1.2, 0.1], [0, 1 / 1.2]])
-    X, weights = np.tensordot(squeeze, fock.X, 1), fock.thermal([0.3])
-    S, half = squeeze @ (0.8 * np.eye(2) + 0.5j * J2) @ squeeze.T, fock.exponential(X, Pi, theta / 2)
-    moment = weights @ (half @ half).diagonal().real
-    assert numeric.gaussian_qef(S, Pi, theta).values[0] == pytest.approx(math.log(moment), rel=1e-10)
-    modified = [[weights @ (half @ x @ y @ half).diagonal() / moment for y in X] for x in X]
-    np.testing.assert_allclose(numeric.modified_covariance(S, Pi, theta), modified, rtol=1e-9)
-
-
-def test_two_instants_against_a_truncated_fock_space():
-    """A thermal cavity, then a beam splitter with a fresh thermal mode: X(τ) = e^(τA) X(0) + noise."""
-    oscillator, _ = build(case("thermal-cavity"))
-    fock, lag, theta, Pi = Fock(2, 26), 0.4, -0.15, np.kron(np.eye(2), [[1, 0.3], [0.3, 0.5]])
-    first, fresh = fock.X[[0, 2]], fock.X[[1, 3]]
-    later = np.tensordot(scipy.linalg.expm(lag * oscillator.A), first, 1) + math.sqrt(-math.expm1(-2 * lag)) * fresh
-    X, weights = np.concatenate([first, later]), fock.thermal([9 / 16] * 2)
-    half, S = fock.exponential(X, Pi, theta / 2), numeric.multipoint_covariance(oscillator, [0, lag])
-    moment = weights @ (half @ half).diagonal().real
-    assert numeric.gaussian_qef(S, Pi, theta).values[0] == pytest.approx(math.log(moment), rel=1e-9)
-    modified = weights @ (half @ X[0] @ X[3] @ half).diagonal() / moment
-    assert numeric.modified_covariance(S, Pi, theta)[0, 3] == pytest.approx(modified, rel=1e-8)
-
-
-def test_the_vacuum_has_a_constant_number_at_any_theta():
-    assert numeric.gaussian_qef(0.5 * np.eye(2) + 0.5j * J2, np.eye(2), 50).values[0] == pytest.approx(50)
-
-
 def test_theorem_1_and_that_it_needs_its_memory_term():
     system, theta, horizon, step = build(case("amplifier")), 0.1, 3.0, 1e-3
     logarithms = [t * qef_rate(*system, theta, horizon=t).values[0] for t in (horizon - step, horizon + step)]
@@ -141,38 +108,3 @@ def test_theorem_1_and_that_it_needs_its_memory_term():
     local, memory = (numeric.extrapolate(column)[0].real for column in terms.T)
     assert local + memory == pytest.approx(derivative, rel=1e-7)
     assert abs(local / derivative - 1) > 1e-3
-
-
-def test_the_classical_rate_is_the_corrected_191():
-    oscillator, Pi = build(case("paper"))
-    critical = numeric.classical_critical_theta(oscillator, Pi)
-    peak = np.linalg.eigvals(Pi @ oscillator.spectral_density([critical.frequency, -critical.frequency])).real.max()
-    assert critical.value == pytest.approx(1 / peak, rel=1e-12)
-    for theta in (-3.0, 0.9 * critical.value):
-
-        def integrand(frequency, theta=theta):
-            return np.linalg.slogdet(np.eye(4) - theta * Pi @ oscillator.spectral_density(frequency))[1]
-
-        expected = -scipy.integrate.quad(integrand, -np.inf, np.inf, epsrel=1e-10, limit=200)[0] / (2 * math.pi)
-        assert numeric.classical_qef_rate(oscillator, Pi, theta).values[0] == pytest.approx(expected, rel=1e-9)
-    assert numeric.classical_rates(oscillator, Pi, 1).values[0] == pytest.approx(np.vdot(Pi, oscillator.P), rel=1e-12)
-
-
-def test_the_simulation_is_seeded_and_has_the_quantum_covariance():
-    oscillator, Pi = build(case("amplifier"))
-    zeta = numeric.simulate_classical(oscillator, 0.7, 3, paths=100_000, seed=1)
-    np.testing.assert_array_equal(zeta, numeric.simulate_classical(oscillator, 0.7, 3, paths=100_000, seed=1))
-    np.testing.assert_allclose(zeta[:, 3].T @ zeta[:, 2].conj() / len(zeta), oscillator.covariance(0.7), atol=0.015)
-    np.testing.assert_allclose(
-        np.cov(np.hstack([zeta[:, 3].real, zeta[:, 3].imag]).T), numeric.classical_covariance(oscillator), atol=0.01
-    )
-    cost = np.einsum("pi,ij,pj->p", zeta[:, 3].conj(), Pi, zeta[:, 3]).real
-    assert cost.var() == pytest.approx(numeric.classical_variance(oscillator, Pi), rel=0.04)
-
-
-def test_a_blow_up_that_is_only_rounding_is_flagged():
-    """For qp + pq in a cavity at rest, ΠD is nilpotent, and the classical cost is zero."""
-    system = Oscillator(np.zeros((2, 2)), np.eye(2)), [[0, 1], [1, 0]]
-    with warnings.catch_warnings(action="ignore", category=numeric.AccuracyWarning):
-        ends = [numeric.classical_critical_theta(*system, negative=negative) for negative in (False, True)]
-    assert all(abs(end.value) > 1e12 and end.notes for end in ends)

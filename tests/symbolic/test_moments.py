@@ -1,0 +1,38 @@
+from math import factorial
+
+import pytest
+import sympy
+
+import combinat
+import symbolic
+
+
+def test_the_polynomials_are_the_series_of_a_logarithm():
+    x, moments = sympy.Symbol("x"), sympy.symbols("mu_1:6")
+    logarithm = sympy.log(1 + sum(mu * x**k / factorial(k) for k, mu in enumerate(moments, start=1)))
+    for r in range(1, 6):
+        assert symbolic.cumulant_polynomial(r) == logarithm.diff(x, r).subs(x, 0).expand()
+
+
+@pytest.mark.parametrize("r", range(1, 9))
+def test_the_cycles_cancel(r):
+    result = symbolic.cancellation(r)
+    assert result.cancels
+    assert (result.pairings, result.monocyclic) == (combinat.count_pairings(r), 2 ** (r - 1) * factorial(r - 1))
+    assert sympy.total_degree(result.moment) == r
+    assert sympy.total_degree(result.cumulant) == 1
+
+
+def test_any_wrong_multiplicity_leaves_a_remainder():
+    counts = combinat.image_multiplicities(4)
+    for nu in counts:
+        result = symbolic.cancellation(4, multiplicities=counts | {nu: counts[nu] + 1})
+        assert not result.cancels
+        assert sympy.total_degree(result.remainder) == len(combinat.cycles(nu))
+    assert "FAILS" in str(result)
+
+
+def test_the_cancellation_shows_its_terms():
+    result = symbolic.cancellation(3)
+    assert ("2", "w_0*w_01", "6", "-6", "0", "0") in result.table().rows
+    assert r"\mathbf{K}_{3}(\varphi) &= 4 w_{001} + 4 w_{011}" in result.latex()
