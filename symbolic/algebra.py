@@ -2,14 +2,13 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy
 
 from _qumulant.errors import InputError
 
-from .matrices import as_matrix, exact
+from .matrices import MatrixLike, Scalar, as_matrix, exact
 from .polynomials import Objects, Polynomial, Ring
 
 
@@ -24,7 +23,7 @@ class CCRAlgebra:
     `X` and the results of `matrix` are NumPy arrays, so `X @ algebra.matrix(Pi) @ X` is a quadratic form.
     """
 
-    def __init__(self, Theta: Any, symbols: Iterable[sympy.Symbol] = ()) -> None:
+    def __init__(self, Theta: MatrixLike, symbols: Iterable[sympy.Symbol] = ()) -> None:
         self.Theta = Theta = as_matrix("Theta", Theta, real=False)
         if Theta.rows != Theta.cols or not (Theta + Theta.T).expand().is_zero_matrix:
             raise InputError("Theta must be square and antisymmetric")
@@ -34,7 +33,7 @@ class CCRAlgebra:
         self._commutators = [(j, k, self.ring(2 * sympy.I * c)) for (j, k), c in Theta.todok().items() if j > k]
         self.X: Objects = np.array([Operator(self, self.ring(variable)) for variable in variables])
 
-    def scalar(self, value: Any) -> "Operator":
+    def scalar(self, value: "Operator | Scalar") -> "Operator":
         """A multiple of the identity. An operator is returned as it is."""
         if isinstance(value, Operator):
             if value.algebra is not self:
@@ -42,7 +41,7 @@ class CCRAlgebra:
             return value
         return self.reduced(self.ring(exact("a coefficient", value)))
 
-    def matrix(self, values: Any) -> Objects:
+    def matrix(self, values: MatrixLike) -> Objects:
         """A matrix of multiples of the identity."""
         return np.array(
             [[self.scalar(entry) for entry in row] for row in as_matrix("matrix", values, real=False).tolist()]
@@ -71,7 +70,7 @@ class Operator:
     algebra: CCRAlgebra
     polynomial: Polynomial
 
-    def __add__(self, other: Any) -> "Operator":
+    def __add__(self, other: "Operator | Scalar") -> "Operator":
         return Operator(self.algebra, self.polynomial + self.algebra.scalar(other).polynomial)
 
     __radd__ = __add__
@@ -79,13 +78,13 @@ class Operator:
     def __neg__(self) -> "Operator":
         return Operator(self.algebra, -self.polynomial)
 
-    def __sub__(self, other: Any) -> "Operator":
+    def __sub__(self, other: "Operator | Scalar") -> "Operator":
         return self + -self.algebra.scalar(other)
 
-    def __mul__(self, other: Any) -> "Operator":
+    def __mul__(self, other: "Operator | Scalar") -> "Operator":
         return self.algebra.multiply(self.polynomial, self.algebra.scalar(other).polynomial)
 
-    def __rmul__(self, other: Any) -> "Operator":
+    def __rmul__(self, other: "Operator | Scalar") -> "Operator":
         return self.algebra.scalar(other) * self
 
     def __repr__(self) -> str:

@@ -1,7 +1,6 @@
 """Section 2 and the appendices in the operator algebra: Weyl operators, the generator, and bilinear forms."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -9,12 +8,12 @@ import sympy
 from _qumulant.errors import as_integer
 
 from .algebra import CCRAlgebra, Operator
-from .matrices import symplectic_form
+from .matrices import Scalar, symplectic_form
 from .polynomials import Objects
 from .system import ExactOscillator
 
 
-def weyl_series(algebra: CCRAlgebra, u: Sequence[Any], degree: int) -> list[Operator]:
+def weyl_series(algebra: CCRAlgebra, u: Sequence[Scalar], degree: int) -> list[Operator]:
     """The terms of the Weyl operator e^(iuᵀX) of (2), by their degree in u."""
     exponent = (algebra.matrix([list(u)]) @ algebra.X)[0] * sympy.I
     terms = [algebra.scalar(1)]

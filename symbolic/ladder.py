@@ -1,7 +1,7 @@
 """From ladder operators to the paper's matrices: a Hamiltonian, Lindblad operators and an observable."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import sympy
 from sympy.physics.quantum import Dagger
@@ -9,7 +9,7 @@ from sympy.physics.quantum.boson import BosonOp
 
 from _qumulant.errors import InputError
 
-from .matrices import exact, is_rounding
+from .matrices import Scalar, exact, is_rounding
 from .system import ExactOscillator
 
 Ordering: TypeAlias = Literal["qqpp", "qpqp"]
@@ -32,7 +32,7 @@ def dagger(operator: sympy.Expr) -> sympy.Expr:
     return Dagger(operator)
 
 
-def thermal_bath(mode: sympy.Expr, rate: Any, occupation: Any) -> list[sympy.Expr]:
+def thermal_bath(mode: sympy.Expr, rate: Scalar, occupation: Scalar) -> list[sympy.Expr]:
     """The Lindblad operators √(γ(n̄ + 1)) a and √(γn̄) a† of a bath with energy decay rate γ and occupation n̄."""
     rate, occupation = exact("rate", rate), exact("occupation", occupation)
     if rate.is_negative or occupation.is_negative:
@@ -42,11 +42,11 @@ def thermal_bath(mode: sympy.Expr, rate: Any, occupation: Any) -> list[sympy.Exp
 
 def build_oscillator(
     modes: Sequence[BosonOp],
-    hamiltonian: Any,
+    hamiltonian: Scalar,
     lindblad: Iterable[sympy.Expr],
     *,
     ordering: Ordering = "qqpp",
-    hbar: Any = 1,
+    hbar: Scalar = 1,
 ) -> ExactOscillator:
     """The oscillator of dρ/dt = −i[H, ρ] + Σ (cρc† − ½{c†c, ρ}), for a quadratic H and linear operators c.
 
@@ -65,7 +65,7 @@ def build_oscillator(
 
 
 def build_observable(
-    modes: Sequence[BosonOp], observable: Any, *, ordering: Ordering = "qqpp", hbar: Any = 1
+    modes: Sequence[BosonOp], observable: Scalar, *, ordering: Ordering = "qqpp", hbar: Scalar = 1
 ) -> Observable:
     """Π for a quadratic observable, and the constant that operator ordering adds.
 
@@ -80,7 +80,7 @@ def build_observable(
 class _Frame:
     """Each ladder operator as a row vector ℓ, with the operator equal to ℓX."""
 
-    def __init__(self, modes: Sequence[BosonOp], ordering: str, hbar: Any) -> None:
+    def __init__(self, modes: Sequence[BosonOp], ordering: str, hbar: Scalar) -> None:
         if ordering not in ("qqpp", "qpqp"):
             raise InputError(f"ordering must be 'qqpp' or 'qpqp', got {ordering!r}")
         if not (hbar := exact("hbar", hbar)).is_positive:
@@ -96,7 +96,7 @@ class _Frame:
             self.Theta += hbar / 2 * (q.T * p - p.T * q)
 
     def _terms(
-        self, name: str, operator: Any, degrees: tuple[int, ...], remedy: str
+        self, name: str, operator: Scalar, degrees: tuple[int, ...], remedy: str
     ) -> list[tuple[sympy.Expr, list[sympy.Matrix]]]:
         """The coefficient of each term, and the vectors of its operators in order."""
         terms = []
@@ -111,12 +111,12 @@ class _Frame:
             terms.append((sympy.Mul(*scalars), [self._rows[base] for base, k in powers for _ in range(k)]))
         return terms
 
-    def linear(self, operator: Any) -> sympy.Matrix:
+    def linear(self, operator: Scalar) -> sympy.Matrix:
         """ℓ for an operator linear in the modes."""
         terms = self._terms("a Lindblad operator", operator, (1,), "It must be linear in the ladder operators.")
         return sum((c * rows[0] for c, rows in terms if rows), 0 * self.Theta.row(0))
 
-    def quadratic(self, name: str, operator: Any) -> Observable:
+    def quadratic(self, name: str, operator: Scalar) -> Observable:
         """A Hermitian quadratic operator, by X Xᵀ = its symmetric part + iΘ."""
         remedy = "It must be quadratic: linearise it, and remove a drive by displacing the mode."
         matrix, constant = 0 * self.Theta, sympy.S.Zero

@@ -1,19 +1,24 @@
 """Exact numbers and matrices from what users give. Text is never evaluated."""
 
 import numbers
+from collections.abc import Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
+from typing import TypeAlias
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from _qumulant.errors import InputError
+
+Scalar: TypeAlias = int | float | complex | Fraction | Decimal | sympy.Expr
+MatrixLike: TypeAlias = Sequence[Sequence[Scalar]] | NDArray[np.generic] | sympy.MatrixBase
 
 _ROUNDING = 1e-12  # a relative defect this small, between numbers, is put down to rounding
 
 
-def exact(name: str, value: Any) -> sympy.Expr:
+def exact(name: str, value: Scalar) -> sympy.Expr:
     """A number or SymPy expression with no floats in it. A float means its shortest decimal: 0.1 is 1/10."""
     if isinstance(value, sympy.Expr):
         if value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
@@ -30,7 +35,7 @@ def exact(name: str, value: Any) -> sympy.Expr:
 
 
 def as_matrix(
-    name: str, value: Any, shape: tuple[int, int] | None = None, *, real: bool = True
+    name: str, value: MatrixLike, shape: tuple[int, int] | None = None, *, real: bool = True
 ) -> sympy.ImmutableMatrix:
     """An exact, non-empty matrix. Symbols in a `real` one are taken to be real."""
     array = np.array(value.tolist() if isinstance(value, sympy.MatrixBase) else value, dtype=object)
@@ -47,7 +52,7 @@ def as_matrix(
     return matrix
 
 
-def as_symmetric(name: str, value: Any, size: int | None = None, *, sign: int = 1) -> sympy.ImmutableMatrix:
+def as_symmetric(name: str, value: MatrixLike, size: int | None = None, *, sign: int = 1) -> sympy.ImmutableMatrix:
     """A symmetric matrix of even order, or antisymmetric if `sign` is −1. Rounding is averaged away."""
     matrix = as_matrix(name, value, None if size is None else (size, size))
     if matrix.rows != matrix.cols or matrix.rows % 2:

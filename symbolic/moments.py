@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
 from math import factorial, prod
-from typing import Any
+from typing import TypeVar
 
 import sympy
 from sympy.utilities.iterables import partitions
@@ -19,6 +19,8 @@ from combinat.patterns import pattern_text
 from .polynomials import Polynomial, Ring
 
 MAX_POLYNOMIAL_ORDER = 30
+
+_Element = TypeVar("_Element", sympy.Expr, Polynomial)
 
 
 def cumulant_polynomial(r: int) -> sympy.Expr:
@@ -36,7 +38,7 @@ def cumulant_polynomial(r: int) -> sympy.Expr:
     return cumulant_from_moments(sympy.symbols(f"mu_1:{r + 1}"))
 
 
-def cumulant_from_moments(moments: Sequence[Any]) -> Any:
+def cumulant_from_moments(moments: Sequence[_Element]) -> _Element:
     """(62) at the moments μ₁, …, μ_r, in any commutative ring. Terms that differ only in order are taken together."""
     r, total = len(moments), 0
     for parts in partitions(r):

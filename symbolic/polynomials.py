@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from _qumulant.errors import InputError
 
-Polynomial: TypeAlias = Any
-Objects: TypeAlias = NDArray[Any]
+Polynomial: TypeAlias = flint.fmpq_mpoly
+Terms: TypeAlias = dict[tuple[int, ...], int | flint.fmpq]  # the coefficient of each tuple of exponents
+Objects: TypeAlias = NDArray[Any]  # of polynomials or of operators, which NumPy's types cannot name
 
 
 def as_array(polynomials: Iterable[Polynomial], shape: tuple[int, ...] = (1, 1)) -> Objects:
@@ -27,7 +28,7 @@ class Ring:
         self._context = flint.fmpq_mpoly_ctx.get(("x", len(self.generators)), "lex")
         self._variables = dict(zip(self.generators, self._context.gens(), strict=True))
 
-    def __call__(self, expression: Any) -> Polynomial:
+    def __call__(self, expression: int | sympy.Expr) -> Polynomial:
         """The polynomial of an integer or of a SymPy expression."""
         if expression in self._variables:
             return self._variables[expression]
@@ -42,7 +43,7 @@ class Ring:
             return self(expression.base) ** int(expression.exp)
         raise InputError(f"{expression} is not a polynomial with rational coefficients in the symbols")
 
-    def from_terms(self, terms: dict[tuple[int, ...], Any]) -> Polynomial:
+    def from_terms(self, terms: Terms) -> Polynomial:
         """The polynomial with these exponents and coefficients."""
         return self._context.from_dict(terms)
 

@@ -8,7 +8,7 @@ docs/recurrence.md has the derivation.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import comb, factorial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import sympy
@@ -16,12 +16,14 @@ import sympy
 from _qumulant.errors import LimitError, Progress, UnstableError, as_integer, digits
 from _qumulant.tables import Table, Tabular
 
-from .matrices import as_symmetric, symplectic_form
+from .matrices import MatrixLike, as_symmetric, symplectic_form
 from .polynomials import Objects, Polynomial, Ring, as_array
 from .system import ExactOscillator
 
 MAX_VARIABLES = 16
 MAX_WORK = 2e10
+
+_Element = TypeVar("_Element", Polynomial, Objects)
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,9 @@ class _Printer(sympy.StrPrinter):  # type: ignore[misc]
     _print_Integer = _print_Rational
 
 
-def exact_rates(oscillator: ExactOscillator, Pi: Any, order: int, *, progress: Progress | None = None) -> ExactRates:
+def exact_rates(
+    oscillator: ExactOscillator, Pi: MatrixLike, order: int, *, progress: Progress | None = None
+) -> ExactRates:
     """The rates (146) of orders 1 to `order`, exactly.
 
     >>> amplifier = ExactOscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
@@ -154,7 +158,7 @@ def _characteristic_polynomial(ring: Ring, A: Objects) -> tuple[list[Polynomial]
     return coefficients, adjugates[:-1]
 
 
-def _horner(coefficients: list[Any], s: Any) -> Any:
+def _horner(coefficients: list[_Element], s: _Element) -> _Element:
     value = coefficients[0]
     for coefficient in coefficients[1:]:
         value = value * s + coefficient

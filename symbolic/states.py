@@ -5,7 +5,6 @@ from collections.abc import Iterable, Sequence
 from itertools import accumulate
 from math import factorial, prod
 from operator import mul
-from typing import Any
 
 import numpy as np
 import sympy
@@ -14,9 +13,9 @@ from _qumulant.errors import InputError, LimitError, as_integer
 from combinat import delta_table
 
 from .algebra import CCRAlgebra, Operator
-from .matrices import as_matrix, as_symmetric, exact, symplectic_form
+from .matrices import MatrixLike, Scalar, as_matrix, as_symmetric, exact, symplectic_form
 from .moments import cumulant_from_moments
-from .polynomials import Objects
+from .polynomials import Objects, Terms
 
 MAX_ORDER = 8
 MAX_MODES = 3
@@ -34,28 +33,30 @@ class ThermalState:
     Other symbols that the operators will hold must be listed in `symbols`.
     """
 
-    def __init__(self, occupations: Sequence[Any], transform: Any = None, symbols: Iterable[sympy.Symbol] = ()) -> None:
+    def __init__(
+        self, occupations: Sequence[Scalar], transform: MatrixLike | None = None, symbols: Iterable[sympy.Symbol] = ()
+    ) -> None:
         modes = len(occupations)
         if not modes:
             raise InputError("occupations must have an entry for each mode, got none")
         if modes > MAX_MODES:
             raise LimitError(f"the operator algebra stops at {MAX_MODES} modes, got {modes}. Use gaussian_cumulants.")
         means = sympy.Matrix([exact("occupations", value) for value in occupations])
-        transform = as_matrix(
+        mixing = as_matrix(
             "transform", sympy.eye(2 * modes) if transform is None else transform, (2 * modes, 2 * modes)
         )
         # The algebra's variables are √2 a† and then √2 a, so that its order is the normal one and no root appears.
         self.algebra = CCRAlgebra(
-            sympy.I * symplectic_form(2 * modes), {*symbols, *means.free_symbols, *transform.free_symbols}
+            sympy.I * symplectic_form(2 * modes), {*symbols, *means.free_symbols, *mixing.free_symbols}
         )
         quadratures = sympy.kronecker_product(sympy.Matrix([[1, 1], [sympy.I, -sympy.I]]) / 2, sympy.eye(modes))
-        self.X: Objects = self.algebra.matrix(transform * quadratures) @ self.algebra.X
+        self.X: Objects = self.algebra.matrix(mixing * quadratures) @ self.algebra.X
         self._occupations = [self.algebra.ring(mean) for mean in means]
 
-    def mean(self, operator: Operator) -> Operator:
+    def mean(self, operator: Operator | Scalar) -> Operator:
         """E ξ, from the factorial moments E a†ᵏaᵏ = k! n̄ᵏ of the geometric distribution."""
         modes, ring = len(self._occupations), self.algebra.ring
-        diagonal: defaultdict[tuple[int, ...], dict[tuple[int, ...], Any]] = defaultdict(dict)
+        diagonal: defaultdict[tuple[int, ...], Terms] = defaultdict(dict)
         for powers, coefficient in self.algebra.scalar(operator).polynomial.terms():
             if powers[:modes] == powers[modes : 2 * modes]:
                 diagonal[powers[:modes]][(0,) * 2 * modes + powers[2 * modes :]] = coefficient
@@ -69,13 +70,13 @@ class ThermalState:
         """E xyᵀ for two vectors of operators."""
         return np.array([[self.mean(first * second) for second in y] for first in x])
 
-    def cumulants(self, Pi: Any, order: int) -> list[sympy.Expr]:
+    def cumulants(self, Pi: MatrixLike, order: int) -> list[sympy.Expr]:
         """The cumulants of XᵀΠX of orders 1 to `order` ≤ 8, from the means of its powers and (62)."""
         cost = self.X @ self._weight(Pi) @ self.X
         moments = [self.mean(power).polynomial for power in accumulate([cost] * _as_order(order), mul)]
         return [self.algebra.reduced(cumulant_from_moments(moments[: r + 1])).expression() for r in range(order)]
 
-    def word_traces(self, Pi: Any, r: int) -> list[sympy.Expr]:
+    def word_traces(self, Pi: MatrixLike, r: int) -> list[sympy.Expr]:
         """Tr(a · word of γ · b) with a = ΠS and b = ΠSᵀ, for each γ of order r in table order."""
         S = self.covariance(self.X, self.X)
         a, b = self._weight(Pi) @ S, self._weight(Pi) @ S.T
@@ -84,7 +85,7 @@ class ThermalState:
             words = [word @ letter for word in words for letter in (a, b)]
         return [(word * b.T).sum().expression() for word in words]
 
-    def delta_formula(self, Pi: Any, r: int) -> sympy.Expr:
+    def delta_formula(self, Pi: MatrixLike, r: int) -> sympy.Expr:
         """2^(r−1) Σ Δ_{r,γ} Tr(a · word of γ · b): Theorem 3 for a constant S, which must equal the r-th cumulant."""
         traces = self.word_traces(Pi, r)
         return sympy.Add(*(2 ** (r - 1) * weight * trace for weight, trace in zip(delta_table(r), traces, strict=True)))
@@ -95,7 +96,7 @@ class ThermalState:
         result: Operator = ((F @ bd) * (ac @ G)).sum() + ((F @ bc) * (ad @ G.T)).sum()
         return result
 
-    def _weight(self, Pi: Any) -> Objects:
+    def _weight(self, Pi: MatrixLike) -> Objects:
         return self.algebra.matrix(as_symmetric("Pi", Pi, len(self.X)))
 
 

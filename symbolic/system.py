@@ -1,13 +1,13 @@
 """The oscillator of section 2 with exact or symbolic matrices."""
 
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Self
 
 import sympy
 
 from _qumulant.errors import InputError
 
-from .matrices import as_matrix, as_symmetric, symplectic_form
+from .matrices import MatrixLike, as_matrix, as_symmetric, symplectic_form
 
 
 @dataclass(frozen=True, init=False)
@@ -22,22 +22,22 @@ class ExactOscillator:
     M: sympy.ImmutableMatrix
     Theta: sympy.ImmutableMatrix
 
-    def __init__(self, R: Any, M: Any, Theta: Any = None) -> None:
+    def __init__(self, R: MatrixLike, M: MatrixLike, Theta: MatrixLike | None = None) -> None:
         R, M = as_symmetric("R", R), as_matrix("M", M)
         if M.cols != R.rows or M.rows % 2:
             raise InputError(
                 f"M must have {R.rows} columns to match R, and an even number of rows; got {M.rows} x {M.cols}"
             )
-        Theta = symplectic_form(R.rows) / 2 if Theta is None else as_symmetric("Theta", Theta, R.rows, sign=-1)
-        if Theta.to_DM().to_field().rank() < R.rows:
+        ccr = symplectic_form(R.rows) / 2 if Theta is None else as_symmetric("Theta", Theta, R.rows, sign=-1)
+        if ccr.to_DM().to_field().rank() < R.rows:
             raise InputError(
                 "Theta is singular. Every variable needs a conjugate one; leave Theta out for the default (6)."
             )
-        for name, value in {"R": R, "M": M, "Theta": Theta}.items():
+        for name, value in {"R": R, "M": M, "Theta": ccr}.items():
             object.__setattr__(self, name, value)
 
     @classmethod
-    def from_state_space(cls, A: Any, B: Any) -> Self:
+    def from_state_space(cls, A: MatrixLike, B: MatrixLike) -> Self:
         """The oscillator with these A and B, and the Θ that solves (14)."""
         A, B = as_matrix("A", A), as_matrix("B", B)
         if A.shape != (B.rows, B.rows) or B.rows % 2 or B.cols % 2:
