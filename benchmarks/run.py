@@ -86,7 +86,7 @@ def against_the_literal_sum():
 
 
 def against_dense_solves():
-    with mock.patch.object(Spectrum, "_respond", autospec=True, side_effect=Spectrum._respond) as solves:
+    with mock.patch.object(Spectrum, "_inverses", autospec=True, side_effect=Spectrum._inverses) as solves:
         chain_rates(100)
     frequencies = np.concatenate([call.args[1] + call.args[2] for call in solves.call_args_list])
     oscillator = numeric.Oscillator(*chain(100)[:2])

@@ -11,7 +11,7 @@ from .forms.blocks import blocks
 from .forms.critical import CriticalTheta
 from .forms.spectrum import Spectrum
 from .functional import Functional
-from .kernels.arrays import Array, deviations, semidefinite_factor
+from .kernels.arrays import Array, Matrix, Stack, deviations, semidefinite_factor
 from .oscillator import Oscillator
 from .rates import spectrum_cumulants
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments
@@ -28,14 +28,13 @@ class _ClassicalSpectrum(Spectrum):
         super().__init__(oscillator, Pi)
         self.form_size *= 2
 
-    def _finished(self, W: Array) -> Array:
+    def _finished(self, W: Stack) -> Stack:
         W = W / 2
-        _, upper, lower, _ = blocks(W)
-        upper[:] = lower[:] = 0
+        blocks(W).pm[:] = blocks(W).mp[:] = 0
         return np.tile(W, (2, 2))
 
 
-def classical_covariance(oscillator: Oscillator) -> Array:
+def classical_covariance(oscillator: Oscillator) -> Matrix:
     """The invariant covariance (174) of the real and imaginary parts (ξ, η) of ζ."""
     P, Theta = oscillator.P / 2, oscillator.Theta / 2
     return np.block([[P, -Theta], [Theta, P]])
@@ -80,13 +79,13 @@ def simulate_classical(
         )
     generator = np.random.default_rng(None if seed is None else as_integer("seed", seed, 0))
 
-    def draw(covariance: Array, count: int) -> Array:
+    def draw(covariance: Matrix, count: int) -> Array:
         factor = semidefinite_factor(covariance, deviations(covariance))
         noise: Array = generator.standard_normal((paths, count, 2 * factor.shape[1])).view(complex)
         return np.asarray(noise @ factor.T / math.sqrt(2))
 
     dispersion = oscillator.B @ oscillator.Omega / math.sqrt(2)
-    increments, _ = propagated_integrals(oscillator, dispersion @ dispersion.conj().T, step)
+    increments = propagated_integrals(oscillator, dispersion @ dispersion.conj().T, step).once
     zeta = np.concatenate([draw(oscillator.P + 1j * oscillator.Theta, 1), draw(increments, steps)], axis=1)
     transition = oscillator.propagator(step).T
     for k in range(steps):

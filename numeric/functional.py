@@ -3,6 +3,7 @@
 import math
 from dataclasses import replace
 from functools import cached_property
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
@@ -15,7 +16,8 @@ from .forms.critical import SEARCH_LIMIT, CriticalTheta, search
 from .forms.exponential import log_moments
 from .forms.horizon import propagation_error, refinements
 from .forms.spectrum import Spectrum
-from .kernels.arrays import EPSILON, Array, equilibrium_scale, is_semidefinite
+from .kernels.arrays import EPSILON, Stack, Vector, equilibrium_scale, is_semidefinite
+from .kernels.estimates import ErrorParts, Estimate, Scaled
 from .oscillator import Oscillator
 from .rates import cumulant_rates, spectrum_cumulants
 from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
@@ -50,7 +52,7 @@ def critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative: bool = Fa
     return Functional(Spectrum(oscillator, Pi)).critical(-1 if negative else 1)
 
 
-def qef_series(oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, order: int = 2) -> Array:
+def qef_series(oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, order: int = 2) -> Vector:
     """Σ κ_r θ^r / r! over r ≤ `order`: the series (60) of Υ(θ). Order 2 is the quartic approximation (109).
 
     Raises an `AccuracyWarning` for any θ at which the whole series diverges.
@@ -58,6 +60,23 @@ def qef_series(oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, order: i
     values, alarms = Functional(Spectrum(oscillator, Pi)).series(as_numbers("theta", theta), order)
     warn(alarms)
     return values
+
+
+class Curve(NamedTuple):
+    """Υ, Υ' and the error of Υ at each θ. The value is NaN where a blow-up was met."""
+
+    values: Vector
+    slopes: Vector
+    errors: ErrorParts
+
+
+class _Totals(NamedTuple):
+    """The integrals over λ/π of ½ Tr W, ‖W‖, ‖W‖² and ‖W₊₋‖². The last two share a unit that keeps them doubles."""
+
+    mean: Estimate
+    size: Estimate
+    square: Estimate
+    coupling: Estimate
 
 
 class Functional:
@@ -68,34 +87,33 @@ class Functional:
         self._critical: dict[int, CriticalTheta] = {}
 
     @cached_property
-    def _totals(self) -> tuple[Array, Array]:
-        """The integrals over λ/π of ½ Tr W, ‖W‖, ‖W‖² and ‖W₊₋‖², and the parts of their errors."""
-
-        def integrand(W: Array) -> tuple[Array, Array]:
+    def _totals(self) -> _Totals:
+        def integrand(W: Stack) -> Scaled:
             W, exponents = normalise(W)
-            size, coupling = np.linalg.norm(W, axis=(1, 2)), np.linalg.norm(blocks(W)[1], axis=(1, 2))
-            return np.stack([half_trace(W), size, size**2, coupling**2], axis=1), np.outer(exponents, [1, 1, 2, 2])
+            size, coupling = np.linalg.norm(W, axis=(1, 2)), np.linalg.norm(blocks(W).pm, axis=(1, 2))
+            samples = np.stack([half_trace(W), size, size**2, coupling**2], axis=1)
+            return Scaled(samples, np.outer(exponents, [1, 1, 2, 2]))
 
-        integral = self.spectrum.integrate(integrand, bytes_per_form=48 * self.spectrum.form_size**2, rtol=1e6)
-        exponents = np.append(integral.exponents[:2], [0, integral.exponents[3] - integral.exponents[2]])
-        values, parts = integral._replace(exponents=exponents).as_doubles()
-        return values / math.pi, parts / math.pi
+        integrals = self.spectrum.integrate(integrand, bytes_per_form=48 * self.spectrum.form_size**2, refine=False)
+        mean, size, square, coupling = map(integrals.select, range(4))
+        squares = (total._replace(exponents=total.exponents - square.exponents) for total in (square, coupling))
+        return _Totals._make(total.unscaled(math.pi) for total in (mean, size, *squares))
 
     @property
     def mean(self) -> float:
         """κ₁ = Υ'(0)."""
-        return float(self._totals[0][0])
+        return float(self._totals.mean.values)
 
     @property
     def mean_error(self) -> float:
         """The error of `mean`."""
-        return float(self._totals[1][:, 0].sum())
+        return float(self._totals.mean.errors.total)
 
     @property
     def is_passive(self) -> bool:
         """Whether W₊₋ vanishes within its error, so that the cost is a constant."""
-        (_, _, square, coupling), parts = self._totals
-        return bool(coupling <= parts[1:, 3].sum() <= 1e-14 * square)
+        coupling = self._totals.coupling
+        return bool(coupling.values <= coupling.errors.noise <= 1e-14 * self._totals.square.values)
 
     @cached_property
     def peak(self) -> float:
@@ -127,20 +145,20 @@ class Functional:
         """See `qef_rate`."""
         theta, horizon, rtol = as_numbers("theta", theta), as_horizon(horizon), as_positive("rtol", rtol)
         if self.is_passive:
-            parts = self._totals[1][:, :1] * abs(theta)
+            errors = self._totals.mean.errors.map(lambda part: part * abs(theta))
             return moments_with_alarms(
-                theta, self.mean * theta, np.full_like(theta, self.mean), parts, rtol, [_PASSIVE]
+                theta, self.mean * theta, np.full_like(theta, self.mean), errors, rtol, [_PASSIVE]
             )
-        if horizon is not None:
-            self._require_reach(theta[abs(theta) < self._ends(theta)[0]])
-            reason = f"the exponential moment diverges within the horizon {horizon:g}"
-            values, slopes, parts = self._over_horizon(theta, horizon, rtol)
-            _refuse_as_too_large(theta[np.isnan(values) & np.isinf(self._ends(theta)[0])])
-            return moments_with_alarms(theta, values, slopes, parts, rtol, [], reason)
-
-        ends, end_errors = self._ends(theta)
+        found = [self.critical(1 if value > 0 else -1) if value else CriticalTheta(math.inf) for value in theta]
+        ends, end_errors = np.array([(abs(end.value), end.error) for end in found]).T  # θ* on the side of each θ
         inside = abs(theta) < ends
         self._require_reach(theta[inside])
+        if horizon is not None:
+            reason = f"the exponential moment diverges within the horizon {horizon:g}"
+            curve = self._over_horizon(theta, horizon, rtol)
+            _refuse_as_too_large(theta[np.isnan(curve.values) & np.isinf(ends)])
+            return moments_with_alarms(theta, *curve, rtol, [], reason)
+
         values, slopes, parts = np.full_like(theta, np.nan), np.full_like(theta, np.nan), np.zeros((3, len(theta)))
         for start in range(0, inside.sum(), _THETAS_AT_ONCE):
             which = np.flatnonzero(inside)[start : start + _THETAS_AT_ONCE]
@@ -152,51 +170,42 @@ class Functional:
         warn(alarms)
         passed = np.unique(np.copysign(ends, theta)[np.isnan(values)])
         reason = "that is past the critical θ* = " + " or ".join(f"{end:.10g}" for end in passed)
-        return moments_with_alarms(theta, values, slopes, parts, rtol, alarms, reason)
+        return moments_with_alarms(theta, values, slopes, ErrorParts(*parts), rtol, alarms, reason)
 
-    def _ends(self, theta: Array) -> tuple[Array, Array]:
-        """|θ*| on the side of each θ, and its error."""
-        found = [self.critical(1 if value > 0 else -1) if value else CriticalTheta(math.inf) for value in theta]
-        return np.array([abs(end.value) for end in found]), np.array([end.error for end in found])
-
-    def _require_reach(self, theta: Array) -> None:
+    def _require_reach(self, theta: Vector) -> None:
         _refuse_as_too_large(theta[2 * abs(theta) * self.spectrum.form_size * self.peak > SEARCH_LIMIT])
 
-    def integrate(self, theta: Array) -> tuple[Array, Array, Array]:
-        """Υ, Υ' and the parts of Υ's error, for θ short of θ*. The value is NaN if a blow-up is met all the same."""
+    def integrate(self, theta: Vector) -> Curve:
+        """Υ for θ short of θ*. A blow-up may be met all the same."""
         blown = np.zeros(len(theta), dtype=bool)
 
-        def integrand(W: Array) -> tuple[Array, Array]:
-            values, slopes = log_moments(W, 2 * theta)
-            blown[np.isnan(values).any(axis=0)] = True
-            samples = np.where(np.tile(blown, 2), 0.0, np.hstack([values / 2, slopes]))
-            return samples, np.zeros(samples.shape, dtype=np.int32)
+        def integrand(W: Stack) -> Scaled:
+            moments = log_moments(W, 2 * theta)
+            blown[moments.infinite.any(axis=0)] = True
+            return Scaled.of(np.where(np.tile(blown, 2), 0.0, np.hstack([moments.values / 2, moments.slopes])))
 
         size = 32 * self.spectrum.form_size**2 + 128 * len(theta)
-        values, parts = self.spectrum.integrate(integrand, bytes_per_form=size, rtol=1e-12).as_doubles()
-        values, slopes = np.where(blown, np.nan, values.reshape(2, -1) / math.pi)
-        parts = parts[:, : len(theta)] / math.pi
-        parts[1] += 4 * EPSILON * abs(theta) * self._totals[0][1]
-        return values, slopes, parts
+        both = self.spectrum.integrate(integrand, bytes_per_form=size, rtol=1e-12).unscaled(math.pi)
+        values, slopes = np.where(blown, np.nan, both.values.reshape(2, -1))
+        errors = both.select(slice(len(theta))).errors
+        return Curve(values, slopes, errors.plus_rounding(4 * EPSILON * abs(theta) * self._totals.size.values))
 
-    def _over_horizon(self, theta: Array, horizon: float, rtol: float) -> tuple[Array, Array, Array]:
+    def _over_horizon(self, theta: Vector, horizon: float, rtol: float) -> Curve:
         oscillator, previous = self.spectrum.oscillator, None
         for forms in refinements(oscillator, self.spectrum.Pi, horizon):
-            terms = np.array([weight * np.concatenate(log_moments(W, 2 * theta)) for weight, W in forms]) / horizon
-            values, slopes, magnitudes = (
-                terms[:, 0].sum(axis=0) / 2,
-                terms[:, 1].sum(axis=0),
-                abs(terms[:, 0]).sum(axis=0),
-            )
+            weights = np.array([[form.weight] for form in forms])
+            moments = [log_moments(form.W, 2 * theta) for form in forms]
+            terms, slope_terms = (weights * np.concatenate(rows) / horizon for rows in zip(*moments, strict=True))
+            values, slopes = terms.sum(axis=0) / 2, slope_terms.sum(axis=0)
             if previous is not None:
                 change = np.where(np.isnan(previous), np.inf, abs(values - previous))
-                rounding = propagation_error(oscillator) * abs(theta * slopes) + 8 * EPSILON * magnitudes
+                rounding = propagation_error(oscillator) * abs(theta * slopes) + 8 * EPSILON * abs(terms).sum(axis=0)
                 if not (change > np.maximum(rtol / 100 * abs(values), rounding)).any():
                     break
             previous = values
-        return values, slopes, np.array([4 * change, rounding, 0 * theta])
+        return Curve(values, slopes, ErrorParts(truncation=4 * change, rounding=rounding, conditioning=0 * theta))
 
-    def series(self, theta: Array, order: int, horizon: float | None = None) -> tuple[Array, list[str]]:
+    def series(self, theta: Vector, order: int, horizon: float | None = None) -> tuple[Vector, list[str]]:
         """The series cut at `order`, over a `horizon` if given, and a note if that of Υ diverges at some θ."""
         if as_horizon(horizon) is None:
             rates = spectrum_cumulants(self.spectrum, order, "recurrence", DEFAULT_RTOL).values
@@ -213,7 +222,7 @@ class Functional:
         ]
 
 
-def _refuse_as_too_large(theta: Array) -> None:
+def _refuse_as_too_large(theta: Vector) -> None:
     if theta.size:
         raise LimitError(
             f"theta = {list_text(theta)} is so large for this model that rounding decides the result. "

@@ -7,14 +7,15 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 
 from .forms.blocks import blocks, half_trace, norms, quadratic_form
-from .forms.exponential import log_moments
-from .kernels.arrays import EPSILON, Array, deviations
-from .kernels.quadrature import align
+from .forms.exponential import LogMoments, log_moments
+from .kernels.arrays import EPSILON, Array, Matrix, Stack, Vector, deviations
+from .kernels.estimates import ErrorParts, Estimate
 from .rates import Method, checked_method
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
 from .validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, require_state
 
 _PROBES = 8
+_CONSTANT = "The variance is zero within rounding, so the form is taken to be constant in this state."
 
 
 def gaussian_cumulants(
@@ -29,11 +30,11 @@ def gaussian_cumulants(
     """
     traces, order = checked_method(method, order)
     W = _forms(*_as_state_and_weight(S, Pi))
-    samples, exponents = align(*traces(W, order), axis=0)
-    spread = abs(samples[1:] - samples[0]).max(axis=0)
-    rounding = 4 * EPSILON * np.arange(1, order + 1) * abs(samples[0])
-    error_parts = [0 * spread, rounding, 2 * spread]
-    return cumulants_from_traces(samples[0], error_parts, exponents, 1.0, method, as_positive("rtol", rtol))
+    samples, exponents = traces(W, order).aligned(axis=0)
+    values, spread = samples[0], _spread(samples)
+    rounding = 4 * EPSILON * np.arange(1, order + 1) * abs(values)
+    errors = ErrorParts(truncation=0 * spread, rounding=rounding, conditioning=2 * spread)
+    return cumulants_from_traces(Estimate(values, errors, exponents), 1.0, method, as_positive("rtol", rtol))
 
 
 def gaussian_qef(S: ArrayLike, Pi: ArrayLike, theta: ArrayLike, *, rtol: float = DEFAULT_RTOL) -> ExponentialMoments:
@@ -43,24 +44,25 @@ def gaussian_qef(S: ArrayLike, Pi: ArrayLike, theta: ArrayLike, *, rtol: float =
     [0.693147, inf]
     """
     theta, W = as_numbers("theta", theta), _forms(*_as_state_and_weight(S, Pi))
-    notes, variances = [], norms(blocks(W)[1]) ** 2
-    if variances[0] <= abs(variances[1:] - variances[0]).max() <= 1e-12 * norms(W)[0] ** 2:
-        samples, slopes = half_trace(W)[:, None] * 2 * theta, np.full((1, len(theta)), half_trace(W)[0])
-        notes.append("The variance is zero within rounding, so the form is taken to be constant in this state.")
-    else:
-        samples, slopes = log_moments(W, 2 * theta)
-    spread = abs(samples[1:] - samples[0]).max(axis=0)
-    parts = np.array([0 * theta, 16 * EPSILON * abs(theta) * norms(W)[0], np.where(np.isnan(spread), np.inf, spread)])
-    return moments_with_alarms(theta, samples[0] / 2, slopes[0], parts, as_positive("rtol", rtol), notes)
+    moments, notes = _moments(W, theta), [_CONSTANT] if _is_constant(W) else []
+    spread = _spread(moments.values)
+    errors = ErrorParts(
+        truncation=0 * theta,
+        rounding=16 * EPSILON * abs(theta) * norms(W)[0],
+        conditioning=np.where(np.isnan(spread), np.inf, spread),
+    )
+    return moments_with_alarms(
+        theta, moments.values[0] / 2, moments.slopes[0], errors, as_positive("rtol", rtol), notes
+    )
 
 
-def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Array:
+def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Matrix:
     """The modified expectation (76) of XXᵀ: E(e^(θφ/2) XXᵀ e^(θφ/2)) / E e^(θφ), for φ = XᵀΠX in a Gaussian state.
 
     Conjugating by e^(θφ/2) acts linearly on X, so Wick's theorem gives a linear equation for the result.
     """
     (S, Pi), theta = _as_state_and_weight(S, Pi), as_number("theta", theta)
-    if np.isinf(gaussian_qef(S, Pi, theta, rtol=1).values[0]):
+    if _moments(_forms(S, Pi), np.array([theta])).infinite[0, 0]:
         raise InputError(f"the exponential moment is infinite at theta = {theta:g}, so (76) is undefined. Lower theta.")
     n, Lambda = len(S), S.imag
     generator = np.block([[-2j * theta * Lambda @ Pi, theta * np.eye(n)], [np.zeros((n, 2 * n))]])
@@ -69,20 +71,36 @@ def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Array:
     return np.asarray((covariance + covariance.conj().T) / 2)
 
 
-def _as_state_and_weight(S: ArrayLike, Pi: ArrayLike) -> tuple[Array, Array]:
+def _as_state_and_weight(S: ArrayLike, Pi: ArrayLike) -> tuple[Matrix, Matrix]:
     S = as_symmetric("S", S, len(as_matrix("S", S, real=False)), real=False)
     require_state("S = P + i Theta", S)
     return S, as_symmetric("Pi", Pi, len(S))
 
 
-def _forms(S: Array, Pi: Array) -> Array:
+def _forms(S: Matrix, Pi: Matrix) -> Stack:
     """The form W of XᵀΠX, followed by its forms for several roundings of S and Π."""
     scale = deviations(S)
     noise = 4 * EPSILON * np.random.default_rng(0).standard_normal((3, _PROBES + 1, *S.shape))
     noise[:, 0] = 0
-    noise[:2] += noise[:2].swapaxes(-1, -2)
+    in_P, in_Pi, in_Theta = noise
     outer = np.outer(scale, scale)
-    eigenvalues, vectors = np.linalg.eigh(S / outer + noise[0] + 1j * noise[2])  # eigh reads one triangle
+    eigenvalues, vectors = np.linalg.eigh(S / outer + (in_P + in_P.mT) + 1j * in_Theta)  # eigh reads one triangle
     L = vectors * np.sqrt(abs(eigenvalues))[:, None]
     G = np.concatenate([L, L.conj()], axis=-1)
-    return quadratic_form(G, (Pi * outer * (1 + noise[1])) @ G)
+    return quadratic_form(G, (Pi * outer * (1 + (in_Pi + in_Pi.mT))) @ G)
+
+
+def _spread(samples: Array) -> Array:
+    """How far the results on the rounded forms are from that on the first."""
+    return np.asarray(abs(samples[1:] - samples[0]).max(axis=0))
+
+
+def _is_constant(W: Stack) -> bool:
+    variances = norms(blocks(W).pm) ** 2
+    return bool(variances[0] <= _spread(variances) <= 1e-12 * norms(W)[0] ** 2)
+
+
+def _moments(W: Stack, theta: Vector) -> LogMoments:
+    if _is_constant(W):
+        return LogMoments(np.outer(half_trace(W), 2 * theta), np.outer(half_trace(W), np.ones_like(theta)))
+    return log_moments(W, 2 * theta)

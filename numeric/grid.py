@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError, LimitError, as_integer
 
 from .gaussian import modified_covariance
-from .kernels.arrays import EPSILON, Array
+from .kernels.arrays import EPSILON, Matrix, Stack, Vector
 from .oscillator import Oscillator
 from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric
 
@@ -23,17 +23,17 @@ MAX_GRID_SIZE = 4096
 _MAX_SERIES_TERMS = 100
 
 
-def midpoints(horizon: float, steps: int) -> Array:
+def midpoints(horizon: float, steps: int) -> Vector:
     """The centres of `steps` equal parts of [0, t]."""
     return (np.arange(as_integer("steps", steps, 1)) + 0.5) * (as_positive("horizon", horizon) / steps)
 
 
-def multipoint_covariance(oscillator: Oscillator, times: ArrayLike) -> Array:
+def multipoint_covariance(oscillator: Oscillator, times: ArrayLike) -> Matrix:
     """The block matrix of S(t_j − t_k): the covariance of X(t₁), …, X(t_N) in the invariant state (43)–(45)."""
     return _block_matrix(oscillator.covariance, as_numbers("times", times))
 
 
-def _block_matrix(kernel: Callable[[Array], Array], times: Array) -> Array:
+def _block_matrix(kernel: Callable[[Vector], Stack], times: Vector) -> Matrix:
     size = len(times) * kernel(np.zeros(1)).shape[-1]
     if size > MAX_GRID_SIZE:
         raise LimitError(
@@ -44,7 +44,7 @@ def _block_matrix(kernel: Callable[[Array], Array], times: Array) -> Array:
     return np.asarray(kernel(lags)[places].swapaxes(1, 2).reshape(size, size))
 
 
-def cyclic_integral(kernels: Sequence[Callable[[Array], Array]], horizon: float, steps: int) -> complex:
+def cyclic_integral(kernels: Sequence[Callable[[Vector], Stack]], horizon: float, steps: int) -> complex:
     """∫ Tr f₁(t₁ − t₂) ⋯ f_r(t_r − t₁) over [0, t]^r, as in (117) and Lemma 6. A kernel maps lags to matrices."""
     times = midpoints(horizon, steps)
     return complex(np.trace(reduce(np.matmul, (_block_matrix(f, times) * (horizon / steps) for f in kernels))))
@@ -67,8 +67,8 @@ def extrapolate(values: ArrayLike) -> tuple[complex, float]:
 class HistoryForm(NamedTuple):
     """The functions of ℧_t(α, β) in (63) at the midpoints: α as a row of N blocks, and β as N × N blocks."""
 
-    alpha: Array
-    beta: Array
+    alpha: Matrix
+    beta: Matrix
 
 
 class TimeGrid:
@@ -81,11 +81,11 @@ class TimeGrid:
         self._Pi = as_symmetric("Pi", Pi, oscillator.n)
         self.S = multipoint_covariance(oscillator, np.append(midpoints(horizon, steps), horizon))
         self.step = horizon / steps
-        self.weight: Array = np.kron(np.diag([self.step] * steps + [0]), self._Pi)
+        self.weight: Matrix = np.kron(np.diag([self.step] * steps + [0]), self._Pi)
         Lambda_Pi, past = self.S.imag @ self.weight / self.step, steps * oscillator.n
         self._past, self._end = Lambda_Pi[:past, :past], Lambda_Pi[past:, :past]  # Λ(σ − τ)Π and Λ(t − τ)Π
 
-    def matrix(self, form: HistoryForm) -> Array:
+    def matrix(self, form: HistoryForm) -> Matrix:
         """The symmetric matrix of ℧_t(α, β), equation (63), in the grid's variables."""
         edge = self.step * form.alpha / 2
         return np.block([[self.step**2 * form.beta, edge.T], [edge, 0 * self._Pi]])
@@ -95,7 +95,7 @@ class TimeGrid:
         half = -2 * form.alpha.T @ self._end - 4 * self.step * form.beta @ self._past
         return HistoryForm(-4 * self.step * form.alpha @ self._past, half + half.T)
 
-    def memory(self, theta: float) -> Array:
+    def memory(self, theta: float) -> Matrix:
         """The matrix of the operator Υ_θ(t) of (78), from the series (81) in (θ/2)Γ_t."""
         half = as_number("theta", theta) / 2
         term = HistoryForm(-8 * self._Pi @ self._end, 0 * self._past)  # (80)

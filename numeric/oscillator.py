@@ -9,20 +9,21 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 from _qumulant.tables import Table, Tabular
 
-from .kernels.arrays import EPSILON, ROUNDING, Array, adjoint, equilibrium_scale
+from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, adjoint, equilibrium_scale
 from .kernels.compensated import compensated_sum, product_terms
-from .kernels.schur import Schur, factorise
+from .kernels.schur import Schur
+from .steady import steady_state
 from .validation import as_array, as_matrix, as_square, as_symmetric
 
 _REALIZABILITY_TOLERANCE = 1e-8
 
 
-def symplectic_form(size: int) -> Array:
+def symplectic_form(size: int) -> Matrix:
     """The matrix [[0, I], [−I, 0]] of even order `size`: J of (11), and twice the default Θ of (6)."""
     return np.eye(size, k=size // 2) - np.eye(size, k=-(size // 2))
 
 
-def split_field(matrix: Array) -> Array:
+def split_field(matrix: Matrix) -> Matrix:
     """matrix · [U₊, U₋] with U± = [I; ∓iI], so that Ω = U₊U₊* and Ωᵀ = U₋U₋*."""
     q, p = np.split(matrix, 2, axis=-1)
     return np.concatenate([q - 1j * p, q + 1j * p], axis=-1)
@@ -40,12 +41,12 @@ class Oscillator(Tabular):
     ([[-1.0, 1.0], [-1.0, -1.0]], [0.5, 0.5])
     """
 
-    R: Array
-    M: Array
-    Theta: Array
-    A: Array = field(repr=False)
-    B: Array = field(repr=False)
-    P: Array = field(repr=False)
+    R: Matrix
+    M: Matrix
+    Theta: Matrix
+    A: Matrix = field(repr=False)
+    B: Matrix = field(repr=False)
+    P: Matrix = field(repr=False)
     _schur: Schur = field(repr=False)
     _from_state_space: bool = field(repr=False)
 
@@ -59,7 +60,7 @@ class Oscillator(Tabular):
         inner, inner_error = compensated_sum([R, *product_terms(M.T, symplectic_form(len(M)) @ M)])
         A, A_error = compensated_sum([*product_terms(2 * Theta, inner), 2 * Theta @ inner_error])
         B = 2 * Theta @ M.T
-        schur, P = factorise(A, A_error, B)
+        schur, P = steady_state(A, A_error, B)
         self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, P=P, _schur=schur, _from_state_space=False)
 
     @classmethod
@@ -69,7 +70,7 @@ class Oscillator(Tabular):
         if len(B) != len(A):
             raise InputError(f"B must have {len(A)} rows to match A, got {B.shape[0]} x {B.shape[1]}")
         _require_even_channels("B", "columns", B.shape[1])
-        schur, P = factorise(A, np.zeros_like(A), B)
+        schur, P = steady_state(A, np.zeros_like(A), B)
         recovered = schur.lyapunov(B @ symplectic_form(B.shape[1]) @ B.T)
         if Theta is None:
             Theta = (recovered - recovered.T) / 2
@@ -106,24 +107,24 @@ class Oscillator(Tabular):
         return len(self.M)
 
     @property
-    def J(self) -> Array:
+    def J(self) -> Matrix:
         """The field's CCR matrix (11)."""
         return symplectic_form(self.m)
 
     @property
-    def Omega(self) -> Array:
+    def Omega(self) -> Matrix:
         """The Ito matrix I + iJ of (10)."""
         return np.eye(self.m) + 1j * self.J
 
     @property
-    def poles(self) -> Array:
+    def poles(self) -> Vector:
         """The eigenvalues of A, slowest first."""
         poles: Array = np.linalg.eigvals(self.A).astype(complex)
         return poles[np.lexsort((-poles.imag, -poles.real))]
 
-    def realizability_residual(self) -> Array:
+    def realizability_residual(self) -> Matrix:
         """The left side AΘ + ΘAᵀ + BJBᵀ of (14), which is zero up to rounding."""
-        residual: Array = self.A @ self.Theta + self.Theta @ self.A.T + self.B @ self.J @ self.B.T
+        residual: Matrix = self.A @ self.Theta + self.Theta @ self.A.T + self.B @ self.J @ self.B.T
         return residual
 
     def propagator(self, time: ArrayLike) -> Array:
@@ -141,7 +142,7 @@ class Oscillator(Tabular):
         """G(iλ) = (iλ − A)⁻¹B of (144), for one frequency or an array of them."""
         frequency, schur = as_array("frequency", frequency), self._schur
         inverses = schur.shifted_inverses(frequency.ravel(), np.zeros(frequency.size), self.m)
-        states, _ = schur.resolve(inverses, np.tile(schur.coordinates(self.B), frequency.size))
+        states = schur.resolve(inverses, np.tile(schur.coordinates(self.B), frequency.size)).states
         G = (schur.scale[:, None] * (schur.Q @ states)).reshape(self.n, *frequency.shape, self.m)
         return np.asarray(np.moveaxis(G, 0, -2))
 
@@ -164,7 +165,7 @@ def _require_even_channels(name: str, axis: str, count: int) -> None:
         raise InputError(f"{name} must have an even number m of {axis}, a q and a p for each field, got {count}")
 
 
-def _as_ccr_matrix(value: ArrayLike, size: int) -> Array:
+def _as_ccr_matrix(value: ArrayLike, size: int) -> Matrix:
     Theta = as_symmetric("Theta", value, size, sign=-1)
     scale = equilibrium_scale(Theta)
     singular_values = np.linalg.svd(Theta / np.outer(scale, scale), compute_uv=False)
@@ -175,12 +176,12 @@ def _as_ccr_matrix(value: ArrayLike, size: int) -> Array:
     return Theta
 
 
-def _require_realizable(Theta: Array, recovered: Array, P: Array, schur: Schur) -> None:
+def _require_realizable(Theta: Matrix, recovered: Matrix, P: Matrix, schur: Schur) -> None:
     """Compare Θ with the solution of (14). The residual of (14) would hide a wrong B behind a fast rotation in A."""
     scale = equilibrium_scale(Theta)
     sizes, deviations = np.outer(scale, scale), np.sqrt(abs(P.diagonal()))
     gap = abs(Theta - recovered)
-    rounding = 64 * EPSILON * (stiffness(schur) * sizes + np.outer(deviations, deviations))
+    rounding = 64 * EPSILON * (schur.stiffness * sizes + np.outer(deviations, deviations))
     if (gap > _REALIZABILITY_TOLERANCE * sizes + rounding).any():
         raise InputError(
             f"A, B and Theta are not physically realizable: Theta differs by {(gap / sizes).max():.2g}, relative, "
@@ -188,12 +189,7 @@ def _require_realizable(Theta: Array, recovered: Array, P: Array, schur: Schur) 
         )
 
 
-def stiffness(schur: Schur) -> float:
-    """The fastest pole over the slowest decay rate."""
-    return float(abs(schur.poles).max() / -schur.poles.real.max())
-
-
-def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -> tuple[Array, Array]:
+def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -> tuple[Matrix, Matrix]:
     """The change in A and B, to first order, when each given entry changes by a standard normal multiple of itself."""
     if oscillator._from_state_space:
         return jitter(oscillator.A, generator), jitter(oscillator.B, generator)
@@ -204,10 +200,10 @@ def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -
     return dA, 2 * (dTheta @ M.T + Theta @ dM.T)
 
 
-def jitter(matrix: Array, generator: np.random.Generator, *, symmetric: bool = False) -> Array:
+def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = False) -> Matrix:
     """Each entry times a standard normal number; the same one on both sides of the diagonal if `symmetric`."""
     factors = generator.standard_normal(matrix.shape)
     if symmetric:
         factors = np.where(np.tri(len(matrix), dtype=bool), factors, factors.T)
-    change: Array = matrix * factors
+    change: Matrix = matrix * factors
     return change

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from _qumulant.tables import Table, Tabular
 
 from .forms.horizon import propagation_error
-from .kernels.arrays import Array
+from .kernels.arrays import Matrix
 from .oscillator import Oscillator
 from .rates import cumulant_rates
 from .results import DEFAULT_RTOL, number_text
@@ -21,8 +21,8 @@ from .validation import as_positive, as_symmetric
 class QuarticTerms(Tabular):
     """T and Q of (97) and (98), and the rates of the mean (94) and of the variance (96)."""
 
-    T: Array
-    Q: Array
+    T: Matrix
+    Q: Matrix
     mean: float
     variance: float
     notes: tuple[str, ...] = ()
@@ -62,14 +62,14 @@ def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float) -> floa
     """var φ(t) of (95), from the invariant state. Where its terms cancel, it comes from `cumulant_rates` instead."""
     Pi, horizon = as_symmetric("Pi", Pi, oscillator.n), as_positive("horizon", horizon, or_zero=True)
     source, size = _source(oscillator, Pi)
-    variance = 4 * float(np.vdot(Pi, propagated_integrals(oscillator, source, horizon)[1]))
-    scale = 4 * np.vdot(abs(Pi), abs(propagated_integrals(oscillator, np.diag(size.diagonal()), horizon)[1]))
+    variance = 4 * float(np.vdot(Pi, propagated_integrals(oscillator, source, horizon).twice))
+    scale = 4 * np.vdot(abs(Pi), abs(propagated_integrals(oscillator, np.diag(size.diagonal()), horizon).twice))
     if _is_accurate(oscillator, variance, scale):
         return variance
     return horizon * float(cumulant_rates(oscillator, Pi, 2, horizon=horizon).values[1])
 
 
-def _source(oscillator: Oscillator, Pi: Array) -> tuple[Array, Array]:
+def _source(oscillator: Oscillator, Pi: Matrix) -> tuple[Matrix, Matrix]:
     """PΠP + ΘΠΘ, and the size of its terms."""
     P, Theta = oscillator.P, oscillator.Theta
     return P @ Pi @ P + Theta @ Pi @ Theta, abs(P) @ abs(Pi) @ abs(P) + abs(Theta) @ abs(Pi) @ abs(Theta)

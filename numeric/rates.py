@@ -12,14 +12,14 @@ from _qumulant.errors import InputError, LimitError, as_integer
 from .forms.horizon import propagation_error, refinements
 from .forms.recurrence import delta_sum_traces, riccati_traces
 from .forms.spectrum import Spectrum
-from .kernels.arrays import EPSILON, Array
-from .kernels.quadrature import align
+from .kernels.arrays import EPSILON, Matrix, Stack
+from .kernels.estimates import ErrorParts, Estimate, Scaled
 from .oscillator import Oscillator
 from .results import DEFAULT_RTOL, Cumulants, cumulants_from_traces
 from .validation import as_horizon, as_positive, as_symmetric
 
 Method: TypeAlias = Literal["recurrence", "delta-sum"]
-Traces: TypeAlias = Callable[[Array, int], tuple[Array, Array]]
+Traces: TypeAlias = Callable[[Stack, int], Scaled]
 
 MAX_ORDER = 1000
 MAX_DELTA_SUM_ORDER = 20
@@ -55,9 +55,7 @@ def cumulant_rates(
                 "Leave out the horizon to get the rate, which long horizons approach."
             )
         Pi = as_symmetric("Pi", Pi, oscillator.n)
-        return cumulants_from_traces(
-            *_over_horizon(oscillator, Pi, order, traces, horizon, rtol), horizon, method, rtol
-        )
+        return cumulants_from_traces(_over_horizon(oscillator, Pi, order, traces, horizon, rtol), horizon, method, rtol)
 
     return spectrum_cumulants(Spectrum(oscillator, Pi), order, method, rtol)
 
@@ -68,8 +66,7 @@ def spectrum_cumulants(spectrum: Spectrum, order: int, method: str, rtol: float)
     if method == "delta-sum":
         _require_affordable(spectrum, order)
     integral = spectrum.integrate(lambda W: traces(W, order), bytes_per_form=48 * (spectrum.form_size**2 + order))
-    error_parts = [integral.truncation, integral.rounding, integral.conditioning]
-    return cumulants_from_traces(integral.values, error_parts, integral.exponents, math.pi, method, rtol)
+    return cumulants_from_traces(integral, math.pi, method, rtol)
 
 
 def checked_method(method: str, order: int) -> tuple[Traces, int]:
@@ -98,20 +95,20 @@ def _require_affordable(spectrum: Spectrum, order: int) -> None:
 
 
 def _over_horizon(
-    oscillator: Oscillator, Pi: Array, order: int, traces: Traces, horizon: float, rtol: float
-) -> tuple[Array, list[Array], Array]:
-    """The traces of φ(t), the parts of their errors, and their exponents."""
+    oscillator: Oscillator, Pi: Matrix, order: int, traces: Traces, horizon: float, rtol: float
+) -> Estimate:
+    """The traces of φ(t)."""
     previous = None
     for forms in refinements(oscillator, Pi, horizon):
-        weights = np.array([weight for weight, _ in forms])
-        mantissas, exponents = map(np.concatenate, zip(*(traces(W, order) for _, W in forms), strict=True))
-        terms, common = align(mantissas * weights[:, None], exponents, axis=0)
+        weights = np.array([form.weight for form in forms])
+        mantissas, exponents = map(np.concatenate, zip(*(traces(form.W, order) for form in forms), strict=True))
+        terms, common = Scaled(mantissas * weights[:, None], exponents).aligned(axis=0)
         values, magnitudes = terms.sum(axis=0), abs(terms).sum(axis=0)
         if previous is not None:
-            change = abs(values - np.ldexp(previous[0], (previous[1] - common).clip(max=512)))
+            change = abs(values - np.ldexp(previous.mantissas, (previous.exponents - common).clip(max=512)))
             rounding = propagation_error(oscillator) * abs(values) + 8 * EPSILON * magnitudes
             rounding *= np.arange(1, order + 1)
             if (change <= np.maximum(rtol / 100 * abs(values), rounding)).all():
                 break
-        previous = values, common
-    return values, [4 * change, rounding, 0 * values], common
+        previous = Scaled(values, common)
+    return Estimate(values, ErrorParts(truncation=4 * change, rounding=rounding, conditioning=0 * values), common)

@@ -4,7 +4,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import mpmath
 import numpy as np
@@ -12,14 +12,17 @@ import numpy as np
 from _qumulant.errors import AccuracyWarning
 from _qumulant.tables import Table, Tabular
 
-from .kernels.arrays import EPSILON, Array
+from .kernels.arrays import EPSILON, Array, Vector
+from .kernels.estimates import ErrorParts, Estimate
+
+Real: TypeAlias = float | mpmath.mpf
 
 DEFAULT_RTOL = 1e-7
-CAUSES = (
-    "the discretisation did not converge",
-    "rounding in the computation limits it",
-    "the result is that sensitive to the rounding of the input matrices",
-)
+_CAUSES = {
+    "truncation": "the discretisation did not converge",
+    "rounding": "rounding in the computation limits it",
+    "conditioning": "the result is that sensitive to the rounding of the input matrices",
+}
 
 
 def warn(notes: Iterable[str]) -> None:
@@ -28,33 +31,34 @@ def warn(notes: Iterable[str]) -> None:
         warnings.warn(note, AccuracyWarning, stacklevel=4)
 
 
-def accuracy_alarm(values: Array, error_parts: Array, rtol: float, place: Callable[[Array], str]) -> list[str]:
+def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callable[[Vector], str]) -> list[str]:
     """A note, if some error exceeds `rtol` of its non-zero value. `place` names the values that a mask selects."""
-    errors = error_parts.sum(axis=0)
+    errors = parts.total
     inaccurate = (values != 0) & (errors > rtol * abs(values))
     if not inaccurate.any():
         return []
     relative = np.divide(errors, abs(values), out=np.zeros_like(errors), where=inaccurate)
     worst = relative.argmax()
+    cause = max(_CAUSES, key=lambda name: getattr(parts, name)[worst])
     return [
         f"The relative error exceeds rtol = {rtol:g} at {place(inaccurate)}, and reaches {relative[worst]:.1e}: "
-        f"{CAUSES[error_parts[:, worst].argmax()]}."
+        f"{_CAUSES[cause]}."
     ]
 
 
-def list_text(values: Array) -> str:
+def list_text(values: Vector) -> str:
     """The first few values, for a message."""
     return ", ".join(f"{value:g}" for value in values[:6]) + (", …" if len(values) > 6 else "")
 
 
-def number_text(value: Any, digits: int = 15) -> str:
+def number_text(value: Real, digits: int = 15) -> str:
     """A double or an `mpmath.mpf` to `digits` significant digits."""
     if isinstance(value, mpmath.mpf):
         return str(mpmath.nstr(value, digits, min_fixed=0, max_fixed=0))
     return f"{value:.{digits}g}"
 
 
-def estimate_text(value: Any, error: Any) -> tuple[str, str]:
+def estimate_text(value: Real, error: Real) -> tuple[str, str]:
     """A value, cut to one digit past those that its error leaves certain, and the error."""
     digits = 15
     if value and error and mpmath.isfinite(value) and mpmath.isfinite(error):
@@ -70,13 +74,13 @@ class Cumulants(Tabular):
     `mpmath.mpf`. A value that is zero within its error is given as 0. `notes` repeats any warning.
     """
 
-    values: Array
-    errors: Array
+    values: Vector
+    errors: Vector
     method: str
     notes: tuple[str, ...] = ()
 
     @property
-    def orders(self) -> Array:
+    def orders(self) -> Vector:
         """1, 2, …, in step with the values."""
         return np.arange(1, len(self.values) + 1)
 
@@ -86,13 +90,11 @@ class Cumulants(Tabular):
         return Table.of(["order", "value", "error"], rows, self.notes)
 
 
-def cumulants_from_traces(
-    traces: Array, error_parts: list[Array], exponents: Array, divisor: float, method: str, rtol: float
-) -> Cumulants:
-    """The cumulants 2^(r−1) (r − 1)! t_r / divisor. `error_parts` has the error of t_r from each of CAUSES."""
-    parts = np.array(error_parts)
-    parts[1] += 4 * EPSILON * abs(traces)
-    errors = parts.sum(axis=0)
+def cumulants_from_traces(estimate: Estimate, divisor: float, method: str, rtol: float) -> Cumulants:
+    """The cumulants 2^(r−1) (r − 1)! t_r / divisor, from an estimate of the traces t_r."""
+    traces, exponents = estimate.values, estimate.exponents
+    parts = estimate.errors.plus_rounding(4 * EPSILON * abs(traces))
+    errors = parts.total
     zero = abs(traces) <= errors
     traces, errors = np.where(zero, 0.0, traces), np.where(zero, errors + abs(traces), errors)
 
@@ -124,7 +126,7 @@ def _expand(mantissas: Array, exponents: Array) -> Array:
     return np.array(exact, dtype=object)
 
 
-def _orders_text(which: Array) -> str:
+def _orders_text(which: Vector) -> str:
     orders = np.flatnonzero(which) + 1
     if len(orders) == 1:
         return f"order {orders[0]}"
@@ -140,10 +142,10 @@ class ExponentialMoments(Tabular):
     Where the moment is infinite the value and slope are inf, and `notes` gives the reason.
     """
 
-    theta: Array
-    values: Array
-    errors: Array
-    slopes: Array
+    theta: Vector
+    values: Vector
+    errors: Vector
+    slopes: Vector
     notes: tuple[str, ...] = ()
 
     def table(self) -> Table:
@@ -154,19 +156,19 @@ class ExponentialMoments(Tabular):
 
 
 def moments_with_alarms(
-    theta: Array,
-    values: Array,
-    slopes: Array,
-    error_parts: Array,
+    theta: Vector,
+    values: Vector,
+    slopes: Vector,
+    parts: ErrorParts,
     rtol: float,
     notes: Iterable[str],
     reason: str = "the exponential moment diverges",
 ) -> ExponentialMoments:
-    """The result for `values` that are NaN where infinite. `error_parts` has a row for each of CAUSES."""
+    """The result for `values` that are NaN where infinite."""
     infinite = np.isnan(values)
-    error_parts = np.where(infinite, 0.0, error_parts)
-    alarms = accuracy_alarm(np.nan_to_num(values), error_parts, rtol, lambda which: f"θ = {list_text(theta[which])}")
+    parts = parts.map(lambda part: np.where(infinite, 0.0, part))
+    alarms = accuracy_alarm(np.nan_to_num(values), parts, rtol, lambda which: f"θ = {list_text(theta[which])}")
     warn(alarms)
     reasons = [f"The value is inf at θ = {list_text(theta[infinite])}: {reason}."] if infinite.any() else []
     values, slopes = np.where(infinite, np.inf, [values + 0.0, slopes])
-    return ExponentialMoments(theta, values, error_parts.sum(axis=0), slopes, (*reasons, *alarms, *notes))
+    return ExponentialMoments(theta, values, parts.total, slopes, (*reasons, *alarms, *notes))

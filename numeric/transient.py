@@ -11,15 +11,22 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
-from .kernels.arrays import Array
+from .kernels.arrays import Array, Matrix, Vector
 from .oscillator import Oscillator
 from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric, require_state
 
 _TAYLOR_TERMS = 14
 
 
-def propagated_integrals(oscillator: Oscillator, N: Array, time: float) -> tuple[Array, Array]:
-    """∫ e^(τA) N e^(τAᵀ) dτ over [0, t], and the same with the weight t − τ.
+class Propagated(NamedTuple):
+    """∫ e^(τA) N e^(τAᵀ) dτ over [0, t], and the integral of that over t, which has the weight t − τ."""
+
+    once: Matrix
+    twice: Matrix
+
+
+def propagated_integrals(oscillator: Oscillator, N: Matrix, time: float) -> Propagated:
+    """The integrals of e^(τA) N e^(τAᵀ).
 
     A short step is doubled. The closed forms, such as (28), would cancel at short times.
     """
@@ -35,12 +42,12 @@ def propagated_integrals(oscillator: Oscillator, N: Array, time: float) -> tuple
         E = oscillator.propagator(step)
         first, second = first + E @ first @ E.T, second + step * first + E @ second @ E.T
         step *= 2
-    return first, second
+    return Propagated(first, second)
 
 
-def gramian(oscillator: Oscillator, time: float) -> Array:
+def gramian(oscillator: Oscillator, time: float) -> Matrix:
     """The finite-horizon controllability Gramian Σ(t) of (27)."""
-    return propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, as_positive("time", time, or_zero=True))[0]
+    return propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, as_positive("time", time, or_zero=True)).once
 
 
 def commutator(oscillator: Oscillator, lag: ArrayLike) -> Array:
@@ -50,13 +57,13 @@ def commutator(oscillator: Oscillator, lag: ArrayLike) -> Array:
 
 def transient_covariance(
     oscillator: Oscillator, t: float, s: float | None = None, *, P0: ArrayLike | None = None
-) -> Array:
+) -> Matrix:
     """cov(X(t), X(s)) of (48), or with no `s` the covariance (49) at time t. Its imaginary part is Λ(t − s)."""
     t = as_positive("t", t, or_zero=True)
     s = t if s is None else as_positive("s", s, or_zero=True)
     E = oscillator.propagator(min(t, s))
     start = E @ _initial_covariance(oscillator, P0) @ E.T + gramian(oscillator, min(t, s)) + 1j * oscillator.Theta
-    forward: Array = oscillator.propagator(abs(t - s)) @ start
+    forward: Matrix = oscillator.propagator(abs(t - s)) @ start
     return forward if t >= s else forward.conj().T
 
 
@@ -98,10 +105,9 @@ def mean_cost(
     """E φ(t) = ∫⟨Π, P(s)⟩ds of (54), for the second moments P(s) of (55)."""
     Pi, horizon = as_symmetric("Pi", Pi, oscillator.n), as_positive("horizon", horizon, or_zero=True)
     centre = _initial_mean(oscillator, mean)
-    initial, _ = propagated_integrals(
-        oscillator, _initial_covariance(oscillator, P0) + np.outer(centre, centre), horizon
-    )
-    _, driven = propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, horizon)
+    moments = _initial_covariance(oscillator, P0) + np.outer(centre, centre)
+    initial = propagated_integrals(oscillator, moments, horizon).once
+    driven = propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, horizon).twice
     return float(np.vdot(Pi, initial + driven))
 
 
@@ -126,7 +132,7 @@ def qef_lower_bounds(
     return LowerBounds(1 + first_order, first_order)
 
 
-def _initial_covariance(oscillator: Oscillator, P0: ArrayLike | None) -> Array:
+def _initial_covariance(oscillator: Oscillator, P0: ArrayLike | None) -> Matrix:
     if P0 is None:
         return oscillator.P
     P0 = as_symmetric("P0", P0, oscillator.n)
@@ -134,7 +140,7 @@ def _initial_covariance(oscillator: Oscillator, P0: ArrayLike | None) -> Array:
     return P0
 
 
-def _initial_mean(oscillator: Oscillator, mean: ArrayLike | None) -> Array:
+def _initial_mean(oscillator: Oscillator, mean: ArrayLike | None) -> Vector:
     vector = np.zeros(oscillator.n) if mean is None else as_numbers("mean", mean)
     if len(vector) != oscillator.n:
         raise InputError(f"mean must have {oscillator.n} entries, one for each system variable, got {len(vector)}")

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
-from .kernels.arrays import EPSILON, ROUNDING, Array, deviations, is_semidefinite
+from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, deviations, is_semidefinite
 
 _RANGE = 1e100  # products of a few entries must stay doubles
 
@@ -39,14 +39,14 @@ def _place(mask: Array) -> str:
     return " at row {}, column {}".format(*np.argwhere(mask)[0] + 1) if mask.ndim == 2 else ""
 
 
-def _rounding_level(matrix: Array) -> Array:
+def _rounding_level(matrix: Matrix) -> Matrix:
     """What rounding may have added to each entry, judged by the largest entries of its row and column."""
     rows, columns = abs(matrix).max(axis=1)[:, None], abs(matrix).max(axis=0)
-    level: Array = ROUNDING * np.sqrt(rows * columns) + 16 * EPSILON * np.maximum(rows, columns)
+    level: Matrix = ROUNDING * np.sqrt(rows * columns) + 16 * EPSILON * np.maximum(rows, columns)
     return level
 
 
-def as_matrix(name: str, value: ArrayLike, *, real: bool = True) -> Array:
+def as_matrix(name: str, value: ArrayLike, *, real: bool = True) -> Matrix:
     """A finite, non-empty matrix."""
     matrix = as_array(name, value, real=real)
     if matrix.ndim != 2 or not matrix.size:
@@ -54,7 +54,7 @@ def as_matrix(name: str, value: ArrayLike, *, real: bool = True) -> Array:
     return matrix
 
 
-def as_square(name: str, value: ArrayLike, size: int | None = None, *, real: bool = True) -> Array:
+def as_square(name: str, value: ArrayLike, size: int | None = None, *, real: bool = True) -> Matrix:
     """A square matrix: of order `size` if given, else of any even order."""
     matrix = as_matrix(name, value, real=real)
     rows, columns = matrix.shape
@@ -67,7 +67,7 @@ def as_square(name: str, value: ArrayLike, size: int | None = None, *, real: boo
     return matrix
 
 
-def as_symmetric(name: str, value: ArrayLike, size: int | None = None, *, sign: int = 1, real: bool = True) -> Array:
+def as_symmetric(name: str, value: ArrayLike, size: int | None = None, *, sign: int = 1, real: bool = True) -> Matrix:
     """A symmetric matrix, antisymmetric if `sign` is −1, or Hermitian if not `real`. Rounding is averaged away."""
     matrix = as_square(name, value, size, real=real)
     mirror = sign * matrix.conj().T
@@ -78,11 +78,11 @@ def as_symmetric(name: str, value: ArrayLike, size: int | None = None, *, sign: 
             dict.fromkeys(f"entry ({a + 1}, {b + 1}) is {matrix[a, b]}" for a, b in [(i, j), (j, i)])
         )
         raise InputError(f"{name} must be {kind}, but {entries}. Correct the entry, or give the {kind} part.")
-    average: Array = (matrix + mirror) / 2
+    average: Matrix = (matrix + mirror) / 2
     return average
 
 
-def as_numbers(name: str, value: ArrayLike) -> Array:
+def as_numbers(name: str, value: ArrayLike) -> Vector:
     """One real number or a list of them, as a vector."""
     vector = np.atleast_1d(as_array(name, value))
     if vector.ndim != 1 or not vector.size:
@@ -111,7 +111,7 @@ def as_horizon(horizon: float | None) -> float | None:
     return None if horizon is None or horizon == math.inf else as_positive("horizon", horizon)
 
 
-def require_state(name: str, S: Array) -> None:
+def require_state(name: str, S: Matrix) -> None:
     """Check the uncertainty principle S ⪰ 0 for a quantum covariance matrix."""
     if not is_semidefinite(S, deviations(S)):
         raise InputError(

@@ -77,6 +77,13 @@ def build_observable(
     return _Frame(modes, ordering, hbar).quadratic("the observable", observable)
 
 
+class _Term(NamedTuple):
+    """A coefficient times a product of ladder operators, with the row vector of each in order."""
+
+    coefficient: sympy.Expr
+    rows: list[sympy.Matrix]
+
+
 class _Frame:
     """Each ladder operator as a row vector ℓ, with the operator equal to ℓX."""
 
@@ -95,10 +102,8 @@ class _Frame:
             self._rows[a], self._rows[Dagger(a)] = ((q + i * p) / sympy.sqrt(2 * hbar) for i in (sympy.I, -sympy.I))
             self.Theta += hbar / 2 * (q.T * p - p.T * q)
 
-    def _terms(
-        self, name: str, operator: Scalar, degrees: tuple[int, ...], remedy: str
-    ) -> list[tuple[sympy.Expr, list[sympy.Matrix]]]:
-        """The coefficient of each term, and the vectors of its operators in order."""
+    def _terms(self, name: str, operator: Scalar, degrees: tuple[int, ...], remedy: str) -> list[_Term]:
+        """The terms of an operator, each of which must have one of `degrees`."""
         terms = []
         for term in sympy.Add.make_args(sympy.expand(exact(name, operator))):
             scalars, factors = term.args_cnc()
@@ -108,13 +113,13 @@ class _Frame:
                     raise InputError(f"{name} holds {base}, which is not a ladder operator of the given modes")
             if term != 0 and (not all(k in (1, 2) for _, k in powers) or sum(k for _, k in powers) not in degrees):
                 raise InputError(f"{name} has the term {term}. {remedy}")
-            terms.append((sympy.Mul(*scalars), [self._rows[base] for base, k in powers for _ in range(k)]))
+            terms.append(_Term(sympy.Mul(*scalars), [self._rows[base] for base, k in powers for _ in range(k)]))
         return terms
 
     def linear(self, operator: Scalar) -> sympy.Matrix:
         """ℓ for an operator linear in the modes."""
         terms = self._terms("a Lindblad operator", operator, (1,), "It must be linear in the ladder operators.")
-        return sum((c * rows[0] for c, rows in terms if rows), 0 * self.Theta.row(0))
+        return sum((term.coefficient * term.rows[0] for term in terms if term.rows), 0 * self.Theta.row(0))
 
     def quadratic(self, name: str, operator: Scalar) -> Observable:
         """A Hermitian quadratic operator, by X Xᵀ = its symmetric part + iΘ."""

@@ -8,7 +8,7 @@ docs/recurrence.md has the derivation.
 from collections.abc import Iterator
 from dataclasses import dataclass
 from math import comb, factorial
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 import sympy
@@ -64,6 +64,21 @@ class _Printer(sympy.StrPrinter):  # type: ignore[misc]
     _print_Integer = _print_Rational
 
 
+class _Cleared(NamedTuple):
+    """A matrix as polynomials over one denominator."""
+
+    matrix: Objects
+    denominator: Polynomial
+
+
+class _Bezout(NamedTuple):
+    """b(s), its mirror image b(−s), and the constant ρ = b(s)p(−s) + b(−s)p(s)."""
+
+    b: Polynomial
+    mirrored: Polynomial
+    rho: Polynomial
+
+
 def exact_rates(
     oscillator: ExactOscillator, Pi: MatrixLike, order: int, *, progress: Progress | None = None
 ) -> ExactRates:
@@ -78,24 +93,24 @@ def exact_rates(
     n, order = oscillator.R.rows, as_integer("order", order, 1)
     require_few_modes(n)
     Pi, B = as_symmetric("Pi", Pi, n), oscillator.B
-    noise = sympy.Matrix.hstack(B * B.T, B * symplectic_form(B.cols) * B.T).expand()
-    ring, cleared = _clear_denominators([oscillator.A, noise, Pi])
-    (A, time_unit), (noise, noise_unit), (Pi, weight_unit) = cleared
-    _require_affordable(ring, A, np.hstack([noise, Pi]), order)
+    diffusion = sympy.Matrix.hstack(B * B.T, B * symplectic_form(B.cols) * B.T).expand()
+    ring, (drift, noise, weight) = _clear_denominators([oscillator.A, diffusion, Pi])
+    _require_affordable(ring, drift.matrix, np.hstack([noise.matrix, weight.matrix]), order)
 
     s = ring(ring.generators[0])
-    coefficients, adjugates = _characteristic_polynomial(ring, A)
+    coefficients, adjugates = _characteristic_polynomial(ring, drift.matrix)
     minors, bezout = _hurwitz_system(ring, coefficients)
-    conditions = _stability_conditions(ring, minors, coefficients[-1], time_unit)
+    conditions = _stability_conditions(ring, minors, coefficients[-1], drift.denominator)
     p = _horner(coefficients, s)
-    left, right = Pi @ _horner(adjugates, as_array([s])), _horner(adjugates, as_array([-s])).T
-    Phi, K = (left @ part @ right for part in np.hsplit(noise, 2))
+    left, right = weight.matrix @ _horner(adjugates, as_array([s])), _horner(adjugates, as_array([-s])).T
+    Phi, K = (left @ part @ right for part in np.hsplit(noise.matrix, 2))
 
     values = []
     for r, numerator in enumerate(_log_determinant_series(ring, Phi, K, order), start=1):
         top, bottom = _line_integral(ring, numerator, p, bezout, r)
-        top *= factorial(r) * 2 ** (r - 1) * time_unit ** (2 * r - 1)
-        values.append(ring.factored_ratio(top, bottom * (noise_unit * weight_unit) ** r, {c.lhs for c in conditions}))
+        top *= factorial(r) * 2 ** (r - 1) * drift.denominator ** (2 * r - 1)
+        bottom *= (noise.denominator * weight.denominator) ** r
+        values.append(ring.factored_ratio(top, bottom, {c.lhs for c in conditions}))
         if progress:
             progress(r, order)
     return ExactRates(tuple(values), conditions)
@@ -107,7 +122,7 @@ def require_few_modes(n: int) -> None:
         raise LimitError(f"exact rates stop at {MAX_VARIABLES // 2} modes, got {n // 2}. Use the method 'recurrence'.")
 
 
-def _clear_denominators(matrices: list[sympy.MatrixBase]) -> tuple[Ring, list[tuple[Objects, Polynomial]]]:
+def _clear_denominators(matrices: list[sympy.MatrixBase]) -> tuple[Ring, list[_Cleared]]:
     """Each matrix as polynomials over one denominator, in a ring whose first variable is s.
 
     Whatever is not rational, such as √2 or cos φ, counts as one more symbol.
@@ -123,7 +138,7 @@ def _clear_denominators(matrices: list[sympy.MatrixBase]) -> tuple[Ring, list[tu
             ring.from_terms({(0, *powers): int(c) for powers, c in polynomial.terms()})
             for polynomial in (*(fraction.numer * (unit // fraction.denom) for fraction in fractions), unit)
         )
-        cleared.append((as_array(scaled, matrix.shape), denominator))
+        cleared.append(_Cleared(as_array(scaled, matrix.shape), denominator))
     return ring, cleared
 
 
@@ -165,8 +180,8 @@ def _horner(coefficients: list[_Element], s: _Element) -> _Element:
     return value
 
 
-def _hurwitz_system(ring: Ring, coefficients: list[Polynomial]) -> tuple[list[Polynomial], tuple[Polynomial, ...]]:
-    """The Hurwitz determinants of p but the last, and b(s), b(−s) and a constant ρ = b(s)p(−s) + b(−s)p(s).
+def _hurwitz_system(ring: Ring, coefficients: list[Polynomial]) -> tuple[list[Polynomial], _Bezout]:
+    """The Hurwitz determinants of p but the last, and the b(s) that makes b(s)p(−s) + b(−s)p(s) constant.
 
     That condition is a linear system in the Hurwitz matrix, which fraction-free elimination solves.
     """
@@ -183,7 +198,9 @@ def _hurwitz_system(ring: Ring, coefficients: list[Polynomial]) -> tuple[list[Po
             minors[-2:-1]
         )
     solution = [*-rows[:, -1], minors[-1]]
-    return minors[1:], (_horner(solution, -s), _horner(solution, s), 2 * minors[-1] * coefficients[-1])
+    return minors[1:], _Bezout(
+        b=_horner(solution, -s), mirrored=_horner(solution, s), rho=2 * minors[-1] * coefficients[-1]
+    )
 
 
 def _not_hurwitz() -> UnstableError:
@@ -220,15 +237,15 @@ def _log_determinant_series(ring: Ring, Phi: Objects, K: Objects, order: int) ->
 
 
 def _line_integral(
-    ring: Ring, numerator: Polynomial, p: Polynomial, bezout: tuple[Polynomial, ...], r: int
+    ring: Ring, numerator: Polynomial, p: Polynomial, bezout: _Bezout, r: int
 ) -> tuple[Polynomial, Polynomial]:
     """(1/2π) ∫ numerator / (p(s)p(−s))^r dλ, as a fraction: the sum of the residues at the roots of p.
 
     With b(s)p(−s) + b(−s)p(s) = ρ, 1/p(−s)^r is b(s)^r / (ρ − b(−s)p)^r, and near those roots only the first r terms
     of its series in p matter.
     """
-    (b, mirrored, rho), modulus = bezout, p**r
-    series = _horner([comb(r + k - 1, k) * rho ** (r - 1 - k) for k in reversed(range(r))], mirrored * p)
-    remainder = numerator * (b**r * series % modulus) % modulus
+    modulus = p**r
+    series = _horner([comb(r + k - 1, k) * bezout.rho ** (r - 1 - k) for k in reversed(range(r))], bezout.mirrored * p)
+    remainder = numerator * (bezout.b**r * series % modulus) % modulus
     leading = remainder // ring(ring.generators[0]) ** (modulus.degrees()[0] - 1)
-    return leading, rho ** (2 * r - 1)
+    return leading, bezout.rho ** (2 * r - 1)

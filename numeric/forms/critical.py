@@ -7,7 +7,7 @@ import numpy as np
 
 from _qumulant.tables import Table, Tabular
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Stack, Vector
 from ..results import estimate_text, number_text
 from .blocks import norms
 from .exponential import Exponential
@@ -72,7 +72,7 @@ def search(spectrum: Spectrum, sign: int) -> CriticalTheta:
     return CriticalTheta(float(sign * best / 2), float(error / 2), float(origin + offset))
 
 
-def _scan(spectrum: Spectrum, sign: int, origins: Array, offsets: Array) -> tuple[Array, float]:
+def _scan(spectrum: Spectrum, sign: int, origins: Vector, offsets: Vector) -> tuple[Vector, float]:
     """The blow-up at each node, or inf where it is well above the least, and the largest x that was searched."""
     step = max(_CHUNK_BYTES // (16 * spectrum.form_size**2), 1)
     chunks = [slice(start, start + step) for start in range(0, len(origins), step)]
@@ -86,20 +86,20 @@ def _scan(spectrum: Spectrum, sign: int, origins: Array, offsets: Array) -> tupl
     return x, ceiling
 
 
-def _blow_ups(W: Array, ceiling: float, floor: float = 0.0, precision: float = _PRECISION) -> Array:
+def _blow_ups(W: Stack, ceiling: float, floor: float = 0.0, precision: float = _PRECISION) -> Vector:
     """The least x = 2θ at which each form's moment is infinite, or inf if that is above `ceiling`.
 
     `floor` is a guess at a lower bound, and is checked.
     """
     result = np.full(len(W), np.inf)
-    at_floor, at_ceiling = np.isnan(Exponential(W).log_moments(np.array([floor, ceiling]))[0]).T
+    at_floor, at_ceiling = Exponential(W).log_moments(np.array([floor, ceiling])).infinite.T
     if at_ceiling.any():
         exponential, pieces = Exponential(W[at_ceiling]), 8 if W.size < 4096 else 2
         low = np.maximum(np.where(at_floor[at_ceiling], 0.0, floor), 0.5 / exponential.norms)
         ratio = ceiling / low
         while ratio.max() > 1 + precision:
             ratio = ratio ** (1 / pieces)
-            finite = ~np.isnan(exponential.log_moments(low[:, None] * ratio[:, None] ** np.arange(1, pieces))[0])
+            finite = ~exponential.log_moments(low[:, None] * ratio[:, None] ** np.arange(1, pieces)).infinite
             low = low * ratio ** finite.cumprod(axis=1).sum(axis=1)
         result[at_ceiling] = low * ratio
     return result

@@ -5,34 +5,50 @@ is (x · ½ Tr W + g) / 2. It is finite at 2x exactly when it is at x and ‖Z(x
 value comes from past a zero of the determinant. docs/functional.md has the derivation.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
-from ..kernels.arrays import Array, adjoint
+from ..kernels.arrays import Array, Matrix, Stack, Vector, adjoint
 from .blocks import blocks, half_trace, norms, product
 
 _FIRST_STEP = 0.25  # x‖W‖ for the Taylor series; the moment is finite below ln 2
 _TERMS = 12
+_LEAST_NORM = 1e-290  # a form that vanishes is divided by this
 _CHUNK_BYTES = 1 << 21
 
 
-def log_moments(W: Array, x: Array) -> tuple[Array, Array]:
+class LogMoments(NamedTuple):
+    """x · ½ Tr W + g(x) and its derivative in x, with a row for each W and a column for each x."""
+
+    values: Matrix
+    slopes: Matrix
+
+    @property
+    def infinite(self) -> Matrix:
+        """Where the moment is infinite. There the values and slopes are NaN, which any sum of them keeps."""
+        return np.asarray(np.isnan(self.values))
+
+
+def log_moments(W: Stack, x: Vector) -> LogMoments:
     """`Exponential.log_moments` for any number of forms and a vector of x, in bounded memory."""
     columns = max(_CHUNK_BYTES // W[0].nbytes, 1)
     rows = max(columns // max(len(x), _TERMS), 1)
-    results = np.empty((2, len(W), len(x)))
+    result = LogMoments(np.empty((len(W), len(x))), np.empty((len(W), len(x))))
     for i in range(0, len(W), rows):
         exponential = Exponential(W[i : i + rows])
         for j in range(0, len(x), columns):
-            results[:, i : i + rows, j : j + columns] = exponential.log_moments(x[j : j + columns])
-    return results[0], results[1]
+            place = slice(i, i + rows), slice(j, j + columns)
+            result.values[place], result.slopes[place] = exponential.log_moments(x[j : j + columns])
+    return result
 
 
 class Exponential:
     """The Taylor coefficients of e^(xσW) for a stack of forms W, which serve every x."""
 
-    def __init__(self, W: Array) -> None:
+    def __init__(self, W: Stack) -> None:
         self._W = W
-        self.norms = norms(W).clip(min=1e-290)
+        self.norms = norms(W).clip(min=_LEAST_NORM)
         h = W.shape[-1] // 2
         generator = W * np.repeat([1, -1], h)[:, None] / self.norms[:, None, None]
         terms = np.empty((len(W), _TERMS, 2 * h, 2 * h), dtype=complex)
@@ -41,28 +57,25 @@ class Exponential:
             terms[:, k] = product(terms[:, k - 1], generator) / (k + 1)
         self._terms = terms.reshape(len(W), _TERMS, -1).view(float)
 
-    def log_moments(self, x: Array) -> tuple[Array, Array]:
-        """x · ½ Tr W + g(x) and its derivative in x, with a row for each W. Both are NaN where the moment is infinite.
-
-        `x` is a vector for all the forms, or has a row for each.
-        """
+    def log_moments(self, x: Array) -> LogMoments:
+        """The moments at `x`, which is a vector for all the forms, or has a row for each."""
         size = self._W.shape[-1]
         reach = x * self.norms[:, None]
         doublings = np.frexp(reach / _FIRST_STEP)[1].clip(min=0)
         step = np.ldexp(reach, -doublings)
         powers = np.cumprod(np.broadcast_to(step[..., None], (*step.shape, _TERMS)), axis=-1)
         change = (powers @ self._terms).view(complex).reshape(-1, size, size)  # E − I
-        _, _, W_mp, W_mm = blocks(self._W)
-        linear = step * (np.einsum("nii->n", W_mm).real / self.norms)[:, None]
+        W = blocks(self._W)
+        linear = step * (np.einsum("nii->n", W.mm).real / self.norms)[:, None]
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
             g, Z = _double(change, linear.ravel(), doublings.ravel())
             g = np.where(np.isfinite(g), g, np.nan).reshape(step.shape)
-            slope = np.einsum("nij,nkji->nk", W_mp, Z.reshape(*step.shape, *Z.shape[1:])).real
+            slope = np.einsum("nij,nkji->nk", W.mp, Z.reshape(*step.shape, *Z.shape[1:])).real
         mean = half_trace(self._W)[:, None]
-        return x * mean + g, np.where(np.isnan(g), np.nan, mean + slope)
+        return LogMoments(x * mean + g, np.where(np.isnan(g), np.nan, mean + slope))
 
 
-def _double(change: Array, linear: Array, doublings: Array) -> tuple[Array, Array]:
+def _double(change: Stack, linear: Vector, doublings: Vector) -> tuple[Vector, Stack]:
     """g and Z after the given numbers of doublings, from E − I and x Tr W₋₋ at the first step.
 
     The state is Z, V = E₋₋⁻¹ and the Schur complement C = E₊₊ − E₊₋E₋₋⁻¹E₋₊. A small W₊₋ keeps its relative accuracy
@@ -90,7 +103,7 @@ def _double(change: Array, linear: Array, doublings: Array) -> tuple[Array, Arra
     return g[restore], Z[restore]
 
 
-def _invert_complement(N: Array) -> tuple[Array, Array]:
+def _invert_complement(N: Stack) -> tuple[Stack, Vector]:
     """(I − N)⁻¹ and ln det(I − N) for a stack of Hermitian N. The latter is NaN unless I − N is positive definite.
 
     Block elimination on N itself keeps the logarithm accurate for small N, and one indefinite matrix spoils no other.

@@ -14,15 +14,22 @@ import numpy as np
 
 from _qumulant.errors import LimitError
 
-from ..kernels.arrays import EPSILON, Array, adjoint
+from ..kernels.arrays import EPSILON, Matrix, Stack, adjoint
 from ..kernels.schur import Schur
-from ..oscillator import Oscillator, input_perturbation, jitter, split_field, stiffness
+from ..oscillator import Oscillator, input_perturbation, jitter, split_field
 from .spectrum import INPUT_NOISE
 
 MAX_VARIABLES = 24
 _FIRST_STEP_BITS = 48  # the first stretch is so short that X is constant over it to rounding
 _THRESHOLDS = (1e-6, 1e-8, 1e-10, 1e-12)
 _MAX_MODES = 400
+
+
+class WeightedForm(NamedTuple):
+    """A form W, as a stack of one, and how often it counts."""
+
+    weight: float
+    W: Stack
 
 
 class _Stretch(NamedTuple):
@@ -32,17 +39,17 @@ class _Stretch(NamedTuple):
     and L, which is G at the end.
     """
 
-    Q: Array
-    C: Array
-    W_pp: Array
-    W_pm: Array
-    L: Array
+    Q: Matrix
+    C: Matrix
+    W_pp: Matrix
+    W_pm: Matrix
+    L: Matrix
 
-    def form(self) -> Array:
+    def form(self) -> Stack:
         """W for X₀ = 0, as a stack of one."""
         return np.block([[self.W_pp, self.W_pm], [adjoint(self.W_pm), self.W_pp.conj()]])[None]
 
-    def then(self, later: "_Stretch", propagator: Array) -> "_Stretch":
+    def then(self, later: "_Stretch", propagator: Matrix) -> "_Stretch":
         """This stretch, over which e^(sA) reaches `propagator`, followed by `later` over the same length."""
         L_adjoint, Q_L = adjoint(self.L), later.Q @ self.L
         cross_pp, cross_pm = L_adjoint @ later.C, L_adjoint @ later.C.conj()
@@ -54,25 +61,26 @@ class _Stretch(NamedTuple):
             L=np.hstack([propagator @ self.L, later.L]),
         )
 
-    def restricted(self, basis: Array) -> "_Stretch":
+    def restricted(self, basis: Matrix) -> "_Stretch":
         """The same stretch with only the modes spanned by the orthonormal `basis`."""
         left = adjoint(basis)
         return _Stretch(self.Q, self.C @ basis, left @ self.W_pp @ basis, left @ self.W_pm @ left.T, self.L @ basis)
 
 
-def _source(L: Array, Q: Array) -> _Stretch:
+def _source(L: Matrix, Q: Matrix) -> _Stretch:
     """A stretch in which the modes only reach X at its end."""
     empty = np.zeros((L.shape[1], L.shape[1]), dtype=complex)
     return _Stretch(Q, np.zeros_like(L), empty, empty, L)
 
 
-def _reachable_modes(stretch: _Stretch, gain: float, threshold: float) -> Array:
+def _reachable_modes(stretch: _Stretch, gain: float, threshold: float) -> Matrix:
     """A basis of the modes that W reaches from the two ends with a weight above `threshold`, by block Arnoldi."""
     basis = front = np.linalg.qr(adjoint(np.vstack([stretch.C, stretch.L]))).Q
-    sizes = np.array([np.linalg.norm(W, 2) for W in (stretch.W_pp, stretch.W_pm)])
+    blocks = stretch.W_pp, stretch.W_pm
+    sizes = np.array([np.linalg.norm(W, 2) for W in blocks])
     # One block may be all rounding, as W₊₋ is in a passive system. Scaled up, that would reach every mode.
     sizes = sizes.clip(min=64 * EPSILON * sizes.max() / threshold or 1)
-    W_pp, W_pm = stretch.W_pp * gain / sizes[0], stretch.W_pm * gain / sizes[1]
+    W_pp, W_pm = (W * gain / size for W, size in zip(blocks, sizes, strict=True))
     while front.size and basis.shape[1] < min(len(basis), _MAX_MODES):
         reached = np.hstack([W_pp @ front, W_pm @ front.conj()])
         vectors, weights, _ = np.linalg.svd(reached - basis @ (adjoint(basis) @ reached), full_matrices=False)
@@ -83,8 +91,8 @@ def _reachable_modes(stretch: _Stretch, gain: float, threshold: float) -> Array:
 
 
 def _weighted_forms(
-    schur: Schur, A: Array, B: Array, Pi: Array, horizon: float, threshold: float
-) -> list[tuple[float, Array]]:
+    schur: Schur, A: Matrix, B: Matrix, Pi: Matrix, horizon: float, threshold: float
+) -> list[WeightedForm]:
     """Forms W_k and weights w_k such that any cumulant of φ(t), or ln Ξ_θ(t), is Σ w_k times that of W_k."""
     quick = min(horizon, 1 / np.linalg.norm(A, 2))
     doublings = math.ceil(math.log2(horizon / quick)) + _FIRST_STEP_BITS
@@ -97,7 +105,7 @@ def _weighted_forms(
         basis = _reachable_modes(stretch, min(length / quick, 1) ** 2, threshold)
         if basis.shape[1] < len(basis):
             whole, stretch = stretch, stretch.restricted(basis)
-            forms += [(2.0**remaining, whole.form()), (-(2.0**remaining), stretch.form())]
+            forms += [WeightedForm(2.0**remaining, whole.form()), WeightedForm(-(2.0**remaining), stretch.form())]
 
     # The invariant state is the field of all earlier time. Its factor L is doubled too, as P + iΘ would lose the
     # occupation of a nearly pure state to rounding.
@@ -106,10 +114,10 @@ def _weighted_forms(
         L = adjoint(np.linalg.qr(adjoint(np.hstack([propagator @ L, L]))).R)
         length *= 2
         propagator = schur.propagator(A, np.array(length))
-    return [*forms, (1.0, _source(L, 0 * Pi).then(stretch, np.eye(len(A))).form())]
+    return [*forms, WeightedForm(1.0, _source(L, 0 * Pi).then(stretch, np.eye(len(A))).form())]
 
 
-def refinements(oscillator: Oscillator, Pi: Array, horizon: float) -> Iterator[list[tuple[float, Array]]]:
+def refinements(oscillator: Oscillator, Pi: Matrix, horizon: float) -> Iterator[list[WeightedForm]]:
     """Ever more accurate weighted forms for φ(t). Every other one has its input perturbed, to show the conditioning."""
     if oscillator.n > MAX_VARIABLES:
         raise LimitError(
@@ -130,5 +138,5 @@ def refinements(oscillator: Oscillator, Pi: Array, horizon: float) -> Iterator[l
 
 def propagation_error(oscillator: Oscillator) -> float:
     """The relative error of e^(sA), whose phases lose a unit of rounding a radian while the system remembers."""
-    radians = stiffness(oscillator._schur)
+    radians = oscillator._schur.stiffness
     return EPSILON * (radians + 8 * min(radians, 1e4) + 128)

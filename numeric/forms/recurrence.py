@@ -1,6 +1,6 @@
 """The cumulants of a quadratic form, in two ways: by the Riccati recurrence, and by the paper's sum over words.
 
-Both return t₁, …, t_r for each W of a stack, as mantissas and exponents of two. The r-th cumulant of the form is
+Both return a row t₁, …, t_r for each W of a stack. The r-th cumulant of the form is
 2^(r−1) (r − 1)! t_r. docs/recurrence.md has the derivation.
 """
 
@@ -11,14 +11,15 @@ import numpy as np
 
 from combinat import delta_table
 
-from ..kernels.arrays import Array
+from ..kernels.arrays import Matrix, Stack, Vector
+from ..kernels.estimates import Scaled
 from .blocks import blocks, half_trace, normalise, product
 
 _RESCALE_EVERY = 32
 _CHUNK_BYTES = 1 << 23
 
 
-def riccati_traces(W: Array, order: int) -> tuple[Array, Array]:
+def riccati_traces(W: Stack, order: int) -> Scaled:
     """t_r = Tr W₋₊Z_(r−1), where Z = Σ Z_k x^k solves Z' = W₊₋ + W₊₊Z + ZW₋₋ + ZW₋₊Z from Z(0) = 0.
 
     Takes r²/2 products of h × h matrices.
@@ -26,10 +27,10 @@ def riccati_traces(W: Array, order: int) -> tuple[Array, Array]:
     step = max(_CHUNK_BYTES // (8 * order * W.shape[-1] ** 2), 64 if W.shape[-1] <= 16 else 1)
     parts = [_riccati_chunk(W[start : start + step], order) for start in range(0, len(W), step)]
     traces, scales = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
-    return traces, scales[:, None] * np.arange(1, order + 1)
+    return Scaled(traces, scales[:, None] * np.arange(1, order + 1))
 
 
-def _riccati_chunk(W: Array, order: int) -> tuple[Array, Array]:
+def _riccati_chunk(W: Stack, order: int) -> tuple[Matrix, Vector]:
     """The traces of W / 2^e, and e, which is adjusted on the way so that the Z_k stay near 1."""
     W, scales = normalise(W)
     count, h = len(W), W.shape[-1] // 2
@@ -39,7 +40,7 @@ def _riccati_chunk(W: Array, order: int) -> tuple[Array, Array]:
     Z = np.zeros((count, h, order, h), dtype=complex)
     Y = np.zeros((count, order, h, h), dtype=complex)
     Z_row, Y_column = Z.reshape(count, h, -1), Y.reshape(count, -1, h)
-    _, latest, _, Y[:, -1] = blocks(W)
+    latest, Y[:, -1] = blocks(W).pm, blocks(W).mm
     left_blocks = W[..., :h].copy()
     for k in range(1, order):
         Z[:, :, k] = latest
@@ -62,7 +63,7 @@ def _riccati_chunk(W: Array, order: int) -> tuple[Array, Array]:
     return traces, scales
 
 
-def delta_sum_traces(W: Array, order: int) -> tuple[Array, Array]:
+def delta_sum_traces(W: Stack, order: int) -> Scaled:
     """t_r = Σ Δ_{r,γ} Tr(a · word of γ · b) / (r − 1)!, as in (146), with the exact coefficients of `combinat`.
 
     The letters a and b are the upper and lower halves of W. Their words have the traces of the words in ΠD and ΠD^[1].
@@ -71,10 +72,10 @@ def delta_sum_traces(W: Array, order: int) -> tuple[Array, Array]:
     step = max(4 * _CHUNK_BYTES // (W[0].nbytes << (order // 2)), 1)
     W, scales = normalise(W)
     traces = np.concatenate([_delta_sum_chunk(W[start : start + step], order) for start in range(0, len(W), step)])
-    return traces, scales[:, None] * np.arange(1, order + 1)
+    return Scaled(traces, scales[:, None] * np.arange(1, order + 1))
 
 
-def _delta_sum_chunk(W: Array, order: int) -> Array:
+def _delta_sum_chunk(W: Stack, order: int) -> Matrix:
     count, size = W.shape[:2]
     upper = np.arange(size)[:, None] < size // 2
     letters = np.stack([W * upper, W * ~upper])
@@ -91,5 +92,5 @@ def _delta_sum_chunk(W: Array, order: int) -> Array:
 
 
 @cache
-def _weights(r: int) -> Array:
+def _weights(r: int) -> Vector:
     return np.asarray(delta_table(r, dtype=np.int64) / float(factorial(r - 1)))

@@ -6,12 +6,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
+"""An array of any shape."""
+Vector: TypeAlias = NDArray[Any]
+"""An array with one axis."""
+Matrix: TypeAlias = NDArray[Any]
+"""An array with two axes."""
+Stack: TypeAlias = NDArray[Any]
+"""Matrices of one shape, along a first axis. What that axis counts is stated where the stack is made."""
 
 EPSILON = float(np.finfo(float).eps)
 ROUNDING = 1e-12  # a relative defect this small is put down to rounding
 
 
-def equilibrium_scale(matrix: Array) -> Array:
+def equilibrium_scale(matrix: Matrix) -> Vector:
     """The d for which each non-zero row of the (anti)symmetric `matrix` / (d dᵀ) has its largest entry near 1."""
     scale = np.ones(len(matrix))
     for _ in range(40):
@@ -23,23 +30,23 @@ def equilibrium_scale(matrix: Array) -> Array:
     return scale
 
 
-def is_semidefinite(matrix: Array, scale: Array) -> bool:
+def is_semidefinite(matrix: Matrix, scale: Vector) -> bool:
     """Whether a Hermitian matrix is positive semi-definite, up to rounding in `matrix` / (scale scaleᵀ)."""
     eigenvalues = np.linalg.eigvalsh(matrix / np.outer(scale, scale))
     return bool(eigenvalues[0] >= -ROUNDING * abs(eigenvalues).max())
 
 
-def deviations(covariance: Array) -> Array:
+def deviations(covariance: Matrix) -> Vector:
     """The square roots of the diagonal, with 1 in place of any that is not positive."""
     variances = covariance.diagonal().real
     return np.sqrt(np.where(variances > 0, variances, 1.0))
 
 
-def semidefinite_factor(matrix: Array, scale: Array) -> Array:
+def semidefinite_factor(matrix: Matrix, scale: Vector) -> Matrix:
     """L of full column rank with LL* = `matrix`. What is rounding in `matrix` / (scale scaleᵀ) is dropped."""
     eigenvalues, vectors = np.linalg.eigh(matrix / np.outer(scale, scale))
     kept = eigenvalues > 4 * EPSILON * eigenvalues[-1]
-    factor: Array = scale[:, None] * vectors[:, kept] * np.sqrt(eigenvalues[kept])
+    factor: Matrix = scale[:, None] * vectors[:, kept] * np.sqrt(eigenvalues[kept])
     return factor
 
 

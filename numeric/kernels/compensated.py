@@ -1,17 +1,17 @@
 """Matrix products and sums to about 28 digits, from ordinary BLAS calls.
 
-A resonance of quality factor Q loses Q units of rounding in A and in its Schur form. Both are therefore kept with
-their rounding errors, which these functions find.
+A resonance of quality factor Q loses Q units of rounding in its matrix and in the Schur form of that. Both are
+therefore kept with their rounding errors, which these functions find.
 """
 
 from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Matrix
 
 
-def product_terms(left: Array, right: Array) -> list[Array]:
+def product_terms(left: Matrix, right: Matrix) -> list[Matrix]:
     """Matrices whose exact sum is `left @ right`, to a normwise error near 1e-28.
 
     Each factor is cut into slices so short that their products round nothing.
@@ -26,19 +26,19 @@ def product_terms(left: Array, right: Array) -> list[Array]:
     return [left1 @ right1, left1 @ right2, left2 @ right1, left1 @ right3 + left2 @ right_rest + left3 @ right]
 
 
-def _exponents(matrix: Array, axis: int) -> Array:
-    exponents: Array = np.frexp(abs(matrix).max(axis=axis, keepdims=True))[1]
+def _exponents(matrix: Matrix, axis: int) -> Matrix:
+    exponents: Matrix = np.frexp(abs(matrix).max(axis=axis, keepdims=True))[1]
     return exponents
 
 
-def _split(matrix: Array, bits: int, axis: int) -> tuple[Array, Array]:
+def _split(matrix: Matrix, bits: int, axis: int) -> tuple[Matrix, Matrix]:
     """The leading `bits` bits of each row or column, and the rest."""
     shift = np.ldexp(1.5, _exponents(matrix, axis) + 52 - bits) * (1 + 1j if np.iscomplexobj(matrix) else 1)
     leading = (matrix + shift) - shift
     return leading, matrix - leading
 
 
-def compensated_sum(terms: Iterable[Array]) -> tuple[Array, Array]:
+def compensated_sum(terms: Iterable[Matrix]) -> tuple[Matrix, Matrix]:
     """The rounded sum of the terms, and what rounding took from it."""
     total, *others = terms
     lost = np.zeros_like(total)
@@ -48,7 +48,7 @@ def compensated_sum(terms: Iterable[Array]) -> tuple[Array, Array]:
     return _two_sum(total, lost)
 
 
-def _two_sum(first: Array, second: Array) -> tuple[Array, Array]:
+def _two_sum(first: Matrix, second: Matrix) -> tuple[Matrix, Matrix]:
     total = first + second
     part = total - first
     return total, (first - (total - part)) + (second - part)

@@ -5,27 +5,34 @@ already short compared with its distance from every pole. Many integrands share 
 mantissa times a power of two, so none overflows.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
 
-from .arrays import EPSILON, Array
+from .arrays import EPSILON, Array, Matrix, Vector
+from .estimates import ErrorParts, Estimate, Scaled
 
 FINE, COARSE = 32, 8  # nodes in a panel: for the value, and for the probes of its error
 _ELLIPSE = 1.7  # the least sum of a pole's distances from a panel's ends, in panel widths
 _MAX_ROUNDS = 48
-_ZERO_EXPONENT = -(1 << 28)
 
 
-def gauss_rule(count: int) -> tuple[Array, Array]:
-    """The Gauss–Legendre nodes and weights on [0, 1]."""
+class Rule(NamedTuple):
+    """A quadrature rule on [0, 1]."""
+
+    points: Vector
+    weights: Vector
+
+
+def gauss_rule(count: int) -> Rule:
+    """The Gauss–Legendre rule."""
     nodes, weights = legendre.leggauss(count)
-    return (nodes + 1) / 2, weights / 2
+    return Rule((nodes + 1) / 2, weights / 2)
 
 
-def legendre_transform(count: int) -> Array:
+def legendre_transform(count: int) -> Matrix:
     """The matrix that takes values at the nodes of `gauss_rule(count)` to Legendre coefficients."""
     return np.linalg.inv(legendre.legvander(legendre.leggauss(count)[0], count - 1))
 
@@ -37,13 +44,13 @@ _LAST_COEFFICIENTS = legendre_transform(FINE)[-2:]
 class Nodes(NamedTuple):
     """Frequencies, a row for each panel. λ = origin + offset is left unsummed, to keep its digits in a narrow peak."""
 
-    origins: Array
-    offsets: Array
-    jacobians: Array
-    weights: Array
+    origins: Matrix
+    offsets: Matrix
+    jacobians: Matrix
+    weights: Vector
 
     @property
-    def points(self) -> Array:
+    def points(self) -> Vector:
         """λ, rounded, as a vector."""
         points: Array = (self.origins + self.offsets).ravel()
         return points
@@ -52,11 +59,11 @@ class Nodes(NamedTuple):
 class Mesh(NamedTuple):
     """Panels low ≤ s ≤ high. λ is s where s ≥ 0, and cutoff / |s| where −1 ≤ s < 0, which maps the tail."""
 
-    low: Array
-    high: Array
+    low: Vector
+    high: Vector
     cutoff: float
 
-    def nodes(self, rule: tuple[Array, Array] = _FINE_RULE) -> Nodes:
+    def nodes(self, rule: Rule = _FINE_RULE) -> Nodes:
         """The nodes of a rule on every panel."""
         points, weights = rule
         low, width = self.low[:, None], (self.high - self.low)[:, None]
@@ -73,14 +80,18 @@ class Mesh(NamedTuple):
         """Some of the panels."""
         return Mesh(self.low[which], self.high[which], self.cutoff)
 
+    def joined(self, other: "Mesh") -> "Mesh":
+        """These panels, and then the other's."""
+        return Mesh(np.concatenate([self.low, other.low]), np.concatenate([self.high, other.high]), self.cutoff)
+
     def bisect(self) -> "Mesh":
         """Both halves of every panel."""
         middle = (self.low + self.high) / 2
         return Mesh(np.concatenate([self.low, middle]), np.concatenate([middle, self.high]), self.cutoff)
 
 
-def graded_mesh(poles: Array) -> Mesh:
-    """Panels, each as wide as the eigenvalues `poles` of A allow. An eigenvalue μ is a pole at λ = −iμ."""
+def graded_mesh(poles: Vector) -> Mesh:
+    """Panels as wide as the eigenvalues `poles` of a stable matrix allow. An eigenvalue μ is a pole at λ = −iμ."""
     centres, widths = abs(poles.imag), poles.real
     cutoff = 2 * abs(poles).max()
     edges = [0.0]
@@ -90,8 +101,8 @@ def graded_mesh(poles: Array) -> Mesh:
     return Mesh(np.array([-1.0, *edges[:-1]]), np.array([0.0, *edges[1:]]), edges[-1])
 
 
-Sampler: TypeAlias = Callable[[Nodes, Nodes], tuple[Array, Array]]
-"""Takes the fine and the coarse nodes. Returns mantissas and exponents, indexed by panel, sample and integrand.
+Sampler: TypeAlias = Callable[[Nodes, Nodes], Scaled]
+"""Takes the fine and the coarse nodes. Returns samples indexed by panel, sample and integrand.
 
 A panel's samples are its FINE values and then groups of COARSE: the values, the values with fresh rounding noise at
 each node, and any number of groups in which the problem's data are changed by a fixed random amount.
@@ -99,88 +110,78 @@ each node, and any number of groups in which the problem's data are changed by a
 
 
 class Integral(NamedTuple):
-    """Integrals and the three parts of their errors, all in units of 2^exponents, and the final panels."""
+    """An estimate for each integrand, and the final panels."""
 
-    values: Array
-    truncation: Array
-    rounding: Array
-    conditioning: Array
-    exponents: Array
+    estimate: Estimate
     mesh: Mesh
 
-    @property
-    def errors(self) -> Array:
-        """The whole error estimate."""
-        errors: Array = self.truncation + self.rounding + self.conditioning
-        return errors
 
-    def as_doubles(self) -> tuple[Array, Array]:
-        """The values, and a row for each part of their errors, with the exponents applied."""
-        values, *parts = np.ldexp([self.values, self.truncation, self.rounding, self.conditioning], self.exponents)
-        return values, np.array(parts)
+class _PanelSums(NamedTuple):
+    """Indexed by panel and integrand, in units of 2^exponents. `shifts` has the probes on an axis between those."""
+
+    values: Matrix
+    magnitudes: Matrix
+    truncation: Matrix
+    rounding: Matrix
+    shifts: Array
+    exponents: Matrix
+
+    def in_units(self, exponents: Vector) -> "_PanelSums":
+        """The same sums with one exponent for all panels."""
+        change = self.exponents - exponents
+        sums = (np.ldexp(part, change) for part in (self.values, self.magnitudes, self.truncation, self.rounding))
+        return _PanelSums._make([*sums, np.ldexp(self.shifts, change[:, None]), self.exponents - change])
 
 
-def integrate(sample: Sampler, mesh: Mesh, rtol: float, panels_at_once: int, max_splits: int = 4000) -> Integral:
+def integrate(sample: Sampler, mesh: Mesh, rtol: float, panels_at_once: int, max_splits: int) -> Integral:
     """Bisect panels until, in each, every integrand's truncation error is below `rtol` of its total or is noise."""
-    sums, exponents = _sum_panels(sample, mesh, panels_at_once)
-    splits = 0
+    panels, splits = _joined(_sum_panels(sample, mesh, panels_at_once)), 0
     for remaining in reversed(range(_MAX_ROUNDS)):
-        common = exponents.max(axis=0)
-        aligned = np.ldexp(sums, (exponents - common)[:, None])
-        values, magnitudes, truncation, rounding = aligned[:, :4].swapaxes(0, 1)
-        noise = 2 * rounding + 32 * EPSILON * magnitudes
-        rough = (truncation > np.maximum(rtol * magnitudes.sum(axis=0), noise)).any(axis=1)
+        exponents = panels.exponents.max(axis=0)
+        sums = panels.in_units(exponents)
+        noise = 2 * sums.rounding + 32 * EPSILON * sums.magnitudes
+        rough = (sums.truncation > np.maximum(rtol * sums.magnitudes.sum(axis=0), noise)).any(axis=1)
         splits += rough.sum()
         if not (rough.any() and remaining and splits <= max_splits):
             break
-        kept, halves = mesh.select(~rough), mesh.select(rough).bisect()
-        new_sums, new_exponents = _sum_panels(sample, halves, panels_at_once)
-        sums, exponents = np.concatenate([sums[~rough], new_sums]), np.concatenate([exponents[~rough], new_exponents])
-        mesh = Mesh(np.concatenate([kept.low, halves.low]), np.concatenate([kept.high, halves.high]), mesh.cutoff)
-    shifts = aligned[:, 4:].sum(axis=0)
-    return Integral(
-        values=values.sum(axis=0),
-        truncation=truncation.sum(axis=0),
-        rounding=(rounding + 8 * EPSILON * magnitudes).sum(axis=0),
+        kept, halves = _PanelSums._make(part[~rough] for part in panels), mesh.select(rough).bisect()
+        panels, mesh = _joined([kept, *_sum_panels(sample, halves, panels_at_once)]), mesh.select(~rough).joined(halves)
+    shifts = sums.shifts.sum(axis=0)
+    errors = ErrorParts(
+        truncation=sums.truncation.sum(axis=0),
+        rounding=(sums.rounding + 8 * EPSILON * sums.magnitudes).sum(axis=0),
         conditioning=np.hypot.reduce(shifts, axis=0, initial=0) / np.sqrt(max(len(shifts), 1)),
-        exponents=common,
-        mesh=mesh,
     )
+    return Integral(Estimate(sums.values.sum(axis=0), errors, exponents), mesh)
 
 
-def integrate_function(function: Callable[[Array], Array], mesh: Mesh, rtol: float, max_splits: int) -> Integral:
+def integrate_function(function: Callable[[Vector], Vector], mesh: Mesh, rtol: float, max_splits: int) -> Integral:
     """`integrate` for one function of a vector of points, with no probes of its rounding."""
 
-    def sample(fine: Nodes, _: Nodes) -> tuple[Array, Array]:
-        values = np.pad(function(fine.points).reshape(-1, FINE), [(0, 0), (0, 2 * COARSE)])[..., None]
-        return values, np.zeros(values.shape, dtype=int)
+    def sample(fine: Nodes, _: Nodes) -> Scaled:
+        return Scaled.of(np.pad(function(fine.points).reshape(-1, FINE), [(0, 0), (0, 2 * COARSE)])[..., None])
 
     return integrate(sample, mesh, rtol, panels_at_once=32, max_splits=max_splits)
 
 
-def _sum_panels(sample: Sampler, mesh: Mesh, panels_at_once: int) -> tuple[Array, Array]:
-    """For each panel: the integral, that of the modulus, the truncation and rounding errors, and each probe's shift."""
-    sums, exponents = [], []
+def _sum_panels(sample: Sampler, mesh: Mesh, panels_at_once: int) -> Iterator[_PanelSums]:
     for start in range(0, len(mesh.low), panels_at_once):
         part = mesh.select(slice(start, start + panels_at_once))
         fine, coarse = part.nodes(), part.nodes(_COARSE_RULE)
-        samples, exponent = align(*sample(fine, coarse), axis=1)
+        samples, exponents = sample(fine, coarse).aligned(axis=1)
         values = samples[:, :FINE] * fine.jacobians[..., None]
         groups = samples[:, FINE:].reshape(len(samples), -1, COARSE, samples.shape[-1])
-        changes = (groups[:, 1:] - groups[:, :1]) * coarse.jacobians[:, None, :, None]
-        columns = [
-            fine.weights @ values,
-            fine.weights @ abs(values),
-            abs(_LAST_COEFFICIENTS @ values).sum(axis=1),
-            coarse.weights @ abs(changes[:, 0]),
-        ]
-        sums.append(np.concatenate([np.stack(columns, axis=1), coarse.weights @ changes[:, 1:]], axis=1))
-        exponents.append(exponent)
-    return np.concatenate(sums), np.concatenate(exponents)
+        plain, *others = np.split(groups, [1, 2], axis=1)
+        by_rounding, by_probes = ((group - plain) * coarse.jacobians[:, None, :, None] for group in others)
+        yield _PanelSums(
+            values=fine.weights @ values,
+            magnitudes=fine.weights @ abs(values),
+            truncation=abs(_LAST_COEFFICIENTS @ values).sum(axis=1),
+            rounding=coarse.weights @ abs(by_rounding.squeeze(1)),
+            shifts=coarse.weights @ by_probes,
+            exponents=exponents,
+        )
 
 
-def align(mantissas: Array, exponents: Array, axis: int) -> tuple[Array, Array]:
-    """Rewrite the numbers mantissa · 2^exponent with one exponent along `axis`, that of the largest."""
-    sizes = np.where(mantissas == 0, _ZERO_EXPONENT, exponents + np.frexp(mantissas)[1])
-    common = sizes.max(axis=axis, keepdims=True)
-    return np.ldexp(mantissas, exponents - common), common.squeeze(axis)
+def _joined(parts: Iterable[_PanelSums]) -> _PanelSums:
+    return _PanelSums._make(map(np.concatenate, zip(*parts, strict=True)))

@@ -2,73 +2,88 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
 
-from _qumulant.errors import UnstableError
-
-from .arrays import EPSILON, Array, adjoint
+from .arrays import EPSILON, Array, Matrix, Vector, adjoint
 from .compensated import compensated_sum, product_terms
 
-_STABILITY_MARGIN = 32 * EPSILON  # slower decay than this, against the fastest pole, is lost in rounding A
-_VARIANCE_SPREAD = 2.0**16
 _SYLVESTER_BLOCK = 48
 _LONG_TIME = 1e3  # in radians of the fastest pole
+
+
+class Solution(NamedTuple):
+    """The solution of a corrected solve, and the last correction made to it."""
+
+    states: Matrix
+    last_correction: Matrix
 
 
 @dataclass(frozen=True, eq=False)
 class Schur:
     """A = V (T + E) V⁻¹ with V = diag(scale) Q, for unitary Q and upper triangular T.
 
-    E is the factorisation's rounding error. Each solve with T is corrected for it `corrections` times, which is
-    enough for full precision. `scale` holds powers of two that bring the variables to comparable sizes.
+    E is the factorisation's rounding error. Each solve with T is corrected for it. `scale` holds powers of two that
+    bring the variables to comparable sizes.
     """
 
-    scale: Array
-    Q: Array
-    T: Array
-    E: Array
-    corrections: int
+    scale: Vector
+    Q: Matrix
+    T: Matrix
+    E: Matrix
 
     @property
-    def poles(self) -> Array:
+    def poles(self) -> Vector:
         """The eigenvalues of A."""
         return self.T.diagonal()
 
-    def coordinates(self, matrix: Array) -> Array:
+    @property
+    def stiffness(self) -> float:
+        """The fastest pole over the slowest decay rate."""
+        return float(abs(self.poles).max() / -self.poles.real.max())
+
+    @cached_property
+    def corrections(self) -> int:
+        """How often a solve is corrected for E to reach full precision."""
+        contraction = min(max(abs(self.E).max() / -self.poles.real.max(), EPSILON), 0.25)
+        return max(math.ceil(math.log(1e-15) / math.log(contraction)) - 1, 1)
+
+    def coordinates(self, matrix: Matrix) -> Matrix:
         """V⁻¹ matrix, with each entry rounded once."""
         scaled = matrix / self.scale[:, None]
         first = adjoint(self.Q) @ scaled
         residual, _ = compensated_sum([scaled, *product_terms(self.Q, -first)])
-        result: Array = first + adjoint(self.Q) @ residual
+        result: Matrix = first + adjoint(self.Q) @ residual
         return result
 
-    def shifted_inverses(self, origins: Array, offsets: Array, columns: int) -> Array:
+    def shifted_inverses(self, origins: Vector, offsets: Vector, columns: int) -> Matrix:
         """1 / (iλ − T_kk) for λ = origin + offset, repeated for each column. λ itself is never rounded."""
         poles = self.poles[:, None]
         return np.repeat(1 / (1j * ((origins - poles.imag) + offsets) - poles.real), columns, axis=1)
 
-    def back_substitute(self, inverses: Array, right: Array) -> Array:
+    def back_substitute(self, inverses: Matrix, right: Matrix) -> Matrix:
         """Overwrite each column of `right` with (iλ − T)⁻¹ times it, for that column's λ."""
         _back_substitute(self.T, inverses, right)
         return right
 
-    def adjoint_substitute(self, inverses: Array, right: Array) -> Array:
+    def adjoint_substitute(self, inverses: Matrix, right: Matrix) -> Matrix:
         """The adjoint of (iλ − T)⁻¹ times each column of `right`. Reversing the basis makes T* upper triangular."""
         solution = right[::-1].copy()
         _back_substitute(adjoint(self.T)[::-1, ::-1].copy(), inverses[::-1].conj(), solution)
         return solution[::-1].copy()
 
-    def resolve(self, inverses: Array, right: Array) -> tuple[Array, Array]:
-        """Overwrite `right` with (iλ − T − E)⁻¹ times it. Returns that and the last correction made to it."""
+    def resolve(self, inverses: Matrix, right: Matrix) -> Solution:
+        """Overwrite `right` with (iλ − T − E)⁻¹ times it."""
         correction = solution = self.back_substitute(inverses, right)
         for _ in range(self.corrections):
             correction = self.back_substitute(inverses, self.E @ correction)
             solution += correction
-        return solution, correction
+        return Solution(solution, correction)
 
-    def propagator(self, A: Array, times: Array) -> Array:
+    def propagator(self, A: Matrix, times: Array) -> Array:
         """e^(tA) in the scaled variables, given A in them, for an array of times.
 
         Squaring a dense matrix loses a unit of rounding for each radian. So long times square the triangular factor,
@@ -88,7 +103,7 @@ class Schur:
             result[long] = (self.Q @ triangular @ adjoint(self.Q)).real
         return result
 
-    def lyapunov(self, right: Array, *, dual: bool = False) -> Array:
+    def lyapunov(self, right: Matrix, *, dual: bool = False) -> Matrix:
         """Solve A X + X Aᵀ + right = 0, or Aᵀ X + X A + right = 0 if `dual`. `right` may be complex."""
         T, E, Q, outer = self.T, self.E, self.Q, np.outer(self.scale, self.scale)
         if dual:  # reversing the basis makes T* upper triangular
@@ -97,11 +112,11 @@ class Schur:
         for _ in range(self.corrections):
             correction = _sylvester(T, T, E @ correction + correction @ adjoint(E))
             solution = solution + correction
-        result: Array = Q @ solution @ adjoint(Q) * outer
+        result: Matrix = Q @ solution @ adjoint(Q) * outer
         return result if np.iscomplexobj(right) else result.real
 
 
-def _back_substitute(T: Array, inverses: Array, right: Array) -> None:
+def _back_substitute(T: Matrix, inverses: Matrix, right: Matrix) -> None:
     if len(T) == 1:
         right *= inverses
         return
@@ -111,7 +126,7 @@ def _back_substitute(T: Array, inverses: Array, right: Array) -> None:
     _back_substitute(T[:k, :k], inverses[:k], right[:k])
 
 
-def _sylvester(left: Array, right: Array, constant: Array) -> Array:
+def _sylvester(left: Matrix, right: Matrix, constant: Matrix) -> Matrix:
     """Solve left X + X right* + constant = 0 for upper triangular factors, in blocks, as LAPACK's routine does not."""
     if max(constant.shape) <= _SYLVESTER_BLOCK:
         solution, scale, _ = scipy.linalg.lapack.ztrsyl(left, right, -constant, tranb="C")
@@ -123,35 +138,10 @@ def _sylvester(left: Array, right: Array, constant: Array) -> Array:
     return np.vstack([_sylvester(left[:k, :k], right, constant[:k] + left[:k, k:] @ lower), lower])
 
 
-def factorise(A: Array, A_error: Array, B: Array) -> tuple[Schur, Array]:
-    """The Schur form of the Hurwitz matrix A + A_error, and the Gramian P of (25).
-
-    The variables are rescaled until their steady variances are comparable, so that no choice of units costs accuracy.
-    """
-    scale = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)[3]
-    for _ in range(8):
-        schur = _factorise_scaled(A, A_error, scale)
-        P = schur.lyapunov(B @ B.T)
-        variances = P.diagonal() / scale**2
-        if variances.max() <= _VARIANCE_SPREAD * variances.min() or not variances.any():
-            break
-        scale = scale * np.exp2(np.round(np.log2(variances.clip(min=EPSILON * variances.max())) / 2))
-    return schur, (P + P.T) / 2
-
-
-def _factorise_scaled(A: Array, A_error: Array, scale: Array) -> Schur:
+def factorise(A: Matrix, A_error: Matrix, scale: Vector) -> Schur:
+    """The Schur form of A + A_error, in variables divided by `scale`. Its solves need every pole to decay."""
     ratios = scale / scale[:, None]
     A = A * ratios
     T, Q = scipy.linalg.schur(A.astype(complex), output="complex", check_finite=False)
-    poles = T.diagonal()
-    slowest, fastest = poles[poles.real.argmax()], abs(poles).max()
-    if slowest.real >= -_STABILITY_MARGIN * fastest:
-        marginal = ", whose real part is zero to rounding" if slowest.real <= _STABILITY_MARGIN * fastest else ""
-        raise UnstableError(
-            f"A is not Hurwitz: eigenvalue {slowest:.4g}{marginal}. The oscillator has no steady state; "
-            "add damping or lower the pump."
-        )
     residual, _ = compensated_sum([*product_terms(A, Q), *product_terms(Q, -T), (A_error * ratios) @ Q])
-    E = adjoint(Q) @ residual
-    contraction = min(max(abs(E).max() / -slowest.real, EPSILON), 0.25)
-    return Schur(scale, Q, T, E, corrections=max(math.ceil(math.log(1e-15) / math.log(contraction)) - 1, 1))
+    return Schur(scale, Q, T, adjoint(Q) @ residual)

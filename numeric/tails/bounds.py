@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,14 +13,14 @@ from _qumulant.tables import Table, Tabular
 
 from ..forms.spectrum import Spectrum
 from ..functional import Functional
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Vector
 from ..oscillator import Oscillator
 from ..results import DEFAULT_RTOL, list_text, number_text, warn
 from ..validation import as_numbers, as_symmetric
 from .decay import DecayPair, candidate_pairs, decay_pair, weight_factor
 from .majorant import CLOSEST_APPROACH, Majorant
 
-_Curve: TypeAlias = Callable[[Array], tuple[Array, Array]]
+_FURTHEST = 1e6  # θ‖W‖ at which the search for the optimum stops, where θ* is infinite
 _SCOPE = "Theorems 5 and 6 hold for every t. The sharp exponent holds only in the limit of long times."
 
 
@@ -29,14 +28,14 @@ _SCOPE = "Theorems 5 and 6 hold for every t. The sharp exponent holds only in th
 class TailBound(Tabular):
     """A bound at each level ε, and the θ of (147) that attains it. Up to `threshold` it is the trivial 0."""
 
-    levels: Array
-    values: Array
-    theta: Array
+    levels: Vector
+    values: Vector
+    theta: Vector
     threshold: float
     notes: tuple[str, ...] = ()
 
     @property
-    def trivial(self) -> Array:
+    def trivial(self) -> Vector:
         """Where the level is below the bound's range."""
         return np.asarray(self.theta == 0)
 
@@ -117,8 +116,14 @@ def theorem5_tail(oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike) -> Ta
     if not as_symmetric("Pi", Pi, oscillator.n).any():
         return _constant_cost(levels, 0.0)
     majorant = Majorant(oscillator, Pi)
-    theta = _optimum(majorant.qef_bound, levels, majorant.threshold, majorant.theta_limit, CLOSEST_APPROACH)
-    values = np.minimum(majorant.qef_bound(theta)[0] - theta * levels, 0) + 0.0
+    theta = _optimum(
+        lambda theta: majorant.qef_bound(theta).slopes,
+        levels,
+        majorant.threshold,
+        majorant.theta_limit,
+        CLOSEST_APPROACH,
+    )
+    values = np.minimum(majorant.qef_bound(theta).values - theta * levels, 0) + 0.0
     return TailBound(levels, values, theta, majorant.threshold, majorant.notes)
 
 
@@ -128,15 +133,16 @@ def sharp_tail(oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike) -> TailB
     critical = functional.critical()
     if functional.is_passive:
         return _constant_cost(levels, functional.mean, functional.mean_error, critical.notes)
-    end, approach = critical.value, max(1e-10, 100 * critical.error / critical.value)
-    if math.isinf(end):
-        end, approach = 1e6 / functional.peak, 0.0
-    theta = _optimum(lambda theta: functional.integrate(theta)[:2], levels, functional.mean, end, min(approach, 0.5))
-    values, slopes, error_parts = functional.integrate(theta)
+    if math.isinf(critical.value):
+        end, approach = _FURTHEST / functional.peak, None
+    else:
+        end, approach = critical.value, min(max(1e-10, 100 * critical.error / critical.value), 0.5)
+    theta = _optimum(lambda theta: functional.integrate(theta).slopes, levels, functional.mean, end, approach)
+    values, slopes, parts = functional.integrate(theta)
     values = np.minimum(values - theta * levels, 0) + 0.0
     # By convexity, stopping short of the optimum costs at most the slope that is left times the distance that is left.
-    stopped = (theta > 0) & (theta >= end * (1 - min(approach, 0.5)) * (1 - 1e-14))
-    errors = error_parts.sum(axis=0) + np.where(stopped, critical.value - theta, 0) * abs(levels - slopes)
+    stopped = (theta > 0) & (theta >= end * (1 - (approach or 0)) * (1 - 1e-14))
+    errors = parts.total + np.where(stopped, critical.value - theta, 0) * abs(levels - slopes)
     impossible = (levels >= 0) & functional.is_bounded_above()
     values[impossible], theta[impossible] = -np.inf, np.inf
     alarms = []
@@ -154,23 +160,25 @@ def sharp_tail(oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike) -> TailB
     return TailBound(levels, values, theta, functional.mean, (*critical.notes, *alarms))
 
 
-def _constant_cost(levels: Array, mean: float, error: float = 0.0, notes: tuple[str, ...] = ()) -> TailBound:
+def _constant_cost(levels: Vector, mean: float, error: float = 0.0, notes: tuple[str, ...] = ()) -> TailBound:
     above = levels > mean + error
     return TailBound(levels, np.where(above, -np.inf, 0.0), np.where(above, np.inf, 0.0), mean, notes)
 
 
-def _optimum(curve: _Curve, levels: Array, mean: float, end: float, approach: float) -> Array:
+def _optimum(
+    slope: Callable[[Vector], Vector], levels: Vector, mean: float, end: float, approach: float | None
+) -> Vector:
     """The θ in [0, end · (1 − approach)] at which a convex curve's slope, `mean` at 0, comes closest to each level.
 
     A slope that blows up at `end` does so like 1/s for s = √(1 − θ/end). So the equation is solved in u = 1 − s,
-    and multiplied by s, which makes it nearly linear.
+    and multiplied by s, which makes it nearly linear. With no `approach`, nothing blows up, and `end` is reached.
     """
 
     def excess(u: Array, level: Array) -> Array:
-        slopes = curve(end * u.ravel() * (2 - u.ravel()))[1].reshape(u.shape)
+        slopes = slope(end * u.ravel() * (2 - u.ravel())).reshape(u.shape)
         return np.asarray((slopes - level) * (1 - u if approach else 1))
 
-    last = 1 - math.sqrt(approach)
+    last = 1 - math.sqrt(approach or 0)
     u = np.where(levels > mean, last, 0.0)
     if u.any():
         at_start, at_end = excess(np.array([[0.0], [last]]), levels)

@@ -3,6 +3,7 @@
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 from _qumulant.tables import Table, Tabular
 
-from ..kernels.arrays import EPSILON, Array, adjoint, deviations, is_semidefinite, semidefinite_factor
+from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint, deviations, is_semidefinite, semidefinite_factor
 from ..oscillator import Oscillator
 from ..results import number_text
 from ..validation import as_numbers, as_positive, as_symmetric
@@ -25,7 +26,7 @@ class DecayPair(Tabular):
     """A pair (μ, Γ) that satisfies (161), with its constant α of (160), so that N(τ) ≤ α e^(−μ|τ|)."""
 
     mu: float
-    Gamma: Array = field(repr=False)
+    Gamma: Matrix = field(repr=False)
     alpha: float
 
     @property
@@ -33,7 +34,7 @@ class DecayPair(Tabular):
         """nα, the least level at which Theorem 6 says anything."""
         return len(self.Gamma) * self.alpha
 
-    def bound(self, level: ArrayLike) -> Array:
+    def bound(self, level: ArrayLike) -> Vector:
         """The right side of (159) at each level, or the trivial 0 below `threshold`."""
         level = as_numbers("level", level)
         if not self.alpha:
@@ -46,7 +47,19 @@ class DecayPair(Tabular):
         return Table.of(["μ", "α", "nα"], [[number_text(value, 7) for value in (self.mu, self.alpha, self.threshold)]])
 
 
-def weight_factor(oscillator: Oscillator, Pi: ArrayLike) -> Array:
+class Eigenbasis(NamedTuple):
+    """A = U diag(poles) U⁻¹."""
+
+    poles: Vector
+    U: Matrix
+    inverse: Matrix
+
+    def divided(self, lengths: Vector) -> "Eigenbasis":
+        """The same basis, with each eigenvector divided by a number."""
+        return Eigenbasis(self.poles, self.U / lengths, self.inverse * lengths[:, None])
+
+
+def weight_factor(oscillator: Oscillator, Pi: ArrayLike) -> Matrix:
     """C with CᵀC = Π, which stands for √Π in every norm. Raises if Π is not positive semi-definite."""
     Pi, scale = as_symmetric("Pi", Pi, oscillator.n), 1 / deviations(oscillator.P)
     if not is_semidefinite(Pi, scale):
@@ -74,9 +87,7 @@ def eigenvector_pair(oscillator: Oscillator, Pi: ArrayLike) -> DecayPair:
         raise InputError(
             "A has no well-conditioned eigenvector basis, so the paper's pair does not exist. Use best_pair."
         )
-    poles, U, inverse = basis
-    lengths = np.linalg.norm(U, axis=0)
-    return _modal_pair(oscillator, C, poles, U / lengths, inverse * lengths[:, None])
+    return _modal_pair(oscillator, C, basis.divided(np.linalg.norm(basis.U, axis=0)))
 
 
 def best_pair(oscillator: Oscillator, Pi: ArrayLike, level: float) -> DecayPair:
@@ -88,13 +99,11 @@ def candidate_pairs(oscillator: Oscillator, Pi: ArrayLike) -> list[DecayPair]:
     """The paper's pair and a rescaling of it, if A has an eigenvector basis, and pairs from Lyapunov equations."""
     C, pairs = weight_factor(oscillator, Pi), []
     if (basis := eigenbasis(oscillator)) is not None:
-        poles, U, inverse = basis
-        seen, excited = mode_sizes(oscillator, C, U, inverse)
-        balance = np.sqrt((excited + 1e-9 * excited.max()) / (seen + 1e-9 * seen.max())) if C.any() else np.ones(len(U))
-        pairs += [
-            eigenvector_pair(oscillator, Pi),
-            _modal_pair(oscillator, C, poles, U * balance, inverse / balance[:, None]),
-        ]
+        seen, excited = mode_sizes(oscillator, C, basis)
+        balance = (
+            np.sqrt((seen + 1e-9 * seen.max()) / (excited + 1e-9 * excited.max())) if C.any() else np.ones_like(seen)
+        )
+        pairs += [eigenvector_pair(oscillator, Pi), _modal_pair(oscillator, C, basis.divided(balance))]
     for Gamma in _lyapunov_solutions(oscillator, C):
         with contextlib.suppress(np.linalg.LinAlgError):
             pair, rounding = _tightest_pair(oscillator, C, Gamma)
@@ -107,33 +116,34 @@ def candidate_pairs(oscillator: Oscillator, Pi: ArrayLike) -> list[DecayPair]:
     return pairs
 
 
-def eigenbasis(oscillator: Oscillator) -> tuple[Array, Array, Array] | None:
+def eigenbasis(oscillator: Oscillator) -> Eigenbasis | None:
     """The eigenvalues of A, its eigenvectors U and U⁻¹, or None if A is defective or nearly so."""
     scale = oscillator._schur.scale
     poles, U = np.linalg.eig(oscillator.A * scale / scale[:, None])
     singular_values = np.linalg.svd(U, compute_uv=False)
     if singular_values[0] > _MAX_EIGENVECTOR_CONDITION * singular_values[-1]:
         return None
-    return poles, U * scale[:, None], np.linalg.inv(U) / scale
+    return Eigenbasis(poles, U * scale[:, None], np.linalg.inv(U) / scale)
 
 
-def mode_sizes(oscillator: Oscillator, C: Array, U: Array, inverse: Array) -> tuple[Array, Array]:
+def mode_sizes(oscillator: Oscillator, C: Matrix, basis: Eigenbasis) -> tuple[Vector, Vector]:
     """For each eigenvector, the two norms whose product is the size of its term in √Π S(τ) √Π."""
-    return np.linalg.norm(C @ U, axis=0), np.linalg.norm(inverse @ oscillator.covariance(0) @ C.T, axis=1)
+    return np.linalg.norm(C @ basis.U, axis=0), np.linalg.norm(basis.inverse @ oscillator.covariance(0) @ C.T, axis=1)
 
 
-def _alpha(oscillator: Oscillator, C: Array, root: Array, inverse: Array) -> float:
+def _alpha(oscillator: Oscillator, C: Matrix, root: Matrix, inverse: Matrix) -> float:
     """(160), for Γ = root · root*."""
     return float(
         np.linalg.norm(C @ root, 2) * np.linalg.norm(inverse @ (oscillator.P + 1j * oscillator.Theta) @ C.T, 2)
     )
 
 
-def _modal_pair(oscillator: Oscillator, C: Array, poles: Array, U: Array, inverse: Array) -> DecayPair:
+def _modal_pair(oscillator: Oscillator, C: Matrix, basis: Eigenbasis) -> DecayPair:
+    poles, U, inverse = basis
     return DecayPair(float(-poles.real.max()), (U @ adjoint(U)).real, _alpha(oscillator, C, U, inverse))
 
 
-def _tightest_pair(oscillator: Oscillator, C: Array, Gamma: Array) -> tuple[DecayPair, float]:
+def _tightest_pair(oscillator: Oscillator, C: Matrix, Gamma: Matrix) -> tuple[DecayPair, float]:
     """Γ with the largest μ that (161) allows, and the rounding error of that μ."""
     root = np.linalg.cholesky(Gamma)
     inverse = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True)
@@ -143,7 +153,7 @@ def _tightest_pair(oscillator: Oscillator, C: Array, Gamma: Array) -> tuple[Deca
     return DecayPair(float(mu), Gamma, _alpha(oscillator, C, root, inverse)), float(rounding)
 
 
-def _lyapunov_solutions(oscillator: Oscillator, C: Array) -> Iterator[Array]:
+def _lyapunov_solutions(oscillator: Oscillator, C: Matrix) -> Iterator[Matrix]:
     """Trial Γ: P itself, and solutions of Lyapunov equations for A + μ that make either factor of α small."""
     schur, P = oscillator._schur, oscillator.P
     response = oscillator.covariance(0) @ C.T
@@ -160,5 +170,5 @@ def _lyapunov_solutions(oscillator: Oscillator, C: Array) -> Iterator[Array]:
             yield _symmetric(np.linalg.inv(shifted.lyapunov(seen, dual=True)))
 
 
-def _symmetric(matrix: Array) -> Array:
+def _symmetric(matrix: Matrix) -> Matrix:
     return np.asarray((matrix + matrix.T) / 2)

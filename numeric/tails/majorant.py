@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 import scipy.special
@@ -11,9 +12,9 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 
 from ..forms.horizon import propagation_error
-from ..kernels.arrays import Array
+from ..kernels.arrays import Array, Matrix, Vector
 from ..kernels.quadrature import FINE, Mesh, graded_mesh, integrate_function, legendre_transform
-from ..oscillator import Oscillator, stiffness
+from ..oscillator import Oscillator
 from ..validation import as_array, as_numbers
 from .decay import candidate_pairs, eigenbasis, mode_sizes, weight_factor
 
@@ -28,8 +29,13 @@ def covariance_norm(oscillator: Oscillator, Pi: ArrayLike, lag: ArrayLike) -> Ar
     return _norm(oscillator, weight_factor(oscillator, Pi), as_array("lag", lag))
 
 
-def _norm(oscillator: Oscillator, C: Array, lag: Array) -> Array:
+def _norm(oscillator: Oscillator, C: Matrix, lag: Array) -> Array:
     return np.asarray(np.linalg.svd(C @ oscillator.covariance(lag) @ C.T, compute_uv=False)[..., 0])
+
+
+class _Bound(NamedTuple):
+    values: Vector
+    slopes: Vector
 
 
 class Majorant:
@@ -47,7 +53,7 @@ class Majorant:
         mesh, tolerance = self._time_mesh(), max(_TOLERANCE, 2 * propagation_error(oscillator))
         splits = min(int(_MAX_WORK / oscillator.n**3) - len(mesh.low), _MAX_SPLITS)
         integral = integrate_function(N, mesh, tolerance, splits) if splits > 0 else None
-        if integral is None or integral.truncation[0] > 100 * tolerance * integral.values[0]:
+        if integral is None or (integral.estimate.errors.truncation > 100 * tolerance * integral.estimate.values).any():
             N = self._upper_estimate
             integral = integrate_function(N, mesh, _TOLERANCE, _MAX_SPLITS)
             self.notes = (
@@ -61,7 +67,7 @@ class Majorant:
     def _time_mesh(self) -> Mesh:
         """Panels that double in width until the envelopes say that N is negligible."""
         least = min(pair.alpha for pair in self.pairs) or 1.0
-        decades = 36 + math.log(stiffness(self._oscillator._schur))
+        decades = 36 + math.log(self._oscillator._schur.stiffness)
         end = min((decades + math.log((pair.alpha or 1.0) / least)) / pair.mu for pair in self.pairs)
         first = -math.log2(abs(self._oscillator._schur.poles).max())
         edges = np.append(0.0, np.exp2(np.arange(math.floor(first), math.ceil(math.log2(end)) + 1)))
@@ -70,8 +76,8 @@ class Majorant:
     def _upper_estimate(self, lag: Array) -> Array:
         envelopes = [pair.alpha * np.exp(-pair.mu * lag) for pair in self.pairs]
         if (basis := eigenbasis(self._oscillator)) is not None:
-            seen, excited = mode_sizes(self._oscillator, self._C, *basis[1:])
-            envelopes.append(np.exp(np.outer(lag, basis[0].real)) @ (seen * excited))
+            seen, excited = mode_sizes(self._oscillator, self._C, basis)
+            envelopes.append(np.exp(np.outer(lag, basis.poles.real)) @ (seen * excited))
         return np.asarray(np.min(envelopes, axis=0))
 
     @property
@@ -85,7 +91,7 @@ class Majorant:
         peak = float(self.F(0.0)[0])
         return 1 / (2 * peak) if peak else math.inf
 
-    def F(self, frequency: ArrayLike) -> Array:
+    def F(self, frequency: ArrayLike) -> Vector:
         """The Fourier transform of N, at one frequency or many."""
         frequency, degrees = abs(as_numbers("frequency", frequency))[:, None], np.arange(FINE)
         widths, centres = self._panels.high - self._panels.low, (self._panels.high + self._panels.low) / 2
@@ -97,7 +103,7 @@ class Majorant:
         return total
 
     @cached_property
-    def _frequency_rule(self) -> tuple[Array, Array]:
+    def _frequency_rule(self) -> tuple[Vector, Vector]:
         """F at nodes that resolve it, and the peak at λ = 0 that grows near `theta_limit`, with their weights."""
         poles = self._oscillator._schur.poles
         closest = poles.real.max() * math.sqrt(CLOSEST_APPROACH) / 8
@@ -106,7 +112,7 @@ class Majorant:
         F = np.concatenate([self.F(part) for part in np.array_split(nodes.points, len(nodes.offsets) // 32 + 1)])
         return F, (nodes.jacobians * nodes.weights).ravel()
 
-    def qef_bound(self, theta: ArrayLike) -> tuple[Array, Array]:
+    def qef_bound(self, theta: ArrayLike) -> _Bound:
         """The right side of (151) and its derivative (157) for θ ≥ 0. Both are inf past `theta_limit`."""
         theta = as_numbers("theta", theta)
         if (theta < 0).any():
@@ -118,4 +124,4 @@ class Majorant:
             # The first order in θ is nN(0) by (158). Taking it out leaves an integrand that decays like λ⁻⁴.
             values[k] = theta[k] * self.threshold - scale * weights @ (np.log1p(-u) + u)
             slopes[k] = self.threshold + 2 * scale * weights @ (F * u / (1 - u))
-        return values, slopes
+        return _Bound(values, slopes)

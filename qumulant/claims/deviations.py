@@ -28,7 +28,7 @@ def _majorant(s: Subject) -> numeric.Majorant:
 def _power_integral(s: Subject, majorant: numeric.Majorant, r: int) -> float:
     """∫ F^r dλ/(2π)."""
     integral = integrate_function(lambda points: majorant.F(points) ** r, graded_mesh(s.oscillator.poles), 1e-7, 200)
-    return float(integral.as_doubles()[0][0]) / math.pi
+    return float(integral.estimate.unscaled(math.pi).values[0])
 
 
 @claim(
@@ -72,7 +72,7 @@ def functional_bound(s: Subject) -> Sides:
     majorant = _majorant(s)
     theta = majorant.theta_limit * np.array([0.1, 0.6, 0.99])
     left = [numeric.qef_rate(*s.system, theta, horizon=t).values for t in (s.t, s.long / 20, None)]
-    bound = majorant.qef_bound(theta)[0]
+    bound = majorant.qef_bound(theta).values
     return Sides(left, [bound] * 3, _SLACK, bound, at_most=True, remark=" ".join(majorant.notes))
 
 
@@ -119,7 +119,7 @@ def optimal_theta(s: Subject) -> Sides:
     majorant = _majorant(s)
     level, end = 2 * majorant.threshold, majorant.theta_limit
     best = scipy.optimize.minimize_scalar(
-        lambda x: float(majorant.qef_bound(x * end)[0][0] - x * end * level),
+        lambda x: float(majorant.qef_bound(x * end).values[0] - x * end * level),
         bounds=(0, 0.999),
         options={"xatol": 1e-10},
     )

@@ -32,7 +32,7 @@ _DOUBLING = "by doubling the horizon"
     misprint="with no θ in the last exponent",
 )
 def functional(s: Subject) -> Sides:
-    values = np.array([numeric.gaussian_qef(g.S, g.weight, [s.theta, 1], rtol=1).values for g in s.grids])
+    values = np.array([numeric.gaussian_qef(g.S, g.weight, [s.theta, 1]).values for g in s.grids])
     printed = limit(values[:, 1]) if np.isfinite(values).all() else np.inf
     return Sides(s.log_functional(s.theta, s.t), limit(values[:, 0]), 1e-8, s.theta * s.t * s.cost, printed=printed)
 
@@ -62,7 +62,7 @@ def first_order(s: Subject) -> Sides:
     general=True,
 )
 def second_moments(s: Subject) -> Sides:
-    return Sides(s.evolved(s.t)[3], numeric.mean_cost(*s.system, s.t, mean=s.mean, P0=s.P0), 1e-9, s.t * s.cost)
+    return Sides(s.evolved(s.t).cost, numeric.mean_cost(*s.system, s.t, mean=s.mean, P0=s.P0), 1e-9, s.t * s.cost)
 
 
 def _bounds_and_logarithms(s: Subject) -> tuple[Array, Array]:

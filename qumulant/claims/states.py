@@ -20,7 +20,7 @@ def _qcf(s: Subject, times: ArrayLike, vectors: ArrayLike) -> complex:
 
 def _two_point(s: Subject, later: float, earlier: float) -> Array:
     """cov(X(later), X(earlier)), which follows the drift in its first time."""
-    return np.asarray(s.evolved(later - earlier)[2] @ s.evolved(earlier)[1])
+    return np.asarray(s.evolved(later - earlier).propagator @ s.evolved(earlier).covariance)
 
 
 def _damping(s: Subject, time: float, u: Array) -> float:
@@ -80,7 +80,7 @@ def one_point_limit(s: Subject) -> Sides:
 )
 def multi_point(s: Subject) -> Sides:
     times, v = s.t * np.array([0.3, 1.0, 1.6]), s.vectors
-    mean = sum(v[k] @ s.evolved(times[k])[0] for k in range(3))
+    mean = sum(v[k] @ s.evolved(times[k]).mean for k in range(3))
     pairs = [(j, k) for j in range(3) for k in range(j + 1)]
     variance = sum((1 + (j > k)) * v[j] @ _two_point(s, times[j], times[k]).real @ v[k] for j, k in pairs)
     return Sides(np.exp(1j * mean - variance / 2), _qcf(s, times, v), _TOLERANCE)
@@ -186,4 +186,4 @@ def two_point(s: Subject) -> Sides:
 def one_point_covariance(s: Subject) -> Sides:
     E, right = scipy.linalg.expm(s.t * s.A), numeric.transient_covariance(s.oscillator, s.t, P0=s.P0)
     printed = E @ (s.P0 + 1j * s.Theta) @ E.T + numeric.gramian(s.oscillator, s.t) + 1j * s.Theta
-    return Sides(s.evolved(s.t)[1], right, _TOLERANCE, printed=printed)
+    return Sides(s.evolved(s.t).covariance, right, _TOLERANCE, printed=printed)

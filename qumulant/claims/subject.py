@@ -1,7 +1,7 @@
 """The oscillator on which claims are tried, with times, values of θ and vectors that suit its scales."""
 
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy.integrate
@@ -15,6 +15,15 @@ from numeric.kernels.arrays import Array, deviations
 from ..models.model import Model
 
 GRID_STEPS = (4, 8, 16, 32)
+
+
+class Evolved(NamedTuple):
+    """E X, cov X, e^(tA) and E φ at one time."""
+
+    mean: Array
+    covariance: Array
+    propagator: Array
+    cost: float
 
 
 class Subject:
@@ -58,12 +67,14 @@ class Subject:
         """The first two arguments of most functions of `numeric`."""
         return self.oscillator, self.Pi
 
-    def evolved(self, time: float) -> tuple[Array, Array, Array, float]:
-        """E X, cov X, e^(tA) and E φ at a time up to 3t, from `mean` and `P0`, by the moments' own equations."""
+    def evolved(self, time: float) -> Evolved:
+        """The moments at a time up to 3t, from `mean` and `P0`, by the moments' own equations."""
         state, n = self._solution(time / self.t), self.n
         unit = float(np.sqrt(self.P0.max()))
         covariance, propagator = state[n:-1].reshape(2, n, n)
-        return state[:n].real * unit, covariance * unit**2, propagator.real, state[-1].real * self.t * self.cost
+        return Evolved(
+            state[:n].real * unit, covariance * unit**2, propagator.real, state[-1].real * self.t * self.cost
+        )
 
     @cached_property
     def _solution(self) -> Any:

@@ -45,19 +45,18 @@ def read_matlab(text: str) -> tuple[list[Variable], list[str]]:
     [[1.0, -2.0], [3.0, 0.5]]
     """
     variables: dict[str, Variable] = {}
-    notes, depth = [], 0
+    notes, depth, may_have_returned = [], 0, False
     for count, (line, statement) in enumerate(_statements(text)):
         word, *arguments = re.findall(r"[-\w*]+", statement[:200]) or [""]
-        if (word == "function" and count) or (word == "return" and not depth):
+        if (word == "function" and count) or (word == "return" and not (depth or may_have_returned)):
             break
         if word == "function":
             continue
-        if word == "return":
-            depth += len(text)  # whatever follows may or may not run
+        may_have_returned |= word == "return"
         depth = max(depth + (word in _BLOCK_OPENINGS) - (word in _BLOCK_ENDS), 0)
         if assignment := _ASSIGNMENT.fullmatch(statement):
             variable = _assigned(assignment["name"], assignment["value"].strip(), line)
-            if depth:
+            if depth or may_have_returned:
                 fault = InputError(f"it is set in a loop or under a condition. {_REMEDY}")
                 variable = variable._replace(value=fault)
             _overwrite(variables, variable)
@@ -65,7 +64,7 @@ def read_matlab(text: str) -> tuple[list[Variable], list[str]]:
             patterns = ["*"] if arguments in ([], ["all"], ["variables"]) else arguments
             for name in [name for name in variables if any(fnmatchcase(name.split(".")[0], p) for p in patterns)]:
                 _overwrite(variables, _changed(variables[name], name, statement, line))
-                if not depth:
+                if not (depth or may_have_returned):
                     del variables[name]
         elif word in _OPAQUE_CALLS:
             notes.append(f"Line {line}, '{excerpt(statement)}', was not followed; it could change the matrices.")

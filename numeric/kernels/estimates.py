@@ -1,0 +1,74 @@
+"""What travels with a computed number: its power of two, and the parts of its error."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Array
+
+_EXPONENT_OF_ZERO = -(1 << 28)  # below that of any number, so that a zero never sets a common exponent
+
+
+class Scaled(NamedTuple):
+    """The numbers mantissa · 2^exponent, which neither overflow nor underflow."""
+
+    mantissas: Array
+    exponents: Array
+
+    @classmethod
+    def of(cls, values: Array) -> "Scaled":
+        """Doubles, as they are."""
+        return cls(values, np.zeros(values.shape, dtype=np.int32))
+
+    def aligned(self, axis: int) -> "Scaled":
+        """The same numbers with one exponent along `axis`, that of the largest. The exponents lose that axis."""
+        sizes = np.where(self.mantissas == 0, _EXPONENT_OF_ZERO, self.exponents + np.frexp(self.mantissas)[1])
+        common = sizes.max(axis=axis, keepdims=True)
+        return Scaled(np.ldexp(self.mantissas, self.exponents - common), common.squeeze(axis))
+
+
+class ErrorParts(NamedTuple):
+    """Absolute errors by their cause: the discretisation, the computation's rounding, and that of the input."""
+
+    truncation: Array
+    rounding: Array
+    conditioning: Array
+
+    @property
+    def noise(self) -> Array:
+        """What no finer discretisation would remove."""
+        return np.asarray(self.rounding + self.conditioning)
+
+    @property
+    def total(self) -> Array:
+        """The whole estimate."""
+        return np.asarray(self.truncation + self.noise)
+
+    def map(self, function: Callable[[Array], Array]) -> "ErrorParts":
+        """The same function of each part."""
+        return ErrorParts(*map(function, self))
+
+    def plus_rounding(self, more: Array) -> "ErrorParts":
+        """These errors, after a step that rounds by `more`."""
+        return self._replace(rounding=self.rounding + more)
+
+
+class Estimate(NamedTuple):
+    """Values and their errors, both in units of 2^exponents."""
+
+    values: Array
+    errors: ErrorParts
+    exponents: Array
+
+    def unscaled(self, divisor: float = 1.0) -> "Estimate":
+        """The same over `divisor`, with the exponents applied."""
+
+        def expand(mantissas: Array) -> Array:
+            return np.asarray(np.ldexp(mantissas, self.exponents) / divisor)
+
+        return Estimate(expand(self.values), self.errors.map(expand), 0 * self.exponents)
+
+    def select(self, which: int | slice) -> "Estimate":
+        """One of the values, or some."""
+        return Estimate(self.values[which], self.errors.map(lambda part: part[which]), self.exponents[which])

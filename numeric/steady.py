@@ -1,0 +1,48 @@
+"""The steady state: whether there is one, and its covariance P of (25), from the one factorisation of A."""
+
+from typing import NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from _qumulant.errors import UnstableError
+
+from .kernels.arrays import EPSILON, Matrix
+from .kernels.schur import Schur, factorise
+
+_STABILITY_MARGIN = 32 * EPSILON  # slower decay than this, against the fastest pole, is lost in rounding A
+_VARIANCE_SPREAD = 2.0**16
+
+
+class SteadyState(NamedTuple):
+    """The Schur form of A, and the Gramian P."""
+
+    schur: Schur
+    P: Matrix
+
+
+def steady_state(A: Matrix, A_error: Matrix, B: Matrix) -> SteadyState:
+    """The steady state for the drift A + A_error, which must be Hurwitz.
+
+    The variables are rescaled until their steady variances are comparable, so that no choice of units costs accuracy.
+    """
+    scale = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)[3]
+    for _ in range(8):
+        schur = factorise(A, A_error, scale)
+        _require_stable(schur)
+        P = schur.lyapunov(B @ B.T)
+        variances = P.diagonal() / scale**2
+        if variances.max() <= _VARIANCE_SPREAD * variances.min() or not variances.any():
+            break
+        scale = scale * np.exp2(np.round(np.log2(variances.clip(min=EPSILON * variances.max())) / 2))
+    return SteadyState(schur, (P + P.T) / 2)
+
+
+def _require_stable(schur: Schur) -> None:
+    slowest, fastest = schur.poles[schur.poles.real.argmax()], abs(schur.poles).max()
+    if slowest.real >= -_STABILITY_MARGIN * fastest:
+        marginal = ", whose real part is zero to rounding" if slowest.real <= _STABILITY_MARGIN * fastest else ""
+        raise UnstableError(
+            f"A is not Hurwitz: eigenvalue {slowest:.4g}{marginal}. The oscillator has no steady state; "
+            "add damping or lower the pump."
+        )
