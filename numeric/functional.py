@@ -16,7 +16,7 @@ from .forms.critical import SEARCH_LIMIT, CriticalTheta, search
 from .forms.exponential import log_moments
 from .forms.horizon import propagation_error, refinements
 from .forms.spectrum import Spectrum
-from .kernels.arrays import EPSILON, Stack, Vector, equilibrium_scale, is_semidefinite
+from .kernels.arrays import EPSILON, Stack, Vector, deviations, equilibrium_scale, is_semidefinite
 from .kernels.estimates import ErrorParts, Estimate, Scaled
 from .oscillator import Oscillator
 from .rates import cumulant_rates, spectrum_cumulants
@@ -101,8 +101,9 @@ class Functional:
 
     @property
     def mean(self) -> float:
-        """κ₁ = Υ'(0)."""
-        return float(self._totals.mean.values)
+        """κ₁ = Υ'(0), or 0 if it is zero within its error."""
+        mean = float(self._totals.mean.values)
+        return mean if abs(mean) > self.mean_error else 0.0
 
     @property
     def mean_error(self) -> float:
@@ -111,9 +112,14 @@ class Functional:
 
     @property
     def is_passive(self) -> bool:
-        """Whether W₊₋ vanishes within its error, so that the cost is a constant."""
-        coupling = self._totals.coupling
-        return bool(coupling.values <= coupling.errors.noise <= 1e-14 * self._totals.square.values)
+        """Whether W₊₋ vanishes within its error, or all of W does, so that the cost is a constant."""
+        coupling, size = self._totals.coupling, self._totals.size
+        spread = deviations(self.spectrum.oscillator.P)
+        terms = spread @ abs(self.spectrum.Pi) @ spread  # what ∫‖W‖ would be if nothing in it cancelled
+        return bool(
+            coupling.values <= coupling.errors.noise <= 1e-14 * self._totals.square.values
+            or size.values <= min(size.errors.noise, 64 * EPSILON * terms)
+        )
 
     @cached_property
     def peak(self) -> float:

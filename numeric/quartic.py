@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from _qumulant.tables import Table, Tabular
 
 from .forms.horizon import propagation_error
-from .kernels.arrays import Matrix
+from .kernels.arrays import EPSILON, Matrix, deviations
 from .oscillator import Oscillator
 from .rates import cumulant_rates
 from .results import DEFAULT_RTOL, number_text
@@ -51,6 +51,9 @@ def quartic_terms(oscillator: Oscillator, Pi: ArrayLike) -> QuarticTerms:
     source, size = _source(oscillator, Pi)
     T, Q = oscillator._schur.lyapunov(source), oscillator._schur.lyapunov(Pi, dual=True)
     mean, variance = float(np.vdot(Pi, oscillator.P)), 4 * float(np.vdot(Pi, T))
+    spread = deviations(oscillator.P)
+    if abs(mean) <= 16 * EPSILON * spread @ abs(Pi) @ spread:
+        mean = 0.0  # or θ₀ would be made of rounding
     if _is_accurate(oscillator, variance, 4 * np.vdot(abs(Q), size)):
         return QuarticTerms(T, Q, mean, variance)
     rates = cumulant_rates(oscillator, Pi, 2)

@@ -14,6 +14,7 @@ from .exponential import Exponential
 from .spectrum import Spectrum
 
 SEARCH_LIMIT = 1e12  # the largest 2θ‖W‖ searched; further out, the rounding of W decides
+_FAR_OUT = 1e5  # from this 2θ‖W‖ on, the rounding of W can make a blow-up where there is none
 _PRECISION = 1e-14
 _MARGIN = 0.05  # a minimum over λ is much closer than this to the value at its nearest node
 _ZOOMS, _ZOOM_POINTS = 7, 17
@@ -43,9 +44,12 @@ def search(spectrum: Spectrum, sign: int) -> CriticalTheta:
     nodes = spectrum.mesh.nodes()
     ranking = np.argsort(nodes.points, kind="stable")
     origins, offsets = (np.append(0.0, part.ravel()[ranking]) for part in (nodes.origins, nodes.offsets))
-    x, ceiling = _scan(spectrum, sign, origins, offsets)
+    sizes = np.concatenate([norms(spectrum.forms(origins[k], offsets[k])) for k in _chunks(spectrum, len(origins))])
+    if not sizes.any():
+        return CriticalTheta(sign * math.inf)
+    x = _scan(spectrum, sign, origins, offsets, sizes)
     if np.isinf(x).all():
-        return CriticalTheta(sign * math.inf, notes=(f"No blow-up was found up to θ = {sign * ceiling / 2:.1e}.",))
+        return _none_found(sign, SEARCH_LIMIT / sizes.max())
 
     padded = np.pad(x, 1, constant_values=np.inf)
     minima = np.flatnonzero((x <= padded[:-2]) & (x < padded[2:]) & (x <= (1 + _MARGIN) * x.min()))
@@ -69,21 +73,30 @@ def search(spectrum: Spectrum, sign: int) -> CriticalTheta:
     base, *probes = _blow_ups(sign * np.concatenate(spectrum.probed_forms(origin[None], offset[None])), 4 * best)
     spread = abs(np.array(probes) - base).max() if math.isfinite(base) else math.inf
     error = change + 4 * _PRECISION * best + 2 * spread
+    if error >= best / 2 and best * sizes.max() > _FAR_OUT:
+        return _none_found(sign, min(best, *probes))
     return CriticalTheta(float(sign * best / 2), float(error / 2), float(origin + offset))
 
 
-def _scan(spectrum: Spectrum, sign: int, origins: Vector, offsets: Vector) -> tuple[Vector, float]:
-    """The blow-up at each node, or inf where it is well above the least, and the largest x that was searched."""
+def _none_found(sign: int, reach: float) -> CriticalTheta:
+    note = f"No blow-up was found up to θ = {sign * reach / 2:.1e}. Further out, rounding decides."
+    return CriticalTheta(sign * math.inf, notes=(note,))
+
+
+def _chunks(spectrum: Spectrum, count: int) -> list[slice]:
     step = max(_CHUNK_BYTES // (16 * spectrum.form_size**2), 1)
-    chunks = [slice(start, start + step) for start in range(0, len(origins), step)]
-    sizes = np.concatenate([norms(spectrum.forms(origins[chunk], offsets[chunk])) for chunk in chunks])
+    return [slice(start, start + step) for start in range(0, count, step)]
+
+
+def _scan(spectrum: Spectrum, sign: int, origins: Vector, offsets: Vector, sizes: Vector) -> Vector:
+    """The blow-up at each node, whose form has the norm `sizes`, or inf where it is well above the least."""
     ranking, x = np.argsort(-sizes), np.full(len(sizes), np.inf)
-    ceiling, done = SEARCH_LIMIT / sizes.max(), 0
+    ceiling, done, step = SEARCH_LIMIT / sizes.max(), 0, _chunks(spectrum, 1)[0].stop
     while done < len(x) and sizes[ranking[done]] * ceiling > math.log(2):
         which = ranking[done : done + min(step, 8 * done + 4)]  # the largest forms come first, and lower the ceiling
         x[which] = _blow_ups(sign * spectrum.forms(origins[which], offsets[which]), ceiling, precision=1e-9)
         ceiling, done = min(ceiling, (1 + _MARGIN) * x.min()), done + len(which)
-    return x, ceiling
+    return x
 
 
 def _blow_ups(W: Stack, ceiling: float, floor: float = 0.0, precision: float = _PRECISION) -> Vector:

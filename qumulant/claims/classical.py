@@ -22,9 +22,10 @@ def _real_system(s: Subject) -> tuple[Array, Array]:
     return np.kron(np.eye(2), s.A), np.vstack([s.B, s.B @ s.oscillator.J]) / math.sqrt(2)
 
 
-def _sampled(samples: Array, expected: Array | float) -> Sides:
-    """The mean of the samples, against what it should be."""
-    return Sides(samples.mean(axis=0), expected, _STANDARD_ERRORS, samples.std(axis=0) / math.sqrt(len(samples)))
+def _sampled(samples: Array, expected: Array | float, size: float) -> Sides:
+    """The mean of the samples, against what it should be. Samples that are all zero round in units of `size`."""
+    error = samples.std(axis=0) / math.sqrt(len(samples))
+    return Sides(samples.mean(axis=0), expected, _STANDARD_ERRORS, error + 1e-12 * size)
 
 
 @claim(
@@ -68,7 +69,7 @@ def isospectral(s: Subject) -> Sides:
 def two_point(s: Subject) -> Sides:
     zeta = numeric.simulate_classical(s.oscillator, s.t, 3, paths=_PATHS, seed=1) @ s.vectors.T
     expected = s.vectors @ s.oscillator.covariance(s.t) @ s.vectors.T
-    return _sampled(zeta[:, 3, :, None] * zeta[:, 2, None, :].conj(), expected)
+    return _sampled(zeta[:, 3, :, None] * zeta[:, 2, None, :].conj(), expected, size=1)
 
 
 @claim(
@@ -83,7 +84,7 @@ def two_point(s: Subject) -> Sides:
 def variance(s: Subject) -> Sides:
     zeta = numeric.simulate_classical(s.oscillator, s.t, 1, paths=_PATHS, seed=2)[:, 1]
     cost = np.einsum("ki,ki->k", zeta.conj(), zeta @ s.Pi).real
-    return _sampled((cost - np.vdot(s.Pi, s.P)) ** 2, numeric.classical_variance(*s.system))
+    return _sampled((cost - np.vdot(s.Pi, s.P)) ** 2, numeric.classical_variance(*s.system), s.cost**2)
 
 
 @claim(

@@ -136,7 +136,7 @@ def spectral_density(model: Model) -> Figure:
     figure, axes = labelled(r"frequency $\lambda$", "weighted spectral density")
     axes.plot(frequencies, density, label=r"$\mathrm{Tr}\,\Pi D(\lambda)$")
     axes.plot(frequencies, density[::-1], "--", linewidth=1, label=r"$\mathrm{Tr}\,\Pi D^{[1]}(\lambda)$")
-    if 0 < 300 * density.min() < density.max():
+    if 1e-12 * density.max() < density.min() < density.max() / 300:  # a zero may come out on either side
         axes.set_yscale("log")
     axes.margins(x=0)
     figure.legend(loc="outside upper center", ncols=2, frameon=False)

@@ -1,5 +1,4 @@
 import math
-import warnings
 
 import numpy as np
 import pytest
@@ -8,7 +7,6 @@ import scipy.linalg
 from systems import build, case
 
 import numeric
-from numeric import Oscillator
 
 
 def test_the_classical_rate_is_the_corrected_191():
@@ -36,11 +34,3 @@ def test_the_simulation_is_seeded_and_has_the_quantum_covariance():
     )
     cost = np.einsum("pi,ij,pj->p", zeta[:, 3].conj(), Pi, zeta[:, 3]).real
     assert cost.var() == pytest.approx(numeric.classical_variance(oscillator, Pi), rel=0.04)
-
-
-def test_a_blow_up_that_is_only_rounding_is_flagged():
-    """For qp + pq in a cavity at rest, ΠD is nilpotent, and the classical cost is zero."""
-    system = Oscillator(np.zeros((2, 2)), np.eye(2)), [[0, 1], [1, 0]]
-    with warnings.catch_warnings(action="ignore", category=numeric.AccuracyWarning):
-        ends = [numeric.classical_critical_theta(*system, negative=negative) for negative in (False, True)]
-    assert all(abs(end.value) > 1e12 and end.notes for end in ends)

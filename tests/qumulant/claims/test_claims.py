@@ -170,3 +170,9 @@ def test_what_cannot_be_tried_is_named():
         check(Model(R=np.eye(26), M=np.eye(26), Pi=np.eye(26)))
     with pytest.raises(qumulant.InputError, match="symbols"):
         check(load_model("cavity", nbar=sympy.Symbol("n", positive=True)))
+
+
+@pytest.mark.parametrize("Pi", [np.zeros((2, 2)), [[0, 1], [1, 0]]], ids=["zero", "qp"])
+def test_claims_hold_where_both_sides_are_exactly_zero(Pi):
+    report = check(Model(R=np.zeros((2, 2)), M=np.eye(2), Pi=Pi), ["(190)", "(191)", "(96)", "(109)", "Theorem 2"])
+    assert report.passed, str(report)

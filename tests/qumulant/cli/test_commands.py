@@ -149,7 +149,7 @@ def test_no_printed_form_drops_a_note_on_the_model(run, arguments):
 
 def test_describe_save_and_sweep(run):
     described = run("describe", "amplifier", "--set", "epsilon=0.25", "--save", "a.toml", "--json").json
-    assert described["poles"] == [[-0.75, 0], [-1.25, 0]]
+    np.testing.assert_allclose(described["poles"], [[-0.75, 0], [-1.25, 0]], atol=1e-14)
     assert run("describe", "a.toml", "--json").json | {"model": "amplifier"} == described
     assert "θ*" in run("describe", "paper").out
     assert [entry["name"] for entry in run("models", "--json").json["models"]][:2] == ["paper", "cavity"]

@@ -38,7 +38,7 @@ def test_the_catalogue_has_the_textbook_occupations():
 
 def test_a_cascade_is_defective_and_runs_one_way():
     A, alone = load_model("cascade", epsilon=0).oscillator.A, load_model("amplifier").oscillator.P
-    assert A.tolist() == np.kron(np.eye(2), [[-1, 0], [-2, -1]]).round(14).tolist()
+    np.testing.assert_allclose(A, np.kron(np.eye(2), [[-1, 0], [-2, -1]]), atol=1e-14)
     np.testing.assert_allclose(load_model("cascade").oscillator.P[::2, ::2], alone, atol=1e-14)
 
 

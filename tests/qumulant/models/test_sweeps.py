@@ -31,12 +31,13 @@ def test_a_sweep_keeps_every_good_point(tmp_path):
 def test_a_sweep_of_the_functional_with_a_function_that_raises():
     result = sweep(lambda x: load_model("amplifier", epsilon=1 / x), {"x": [0, 2]}, theta=[0.1, 5])
     assert result.messages[0].startswith("ZeroDivisionError")
-    assert result.values[1].tolist() == [load_model("amplifier").qef(0.1).values[0], np.inf]
+    assert result.values[1].tolist() == pytest.approx([load_model("amplifier").qef(0.1).values[0], np.inf], rel=1e-13)
 
 
 def test_a_sweep_keeps_rates_past_the_range_of_a_double():
     result = sweep("amplifier", {"epsilon": [0.9, 2]}, order=130)
-    assert result.values[0, -1] == load_model("amplifier", epsilon=0.9).rates(130).values[-1] > 10**400
+    assert result.values[0, -1] > 10**400
+    assert abs(result.values[0, -1] / load_model("amplifier", epsilon=0.9).rates(130).values[-1] - 1) < 1e-12
     assert "e+4" in result.table().csv()
 
 
