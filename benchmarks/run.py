@@ -8,6 +8,9 @@ Each time is the least of several runs, but for those that take seconds. Memory 
 import importlib
 import os
 import platform
+import subprocess
+import sys
+import tempfile
 import time
 import tracemalloc
 from collections import deque
@@ -98,6 +101,17 @@ def against_dense_solves():
     )
 
 
+def against_one_job():
+    def jobs(count):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [sys.executable, "-m", "qumulant", "reproduce", "--out"]
+            running = [subprocess.Popen([*command, f"{folder}/{k}"], stdout=subprocess.DEVNULL) for k in range(count)]
+            assert not any([job.wait() for job in running])  # noqa: C419 (every job must end)
+
+    one, two = (timed(lambda count=count: jobs(count))[0] for count in (1, 2))
+    yield row("two `reproduce` at once", "one", two, one, 1 / 1.5)
+
+
 def against_copying():
     ours, table = timed(lambda: combinat.delta_table(24, dtype=np.int64))
     yield row("`delta_table(24, dtype=int64)`", "copying the result", ours, timed(table.copy)[0], 1 / 5)
@@ -171,7 +185,14 @@ def growth():
 if __name__ == "__main__":
     libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "thewalrus", "passagemath-combinat"))
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}.\n")
-    comparisons = (against_the_literal_sum, against_dense_solves, against_copying, against_sage, against_the_walrus)
+    comparisons = (
+        against_the_literal_sum,
+        against_dense_solves,
+        against_one_job,
+        against_copying,
+        against_sage,
+        against_the_walrus,
+    )
     rows = [line for comparison in comparisons for line in comparison()]
     print(Table.of(["Work", "Beside", "Time", "Its time", "Ratio", "Target"], rows).markdown())
     print(Table.of(["Size", "Time", "Growth", "Memory", "Growth"], growth()).markdown())

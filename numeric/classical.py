@@ -12,7 +12,7 @@ from .forms.critical import CriticalTheta
 from .forms.spectrum import Spectrum
 from .functional import Functional
 from .kernels.arrays import Array, Matrix, Stack, deviations, semidefinite_factor
-from .oscillator import Oscillator
+from .oscillator import Oscillator, of_oscillator
 from .rates import spectrum_cumulants
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments
 from .transient import propagated_integrals
@@ -34,20 +34,55 @@ class _ClassicalSpectrum(Spectrum):
         return np.tile(W, (2, 2))
 
 
+@of_oscillator
 def classical_covariance(oscillator: Oscillator) -> Matrix:
-    """The invariant covariance (174) of the real and imaginary parts (ξ, η) of ζ."""
+    """The invariant covariance (174) of the real and imaginary parts (ξ, η) of ζ.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+
+    Returns:
+        A symmetric 2n × 2n matrix.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> classical_covariance(cavity).diagonal().round(9).tolist()
+    [0.25, 0.25, 0.25, 0.25]
+    """
     P, Theta = oscillator.P / 2, oscillator.Theta / 2
     return np.block([[P, -Theta], [Theta, P]])
 
 
+@of_oscillator
 def classical_variance(oscillator: Oscillator, Pi: ArrayLike) -> float:
-    """var(ζ*Πζ) at one instant, equation (190). The quantum value is 2⟨Π, PΠP + ΘΠΘ⟩."""
+    """var(ζ*Πζ) at one instant, equation (190). The quantum value is 2⟨Π, PΠP + ΘΠΘ⟩.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+
+    Returns:
+        The variance, in the unit of XᵀΠX squared.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> round(classical_variance(cavity, [[1, 0], [0, 1]]), 9)
+    1.0
+    """
     Pi, P, Theta = as_symmetric("Pi", Pi, oscillator.n), oscillator.P, oscillator.Theta
     return float(np.vdot(Pi, P @ Pi @ P - Theta @ Pi @ Theta))
 
 
+@of_oscillator
 def classical_rates(oscillator: Oscillator, Pi: ArrayLike, order: int, *, rtol: float = DEFAULT_RTOL) -> Cumulants:
     """The cumulant rates (r − 1)!/(2π) ∫ Tr (ΠD)^r dλ of ∫ ζ*Πζ. They are not zero even for a cavity in vacuum.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        order: The highest order.
+        rtol: A relative error above this raises an `AccuracyWarning`.
+
+    Returns:
+        `values` and `errors` for orders 1 to `order`. Order r is in (unit of XᵀΠX)^r × time^(r−1).
 
     >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
     >>> classical_rates(cavity, [[1, 0], [0, 1]], 3).values.round(9).tolist()
@@ -56,22 +91,67 @@ def classical_rates(oscillator: Oscillator, Pi: ArrayLike, order: int, *, rtol: 
     return spectrum_cumulants(_ClassicalSpectrum(oscillator, Pi), order, "recurrence", as_positive("rtol", rtol))
 
 
+@of_oscillator
 def classical_qef_rate(
     oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, *, rtol: float = DEFAULT_RTOL
 ) -> ExponentialMoments:
-    """The rate −1/(2π) ∫ ln det(I − θΠD) dλ: equation (191) with its factor corrected (docs/errata.md)."""
+    """The rate −1/(2π) ∫ ln det(I − θΠD) dλ: equation (191) with its factor corrected (docs/errata.md).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX × time).
+        rtol: A relative error above this raises an `AccuracyWarning`.
+
+    Returns:
+        `values` per unit time, `errors` and `slopes`, with an entry for each θ.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> classical_qef_rate(cavity, [[1, 0], [0, 1]], 0.375).values.round(9).tolist()
+    [0.5]
+    """
     return Functional(_ClassicalSpectrum(oscillator, Pi)).moments(theta, rtol=rtol)
 
 
+@of_oscillator
 def classical_critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative: bool = False) -> CriticalTheta:
-    """The θ past which `classical_qef_rate` is infinite: for Π ⪰ 0, the bound 2 / ‖√Π GΩ‖∞² that follows (191)."""
+    """The θ past which `classical_qef_rate` is infinite: for Π ⪰ 0, the bound 2 / ‖√Π GΩ‖∞² that follows (191).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        negative: Give the like bound below zero.
+
+    Returns:
+        Its `value`, in 1/(unit of XᵀΠX × time), and its `error`.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> round(classical_critical_theta(cavity, [[1, 0], [0, 1]]).value, 9)
+    0.5
+    """
     return Functional(_ClassicalSpectrum(oscillator, Pi)).critical(-1 if negative else 1)
 
 
+@of_oscillator
 def simulate_classical(
     oscillator: Oscillator, step: float, steps: int, *, paths: int = 1, seed: int | None = None
 ) -> Array:
-    """Stationary paths of ζ at times 0, step, …, indexed by path, time and variable. Each step is exact, by (186)."""
+    """Stationary paths of ζ at times 0, step, …, indexed by path, time and variable. Each step is exact, by (186).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        step: The time between samples.
+        steps: The number of steps.
+        paths: The number of independent paths.
+        seed: Makes the draws repeatable. None draws afresh.
+
+    Returns:
+        A complex array, paths × (steps + 1) × n.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> simulate_classical(cavity, 0.1, 10, paths=3, seed=0).shape
+    (3, 11, 2)
+    """
     step, steps, paths = as_positive("step", step), as_integer("steps", steps, 0), as_integer("paths", paths, 1)
     if (size := paths * (steps + 1) * oscillator.n) > MAX_SAMPLES:
         raise LimitError(

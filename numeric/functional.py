@@ -18,7 +18,7 @@ from .forms.horizon import propagation_error, refinements
 from .forms.spectrum import Spectrum
 from .kernels.arrays import EPSILON, Stack, Vector, deviations, equilibrium_scale, is_semidefinite
 from .kernels.estimates import ErrorParts, Estimate, Scaled
-from .oscillator import Oscillator
+from .oscillator import Oscillator, of_oscillator
 from .rates import cumulant_rates, spectrum_cumulants
 from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
 from .validation import as_horizon, as_numbers, as_positive
@@ -27,23 +27,41 @@ _PASSIVE = "The cost does not fluctuate, within rounding, as for a passive syste
 _THETAS_AT_ONCE = 256
 
 
+@of_oscillator
 def qef_rate(
     oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
 ) -> ExponentialMoments:
     """Υ(θ) = lim (1/t) ln Ξ_θ(t) and its derivative, for one θ or many, of either sign, and any symmetric Π.
 
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX × time).
+        horizon: A time t, for ln Ξ_θ(t)/t from the invariant state, which stays finite somewhat past θ*. None is the
+            limit of long times.
+        rtol: A relative error above this raises an `AccuracyWarning`.
+
+    Returns:
+        `values` per unit time, `errors` and `slopes`, with an entry for each θ. Past θ* the value is inf.
+
     >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
     >>> qef_rate(amplifier, [[1, 0], [0, 1]], [0.06498, 0.2]).values.round(9).tolist()
     [0.095370284, inf]
-
-    Past θ* the value is inf. With a `horizon` t, the result is ln Ξ_θ(t) / t from the invariant state, which stays
-    finite somewhat past θ*. A relative error above `rtol` raises an `AccuracyWarning`.
     """
     return Functional(Spectrum(oscillator, Pi)).moments(theta, horizon, rtol)
 
 
+@of_oscillator
 def critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative: bool = False) -> CriticalTheta:
     """The θ* > 0 past which Υ(θ) is infinite, or with `negative` the like bound below zero. It may be infinite.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        negative: Give the like bound below zero.
+
+    Returns:
+        Its `value`, in 1/(unit of XᵀΠX × time), and its `error`.
 
     >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
     >>> round(critical_theta(amplifier, [[1, 0], [0, 1]]).value, 9)
@@ -52,10 +70,24 @@ def critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative: bool = Fa
     return Functional(Spectrum(oscillator, Pi)).critical(-1 if negative else 1)
 
 
+@of_oscillator
 def qef_series(oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, order: int = 2) -> Vector:
     """Σ κ_r θ^r / r! over r ≤ `order`: the series (60) of Υ(θ). Order 2 is the quartic approximation (109).
 
     Raises an `AccuracyWarning` for any θ at which the whole series diverges.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX × time).
+        order: The highest order.
+
+    Returns:
+        A value per unit time for each θ.
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> qef_series(amplifier, [[1, 0], [0, 1]], 0.01).round(6).tolist()
+    [0.013474]
     """
     values, alarms = Functional(Spectrum(oscillator, Pi)).series(as_numbers("theta", theta), order)
     warn(alarms)
@@ -68,6 +100,13 @@ class Curve(NamedTuple):
     values: Vector
     slopes: Vector
     errors: ErrorParts
+
+
+class Series(NamedTuple):
+    """The cut series at each θ, and a note on those θ at which the whole series diverges."""
+
+    values: Vector
+    alarms: list[str]
 
 
 class _Totals(NamedTuple):
@@ -211,8 +250,8 @@ class Functional:
             previous = values
         return Curve(values, slopes, ErrorParts(truncation=4 * change, rounding=rounding, conditioning=0 * theta))
 
-    def series(self, theta: Vector, order: int, horizon: float | None = None) -> tuple[Vector, list[str]]:
-        """The series cut at `order`, over a `horizon` if given, and a note if that of Υ diverges at some θ."""
+    def series(self, theta: Vector, order: int, horizon: float | None = None) -> Series:
+        """The series cut at `order`, over a `horizon` if given."""
         if as_horizon(horizon) is None:
             rates = spectrum_cumulants(self.spectrum, order, "recurrence", DEFAULT_RTOL).values
         else:
@@ -221,11 +260,14 @@ class Functional:
         values = np.array([float(value * mpmath.polyval(coefficients, value)) for value in map(mpmath.mpf, theta)])
         radius = min(self.critical(1).value, -self.critical(-1).value)
         if not (outside := abs(theta) >= radius).any():
-            return values, []
-        return values, [
-            f"The series, and so the quartic value, does not approximate Υ at θ = {list_text(theta[outside])}: "
-            f"it diverges past |θ*| = {radius:.10g}."
-        ]
+            return Series(values, [])
+        return Series(
+            values,
+            [
+                f"The series, and so the quartic value, does not approximate Υ at θ = {list_text(theta[outside])}: "
+                f"it diverges past |θ*| = {radius:.10g}."
+            ],
+        )
 
 
 def _refuse_as_too_large(theta: Vector) -> None:

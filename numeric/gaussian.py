@@ -10,6 +10,7 @@ from .forms.blocks import blocks, half_trace, norms, quadratic_form
 from .forms.exponential import LogMoments, log_moments
 from .kernels.arrays import EPSILON, Array, Matrix, Stack, Vector, deviations
 from .kernels.estimates import ErrorParts, Estimate
+from .kernels.threads import one_thread
 from .rates import Method, checked_method
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
 from .validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, require_state
@@ -18,10 +19,21 @@ _PROBES = 8
 _CONSTANT = "The variance is zero within rounding, so the form is taken to be constant in this state."
 
 
+@one_thread()
 def gaussian_cumulants(
     S: ArrayLike, Pi: ArrayLike, order: int, method: Method = "recurrence", *, rtol: float = DEFAULT_RTOL
 ) -> Cumulants:
     """The cumulants of XᵀΠX, of orders 1 to `order`, in one zero-mean Gaussian state with E XXᵀ = S = P + iΘ.
+
+    Args:
+        S: The covariance E XXᵀ = P + iΘ, n × n and Hermitian.
+        Pi: The weight Π, n × n and symmetric.
+        order: The highest order.
+        method: "recurrence", or "delta-sum" for the sum over words.
+        rtol: A relative error above this raises an `AccuracyWarning`.
+
+    Returns:
+        `values` and `errors` for orders 1 to `order`. Order r is in (unit of XᵀΠX)^r.
 
     In a thermal state of one photon, q² + p² is 2N + 1 for a geometric N:
 
@@ -37,8 +49,18 @@ def gaussian_cumulants(
     return cumulants_from_traces(Estimate(values, errors, exponents), 1.0, method, as_positive("rtol", rtol))
 
 
+@one_thread()
 def gaussian_qef(S: ArrayLike, Pi: ArrayLike, theta: ArrayLike, *, rtol: float = DEFAULT_RTOL) -> ExponentialMoments:
     """ln E exp(θ XᵀΠX), for one θ or many, in a zero-mean Gaussian state with E XXᵀ = S. Past its blow-up it is inf.
+
+    Args:
+        S: The covariance E XXᵀ = P + iΘ, n × n and Hermitian.
+        Pi: The weight Π, n × n and symmetric.
+        theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX).
+        rtol: A relative error above this raises an `AccuracyWarning`.
+
+    Returns:
+        `values`, `errors` and `slopes`, with an entry for each θ.
 
     >>> gaussian_qef([[0.5, 0.5j], [-0.5j, 0.5]], [[1, 0], [0, 0]], [0.75, 2]).values.round(6).tolist()
     [0.693147, inf]
@@ -56,10 +78,22 @@ def gaussian_qef(S: ArrayLike, Pi: ArrayLike, theta: ArrayLike, *, rtol: float =
     )
 
 
+@one_thread()
 def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Matrix:
     """The modified expectation (76) of XXᵀ: E(e^(θφ/2) XXᵀ e^(θφ/2)) / E e^(θφ), for φ = XᵀΠX in a Gaussian state.
 
     Conjugating by e^(θφ/2) acts linearly on X, so Wick's theorem gives a linear equation for the result.
+
+    Args:
+        S: The covariance E XXᵀ = P + iΘ, n × n and Hermitian.
+        Pi: The weight Π, n × n and symmetric.
+        theta: One θ short of the blow-up, in 1/(unit of XᵀΠX).
+
+    Returns:
+        A Hermitian n × n matrix.
+
+    >>> modified_covariance([[1, 0], [0, 1]], [[1, 0], [0, 0]], 0.25).real.diagonal().round(9).tolist()
+    [2.0, 1.0]
     """
     (S, Pi), theta = _as_state_and_weight(S, Pi), as_number("theta", theta)
     if _moments(_forms(S, Pi), np.array([theta])).infinite[0, 0]:

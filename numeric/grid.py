@@ -16,7 +16,8 @@ from _qumulant.errors import InputError, LimitError, as_integer
 
 from .gaussian import modified_covariance
 from .kernels.arrays import EPSILON, Matrix, Stack, Vector
-from .oscillator import Oscillator
+from .kernels.threads import one_thread
+from .oscillator import Oscillator, as_oscillator, of_oscillator
 from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric
 
 MAX_GRID_SIZE = 4096
@@ -28,8 +29,21 @@ def midpoints(horizon: float, steps: int) -> Vector:
     return (np.arange(as_integer("steps", steps, 1)) + 0.5) * (as_positive("horizon", horizon) / steps)
 
 
+@of_oscillator
 def multipoint_covariance(oscillator: Oscillator, times: ArrayLike) -> Matrix:
-    """The block matrix of S(t_j − t_k): the covariance of X(t₁), …, X(t_N) in the invariant state (43)–(45)."""
+    """The block matrix of S(t_j − t_k): the covariance of X(t₁), …, X(t_N) in the invariant state (43)–(45).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        times: The N times.
+
+    Returns:
+        A Hermitian matrix of order nN.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> multipoint_covariance(cavity, [0, 0.5, 2]).shape
+    (6, 6)
+    """
     return _block_matrix(oscillator.covariance, as_numbers("times", times))
 
 
@@ -44,14 +58,33 @@ def _block_matrix(kernel: Callable[[Vector], Stack], times: Vector) -> Matrix:
     return np.asarray(kernel(lags)[places].swapaxes(1, 2).reshape(size, size))
 
 
+@one_thread()
 def cyclic_integral(kernels: Sequence[Callable[[Vector], Stack]], horizon: float, steps: int) -> complex:
-    """∫ Tr f₁(t₁ − t₂) ⋯ f_r(t_r − t₁) over [0, t]^r, as in (117) and Lemma 6. A kernel maps lags to matrices."""
+    """∫ Tr f₁(t₁ − t₂) ⋯ f_r(t_r − t₁) over [0, t]^r, as in (117) and Lemma 6.
+
+    Args:
+        kernels: The f_k. Each maps a vector of lags to a stack of square matrices.
+        horizon: The time t.
+        steps: The number of midpoints.
+
+    Returns:
+        The integral by the midpoint rule.
+
+    >>> cyclic_integral([lambda lags: np.ones((len(lags), 1, 1))] * 2, horizon=3, steps=4)
+    (9+0j)
+    """
     times = midpoints(horizon, steps)
     return complex(np.trace(reduce(np.matmul, (_block_matrix(f, times) * (horizon / steps) for f in kernels))))
 
 
 def extrapolate(values: ArrayLike) -> tuple[complex, float]:
     """Richardson's limit of midpoint results whose steps halve, and its last change as an estimate of the error.
+
+    Args:
+        values: At least two results, coarsest first.
+
+    Returns:
+        The limit, and that change.
 
     >>> extrapolate([1 + 4 + 16, 1 + 1 + 1, 1 + 1 / 4 + 1 / 16])[0]
     (1+0j)
@@ -65,7 +98,12 @@ def extrapolate(values: ArrayLike) -> tuple[complex, float]:
 
 
 class HistoryForm(NamedTuple):
-    """The functions of ℧_t(α, β) in (63) at the midpoints: α as a row of N blocks, and β as N × N blocks."""
+    """The functions of ℧_t(α, β) in (63), at the N midpoints of a `TimeGrid`.
+
+    Attributes:
+        alpha: A row of N blocks, n × nN.
+        beta: N × N blocks, nN × nN and symmetric.
+    """
 
     alpha: Matrix
     beta: Matrix
@@ -75,10 +113,20 @@ class TimeGrid:
     """The cost over [0, t] in `steps` midpoints. Its variables are X at each midpoint, and then X(t).
 
     φ(t) is the quadratic form of `weight` in the Gaussian state of covariance `S`.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        horizon: The time t.
+        steps: The number N of midpoints.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> TimeGrid(cavity, [[1, 0], [0, 1]], horizon=1, steps=4).S.shape
+    (10, 10)
     """
 
     def __init__(self, oscillator: Oscillator, Pi: ArrayLike, horizon: float, steps: int) -> None:
-        self._Pi = as_symmetric("Pi", Pi, oscillator.n)
+        self._Pi = as_symmetric("Pi", Pi, as_oscillator(oscillator).n)
         self.S = multipoint_covariance(oscillator, np.append(midpoints(horizon, steps), horizon))
         self.step = horizon / steps
         self.weight: Matrix = np.kron(np.diag([self.step] * steps + [0]), self._Pi)
@@ -86,17 +134,54 @@ class TimeGrid:
         self._past, self._end = Lambda_Pi[:past, :past], Lambda_Pi[past:, :past]  # Λ(σ − τ)Π and Λ(t − τ)Π
 
     def matrix(self, form: HistoryForm) -> Matrix:
-        """The symmetric matrix of ℧_t(α, β), equation (63), in the grid's variables."""
+        """The symmetric matrix of ℧_t(α, β), equation (63), in the grid's variables.
+
+        Args:
+            form: α and β at the midpoints.
+
+        Returns:
+            A matrix of order n(N + 1).
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> grid = TimeGrid(cavity, [[1, 0], [0, 1]], horizon=1, steps=2)
+        >>> grid.matrix(HistoryForm(np.ones((2, 4)), np.eye(4))).shape
+        (6, 6)
+        """
         edge = self.step * form.alpha / 2
         return np.block([[self.step**2 * form.beta, edge.T], [edge, 0 * self._Pi]])
 
     def gamma(self, form: HistoryForm) -> HistoryForm:
-        """Γ_t(α, β) of (66) and (67), so that [φ(t), ℧_t(α, β)] = i ℧_t(Γ_t(α, β))."""
+        """Γ_t(α, β) of (66) and (67), so that [φ(t), ℧_t(α, β)] = i ℧_t(Γ_t(α, β)).
+
+        Args:
+            form: α and β at the midpoints.
+
+        Returns:
+            The new α and β.
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> grid = TimeGrid(cavity, [[1, 0], [0, 1]], horizon=1, steps=2)
+        >>> grid.gamma(HistoryForm(np.ones((2, 4)), np.eye(4))).beta.shape
+        (4, 4)
+        """
         half = -2 * form.alpha.T @ self._end - 4 * self.step * form.beta @ self._past
         return HistoryForm(-4 * self.step * form.alpha @ self._past, half + half.T)
 
+    @one_thread()
     def memory(self, theta: float) -> Matrix:
-        """The matrix of the operator Υ_θ(t) of (78), from the series (81) in (θ/2)Γ_t."""
+        """The matrix of the operator Υ_θ(t) of (78), from the series (81) in (θ/2)Γ_t.
+
+        Args:
+            theta: One θ, in 1/(unit of XᵀΠX × time).
+
+        Returns:
+            A symmetric matrix of order n(N + 1).
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> grid = TimeGrid(cavity, [[1, 0], [0, 1]], horizon=1, steps=2)
+        >>> grid.memory(0.1).shape
+        (6, 6)
+        """
         half = as_number("theta", theta) / 2
         term = HistoryForm(-8 * self._Pi @ self._end, 0 * self._past)  # (80)
         total, largest = 0 * self.weight, 0.0
@@ -111,8 +196,21 @@ class TimeGrid:
                     return np.asarray(total)
         raise LimitError(f"the series (81) loses its accuracy at theta = {theta:g}. Lower theta or the horizon.")
 
+    @one_thread()
     def growth_terms(self, theta: float) -> tuple[float, float]:
-        """θ E_{θ,t} ψ(t) and θ E_{θ,t} Υ_θ(t). By Theorem 1 their sum is ∂_t ln Ξ_θ(t)."""
+        """θ E_{θ,t} ψ(t) and θ E_{θ,t} Υ_θ(t). By Theorem 1 their sum is ∂_t ln Ξ_θ(t).
+
+        Args:
+            theta: One θ, in 1/(unit of XᵀΠX × time).
+
+        Returns:
+            The two terms, per unit time.
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> grid = TimeGrid(cavity, [[1, 0], [0, 1]], horizon=1, steps=2)
+        >>> round(sum(grid.growth_terms(0.1)), 9)
+        0.1
+        """
         covariance, n = modified_covariance(self.S, self.weight, theta).real, len(self._Pi)
         return theta * float(np.vdot(self._Pi, covariance[-n:, -n:])), theta * float(
             np.vdot(self.memory(theta), covariance)

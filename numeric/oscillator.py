@@ -1,7 +1,9 @@
 """The open quantum harmonic oscillator of section 2, and its steady covariances in time and frequency."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Self
+from typing import Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,10 +14,36 @@ from _qumulant.tables import Table, Tabular
 from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, adjoint, equilibrium_scale
 from .kernels.compensated import compensated_sum, product_terms
 from .kernels.schur import Schur
+from .kernels.threads import threads_for
 from .steady import steady_state
 from .validation import as_array, as_matrix, as_square, as_symmetric
 
 _REALIZABILITY_TOLERANCE = 1e-8
+
+_Function = TypeVar("_Function", bound=Callable[..., object])
+
+
+def of_oscillator(function: _Function) -> _Function:
+    """Marks where work on an oscillator enters: that argument is checked, and BLAS gets the threads that suit it."""
+
+    @functools.wraps(function)
+    def entered(oscillator: object, *others: object, **options: object) -> object:
+        with threads_for(as_oscillator(oscillator).n):
+            return function(oscillator, *others, **options)
+
+    return cast(_Function, entered)
+
+
+def as_oscillator(value: object) -> "Oscillator":
+    """`value`, if it is an `Oscillator`."""
+    if isinstance(value, Oscillator):
+        return value
+    remedy = (
+        "Give model.oscillator, or call the model's own method"
+        if hasattr(value, "matrices")
+        else "Make one with Oscillator(R, M)"
+    )
+    raise InputError(f"oscillator must be a numeric.Oscillator, got {type(value).__name__}. {remedy}.")
 
 
 def symplectic_form(size: int) -> Matrix:
@@ -33,8 +61,13 @@ def split_field(matrix: Matrix) -> Matrix:
 class Oscillator(Tabular):
     """The system dX = AX dt + B dW of (9), from its energy matrix R, coupling matrix M and CCR matrix Θ.
 
-    Θ defaults to (6), for X = (q₁, …, p₁, …) and ħ = 1. A and B are (13), and A must be Hurwitz. P is the steady
+    A and B are (13), and A must be Hurwitz. P is the steady
     covariance (24).
+
+    Args:
+        R: The energy matrix, n × n and symmetric, per unit time. H = ½XᵀRX.
+        M: The coupling matrix, m × n, per √time. L = MX, and m is even.
+        Theta: n × n and antisymmetric. The default is (6), for X = (q₁, …, p₁, …) and ħ = 1.
 
     >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
     >>> cavity.A.tolist(), cavity.P.round(12).diagonal().tolist()
@@ -65,7 +98,19 @@ class Oscillator(Tabular):
 
     @classmethod
     def from_state_space(cls, A: ArrayLike, B: ArrayLike, Theta: ArrayLike | None = None) -> Self:
-        """The oscillator with these A and B. Θ is recovered from (14) if absent, and checked against it if given."""
+        """The oscillator with these A and B. Θ is recovered from (14) if absent, and checked against it if given.
+
+        Args:
+            A: The drift matrix, n × n and Hurwitz, per unit time.
+            B: The dispersion matrix, n × m, per √time. Its columns are all q fields, then all p fields.
+            Theta: The CCR matrix, n × n and antisymmetric.
+
+        Returns:
+            The oscillator, with the R and M that give A and B.
+
+        >>> Oscillator.from_state_space([[-1, 0], [0, -1]], [[0, 1], [-1, 0]]).Theta.round(9).tolist()
+        [[0.0, 0.5], [-0.5, 0.0]]
+        """
         A, B = as_square("A", A), as_matrix("B", B)
         if len(B) != len(A):
             raise InputError(f"B must have {len(A)} rows to match A, got {B.shape[0]} x {B.shape[1]}")
@@ -95,6 +140,9 @@ class Oscillator(Tabular):
             if isinstance(value, np.ndarray):
                 value.flags.writeable = False
             object.__setattr__(self, name, value)
+
+    def __setstate__(self, state: dict[str, object]) -> None:
+        self._freeze(**state)  # a copy's arrays would be writable
 
     @property
     def n(self) -> int:
@@ -128,26 +176,73 @@ class Oscillator(Tabular):
         return residual
 
     def propagator(self, time: ArrayLike) -> Array:
-        """e^(tA), for one time or an array of them."""
+        """e^(tA), for one time or an array of them.
+
+        Args:
+            time: One time or an array of them.
+
+        Returns:
+            An n × n matrix for each time.
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> cavity.propagator(1)[0].round(6).tolist()
+        [0.198766, 0.30956]
+        """
         ratios = self._schur.scale / self._schur.scale[:, None]
-        return np.asarray(self._schur.propagator(self.A * ratios, as_array("time", time)) / ratios)
+        with threads_for(self.n):
+            return np.asarray(self._schur.propagator(self.A * ratios, as_array("time", time)) / ratios)
 
     def covariance(self, lag: ArrayLike) -> Array:
-        """S(τ) = E X(t + τ) X(t)ᵀ of (45) and (102), for one lag or an array of them. Its imaginary part is Λ(τ)."""
+        """S(τ) = E X(t + τ) X(t)ᵀ of (45) and (102), for one lag or an array of them. Its imaginary part is Λ(τ).
+
+        Args:
+            lag: One lag τ or an array of them, in the unit of time.
+
+        Returns:
+            A complex n × n matrix for each lag.
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> cavity.covariance(0).imag.tolist()
+        [[0.0, 0.5], [-0.5, 0.0]]
+        """
         lag = as_array("lag", lag)
         forward = self.propagator(abs(lag)) @ (self.P + 1j * self.Theta)
         return np.where(lag[..., None, None] >= 0, forward, adjoint(forward))
 
     def transfer_function(self, frequency: ArrayLike) -> Array:
-        """G(iλ) = (iλ − A)⁻¹B of (144), for one frequency or an array of them."""
+        """G(iλ) = (iλ − A)⁻¹B of (144), for one frequency or an array of them.
+
+        Args:
+            frequency: One angular frequency λ or an array of them.
+
+        Returns:
+            A complex n × m matrix for each frequency.
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> cavity.transfer_function(0).real.round(9).tolist()
+        [[-0.5, 0.5], [-0.5, -0.5]]
+        """
         frequency, schur = as_array("frequency", frequency), self._schur
         inverses = schur.shifted_inverses(frequency.ravel(), np.zeros(frequency.size), self.m)
-        states = schur.resolve(inverses, np.tile(schur.coordinates(self.B), frequency.size)).states
-        G = (schur.scale[:, None] * (schur.Q @ states)).reshape(self.n, *frequency.shape, self.m)
+        with threads_for(self.n):
+            states = schur.resolve(inverses, np.tile(schur.coordinates(self.B), frequency.size)).states
+            G = (schur.scale[:, None] * (schur.Q @ states)).reshape(self.n, *frequency.shape, self.m)
         return np.asarray(np.moveaxis(G, 0, -2))
 
     def spectral_density(self, frequency: ArrayLike, gamma: int = 0) -> Array:
-        """D(λ) = GΩG* of (143), or with `gamma` = 1 its transform D^[1](λ) = D(−λ)ᵀ of (111)."""
+        """D(λ) = GΩG* of (143), or with `gamma` = 1 its transform D^[1](λ) = D(−λ)ᵀ of (111).
+
+        Args:
+            frequency: One angular frequency λ or an array of them.
+            gamma: 0 for D, or 1 for D^[1].
+
+        Returns:
+            A Hermitian n × n matrix for each frequency, in the unit of XXᵀ × time.
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> cavity.spectral_density(0).real.diagonal().round(9).tolist()
+        [0.5, 0.5]
+        """
         if gamma not in (0, 1):
             raise InputError(f"gamma must be 0 or 1, got {gamma!r}")
         G = self.transfer_function(frequency)

@@ -10,7 +10,7 @@ from _qumulant.tables import Table, Tabular
 
 from .forms.horizon import propagation_error
 from .kernels.arrays import EPSILON, Matrix, deviations
-from .oscillator import Oscillator
+from .oscillator import Oscillator, of_oscillator
 from .rates import cumulant_rates
 from .results import DEFAULT_RTOL, number_text
 from .transient import propagated_integrals
@@ -19,7 +19,13 @@ from .validation import as_positive, as_symmetric
 
 @dataclass(frozen=True, eq=False)
 class QuarticTerms(Tabular):
-    """T and Q of (97) and (98), and the rates of the mean (94) and of the variance (96)."""
+    """The terms of Theorem 2.
+
+    Attributes:
+        T, Q: The n × n solutions of (97) and (98).
+        mean, variance: The growth rates (94) and (96).
+        notes: Warnings and reasons, in words.
+    """
 
     T: Matrix
     Q: Matrix
@@ -38,14 +44,22 @@ class QuarticTerms(Tabular):
         return Table.of(["quantity", "value"], [(name, number_text(v, 7)) for name, v in rows.items()], self.notes)
 
 
+@of_oscillator
 def quartic_terms(oscillator: Oscillator, Pi: ArrayLike) -> QuarticTerms:
     """The terms of the quartic approximation (109).
+
+    Near the vacuum PΠP and ΘΠΘ cancel. Where that costs accuracy, the variance comes from `cumulant_rates` instead.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+
+    Returns:
+        `T`, `Q`, the rates `mean` and `variance`, and `theta0`.
 
     >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
     >>> round(quartic_terms(amplifier, [[1, 0], [0, 1]]).variance * 27, 9)
     76.0
-
-    Near the vacuum PΠP and ΘΠΘ cancel. Where that costs accuracy, the variance comes from `cumulant_rates` instead.
     """
     Pi = as_symmetric("Pi", Pi, oscillator.n)
     source, size = _source(oscillator, Pi)
@@ -61,8 +75,22 @@ def quartic_terms(oscillator: Oscillator, Pi: ArrayLike) -> QuarticTerms:
     return QuarticTerms(T, Q, float(rates.values[0]), float(rates.values[1]), (note, *rates.notes))
 
 
+@of_oscillator
 def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float) -> float:
-    """var φ(t) of (95), from the invariant state. Where its terms cancel, it comes from `cumulant_rates` instead."""
+    """var φ(t) of (95), from the invariant state. Where its terms cancel, it comes from `cumulant_rates` instead.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        horizon: The time t.
+
+    Returns:
+        The variance, in (unit of XᵀΠX × time)².
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> round(cost_variance(amplifier, [[1, 0], [0, 1]], 2), 6)
+    3.097211
+    """
     Pi, horizon = as_symmetric("Pi", Pi, oscillator.n), as_positive("horizon", horizon, or_zero=True)
     source, size = _source(oscillator, Pi)
     variance = 4 * float(np.vdot(Pi, propagated_integrals(oscillator, source, horizon).twice))

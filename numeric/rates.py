@@ -14,7 +14,7 @@ from .forms.recurrence import delta_sum_traces, riccati_traces
 from .forms.spectrum import Spectrum
 from .kernels.arrays import EPSILON, Matrix, Stack
 from .kernels.estimates import ErrorParts, Estimate, Scaled
-from .oscillator import Oscillator
+from .oscillator import Oscillator, of_oscillator
 from .results import DEFAULT_RTOL, Cumulants, cumulants_from_traces
 from .validation import as_horizon, as_positive, as_symmetric
 
@@ -27,6 +27,7 @@ _MAX_HORIZON_ORDER = {"recurrence": 40, "delta-sum": 10}
 _MAX_DELTA_SUM_WORK = 2e13
 
 
+@of_oscillator
 def cumulant_rates(
     oscillator: Oscillator,
     Pi: ArrayLike,
@@ -38,13 +39,21 @@ def cumulant_rates(
 ) -> Cumulants:
     """The growth rates (146) of the cumulants of φ(t) = ∫ XᵀΠX, for orders 1 to `order` and any symmetric Π.
 
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        order: The highest order.
+        method: "recurrence" takes O(r²) products at each frequency, and reaches order 1,000. "delta-sum" adds up the
+            paper's 2^(r−2) terms, and reaches order 20.
+        horizon: A time t, for K_r(φ(t))/t of (117) from the invariant state. None is the limit of long times.
+        rtol: A relative error above this raises an `AccuracyWarning`.
+
+    Returns:
+        `values` and `errors` for orders 1 to `order`. Order r is in (unit of XᵀΠX)^r × time^(r−1).
+
     >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
     >>> (cumulant_rates(amplifier, [[1, 0], [0, 1]], 3).values * 81).round(9).tolist()
     [108.0, 228.0, 3280.0]
-
-    With a `horizon` t, the result is K_r(φ(t)) / t of (117), from the invariant state. A relative error above `rtol`
-    raises an `AccuracyWarning`. "recurrence" takes O(r²) products at each frequency and reaches order 1,000;
-    "delta-sum" adds up the paper's 2^(r−2) terms and reaches order 20.
     """
     traces, order = checked_method(method, order)
     rtol, horizon = as_positive("rtol", rtol), as_horizon(horizon)

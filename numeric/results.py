@@ -70,8 +70,11 @@ def estimate_text(value: Real, error: Real) -> tuple[str, str]:
 class Cumulants(Tabular):
     """Cumulants of orders 1, 2, …, each with an estimate of its absolute error.
 
-    `values` and `errors` are arrays of doubles. If some value is outside a double's range, both are arrays of
-    `mpmath.mpf`. A value that is zero within its error is given as 0. `notes` repeats any warning.
+    Attributes:
+        values, errors: Arrays of doubles, or of `mpmath.mpf` if some value is outside a double's range. A value that is
+            zero within its error is given as 0.
+        method: The method that was asked for.
+        notes: Warnings and reasons, in words.
     """
 
     values: Vector
@@ -137,9 +140,13 @@ def _orders_text(which: Vector) -> str:
 
 @dataclass(frozen=True, eq=False)
 class ExponentialMoments(Tabular):
-    """The logarithm of an exponential moment at each `theta`, with its absolute error and its derivative in θ.
+    """The logarithm of an exponential moment at each θ. Where the moment is infinite, the value and slope are inf.
 
-    Where the moment is infinite the value and slope are inf, and `notes` gives the reason.
+    Attributes:
+        theta: The θ, as a vector.
+        values, errors: The logarithm, per unit time for a rate, and an estimate of its absolute error.
+        slopes: Its derivative in θ.
+        notes: Warnings and reasons, in words.
     """
 
     theta: Vector

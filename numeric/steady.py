@@ -9,8 +9,10 @@ from _qumulant.errors import UnstableError
 
 from .kernels.arrays import EPSILON, Matrix
 from .kernels.schur import Schur, factorise
+from .kernels.threads import threads_for
 
 _STABILITY_MARGIN = 32 * EPSILON  # slower decay than this, against the fastest pole, is lost in rounding A
+_FACTORISATION_THREADS_PAY_FROM = 600
 _VARIANCE_SPREAD = 2.0**16
 
 
@@ -28,9 +30,10 @@ def steady_state(A: Matrix, A_error: Matrix, B: Matrix) -> SteadyState:
     """
     scale = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)[3]
     for _ in range(8):
-        schur = factorise(A, A_error, scale)
-        _require_stable(schur)
-        P = schur.lyapunov(B @ B.T)
+        with threads_for(len(A), _FACTORISATION_THREADS_PAY_FROM):
+            schur = factorise(A, A_error, scale)
+            _require_stable(schur)
+            P = schur.lyapunov(B @ B.T)
         variances = P.diagonal() / scale**2
         if variances.max() <= _VARIANCE_SPREAD * variances.min() or not variances.any():
             break

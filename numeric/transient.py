@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 
 from .kernels.arrays import Array, Matrix, Vector
-from .oscillator import Oscillator
+from .oscillator import Oscillator, of_oscillator
 from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric, require_state
 
 _TAYLOR_TERMS = 14
@@ -45,20 +45,60 @@ def propagated_integrals(oscillator: Oscillator, N: Matrix, time: float) -> Prop
     return Propagated(first, second)
 
 
+@of_oscillator
 def gramian(oscillator: Oscillator, time: float) -> Matrix:
-    """The finite-horizon controllability Gramian Σ(t) of (27)."""
+    """The finite-horizon controllability Gramian Σ(t) of (27).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        time: The time t ≥ 0.
+
+    Returns:
+        A symmetric n × n matrix.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> gramian(cavity, 1).diagonal().round(6).tolist()
+    [0.432332, 0.432332]
+    """
     return propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, as_positive("time", time, or_zero=True)).once
 
 
+@of_oscillator
 def commutator(oscillator: Oscillator, lag: ArrayLike) -> Array:
-    """Λ(τ) of (46), so that [X(t + τ), X(t)ᵀ] = 2iΛ(τ) in every state (47)."""
+    """Λ(τ) of (46), so that [X(t + τ), X(t)ᵀ] = 2iΛ(τ) in every state (47).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        lag: One lag τ or an array of them, in the unit of time.
+
+    Returns:
+        A real n × n matrix for each lag.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> commutator(cavity, 0).tolist()
+    [[0.0, 0.5], [-0.5, 0.0]]
+    """
     return oscillator.covariance(lag).imag
 
 
+@of_oscillator
 def transient_covariance(
     oscillator: Oscillator, t: float, s: float | None = None, *, P0: ArrayLike | None = None
 ) -> Matrix:
-    """cov(X(t), X(s)) of (48), or with no `s` the covariance (49) at time t. Its imaginary part is Λ(t − s)."""
+    """cov(X(t), X(s)) of (48), or with no `s` the covariance (49) at time t. Its imaginary part is Λ(t − s).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        t, s: Two times from 0.
+        P0: Re cov X(0), n × n. None is the steady P.
+
+    Returns:
+        A complex n × n matrix.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> transient_covariance(cavity, 1, P0=[[2, 0], [0, 2]]).real.diagonal().round(6).tolist()
+    [0.703003, 0.703003]
+    """
     t = as_positive("t", t, or_zero=True)
     s = t if s is None else as_positive("s", s, or_zero=True)
     E = oscillator.propagator(min(t, s))
@@ -67,6 +107,7 @@ def transient_covariance(
     return forward if t >= s else forward.conj().T
 
 
+@of_oscillator
 def characteristic_function(
     oscillator: Oscillator,
     times: ArrayLike,
@@ -76,6 +117,16 @@ def characteristic_function(
     P0: ArrayLike | None = None,
 ) -> complex:
     """The N-point quasi-characteristic function E exp(i Σ v_kᵀX(t_k)) of (40). One time and one vector give (26).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        times: N times from 0, in any order.
+        vectors: The v_k, N × n.
+        mean: E X(0), n numbers. None is zero.
+        P0: Re cov X(0), n × n. None is the steady P.
+
+    Returns:
+        The complex value.
 
     >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
     >>> round(characteristic_function(cavity, 0, [2, 0]).real, 6)
@@ -99,10 +150,26 @@ def characteristic_function(
     return complex(np.exp(1j * initial @ _initial_mean(oscillator, mean) - variance / 2))
 
 
+@of_oscillator
 def mean_cost(
     oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, mean: ArrayLike | None = None, P0: ArrayLike | None = None
 ) -> float:
-    """E φ(t) = ∫⟨Π, P(s)⟩ds of (54), for the second moments P(s) of (55)."""
+    """E φ(t) = ∫⟨Π, P(s)⟩ds of (54), for the second moments P(s) of (55).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        horizon: The time t.
+        mean: E X(0), n numbers. None is zero.
+        P0: Re cov X(0), n × n. None is the steady P.
+
+    Returns:
+        The mean, in the unit of XᵀΠX × time.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> round(mean_cost(cavity, [[1, 0], [0, 1]], 2, mean=[1, 0]), 6)
+    2.490842
+    """
     Pi, horizon = as_symmetric("Pi", Pi, oscillator.n), as_positive("horizon", horizon, or_zero=True)
     centre = _initial_mean(oscillator, mean)
     moments = _initial_covariance(oscillator, P0) + np.outer(centre, centre)
@@ -112,12 +179,18 @@ def mean_cost(
 
 
 class LowerBounds(NamedTuple):
-    """Ξ_θ(t) ≥ `linear` by (57), and ln Ξ_θ(t) ≥ `jensen` by (58)."""
+    """Two lower bounds on the functional.
+
+    Attributes:
+        linear: 1 + θ E φ(t) ≤ Ξ_θ(t), by (57).
+        jensen: θ E φ(t) ≤ ln Ξ_θ(t), by (58).
+    """
 
     linear: float
     jensen: float
 
 
+@of_oscillator
 def qef_lower_bounds(
     oscillator: Oscillator,
     Pi: ArrayLike,
@@ -127,7 +200,23 @@ def qef_lower_bounds(
     mean: ArrayLike | None = None,
     P0: ArrayLike | None = None,
 ) -> LowerBounds:
-    """The bounds (57) and (58) on the functional over a finite horizon."""
+    """The bounds (57) and (58) on the functional over a finite horizon.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        theta: One θ, in 1/(unit of XᵀΠX × time).
+        horizon: The time t.
+        mean: E X(0), n numbers. None is zero.
+        P0: Re cov X(0), n × n. None is the steady P.
+
+    Returns:
+        `linear`, a bound on Ξ_θ(t), and `jensen`, a bound on its logarithm.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> round(qef_lower_bounds(cavity, [[1, 0], [0, 1]], 0.1, 2).linear, 9)
+    1.2
+    """
     first_order = as_number("theta", theta) * mean_cost(oscillator, Pi, horizon, mean=mean, P0=P0)
     return LowerBounds(1 + first_order, first_order)
 

@@ -12,7 +12,7 @@ from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, deviations
 _RANGE = 1e100  # products of a few entries must stay doubles
 
 
-def as_array(name: str, value: ArrayLike, *, real: bool = True) -> Array:
+def as_array(name: str, value: object, *, real: bool = True) -> Array:
     """A finite array of doubles, real unless `real` is false."""
     try:
         given = np.asarray(value)
@@ -90,7 +90,7 @@ def as_numbers(name: str, value: ArrayLike) -> Vector:
     return vector
 
 
-def as_number(name: str, value: float) -> float:
+def as_number(name: str, value: object) -> float:
     """One real number."""
     array = as_array(name, value)
     if array.ndim:

@@ -2,6 +2,8 @@ import json
 from typing import NamedTuple
 
 import pytest
+import scipy.linalg  # noqa: F401 (loads its BLAS, so that the limit below finds it)
+from threadpoolctl import threadpool_limits
 
 from qumulant.cli import main
 
@@ -28,3 +30,10 @@ def run(capsys, tmp_path, monkeypatch):
         return Outcome(stop.value.code, *capsys.readouterr())
 
     return invoke
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _one_blas_thread():
+    """The tests' own matrices are small too."""
+    with threadpool_limits(1):
+        yield

@@ -23,7 +23,14 @@ _CHUNK_BYTES = 1 << 21
 
 @dataclass(frozen=True)
 class CriticalTheta(Tabular):
-    """The end θ* of the range in which Υ(θ) is finite, its absolute error, and the frequency that blows up first."""
+    """The end θ* of the range in which Υ(θ) is finite. `float` gives its value.
+
+    Attributes:
+        value: θ*, in 1/(unit of XᵀΠX × time). It may be infinite.
+        error: An estimate of its absolute error.
+        frequency: The angular frequency λ that blows up first, if one does.
+        notes: Warnings and reasons, in words.
+    """
 
     value: float
     error: float = 0.0

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,9 +15,9 @@ from _qumulant.tables import Table, Tabular
 from ..forms.spectrum import Spectrum
 from ..functional import Functional
 from ..kernels.arrays import Array, Vector
-from ..oscillator import Oscillator
+from ..oscillator import Oscillator, of_oscillator
 from ..results import DEFAULT_RTOL, list_text, number_text, warn
-from ..validation import as_numbers, as_symmetric
+from ..validation import as_numbers
 from .decay import DecayPair, candidate_pairs, decay_pair, weight_factor
 from .majorant import CLOSEST_APPROACH, Majorant
 
@@ -26,7 +27,15 @@ _SCOPE = "Theorems 5 and 6 hold for every t. The sharp exponent holds only in th
 
 @dataclass(frozen=True, eq=False)
 class TailBound(Tabular):
-    """A bound at each level ε, and the θ of (147) that attains it. Up to `threshold` it is the trivial 0."""
+    """One bound on (1/t) ln Prob(φ(t) ≥ εt).
+
+    Attributes:
+        levels: The levels ε.
+        values: The bound at each, per unit time.
+        theta: The θ of (147) that attains it.
+        threshold: Up to this level the bound is the trivial 0.
+        notes: Warnings and reasons, in words.
+    """
 
     levels: Vector
     values: Vector
@@ -51,7 +60,13 @@ class TailBound(Tabular):
 
 @dataclass(frozen=True, eq=False)
 class TailBounds(Tabular):
-    """The three bounds at the same levels. Those of Theorems 5 and 6 are None unless Π ⪰ 0."""
+    """The three bounds at the same levels.
+
+    Attributes:
+        sharp: The limit of long times.
+        theorem5, theorem6: The bounds that hold for every t. None unless Π ⪰ 0.
+        notes: Warnings and reasons, in words.
+    """
 
     sharp: TailBound
     theorem5: TailBound | None
@@ -68,96 +83,177 @@ class TailBounds(Tabular):
         return Table.of(["level", "Theorem 6", "Theorem 5", "sharp"], rows, self.notes)
 
 
+@of_oscillator
 def tail_bounds(
     oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike, *, pair: DecayPair | None = None
 ) -> TailBounds:
-    """All three bounds, at one level or many: sharp ≤ Theorem 5 ≤ Theorem 6. `pair` is as in `theorem6_tail`.
+    """All three bounds, at one level or many: sharp ≤ Theorem 5 ≤ Theorem 6.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        level: One level ε or a list, in the unit of XᵀΠX.
+        pair: The (μ, Γ) of Theorem 6, from `eigenvector_pair` or `decay_pair`. None takes the best found for each
+            level.
+
+    Returns:
+        `sharp`, `theorem5` and `theorem6`, each with `values` per unit time. The last two need Π ⪰ 0.
 
     >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
     >>> tail_bounds(amplifier, [[1, 0], [0, 1]], 2.67).sharp.values.round(7).tolist()
     [-0.1069872]
     """
-    sharp = sharp_tail(oscillator, Pi, level)
-    try:
-        weight_factor(oscillator, Pi)
-    except InputError as error:
-        return TailBounds(sharp, None, None, (_SCOPE, str(error), *sharp.notes))
-    fifth, sixth = theorem5_tail(oscillator, Pi, level), theorem6_tail(oscillator, Pi, level, pair=pair)
-    ranges = (
-        f"A bound is trivial up to the level {sixth.threshold:.7g} for Theorem 6, {fifth.threshold:.7g} for Theorem 5, "
-        f"and the mean {sharp.threshold:.7g} for the sharp exponent."
-    )
-    return TailBounds(sharp, fifth, sixth, (_SCOPE, ranges, *sixth.notes, *fifth.notes, *sharp.notes))
+    return Tails(Functional(Spectrum(oscillator, Pi))).bounds(level, pair)
 
 
+@of_oscillator
 def theorem6_tail(
     oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike, *, pair: DecayPair | None = None
 ) -> TailBound:
-    """The bound (159), with a `pair` from `eigenvector_pair` or `decay_pair`, or else the best found for each level."""
-    levels = as_numbers("level", level)
-    pairs = candidate_pairs(oscillator, Pi) if pair is None else [_revalidated(oscillator, Pi, pair)]
-    bounds = np.array([candidate.bound(levels) for candidate in pairs])
-    theta = np.zeros_like(levels)
-    for k in np.flatnonzero(bounds.min(axis=0) < 0):
-        best = pairs[bounds[:, k].argmin()]
-        theta[k] = best.mu / (4 * best.alpha) * (1 - (best.threshold / levels[k]) ** 2) if best.alpha else math.inf
-    notes = () if pair is None else (f"Theorem 6 uses μ = {pairs[0].mu:.7g} and α = {pairs[0].alpha:.7g}.",)
-    return TailBound(levels, bounds.min(axis=0), theta, min(candidate.threshold for candidate in pairs), notes)
+    """The bound (159) of Theorem 6.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and positive semi-definite.
+        level: One level ε or a list, in the unit of XᵀΠX.
+        pair: The (μ, Γ) of Theorem 6, from `eigenvector_pair` or `decay_pair`. None takes the best found for each
+            level.
+
+    Returns:
+        `values` per unit time and the best `theta`, with an entry for each level.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> theorem6_tail(cavity, [[1, 0], [0, 1]], 4).values.round(6).tolist()
+    [-0.25]
+    """
+    return Tails(Functional(Spectrum(oscillator, Pi))).theorem6(as_numbers("level", level), pair)
 
 
-def _revalidated(oscillator: Oscillator, Pi: ArrayLike, pair: DecayPair) -> DecayPair:
-    """A pair made for another model or another Π must not give a bound for this one."""
-    return decay_pair(oscillator, Pi, pair.mu, pair.Gamma)
-
-
+@of_oscillator
 def theorem5_tail(oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike) -> TailBound:
-    """The bound (156), at the θ that solves (157)."""
-    levels = as_numbers("level", level)
-    if not as_symmetric("Pi", Pi, oscillator.n).any():
-        return _constant_cost(levels, 0.0)
-    majorant = Majorant(oscillator, Pi)
-    theta = _optimum(
-        lambda theta: majorant.qef_bound(theta).slopes,
-        levels,
-        majorant.threshold,
-        majorant.theta_limit,
-        CLOSEST_APPROACH,
-    )
-    values = np.minimum(majorant.qef_bound(theta).values - theta * levels, 0) + 0.0
-    return TailBound(levels, values, theta, majorant.threshold, majorant.notes)
+    """The bound (156), at the θ that solves (157).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and positive semi-definite.
+        level: One level ε or a list, in the unit of XᵀΠX.
+
+    Returns:
+        `values` per unit time and the best `theta`, with an entry for each level.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> theorem5_tail(cavity, [[1, 0], [0, 1]], 4).values.round(6).tolist()
+    [-0.25]
+    """
+    return Tails(Functional(Spectrum(oscillator, Pi))).theorem5(as_numbers("level", level))
 
 
+@of_oscillator
 def sharp_tail(oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike) -> TailBound:
-    """inf over θ ≥ 0 of Υ(θ) − θε: the limit of (147) as t → ∞, for any symmetric Π. It is no bound at finite t."""
-    levels, functional = as_numbers("level", level), Functional(Spectrum(oscillator, Pi))
-    critical = functional.critical()
-    if functional.is_passive:
-        return _constant_cost(levels, functional.mean, functional.mean_error, critical.notes)
-    if math.isinf(critical.value):
-        end, approach = _FURTHEST / functional.peak, None
-    else:
-        end, approach = critical.value, min(max(1e-10, 100 * critical.error / critical.value), 0.5)
-    theta = _optimum(lambda theta: functional.integrate(theta).slopes, levels, functional.mean, end, approach)
-    values, slopes, parts = functional.integrate(theta)
-    values = np.minimum(values - theta * levels, 0) + 0.0
-    # By convexity, stopping short of the optimum costs at most the slope that is left times the distance that is left.
-    stopped = (theta > 0) & (theta >= end * (1 - (approach or 0)) * (1 - 1e-14))
-    errors = parts.total + np.where(stopped, critical.value - theta, 0) * abs(levels - slopes)
-    impossible = (levels >= 0) & functional.is_bounded_above()
-    values[impossible], theta[impossible] = -np.inf, np.inf
-    alarms = []
-    if (open_ended := np.isinf(errors) & ~impossible).any():
-        alarms.append(
-            f"At level {list_text(levels[open_ended])} the exponent still falls at θ = {end:.1e}, so the value is an "
-            "upper estimate. The level may be above any that the cost can reach."
+    """inf over θ ≥ 0 of Υ(θ) − θε: the limit of (147) as t → ∞, for any symmetric Π. It is no bound at finite t.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and symmetric.
+        level: One level ε or a list, in the unit of XᵀΠX.
+
+    Returns:
+        `values` per unit time and the best `theta`, with an entry for each level.
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> sharp_tail(amplifier, [[1, 0], [0, 1]], 2.67).values.round(6).tolist()
+    [-0.106987]
+    """
+    return Tails(Functional(Spectrum(oscillator, Pi))).sharp(as_numbers("level", level))
+
+
+class Tails:
+    """The three bounds for one cost. Keeps θ*, the majorant and the pairs, so that many levels share them."""
+
+    def __init__(self, functional: Functional) -> None:
+        self._functional = functional
+        self._system = functional.spectrum.oscillator, functional.spectrum.Pi
+
+    @cached_property
+    def _majorant(self) -> Majorant:
+        return Majorant(*self._system)
+
+    @cached_property
+    def _pairs(self) -> list[DecayPair]:
+        return candidate_pairs(*self._system)
+
+    def bounds(self, level: ArrayLike, pair: DecayPair | None) -> TailBounds:
+        """See `tail_bounds`."""
+        levels = as_numbers("level", level)
+        sharp = self.sharp(levels)
+        try:
+            weight_factor(*self._system)
+        except InputError as error:
+            return TailBounds(sharp, None, None, (_SCOPE, str(error), *sharp.notes))
+        fifth, sixth = self.theorem5(levels), self.theorem6(levels, pair)
+        ranges = (
+            f"A bound is trivial up to the level {sixth.threshold:.7g} for Theorem 6, {fifth.threshold:.7g} for "
+            f"Theorem 5, and the mean {sharp.threshold:.7g} for the sharp exponent."
         )
-    if (inaccurate := np.isfinite(errors) & (errors > DEFAULT_RTOL * abs(values))).any():
-        alarms.append(
-            f"At level {list_text(levels[inaccurate])} the sharp exponent has an absolute error of up to "
-            f"{errors[inaccurate].max():.1e}, which is more than {DEFAULT_RTOL:g} of it."
+        return TailBounds(sharp, fifth, sixth, (_SCOPE, ranges, *sixth.notes, *fifth.notes, *sharp.notes))
+
+    def theorem6(self, levels: Vector, pair: DecayPair | None) -> TailBound:
+        """See `theorem6_tail`. A given pair is checked again, as it may have been made for another model or Π."""
+        pairs = self._pairs if pair is None else [decay_pair(*self._system, pair.mu, pair.Gamma)]
+        bounds = np.array([candidate.bound(levels) for candidate in pairs])
+        theta = np.zeros_like(levels)
+        for k in np.flatnonzero(bounds.min(axis=0) < 0):
+            best = pairs[bounds[:, k].argmin()]
+            theta[k] = best.mu / (4 * best.alpha) * (1 - (best.threshold / levels[k]) ** 2) if best.alpha else math.inf
+        notes = () if pair is None else (f"Theorem 6 uses μ = {pairs[0].mu:.7g} and α = {pairs[0].alpha:.7g}.",)
+        return TailBound(levels, bounds.min(axis=0), theta, min(candidate.threshold for candidate in pairs), notes)
+
+    def theorem5(self, levels: Vector) -> TailBound:
+        """See `theorem5_tail`."""
+        if not self._functional.spectrum.Pi.any():
+            return _constant_cost(levels, 0.0)
+        majorant = self._majorant
+        theta = _optimum(
+            lambda theta: majorant.qef_bound(theta).slopes,
+            levels,
+            majorant.threshold,
+            majorant.theta_limit,
+            CLOSEST_APPROACH,
         )
-    warn(alarms)
-    return TailBound(levels, values, theta, functional.mean, (*critical.notes, *alarms))
+        values = np.minimum(majorant.qef_bound(theta).values - theta * levels, 0) + 0.0
+        return TailBound(levels, values, theta, majorant.threshold, majorant.notes)
+
+    def sharp(self, levels: Vector) -> TailBound:
+        """See `sharp_tail`."""
+        functional = self._functional
+        critical = functional.critical()
+        if functional.is_passive:
+            return _constant_cost(levels, functional.mean, functional.mean_error, critical.notes)
+        if math.isinf(critical.value):
+            end, approach = _FURTHEST / functional.peak, None
+        else:
+            end, approach = critical.value, min(max(1e-10, 100 * critical.error / critical.value), 0.5)
+        theta = _optimum(lambda theta: functional.integrate(theta).slopes, levels, functional.mean, end, approach)
+        values, slopes, parts = functional.integrate(theta)
+        values = np.minimum(values - theta * levels, 0) + 0.0
+        # By convexity, stopping short of the optimum costs at most the slope left times the distance left.
+        stopped = (theta > 0) & (theta >= end * (1 - (approach or 0)) * (1 - 1e-14))
+        errors = parts.total + np.where(stopped, critical.value - theta, 0) * abs(levels - slopes)
+        impossible = (levels >= 0) & functional.is_bounded_above()
+        values[impossible], theta[impossible] = -np.inf, np.inf
+        alarms = []
+        if (open_ended := np.isinf(errors) & ~impossible).any():
+            alarms.append(
+                f"At level {list_text(levels[open_ended])} the exponent still falls at θ = {end:.1e}, so the value is "
+                "an upper estimate. The level may be above any that the cost can reach."
+            )
+        if (inaccurate := np.isfinite(errors) & (errors > DEFAULT_RTOL * abs(values))).any():
+            alarms.append(
+                f"At level {list_text(levels[inaccurate])} the sharp exponent has an absolute error of up to "
+                f"{errors[inaccurate].max():.1e}, which is more than {DEFAULT_RTOL:g} of it."
+            )
+        warn(alarms)
+        return TailBound(levels, values, theta, functional.mean, (*critical.notes, *alarms))
 
 
 def _constant_cost(levels: Vector, mean: float, error: float = 0.0, notes: tuple[str, ...] = ()) -> TailBound:

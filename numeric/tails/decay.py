@@ -13,7 +13,7 @@ from _qumulant.errors import InputError
 from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint, deviations, is_semidefinite, semidefinite_factor
-from ..oscillator import Oscillator
+from ..oscillator import Oscillator, of_oscillator
 from ..results import number_text
 from ..validation import as_numbers, as_positive, as_symmetric
 
@@ -23,7 +23,13 @@ _SHIFTS = np.concatenate([np.arange(1, 8) / 8, 1 - 0.5 ** np.arange(4, 20, 2)]) 
 
 @dataclass(frozen=True, eq=False)
 class DecayPair(Tabular):
-    """A pair (μ, Γ) that satisfies (161), with its constant α of (160), so that N(τ) ≤ α e^(−μ|τ|)."""
+    """A pair (μ, Γ) that satisfies (161), with its constant α of (160), so that N(τ) ≤ α e^(−μ|τ|).
+
+    Attributes:
+        mu: The decay rate μ, per unit time.
+        Gamma: Γ, n × n and positive definite.
+        alpha: α, in the unit of XᵀΠX.
+    """
 
     mu: float
     Gamma: Matrix = field(repr=False)
@@ -35,7 +41,17 @@ class DecayPair(Tabular):
         return len(self.Gamma) * self.alpha
 
     def bound(self, level: ArrayLike) -> Vector:
-        """The right side of (159) at each level, or the trivial 0 below `threshold`."""
+        """The right side of (159) at each level, or the trivial 0 below `threshold`.
+
+        Args:
+            level: One level ε or a list, in the unit of XᵀΠX.
+
+        Returns:
+            A bound per unit time for each level.
+
+        >>> DecayPair(mu=1.0, Gamma=np.eye(2), alpha=1.0).bound([1, 4]).tolist()
+        [0.0, -0.25]
+        """
         level = as_numbers("level", level)
         if not self.alpha:
             return np.where(level > 0, -np.inf, 0.0)
@@ -67,8 +83,23 @@ def weight_factor(oscillator: Oscillator, Pi: ArrayLike) -> Matrix:
     return semidefinite_factor(Pi, scale).T if Pi.any() else np.zeros((1, oscillator.n))
 
 
+@of_oscillator
 def decay_pair(oscillator: Oscillator, Pi: ArrayLike, mu: float, Gamma: ArrayLike) -> DecayPair:
-    """A given pair (μ, Γ), checked against (161)."""
+    """A given pair (μ, Γ), checked against (161).
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and positive semi-definite.
+        mu: The decay rate μ > 0, per unit time.
+        Gamma: Γ, n × n and positive definite.
+
+    Returns:
+        The pair, with its constant `alpha`.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> round(decay_pair(cavity, [[1, 0], [0, 1]], 1, [[1, 0], [0, 1]]).alpha, 9)
+    1.0
+    """
     mu, Gamma = as_positive("mu", mu), as_symmetric("Gamma", Gamma, oscillator.n)
     try:
         pair, rounding = _tightest_pair(oscillator, weight_factor(oscillator, Pi), Gamma)
@@ -80,8 +111,21 @@ def decay_pair(oscillator: Oscillator, Pi: ArrayLike, mu: float, Gamma: ArrayLik
     return replace(pair, mu=mu)
 
 
+@of_oscillator
 def eigenvector_pair(oscillator: Oscillator, Pi: ArrayLike) -> DecayPair:
-    """The choice of section 9: Γ = UU* for the unit eigenvectors U of A, and μ the slowest decay rate."""
+    """The choice of section 9: Γ = UU* for the unit eigenvectors U of A, and μ the slowest decay rate.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and positive semi-definite.
+
+    Returns:
+        The pair, with its constant `alpha`.
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> round(eigenvector_pair(amplifier, [[1, 0], [0, 1]]).mu, 9)
+    0.5
+    """
     C, basis = weight_factor(oscillator, Pi), eigenbasis(oscillator)
     if basis is None:
         raise InputError(
@@ -90,8 +134,22 @@ def eigenvector_pair(oscillator: Oscillator, Pi: ArrayLike) -> DecayPair:
     return _modal_pair(oscillator, C, basis.divided(np.linalg.norm(basis.U, axis=0)))
 
 
+@of_oscillator
 def best_pair(oscillator: Oscillator, Pi: ArrayLike, level: float) -> DecayPair:
-    """The best pair for one level among `candidate_pairs`. It is never worse than `eigenvector_pair`."""
+    """The best pair (μ, Γ) that is found for Theorem 6 at one level. It is never worse than `eigenvector_pair`.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and positive semi-definite.
+        level: One level ε, in the unit of XᵀΠX.
+
+    Returns:
+        The pair, with its constant `alpha`.
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> round(best_pair(amplifier, [[1, 0], [0, 1]], 10).mu, 6)
+    0.5
+    """
     return min(candidate_pairs(oscillator, Pi), key=lambda pair: (pair.bound(level)[0], pair.alpha))
 
 

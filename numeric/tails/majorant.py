@@ -14,7 +14,8 @@ from _qumulant.errors import InputError
 from ..forms.horizon import propagation_error
 from ..kernels.arrays import Array, Matrix, Vector
 from ..kernels.quadrature import FINE, Mesh, graded_mesh, integrate_function, legendre_transform
-from ..oscillator import Oscillator
+from ..kernels.threads import one_thread
+from ..oscillator import Oscillator, as_oscillator, of_oscillator
 from ..validation import as_array, as_numbers
 from .decay import candidate_pairs, eigenbasis, mode_sizes, weight_factor
 
@@ -24,8 +25,22 @@ _MAX_SPLITS = 600
 _MAX_WORK = 3e7  # n³ for each panel of N
 
 
+@of_oscillator
 def covariance_norm(oscillator: Oscillator, Pi: ArrayLike, lag: ArrayLike) -> Array:
-    """N(τ) = ‖√Π S(τ) √Π‖ of (148), for one lag or an array of them."""
+    """N(τ) = ‖√Π S(τ) √Π‖ of (148), for one lag or an array of them.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and positive semi-definite.
+        lag: One lag τ or an array of them, in the unit of time.
+
+    Returns:
+        A value for each lag, in the unit of XᵀΠX.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> covariance_norm(cavity, [[1, 0], [0, 1]], [0, 1]).round(6).tolist()
+    [1.0, 0.367879]
+    """
     return _norm(oscillator, weight_factor(oscillator, Pi), as_array("lag", lag))
 
 
@@ -43,10 +58,19 @@ class Majorant:
 
     N is held as piecewise polynomials, whose Fourier transform is known exactly. Where N oscillates too long to be
     resolved, a smooth upper estimate takes its place, as the paper allows after (158); `notes` then says so.
+
+    Args:
+        oscillator: The system, with n variables and m field quadratures.
+        Pi: The weight Π, n × n and positive semi-definite.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> round(Majorant(cavity, [[1, 0], [0, 1]]).theta_limit, 9)
+    0.25
     """
 
+    @one_thread()
     def __init__(self, oscillator: Oscillator, Pi: ArrayLike) -> None:
-        self._oscillator, self._C = oscillator, weight_factor(oscillator, Pi)
+        self._oscillator, self._C = oscillator, weight_factor(as_oscillator(oscillator), Pi)
         self.pairs = candidate_pairs(oscillator, Pi)
         self.notes: tuple[str, ...] = ()
         N: Callable[[Array], Array] = lambda lag: _norm(oscillator, self._C, lag)  # noqa: E731
@@ -91,8 +115,20 @@ class Majorant:
         peak = float(self.F(0.0)[0])
         return 1 / (2 * peak) if peak else math.inf
 
+    @one_thread()
     def F(self, frequency: ArrayLike) -> Vector:
-        """The Fourier transform of N, at one frequency or many."""
+        """The Fourier transform of N, at one frequency or many.
+
+        Args:
+            frequency: One angular frequency λ or a list.
+
+        Returns:
+            A value for each frequency, in the unit of XᵀΠX × time.
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> Majorant(cavity, [[1, 0], [0, 1]]).F([0, 1]).round(9).tolist()
+        [2.0, 1.0]
+        """
         frequency, degrees = abs(as_numbers("frequency", frequency))[:, None], np.arange(FINE)
         widths, centres = self._panels.high - self._panels.low, (self._panels.high + self._panels.low) / 2
         coefficients = self._samples @ legendre_transform(FINE).T * 1j**degrees
@@ -112,8 +148,20 @@ class Majorant:
         F = np.concatenate([self.F(part) for part in np.array_split(nodes.points, len(nodes.offsets) // 32 + 1)])
         return F, (nodes.jacobians * nodes.weights).ravel()
 
+    @one_thread()
     def qef_bound(self, theta: ArrayLike) -> _Bound:
-        """The right side of (151) and its derivative (157) for θ ≥ 0. Both are inf past `theta_limit`."""
+        """The right side of (151) and its derivative (157) for θ ≥ 0. Both are inf past `theta_limit`.
+
+        Args:
+            theta: One θ ≥ 0 or a list, in 1/(unit of XᵀΠX × time).
+
+        Returns:
+            `values` per unit time and `slopes`, with an entry for each θ.
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> Majorant(cavity, [[1, 0], [0, 1]]).qef_bound(0.1875).values.round(8).tolist()
+        [0.5]
+        """
         theta = as_numbers("theta", theta)
         if (theta < 0).any():
             raise InputError(f"Theorem 5 needs theta ≥ 0, got {theta.min():g}")

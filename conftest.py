@@ -1,4 +1,0 @@
-import os
-
-# The tests' matrices are small, and BLAS threads only slow them down. This must precede NumPy's import.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

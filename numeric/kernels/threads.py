@@ -1,0 +1,35 @@
+"""BLAS on one thread wherever more would hurt. docs/performance.md has the measurements.
+
+BLAS threads spin while they wait. On small matrices they wait most of the time, and two jobs at once then stall.
+"""
+
+import contextlib
+from collections.abc import Iterator
+from functools import cache
+
+import scipy.linalg  # noqa: F401 (SciPy has a BLAS of its own, which must be loaded to be found)
+from threadpoolctl import ThreadpoolController
+
+THREADS_PAY_FROM = 120  # the order of the matrices
+
+
+@cache
+def _libraries() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+@contextlib.contextmanager
+def one_thread() -> Iterator[None]:
+    """A block, or as a decorator a function, in which BLAS has one thread.
+
+    The setting may belong to the whole process. So only a caller that lowered it gives it back: one that overlaps with
+    another would otherwise restore the other's 1.
+    """
+    lowered = all(library.num_threads == 1 for library in _libraries().lib_controllers)
+    with contextlib.nullcontext() if lowered else _libraries().limit(limits=1):
+        yield
+
+
+def threads_for(order: int, pay_from: int = THREADS_PAY_FROM) -> contextlib.AbstractContextManager[None]:
+    """`one_thread` for work on small matrices, and the caller's setting for large ones."""
+    return one_thread() if order < pay_from else contextlib.nullcontext()

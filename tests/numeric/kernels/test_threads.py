@@ -1,0 +1,75 @@
+import threading
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import numeric
+from numeric.forms.spectrum import Spectrum
+from numeric.kernels.threads import THREADS_PAY_FROM, one_thread, threads_for
+from qumulant import load_model, sweep
+
+
+def threads():
+    return {library["num_threads"] for library in threadpool_info() if library["user_api"] == "blas"}
+
+
+@pytest.fixture(autouse=True)
+def _caller_has_two():
+    with threadpool_limits(2):
+        if threads() != {2}:
+            pytest.skip("this BLAS has no setting for its threads")
+        yield
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda model: numeric.cumulant_rates(oscillator=model.oscillator, Pi=model.Pi, order=2),
+        lambda model: model.qef(0.01),
+        lambda model: model.critical_theta(),
+    ],
+)
+def test_small_work_has_one_thread_and_gives_the_setting_back(monkeypatch, work):
+    seen, forms = set(), Spectrum.forms
+    monkeypatch.setattr(Spectrum, "forms", lambda *arguments: seen.update(threads()) or forms(*arguments))
+    work(load_model("amplifier"))
+    assert (seen, threads()) == ({1}, {2})
+
+
+def test_the_setting_comes_back_after_an_error():
+    with pytest.raises(numeric.InputError):
+        numeric.cumulant_rates(numeric.Oscillator(np.eye(2), np.eye(2)), np.eye(4), 2)
+    assert threads() == {2}
+
+
+def test_large_work_keeps_the_threads_except_in_a_sweep():
+    seen = []
+
+    def build(x):
+        with threads_for(THREADS_PAY_FROM):
+            seen.append(threads())
+        return load_model("cavity", nbar=x)
+
+    build(1)
+    sweep(build, {"x": [1]}, order=1)
+    assert seen == [{2}, {1}]
+
+
+def test_overlapping_callers_give_the_setting_back():
+    """The first to enter is not the last to leave."""
+    entered, first_left = threading.Event(), threading.Event()
+
+    def second():
+        with one_thread():
+            entered.set()
+            first_left.wait(10)
+
+    with ThreadPoolExecutor(1) as pool:
+        with one_thread():
+            inside = pool.submit(second)
+            entered.wait(10)
+        first_left.set()
+    inside.result()
+    assert threads() == {2}
