@@ -38,6 +38,12 @@ def as_integer(name: str, value: SupportsIndex, minimum: int) -> int:
 def digits(count: int) -> str:
     """The decimal digits of an integer of any length; `str` refuses more than 4,300.
 
+    Args:
+        count: Any integer.
+
+    Returns:
+        Its digits, with a minus sign if it has one.
+
     >>> len(digits(10**5000))
     5001
     """

@@ -26,6 +26,11 @@ _LATEX = str.maketrans(
 class Table:
     """Rows of text under a header. Displays itself in a notebook.
 
+    Attributes:
+        header: The title of each column.
+        rows: The cells, as text.
+        notes: Lines that go below the table.
+
     >>> print(Table.of(["γ", "Δ"], [("00", 1), ("01", 2)]))
     γ   Δ
     --  -
@@ -39,7 +44,19 @@ class Table:
 
     @classmethod
     def of(cls, header: Sequence[str], rows: Iterable[Iterable[object]], notes: Iterable[str] = ()) -> "Table":
-        """Build a table from cells of any type. Integers print in full."""
+        """Build a table from cells of any type. Integers print in full.
+
+        Args:
+            header: The title of each column.
+            rows: The cells of each row.
+            notes: Lines that go below the table.
+
+        Returns:
+            The table.
+
+        >>> Table.of(["n"], [[2**70]]).rows
+        (('1180591620717411303424',),)
+        """
         cells = (tuple(digits(cell) if type(cell) is int else str(cell) for cell in row) for row in rows)
         return cls(tuple(header), tuple(cells), tuple(notes))
 

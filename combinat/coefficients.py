@@ -24,10 +24,16 @@ _LONG_PATTERN = 200  # from here on it pays to count the two halves of γ apart
 def delta(gamma: PatternLike) -> int:
     """Δ_{r,γ} of (115): the number of permutations of r − 1 letters with inversion pattern γ, r = len(γ) + 2.
 
+    Takes O(r²) additions; r is at most 10,000.
+
+    Args:
+        gamma: The pattern γ: r − 2 bits, as text such as "0110" or a sequence of 0 and 1.
+
+    Returns:
+        The exact count.
+
     >>> delta("0110"), delta([0, 1]), delta("")
     (11, 2, 1)
-
-    Takes O(r²) additions; r is at most 10,000.
     """
     pattern = as_pattern(gamma)
     as_order(len(pattern) + 2)
@@ -78,11 +84,18 @@ def _extend(counts: list[int], bits: Iterable[int]) -> list[int]:
 def delta_table(r: int, dtype: DTypeLike = object) -> NDArray[Any]:
     """All 2^(r−2) values of Δ_{r,γ}, indexed by γ as a binary number with its first bit highest.
 
-    >>> delta_table(5).tolist()
-    [1, 3, 5, 3, 3, 5, 3, 1]
-
     The entries are exact Python integers. A NumPy integer `dtype` is faster, and refused where an entry would wrap:
     int64 holds r ≤ 24, though not the table's sum from r = 22. One multiplication an entry; r is at most 26.
+
+    Args:
+        r: The order.
+        dtype: `object` for Python's integers, or a NumPy integer type.
+
+    Returns:
+        An array of 2^(r−2) integers.
+
+    >>> delta_table(5).tolist()
+    [1, 3, 5, 3, 3, 5, 3, 1]
     """
     r = as_integer("r", r, 2)
     kind = np.dtype(dtype)
@@ -137,10 +150,17 @@ def as_window(r: int, start: int, stop: int | None) -> tuple[int, int]:
 def delta_window(r: int, start: int, stop: int) -> NDArray[np.object_]:
     """The exact entries start ≤ index < stop of `delta_table(r)`, for r far past what a whole table allows.
 
+    Takes O(r² + stop − start) operations. A window may fill about 1 GB.
+
+    Args:
+        r: The order.
+        start, stop: The window start ≤ index < stop of the table.
+
+    Returns:
+        An array of stop − start Python integers.
+
     >>> delta_window(60, 2**58 - 2, 2**58).tolist()
     [58, 1]
-
-    Takes O(r² + stop − start) operations. A window may fill about 1 GB.
     """
     start, stop = as_window(r, start, stop)
     most = _MAX_WINDOW_BYTES // (48 + r * int(r).bit_length() // 4)
@@ -170,7 +190,12 @@ def _block(r: int, prefix: int, free: int, known: dict[int, NDArray[Any]]) -> ND
 
 
 class Envelope(NamedTuple):
-    """The least and greatest Δ in each bin `edges[k] ≤ index < edges[k + 1]`."""
+    """The least and greatest Δ in each bin of a window.
+
+    Attributes:
+        edges: Bin k is edges[k] ≤ index < edges[k + 1].
+        minima, maxima: An exact integer for each bin.
+    """
 
     edges: list[int]
     minima: list[int]
@@ -180,11 +205,19 @@ class Envelope(NamedTuple):
 def delta_envelope(r: int, start: int = 0, stop: int | None = None, bins: int = 1024) -> Envelope:
     """The exact minimum and maximum of Δ over consecutive bins of a window, however many entries it has.
 
+    There are from `bins` to about twice as many, or one an entry in a short window. Takes O(bins r²) additions, so a
+    window longer than that needs r ≤ 300.
+
+    Args:
+        r: The order.
+        start, stop: The window start ≤ index < stop. No `stop` is the table's end.
+        bins: The least number of bins.
+
+    Returns:
+        The bins' `edges`, `minima` and `maxima`.
+
     >>> delta_envelope(6, bins=2)
     Envelope(edges=[0, 8, 16], minima=[1, 1], maxima=[16, 16])
-
-    There are from `bins` to about twice as many, or one an entry in a short window. Takes O(bins r²) additions, so
-    a window longer than that needs r ≤ 300.
     """
     start, stop = as_window(r, start, stop)
     width = 1 << max(((stop - start) // as_integer("bins", bins, 1)).bit_length() - 1, 0)

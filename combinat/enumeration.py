@@ -18,6 +18,12 @@ MAX_PERMUTATION_ORDER = 11
 def delta_table_from_permutations(r: int) -> NDArray[np.object_]:
     """The table of Δ_{r,γ} from the definition (115), by visiting all (r − 1)! permutations. r is at most 11.
 
+    Args:
+        r: The order.
+
+    Returns:
+        An array of 2^(r−2) integers.
+
     >>> delta_table_from_permutations(4).tolist()
     [1, 2, 2, 1]
     """
@@ -32,6 +38,12 @@ def delta_table_from_permutations(r: int) -> NDArray[np.object_]:
 
 def delta_table_from_pairings(r: int) -> NDArray[np.object_]:
     """The table of Δ_{r,γ} from the monocyclic pairings, of which each cycle has 2^(r−1). r is at most 8.
+
+    Args:
+        r: The order.
+
+    Returns:
+        An array of 2^(r−2) integers.
 
     >>> delta_table_from_pairings(4).tolist()
     [1, 2, 2, 1]

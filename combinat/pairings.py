@@ -24,12 +24,28 @@ _BATCH = 1 << 15
 
 
 def count_pairings(r: int) -> int:
-    """The number (2r − 1)!! of regular pairings of {1, …, 2r}."""
+    """The number (2r − 1)!! of regular pairings of {1, …, 2r}.
+
+    Args:
+        r: The order.
+
+    Returns:
+        The exact count.
+
+    >>> count_pairings(3)
+    15
+    """
     return prod(range(1, 2 * as_integer("r", r, 0), 2))
 
 
 def regular_pairings(r: int) -> Iterator[Pairing]:
     """The regular pairings κ = (j₁, k₁, …, j_r, k_r) of (118)–(119), lazily, in the order of Table 1.
+
+    Args:
+        r: The order.
+
+    Returns:
+        An iterator over (2r − 1)!! tuples of 2r numbers.
 
     >>> list(regular_pairings(2))
     [(1, 2, 3, 4), (1, 3, 2, 4), (1, 4, 2, 3)]
@@ -68,6 +84,12 @@ def _tail_selectors() -> "list[itemgetter[tuple[int, ...]]]":
 def image(pairing: Sequence[int]) -> Pairing:
     """The image ν = d(κ) of (124), with d(k) = ⌈k/2⌉.
 
+    Args:
+        pairing: A pairing κ: each of 1, …, 2r once.
+
+    Returns:
+        2r numbers, with each of 1, …, r twice.
+
     >>> image((1, 5, 2, 3, 4, 6))
     (1, 3, 1, 2, 2, 3)
     """
@@ -91,10 +113,17 @@ def require_enumerable(r: int) -> int:
 def image_multiplicities(r: int, progress: Progress | None = None) -> dict[Pairing, int]:
     """Each image ν with its multiplicity #d⁻¹(ν), in the order of Table 2.
 
+    Visits all (2r − 1)!! pairings, so r is at most 8.
+
+    Args:
+        r: The order.
+        progress: Called with the work done and the work in all.
+
+    Returns:
+        The number of pairings for each image.
+
     >>> image_multiplicities(2)
     {(1, 1, 2, 2): 1, (1, 2, 1, 2): 2}
-
-    Visits all (2r − 1)!! pairings, so r is at most 8.
     """
     r = require_enumerable(r)
     halve = bytes((point + 1) // 2 for point in range(256))
@@ -109,6 +138,12 @@ def image_multiplicities(r: int, progress: Progress | None = None) -> dict[Pairi
 
 def cycles(nu: Sequence[int]) -> tuple[Cycle, ...]:
     """The cycles of an image ν, as in Table 2: each leaves its smallest element by that element's first pair.
+
+    Args:
+        nu: An image: each of 1, …, r twice.
+
+    Returns:
+        A tuple of elements for each cycle.
 
     >>> cycles((1, 3, 1, 2, 2, 3)), cycles((1, 1, 2, 3, 2, 3))
     (((1, 3, 2),), ((1,), (2, 3)))
@@ -143,6 +178,12 @@ def _as_image(nu: Sequence[int]) -> Pairing:
 def cycle_inversions(cycle: Sequence[int]) -> Pattern:
     """The indicators γ₁, …, γ_p of (128), round the whole cycle. Those between the first and last are the γ of Δ.
 
+    Args:
+        cycle: Its elements in order, from the smallest.
+
+    Returns:
+        A bit for each element of the cycle.
+
     >>> cycle_inversions((1, 3, 2)), cycle_inversions((2,))
     ((0, 1, 1), (0,))
     """
@@ -151,6 +192,12 @@ def cycle_inversions(cycle: Sequence[int]) -> Pattern:
 
 def monocyclic_pairings(r: int) -> Iterator[Pairing]:
     """The regular pairings whose image has a single cycle, lazily, in the order of Table 1.
+
+    Args:
+        r: The order.
+
+    Returns:
+        An iterator over 2^(r−1) (r − 1)! tuples of 2r numbers.
 
     >>> list(monocyclic_pairings(2))
     [(1, 3, 2, 4), (1, 4, 2, 3)]
@@ -176,6 +223,12 @@ def pairing_graph(pairing: Sequence[int]) -> "networkx.MultiGraph":
     """The multigraph of a pairing κ: a node for each of 1, …, r, and an edge for each pair.
 
     Its components are the cycles of ν. Edge s has key s, counted from 1, and its pair of κ as attribute `points`.
+
+    Args:
+        pairing: A pairing κ: each of 1, …, 2r once.
+
+    Returns:
+        A NetworkX multigraph.
 
     >>> list(pairing_graph((1, 3, 2, 4)).edges(data="points"))
     [(1, 2, (1, 3)), (1, 2, (2, 4))]

@@ -26,6 +26,12 @@ def as_pattern(gamma: PatternLike) -> Pattern:
 def inversion_indicator(letters: Sequence[int]) -> Pattern:
     """Equation (114): 1 where a letter exceeds the next, else 0.
 
+    Args:
+        letters: A permutation, or any sequence of numbers.
+
+    Returns:
+        One bit fewer than there are letters.
+
     >>> inversion_indicator((2, 4, 1, 3))
     (0, 1, 0)
     """
@@ -34,6 +40,13 @@ def inversion_indicator(letters: Sequence[int]) -> Pattern:
 
 def pattern_at(r: int, index: int) -> str:
     """The γ at `index` in the table of order r: its r − 2 binary digits, first bit highest.
+
+    Args:
+        r: The order.
+        index: From 0 to 2^(r−2) − 1.
+
+    Returns:
+        The bits, as text.
 
     >>> pattern_at(6, 3), pattern_at(2, 0)
     ('0011', '')
@@ -46,7 +59,17 @@ def pattern_at(r: int, index: int) -> str:
 
 
 def pattern_index(gamma: PatternLike) -> int:
-    """The place of γ in its table: the inverse of `pattern_at`."""
+    """The place of γ in its table: the inverse of `pattern_at`.
+
+    Args:
+        gamma: The pattern γ: r − 2 bits, as text such as "0110" or a sequence of 0 and 1.
+
+    Returns:
+        γ as a binary number, first bit highest.
+
+    >>> pattern_index("0011")
+    3
+    """
     return int("0" + pattern_text(gamma), 2)
 
 

@@ -16,10 +16,16 @@ MAX_LISTING_ORDER = 1001
 def permutations_with_pattern(gamma: PatternLike) -> Iterator[tuple[int, ...]]:
     """The Δ_{r,γ} permutations of 1, …, r − 1 with inversion pattern γ, lazily, in lexicographic order.
 
+    Each takes O(r²) operations; r is at most 1,001.
+
+    Args:
+        gamma: The pattern γ: r − 2 bits, as text such as "0110" or a sequence of 0 and 1.
+
+    Returns:
+        An iterator over tuples of r − 1 numbers.
+
     >>> list(permutations_with_pattern("01"))
     [(1, 3, 2), (2, 3, 1)]
-
-    Each takes O(r²) operations; r is at most 1,001.
     """
     pattern = as_pattern(gamma)
     completions = _completions(pattern)
@@ -27,7 +33,19 @@ def permutations_with_pattern(gamma: PatternLike) -> Iterator[tuple[int, ...]]:
 
 
 def sample_permutations(gamma: PatternLike, count: int, seed: int | None = None) -> list[tuple[int, ...]]:
-    """Independent, exactly uniform draws from `permutations_with_pattern(gamma)`."""
+    """Independent, exactly uniform draws from `permutations_with_pattern(gamma)`.
+
+    Args:
+        gamma: The pattern γ: r − 2 bits, as text such as "0110" or a sequence of 0 and 1.
+        count: The number of draws.
+        seed: Makes the draws repeatable. None draws afresh.
+
+    Returns:
+        The drawn tuples of r − 1 numbers.
+
+    >>> sample_permutations("11", 2, seed=0)
+    [(3, 2, 1), (3, 2, 1)]
+    """
     pattern, count = as_pattern(gamma), as_integer("count", count, 0)
     completions = _completions(pattern)
     total, generator = sum(completions[0]), _generator(seed)
@@ -64,6 +82,12 @@ def _permutation_at(index: int, pattern: Pattern, completions: list[list[int]]) 
 def pairings_with_cycle(cycle: Sequence[int]) -> Iterator[Pairing]:
     """The 2^(r−1) regular pairings whose image is the one cycle (1, c₂, …, c_r), lazily.
 
+    Args:
+        cycle: Each of 1, …, r once, in the order of the cycle.
+
+    Returns:
+        An iterator over tuples of 2r numbers.
+
     >>> list(pairings_with_cycle((1, 3, 2)))
     [(1, 5, 2, 4, 3, 6), (1, 6, 2, 4, 3, 5), (1, 5, 2, 3, 4, 6), (1, 6, 2, 3, 4, 5)]
     """
@@ -72,7 +96,19 @@ def pairings_with_cycle(cycle: Sequence[int]) -> Iterator[Pairing]:
 
 
 def sample_pairings(cycle: Sequence[int], count: int, seed: int | None = None) -> list[Pairing]:
-    """Independent, exactly uniform draws from `pairings_with_cycle(cycle)`."""
+    """Independent, exactly uniform draws from `pairings_with_cycle(cycle)`.
+
+    Args:
+        cycle: Each of 1, …, r once, in the order of the cycle.
+        count: The number of draws.
+        seed: Makes the draws repeatable. None draws afresh.
+
+    Returns:
+        The drawn tuples of 2r numbers.
+
+    >>> len(sample_pairings((1, 3, 2), 5, seed=0))
+    5
+    """
     full, generator = _as_full_cycle(cycle), _generator(seed)
     return [_pairing_at(generator.getrandbits(len(full) - 1), full) for _ in range(as_integer("count", count, 0))]
 

@@ -19,10 +19,16 @@ _COMPLEMENT = str.maketrans("01", "10")
 def count_pairings_of_type(lengths: Sequence[int]) -> int:
     """The number of regular pairings whose cycles have these lengths.
 
+    It is the number of permutations of that cycle type, times 2^(p−1) for each cycle of length p.
+
+    Args:
+        lengths: The cycles' lengths, in any order. Their sum is r.
+
+    Returns:
+        The exact count.
+
     >>> count_pairings_of_type([3]), count_pairings_of_type([2, 1])
     (8, 6)
-
-    It is the number of permutations of that cycle type, times 2^(p−1) for each cycle of length p.
     """
     if not len(lengths):
         raise InputError("a cycle type needs at least one length")
@@ -34,6 +40,12 @@ def count_pairings_of_type(lengths: Sequence[int]) -> int:
 
 def cycle_type_counts(r: int) -> dict[tuple[int, ...], int]:
     """The number of regular pairings of each cycle type. r is at most 50, which has 204,226 types.
+
+    Args:
+        r: The order.
+
+    Returns:
+        The count for each tuple of cycle lengths, longest first.
 
     >>> cycle_type_counts(3)
     {(3,): 8, (2, 1): 6, (1, 1, 1): 1}
@@ -58,6 +70,12 @@ def _partitions(total: int, largest: int) -> Iterator[tuple[int, ...]]:
 def sums_by_inversions(r: int) -> list[int]:
     """Entry k sums Δ_{r,γ} over the γ with k ones: the Eulerian numbers. r is at most 2,000.
 
+    Args:
+        r: The order.
+
+    Returns:
+        r − 1 exact sums.
+
     >>> sums_by_inversions(6)
     [1, 26, 66, 26, 1]
     """
@@ -74,7 +92,14 @@ def sums_by_inversions(r: int) -> list[int]:
 
 
 class Extremes(NamedTuple):
-    """The least and greatest Δ of one order, each with the patterns that attain it."""
+    """The least and greatest Δ of one order, each with the patterns that attain it.
+
+    Attributes:
+        minimum: The least Δ.
+        minimum_at: Its patterns.
+        maximum: The greatest Δ.
+        maximum_at: Its patterns.
+    """
 
     minimum: int
     minimum_at: tuple[str, ...]
@@ -84,6 +109,12 @@ class Extremes(NamedTuple):
 
 def extremes(r: int) -> Extremes:
     """Δ is least at the constant patterns, and greatest, the Euler zigzag number, at the alternating ones.
+
+    Args:
+        r: The order.
+
+    Returns:
+        Both values, each with the patterns that attain it.
 
     >>> extremes(6)
     Extremes(minimum=1, minimum_at=('0000', '1111'), maximum=16, maximum_at=('0101', '1010'))
@@ -96,6 +127,12 @@ def extremes(r: int) -> Extremes:
 def symmetry_class(gamma: PatternLike) -> tuple[str, ...]:
     """The patterns got from γ by reversing and complementing, in table order. They share one Δ.
 
+    Args:
+        gamma: The pattern γ: r − 2 bits, as text such as "0110" or a sequence of 0 and 1.
+
+    Returns:
+        One, two or four patterns, as text.
+
     >>> symmetry_class("001")
     ('001', '011', '100', '110')
     """
@@ -107,6 +144,12 @@ def symmetry_class(gamma: PatternLike) -> tuple[str, ...]:
 def symmetry_classes(r: int) -> Iterator[tuple[str, ...]]:
     """Every symmetry class of order r once, lazily.
 
+    Args:
+        r: The order.
+
+    Returns:
+        An iterator over the results of `symmetry_class`.
+
     >>> list(symmetry_classes(4))
     [('00', '11'), ('01', '10')]
     """
@@ -117,10 +160,16 @@ def symmetry_classes(r: int) -> Iterator[tuple[str, ...]]:
 def trace_class(gamma: PatternLike) -> str:
     """The first pattern whose term of (117) or (146) equals that of γ by trace cycling and transposition.
 
+    The term is a trace of the word 0γ1. Cycling rotates the word, and transposing reverses and complements it.
+
+    Args:
+        gamma: The pattern γ: r − 2 bits, as text such as "0110" or a sequence of 0 and 1.
+
+    Returns:
+        That pattern, as text.
+
     >>> trace_class("1")
     '0'
-
-    The term is a trace of the word 0γ1. Cycling rotates the word, and transposing reverses and complements it.
     """
     word = f"0{pattern_text(gamma)}1"
     forms = (word, word[::-1].translate(_COMPLEMENT))
@@ -130,10 +179,16 @@ def trace_class(gamma: PatternLike) -> str:
 def cd_index(r: int) -> dict[str, int]:
     """Σ Δ_{r,γ} × word, with a for 0 and b for 1, as a polynomial in c = a + b and d = ab + ba. r is at most 28.
 
+    One more letter takes Ψ to Ψc + GΨ, where G is the derivation with Gc = d and Gd = cd.
+
+    Args:
+        r: The order.
+
+    Returns:
+        The coefficient of each word in c and d.
+
     >>> cd_index(6)
     {'cccc': 1, 'ccd': 3, 'cdc': 5, 'dcc': 3, 'dd': 4}
-
-    One more letter takes Ψ to Ψc + GΨ, where G is the derivation with Gc = d and Gd = cd.
     """
     r = as_integer("r", r, 2)
     if r > MAX_CD_ORDER:

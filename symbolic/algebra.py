@@ -15,12 +15,16 @@ from .polynomials import Objects, Polynomial, Ring
 class CCRAlgebra:
     """Operators X₁, …, X_n with [X, Xᵀ] = 2iΘ, whose coefficients are complex polynomials in real `symbols`.
 
+    `X` and the results of `matrix` are NumPy arrays, so `X @ algebra.matrix(Pi) @ X` is a quadratic form.
+
+    Args:
+        Theta: The CCR matrix, n × n and antisymmetric. It may hold symbols.
+        symbols: The real symbols that coefficients may hold.
+
     >>> algebra = CCRAlgebra([[0, 0.5], [-0.5, 0]])
     >>> q, p = algebra.X
     >>> (p * q * q).expression()
     -2*I*X_1 + X_1**2*X_2
-
-    `X` and the results of `matrix` are NumPy arrays, so `X @ algebra.matrix(Pi) @ X` is a quadratic form.
     """
 
     def __init__(self, Theta: MatrixLike, symbols: Iterable[sympy.Symbol] = ()) -> None:
@@ -34,7 +38,17 @@ class CCRAlgebra:
         self.X: Objects = np.array([Operator(self, self.ring(variable)) for variable in variables])
 
     def scalar(self, value: "Operator | Scalar") -> "Operator":
-        """A multiple of the identity. An operator is returned as it is."""
+        """A multiple of the identity. An operator is returned as it is.
+
+        Args:
+            value: A number, a polynomial in the symbols, or an operator.
+
+        Returns:
+            The operator.
+
+        >>> CCRAlgebra([[0, 0.5], [-0.5, 0]]).scalar(0.25)
+        1/4
+        """
         if isinstance(value, Operator):
             if value.algebra is not self:
                 raise InputError("operators of different algebras cannot be combined")
@@ -42,17 +56,50 @@ class CCRAlgebra:
         return self.reduced(self.ring(exact("a coefficient", value)))
 
     def matrix(self, values: MatrixLike) -> Objects:
-        """A matrix of multiples of the identity."""
+        """A matrix of multiples of the identity.
+
+        Args:
+            values: A matrix of numbers or of polynomials in the symbols.
+
+        Returns:
+            An array of operators of the same shape.
+
+        >>> algebra = CCRAlgebra([[0, 0.5], [-0.5, 0]])
+        >>> algebra.X @ algebra.matrix([[0, 1], [1, 0]]) @ algebra.X
+        -I + 2*X_1*X_2
+        """
         return np.array(
             [[self.scalar(entry) for entry in row] for row in as_matrix("matrix", values, real=False).tolist()]
         )
 
     def reduced(self, polynomial: Polynomial) -> "Operator":
-        """The operator of a polynomial in the ordered products, with i² = −1 applied."""
+        """The operator of a polynomial in the ordered products, with i² = −1 applied.
+
+        Args:
+            polynomial: An element of `ring`.
+
+        Returns:
+            The operator.
+
+        >>> algebra = CCRAlgebra([[0, 0.5], [-0.5, 0]])
+        >>> algebra.reduced(algebra.ring(sympy.I) ** 2)
+        -1
+        """
         return Operator(self, polynomial % self._modulus)
 
     def multiply(self, left: Polynomial, right: Polynomial) -> "Operator":
-        """The product, with each X_j of `left` moved past the X_k of `right` that have k < j."""
+        """The product, with each X_j of `left` moved past the X_k of `right` that have k < j.
+
+        Args:
+            left, right: The `polynomial` of each factor.
+
+        Returns:
+            The ordered product.
+
+        >>> algebra = CCRAlgebra([[0, 0.5], [-0.5, 0]])
+        >>> algebra.multiply(algebra.X[1].polynomial, algebra.X[0].polynomial)
+        -I + X_1*X_2
+        """
         pairs = [(left, right)]
         for j, k, commutator in self._commutators:
             for first, second in pairs.copy():
@@ -65,7 +112,12 @@ class CCRAlgebra:
 
 @dataclass(frozen=True)
 class Operator:
-    """An element of a `CCRAlgebra`, held as a polynomial whose monomials stand for X₁^a X₂^b ⋯ in that order."""
+    """An element of a `CCRAlgebra`, held as a polynomial whose monomials stand for X₁^a X₂^b ⋯ in that order.
+
+    Attributes:
+        algebra: Its algebra.
+        polynomial: An element of that algebra's `ring`.
+    """
 
     algebra: CCRAlgebra
     polynomial: Polynomial
@@ -91,7 +143,18 @@ class Operator:
         return str(self.expression())
 
     def commutator(self, other: "Operator") -> "Operator":
-        """[self, other]."""
+        """[self, other].
+
+        Args:
+            other: An operator of the same algebra.
+
+        Returns:
+            The operator self·other − other·self.
+
+        >>> q, p = CCRAlgebra([[0, 0.5], [-0.5, 0]]).X
+        >>> q.commutator(p)
+        I
+        """
         return self * other - other * self
 
     def expression(self) -> sympy.Expr:

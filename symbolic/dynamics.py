@@ -14,7 +14,19 @@ from .system import ExactOscillator
 
 
 def weyl_series(algebra: CCRAlgebra, u: Sequence[Scalar], degree: int) -> list[Operator]:
-    """The terms of the Weyl operator e^(iuᵀX) of (2), by their degree in u."""
+    """The terms of the Weyl operator e^(iuᵀX) of (2), by their degree in u.
+
+    Args:
+        algebra: The algebra of X.
+        u: n numbers or symbols of the algebra.
+        degree: The highest degree.
+
+    Returns:
+        An operator for each degree from 0.
+
+    >>> weyl_series(CCRAlgebra([[0, 0.5], [-0.5, 0]]), [1, 0], 2)
+    [1, I*X_1, -X_1**2/2]
+    """
     exponent = (algebra.matrix([list(u)]) @ algebra.X)[0] * sympy.I
     terms = [algebra.scalar(1)]
     for k in range(1, as_integer("degree", degree, 0) + 1):
@@ -23,7 +35,20 @@ def weyl_series(algebra: CCRAlgebra, u: Sequence[Scalar], degree: int) -> list[O
 
 
 def generator(oscillator: ExactOscillator, xi: Operator) -> Operator:
-    """The Lindblad generator (16)–(17) at an operator ξ of an algebra with the oscillator's Θ and symbols."""
+    """The Lindblad generator (16)–(17) at an operator ξ of an algebra with the oscillator's Θ and symbols.
+
+    Args:
+        oscillator: An `ExactOscillator`.
+        xi: The operator ξ.
+
+    Returns:
+        The drift of ξ, per unit time.
+
+    >>> cavity = ExactOscillator(R=[[0, 0], [0, 0]], M=[[1, 0], [0, 1]])
+    >>> q, p = CCRAlgebra(cavity.Theta).X
+    >>> generator(cavity, q * q)
+    1 - 2*X_1**2
+    """
     algebra, half = xi.algebra, sympy.S.Half
     H, L = algebra.X @ algebra.matrix(oscillator.R) @ algebra.X * half, algebra.matrix(oscillator.M) @ algebra.X
     Omega = algebra.matrix(sympy.eye(len(L)) + sympy.I * symplectic_form(len(L)))
@@ -34,6 +59,12 @@ def generator(oscillator: ExactOscillator, xi: Operator) -> Operator:
 
 def drift_and_dispersion(oscillator: ExactOscillator) -> tuple[sympy.Matrix, sympy.Matrix]:
     """A and B of (9), read off from the generator at X and from −i[X, Lᵀ], with no use of (13).
+
+    Args:
+        oscillator: An `ExactOscillator`.
+
+    Returns:
+        A, n × n, and B, n × m.
 
     >>> drift_and_dispersion(ExactOscillator(R=[[3, 0], [0, 3]], M=[[1, 0], [0, 1]]))[0].tolist()
     [[-1, 3], [-3, -1]]
@@ -47,12 +78,39 @@ def drift_and_dispersion(oscillator: ExactOscillator) -> tuple[sympy.Matrix, sym
 
 
 def bilinear_commutator(a: Objects, F: Objects, b: Objects, c: Objects, G: Objects, d: Objects) -> Operator:
-    """The right side of (A4) in Lemma 4, which equals [aᵀFb, cᵀGd] for vectors of operators linear in X."""
+    """The right side of (A4) in Lemma 4, which equals [aᵀFb, cᵀGd] for vectors of operators linear in X.
+
+    Args:
+        a: A vector of operators.
+        F: A matrix from `algebra.matrix`, of a row for each entry of a and a column for each of b.
+        b, c: Vectors of operators.
+        G: The like matrix for c and d.
+        d: A vector of operators.
+
+    Returns:
+        The operator.
+
+    >>> algebra = CCRAlgebra([[0, 0.5], [-0.5, 0]])
+    >>> X, F, G = algebra.X, algebra.matrix([[1, 0], [0, 0]]), algebra.matrix([[0, 0], [0, 1]])
+    >>> bilinear_commutator(X, F, X, X, G, X)
+    2 + 4*I*X_1*X_2
+    """
     ac, ad, bc, bd = (commutator_matrix(x, y) for x in (a, b) for y in (c, d))
     result: Operator = a @ F @ bc @ G @ d + b @ F.T @ ac @ G @ d + c @ G @ bd.T @ F.T @ a + c @ G @ ad.T @ F @ b
     return result
 
 
 def commutator_matrix(x: Objects, y: Objects) -> Objects:
-    """[x, yᵀ], as in (A2)."""
+    """[x, yᵀ], as in (A2).
+
+    Args:
+        x, y: Vectors of operators.
+
+    Returns:
+        A matrix of operators.
+
+    >>> algebra = CCRAlgebra([[0, 0.5], [-0.5, 0]])
+    >>> commutator_matrix(algebra.X, algebra.X).tolist()
+    [[0, I], [-I, 0]]
+    """
     return np.array([[first.commutator(second) for second in y] for first in x])

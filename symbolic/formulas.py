@@ -18,7 +18,13 @@ MAX_FORMULA_ORDER = 14
 
 @dataclass(frozen=True)
 class Formula:
-    """K_r(φ(t)) of (117), or its rate (146). `terms` gives the weight of the word of each γ."""
+    """K_r(φ(t)) of (117), or its rate (146). It prints as text, and displays as LaTeX.
+
+    Attributes:
+        r: The order.
+        domain: "time" or "frequency".
+        terms: The weight of the word of each γ.
+    """
 
     r: int
     domain: Domain
@@ -96,7 +102,15 @@ class Formula:
 
 
 def cumulant_formula(r: int, domain: Domain = "frequency", *, merge: bool = False) -> Formula:
-    """Theorem 3 (`domain` "time") or Theorem 4 at order r ≤ 14. `merge` joins terms equal by cycling and transposition.
+    """The cumulant's formula, written out.
+
+    Args:
+        r: The order, from 2 to 14.
+        domain: "time" for Theorem 3, or "frequency" for Theorem 4.
+        merge: Join terms that are equal by cycling and transposition.
+
+    Returns:
+        The formula, which prints as text and gives LaTeX or a SymPy expression.
 
     >>> print(cumulant_formula(3, "time", merge=True))  # (141)
     K_3(φ(t)) = 8 ∫ Tr(
@@ -126,6 +140,12 @@ def _as_order(r: int) -> int:
 def word_sum(weights: Sequence[int]) -> sympy.Expr:
     """Σ weight × word of γ over a table of Δ, in the noncommuting letters a for 0 and b for 1.
 
+    Args:
+        weights: 2^(r−2) integers, in table order.
+
+    Returns:
+        A SymPy expression.
+
     >>> word_sum([1, 2, 2, 1])
     2*a*b + a**2 + 2*b*a + b**2
     """
@@ -138,6 +158,12 @@ def word_sum(weights: Sequence[int]) -> sympy.Expr:
 
 def recurrence_words(r: int) -> sympy.Expr:
     """Ψ_(r−1), where Y = Σ Ψ_n xⁿ/n! solves Y' = (1 + Yb)(1 + aY) from Y(0) = 0. It equals `word_sum` of Δ.
+
+    Args:
+        r: The order, from 2 to 14.
+
+    Returns:
+        A SymPy expression in the noncommuting a and b.
 
     >>> recurrence_words(4)
     2*a*b + a**2 + 2*b*a + b**2

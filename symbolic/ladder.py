@@ -16,24 +16,62 @@ Ordering: TypeAlias = Literal["qqpp", "qpqp"]
 
 
 class Observable(NamedTuple):
-    """An observable as XᵀΠX + constant. The constant shifts the mean rate, Υ by θ times it, and no higher cumulant."""
+    """An observable as XᵀΠX + constant. The constant shifts the mean rate, Υ by θ times it, and no higher cumulant.
+
+    Attributes:
+        Pi: The weight Π, n × n and exact.
+        constant: What operator ordering adds.
+    """
 
     Pi: sympy.ImmutableMatrix
     constant: sympy.Expr
 
 
 def ladder_operators(names: str) -> tuple[BosonOp, ...]:
-    """An annihilation operator for each name in a string such as "a b"."""
+    """An annihilation operator for each name in a string such as "a b".
+
+    Args:
+        names: Names, with spaces or commas between.
+
+    Returns:
+        A tuple of SymPy's bosonic operators.
+
+    >>> a, b = ladder_operators("a b")
+    """
     return tuple(map(BosonOp, names.replace(",", " ").split()))
 
 
 def dagger(operator: sympy.Expr) -> sympy.Expr:
-    """The adjoint of an expression in ladder operators."""
+    """The adjoint of an expression in ladder operators.
+
+    Args:
+        operator: A SymPy expression.
+
+    Returns:
+        The adjoint expression.
+
+    >>> (a,) = ladder_operators("a")
+    >>> dagger(2 * a)
+    2*Dagger(a)
+    """
     return Dagger(operator)
 
 
 def thermal_bath(mode: sympy.Expr, rate: Scalar, occupation: Scalar) -> list[sympy.Expr]:
-    """The Lindblad operators √(γ(n̄ + 1)) a and √(γn̄) a† of a bath with energy decay rate γ and occupation n̄."""
+    """The Lindblad operators √(γ(n̄ + 1)) a and √(γn̄) a† of a bath with energy decay rate γ and occupation n̄.
+
+    Args:
+        mode: An annihilation operator a.
+        rate: γ, per unit time.
+        occupation: n̄, the bath's mean number of quanta.
+
+    Returns:
+        The two operators.
+
+    >>> (a,) = ladder_operators("a")
+    >>> thermal_bath(a, rate=1, occupation=3)
+    [2*a, sqrt(3)*Dagger(a)]
+    """
     rate, occupation = exact("rate", rate), exact("occupation", occupation)
     if rate.is_negative or occupation.is_negative:
         raise InputError(f"a bath's rate and occupation cannot be negative, got {rate} and {occupation}")
@@ -50,12 +88,19 @@ def build_oscillator(
 ) -> ExactOscillator:
     """The oscillator of dρ/dt = −i[H, ρ] + Σ (cρc† − ½{c†c, ρ}), for a quadratic H and linear operators c.
 
+    Args:
+        modes: The annihilation operators, from `ladder_operators`.
+        hamiltonian: H, in units of ħ: an angular frequency.
+        lindblad: The operators c, per √time.
+        ordering: "qqpp" for X = (q₁, q₂, p₁, p₂), or "qpqp" for (q₁, p₁, q₂, p₂).
+        hbar: Scales the quadratures, a = (q + ip)/√(2ħ).
+
+    Returns:
+        The oscillator, exact.
+
     >>> (a,) = ladder_operators("a")
     >>> build_oscillator([a], 3 * dagger(a) * a, [2 * a]).A.tolist()
     [[-2, 3], [-3, -2]]
-
-    H is in units of ħ, an angular frequency. `hbar` only scales the quadratures, a = (q + ip)/√(2ħ), and `ordering`
-    arranges them as (q₁, q₂, p₁, p₂) or (q₁, p₁, q₂, p₂).
     """
     frame = _Frame(modes, ordering, hbar)
     if isinstance(lindblad, sympy.Expr) or not (rows := [frame.linear(c) for c in lindblad]):
@@ -68,6 +113,15 @@ def build_observable(
     modes: Sequence[BosonOp], observable: Scalar, *, ordering: Ordering = "qqpp", hbar: Scalar = 1
 ) -> Observable:
     """Π for a quadratic observable, and the constant that operator ordering adds.
+
+    Args:
+        modes: The annihilation operators, from `ladder_operators`.
+        observable: A Hermitian quadratic expression in them.
+        ordering: "qqpp" for X = (q₁, q₂, p₁, p₂), or "qpqp" for (q₁, p₁, q₂, p₂).
+        hbar: Scales the quadratures, a = (q + ip)/√(2ħ).
+
+    Returns:
+        `Pi` and `constant`, exact.
 
     >>> (a,) = ladder_operators("a")
     >>> Pi, constant = build_observable([a], dagger(a) * a)

@@ -26,6 +26,12 @@ _Element = TypeVar("_Element", sympy.Expr, Polynomial)
 def cumulant_polynomial(r: int) -> sympy.Expr:
     """P_r of (62): the r-th cumulant in the moments mu_1, …, mu_r. r is at most 30.
 
+    Args:
+        r: The order.
+
+    Returns:
+        A SymPy polynomial.
+
     >>> cumulant_polynomial(3)
     2*mu_1**3 - 3*mu_1*mu_2 + mu_3
     """
@@ -49,12 +55,28 @@ def cumulant_from_moments(moments: Sequence[_Element]) -> _Element:
 
 
 def cycle_symbol(word: str) -> sympy.Symbol:
-    """The symbol for the integral in (132) of a cycle whose indicators (128) are `word`: w_0, w_01, w_001, w_011, …"""
+    """The symbol for the integral in (132) of a cycle whose indicators (128) are `word`: w_0, w_01, w_001, w_011, …
+
+    Args:
+        word: The indicators, as text.
+
+    Returns:
+        A SymPy symbol.
+
+    >>> cycle_symbol("001")
+    w_001
+    """
     return sympy.Symbol(f"w_{word}")
 
 
 def cost_moment(r: int) -> sympy.Expr:
     """E φ(t)^r of (132), from the enumerated pairings, in one symbol for each distinct cycle integral. r is at most 8.
+
+    Args:
+        r: The order.
+
+    Returns:
+        A polynomial in the symbols of `cycle_symbol`.
 
     >>> cost_moment(3)
     w_0**3 + 6*w_0*w_01 + 4*w_001 + 4*w_011
@@ -89,7 +111,12 @@ def _moment(ring: Ring, multiplicities: Mapping[Pairing, int]) -> Polynomial:
 class Cancellation(Tabular):
     """The r-th cumulant from (62) and (132), beside 2^(r−1) Σ Δ_{r,γ} w_{0γ1} of (139).
 
-    `moment` is E φ^r, and `correction` is what the lower moments add to it in (62). The counts are of κ.
+    Attributes:
+        r: The order.
+        pairings, monocyclic: The numbers of κ: all, and those with one cycle.
+        moment: E φ^r, in the symbols of `cycle_symbol`.
+        correction: What the lower moments add to it in (62).
+        expected: The right side of (139).
     """
 
     r: int
@@ -152,11 +179,17 @@ def cancellation(
 ) -> Cancellation:
     """Put the moments (132) into (62) and expand: the step before (133), which the paper omits. r is at most 8.
 
+    Args:
+        r: The order.
+        multiplicities: Replaces the enumerated images of order r, to see the check fail.
+        progress: Called with the work done and the work in all.
+
+    Returns:
+        The moment, the cumulant, and whether it `cancels`.
+
     >>> result = cancellation(4)
     >>> result.cancels, result.cumulant
     (True, 8*w_0001 + 16*w_0011 + 16*w_0101 + 8*w_0111)
-
-    `multiplicities` replaces the enumerated images of order r, to see the check fail.
     """
     r = require_enumerable(r)
     if multiplicities is None:

@@ -28,7 +28,12 @@ _Element = TypeVar("_Element", Polynomial, Objects)
 
 @dataclass(frozen=True)
 class ExactRates(Tabular):
-    """The rates of orders 1, 2, …, factored. They hold where every one of `conditions` does, which makes A Hurwitz."""
+    """Cumulant rates as rational numbers or closed forms.
+
+    Attributes:
+        values: The rates of orders 1, 2, …, factored.
+        conditions: Inequalities in the symbols that make A Hurwitz. The rates hold where all of them do.
+    """
 
     values: tuple[sympy.Expr, ...]
     conditions: tuple[sympy.Basic, ...]
@@ -84,11 +89,20 @@ def exact_rates(
 ) -> ExactRates:
     """The rates (146) of orders 1 to `order`, exactly.
 
+    The work grows with the modes, the order, the digits and the symbols; a request past about a minute is refused.
+
+    Args:
+        oscillator: An `ExactOscillator` of up to 8 modes.
+        Pi: The weight Π, n × n and symmetric.
+        order: The highest order.
+        progress: Called with the work done and the work in all.
+
+    Returns:
+        `values` for orders 1 to `order`, and the `conditions` on the symbols that make A Hurwitz.
+
     >>> amplifier = ExactOscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
     >>> exact_rates(amplifier, [[1, 0], [0, 1]], 3).values
     (4/3, 76/27, 3280/81)
-
-    The work grows with the modes, the order, the digits and the symbols; a request past about a minute is refused.
     """
     n, order = oscillator.R.rows, as_integer("order", order, 1)
     require_few_modes(n)

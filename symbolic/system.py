@@ -14,6 +14,11 @@ from .matrices import MatrixLike, as_matrix, as_symmetric, symplectic_form
 class ExactOscillator:
     """The counterpart of `numeric.Oscillator` in rationals and real symbols. A float stands for its shortest decimal.
 
+    Args:
+        R: The energy matrix, n × n and symmetric, per unit time.
+        M: The coupling matrix, m × n, per √time.
+        Theta: The CCR matrix, n × n and antisymmetric. The default is (6).
+
     >>> ExactOscillator(R=[[0, 0.1], [0.1, 0]], M=[[1, 0], [0, 1]]).A.tolist()
     [[-9/10, 0], [0, -11/10]]
     """
@@ -38,7 +43,18 @@ class ExactOscillator:
 
     @classmethod
     def from_state_space(cls, A: MatrixLike, B: MatrixLike) -> Self:
-        """The oscillator with these A and B, and the Θ that solves (14)."""
+        """The oscillator with these A and B, and the Θ that solves (14).
+
+        Args:
+            A: The drift matrix, n × n, per unit time.
+            B: The dispersion matrix, n × m, per √time.
+
+        Returns:
+            The oscillator, with the R and M that give A and B.
+
+        >>> ExactOscillator.from_state_space([[-1, 0], [0, -1]], [[0, 1], [-1, 0]]).Theta.tolist()
+        [[0, 1/2], [-1/2, 0]]
+        """
         A, B = as_matrix("A", A), as_matrix("B", B)
         if A.shape != (B.rows, B.rows) or B.rows % 2 or B.cols % 2:
             raise InputError(f"A must be n x n and B n x m, for even n and m; got {A.shape} and {B.shape}")
