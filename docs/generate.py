@@ -33,7 +33,7 @@ def errata():
 
 
 def api():
-    for package in ("qumulant", "qumulant.figures", "combinat", "symbolic", "numeric"):
+    for package in ("qumulant", "qumulant.figures", "qumulant.listings", "combinat", "symbolic", "numeric"):
         module = import_module(package)
         rows = [(f"`{name}`", inspect.getdoc(getattr(module, name)).splitlines()[0]) for name in module.__all__]
         yield f"## {package}\n\n{Table.of(['Name', 'What it is'], rows).markdown()}"

@@ -2,7 +2,6 @@
 
 from sympy import I
 
-import numeric
 from qumulant import Model, sweep
 from symbolic import dagger, ladder_operators, thermal_bath
 
@@ -16,6 +15,6 @@ def amplifier(pump: float = 0.5) -> Model:
 
 if __name__ == "__main__":
     model = amplifier()
-    critical = numeric.critical_theta(model.oscillator, model.Pi)
+    critical = model.critical_theta()
     results = [model, model.rates(6), critical, model.qef(critical.value / 2), model.tails([1, 4])]
     print(*results, sweep(amplifier, {"pump": [0.25, 0.75, 1.25]}, order=2), sep="\n\n")

@@ -10,44 +10,52 @@ from typing import TYPE_CHECKING, Any
 from _qumulant.errors import InputError, LimitError, UnstableError
 
 if TYPE_CHECKING:
-    from . import figures
+    from . import figures, listings
     from .claims import Finding, Report, check
-    from .models.catalogue import built_in_models, load_model
+    from .models.catalogue import BuiltIn, built_in_models, catalogue, load_model, parameter_symbol, sweep
     from .models.model import Model
-    from .models.sweeps import Sweep, sweep
     from .reproduction import Reproduction, reproduce
+    from .systems.reports import Description, QefReport
+    from .systems.sweeps import Sweep
 
 __version__ = "0.1.0"
 __all__ = [
+    "BuiltIn",
+    "Description",
     "Finding",
     "InputError",
     "LimitError",
     "Model",
+    "QefReport",
     "Report",
     "Reproduction",
     "Sweep",
     "UnstableError",
     "built_in_models",
+    "catalogue",
     "check",
     "figures",
+    "listings",
     "load_model",
+    "parameter_symbol",
     "reproduce",
     "sweep",
 ]
 
 # Names load on first use, so that the command line starts without SciPy, SymPy or Matplotlib.
 _HOMES = {
-    "models.catalogue": ("built_in_models", "load_model"),
     "claims": ("Finding", "Report", "check"),
+    "models.catalogue": ("BuiltIn", "built_in_models", "catalogue", "load_model", "parameter_symbol", "sweep"),
     "models.model": ("Model",),
     "reproduction": ("Reproduction", "reproduce"),
-    "models.sweeps": ("Sweep", "sweep"),
+    "systems.reports": ("Description", "QefReport"),
+    "systems.sweeps": ("Sweep",),
 }
 
 
 def __getattr__(name: str) -> Any:
-    if name == "figures":
-        return import_module(".figures", __name__)
+    if name in ("figures", "listings"):
+        return import_module(f".{name}", __name__)
     for module, names in _HOMES.items():
         if name in names:
             return getattr(import_module(f".{module}", __name__), name)

@@ -3,11 +3,10 @@
 from pathlib import Path
 from typing import NamedTuple
 
-import combinat
-import numeric
 import symbolic
 from _qumulant.errors import Progress
 from _qumulant.tables import Table
+from numeric.kernels.threads import one_thread
 from numeric.results import estimate_text, number_text
 
 from . import figures, listings
@@ -23,25 +22,43 @@ _ORDER = 8
 
 
 class Reproduction(NamedTuple):
-    """The files written, a short summary, and the verdicts on the paper's claims."""
+    """What `reproduce` did.
+
+    Attributes:
+        files: The files written.
+        summary: The main numbers, as text.
+        report: The verdicts on the paper's claims.
+    """
 
     files: list[Path]
     summary: str
     report: Report
 
 
+@one_thread()
 def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress | None = None) -> Reproduction:
     """Write Tables 1–2, Figures 1–3, the cancellation, the example's numbers and the check of every claim into `out`.
 
     Nothing is written until all is computed. Other files in the folder stay.
+
+    Args:
+        out: The folder, which is made if need be.
+        figure_format: "png", "svg" or "pdf".
+        progress: Called with the claims done and the claims in all.
+
+    Returns:
+        The files, a summary, and the report of the check.
+
+    >>> reproduce("results").report.passed  # doctest: +SKIP
+    True
     """
     kind = extension(f"figure.{figure_format}", FIGURE_EXTENSIONS, "a figure")
     require_folder(out)
     model, report = load_model("paper"), check(progress=progress)
     cancellations = [symbolic.cancellation(r) for r in range(2, 6)]
     tables = {
-        "table1": listings.pairings_table(combinat.regular_pairings(3)),
-        "table2": listings.images_table(combinat.image_multiplicities(3)),
+        "table1": listings.pairings(3).table(),
+        "table2": listings.images(3).table(),
         "rates": _rates(model),
         "example": _example(model),
     }
@@ -54,7 +71,7 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
         **{f"{name}.csv": table.csv() for name, table in tables.items()},
         **{f"{name}.tex": table.latex() for name, table in tables.items()},
         **{f"{name}.{kind}": render(figure, kind) for name, figure in drawings.items()},
-        "figure2.csv": listings.coefficients_table(11, 0, combinat.delta_table(11)).csv(),
+        "figure2.csv": listings.Coefficients(11).table().csv(),
         "cancellation.txt": "\n\n\n".join(map(str, cancellations)) + "\n",
         "cancellation.tex": "\n".join(result.latex() for result in cancellations),
         "check.md": report.markdown(),
@@ -87,6 +104,6 @@ def _example(model: Model) -> Table:
         for name, x in example_numbers().items()
         if not x.value.ndim
     ]
-    critical = ("θ*", f"{numeric.critical_theta(model.oscillator, model.Pi).value:.7g}", "", "")
+    critical = ("θ*", f"{model.critical_theta().value:.7g}", "", "")
     note = "The paper's numbers come from matrices that it prints rounded, hence the small differences."
     return Table.of(["quantity", "computed", "printed", "range that rounding allows"], [*rows, critical], [note])

@@ -10,7 +10,8 @@ import numeric
 from numeric.grid import midpoints
 from numeric.kernels.arrays import Array
 
-from ..models.catalogue import load_model
+from ..systems import paper
+from ..systems.system import System
 from .declaration import NUMERIC, Sides, claim
 from .subject import GRID_STEPS, Subject, limit
 
@@ -112,5 +113,5 @@ def rates(s: Subject) -> Sides:
     uses="symbolic.exact_rates",
 )
 def exact_rates(s: Subject) -> Sides:
-    exact = np.array(load_model("paper").exact_rates(8).values, dtype=float)
+    exact = np.array(System(**paper.MATRICES).exact_rates(8).values, dtype=float)
     return Sides(exact, numeric.cumulant_rates(*s.system, 8, "delta-sum").values, 1e-12, exact)

@@ -12,7 +12,7 @@ from numeric.grid import midpoints
 from numeric.kernels.arrays import Array
 from symbolic import cumulant_polynomial
 
-from ..models.model import Model
+from ..systems.system import System
 from .declaration import NUMERIC, Sides, claim
 from .fock import Fock
 from .subject import Subject, limit
@@ -192,7 +192,7 @@ def growth(s: Subject) -> Sides:
     uses="numeric.TimeGrid.growth_terms",
 )
 def growth_with_memory(_: Subject) -> Sides:
-    s = Subject(Model(R=[[0, 0.5], [0.5, 0]], M=np.eye(2), Pi=np.eye(2)))
+    s = Subject(System(R=[[0, 0.5], [0.5, 0]], M=np.eye(2), Pi=np.eye(2)))
     return _growth(s, 0.1, 3, [numeric.TimeGrid(*s.system, 3, steps) for steps in (8, 16, 32, 64)])
 
 

@@ -127,7 +127,9 @@ def table_1(_: Subject) -> Sides:
     uses="combinat.image_multiplicities combinat.cycles",
 )
 def table_2(_: Subject) -> Sides:
-    rows = [(_word(nu), count, cycles_text(nu)) for nu, count in combinat.image_multiplicities(3).items()]
+    rows = [
+        (_word(nu), count, cycles_text(combinat.cycles(nu))) for nu, count in combinat.image_multiplicities(3).items()
+    ]
     return Sides(rows, paper.TABLE_2)
 
 

@@ -11,10 +11,10 @@ from importlib import import_module
 from _qumulant.errors import InputError, Progress
 from _qumulant.tables import Table, Tabular
 from numeric import AccuracyWarning
+from numeric.kernels.threads import one_thread
 
-from ..models.catalogue import load_model
-from ..models.model import Model
 from ..systems import paper
+from ..systems.system import System
 from .declaration import Claim, Comparison, Sides, Verdict
 from .subject import Subject
 
@@ -45,7 +45,16 @@ def all_claims() -> list[Claim]:
 
 @dataclass(frozen=True)
 class Finding:
-    """The verdict on one claim. `evidence` gives both sides, the gap, the tolerance and the kind of check."""
+    """The verdict on one claim.
+
+    Attributes:
+        ref: Its place in the paper, such as "(191)".
+        statement: What it says.
+        verdict: "holds", "erratum" or "fails".
+        kind: How it was checked.
+        gap, tolerance: How far apart the two sides are, and may be.
+        evidence: Both sides, in words.
+    """
 
     ref: str
     statement: str
@@ -85,7 +94,13 @@ def _gap_text(sides: Sides, comparison: Comparison) -> str:
 
 @dataclass(frozen=True)
 class Report(Tabular):
-    """The findings on one model, and the reason why each claim in `skipped` could not be tried on it."""
+    """The verdicts on the paper's claims.
+
+    Attributes:
+        model: The name of the model.
+        claims: A finding for each claim that was tried.
+        skipped: For each other claim, why it could not be tried.
+    """
 
     model: str
     claims: tuple[Finding, ...]
@@ -132,15 +147,22 @@ class Report(Tabular):
         return "\n".join([*blocks, "", *self.summary()])
 
 
-def check(model: Model | None = None, refs: str | Iterable[str] = (), *, progress: Progress | None = None) -> Report:
+@one_thread()
+def check(model: System | None = None, refs: str | Iterable[str] = (), *, progress: Progress | None = None) -> Report:
     """A verdict on every claim of the paper, or with a `model` on those that hold for any oscillator.
+
+    Args:
+        model: A `Model`. None is the paper's example.
+        refs: Picks claims by reference: "Theorem 3", "(191)" or "191", or "§9" for all of that section's numbers.
+        progress: Called with the work done and the work in all.
+
+    Returns:
+        A verdict on each claim, with its evidence.
 
     >>> [(finding.ref, finding.verdict) for finding in check(refs=["Table 1", "49"]).claims]
     [('(49)', 'erratum'), ('Table 1', 'holds')]
-
-    `refs` picks claims by reference: "Theorem 3", "(191)" or "191", or "§9" for all of that section's numbers.
     """
-    example = load_model("paper")
+    example = System(**paper.MATRICES, name="paper")
     on_paper, on_model = Subject(example), Subject(model or example)
     chosen = _chosen([refs] if isinstance(refs, str) else list(refs)) or [
         c for c in all_claims() if c.general or not model

@@ -12,7 +12,7 @@ from _qumulant.errors import LimitError
 from numeric.forms.horizon import MAX_VARIABLES, propagation_error
 from numeric.kernels.arrays import Array, deviations
 
-from ..models.model import Model
+from ..systems.system import System
 
 GRID_STEPS = (4, 8, 16, 32)
 
@@ -33,7 +33,7 @@ class Subject:
     `mean` and `P0` make a Gaussian state far from the invariant one.
     """
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: System) -> None:
         self.oscillator, self.Pi = model.oscillator, model.Pi
         if self.oscillator.n > MAX_VARIABLES:
             raise LimitError(

@@ -7,8 +7,8 @@ from typing import Annotated
 import typer
 
 from _qumulant.errors import InputError
+from qumulant import __version__
 
-from .. import __version__
 from . import checks, coefficients, costs, counting, formulas, models
 from .display import held_warnings
 

@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+import qumulant
 from combinat import InputError, Table
 
 from .display import Result, deliver, progress_bar
@@ -18,10 +19,8 @@ def reproduce(
     as_json: Json = False,
 ) -> None:
     """Write the paper's tables, figures and numbers as files."""
-    from .. import reproduction
-
     with progress_bar("Checking the paper") as progress:
-        files, summary, report = reproduction.reproduce(out, figure_format=figure_format, progress=progress)
+        files, summary, report = qumulant.reproduce(out, figure_format=figure_format, progress=progress)
     result = Result(
         report.table,
         lambda: {"files": list(map(str, files)), "passed": report.passed, "summary": summary},
@@ -46,7 +45,7 @@ def check(
     as_json: Json = False,
 ) -> None:
     """A verdict, with evidence, on each of the paper's claims."""
-    from .. import claims
+    from qumulant import claims
 
     if list_only:
         rows = [(claim.ref, claim.statement) for claim in claims.all_claims()]

@@ -1,24 +1,21 @@
 """The command delta."""
 
 from enum import StrEnum
-from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any
 
-import numpy as np
 import typer
 
-import combinat
-from combinat import InputError, LimitError, Table
-from combinat.coefficients import MAX_TABLE_ORDER, as_window
+import qumulant
+from combinat import InputError, Table
 
-from .. import listings
 from .display import Result, deliver
 from .options import Json, Order, Out, Plot, at_most_one
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-MAX_ROWS = 1 << 22
+_PRINTED_ROWS = 1024  # when the whole goes to a file
+_PLOTTED_VALUES = 1 << 22  # in the JSON that goes with a figure
 
 
 class Route(StrEnum):
@@ -27,12 +24,6 @@ class Route(StrEnum):
     RECURRENCE = "recurrence"
     PERMUTATIONS = "permutations"
     PAIRINGS = "pairings"
-
-
-_BY_ENUMERATION = {
-    Route.PERMUTATIONS: combinat.delta_table_from_permutations,
-    Route.PAIRINGS: combinat.delta_table_from_pairings,
-}
 
 
 def delta(
@@ -57,51 +48,24 @@ def delta(
     at_most_one(**{"gamma": gamma, "start/--stop": window, "grid": grid, "compare": compare or None})
     if not plot and (log or normalise or compare or grid):
         raise InputError("--log, --normalise, --compare and --grid change a figure, so they need --plot FILE")
-    low, high = as_window(r, start or 0, stop)
-    if gamma is not None:
-        low = combinat.pattern_index(gamma)
-        if len(gamma) != r - 2:
-            raise InputError(
-                f"gamma must have r − 2 = {r - 2} bits, got {len(gamma)}. It belongs to r = {len(gamma) + 2}."
-            )
-        high = low + 1
-
-    @cache
-    def values() -> Any:
-        if method in _BY_ENUMERATION:
-            return _BY_ENUMERATION[method](r)[low:high]
-        if gamma is not None:
-            return [combinat.delta(gamma)]
-        if window is not None:
-            return combinat.delta_window(r, low, high)
-        return combinat.delta_table(r, dtype=np.int64 if r <= 24 else object)
-
-    def table() -> Table:
-        if high - low > MAX_ROWS and (window is not None or r <= MAX_TABLE_ORDER):  # else `values` refuses
-            raise LimitError(
-                f"a table stops at {MAX_ROWS:,} rows, got {high - low:,}. Use --json, or --start and --stop."
-            )
-        return listings.coefficients_table(r, low, np.asarray(values(), dtype=object))
-
-    def extremes() -> dict[str, int]:
-        _, minima, maxima = combinat.delta_envelope(r, low, high) if plot else (None, values(), values())
-        return {"r": r, "start": low, "stop": high, "minimum": int(min(minima)), "maximum": int(max(maxima))}
+    found = qumulant.listings.Coefficients(r, start or 0, stop, gamma=gamma, method=method.value)
 
     def data() -> dict[str, Any]:
         if gamma is not None:
-            return {"r": r, "gamma": gamma, "value": values()[0]}
-        return extremes() if plot and high - low > MAX_ROWS else {"r": r, "start": low, "values": values()}
+            return {"r": r, "gamma": gamma, "value": found.values[0]}
+        if plot and found.size > _PLOTTED_VALUES:
+            return found.extremes()
+        return {"r": r, "start": found.start, "values": found.values}
 
     def figure() -> "Figure":
-        from .. import figures
-
         if grid:
-            return figures.delta_grid(r, log=log, normalise=normalise)
-        mark = None if gamma is None else low
-        return figures.delta_fractal([r, *(compare or ())], start or 0, stop, log=log, normalise=normalise, mark=mark)
+            return qumulant.figures.delta_grid(r, log=log, normalise=normalise)
+        orders, mark = [r, *(compare or ())], None if gamma is None else found.start
+        return qumulant.figures.delta_fractal(orders, start or 0, stop, log=log, normalise=normalise, mark=mark)
 
     def brief() -> str:
-        return str(Table.of(["quantity", "value"], extremes().items()))
+        return str(Table.of(["quantity", "value"], found.extremes().items()))
 
-    is_brief = (plot or out) and high - low > 1024 and not (out and out.suffix.lower() == ".txt")
-    deliver(Result(table, data, text=brief if is_brief else None), as_json=as_json, out=out, plot=plot, figure=figure)
+    is_brief = (plot or out) and found.size > _PRINTED_ROWS and not (out and out.suffix.lower() == ".txt")
+    result = Result(found.table, data, text=brief if is_brief else None)
+    deliver(result, as_json=as_json, out=out, plot=plot, figure=figure)

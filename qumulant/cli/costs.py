@@ -1,22 +1,14 @@
 """The commands that compute on a model: rates, qef and tails."""
 
 from enum import StrEnum
-from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
-from combinat import InputError, Table
+from combinat import InputError
 
-from .display import Result, deliver, model_fields, progress_bar
+from .display import Result, deliver, model_fields, progress_bar, records
 from .options import Horizon, Json, Latex, ModelName, Out, Plot, Rtol, Settings, at_most_one, open_model
-
-if TYPE_CHECKING:
-    from matplotlib.figure import Figure
-
-    from numeric import DecayPair
-
-    from ..models.model import Model
 
 
 class Method(StrEnum):
@@ -52,8 +44,7 @@ def rates(
     fields = model_fields(model) | {"method": method.value, "horizon": horizon}
 
     def data(values: Any, errors: Any) -> dict[str, Any]:
-        entries = enumerate(zip(values, errors, strict=True), start=1)
-        return fields | {"cumulants": [{"order": r, "value": value, "error": error} for r, (value, error) in entries]}
+        return fields | {"cumulants": records(order=range(1, order + 1), value=values, error=errors)}
 
     if method == Method.EXACT:
         with progress_bar("Exact rates") as progress:
@@ -84,43 +75,21 @@ def qef(
     as_json: Json = False,
 ) -> None:
     """The functional's rate Υ(θ), its approximations, and θ*."""
-    import numpy as np
-
-    import numeric
-    from numeric.forms.spectrum import Spectrum
-    from numeric.functional import Functional
-    from numeric.results import estimate_text, number_text
-
     model = open_model(model_name, settings)
-    functional = Functional(Spectrum(model.oscillator, model.Pi))
-    found, critical = functional.moments(theta or 0.0, horizon, rtol), functional.critical()
-    theta0 = numeric.quartic_terms(model.oscillator, model.Pi).theta0
-    columns = {"theta": found.theta, "value": found.values, "error": found.errors, "slope": found.slopes}
-    notes = [*found.notes]
-    for name, cut in (("quartic", 2), ("series", order)):
-        if cut is not None:
-            columns[name], alarms = functional.series(found.theta, cut, horizon)
-            notes += alarms
-    points = [dict(zip(columns, row, strict=True)) for row in np.transpose([*columns.values()])] if theta else []
-    notes.append(f"The critical θ* is {number_text(critical.value, 10)}, and θ₀ of (110) is {number_text(theta0, 7)}.")
-
-    def table() -> Table:
-        header = ["θ", "Υ" if horizon is None else "ln Ξ/t", "error", "slope", "quartic", f"series to order {order}"]
-        rows = [
-            (number_text(x), *estimate_text(value, error), *(number_text(other, 10) for other in others))
-            for x, value, error, *others in (point.values() for point in points)
-        ]
-        return Table.of(header[: len(columns)], rows)
-
-    def figure() -> "Figure":
-        from .. import figures
-
-        return figures.qef_curve(model, theta, orders=(1, 2, order or 2), horizon=horizon)
-
-    fields = {"horizon": horizon, "critical_theta": critical.value, "critical_theta_error": critical.error}
-    data = model_fields(model) | fields | {"theta0": theta0, "points": points}
-    result = Result(table if theta else critical.table, lambda: data, [*notes, *critical.notes, *model.notes])
-    deliver(result, as_json=as_json, out=out, plot=plot, figure=figure)
+    found = model.qef_report(theta or None, order=order, horizon=horizon, rtol=rtol)
+    points = []
+    if moments := found.moments:
+        columns = {"theta": moments.theta, "value": moments.values, "error": moments.errors, "slope": moments.slopes}
+        points = records(**columns, quartic=found.quartic, series=found.series)
+    ends = {"critical_theta": found.critical.value, "critical_theta_error": found.critical.error}
+    data = model_fields(model) | {"horizon": horizon} | ends | {"theta0": found.theta0, "points": points}
+    deliver(
+        Result(found.table, lambda: data, [*found.notes, *model.notes]),
+        as_json=as_json,
+        out=out,
+        plot=plot,
+        figure=lambda: model.plot_qef(theta or None, orders=(1, 2, order or 2), horizon=horizon),
+    )
 
 
 def tails(
@@ -136,7 +105,7 @@ def tails(
 ) -> None:
     """Three bounds on ln Prob(φ(t) ≥ εt)/t."""
     model = open_model(model_name, settings)
-    chosen = _pair(model, pair)
+    chosen = None if pair == "best" else model.decay_pair(pair)
     found = model.tails(level, pair=chosen)
     bounds = {"theorem5": found.theorem5, "theorem6": found.theorem6, "sharp": found.sharp}
     points = [
@@ -146,31 +115,11 @@ def tails(
         for k, value in enumerate(level)
     ]
     thresholds = {name: bound and bound.threshold for name, bound in bounds.items()}
-
-    def figure() -> "Figure":
-        from .. import figures
-
-        return figures.tail_curves(model, level, pair=chosen)
-
     data = model_fields(model) | {"points": points, "thresholds": thresholds}
     deliver(
         Result(found.table, lambda: data, [*found.notes, *model.notes]),
         as_json=as_json,
         out=out,
         plot=plot,
-        figure=figure,
+        figure=lambda: model.plot_tails(level, pair=chosen),
     )
-
-
-def _pair(model: "Model", choice: str) -> "DecayPair | None":
-    import numeric
-
-    from ..files import read_pair
-
-    if choice == "best":
-        return None
-    if choice == "paper":
-        return numeric.eigenvector_pair(model.oscillator, model.Pi)
-    if not Path(choice).suffix:
-        raise InputError(f"--pair must be best, paper, or a file that holds mu and Gamma; got '{choice}'")
-    return numeric.decay_pair(model.oscillator, model.Pi, *read_pair(choice))

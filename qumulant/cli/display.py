@@ -5,13 +5,14 @@ import json
 import math
 import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+import qumulant
 from _qumulant.errors import AccuracyWarning, Progress
 from _qumulant.tables import Table
 
@@ -20,7 +21,7 @@ from ..files.output import FIGURE_EXTENSIONS, extension, write_files
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from ..models.model import Model
+    from qumulant import Model
 
 TABLE_EXTENSIONS = ("csv", "tex", "md", "txt", "json")
 
@@ -92,6 +93,12 @@ def model_fields(model: "Model") -> dict[str, Any]:
     return {"model": model.name, "observable_constant": float(model.constant)}
 
 
+def records(**columns: Iterable[object] | None) -> list[dict[str, object]]:
+    """Columns of equal length as JSON's list of objects. A column that is None is left out."""
+    present = {key: column for key, column in columns.items() if column is not None}
+    return [dict(zip(present, row, strict=True)) for row in zip(*present.values(), strict=True)]
+
+
 def _plain(value: Any) -> Any:
     """JSON's types. What a double cannot hold becomes a string."""
     if isinstance(value, np.ndarray | np.generic):
@@ -106,10 +113,12 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None if math.isnan(value) else str(value)
-    from numeric.results import number_text
+    import mpmath
 
     return (
-        float(value) if not value or sys.float_info.min <= abs(value) <= sys.float_info.max else number_text(value, 17)
+        float(value)
+        if not value or sys.float_info.min <= abs(value) <= sys.float_info.max
+        else mpmath.nstr(value, 17, min_fixed=0, max_fixed=0)
     )
 
 
@@ -132,9 +141,7 @@ def deliver(
         contents[out] = result.form(extension(out, TABLE_EXTENSIONS, "a table"))
     shown = result.form("json" if as_json else "tex" if latex else "txt")
     if plot and figure:
-        from ..figures.canvas import render
-
-        contents[plot] = render(figure(), extension(plot, FIGURE_EXTENSIONS, "a figure"))
+        contents[plot] = qumulant.figures.render(figure(), extension(plot, FIGURE_EXTENSIONS, "a figure"))
     write_files(contents)
     sys.stdout.write(shown)
     sys.stdout.flush()

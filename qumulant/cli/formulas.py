@@ -6,7 +6,6 @@ from typing import Annotated
 import typer
 
 from combinat import Table
-from combinat.pairings import require_enumerable
 
 from .display import Result, deliver, progress_bar
 from .options import Json, Latex, Order, Out, at_most_one
@@ -22,7 +21,6 @@ class Domain(StrEnum):
 def cancel(r: Order, latex: Latex = False, out: Out = None, as_json: Json = False) -> None:
     """Show that the terms of several cycles cancel, for r ≤ 8."""
     at_most_one(latex=latex, json=as_json)
-    require_enumerable(r)
     import symbolic
 
     with progress_bar("Enumerating") as progress:

@@ -5,13 +5,15 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import qumulant
 from _qumulant.errors import InputError
 
 from ..files.output import FIGURE_EXTENSIONS, extension, require_folder
+from ..files.variables import parse_number
 from .display import TABLE_EXTENSIONS
 
 if TYPE_CHECKING:
-    from ..models.model import Model
+    from qumulant import Model
 
 
 def _table_file(path: Path | None) -> Path | None:
@@ -74,20 +76,14 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
 
 def parameters(settings: list[str] | None) -> dict[str, Any]:
     """The exact values of --set."""
-    from ..files.variables import parse_number
-
     return {name: parse_number(value) for name, value in assignments("--set", settings).items()}
 
 
 def open_model(name: str, settings: list[str] | None, symbols: list[str] | None = None) -> "Model":
     """MODEL, with its --set values and any parameters left as symbols."""
-    from ..models.catalogue import load_model
-
     values = parameters(settings)
     for parameter in symbols or ():
-        from ..models.physical import parameter_symbol
-
         if parameter in values:
             raise InputError(f"{parameter} is given twice, by --set or --symbol. Keep one.")
-        values[parameter] = parameter_symbol(parameter)
-    return load_model(name, **values)
+        values[parameter] = qumulant.parameter_symbol(parameter)
+    return qumulant.load_model(name, **values)

@@ -1,6 +1,6 @@
 """Figures fit for a paper. Each function returns a Matplotlib figure, needs no display, and shows in a notebook."""
 
-from .canvas import save
+from .canvas import render, save
 from .curves import qef_curve, spectral_density, tail_curves, theorem6_curve
 from .diagrams import cycle_diagrams
 from .fractal import delta_fractal, delta_grid
@@ -10,6 +10,7 @@ __all__ = [
     "delta_fractal",
     "delta_grid",
     "qef_curve",
+    "render",
     "save",
     "spectral_density",
     "tail_curves",

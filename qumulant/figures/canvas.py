@@ -33,7 +33,19 @@ def labelled(xlabel: str, ylabel: str, width: float = 6.4, height: float = 4.0) 
 
 
 def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
-    """The file of one of FIGURE_EXTENSIONS. It has no date in it, so equal figures give equal files."""
+    """A figure as a file's content. That has no date in it, so equal figures give equal files.
+
+    Args:
+        figure: A Matplotlib figure.
+        kind: "png", "svg" or "pdf".
+        dpi: The dots per inch of a PNG.
+
+    Returns:
+        The file's bytes.
+
+    >>> render(blank(), "pdf")[:4]
+    b'%PDF'
+    """
     buffer, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
     with matplotlib.rc_context({"svg.hashsalt": "qumulant", "pdf.fonttype": 42}):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
@@ -41,5 +53,14 @@ def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
 
 
 def save(figure: Figure, path: PathLike) -> None:
-    """Write a figure as PNG, SVG or PDF, by the extension of `path`."""
+    """Write a figure as a file.
+
+    Args:
+        figure: A Matplotlib figure.
+        path: Its extension is the format: .png, .svg or .pdf. Missing folders are made.
+
+    >>> import tempfile
+    >>> with tempfile.TemporaryDirectory() as folder:
+    ...     save(blank(), f"{folder}/figure.svg")
+    """
     write_files({Path(path): render(figure, extension(path, FIGURE_EXTENSIONS, "a figure"))})

@@ -10,13 +10,11 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError
-from numeric.forms.spectrum import Spectrum
-from numeric.functional import Functional
 from numeric.kernels.arrays import Array
 from numeric.kernels.quadrature import gauss_rule, graded_mesh
 from numeric.validation import as_numbers
 
-from ..models.model import Model
+from ..systems.system import System
 from .canvas import labelled
 
 _TAIL_LABEL = r"bound on $t^{-1}\ln\,\mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"
@@ -25,15 +23,24 @@ _MARK: dict[str, Any] = {"color": "0.35", "linewidth": 0.8}
 
 
 def qef_curve(
-    model: Model, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None
+    model: System, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None
 ) -> Figure:
-    """Υ(θ) and its series cut at each of `orders`, with θ* and θ₀ marked. The range takes in any given `theta`.
+    """Υ(θ) and its series, with θ* and θ₀ marked.
 
-    With a `horizon` t, ln Ξ_θ(t)/t is drawn too.
+    Args:
+        model: A `Model`.
+        theta: Values of θ that the range takes in.
+        orders: The orders at which to cut the series.
+        horizon: A time t, for which ln Ξ_θ(t)/t is drawn too.
+
+    Returns:
+        A Matplotlib figure.
+
+    >>> from qumulant import load_model
+    >>> figure = qef_curve(load_model("cavity"))
     """
-    functional = Functional(Spectrum(model.oscillator, model.Pi))
-    least, critical = functional.critical(-1).value, functional.critical().value
-    theta0 = numeric.quartic_terms(model.oscillator, model.Pi).theta0
+    functional, theta0 = model._functional, model.describe().theta0
+    least, critical = (model.critical_theta(negative=side).value for side in (True, False))
     given = np.zeros(1) if theta is None else as_numbers("theta", theta)
     marks = [mark for mark in (critical, theta0) if 0 < mark <= min(6 * critical, 1e300)]
     low, high = min(given.min(), 0), max(given.max(), 1.08 * max(marks, default=0))
@@ -41,17 +48,17 @@ def qef_curve(
 
     figure, axes = labelled(r"risk-sensitivity parameter $\theta$", r"growth rate of $\ln \Xi_\theta(t)$")
     inside = _clustered(max(low, least * (1 - 1e-5)), min(high, critical * (1 - 1e-5)), 120)
-    values, everywhere = functional.moments(inside, rtol=1e-3).values, np.linspace(low, high, 200)
+    values, everywhere = model.qef(inside, rtol=1e-3).values, np.linspace(low, high, 200)
     axes.plot(inside, values, linewidth=2.2, label=r"$\Upsilon(\theta)$", zorder=3)
     if critical < high:
         axes.plot(inside[-1], values[-1], "o", color=axes.lines[0].get_color(), markersize=5)
     axes.set_xlim(low, high)
     names = {1: "mean alone", 2: "quartic approximation (109)"}
     for order in sorted(set(orders)):
-        series = functional.series(everywhere, order)[0]
+        series = functional.series(everywhere, order).values
         axes.plot(everywhere, series, "--", linewidth=1.2, label=names.get(order, f"series to order {order}"))
     if horizon is not None:
-        finite = functional.moments(inside[::3], horizon, rtol=1e-3).values
+        finite = model.qef(inside[::3], horizon=horizon, rtol=1e-3).values
         axes.plot(inside[::3], finite, "-.", linewidth=1.2, label=f"horizon $t = {horizon:g}$")
     shown = np.append(values, functional.mean * np.array([low, high]))
     margin = 0.05 * np.ptp(shown) or 1
@@ -76,8 +83,19 @@ def _clustered(low: float, high: float, count: int) -> Array:
     return np.asarray(low + (high - low) * np.sin(np.linspace(0, math.pi / 2, count)) ** 2)
 
 
-def theorem6_curve(model: Model, pair: numeric.DecayPair | None = None) -> Figure:
-    """Figure 3: the bound (159) from ε = nα, by default with the paper's choice of (μ, Γ)."""
+def theorem6_curve(model: System, pair: numeric.DecayPair | None = None) -> Figure:
+    """Figure 3: the bound (159) from ε = nα.
+
+    Args:
+        model: A `Model`.
+        pair: The (μ, Γ). None takes the paper's choice.
+
+    Returns:
+        A Matplotlib figure.
+
+    >>> from qumulant import load_model
+    >>> figure = theorem6_curve(load_model("paper"))
+    """
     pair = pair or numeric.eigenvector_pair(model.oscillator, model.Pi)
     bound = numeric.theorem6_tail(model.oscillator, model.Pi, pair.threshold * np.linspace(1, 4, 200), pair=pair)
     figure, axes = labelled(_LEVEL_LABEL, _TAIL_LABEL)
@@ -87,18 +105,28 @@ def theorem6_curve(model: Model, pair: numeric.DecayPair | None = None) -> Figur
     return figure
 
 
-def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.DecayPair | None = None) -> Figure:
-    """The three tail bounds, from the mean up to where each is under way. The range takes in any given `level`."""
+def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.DecayPair | None = None) -> Figure:
+    """The three tail bounds, from the mean up to where each is under way.
+
+    Args:
+        model: A `Model`.
+        level: Levels ε that the range takes in.
+        pair: The (μ, Γ) of Theorem 6. None takes the best found for each level.
+
+    Returns:
+        A Matplotlib figure.
+
+    >>> from qumulant import load_model
+    >>> figure = tail_curves(load_model("cavity"))
+    """
     mean, variance = model.rates(2).values
     top = mean if level is None else as_numbers("level", level).max()
-    try:
-        top = max(top, 2 * numeric.theorem6_tail(model.oscillator, model.Pi, mean, pair=pair).threshold)
-    except InputError:  # Π is not positive semi-definite, so there is only the sharp exponent
-        functional = Functional(Spectrum(model.oscillator, model.Pi))
-        if math.isfinite(functional.critical().value):
-            top = max(top, mean + 4 * math.sqrt(variance * -model.oscillator.poles[0].real))
-        else:  # the cost has a ceiling: stop just short of it
-            top = functional.moments(10 / functional.peak).slopes[0] if variance else mean
+    if (sixth := model.tails(mean, pair=pair).theorem6) is not None:
+        top = max(top, 2 * sixth.threshold)
+    elif math.isfinite(model.critical_theta().value):
+        top = max(top, mean + 4 * math.sqrt(variance * -model.oscillator.poles[0].real))
+    else:  # the cost has a ceiling: stop just short of it
+        top = model.qef(10 / model._functional.peak).slopes[0] if variance else mean
     if not top > mean:
         raise InputError("the cost is constant, so its tails have no curve to draw")
     bounds = model.tails(np.linspace(mean, top, 41)[1:], pair=pair)
@@ -118,10 +146,19 @@ def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.D
     return figure
 
 
-def spectral_density(model: Model) -> Figure:
+def spectral_density(model: System) -> Figure:
     """Tr ΠD(λ) of (143), and Tr ΠD^[1](λ), its mirror image. They differ because the variables do not commute.
 
     The frequencies follow the poles, so that no resonance is missed.
+
+    Args:
+        model: A `Model`.
+
+    Returns:
+        A Matplotlib figure.
+
+    >>> from qumulant import load_model
+    >>> figure = spectral_density(load_model("paper"))
     """
     oscillator = model.oscillator
     mesh = graded_mesh(oscillator.poles)

@@ -24,6 +24,14 @@ def cycle_diagrams(pairings: int | Iterable[Sequence[int]]) -> Figure:
 
     A straight arrow is a pair: rightwards for γ = 0, leftwards for γ = 1. A curved one leads to the other copy of the
     same element. Each cycle has its own colour.
+
+    Args:
+        pairings: An order r, or the pairings.
+
+    Returns:
+        A Matplotlib figure.
+
+    >>> figure = cycle_diagrams([(1, 3, 2, 4)])
     """
     if isinstance(pairings, Iterable):
         rows = [(kappa, "") for kappa in islice(pairings, MAX_DIAGRAMS + 1)]

@@ -32,8 +32,19 @@ def delta_fractal(
     """Δ against γ as a binary number, over start ≤ index < stop, with a line at the index `mark`. Figure 2 is r = 11.
 
     Where entries outnumber pixels, a band runs from the least to the greatest entry under each pixel, so no spike is
-    lost. `normalise` divides γ by the table's length and Δ by its maximum. A list of orders is always normalised, and
-    has a panel for each.
+    lost.
+
+    Args:
+        r: The order, or a list of orders, which are normalised and have a panel each.
+        start, stop: The window. No `stop` is the table's end.
+        log: Use a logarithmic scale.
+        normalise: Divide γ by the table's length, and Δ by its maximum.
+        mark: An index.
+
+    Returns:
+        A Matplotlib figure.
+
+    >>> figure = delta_fractal(11)
     """
     orders = sorted(set(r)) if isinstance(r, Sequence) else [r]
     if not 0 < len(orders) <= MAX_PANELS:
@@ -97,6 +108,16 @@ def delta_grid(r: int, *, log: bool = False, normalise: bool = False) -> Figure:
     """Δ as a square: the first half of γ against the second. r is at most 24.
 
     Past r = 20, each pixel shows the greatest entry under it.
+
+    Args:
+        r: The order.
+        log: Use a logarithmic scale.
+        normalise: Divide Δ by its maximum.
+
+    Returns:
+        A Matplotlib figure.
+
+    >>> figure = delta_grid(12)
     """
     if as_window(r, 0, None)[1] > 1 << (MAX_GRID_ORDER - 2):
         raise LimitError(

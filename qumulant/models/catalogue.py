@@ -1,24 +1,39 @@
-"""`load_model`: a model from a file, or from the catalogue by name."""
+"""Models by name: `load_model` from a file or the catalogue, and `sweep` over a model's parameters."""
 
+from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, NamedTuple
 
-from _qumulant.errors import InputError
+from numpy.typing import ArrayLike
+
+from _qumulant.errors import InputError, Progress
 from _qumulant.tables import Table
 
 from ..files.output import PathLike
 from ..systems import paper
+from ..systems.definition import Scalar
+from ..systems.sweeps import Sweep, sweep_systems
 from .loading import read_model
 from .model import Model
 
+if TYPE_CHECKING:
+    import sympy
 
-def load_model(source: PathLike, /, **parameters: Any) -> Model:
-    """The model in a file, or a built-in one with some of its physical `parameters` changed.
+
+def load_model(source: PathLike, /, **parameters: Scalar) -> Model:
+    """The model in a file, or a built-in one.
+
+    Args:
+        source: A file, which needs an extension, or a name from `built_in_models`, which has none.
+        parameters: New values for a built-in model's parameters. One from `parameter_symbol` gives closed forms.
+
+    Returns:
+        The model, checked.
 
     >>> load_model("amplifier", kappa=2, epsilon=0.5).exact_rates(2).values
     (2/3, 19/27)
-
-    A file needs an extension, and a built-in name has none. A parameter may be a SymPy symbol, for closed forms.
     """
     name = str(source).lower()
     if name != "paper" and not Path(source).suffix:
@@ -29,15 +44,92 @@ def load_model(source: PathLike, /, **parameters: Any) -> Model:
         raise InputError(
             f"{source} has fixed matrices, so {', '.join(parameters)} cannot be set. See `qumulant models`."
         )
-    return Model(R=paper.R, M=paper.M, Pi=paper.PI, name="paper") if name == "paper" else read_model(source)
+    return Model(**paper.MATRICES, name="paper") if name == "paper" else read_model(source)
+
+
+def parameter_symbol(parameter: str) -> "sympy.Symbol":
+    """A symbol to give to `load_model` in place of a value.
+
+    Args:
+        parameter: The name of a built-in model's parameter.
+
+    Returns:
+        A SymPy symbol of that name, with the sign that the parameter must have.
+
+    >>> load_model("cavity", nbar=parameter_symbol("nbar")).exact_rates(1).values
+    (nbar + 1/2,)
+    """
+    from .physical import symbol
+
+    return symbol(parameter)
+
+
+class BuiltIn(NamedTuple):
+    """A model of the catalogue.
+
+    Attributes:
+        name: What `load_model` takes.
+        parameters: The default value of each.
+        system: What it is, and its observable.
+    """
+
+    name: str
+    parameters: dict[str, float]
+    system: str
+
+
+def catalogue() -> list[BuiltIn]:
+    """The built-in models.
+
+    Returns:
+        An entry for each.
+
+    >>> catalogue()[1].parameters["nbar"]
+    1
+    """
+    from .physical import SYSTEMS, defaults
+
+    entries = (BuiltIn(name, defaults(name), system.summary) for name, system in SYSTEMS.items())
+    return [BuiltIn("paper", {}, "the two-mode example of section 9"), *entries]
 
 
 def built_in_models() -> Table:
-    """Each built-in model, with its parameters and their defaults."""
-    from .physical import SYSTEMS, defaults
+    """The built-in models as a table.
 
-    rows = [
-        (name, ", ".join(f"{key}={value}" for key, value in defaults(name).items()), system.summary)
-        for name, system in SYSTEMS.items()
-    ]
-    return Table.of(["name", "parameters", "system"], [("paper", "", "the two-mode example of section 9"), *rows])
+    Returns:
+        A row for each, with its parameters and their defaults.
+
+    >>> [row[0] for row in built_in_models().rows][:2]
+    ['paper', 'cavity']
+    """
+    rows = [(name, ", ".join(f"{k}={x}" for k, x in values.items()), system) for name, values, system in catalogue()]
+    return Table.of(BuiltIn._fields, rows)
+
+
+def sweep(
+    model: str | Model | Callable[..., Model],
+    grid: Mapping[str, ArrayLike],
+    *,
+    order: int | None = None,
+    theta: ArrayLike | None = None,
+    executor: Executor | None = None,
+    progress: Progress | None = None,
+) -> Sweep:
+    """The rates or Υ over a grid of parameters. A point that fails loses no other.
+
+    Args:
+        model: A built-in name, a model with parameters or symbols, or a function from the parameters to a model.
+        grid: A list of values for each parameter. Every combination is computed.
+        order, theta: One of these: the rates to this order, or Υ at this θ or list of θ.
+        executor: Any `concurrent.futures.Executor`. None works in this process.
+        progress: Called with the points done and the points in all.
+
+    Returns:
+        `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
+
+    >>> result = sweep("amplifier", {"epsilon": [0.5, 1.5]}, order=1)
+    >>> result.status.tolist(), result.values.round(6).tolist()
+    (['ok', 'unstable'], [[0.666667], [nan]])
+    """
+    build = model.replace if isinstance(model, Model) else model if callable(model) else partial(load_model, model)
+    return sweep_systems(build, grid, order, theta, executor, progress)

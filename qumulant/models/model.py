@@ -1,79 +1,74 @@
-"""A model: an oscillator with its weight Π, kept as given so that it serves both floating-point and exact work."""
+"""`Model`: a system, with a method for each thing that a command can do with it."""
 
-from collections.abc import Iterable, Sequence
-from functools import cached_property
+from collections.abc import Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Self
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, Progress
-from _qumulant.tables import Table, Tabular
-from numeric.kernels.arrays import Array
-from numeric.rates import Method
-from numeric.results import DEFAULT_RTOL, number_text
-from numeric.validation import as_number, as_symmetric
 
+from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files
+from ..systems.definition import Scalar
+from ..systems.sweeps import Sweep, sweep_systems
+from ..systems.system import System
 
 if TYPE_CHECKING:
-    import symbolic
+    import sympy
+    from matplotlib.figure import Figure
+
     from symbolic.ladder import Ordering
 
+    from ..claims import Report
 
-class Model(Tabular):
-    """R and M, or A and B, with Π and optionally Θ. Entries are floats, exact numbers or SymPy expressions.
+
+class Model(System):
+    """An oscillator dX = AX dt + B dW with the cost XᵀΠX. It is immutable: `replace` makes a changed copy.
+
+    Entries are floats, exact numbers or SymPy expressions. A model with no symbols is checked at once.
+
+    Args:
+        Pi: The weight Π, n × n and symmetric. It may be indefinite or singular.
+        R, M: The energy matrix, n × n and symmetric, per unit time, and the coupling matrix, m × n, per √time.
+        A, B: In place of R and M, the matrices of (13): n × n per unit time, and n × m per √time.
+        Theta: The CCR matrix, n × n and antisymmetric. The default is (6) with R and M, and solves (14) with A and B.
+        constant: The c of an observable XᵀΠX + c, such as −1/2 for a†a. Results are for XᵀΠX, and a note gives c.
+        name: What reports call the model.
+        notes: Remarks that go with every report.
 
     >>> amplifier = Model(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]], Pi=[[1, 0], [0, 1]])
     >>> amplifier.exact_rates(3).values
     (4/3, 76/27, 3280/81)
-
-    Every result is for the cost XᵀΠX. `constant` records what an observable such as a†a adds to that. A model with no
-    symbols is checked at once.
     """
-
-    def __init__(
-        self,
-        *,
-        Pi: Any,
-        R: Any = None,
-        M: Any = None,
-        A: Any = None,
-        B: Any = None,
-        Theta: Any = None,
-        constant: Any = 0,
-        name: str = "model",
-        notes: Iterable[str] = (),
-    ) -> None:
-        given = {"R": R, "M": M, "A": A, "B": B, "Theta": Theta, "Pi": Pi}
-        self.matrices: dict[str, Array] = {key: _frozen(value) for key, value in given.items() if value is not None}
-        if self.matrices.keys() - {"Theta"} not in ({"R", "M", "Pi"}, {"A", "B", "Pi"}):
-            raise InputError(f"a model needs R, M and Pi, or A, B and Pi; got {', '.join(self.matrices)}")
-        self.constant, self.name, self.notes = constant, name, tuple(notes)
-        if not self.symbols:
-            _ = self.Pi
-        shown = constant if getattr(constant, "free_symbols", None) else number_text(as_number("constant", constant))
-        if shown != "0":
-            self.notes += (
-                f"The observable is XᵀΠX + c with c = {shown}. Results are for XᵀΠX: for the observable, add c to "
-                "the mean and to a level, and θc to Υ.",
-            )
 
     @classmethod
     def from_operators(
         cls,
-        modes: Sequence[Any],
-        hamiltonian: Any,
-        lindblad: Iterable[Any],
-        observable: Any,
+        modes: "Sequence[sympy.Expr]",
+        hamiltonian: Scalar,
+        lindblad: "Iterable[sympy.Expr]",
+        observable: Scalar,
         *,
         ordering: "Ordering" = "qqpp",
-        hbar: Any = 1,
+        hbar: Scalar = 1,
         name: str = "model",
     ) -> Self:
-        """The model of a master equation and an observable in ladder operators. See `symbolic.build_oscillator`.
+        """The model of a master equation dρ/dt = −i[H, ρ] + Σ (cρc† − ½{c†c, ρ}) and an observable.
+
+        Args:
+            modes: The annihilation operators, from `symbolic.ladder_operators`.
+            hamiltonian: H, quadratic in them, as an angular frequency.
+            lindblad: The operators c, linear in them, per √time.
+            observable: The cost, Hermitian and quadratic.
+            ordering: "qqpp" for X = (q₁, q₂, p₁, p₂), or "qpqp".
+            hbar: Scales the quadratures, a = (q + ip)/√(2ħ), and changes no cumulant.
+            name: What reports call the model.
+
+        Returns:
+            The model, with exact matrices.
 
         >>> from symbolic import dagger, ladder_operators, thermal_bath
         >>> (a,) = ladder_operators("a")
@@ -87,84 +82,137 @@ class Model(Tabular):
         Pi, constant = symbolic.build_observable(modes, observable, ordering=ordering, hbar=hbar)
         return cls(R=oscillator.R, M=oscillator.M, Theta=oscillator.Theta, Pi=Pi, constant=constant, name=name)
 
-    @cached_property
-    def symbols(self) -> frozenset[Any]:
-        """The SymPy symbols in the matrices. With any, only `exact_rates` applies."""
-        entries = [entry for matrix in self.matrices.values() if matrix.dtype == object for entry in matrix.flat]
-        return frozenset(symbol for entry in [*entries, self.constant] for symbol in getattr(entry, "free_symbols", ()))
+    def decay_pair(self, source: PathLike = "paper") -> numeric.DecayPair:
+        """A pair (μ, Γ) for Theorem 6, to give to `tails`.
 
-    @cached_property
-    def oscillator(self) -> numeric.Oscillator:
-        """The oscillator in floating point, for the functions of `numeric`."""
-        if self.symbols:
-            names = ", ".join(sorted(map(str, self.symbols)))
-            raise InputError(f"the model holds the symbols {names}. Give them values, or ask for exact rates.")
-        given = self.matrices
-        if "R" in given:
-            return numeric.Oscillator(given["R"], given["M"], given.get("Theta"))
-        return numeric.Oscillator.from_state_space(given["A"], given["B"], given.get("Theta"))
+        Args:
+            source: "paper" for the choice of section 9, or a file in any model format that holds `mu` and `Gamma`.
 
-    @cached_property
-    def Pi(self) -> Array:
-        """Π in floating point."""
-        size = self.oscillator.n
-        return _frozen(as_symmetric("Pi", self.matrices["Pi"], size))
+        Returns:
+            The pair, checked against (161), with its constant `alpha`.
 
-    def rates(
-        self, order: int, method: Method = "recurrence", *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
-    ) -> numeric.Cumulants:
-        """See `numeric.cumulant_rates`."""
-        return numeric.cumulant_rates(self.oscillator, self.Pi, order, method, horizon=horizon, rtol=rtol)
+        >>> from qumulant import load_model
+        >>> round(load_model("paper").decay_pair().alpha, 4)
+        69.6784
+        """
+        if source == "paper":
+            return numeric.eigenvector_pair(self.oscillator, self.Pi)
+        if not Path(source).suffix:
+            raise InputError(f"the pair must be best, paper, or a file that holds mu and Gamma; got '{source}'")
+        return numeric.decay_pair(self.oscillator, self.Pi, *read_pair(source))
 
-    def exact_rates(self, order: int, *, progress: Progress | None = None) -> "symbolic.ExactRates":
-        """See `symbolic.exact_rates`."""
-        from symbolic import ExactOscillator, exact_rates
-        from symbolic.rates import require_few_modes
+    def check(self, refs: str | Iterable[str] = (), *, progress: Progress | None = None) -> "Report":
+        """Try the paper's claims on this model.
 
-        given = self.matrices
-        require_few_modes(len(given["Pi"]))
-        if "R" in given:
-            oscillator = ExactOscillator(given["R"], given["M"], given.get("Theta"))
-        else:
-            oscillator = ExactOscillator.from_state_space(given["A"], given["B"])
-        return exact_rates(oscillator, given["Pi"], order, progress=progress)
+        Args:
+            refs: References such as "Theorem 3" or "(191)". None given means every claim that holds for any model.
+            progress: Called with the claims done and the claims in all.
 
-    def qef(
-        self, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
-    ) -> numeric.ExponentialMoments:
-        """See `numeric.qef_rate`."""
-        return numeric.qef_rate(self.oscillator, self.Pi, theta, horizon=horizon, rtol=rtol)
+        Returns:
+            A verdict on each claim, with its evidence.
 
-    def tails(self, level: ArrayLike, *, pair: numeric.DecayPair | None = None) -> numeric.TailBounds:
-        """See `numeric.tail_bounds`."""
-        return numeric.tail_bounds(self.oscillator, self.Pi, level, pair=pair)
+        >>> from qumulant import load_model
+        >>> load_model("cavity").check("(25)").passed
+        True
+        """
+        from ..claims import check
+
+        return check(self, refs, progress=progress)
+
+    def sweep(
+        self,
+        grid: Mapping[str, ArrayLike],
+        *,
+        order: int | None = None,
+        theta: ArrayLike | None = None,
+        executor: Executor | None = None,
+        progress: Progress | None = None,
+    ) -> Sweep:
+        """The rates or Υ over a grid of this model's parameters or symbols. A point that fails loses no other.
+
+        Args:
+            grid: A list of values for each parameter. Every combination is computed.
+            order, theta: One of these: the rates to this order, or Υ at this θ or list of θ.
+            executor: Any `concurrent.futures.Executor`. None works in this process.
+            progress: Called with the points done and the points in all.
+
+        Returns:
+            `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity").sweep({"nbar": [1, 2]}, order=1).values.round(9).tolist()
+        [[1.5], [2.5]]
+        """
+        return sweep_systems(self.replace, grid, order, theta, executor, progress)
+
+    def plot_qef(
+        self, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None
+    ) -> "Figure":
+        """Draw Υ(θ) and its series, with θ* and θ₀.
+
+        Args:
+            theta: Values of θ that the range takes in.
+            orders: The orders at which to cut the series.
+            horizon: A time t, for which ln Ξ_θ(t)/t is drawn too.
+
+        Returns:
+            A Matplotlib figure, for `qumulant.figures.save` or a notebook.
+
+        >>> from qumulant import load_model
+        >>> figure = load_model("amplifier").plot_qef()
+        """
+        from .. import figures
+
+        return figures.qef_curve(self, theta, orders=orders, horizon=horizon)
+
+    def plot_tails(self, level: ArrayLike | None = None, *, pair: numeric.DecayPair | None = None) -> "Figure":
+        """Draw the three tail bounds.
+
+        Args:
+            level: Levels ε that the range takes in.
+            pair: As for `tails`.
+
+        Returns:
+            A Matplotlib figure, for `qumulant.figures.save` or a notebook.
+
+        >>> from qumulant import load_model
+        >>> figure = load_model("cavity").plot_tails(4)
+        """
+        from .. import figures
+
+        return figures.tail_curves(self, level, pair=pair)
+
+    def plot_spectrum(self) -> "Figure":
+        """Draw the weighted spectral density Tr ΠD(λ), as a Matplotlib figure."""
+        from .. import figures
+
+        return figures.spectral_density(self)
 
     def save(self, path: PathLike) -> None:
-        """Write the model as a file, in the format of its extension."""
+        """Write the model as a file that `load_model` reads.
+
+        Args:
+            path: Its extension is the format: .json, .toml, .m, .txt, .npz or .mat. Text keeps rationals exact.
+
+        >>> import tempfile
+        >>> from qumulant import load_model
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     load_model("cavity").save(f"{folder}/cavity.toml")
+        """
         write_files({Path(path): self.file_content(path)})
 
     def file_content(self, path: PathLike) -> bytes:
-        """What `save` would write."""
-        from ..files import EXTENSIONS, model_bytes
+        """What `save` would write.
 
+        Args:
+            path: Only its extension matters.
+
+        Returns:
+            The file's bytes.
+
+        >>> from qumulant import load_model
+        >>> load_model("paper").file_content("paper.m").splitlines()[0]
+        b'format_version = 1;'
+        """
         _ = self.oscillator  # a file cannot hold symbols
         return model_bytes(self, extension(path, EXTENSIONS, "a model file"))
-
-    def table(self) -> Table:
-        """The rows of each matrix."""
-        rows = [
-            ("" if k else key, "  ".join(str(x) if self.symbols else number_text(complex(x).real, 6) for x in row))
-            for key, matrix in self.matrices.items()
-            for k, row in enumerate(matrix)
-        ]
-        return Table.of(["matrix", self.name], rows, self.notes)
-
-    def __repr__(self) -> str:
-        return f"<Model {self.name!r} with {len(self.matrices['Pi'])} system variables>"
-
-
-def _frozen(value: Any) -> Array:
-    """A read-only copy. Entries that are not already in a NumPy array keep their own types."""
-    array = np.array(value) if isinstance(value, np.ndarray) else np.array(value, dtype=object)
-    array.flags.writeable = False
-    return array

@@ -6,14 +6,14 @@ Every kappa and gamma is an energy decay rate, and a detuning is the drive's fre
 import inspect
 from collections.abc import Callable, Mapping
 from functools import cache
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import sympy
 from sympy import I, sqrt
 
 from _qumulant.errors import InputError
 from symbolic import build_observable, build_oscillator, dagger, ladder_operators, thermal_bath
-from symbolic.matrices import exact
+from symbolic.matrices import Scalar
 
 from .model import Model
 
@@ -23,27 +23,32 @@ _SIGNED = {"detuning", "epsilon", "g"}
 a, b = ladder_operators("a b")
 
 
-def _cavity(kappa: Any = 1, detuning: Any = 0, nbar: Any = 1) -> _Operators:
+def _cavity(kappa: Scalar = 1, detuning: Scalar = 0, nbar: Scalar = 1) -> _Operators:
     return -detuning * dagger(a) * a, thermal_bath(a, kappa, nbar), dagger(a) * a
 
 
-def _amplifier(kappa: Any = 2, epsilon: Any = 0.5, detuning: Any = 0) -> _Operators:
+def _amplifier(kappa: Scalar = 2, epsilon: Scalar = 0.5, detuning: Scalar = 0) -> _Operators:
     return -detuning * dagger(a) * a + I * epsilon / 2 * (dagger(a) ** 2 - a**2), [sqrt(kappa) * a], dagger(a) * a
 
 
-def _squeezer(kappa_a: Any = 2, kappa_b: Any = 2, epsilon: Any = 0.5) -> _Operators:
+def _squeezer(kappa_a: Scalar = 2, kappa_b: Scalar = 2, epsilon: Scalar = 0.5) -> _Operators:
     hamiltonian = I * epsilon * (dagger(a) * dagger(b) - a * b)
     return hamiltonian, [sqrt(kappa_a) * a, sqrt(kappa_b) * b], dagger(a) * a + dagger(b) * b
 
 
 def _optomechanics(
-    omega_m: Any = 1, detuning: Any = -1, g: Any = 0.05, kappa: Any = 0.2, gamma: Any = 0.001, nbar: Any = 10
+    omega_m: Scalar = 1,
+    detuning: Scalar = -1,
+    g: Scalar = 0.05,
+    kappa: Scalar = 0.2,
+    gamma: Scalar = 0.001,
+    nbar: Scalar = 10,
 ) -> _Operators:
     hamiltonian = -detuning * dagger(a) * a + omega_m * dagger(b) * b - g * (a + dagger(a)) * (b + dagger(b))
     return hamiltonian, [sqrt(kappa) * a, *thermal_bath(b, gamma, nbar)], dagger(b) * b
 
 
-def _cascade(kappa_a: Any = 2, kappa_b: Any = 2, epsilon: Any = 0.5) -> _Operators:
+def _cascade(kappa_a: Scalar = 2, kappa_b: Scalar = 2, epsilon: Scalar = 0.5) -> _Operators:
     pump, (first,), _ = _amplifier(kappa_a, epsilon)
     second = sqrt(kappa_b) * b
     return pump + I / 2 * (dagger(first) * second - dagger(second) * first), [first + second], dagger(b) * b
@@ -64,7 +69,7 @@ SYSTEMS = {
 }
 
 
-def defaults(name: str) -> dict[str, Any]:
+def defaults(name: str) -> dict[str, float]:
     """The parameters of a system, with their default values."""
     if name not in SYSTEMS:
         raise InputError(
@@ -73,32 +78,22 @@ def defaults(name: str) -> dict[str, Any]:
     return {key: item.default for key, item in inspect.signature(SYSTEMS[name].operators).parameters.items()}
 
 
-def parameter_symbol(parameter: str) -> sympy.Symbol:
+def symbol(parameter: str) -> sympy.Symbol:
     """A symbol with the sign that the parameter must have."""
     return sympy.Symbol(parameter, real=True) if parameter in _SIGNED else sympy.Symbol(parameter, positive=True)
 
 
-def require_parameters(name: str, parameters: Mapping[str, Any]) -> None:
-    """Check that a system has all of these parameters."""
+def physical_model(name: str, parameters: Mapping[str, Scalar]) -> Model:
+    """A system of the catalogue, at the defaults except for `parameters`."""
     if unknown := parameters.keys() - defaults(name).keys():
         raise InputError(f"{name} has no parameter {', '.join(sorted(unknown))}. It has {', '.join(defaults(name))}.")
-
-
-def physical_model(name: str, parameters: Mapping[str, Any]) -> Model:
-    """A system of the catalogue, at the defaults except for `parameters`."""
-    require_parameters(name, parameters)
-    values = {key: exact(key, value) for key, value in (defaults(name) | dict(parameters)).items()}
-    for key, value in values.items():
-        if value.is_real is False or (key not in _SIGNED and value.is_negative):
-            raise InputError(f"{key} must be {'real' if key in _SIGNED else 'zero or positive'}, got {value}")
-    substitution = {parameter_symbol(key): value for key, value in values.items()}
-    return Model(**{key: item.xreplace(substitution) for key, item in _template(name).items()}, name=name)
+    return _template(name).replace(**defaults(name) | dict(parameters))
 
 
 @cache
-def _template(name: str) -> dict[str, Any]:
-    """The matrices in symbols, which are far quicker to fill in than to build again at each point of a sweep."""
+def _template(name: str) -> Model:
+    """The model in symbols, which is far quicker to fill in than to build again at each point of a sweep."""
     _, modes, operators = SYSTEMS[name]
-    hamiltonian, lindblad, observable = operators(*map(parameter_symbol, defaults(name)))
+    hamiltonian, lindblad, observable = operators(*map(symbol, defaults(name)))
     oscillator, weight = build_oscillator(modes, hamiltonian, lindblad), build_observable(modes, observable)
-    return {"R": oscillator.R, "M": oscillator.M, **weight._asdict()}
+    return Model(R=oscillator.R, M=oscillator.M, Pi=weight.Pi, constant=weight.constant, name=name)

@@ -1,5 +1,7 @@
 """What the paper prints: the example's matrices (193)–(194), and the numbers and tables that are checked against."""
 
+from typing import Any
+
 TITLE = (
     "Multi-point Gaussian states, quadratic-exponential cost functionals, and large deviations estimates for linear "
     "quantum stochastic systems"
@@ -23,6 +25,7 @@ PI = [
     [0.0672, -1.1876, 5.1422, -1.4628],
     [-2.3918, 0.0215, -1.4628, 4.5416],
 ]
+MATRICES: dict[str, Any] = {"R": R, "M": M, "Pi": PI}
 
 PRINTED: dict[str, float | list[float] | list[list[float]]] = {
     "eigenvalues": [-0.5532, 2.5929, -1.3302, -4.2068],  # a complex pair by its two parts, then the real ones

@@ -1,9 +1,13 @@
+import copy
+import pickle
+
 import numpy as np
 import pytest
 import scipy.integrate
 import sympy
 from systems import EXPECTED, case
 
+from numeric import functional
 from qumulant import InputError, LimitError, Model, UnstableError, built_in_models, load_model, sweep
 from symbolic import dagger, ladder_operators, thermal_bath
 
@@ -97,7 +101,7 @@ def test_the_conventions_are_those_of_qutip():
         (lambda: Model(R=[[1, 0], [0]], M=np.eye(2), Pi=np.eye(2)), "rows of equal length"),
         (lambda: Model(R=[["1", "0"], ["0", "1"]], M=np.eye(2), Pi=np.eye(2)), "only numbers"),
         (lambda: Model(R=np.eye(2), M=np.eye(2), Pi=np.eye(4)), "Pi must be 2 x 2"),
-        (lambda: sweep("amplifier", {"epsilon": [0.1]}), "either an order"),
+        (lambda: sweep("amplifier", {"epsilon": [0.1]}), "either an order.* got neither"),
         (lambda: sweep("amplifier", {"eps": [0.1, 0.2]}, order=2), "every point .* no parameter eps"),
     ],
 )
@@ -111,3 +115,74 @@ def test_limits_and_instability_have_their_own_errors():
         load_model("amplifier", epsilon=1)
     with pytest.raises(LimitError, match="1,000,000"):
         sweep("amplifier", {"kappa": np.ones(2000), "epsilon": np.ones(2000)}, order=1)
+
+
+def test_a_model_gives_its_matrices_and_its_critical_theta():
+    model = load_model("paper")
+    assert abs(model.A @ model.P + model.P @ model.A.T + model.B @ model.B.T).max() < 1e-12
+    assert float(model.critical_theta()) == pytest.approx(EXPECTED["paper"]["critical_theta"], rel=1e-9)
+    assert model.critical_theta(negative=True).value == -np.inf
+
+
+@pytest.mark.parametrize(
+    "attempt",
+    [
+        lambda model: setattr(model, "Pi", np.eye(2)),
+        lambda model: setattr(model, "oscillator", None),
+        lambda model: delattr(model, "constant"),
+        lambda model: model.matrices.__setitem__("R", np.eye(2)),
+        lambda model: model.matrices.update(R=np.eye(2)),
+        lambda model: model.matrices.pop("M"),
+    ],
+)
+def test_an_attempt_to_change_a_model_points_to_replace(attempt):
+    with pytest.raises((AttributeError, TypeError), match=r"model\.replace\("):
+        attempt(load_model("cavity"))
+
+
+@pytest.mark.parametrize("copied", [lambda x: x, copy.copy, copy.deepcopy, lambda x: pickle.loads(pickle.dumps(x))])
+def test_no_array_of_a_model_or_of_its_copy_can_be_edited(copied):
+    given = np.eye(2)
+    model = copied(Model(R=given, M=given, Pi=given))
+    given[0, 0] = 5
+    for array in (model.Pi, model.A, model.P, *copied(model.matrices).values(), copied(model.oscillator).R):
+        with pytest.raises(ValueError, match="read-only"):
+            array[0, 0] = 3
+    assert model.exact_rates(1).values == (1,)
+
+
+def test_replace_gives_one_new_system_and_leaves_the_old(tmp_path):
+    model = load_model("cavity", nbar=2)
+    changed = model.replace(Pi=[[2, 0], [0, 0]])
+    changed.save(tmp_path / "a.json")
+    assert changed.exact_rates(1).values == (5,)
+    for each in (changed, load_model(tmp_path / "a.json")):
+        assert each.rates(1).values[0] == pytest.approx(5)
+    assert (changed.constant, changed.notes, changed.name) == (0, (), "cavity, changed")
+    assert (model.exact_rates(1).values[0], model.constant) == (sympy.Rational(5, 2), -sympy.S.Half)
+    assert changed.replace(nbar=0).exact_rates(1).values == (1,)
+    assert model.replace(R=None, M=None, A=model.A, B=model.B).rates(2).values == pytest.approx(model.rates(2).values)
+
+
+def test_replace_fills_in_parameters_and_symbols():
+    general = load_model("cavity", kappa=2, nbar=n + 1)
+    assert general.replace(n=2).parameters == {"kappa": 2, "detuning": 0, "nbar": 3}
+    assert general.replace(n=2).replace(kappa=1).exact_rates(2).values[1] == 24
+    np.testing.assert_allclose(general.sweep({"n": [0, 2]}, order=1).values, [[1.5], [3.5]])
+    with pytest.raises(InputError, match=r"no parameter Pie\. Its fixed matrices are R, M, Pi"):
+        load_model("paper").replace(Pie=1)
+
+
+def test_a_report_and_its_figures_share_one_search(monkeypatch):
+    searches, search = [], functional.search
+    monkeypatch.setattr(functional, "search", lambda *arguments: searches.append(1) or search(*arguments))
+    model = load_model("amplifier")
+    for work in (
+        model.describe,
+        model.plot_qef,
+        model.plot_tails,
+        lambda: model.qef_report(0.1),
+        lambda: model.tails(3),
+    ):
+        work()
+    assert len(searches) == 1

@@ -15,13 +15,13 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError
 from _qumulant.tables import Table, Tabular
 from numeric.kernels.arrays import Array
+from numeric.kernels.threads import one_thread
 from numeric.rates import checked_method
 from numeric.results import number_text
 from numeric.validation import as_numbers
 
 from ..files.output import PathLike, write_files
-from .catalogue import load_model
-from .model import Model
+from .system import System
 
 MAX_POINTS = 1_000_000
 
@@ -30,9 +30,13 @@ MAX_POINTS = 1_000_000
 class Sweep(Tabular):
     """The results at every point of a grid of parameters.
 
-    `values` and `errors` have an axis for each parameter of `grid`, and a last one for the `columns`. `status` is "ok",
-    "unstable" or "failed" at each point, and `messages` has the reason or any warning. Values are NaN where the status
-    is not "ok".
+    Attributes:
+        grid: The values of each parameter.
+        columns: The orders, or the θ.
+        values, errors: An axis for each parameter, and a last one for the columns. NaN where the status is not "ok".
+        status: "ok", "unstable" or "failed" at each point.
+        messages: The reason, or any warning, at each point.
+        notes: The models' notes.
     """
 
     grid: dict[str, Array]
@@ -44,7 +48,18 @@ class Sweep(Tabular):
     notes: tuple[str, ...] = ()
 
     def table(self, digits: int = 8) -> Table:
-        """A row for each point."""
+        """A row for each point.
+
+        Args:
+            digits: The significant digits of each value.
+
+        Returns:
+            The table, which also gives CSV, Markdown and LaTeX.
+
+        >>> from qumulant import sweep
+        >>> sweep("cavity", {"nbar": [1]}, order=1).table(3).rows[0][:3]
+        ('1', 'ok', '1.5')
+        """
         header = [*self.grid, "status", *(text for name in self.columns for text in (name, f"{name} error")), "message"]
         rows = []
         for index in np.ndindex(self.status.shape):
@@ -55,7 +70,16 @@ class Sweep(Tabular):
         return Table.of(header, rows, self.notes)
 
     def save(self, path: PathLike) -> None:
-        """Write the table as CSV, with every digit."""
+        """Write the table as CSV, with every digit.
+
+        Args:
+            path: The file.
+
+        >>> import tempfile
+        >>> from qumulant import sweep
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sweep("cavity", {"nbar": [1]}, order=1).save(f"{folder}/sweep.csv")
+        """
         write_files({Path(path): self.table(digits=17).csv()})
 
 
@@ -67,25 +91,19 @@ class _Point(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
-def sweep(
-    model: str | Callable[..., Model],
+def sweep_systems(
+    build: Callable[..., System],
     grid: Mapping[str, ArrayLike],
-    *,
-    order: int | None = None,
-    theta: ArrayLike | None = None,
-    executor: Executor | None = None,
-    progress: Progress | None = None,
+    order: int | None,
+    theta: ArrayLike | None,
+    executor: Executor | None,
+    progress: Progress | None,
 ) -> Sweep:
-    """The rates to `order`, or Υ at each `theta`, at every combination of the values in `grid`.
-
-    >>> result = sweep("amplifier", {"epsilon": [0.5, 1.5]}, order=1)
-    >>> result.status.tolist(), result.values.round(6).tolist()
-    (['ok', 'unstable'], [[0.666667], [nan]])
-
-    `model` is a built-in name, or a function from the parameters to a `Model`. A point that fails loses no other.
-    """
+    """See `qumulant.sweep`."""
     if (order is None) == (theta is None):
-        raise InputError("a sweep needs either an order, for rates, or theta, for Υ; not both")
+        raise InputError(
+            f"a sweep needs either an order, for rates, or theta, for Υ; got {'neither' if order is None else 'both'}"
+        )
     axes = {name: as_numbers(name, values) for name, values in grid.items()}
     shape = tuple(map(len, axes.values()))
     if not axes:
@@ -97,7 +115,7 @@ def sweep(
     else:
         columns = [f"theta {number_text(value)}" for value in as_numbers("theta", theta)]  # type: ignore[arg-type]
 
-    task = partial(_evaluate, model if callable(model) else partial(load_model, model), order, theta)
+    task = partial(_evaluate, build, order, theta)
     settings = [
         dict(zip(axes, values, strict=True)) for values in itertools.product(*(a.tolist() for a in axes.values()))
     ]
@@ -141,7 +159,8 @@ def _run(
             future.cancel()
 
 
-def _evaluate(build: Callable[..., Model], order: int | None, theta: Any, setting: dict[str, float]) -> _Point:
+@one_thread()
+def _evaluate(build: Callable[..., System], order: int | None, theta: Any, setting: dict[str, float]) -> _Point:
     try:
         model = build(**setting)
         result = model.qef(theta) if order is None else model.rates(order)

@@ -1,0 +1,112 @@
+"""What defines a model: its matrices as they were given, and the values of the parameters in them."""
+
+from collections.abc import Iterable, Mapping
+from decimal import Decimal
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeAlias, Union
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from _qumulant.errors import InputError
+from numeric.kernels.arrays import Array
+
+if TYPE_CHECKING:
+    import sympy
+
+Scalar: TypeAlias = Union[int, float, Fraction, Decimal, "sympy.Expr"]
+MatrixLike: TypeAlias = Union[ArrayLike, Iterable[Iterable[Scalar]], "sympy.MatrixBase"]
+
+MATRICES = ("R", "M", "A", "B", "Theta", "Pi")
+FIELDS = (*MATRICES, "constant", "name", "notes")
+IMMUTABLE = "a Model cannot be changed. Make a changed copy with model.replace({}=...)."
+
+
+def frozen(value: MatrixLike) -> Array:
+    """A read-only copy. Entries that are not already in a NumPy array keep their own types."""
+    array = np.array(value) if isinstance(value, np.ndarray) else np.array(value, dtype=object)
+    array.flags.writeable = False
+    return array
+
+
+class Matrices(dict[str, Array]):
+    """Read-only arrays by name. A copy, or a union with `|`, is an ordinary dictionary."""
+
+    def __init__(self, given: Mapping[str, MatrixLike]) -> None:
+        super().__init__({key: frozen(value) for key, value in given.items()})
+
+    def _refuse(self, key: object = None, *_: object, **__: object) -> NoReturn:
+        raise TypeError(IMMUTABLE.format(key if isinstance(key, str) else "R"))
+
+    __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
+
+    def __reduce__(self) -> tuple[type["Matrices"], tuple[dict[str, Array]]]:
+        return Matrices, (dict(self),)
+
+    @property
+    def symbols(self) -> "frozenset[sympy.Symbol]":
+        """The SymPy symbols in the entries."""
+        entries = (entry for matrix in self.values() if matrix.dtype == object for entry in matrix.flat)
+        return frozenset(symbol for entry in entries for symbol in getattr(entry, "free_symbols", ()))
+
+
+class Definition(NamedTuple):
+    """The constructor's arguments, and the `values` of some symbols in them. The symbols stay, to take other values."""
+
+    matrices: Matrices
+    constant: Scalar
+    name: str
+    notes: tuple[str, ...]
+    values: "dict[sympy.Symbol, sympy.Expr]"
+
+    @classmethod
+    def of(
+        cls, given: Mapping[str, MatrixLike | None], constant: Scalar, name: str, notes: Iterable[str]
+    ) -> "Definition":
+        """The matrices that are not None must be one of the two sets that make a model."""
+        matrices = Matrices({key: given[key] for key in MATRICES if given.get(key) is not None})
+        if matrices.keys() - {"Theta"} not in ({"R", "M", "Pi"}, {"A", "B", "Pi"}):
+            raise InputError(f"a model needs R, M and Pi, or A, B and Pi; got {', '.join(matrices)}")
+        return cls(matrices, constant, name, tuple(notes), {})
+
+    def filled_in(self) -> tuple[Matrices, Scalar]:
+        """The matrices and the constant, with `values` in place of their symbols."""
+        if not self.values:
+            return self.matrices, self.constant
+
+        def fill(entry: Any) -> Any:
+            return entry.xreplace(self.values) if hasattr(entry, "xreplace") else entry
+
+        filled = {key: np.frompyfunc(fill, 1, 1)(x) if x.dtype == object else x for key, x in self.matrices.items()}
+        return Matrices(filled), fill(self.constant)
+
+    def changed(self, changes: Mapping[str, Any]) -> "Definition":
+        """See `Model.replace`."""
+        renamed = changes.keys() & MATRICES and not self.name.endswith(", changed")
+        changed = Definition.of(
+            self.matrices | dict(changes),
+            changes.get("constant", 0 if "Pi" in changes else self.constant),
+            changes.get("name", f"{self.name}, changed" if renamed else self.name),
+            changes.get("notes", self.notes),
+        )
+        parameters = {key: value for key, value in changes.items() if key not in FIELDS}
+        return changed._replace(values=self.values)._with_values(parameters)
+
+    def _with_values(self, parameters: Mapping[str, Scalar]) -> "Definition":
+        if not parameters:
+            return self
+        from symbolic.matrices import exact
+
+        own = {*self.matrices.symbols, *getattr(self.constant, "free_symbols", ()), *self.values}
+        within = {symbol for value in self.values.values() for symbol in value.free_symbols}
+        symbols = {symbol.name: symbol for symbol in [*self.values, *sorted(within | own, key=str)]}
+        if unknown := parameters.keys() - symbols.keys():
+            remedy = f"It has {', '.join(symbols)}" if symbols else f"Its fixed matrices are {', '.join(self.matrices)}"
+            raise InputError(f"{self.name} has no parameter {', '.join(sorted(unknown))}. {remedy}.")
+        new = {symbols[key]: exact(key, value) for key, value in parameters.items()}
+        for symbol, value in new.items():
+            if value.is_real is False or (symbol.is_nonnegative and value.is_negative):
+                kind = "zero or positive" if symbol.is_nonnegative else "real"
+                raise InputError(f"{symbol} must be {kind}, got {value}")
+        kept = {symbol: value.xreplace(new) for symbol, value in self.values.items()}
+        return self._replace(values=kept | {symbol: value for symbol, value in new.items() if symbol in own})
