@@ -21,7 +21,16 @@ import qumulant
 import symbolic
 from qumulant import cli, reproduction
 
-PACKAGES = ("combinat", "numeric", "symbolic", "qumulant", "qumulant.claims", "qumulant.figures", "qumulant.files")
+PACKAGES = (
+    "combinat",
+    "numeric",
+    "symbolic",
+    "qumulant",
+    "qumulant.claims",
+    "qumulant.figures",
+    "qumulant.files",
+    "qumulant.listings",
+)
 REQUIRED = "required"
 
 # Between them, these print every JSON key.

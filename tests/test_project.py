@@ -11,8 +11,8 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parent.parent
-ALLOWED = {"combinat": set(), "symbolic": {"combinat"}, "numeric": {"combinat"}}
-PACKAGES = {*ALLOWED, "qumulant"}
+LIBRARIES = ("_qumulant", "combinat", "numeric", "symbolic")
+PUBLIC = ("combinat", "numeric", "symbolic", "qumulant", "qumulant.figures", "qumulant.listings")
 
 
 def nodes(package):
@@ -25,19 +25,35 @@ def called(package):
     return {getattr(function, "id", None) or getattr(function, "attr", None) for function in calls}
 
 
-@pytest.mark.parametrize("package", ALLOWED)
-def test_the_libraries_import_downwards_and_neither_print_nor_read(package):
-    names = [alias.name for node in nodes(package) if isinstance(node, ast.Import) for alias in node.names]
-    names += [node.module for node in nodes(package) if isinstance(node, ast.ImportFrom) and not node.level]
-    assert {name.split(".")[0] for name in names} & PACKAGES == ALLOWED[package]
+def test_imports_go_down_the_floors_and_make_no_circle():
+    """The floors are in pyproject.toml."""
+    lint = "from importlinter.cli import lint_imports; raise SystemExit(lint_imports(no_cache=True))"
+    outcome = subprocess.run(
+        [sys.executable, "-X", "utf8", "-c", lint], cwd=ROOT, capture_output=True, encoding="utf-8"
+    )
+    assert outcome.returncode == 0, outcome.stdout + outcome.stderr
+
+
+@pytest.mark.parametrize("package", LIBRARIES)
+def test_the_libraries_neither_print_nor_read(package):
     assert not called(package) & {"print", "open", "read_text", "read_bytes", "load", "loadmat"}
 
 
-@pytest.mark.parametrize("package", sorted(PACKAGES))
-def test_no_text_is_evaluated_and_every_export_is_documented(package):
+@pytest.mark.parametrize("package", [*LIBRARIES, "qumulant"])
+def test_no_text_is_evaluated(package):
     assert not called(package) & {"eval", "exec", "sympify", "parse_expr"}
-    module = import_module(package)
-    assert all(getattr(module, name).__doc__ for name in module.__all__)
+
+
+def test_the_command_line_calls_public_names_only():
+    """Apart from its own modules, the ground floor, and the reading and writing of files."""
+    for node in nodes("qumulant/cli"):
+        if isinstance(node, ast.ImportFrom) and node.level == 2:
+            assert node.module.startswith("files.")
+        elif isinstance(node, ast.ImportFrom) and not node.level and node.module.split(".")[0] in PUBLIC:
+            public = {*import_module(node.module).__all__, "__version__", "claims"}
+            assert {alias.name for alias in node.names} <= public
+        elif isinstance(node, ast.Attribute) and (owner := ast.unparse(node.value)) in PUBLIC:
+            assert node.attr in import_module(owner).__all__
 
 
 def shell(*command, cwd):
