@@ -61,8 +61,7 @@ def split_field(matrix: Matrix) -> Matrix:
 class Oscillator(Tabular):
     """The system dX = AX dt + B dW of (9), from its energy matrix R, coupling matrix M and CCR matrix Θ.
 
-    A and B are (13), and A must be Hurwitz. P is the steady
-    covariance (24).
+    A and B are (13), and A must be Hurwitz. P is the steady covariance (24).
 
     Args:
         R: The energy matrix, n × n and symmetric, per unit time. H = ½XᵀRX.
