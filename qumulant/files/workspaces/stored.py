@@ -1,0 +1,52 @@
+"""What every reader of a workspace does with a variable, once it knows the name and the shape."""
+
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from _qumulant.errors import InputError
+
+from ..names import may_be_needed
+from ..variables import Variable, excerpt, require_size
+
+_SMALL = 1 << 16  # entries. An array this small is loaded whatever its name, as it may be a misnamed Theta
+
+
+class Damaged(ValueError):
+    """The file contradicts its own format."""
+
+
+def stored(name: str, shape: Sequence[int], load: Callable[[], NDArray[Any]]) -> Variable:
+    """An array of numbers. `load` is called only if it may matter."""
+    could_be_matrix = len(shape) == 2 and min(shape) > 1
+    try:
+        require_size(shape)
+        if math.prod(shape) > _SMALL and not may_be_needed(name):
+            raise InputError("it was not loaded")
+    except InputError as error:
+        return Variable(name, error, could_be_matrix, is_literal=False)
+    try:
+        array = load()
+    except (ValueError, LookupError) as error:
+        return Variable(name, InputError(f"it is damaged ({excerpt(str(error))}). Save it again."), could_be_matrix)
+    if array.dtype.char in "ef":
+        array = array.astype(str)  # single-precision 0.1 means 0.1
+    return Variable.of(name, array if array.dtype.kind in "iuc" else array.astype(float))
+
+
+def other(name: str, kind: str) -> Variable:
+    """Anything else."""
+    reason = f"it is {kind}, not an array of numbers. Save it as a plain matrix of doubles."
+    return Variable(name, InputError(reason), could_be_matrix=False)
+
+
+def from_columns(shape: Sequence[int], starts: NDArray[Any], rows: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
+    """The dense form of a matrix in compressed columns."""
+    dense, count = np.zeros(shape, dtype=values.dtype), int(starts[-1])
+    if len(starts) != shape[1] + 1 or count > len(rows) or (np.diff(starts.astype(int)) < 0).any() or starts[0]:
+        raise Damaged("a sparse matrix has wrong indices")
+    dense[rows[:count].astype(np.uint64), np.repeat(np.arange(shape[1]), np.diff(starts.astype(int)))] = values[:count]
+    return dense
