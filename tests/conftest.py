@@ -5,6 +5,7 @@ import pytest
 import scipy.linalg  # noqa: F401 (loads its BLAS, so that the limit below finds it)
 from threadpoolctl import threadpool_limits
 
+from qumulant import load_model
 from qumulant.cli import main
 
 
@@ -37,3 +38,14 @@ def _one_blas_thread():
     """The tests' own matrices are small too."""
     with threadpool_limits(1):
         yield
+
+
+@pytest.fixture
+def load(tmp_path):
+    """Writes a model file, and reads it."""
+
+    def write_and_load(name, content):
+        (tmp_path / name).write_bytes(content.encode() if isinstance(content, str) else content)
+        return load_model(tmp_path / name)
+
+    return write_and_load

@@ -19,20 +19,32 @@ _OTHER_LETTERS = re.compile(r"(?:beta|zeta|eta|delta)[\d_]*")
 _NEEDS = "A model needs R, M and Pi, or A, B and Pi."
 
 
+def may_be_needed(name: str) -> bool:
+    """Whether a variable's name alone could make it part of a model, or of a pair for Theorem 6."""
+    return _parts(Variable(name, InputError(), False))[1] in map(str.lower, (*NAMES, "Gamma"))
+
+
+def siblings(variables: Sequence[Variable]) -> list[Variable]:
+    """The variables that share the table or struct of Pi."""
+    home = _home(variables)
+    return [variable for variable in variables if _parts(variable)[0] == home]
+
+
 def select(variables: Sequence[Variable], *, workspace: bool) -> dict[str, Variable]:
     """The variable that stands for each of NAMES that is present.
 
-    They share the table or struct of Pi. Letter case is free, but in a `workspace` R and r may both exist.
+    Letter case is free, but in a `workspace` R and r may both exist.
     """
-    home = _home(variables)
-    siblings = [variable for variable in variables if _parts(variable)[0] == home]
-    found = {name: one for name in NAMES if (one := match(siblings, name, workspace))}
+    beside = siblings(variables)
+    found = {name: one for name in NAMES if (one := match(beside, name, workspace))}
     if "Pi" not in found or not ({"R", "M"} <= found.keys() or {"A", "B"} <= found.keys()):
         pair = ("A", "B") if {"A", "B"} & found.keys() and not {"R", "M"} & found.keys() else ("R", "M")
         missing = " and ".join(name for name in (*pair, "Pi") if name not in found)
         present = ", ".join(variable.label for variable in variables[:12]) or "no variables"
-        raise InputError(f"{missing} not found; the file has {present}. {_NEEDS}")
-    if "Theta" not in found:
+        has_output = "Pi" not in found and any(_parts(variable)[1] == "c" for variable in variables)
+        hint = " For the cost |CX|² of an output CX, add Pi = CᵀC." * has_output
+        raise InputError(f"{missing} not found; the file has {present}. {_NEEDS}{hint}")
+    if "Theta" not in found and {"R", "M"} <= found.keys():  # with A and B, Θ is recovered and no default is taken
         for variable in variables:
             if all(variable is not used for used in found.values()) and _may_be_theta(variable, found["Pi"]):
                 raise InputError(
@@ -50,6 +62,9 @@ def _parts(variable: Variable) -> tuple[str, str]:
 
 def _home(variables: Sequence[Variable]) -> str:
     homes = {_parts(variable)[0] for variable in variables if _parts(variable)[1] == "pi" and variable.could_be_matrix}
+    named = {_parts(variable) for variable in variables}
+    pairs = {home for home in homes if {(home, "r"), (home, "m")} <= named or {(home, "a"), (home, "b")} <= named}
+    homes = pairs or homes  # a struct of options may have a Pi too
     if len(homes) > 1 and "" not in homes:
         raise InputError(f"the file holds several models: {excerpt(', '.join(sorted(homes)))}. Keep one.")
     return min(homes, default="")
@@ -73,9 +88,14 @@ def _may_be_theta(variable: Variable, Pi: Variable) -> bool:
     resembles |= SequenceMatcher(None, name[:20], "theta").ratio() >= 0.7 or sorted(name) == sorted("theta")
     resembles &= not _OTHER_LETTERS.fullmatch(name)
     if isinstance(value, InputError) or isinstance(Pi.value, InputError):
-        return resembles
+        return resembles and variable.is_literal
     is_field_matrix = "j" in name or name.startswith("omega")
-    return value.shape == Pi.value.shape and (resembles or (_is_antisymmetric(value) and not is_field_matrix))
+    is_stray = (
+        variable.is_literal and not is_field_matrix and value.shape == Pi.value.shape and _is_antisymmetric(value)
+    )
+    return is_stray or (
+        resembles and value.shape == Pi.value.shape and (variable.is_literal or _is_antisymmetric(value))
+    )
 
 
 def _is_antisymmetric(matrix: NDArray[Any]) -> bool:

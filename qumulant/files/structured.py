@@ -11,7 +11,7 @@ import numpy as np
 
 from _qumulant.errors import InputError, LimitError
 
-from .variables import DECIMAL, MAX_NESTING, Variable, excerpt, parse_number, parse_rows
+from .variables import DECIMAL, MAX_NESTING, NOTES, Variable, excerpt, parse_number, parse_rows
 
 _QUOTED = r'"(?:[^"\\\n]|\\.)*+"?'
 _FRACTION = rf"(?<![\w.])(?P<fraction>[+-]?(?>{DECIMAL}) */ *[+-]?{DECIMAL})"
@@ -87,12 +87,13 @@ def _fields(table: dict[str, Any], prefix: str) -> Iterator[Variable]:
         try:
             if is_rows and all(isinstance(row, list) for row in value):
                 yield Variable.of(name, parse_rows([[_entry_text(entry) for entry in row] for row in value]))
-            elif isinstance(value, list):
-                raise InputError("it must be a list of rows, such as [[1, 0], [0, 1]]")
+            elif isinstance(value, list):  # a list of numbers. Under a name such as THETA, its rows may have been lost
+                yield Variable(name, parse_rows([list(map(_entry_text, value))])[0], not key.islower())
             else:
-                yield Variable.of(name, np.array(parse_number(_entry_text(value))))
+                yield Variable.of(name, np.array(value if key == NOTES else parse_number(_entry_text(value))))
         except InputError as error:
-            yield Variable(name, error, could_be_matrix=isinstance(value, list) or "[" in _entry_text(value))
+            could_be_matrix = is_rows or ("[" in _entry_text(value) and not (isinstance(value, list) and key.islower()))
+            yield Variable(name, error, could_be_matrix)
 
 
 def _entry_text(entry: Any) -> str:

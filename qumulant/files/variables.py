@@ -1,5 +1,6 @@
 """What every reader returns: the named values of a file, and the numbers and matrices in them."""
 
+import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal
@@ -12,6 +13,8 @@ from numpy.typing import NDArray
 from _qumulant.errors import InputError, LimitError
 
 FORMAT_VERSION = 1
+NOTES, NOTE_SEPARATOR = "model_notes", " // "
+UNUSED = "Not used from the file"
 MAX_SIDE = 2000
 MAX_NESTING = 32
 MAX_NUMBER_LENGTH = 200
@@ -26,12 +29,14 @@ class Variable(NamedTuple):
     """A named value. A fault in reading it is kept, and raised only if the model needs it.
 
     `name` is dotted for a field of a table or struct. `could_be_matrix` is false for a scalar, a vector or text.
+    `is_literal` is false for what a script computed or built on, which is therefore no slip of naming.
     """
 
     name: str
     value: NDArray[Any] | InputError
     could_be_matrix: bool
     line: int | None = None
+    is_literal: bool = True
 
     @classmethod
     def of(cls, name: str, array: NDArray[Any], line: int | None = None) -> "Variable":
@@ -47,12 +52,12 @@ class Variable(NamedTuple):
 def excerpt(text: str) -> str:
     """The start of a user's text, on one line and with no control characters."""
     short = " ".join(text[:200].split())
-    return "".join(c if c.isprintable() else "?" for c in short[:40]) + ("…" if len(short) > 40 else "")
+    return printable(short[:40]) + ("…" if len(short) > 40 else "")
 
 
-def is_decimal_comma(text: str) -> bool:
-    """Whether `text` is a number such as 0,5."""
-    return bool(_DECIMAL_COMMA.fullmatch(text))
+def printable(text: str) -> str:
+    """A user's text with no control characters."""
+    return "".join(c if c.isprintable() else "?" for c in text)
 
 
 def parse_number(text: str) -> Decimal | Fraction:
@@ -65,7 +70,7 @@ def parse_number(text: str) -> Decimal | Fraction:
     if len(text) > MAX_NUMBER_LENGTH:
         raise LimitError(f"'{excerpt(text)}' is longer than {MAX_NUMBER_LENGTH} characters. Round it.")
     if not (match := _NUMBER.fullmatch(text)):
-        if is_decimal_comma(text):
+        if _DECIMAL_COMMA.fullmatch(text):
             raise InputError(f"'{text}' has a decimal comma. Write {text.replace(',', '.')}.")
         raise InputError(
             f"'{excerpt(text)}' is not a finite real number. Write a decimal such as 0.5 or a fraction such as 1/2; "
@@ -89,8 +94,8 @@ def _decimal(text: str) -> Decimal:
 
 
 def require_size(shape: Sequence[int]) -> None:
-    """Refuse an array that is too large for a model."""
-    if max(shape, default=0) > MAX_SIDE or np.prod(shape, dtype=float) > MAX_SIDE**2:
+    """Refuse an array with more entries than the largest matrix of a model."""
+    if math.prod(max(int(side), 1) for side in shape) > MAX_SIDE**2:
         raise LimitError(f"it is {' x '.join(map(str, shape))}, and a matrix is limited to {MAX_SIDE} x {MAX_SIDE}")
 
 

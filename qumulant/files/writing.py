@@ -1,6 +1,7 @@
 """A model as a file of any format that can be read back."""
 
 import io
+import json
 import numbers
 from collections.abc import Callable, Mapping
 from decimal import Decimal
@@ -10,7 +11,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .variables import FORMAT_VERSION, MAX_NUMBER_LENGTH
+from .variables import FORMAT_VERSION, MAX_NUMBER_LENGTH, NOTE_SEPARATOR, NOTES, UNUSED, printable
 
 EXTENSIONS = ("json", "toml", "m", "txt", "npz", "mat")
 
@@ -24,16 +25,22 @@ class Saveable(Protocol):
     @property
     def constant(self) -> Any: ...
 
+    @property
+    def notes(self) -> tuple[str, ...]: ...
+
 
 def model_bytes(model: Saveable, kind: str) -> bytes:
     """The file for one of EXTENSIONS. Text keeps rational entries exact; others are rounded to doubles."""
     scalars = {"format_version": FORMAT_VERSION} | ({"observable_constant": model.constant} if model.constant else {})
+    # A reader makes the notes on the constant and on unused variables afresh.
+    notes = printable(NOTE_SEPARATOR.join(x for x in model.notes if not x.startswith(("The observable is", UNUSED))))
     if kind in ("npz", "mat"):
         import scipy.io
 
         arrays: dict[str, Any] = {
             key: np.asarray(x, dtype=complex).real for key, x in {**scalars, **model.matrices}.items()
         }
+        arrays |= {NOTES: notes} if notes else {}
         buffer: Any = io.BytesIO()
         np.savez(buffer, **arrays) if kind == "npz" else scipy.io.savemat(buffer, arrays)
         return bytes(buffer.getvalue())
@@ -41,6 +48,8 @@ def model_bytes(model: Saveable, kind: str) -> bytes:
     is_matlab = kind in ("m", "txt")
     number: Callable[[Any], str] = _number if is_matlab else _quoted_if_fraction
     fields = {key: number(value) for key, value in scalars.items()}
+    if notes:
+        fields[NOTES] = "'{}'".format(notes.replace("'", "''")) if is_matlab else json.dumps(notes, ensure_ascii=False)
     for key, matrix in model.matrices.items():
         rows = [", ".join(map(number, row)) for row in matrix]
         fields[key] = "[\n  " + (";\n  ".join(rows) if is_matlab else ",\n  ".join(f"[{row}]" for row in rows)) + "\n]"

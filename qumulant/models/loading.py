@@ -19,13 +19,16 @@ def read_model(path: PathLike) -> Model:
     with model_file(path) as contents:
         model = Model(**contents.matrices, constant=contents.constant, name=str(path), notes=contents.notes)
         for name, variable in contents.implied.items():
-            _require_agreement(variable, name, getattr(model.oscillator, name))
+            if _differs(variable, getattr(model.oscillator, name)):
+                difference = f"{variable.label} is not the {name} that R and M give by (13)."
+                if variable.is_literal:
+                    raise InputError(f"{difference} Keep one of the two pairs.")
+                model = model.replace(notes=[*contents.notes, f"{difference} R and M are used."])
         return model
 
 
-def _require_agreement(variable: Variable, name: str, derived: NDArray[Any]) -> None:
+def _differs(variable: Variable, derived: NDArray[Any]) -> bool:
     given = variable.value
     if isinstance(given, InputError) or given.shape != derived.shape:
-        return
-    if abs(given.astype(complex) - derived).max() > _AGREEMENT * abs(derived).max():
-        raise InputError(f"{variable.label} is not the {name} that R and M give by (13). Keep one of the two pairs.")
+        return False
+    return bool(abs(given.astype(complex) - derived).max() > _AGREEMENT * abs(derived).max())

@@ -1,0 +1,159 @@
+"""A matrix of a script: the doubles that MATLAB would hold, and beside them the exact values that they stand for."""
+
+import math
+from collections.abc import Callable, Sequence
+from decimal import Decimal
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from _qumulant.errors import InputError
+
+_MAX_EXACT_ENTRIES = 1024  # exact rates stop at 16 variables
+_MAX_EXACT_BITS = 2000
+_MAX_EXACT_TERMS = 4
+_AGREEMENT = 1e-9
+
+
+class Numbers(NamedTuple):
+    """`doubles` has two axes. An entry of `exact` is a fraction, a sum of square roots and i, or else its double."""
+
+    doubles: NDArray[Any]
+    exact: NDArray[np.object_] | None = None
+
+    @classmethod
+    def of(cls, doubles: Any) -> "Numbers":
+        """Values with no exact form. As in MATLAB, they are real if they can be."""
+        array = np.atleast_2d(doubles)
+        return cls(array if np.iscomplexobj(array) and array.imag.any() else array.real.astype(float, copy=False))
+
+    @classmethod
+    def typed(cls, row: Sequence[Decimal | Fraction]) -> "Numbers":
+        """A row of numbers as they were typed."""
+        return cls(np.array([row], dtype=float), np.array([row], dtype=object))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The rows and columns."""
+        return self.doubles.shape
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return self.doubles.size
+
+    def integers(self) -> NDArray[np.int64]:
+        """The entries, as sizes or indices."""
+        x = self.doubles
+        if np.iscomplexobj(x) or not (abs(x) < 2**53).all() or (x % 1).any():
+            raise InputError("a size or an index is not a whole number")
+        return x.astype(np.int64)
+
+    def integer(self) -> int:
+        """The one entry, as a size."""
+        if self.size != 1:
+            raise InputError("a size must be one number")
+        return int(self.integers().item())
+
+    def result(self) -> NDArray[Any]:
+        """The exact values, unless MATLAB's rounding would have made something else of them."""
+        if self.exact is not None and np.isfinite(self.doubles).all():
+            gaps = abs(self.exact.astype(complex) - self.doubles)
+            if (gaps <= _AGREEMENT * abs(self.doubles).max(initial=0)).all():
+                return self.exact
+        return self.doubles
+
+
+def rearranged(function: Callable[..., Any], *operands: Numbers) -> Numbers:
+    """A function that only moves entries and adds zeros, on the doubles and the exact values alike."""
+    result = Numbers.of(function(*(x.doubles for x in operands)))
+    if result.size > _MAX_EXACT_ENTRIES and any(x.exact is None for x in operands):
+        return result
+    exact = function(*(x.doubles.astype(object) if x.exact is None else x.exact for x in operands))
+    return result._replace(exact=np.atleast_2d(exact))
+
+
+def computed(function: Callable[..., Any], *operands: Numbers, exactly: Callable[..., Any] | None = None) -> Numbers:
+    """A function of the doubles, and for small matrices the same function, or `exactly`, of the exact values."""
+    result = Numbers.of(function(*(x.doubles for x in operands)))
+    if max(x.size for x in (result, *operands)) > _MAX_EXACT_ENTRIES or not np.isfinite(result.doubles).all():
+        return result
+    try:
+        exact = (exactly or function)(*(_kept(x.doubles if x.exact is None else x.exact, x.doubles) for x in operands))
+    except ArithmeticError:  # as for a zero divisor that rounding hid
+        return result
+    return result._replace(exact=_kept(np.array(exact, dtype=object).reshape(result.shape), result.doubles))
+
+
+def _kept_entry(value: Any, double: complex) -> Any:
+    """The exact value while it stays simple, and from then on the double."""
+    if hasattr(value, "is_Rational"):
+        value = value.expand()
+        if not value.is_Rational:
+            return value if _is_simple(value) else double
+        value = Fraction(value.p, value.q)
+    if isinstance(value, int | Decimal | Fraction):
+        value = Fraction(value)
+        return value if max(value.numerator.bit_length(), value.denominator.bit_length()) <= _MAX_EXACT_BITS else double
+    return (
+        Fraction(int(double)) if isinstance(double, float) and double.is_integer() and abs(double) < 2**53 else double
+    )
+
+
+_kept = np.frompyfunc(_kept_entry, 2, 1)
+
+
+def _is_simple(expression: Any) -> bool:
+    import sympy
+
+    terms = sympy.Add.make_args(expression)
+    factors = [factor.base if factor.is_Pow else factor for term in terms for factor in sympy.Mul.make_args(term)]
+    return len(terms) <= _MAX_EXACT_TERMS and all(
+        x is sympy.I or (x.is_Rational and max(abs(x.p), x.q).bit_length() <= 200) for x in factors
+    )
+
+
+def exact_root(value: Any) -> Any:
+    """The square root of a fraction, or None. SymPy loads only for one that is not a fraction itself."""
+    if not isinstance(value, Fraction):
+        return None
+    root = Fraction(math.isqrt(abs(value.numerator)), math.isqrt(value.denominator))
+    if root**2 == value:
+        return root
+    import sympy
+
+    return sympy.sqrt(value) if abs(value.numerator) * value.denominator < 1 << 60 else None
+
+
+def exact_power(base: Any, exponent: Any) -> Any:
+    """A small whole power, or a square root, or None."""
+    if exponent == Fraction(1, 2):
+        return exact_root(base)
+    is_small = isinstance(exponent, Fraction) and exponent.denominator == 1 and abs(exponent) <= 64
+    return base ** int(exponent) if is_small and (isinstance(base, Fraction) or abs(exponent) <= 4) else None
+
+
+def exact_solve(matrix: NDArray[np.object_], right: NDArray[np.object_]) -> Any:
+    """matrix⁻¹ right for fractions, and otherwise no exact entries."""
+    import flint
+
+    if not all(isinstance(x, Fraction) for x in (*matrix.flat, *right.flat)):
+        return np.full(right.shape, None)
+    left, known = (
+        flint.fmpq_mat([[flint.fmpq(*x.as_integer_ratio()) for x in row] for row in X]) for X in (matrix, right)
+    )
+    return [[Fraction(int(x.p), int(x.q)) for x in row] for row in left.solve(known).tolist()]
+
+
+def exact_part(index: int) -> Any:
+    """The real part of each entry for the index 0, and the imaginary part for 1."""
+    return np.frompyfunc(lambda x: (x.as_real_imag() if hasattr(x, "as_real_imag") else (x.real, x.imag))[index], 1, 1)
+
+
+def imaginary_unit() -> Numbers:
+    """i."""
+    import sympy
+
+    return Numbers(np.array([[1j]]), np.array([[sympy.I]], dtype=object))

@@ -1,0 +1,196 @@
+"""MATLAB's operators, brackets and indexing. Each checks the size of its result before it makes it."""
+
+import math
+import operator
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from _qumulant.errors import InputError
+
+from ..variables import require_size
+from .numbers import Numbers, computed, exact_power, exact_solve, rearranged
+
+Index: TypeAlias = Numbers | None  # None is the colon
+
+EMPTY = Numbers(np.zeros((0, 0)))
+_MAX_MATRIX_POWER = 16
+
+
+def _sizes(*operands: Numbers) -> str:
+    return " and ".join(" x ".join(map(str, x.shape)) for x in operands)
+
+
+def _entrywise(
+    function: Callable[..., Any], a: Numbers, b: Numbers, exactly: Callable[..., Any] | None = None
+) -> Numbers:
+    if any(1 not in pair and pair[0] != pair[1] for pair in zip(a.shape, b.shape, strict=True)):
+        raise InputError(f"the sizes {_sizes(a, b)} do not match")
+    require_size(np.broadcast_shapes(a.shape, b.shape))
+    return computed(function, a, b, exactly=exactly)
+
+
+def off_the_cut(a: Numbers) -> Numbers:
+    """a, if its roots do not hang on the sign of a zero imaginary part."""
+    if np.iscomplexobj(a.doubles) and ((a.doubles.imag == 0) & (a.doubles.real < 0)).any():
+        raise InputError("a root of a complex matrix with a negative real entry is not evaluated")
+    return a
+
+
+def _entry_power(a: Numbers, b: Numbers) -> Numbers:
+    def power(base: NDArray[Any], exponent: NDArray[Any]) -> Any:
+        return (base.astype(complex) if (base.real < 0).any() and (exponent.real % 1).any() else base) ** exponent
+
+    if np.iscomplexobj(b.doubles) and not a.doubles.all():
+        raise InputError("a complex power of zero is not evaluated")
+    is_whole = not (np.iscomplexobj(b.doubles) or (b.doubles % 1).any())
+    return _entrywise(power, a if is_whole else off_the_cut(a), b, np.frompyfunc(exact_power, 2, 1))
+
+
+def _times(a: Numbers, b: Numbers) -> Numbers:
+    if 1 in (a.size, b.size):
+        return computed(operator.mul, a, b)
+    if a.shape[1] != b.shape[0]:
+        raise InputError(f"the sizes {_sizes(a, b)} cannot be multiplied")
+    require_size((a.shape[0], b.shape[1]))
+    return computed(operator.matmul, a, b)
+
+
+def solve(a: Numbers, b: Numbers) -> Numbers:
+    r"""a \ b, for a number or a regular square matrix a."""
+    if a.size == 1:
+        return computed(operator.truediv, b, a)
+    if not a.shape[0] == a.shape[1] == b.shape[0] or not np.linalg.cond(a.doubles, 1) < 1e14:
+        raise InputError("only a square, regular matrix of the right size is divided by")
+    return computed(np.linalg.solve, a, b, exactly=exact_solve)
+
+
+def _power(a: Numbers, b: Numbers) -> Numbers:
+    if a.size == b.size == 1:
+        return _entry_power(a, b)
+    if (
+        a.shape[0] != a.shape[1]
+        or b.size != 1
+        or b.doubles.item() not in range(-_MAX_MATRIX_POWER, _MAX_MATRIX_POWER + 1)
+    ):
+        raise InputError(f"^ is evaluated for a square matrix and a whole number up to {_MAX_MATRIX_POWER}")
+    result = identity = Numbers.of(np.eye(a.shape[0]))
+    for bit in f"{abs(b.integer()):b}":
+        result = _times(_times(result, result), a) if bit == "1" else _times(result, result)
+    return solve(result, identity) if b.integer() < 0 else result
+
+
+def transpose(a: Numbers) -> Numbers:
+    """a.'"""
+    return rearranged(np.transpose, a)
+
+
+def conjugate(a: Numbers) -> Numbers:
+    """conj(a)"""
+    return computed(np.conj, a) if np.iscomplexobj(a.doubles) else a
+
+
+POSTFIX: dict[str, Callable[[Numbers], Numbers]] = {".'": transpose, "'": lambda a: conjugate(transpose(a))}
+BINARY: dict[str, Callable[[Numbers, Numbers], Numbers]] = {
+    "+": partial(_entrywise, operator.add),
+    "-": partial(_entrywise, operator.sub),
+    ".*": partial(_entrywise, operator.mul),
+    "./": partial(_entrywise, operator.truediv),
+    ".\\": lambda a, b: _entrywise(operator.truediv, b, a),
+    "*": _times,
+    "\\": solve,
+    "/": lambda a, b: transpose(solve(transpose(b), transpose(a))),
+    **dict.fromkeys([".^", ".**"], _entry_power),
+    **dict.fromkeys(["^", "**"], _power),
+}
+
+
+def colon(start: Numbers, step: Numbers, stop: Numbers) -> Numbers:
+    """start:step:stop. As in MATLAB, an end that is missed only by rounding is reached."""
+    if any(x.size != 1 or np.iscomplexobj(x.doubles) or not np.isfinite(x.doubles).all() for x in (start, step, stop)):
+        raise InputError("a range needs finite, real numbers")
+    low, stride, high = (x.doubles.item() for x in (start, step, stop))
+    steps = (high - low) / stride + 2 * math.ulp(max(abs(low), abs(high))) / abs(stride) if stride else -1
+    count = math.floor(np.clip(steps, -1, 1e18)) + 1
+    require_size((1, count))
+    return BINARY["+"](start, _times(step, Numbers.of(np.arange(count))))
+
+
+def joined(parts: Sequence[Numbers], axis: int) -> Numbers:
+    """The parts above each other for the axis 0, and side by side for 1."""
+    parts = [x for x in parts if x.shape != (0, 0)]
+    if len(parts) < 2:
+        return parts[0] if parts else EMPTY
+    for place, x in enumerate(parts, start=1):
+        if x.shape[1 - axis] != parts[0].shape[1 - axis]:
+            if axis:
+                raise InputError(f"blocks of the sizes {_sizes(parts[0], x)} cannot stand side by side")
+            raise InputError(
+                f"row {place} has {x.shape[1]} entries, and row 1 has {parts[0].shape[1]}. Look for a missing entry, a "
+                "decimal comma, or a space beside a sign"
+            )
+    require_size((sum(x.shape[axis] for x in parts), parts[0].shape[1 - axis]))
+    return rearranged(lambda *arrays: np.concatenate(arrays, axis), *parts)
+
+
+def extents(a: Numbers, count: int) -> tuple[int, ...]:
+    """What `end` means in each of `count` indices."""
+    if count not in (1, 2):
+        raise InputError("only one or two indices are evaluated")
+    return a.shape if count == 2 else (a.size,)
+
+
+def _places(index: Index, extent: int) -> NDArray[np.int64]:
+    places = np.arange(extent) if index is None else index.integers().ravel("F") - 1
+    if (places < 0).any():
+        raise InputError("an index is less than 1")
+    return places
+
+
+def indexed(a: Numbers, indices: Sequence[Index]) -> Numbers:
+    """a(i) or a(i, j)."""
+    sizes = extents(a, len(indices))
+    places = list(map(_places, indices, sizes))
+    if any((chosen >= size).any() for chosen, size in zip(places, sizes, strict=True)):
+        raise InputError(f"an index is outside the size {_sizes(a)}")
+    if len(indices) == 2:
+        require_size(list(map(len, places)))
+        return rearranged(lambda x: x[np.ix_(*places)], a)
+    shape = (a.size, 1) if indices[0] is None else indices[0].shape
+    if indices[0] is not None and 1 in shape and 1 in a.shape and a.size != 1:  # a vector keeps its direction
+        shape = (1, len(places[0])) if a.shape[0] == 1 else (len(places[0]), 1)
+    return rearranged(lambda x: x.ravel("F")[places[0]].reshape(shape, order="F"), a)
+
+
+def assigned(a: Numbers, indices: Sequence[Index], value: Numbers) -> Numbers:
+    """a after a(i) = value or a(i, j) = value. It grows with zeros as needed."""
+    sizes = extents(a, len(indices))
+    if not value.size or (not a.size and any(index is None for index in indices) and a.shape != (0, 0)):
+        raise InputError("deleting entries, and filling an empty matrix, are not evaluated")
+    if a.shape == (0, 0) and len(indices) == 2:  # a colon then takes its length from the value
+        sizes = value.shape if all(x is None or x.size > 1 for x in indices) else (value.size, value.size)
+    places = list(map(_places, indices, sizes))
+    counts, reach = tuple(map(len, places)), [int(chosen.max(initial=-1)) + 1 for chosen in places]
+    fits = [k for k in counts if k != 1] == [k for k in value.shape if k != 1] or counts == (value.size,)
+    if not (fits or value.size == 1) or 0 in counts:
+        raise InputError(f"a value of the size {_sizes(value)} does not fit {' x '.join(map(str, counts))} places")
+    if len(indices) == 2:
+        shape, where = tuple(np.maximum(a.shape, reach)), np.ix_(*places)
+    else:
+        if reach[0] > a.size and a.shape[0] > 1 and a.shape[1] != 1:
+            raise InputError("one index cannot make a matrix grow")
+        shape = a.shape if reach[0] <= a.size else (1, reach[0]) if a.shape[0] <= 1 else (reach[0], 1)
+        where = (places[0] % shape[0], places[0] // shape[0])
+    require_size(shape)
+    require_size(counts)
+
+    def assign(old: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
+        result = np.zeros(shape, dtype=np.result_type(old, new))
+        result[: old.shape[0], : old.shape[1]] = old
+        result[where] = new.reshape(counts if fits else (), order="F")
+        return result
+
+    return rearranged(assign, a, value)
