@@ -21,6 +21,10 @@ class UnstableError(InputError):
     """The oscillator has no steady state, as A is not Hurwitz."""
 
 
+class UndecidedError(UnstableError):
+    """Whether A is Hurwitz is lost in rounding."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked, or an approximation is used where it does not hold."""
 
@@ -33,6 +37,12 @@ def as_integer(name: str, value: SupportsIndex, minimum: int) -> int:
     if number < minimum:
         raise InputError(f"{name} must be at least {minimum}, got {digits(number)}")
     return number
+
+
+def require_type(name: str, value: object, kind: type | tuple[type, ...], wanted: str) -> None:
+    """Refuse a `value` of another type. `wanted` says what to give, and how to make it."""
+    if not isinstance(value, kind):
+        raise InputError(f"{name} is of the type {type(value).__name__}, and must be {wanted}")
 
 
 def digits(count: int) -> str:

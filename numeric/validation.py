@@ -5,30 +5,33 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from _qumulant.arrays import plain_array, rounding_level, type_of_stranger
 from _qumulant.errors import InputError
 
-from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, deviations, is_semidefinite
+from .kernels.arrays import ROUNDING, Array, Matrix, Vector, deviations, is_semidefinite
 
 _RANGE = 1e100  # products of a few entries must stay doubles
 
 
 def as_array(name: str, value: object, *, real: bool = True) -> Array:
     """A finite array of doubles, real unless `real` is false."""
+    given = plain_array(name, value)
     try:
-        given = np.asarray(value)
-        holds_text = given.dtype == object and any(isinstance(entry, str | bytes) for entry in given.flat)
-        if holds_text or given.dtype.kind not in "biufcO":
+        holds_other = given.dtype == object and any(isinstance(x, str | bytes | None) for x in given.flat)
+        if holds_other or given.dtype.kind not in "biufcO":
             raise TypeError
         array = given.astype(complex)
     except (TypeError, ValueError, OverflowError):
-        raise InputError(f"{name} must hold only numbers, in rows of equal length") from None
+        raise InputError(
+            f"{name} must hold only numbers, in rows of equal length; got a {type_of_stranger(given)}"
+        ) from None
     if not np.isfinite(array).all():
         raise InputError(f"{name} holds NaN or infinity{_place(~np.isfinite(array))}. Replace it with a number.")
     if (huge := abs(array) > _RANGE).any():
         raise InputError(f"{name} exceeds {_RANGE:g}{_place(huge)}. Change its units.")
     if not real:
         return array
-    allowed = _rounding_level(array) if array.ndim == 2 and array.size else ROUNDING * abs(array)
+    allowed = rounding_level(array, of_entries=False) if array.ndim == 2 and array.size else ROUNDING * abs(array)
     if (imaginary := abs(array.imag) > allowed).any():
         remedy = " Write the model in the quadratures q and p, not in a and a†." if array.ndim == 2 else ""
         raise InputError(f"{name} must be real, but is complex{_place(imaginary)}.{remedy}")
@@ -37,13 +40,6 @@ def as_array(name: str, value: object, *, real: bool = True) -> Array:
 
 def _place(mask: Array) -> str:
     return " at row {}, column {}".format(*np.argwhere(mask)[0] + 1) if mask.ndim == 2 else ""
-
-
-def _rounding_level(matrix: Matrix) -> Matrix:
-    """What rounding may have added to each entry, judged by the largest entries of its row and column."""
-    rows, columns = abs(matrix).max(axis=1)[:, None], abs(matrix).max(axis=0)
-    level: Matrix = ROUNDING * np.sqrt(rows * columns) + 16 * EPSILON * np.maximum(rows, columns)
-    return level
 
 
 def as_matrix(name: str, value: ArrayLike, *, real: bool = True) -> Matrix:
@@ -71,7 +67,7 @@ def as_symmetric(name: str, value: ArrayLike, size: int | None = None, *, sign: 
     """A symmetric matrix, antisymmetric if `sign` is −1, or Hermitian if not `real`. Rounding is averaged away."""
     matrix = as_square(name, value, size, real=real)
     mirror = sign * matrix.conj().T
-    if (wrong := abs(matrix - mirror) > _rounding_level(matrix)).any():
+    if (wrong := abs(matrix - mirror) > rounding_level(matrix, of_entries=True)).any():
         i, j = np.argwhere(wrong)[0]
         kind = "Hermitian" if not real else "symmetric" if sign > 0 else "antisymmetric"
         entries = " and ".join(

@@ -10,12 +10,11 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from _qumulant.arrays import plain_array, rounding_level
 from _qumulant.errors import InputError
 
 Scalar: TypeAlias = int | float | complex | Fraction | Decimal | sympy.Expr
 MatrixLike: TypeAlias = Sequence[Sequence[Scalar]] | NDArray[np.generic] | sympy.MatrixBase
-
-_ROUNDING = 1e-12  # a relative defect this small, between numbers, is put down to rounding
 
 
 def exact(name: str, value: Scalar) -> sympy.Expr:
@@ -31,14 +30,16 @@ def exact(name: str, value: Scalar) -> sympy.Expr:
         return exact(name, Fraction(decimal) if decimal.is_finite() else sympy.nan)
     if isinstance(value, numbers.Complex):
         return exact(name, value.real) + sympy.I * exact(name, value.imag)
-    raise InputError(f"{name} must hold numbers or SymPy expressions, in rows of equal length; got {value!r}")
+    kind = type(value).__name__
+    remedy = ". A Qobj lives in a Fock space: take the operators from symbolic.ladder_operators" * (kind == "Qobj")
+    raise InputError(f"{name} must hold numbers or SymPy expressions, in rows of equal length; got a {kind}{remedy}")
 
 
 def as_matrix(
     name: str, value: MatrixLike, shape: tuple[int, int] | None = None, *, real: bool = True
 ) -> sympy.ImmutableMatrix:
     """An exact, non-empty matrix. Symbols in a `real` one are taken to be real."""
-    array = np.array(value.tolist() if isinstance(value, sympy.MatrixBase) else value, dtype=object)
+    array = plain_array(name, value).astype(object)
     if array.ndim != 2 or not array.size:
         raise InputError(f"{name} must be a matrix, a non-empty list of rows of equal length")
     if shape is not None and array.shape != shape:
@@ -57,20 +58,20 @@ def as_symmetric(name: str, value: MatrixLike, size: int | None = None, *, sign:
     matrix = as_matrix(name, value, None if size is None else (size, size))
     if matrix.rows != matrix.cols or matrix.rows % 2:
         raise InputError(f"{name} must be square and of even order, got {matrix.rows} x {matrix.cols}")
-    if not is_rounding(matrix - sign * matrix.T, matrix):
+    if not is_rounding(matrix - sign * matrix.T, matrix, of_entries=True):
         raise InputError(
             f"{name} must be {'symmetric' if sign > 0 else 'antisymmetric'}. Correct the entries that differ."
         )
     return (matrix + sign * matrix.T) / 2
 
 
-def is_rounding(defect: sympy.MatrixBase, matrix: sympy.MatrixBase) -> bool:
-    """Whether each entry of `defect` is zero, or a number at the rounding level of its row and column of `matrix`."""
-    for (i, j), entry in defect.todok().items():
-        largest = max((abs(other) for other in (*matrix.row(i), *matrix.col(j)) if other.is_number), default=0)
-        if not (entry.is_number and abs(entry) <= _ROUNDING * largest) and sympy.simplify(entry) != 0:
-            return False
-    return True
+def is_rounding(defect: sympy.MatrixBase, matrix: sympy.MatrixBase, *, of_entries: bool = False) -> bool:
+    """Whether each entry of `defect` is zero, or a number within the `rounding_level` of the numbers in `matrix`."""
+    if not (entries := defect.todok()):
+        return True
+    sizes = np.array([[float(abs(x)) if x.is_number else 0.0 for x in row] for row in matrix.tolist()])
+    level = rounding_level(sizes, of_entries=of_entries)
+    return all((x.is_number and abs(x) <= level[place]) or sympy.simplify(x) == 0 for place, x in entries.items())
 
 
 def symplectic_form(size: int) -> sympy.ImmutableMatrix:

@@ -1,5 +1,6 @@
 """Models by name: `load_model` from a file or the catalogue, and `sweep` over a model's parameters."""
 
+import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import partial
@@ -8,26 +9,28 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from numpy.typing import ArrayLike
 
-from _qumulant.errors import InputError, Progress
+from _qumulant.errors import InputError, Progress, require_type
 from _qumulant.tables import Table
 
 from ..files.output import PathLike
 from ..systems import paper
-from ..systems.definition import Scalar
-from ..systems.sweeps import Sweep, sweep_systems
-from .loading import read_model
+from ..systems.definition import MatrixLike, Scalar
+from ..systems.sweeps import Client, Sweep, sweep_systems
+from .loading import StateSpace, from_state_space, read_model
 from .model import Model
 
 if TYPE_CHECKING:
     import sympy
 
 
-def load_model(source: PathLike, /, **parameters: Scalar) -> Model:
-    """The model in a file, or a built-in one.
+def load_model(source: PathLike | StateSpace, /, **parameters: Scalar | MatrixLike) -> Model:
+    """The model in a file, a built-in one, or that of a state-space object.
 
     Args:
-        source: A file, which needs an extension, or a name from `built_in_models`, which has none.
+        source: A file, which needs an extension, or a name from `built_in_models`, which has none. Or a
+            continuous-time `StateSpace` of python-control or SciPy, whose weight is CᵀC.
         parameters: New values for a built-in model's parameters. One from `parameter_symbol` gives closed forms.
+            For a `StateSpace`, any of `Pi`, `Theta` and `name`.
 
     Returns:
         The model, checked.
@@ -35,6 +38,9 @@ def load_model(source: PathLike, /, **parameters: Scalar) -> Model:
     >>> load_model("amplifier", kappa=2, epsilon=0.5).exact_rates(2).values
     (2/3, 19/27)
     """
+    if isinstance(source, StateSpace):
+        return from_state_space(source, parameters)
+    require_type("the source", source, (str, os.PathLike), "a file, a built-in name, or a StateSpace with A, B and C")
     name = str(source).lower()
     if name != "paper" and not Path(source).suffix:
         from .physical import physical_model
@@ -112,7 +118,7 @@ def sweep(
     *,
     order: int | None = None,
     theta: ArrayLike | None = None,
-    executor: Executor | None = None,
+    executor: Executor | Client | None = None,
     progress: Progress | None = None,
 ) -> Sweep:
     """The rates or Υ over a grid of parameters. A point that fails loses no other.
@@ -121,7 +127,7 @@ def sweep(
         model: A built-in name, a model with parameters or symbols, or a function from the parameters to a model.
         grid: A list of values for each parameter. Every combination is computed.
         order, theta: One of these: the rates to this order, or Υ at this θ or list of θ.
-        executor: Any `concurrent.futures.Executor`. None works in this process.
+        executor: Any `concurrent.futures.Executor`, or a Dask client. None works in this process.
         progress: Called with the points done and the points in all.
 
     Returns:
@@ -131,5 +137,9 @@ def sweep(
     >>> result.status.tolist(), result.values.round(6).tolist()
     (['ok', 'unstable'], [[0.666667], [nan]])
     """
+    if not callable(model):
+        require_type(
+            "model", model, (Model, str, os.PathLike), "a built-in name, a Model, or a function that makes one"
+        )
     build = model.replace if isinstance(model, Model) else model if callable(model) else partial(load_model, model)
     return sweep_systems(build, grid, order, theta, executor, progress)

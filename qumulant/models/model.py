@@ -13,7 +13,7 @@ from _qumulant.errors import InputError, Progress
 from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files
 from ..systems.definition import Scalar
-from ..systems.sweeps import Sweep, sweep_systems
+from ..systems.sweeps import Client, Sweep, sweep_systems
 from ..systems.system import System
 
 if TYPE_CHECKING:
@@ -125,7 +125,7 @@ class Model(System):
         *,
         order: int | None = None,
         theta: ArrayLike | None = None,
-        executor: Executor | None = None,
+        executor: Executor | Client | None = None,
         progress: Progress | None = None,
     ) -> Sweep:
         """The rates or Υ over a grid of this model's parameters or symbols. A point that fails loses no other.
@@ -133,7 +133,7 @@ class Model(System):
         Args:
             grid: A list of values for each parameter. Every combination is computed.
             order, theta: One of these: the rates to this order, or Υ at this θ or list of θ.
-            executor: Any `concurrent.futures.Executor`. None works in this process.
+            executor: Any `concurrent.futures.Executor`, or a Dask client. None works in this process.
             progress: Called with the points done and the points in all.
 
         Returns:
@@ -199,7 +199,8 @@ class Model(System):
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     load_model("cavity").save(f"{folder}/cavity.toml")
         """
-        write_files({Path(path): self.file_content(path)})
+        content = self.file_content(path)
+        write_files({Path(path): content})
 
     def file_content(self, path: PathLike) -> bytes:
         """What `save` would write.
@@ -214,5 +215,5 @@ class Model(System):
         >>> load_model("paper").file_content("paper.m").splitlines()[0]
         b'format_version = 1;'
         """
-        _ = self.oscillator  # a file cannot hold symbols
+        self._require_values()
         return model_bytes(self, extension(path, EXTENSIONS, "a model file"))

@@ -7,12 +7,12 @@ from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.errors import InputError, LimitError, Progress, UnstableError
+from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
 from _qumulant.tables import Table, Tabular
 from numeric.kernels.arrays import Array
 from numeric.kernels.threads import one_thread
@@ -24,6 +24,13 @@ from ..files.output import PathLike, write_files
 from .system import System
 
 MAX_POINTS = 1_000_000
+
+
+@runtime_checkable
+class Client(Protocol):
+    """A Dask client."""
+
+    def get_executor(self) -> Executor: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +103,7 @@ def sweep_systems(
     grid: Mapping[str, ArrayLike],
     order: int | None,
     theta: ArrayLike | None,
-    executor: Executor | None,
+    executor: Executor | Client | None,
     progress: Progress | None,
 ) -> Sweep:
     """See `qumulant.sweep`."""
@@ -104,6 +111,9 @@ def sweep_systems(
         raise InputError(
             f"a sweep needs either an order, for rates, or theta, for Υ; got {'neither' if order is None else 'both'}"
         )
+    require_type("grid", grid, Mapping, "a dictionary with a list of values for each parameter")
+    executor = executor.get_executor() if isinstance(executor, Client) else executor
+    require_type("executor", executor, (Executor, type(None)), "a concurrent.futures.Executor or a Dask client")
     axes = {name: as_numbers(name, values) for name, values in grid.items()}
     shape = tuple(map(len, axes.values()))
     if not axes:
@@ -163,6 +173,7 @@ def _run(
 def _evaluate(build: Callable[..., System], order: int | None, theta: Any, setting: dict[str, float]) -> _Point:
     try:
         model = build(**setting)
+        require_type("what the function returned", model, System, "a Model")
         result = model.qef(theta) if order is None else model.rates(order)
     except Exception as error:  # whatever the user's function raises belongs to this point alone
         return _failure(error)
@@ -171,4 +182,5 @@ def _evaluate(build: Callable[..., System], order: int | None, theta: Any, setti
 
 def _failure(error: BaseException) -> _Point:
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
-    return _Point("unstable" if isinstance(error, UnstableError) else "failed", message)
+    is_unstable = isinstance(error, UnstableError) and not isinstance(error, UndecidedError)
+    return _Point("unstable" if is_unstable else "failed", message)

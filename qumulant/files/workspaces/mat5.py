@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..variables import MAX_SIDE, NOTES, Variable
-from .stored import Damaged, from_columns, other, stored
+from .stored import CutShort, Damaged, from_columns, other, stored
 
 HEADER_BYTES = 128
 
@@ -62,7 +62,7 @@ class _Stream:
             parts += [self._chunk] * keep
             count -= len(self._chunk)
             if (chunk := next(self._chunks, None)) is None:
-                raise Damaged("it is cut short")
+                raise CutShort("it is cut short")
             self._chunk = memoryview(chunk)
         last, self._chunk = self._chunk[:count], self._chunk[count:]
         return [*parts, last]

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from _qumulant.arrays import mirrored
 from _qumulant.errors import InputError
 
 from ..names import may_be_needed
@@ -17,6 +18,10 @@ _SMALL = 1 << 16  # entries. An array this small is loaded whatever its name, as
 
 class Damaged(ValueError):
     """The file contradicts its own format."""
+
+
+class CutShort(Damaged):
+    """The file ends within an array, so what followed that is lost too."""
 
 
 def stored(name: str, shape: Sequence[int], load: Callable[[], NDArray[Any]]) -> Variable:
@@ -30,10 +35,12 @@ def stored(name: str, shape: Sequence[int], load: Callable[[], NDArray[Any]]) ->
         return Variable(name, error, could_be_matrix, is_literal=False)
     try:
         array = load()
+    except CutShort:
+        raise
     except (ValueError, LookupError) as error:
         return Variable(name, InputError(f"it is damaged ({excerpt(str(error))}). Save it again."), could_be_matrix)
     if array.dtype.char in "ef":
-        array = array.astype(str)  # single-precision 0.1 means 0.1
+        array = mirrored(name.rpartition(".")[2], array).astype(str)  # single-precision 0.1 means 0.1
     return Variable.of(name, array if array.dtype.kind in "iuc" else array.astype(float))
 
 

@@ -47,4 +47,4 @@ def test_a_sweep_on_dask():
 
     options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"}}
     with LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster, Client(cluster) as client:
-        assert_is_the_sweep(sweep("amplifier", GRID, order=2, executor=client.get_executor()))
+        assert_is_the_sweep(sweep("amplifier", GRID, order=2, executor=client))
