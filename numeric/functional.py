@@ -222,17 +222,15 @@ class Functional:
 
     def integrate(self, theta: Vector) -> Curve:
         """Υ for θ short of θ*. A blow-up may be met all the same."""
-        blown = np.zeros(len(theta), dtype=bool)
 
         def integrand(W: Stack) -> Scaled:
             moments = log_moments(W, 2 * theta)
-            blown[moments.infinite.any(axis=0)] = True
-            return Scaled.of(np.where(np.tile(blown, 2), 0.0, np.hstack([moments.values / 2, moments.slopes])))
+            return Scaled.of(np.hstack([moments.values / 2, moments.slopes]))
 
         size = 32 * self.spectrum.form_size**2 + 128 * len(theta)
         both = self.spectrum.integrate(integrand, bytes_per_form=size, rtol=1e-12).unscaled(math.pi)
-        values, slopes = np.where(blown, np.nan, both.values.reshape(2, -1))
         errors = both.select(slice(len(theta))).errors
+        values, slopes = np.where(np.isnan(errors.total), np.nan, both.values.reshape(2, -1))
         return Curve(values, slopes, errors.plus_rounding(4 * EPSILON * abs(theta) * self._totals.size.values))
 
     def _over_horizon(self, theta: Vector, horizon: float, rtol: float) -> Curve:

@@ -12,10 +12,11 @@ from .kernels.arrays import EPSILON, Array, Matrix, Stack, Vector, deviations
 from .kernels.estimates import ErrorParts, Estimate
 from .kernels.threads import one_thread
 from .rates import Method, checked_method
-from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
+from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms, warn
 from .validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, require_state
 
 _PROBES = 8
+_CLASSICAL = "S has no imaginary part iΘ, so the variables are taken to be classical. For a quantum state, give P + iΘ."
 _CONSTANT = "The variance is zero within rounding, so the form is taken to be constant in this state."
 
 
@@ -41,12 +42,13 @@ def gaussian_cumulants(
     [3.0, 8.0, 48.0]
     """
     traces, order = checked_method(method, order)
-    W = _forms(*_as_state_and_weight(S, Pi))
+    S, Pi = _as_state_and_weight(S, Pi)
+    W = _forms(S, Pi)
     samples, exponents = traces(W, order).aligned(axis=0)
     values, spread = samples[0], _spread(samples)
     rounding = 4 * EPSILON * np.arange(1, order + 1) * abs(values)
     errors = ErrorParts(truncation=0 * spread, rounding=rounding, conditioning=2 * spread)
-    return cumulants_from_traces(Estimate(values, errors, exponents), 1.0, method, as_positive("rtol", rtol))
+    return cumulants_from_traces(Estimate(values, errors, exponents), 1.0, method, as_positive("rtol", rtol), _notes(S))
 
 
 @one_thread()
@@ -65,8 +67,9 @@ def gaussian_qef(S: ArrayLike, Pi: ArrayLike, theta: ArrayLike, *, rtol: float =
     >>> gaussian_qef([[0.5, 0.5j], [-0.5j, 0.5]], [[1, 0], [0, 0]], [0.75, 2]).values.round(6).tolist()
     [0.693147, inf]
     """
-    theta, W = as_numbers("theta", theta), _forms(*_as_state_and_weight(S, Pi))
-    moments, notes = _moments(W, theta), [_CONSTANT] if _is_constant(W) else []
+    theta, (S, Pi) = as_numbers("theta", theta), _as_state_and_weight(S, Pi)
+    W = _forms(S, Pi)
+    moments, notes = _moments(W, theta), _notes(S) + [_CONSTANT] * _is_constant(W)
     spread = _spread(moments.values)
     errors = ErrorParts(
         truncation=0 * theta,
@@ -92,8 +95,8 @@ def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Matrix:
     Returns:
         A Hermitian n × n matrix.
 
-    >>> modified_covariance([[1, 0], [0, 1]], [[1, 0], [0, 0]], 0.25).real.diagonal().round(9).tolist()
-    [2.0, 1.0]
+    >>> round(float(modified_covariance([[1, 0.5j], [-0.5j, 1]], [[1, 0], [0, 0]], 0.25)[0, 0].real), 9)
+    2.0
     """
     (S, Pi), theta = _as_state_and_weight(S, Pi), as_number("theta", theta)
     if _moments(_forms(S, Pi), np.array([theta])).infinite[0, 0]:
@@ -108,7 +111,12 @@ def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Matrix:
 def _as_state_and_weight(S: ArrayLike, Pi: ArrayLike) -> tuple[Matrix, Matrix]:
     S = as_symmetric("S", S, len(as_matrix("S", S, real=False)), real=False)
     require_state("S = P + i Theta", S)
+    warn(_notes(S))
     return S, as_symmetric("Pi", Pi, len(S))
+
+
+def _notes(S: Matrix) -> list[str]:
+    return [] if S.imag.any() else [_CLASSICAL]
 
 
 def _forms(S: Matrix, Pi: Matrix) -> Stack:

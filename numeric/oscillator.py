@@ -15,10 +15,15 @@ from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, adjoint, e
 from .kernels.compensated import compensated_sum, product_terms
 from .kernels.schur import Schur
 from .kernels.threads import threads_for
+from .results import warn
 from .steady import steady_state
 from .validation import as_array, as_matrix, as_square, as_symmetric
 
 _REALIZABILITY_TOLERANCE = 1e-8
+_INTERLEAVED = (
+    "B's columns look interleaved, as q₁, p₁, q₂, p₂: the Theta that solves (14) is not canonical, and in that order "
+    "it would be. They are read as all q fields, then all p fields. To reorder them, take the odd columns first."
+)
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -79,6 +84,7 @@ class Oscillator(Tabular):
     A: Matrix = field(repr=False)
     B: Matrix = field(repr=False)
     P: Matrix = field(repr=False)
+    notes: tuple[str, ...] = field(repr=False)
     _schur: Schur = field(repr=False)
     _from_state_space: bool = field(repr=False)
 
@@ -92,8 +98,8 @@ class Oscillator(Tabular):
         inner, inner_error = compensated_sum([R, *product_terms(M.T, symplectic_form(len(M)) @ M)])
         A, A_error = compensated_sum([*product_terms(2 * Theta, inner), 2 * Theta @ inner_error])
         B = 2 * Theta @ M.T
-        schur, P = steady_state(A, A_error, B)
-        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, P=P, _schur=schur, _from_state_space=False)
+        schur, P = steady_state(A, A_error, B, 2 * abs(Theta) @ (abs(R) + abs(M.T) @ abs(symplectic_form(len(M)) @ M)))
+        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, P=P, _schur=schur, _from_state_space=False, notes=())
 
     @classmethod
     def from_state_space(cls, A: ArrayLike, B: ArrayLike, Theta: ArrayLike | None = None) -> Self:
@@ -114,8 +120,9 @@ class Oscillator(Tabular):
         if len(B) != len(A):
             raise InputError(f"B must have {len(A)} rows to match A, got {B.shape[0]} x {B.shape[1]}")
         _require_even_channels("B", "columns", B.shape[1])
-        schur, P = steady_state(A, np.zeros_like(A), B)
+        schur, P = steady_state(A, np.zeros_like(A), B, abs(A))
         recovered = schur.lyapunov(B @ symplectic_form(B.shape[1]) @ B.T)
+        notes = (_INTERLEAVED,) if _looks_interleaved(schur, B, recovered) else ()
         if Theta is None:
             Theta = (recovered - recovered.T) / 2
             sizes = np.sqrt(P.diagonal().clip(min=0))
@@ -126,12 +133,14 @@ class Oscillator(Tabular):
                 )
         else:
             Theta = _as_ccr_matrix(Theta, len(A))
-            _require_realizable(Theta, recovered, P, schur)
+            _require_realizable(Theta, recovered, P, schur, notes)
+            notes = ()
+        warn(notes)
         inverse = np.linalg.inv(2 * Theta)
         energy = inverse @ A
         self = object.__new__(cls)
         R, M = (energy + energy.T) / 2, (inverse @ B).T
-        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, P=P, _schur=schur, _from_state_space=True)
+        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, P=P, _schur=schur, _from_state_space=True, notes=notes)
         return self
 
     def _freeze(self, **fields: object) -> None:
@@ -166,7 +175,8 @@ class Oscillator(Tabular):
     @property
     def poles(self) -> Vector:
         """The eigenvalues of A, slowest first."""
-        poles: Array = np.linalg.eigvals(self.A).astype(complex)
+        schur = self._schur
+        poles: Array = (schur.T + schur.E).diagonal() if schur.is_stiff else np.linalg.eigvals(self.A).astype(complex)
         return poles[np.lexsort((-poles.imag, -poles.real))]
 
     def realizability_residual(self) -> Matrix:
@@ -270,16 +280,31 @@ def _as_ccr_matrix(value: ArrayLike, size: int) -> Matrix:
     return Theta
 
 
-def _require_realizable(Theta: Matrix, recovered: Matrix, P: Matrix, schur: Schur) -> None:
+def _looks_interleaved(schur: Schur, B: Matrix, Theta: Matrix) -> bool:
+    """Whether `Theta`, from (14), is not canonical, and would be if B's columns were q₁, p₁, q₂, p₂, …"""
+
+    def is_canonical(matrix: Matrix) -> bool:
+        """In any order of the variables, at ħ = 1 or 2."""
+        sizes = np.sort(abs(matrix), axis=1)
+        return bool(sizes[:, :-1].max() < 1e-3 and any(abs(sizes[:, -1] - half).max() < 1e-3 for half in (0.5, 1)))
+
+    if B.shape[1] == 2 or is_canonical(Theta):
+        return False
+    forcing = B[:, ::2] @ B[:, 1::2].T
+    return is_canonical(schur.lyapunov(forcing - forcing.T))
+
+
+def _require_realizable(Theta: Matrix, recovered: Matrix, P: Matrix, schur: Schur, hints: tuple[str, ...]) -> None:
     """Compare Θ with the solution of (14). The residual of (14) would hide a wrong B behind a fast rotation in A."""
     scale = equilibrium_scale(Theta)
     sizes, deviations = np.outer(scale, scale), np.sqrt(abs(P.diagonal()))
     gap = abs(Theta - recovered)
     rounding = 64 * EPSILON * (schur.stiffness * sizes + np.outer(deviations, deviations))
     if (gap > _REALIZABILITY_TOLERANCE * sizes + rounding).any():
+        remedy = " ".join(hints) or "Give more digits, or leave Theta out to have it recovered."
         raise InputError(
             f"A, B and Theta are not physically realizable: Theta differs by {(gap / sizes).max():.2g}, relative, "
-            "from the solution of (14). Give more digits, or leave Theta out to have it recovered."
+            f"from the solution of (14). {remedy}"
         )
 
 

@@ -9,7 +9,7 @@ from typing import TypeAlias
 import mpmath
 import numpy as np
 
-from _qumulant.errors import AccuracyWarning
+from _qumulant.errors import AccuracyWarning, LimitError
 from _qumulant.tables import Table, Tabular
 
 from .kernels.arrays import EPSILON, Array, Vector
@@ -29,6 +29,15 @@ def warn(notes: Iterable[str]) -> None:
     """Raise each note as an `AccuracyWarning`."""
     for note in notes:
         warnings.warn(note, AccuracyWarning, stacklevel=4)
+
+
+def require_numbers(*results: Array) -> None:
+    """No result is ever NaN."""
+    if any(np.isnan(result).any() for result in results):
+        raise LimitError(
+            "doubles cannot give this result: the model's time scales, or the sizes of its entries, are too far apart. "
+            "Move to a rotating frame, change the units, or use exact rates."
+        )
 
 
 def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callable[[Vector], str]) -> list[str]:
@@ -93,11 +102,14 @@ class Cumulants(Tabular):
         return Table.of(["order", "value", "error"], rows, self.notes)
 
 
-def cumulants_from_traces(estimate: Estimate, divisor: float, method: str, rtol: float) -> Cumulants:
+def cumulants_from_traces(
+    estimate: Estimate, divisor: float, method: str, rtol: float, notes: Iterable[str] = ()
+) -> Cumulants:
     """The cumulants 2^(r−1) (r − 1)! t_r / divisor, from an estimate of the traces t_r."""
     traces, exponents = estimate.values, estimate.exponents
     parts = estimate.errors.plus_rounding(4 * EPSILON * abs(traces))
     errors = parts.total
+    require_numbers(traces, errors)
     zero = abs(traces) <= errors
     traces, errors = np.where(zero, 0.0, traces), np.where(zero, errors + abs(traces), errors)
 
@@ -117,7 +129,7 @@ def cumulants_from_traces(estimate: Estimate, divisor: float, method: str, rtol:
         shifts[k] += weight.bit_length()
         weight *= 2 * (k + 1)
     values, errors = _expand(np.stack([traces, errors]) * factors, shifts)
-    return Cumulants(values, errors, method, (*alarms, *remarks))
+    return Cumulants(values, errors, method, (*alarms, *remarks, *notes))
 
 
 def _expand(mantissas: Array, exponents: Array) -> Array:
@@ -178,4 +190,5 @@ def moments_with_alarms(
     warn(alarms)
     reasons = [f"The value is inf at θ = {list_text(theta[infinite])}: {reason}."] if infinite.any() else []
     values, slopes = np.where(infinite, np.inf, [values + 0.0, slopes])
+    require_numbers(slopes, parts.total)
     return ExponentialMoments(theta, values, parts.total, slopes, (*reasons, *alarms, *notes))

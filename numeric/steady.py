@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from _qumulant.errors import UnstableError
+from _qumulant.errors import UndecidedError, UnstableError
 
 from .kernels.arrays import EPSILON, Matrix
 from .kernels.schur import Schur, factorise
@@ -23,8 +23,8 @@ class SteadyState(NamedTuple):
     P: Matrix
 
 
-def steady_state(A: Matrix, A_error: Matrix, B: Matrix) -> SteadyState:
-    """The steady state for the drift A + A_error, which must be Hurwitz.
+def steady_state(A: Matrix, A_error: Matrix, B: Matrix, term_sizes: Matrix) -> SteadyState:
+    """The steady state for the drift A + A_error, which must be Hurwitz, and was summed from terms of `term_sizes`.
 
     The variables are rescaled until their steady variances are comparable, so that no choice of units costs accuracy.
     """
@@ -32,7 +32,7 @@ def steady_state(A: Matrix, A_error: Matrix, B: Matrix) -> SteadyState:
     for _ in range(8):
         with threads_for(len(A), _FACTORISATION_THREADS_PAY_FROM):
             schur = factorise(A, A_error, scale)
-            _require_stable(schur)
+            _require_stable(schur, term_sizes * scale / scale[:, None])
             P = schur.lyapunov(B @ B.T)
         variances = P.diagonal() / scale**2
         if variances.max() <= _VARIANCE_SPREAD * variances.min() or not variances.any():
@@ -41,11 +41,21 @@ def steady_state(A: Matrix, A_error: Matrix, B: Matrix) -> SteadyState:
     return SteadyState(schur, (P + P.T) / 2)
 
 
-def _require_stable(schur: Schur) -> None:
-    slowest, fastest = schur.poles[schur.poles.real.argmax()], abs(schur.poles).max()
-    if slowest.real >= -_STABILITY_MARGIN * fastest:
-        marginal = ", whose real part is zero to rounding" if slowest.real <= _STABILITY_MARGIN * fastest else ""
+def _require_stable(schur: Schur, term_sizes: Matrix) -> None:
+    """A slow decay counts beside a fast frequency only if neither the input's rounding nor E mixes the two."""
+    decays, margin = -schur.poles.real, _STABILITY_MARGIN * abs(schur.poles).max()
+    if (decays > margin).all():
+        return
+    slowest, Q = schur.poles[decays.argmin()], abs(schur.Q)
+    doubts = _STABILITY_MARGIN * (Q * (term_sizes @ Q)).sum(axis=0) + 8 * schur.pole_errors
+    if (decays < -np.maximum(margin, doubts)).any():
         raise UnstableError(
-            f"A is not Hurwitz: eigenvalue {slowest:.4g}{marginal}. The oscillator has no steady state; "
-            "add damping or lower the pump."
+            f"A is not Hurwitz: eigenvalue {slowest:.4g}. The oscillator has no steady state; add damping or lower "
+            "the pump."
+        )
+    if (decays <= doubts).any():
+        raise UndecidedError(
+            f"doubles cannot decide whether A is Hurwitz: the real part of its eigenvalue {slowest:.4g} is zero to "
+            "rounding. Either a mode is undamped or at its threshold, or the time scales are too far apart: then move "
+            "to a rotating frame, or use exact rates."
         )

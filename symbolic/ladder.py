@@ -41,7 +41,7 @@ def ladder_operators(names: str) -> tuple[BosonOp, ...]:
     return tuple(map(BosonOp, names.replace(",", " ").split()))
 
 
-def dagger(operator: sympy.Expr) -> sympy.Expr:
+def dagger(operator: Scalar) -> sympy.Expr:
     """The adjoint of an expression in ladder operators.
 
     Args:
@@ -54,7 +54,7 @@ def dagger(operator: sympy.Expr) -> sympy.Expr:
     >>> dagger(2 * a)
     2*Dagger(a)
     """
-    return Dagger(operator)
+    return Dagger(exact("operator", operator))
 
 
 def thermal_bath(mode: sympy.Expr, rate: Scalar, occupation: Scalar) -> list[sympy.Expr]:

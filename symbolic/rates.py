@@ -13,7 +13,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 import sympy
 
-from _qumulant.errors import LimitError, Progress, UnstableError, as_integer, digits
+from _qumulant.errors import LimitError, Progress, UnstableError, as_integer, digits, require_type
 from _qumulant.tables import Table, Tabular
 
 from .matrices import MatrixLike, as_symmetric, symplectic_form
@@ -104,6 +104,9 @@ def exact_rates(
     >>> exact_rates(amplifier, [[1, 0], [0, 1]], 3).values
     (4/3, 76/27, 3280/81)
     """
+    require_type(
+        "oscillator", oscillator, ExactOscillator, "a symbolic.ExactOscillator. A Model has its own exact_rates."
+    )
     n, order = oscillator.R.rows, as_integer("order", order, 1)
     require_few_modes(n)
     Pi, B = as_symmetric("Pi", Pi, n), oscillator.B
@@ -124,10 +127,19 @@ def exact_rates(
         top, bottom = _line_integral(ring, numerator, p, bezout, r)
         top *= factorial(r) * 2 ** (r - 1) * drift.denominator ** (2 * r - 1)
         bottom *= (noise.denominator * weight.denominator) ** r
-        values.append(ring.factored_ratio(top, bottom, {c.lhs for c in conditions}))
+        values.append(_lowest_terms(ring, top, bottom, {c.lhs for c in conditions}))
         if progress:
             progress(r, order)
     return ExactRates(tuple(values), conditions)
+
+
+def _lowest_terms(ring: Ring, top: Polynomial, bottom: Polynomial, positive: set[sympy.Expr]) -> sympy.Expr:
+    """top / bottom, factored. The ring takes a root for a symbol of its own, so SymPy must first square those."""
+    if any(generator.is_Pow for generator in ring.generators):
+        common = top.gcd(bottom)
+        ring, (both,) = _clear_denominators([sympy.Matrix([ring.expression(part / common) for part in (top, bottom)])])
+        top, bottom = both.matrix.flat
+    return ring.factored_ratio(top, bottom, positive)
 
 
 def require_few_modes(n: int) -> None:

@@ -105,7 +105,8 @@ Sampler: TypeAlias = Callable[[Nodes, Nodes], Scaled]
 """Takes the fine and the coarse nodes. Returns samples indexed by panel, sample and integrand.
 
 A panel's samples are its FINE values and then groups of COARSE: the values, the values with fresh rounding noise at
-each node, and any number of groups in which the problem's data are changed by a fixed random amount.
+each node, and any number of groups in which the problem's data are changed by a fixed random amount. A value that is
+NaN makes its integral NaN. A changed value that is NaN leaves no digit of that node certain.
 """
 
 
@@ -172,7 +173,8 @@ def _sum_panels(sample: Sampler, mesh: Mesh, panels_at_once: int) -> Iterator[_P
         values = samples[:, :FINE] * fine.jacobians[..., None]
         groups = samples[:, FINE:].reshape(len(samples), -1, COARSE, samples.shape[-1])
         plain, *others = np.split(groups, [1, 2], axis=1)
-        by_rounding, by_probes = ((group - plain) * coarse.jacobians[:, None, :, None] for group in others)
+        changes = (np.where(np.isnan(group), plain, group - plain) for group in others)
+        by_rounding, by_probes = (change * coarse.jacobians[:, None, :, None] for change in changes)
         yield _PanelSums(
             values=fine.weights @ values,
             magnitudes=fine.weights @ abs(values),

@@ -45,10 +45,20 @@ class Schur:
         """The fastest pole over the slowest decay rate."""
         return float(abs(self.poles).max() / -self.poles.real.max())
 
+    @property
+    def is_stiff(self) -> bool:
+        """Whether an ordinary eigenvalue routine would lose digits of the slowest decay rate that matter."""
+        return self.stiffness > 1e8
+
+    @cached_property
+    def pole_errors(self) -> Vector:
+        """For each pole, the largest entry of E in its row and column."""
+        return np.asarray(np.maximum(abs(self.E).max(axis=0), abs(self.E).max(axis=1)))
+
     @cached_property
     def corrections(self) -> int:
         """How often a solve is corrected for E to reach full precision."""
-        contraction = min(max(abs(self.E).max() / -self.poles.real.max(), EPSILON), 0.25)
+        contraction = min(max((self.pole_errors / -self.poles.real).max(), EPSILON), 0.25)
         return max(math.ceil(math.log(1e-15) / math.log(contraction)) - 1, 1)
 
     def coordinates(self, matrix: Matrix) -> Matrix:
@@ -129,8 +139,11 @@ def _back_substitute(T: Matrix, inverses: Matrix, right: Matrix) -> None:
 def _sylvester(left: Matrix, right: Matrix, constant: Matrix) -> Matrix:
     """Solve left X + X right* + constant = 0 for upper triangular factors, in blocks, as LAPACK's routine does not."""
     if max(constant.shape) <= _SYLVESTER_BLOCK:
-        solution, scale, _ = scipy.linalg.lapack.ztrsyl(left, right, -constant, tranb="C")
-        return np.asarray(solution / scale)
+        solution, scale, perturbed = scipy.linalg.lapack.ztrsyl(left, right, -constant, tranb="C")
+        if not perturbed:  # it replaces a decay rate that is below the rounding of the fastest pole
+            return np.asarray(solution / scale)
+        if constant.size == 1:
+            return np.asarray(-constant / (left + right.conj()))
     if len(left) < len(right):
         return adjoint(_sylvester(right, left, adjoint(constant)))
     k = len(left) // 2

@@ -9,14 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
-from _qumulant.errors import InputError
+from _qumulant.errors import InputError, require_type
 from _qumulant.tables import Table, Tabular
 
 from ..forms.spectrum import Spectrum
 from ..functional import Functional
 from ..kernels.arrays import Array, Vector
 from ..oscillator import Oscillator, of_oscillator
-from ..results import DEFAULT_RTOL, list_text, number_text, warn
+from ..results import DEFAULT_RTOL, list_text, number_text, require_numbers, warn
 from ..validation import as_numbers
 from .decay import DecayPair, candidate_pairs, decay_pair, weight_factor
 from .majorant import CLOSEST_APPROACH, Majorant
@@ -42,6 +42,9 @@ class TailBound(Tabular):
     theta: Vector
     threshold: float
     notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        require_numbers(self.values, self.theta)
 
     @property
     def trivial(self) -> Vector:
@@ -199,6 +202,7 @@ class Tails:
 
     def theorem6(self, levels: Vector, pair: DecayPair | None) -> TailBound:
         """See `theorem6_tail`. A given pair is checked again, as it may have been made for another model or Π."""
+        require_type("pair", pair, (DecayPair, type(None)), "a DecayPair, as from decay_pair")
         pairs = self._pairs if pair is None else [decay_pair(*self._system, pair.mu, pair.Gamma)]
         bounds = np.array([candidate.bound(levels) for candidate in pairs])
         theta = np.zeros_like(levels)
@@ -232,7 +236,7 @@ class Tails:
         if math.isinf(critical.value):
             end, approach = _FURTHEST / functional.peak, None
         else:
-            end, approach = critical.value, min(max(1e-10, 100 * critical.error / critical.value), 0.5)
+            end, approach = critical.value, min(max(1e-10, 4 * critical.error / critical.value), 0.5)
         theta = _optimum(lambda theta: functional.integrate(theta).slopes, levels, functional.mean, end, approach)
         values, slopes, parts = functional.integrate(theta)
         values = np.minimum(values - theta * levels, 0) + 0.0

@@ -176,8 +176,9 @@ def candidate_pairs(oscillator: Oscillator, Pi: ArrayLike) -> list[DecayPair]:
 
 def eigenbasis(oscillator: Oscillator) -> Eigenbasis | None:
     """The eigenvalues of A, its eigenvectors U and U⁻¹, or None if A is defective or nearly so."""
-    scale = oscillator._schur.scale
-    poles, U = np.linalg.eig(oscillator.A * scale / scale[:, None])
+    schur, scale = oscillator._schur, oscillator._schur.scale
+    poles, U = np.linalg.eig(np.triu(schur.T + schur.E) if schur.is_stiff else oscillator.A * scale / scale[:, None])
+    U = schur.Q @ U if schur.is_stiff else U
     singular_values = np.linalg.svd(U, compute_uv=False)
     if singular_values[0] > _MAX_EIGENVECTOR_CONDITION * singular_values[-1]:
         return None

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeAlias, Union
 import numpy as np
 from numpy.typing import ArrayLike
 
+from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError
 from numeric.kernels.arrays import Array
 
@@ -22,9 +23,8 @@ FIELDS = (*MATRICES, "constant", "name", "notes")
 IMMUTABLE = "a Model cannot be changed. Make a changed copy with model.replace({}=...)."
 
 
-def frozen(value: MatrixLike) -> Array:
-    """A read-only copy. Entries that are not already in a NumPy array keep their own types."""
-    array = np.array(value) if isinstance(value, np.ndarray) else np.array(value, dtype=object)
+def frozen(array: Array) -> Array:
+    """The array, now read-only."""
     array.flags.writeable = False
     return array
 
@@ -33,7 +33,7 @@ class Matrices(dict[str, Array]):
     """Read-only arrays by name. A copy, or a union with `|`, is an ordinary dictionary."""
 
     def __init__(self, given: Mapping[str, MatrixLike]) -> None:
-        super().__init__({key: frozen(value) for key, value in given.items()})
+        super().__init__({key: frozen(plain_array(key, value)) for key, value in given.items()})
 
     def _refuse(self, key: object = None, *_: object, **__: object) -> NoReturn:
         raise TypeError(IMMUTABLE.format(key if isinstance(key, str) else "R"))
@@ -67,7 +67,7 @@ class Definition(NamedTuple):
         matrices = Matrices({key: given[key] for key in MATRICES if given.get(key) is not None})
         if matrices.keys() - {"Theta"} not in ({"R", "M", "Pi"}, {"A", "B", "Pi"}):
             raise InputError(f"a model needs R, M and Pi, or A, B and Pi; got {', '.join(matrices)}")
-        return cls(matrices, constant, name, tuple(notes), {})
+        return cls(matrices, constant, str(name), (notes,) if isinstance(notes, str) else tuple(notes), {})
 
     def filled_in(self) -> tuple[Matrices, Scalar]:
         """The matrices and the constant, with `values` in place of their symbols."""

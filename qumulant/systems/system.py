@@ -4,10 +4,11 @@ from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, NoReturn, Self
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.errors import InputError, Progress
+from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, require_type
 from _qumulant.tables import Table, Tabular
 from numeric.forms.spectrum import Spectrum
 from numeric.functional import Functional
@@ -25,6 +26,10 @@ if TYPE_CHECKING:
     import sympy
 
     import symbolic
+
+
+class _TimeScaleError(UndecidedError):
+    """The model is sound, and only exact arithmetic can work on it."""
 
 
 class System(Tabular):
@@ -55,14 +60,20 @@ class System(Tabular):
     def _define(self, definition: Definition) -> None:
         matrices, constant = definition.filled_in()
         vars(self).update(_definition=definition, matrices=matrices, constant=constant, name=definition.name)
+        notes = definition.notes
         if not self.symbols:
-            _ = self.Pi  # which checks everything
+            try:
+                notes += self.oscillator.notes
+            except _TimeScaleError:
+                as_symmetric("Pi", matrices["Pi"], len(matrices["R" if "R" in matrices else "A"]))
+            else:
+                _ = self.Pi  # which checks it
         shown = constant if getattr(constant, "free_symbols", None) else number_text(as_number("constant", constant))
         shift = (
             f"The observable is XᵀΠX + c with c = {shown}. Results are for XᵀΠX: for the observable, add c to the "
             "mean and to a level, and θc to Υ."
         )
-        vars(self).update(notes=definition.notes + (shift,) * (shown != "0"))
+        vars(self).update(notes=tuple(dict.fromkeys(notes + (shift,) * (shown != "0"))))
 
     @classmethod
     def _of(cls, definition: Definition) -> Self:
@@ -108,15 +119,29 @@ class System(Tabular):
     @cached_property
     def oscillator(self) -> numeric.Oscillator:
         """The oscillator in floating point, for the functions of `numeric`."""
+        self._require_values()
+        given = self.matrices
+        try:
+            if "R" in given:
+                return numeric.Oscillator(given["R"], given["M"], given.get("Theta"))
+            return numeric.Oscillator.from_state_space(given["A"], given["B"], given.get("Theta"))
+        except UndecidedError as undecided:
+            try:
+                self._exact_rates(np.zeros((len(given["R" if "R" in given else "A"]),) * 2), 1)  # raises if unstable
+            except LimitError:
+                raise undecided from None
+            raise _TimeScaleError(
+                "the oscillator is stable, but its time scales are too far apart for doubles: its slowest decay is "
+                "lost in the rounding of its fastest frequency. Move to a rotating frame, or ask for exact rates "
+                "(--method exact)."
+            ) from None
+
+    def _require_values(self) -> None:
         if self.symbols:
             names = ", ".join(sorted(map(str, self.symbols)))
             raise InputError(
                 f"the model holds the symbols {names}. Give them values with replace, or ask for exact rates."
             )
-        given = self.matrices
-        if "R" in given:
-            return numeric.Oscillator(given["R"], given["M"], given.get("Theta"))
-        return numeric.Oscillator.from_state_space(given["A"], given["B"], given.get("Theta"))
 
     @cached_property
     def Pi(self) -> Matrix:
@@ -186,16 +211,19 @@ class System(Tabular):
         >>> load_model("amplifier").exact_rates(2).values
         (2/3, 19/27)
         """
+        return self._exact_rates(self.matrices["Pi"], order, progress)
+
+    def _exact_rates(self, Pi: Matrix, order: int, progress: Progress | None = None) -> "symbolic.ExactRates":
         from symbolic import ExactOscillator, exact_rates
         from symbolic.rates import require_few_modes
 
         given = self.matrices
-        require_few_modes(len(given["Pi"]))
+        require_few_modes(len(Pi))
         if "R" in given:
             oscillator = ExactOscillator(given["R"], given["M"], given.get("Theta"))
         else:
             oscillator = ExactOscillator.from_state_space(given["A"], given["B"])
-        return exact_rates(oscillator, given["Pi"], order, progress=progress)
+        return exact_rates(oscillator, Pi, order, progress=progress)
 
     def critical_theta(self, *, negative: bool = False) -> numeric.CriticalTheta:
         """The θ* past which Υ(θ) is infinite. It is found once.
@@ -290,3 +318,8 @@ class System(Tabular):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r} with {len(self.matrices['Pi'])} system variables>"
+
+
+def require_model(model: object) -> None:
+    """Refuse anything but a model."""
+    require_type("model", model, System, "a Model, as from load_model")
