@@ -6,20 +6,12 @@ import io
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import chain, repeat
 
 from .errors import digits
+from .text import console_text, csv_text, latex_text, markdown_text
 
-_GREEK = (
-    "αalpha βbeta γgamma εvarepsilon ζzeta ηeta θtheta κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau φvarphi ψpsi "
-    "ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΩOmega ±pm ≤le ≥ge ∞infty ×times"
-)
-_MARKDOWN = re.compile(r"(?P<code>`[^`|]+`)|[|*_<\\]")
-_LATEX = str.maketrans(
-    {entry[0]: rf"$\{entry[1:]}$" for entry in _GREEK.split()}
-    | {character: "\\" + character for character in "#$%&_{}"}
-    | {subscript: f"$_{digit}$" for digit, subscript in enumerate("₀₁₂₃₄₅₆₇₈₉")}
-    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", "−": "$-$", "<": "$<$", ">": "$>$", "|": "$|$"}
-)
+_LATEX_WIDTH, _LATEX_LINES = 90, 40  # characters across a page, and lines down it
 
 
 @dataclass(frozen=True)
@@ -61,37 +53,58 @@ class Table:
         return cls(tuple(header), tuple(cells), tuple(notes))
 
     def __str__(self) -> str:
-        widths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+        header, *rows = (tuple(map(console_text, row)) for row in (self.header, *self.rows))
+        widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
         layout = "  ".join(f"{{:{width}}}" for width in widths)
-        lines = [layout.format(*row).rstrip() for row in (self.header, ["-" * width for width in widths], *self.rows)]
-        return "\n".join([*lines, *(["", *self.notes] if self.notes else [])])
+        lines = [layout.format(*row).rstrip() for row in (header, ["-" * width for width in widths], *rows)]
+        return "\n".join([*lines, *(["", *map(console_text, self.notes)] if self.notes else [])])
 
     def csv(self) -> str:
-        """The header and rows as CSV."""
+        """The header and rows as CSV. Any notes are in the first row of a last column, `notes`."""
+        rows: Iterable[Sequence[str]] = (self.header, *self.rows)
+        if self.notes and self.rows:
+            notes = chain(["notes", " ".join(self.notes)], repeat(""))
+            rows = ((*row, note) for row, note in zip(rows, notes, strict=False))
         buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows([self.header, *self.rows])
+        csv.writer(buffer, lineterminator="\n").writerows(map(csv_text, row) for row in rows)
         return buffer.getvalue()
 
     def markdown(self) -> str:
         """A Markdown table, with the notes below it."""
-
-        def escape(match: re.Match[str]) -> str:
-            return match[0] if match["code"] else "\\" + match[0]
-
-        def line(row: Sequence[str]) -> str:
-            return "| " + " | ".join(_MARKDOWN.sub(escape, cell) for cell in row) + " |\n"
-
-        body = "".join(map(line, [self.header, ["---"] * len(self.header), *self.rows]))
-        return body + "".join(f"\n{note}\n" for note in self.notes)
+        rows = (self.header, ["---"] * len(self.header), *self.rows)
+        body = "".join("| " + " | ".join(map(markdown_text, row)) + " |\n" for row in rows)
+        return body + "".join(f"\n{markdown_text(note)}\n" for note in self.notes)
 
     def latex(self) -> str:
-        """A `tabular` environment that needs no package."""
-        head, *body = (
-            " & ".join(cell.translate(_LATEX).replace("$$", "") for cell in row) + r" \\"
-            for row in (self.header, *self.rows)
+        """A `tabular` environment for each page of rows, and then the notes. It needs no package."""
+        lengths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
+        limit = next(
+            k for k in range(_LATEX_WIDTH, 0, -1) if k == 1 or sum(min(x, k) + 2 for x in lengths) <= _LATEX_WIDTH
         )
-        opening = rf"\begin{{tabular}}{{{'r' * len(self.header)}}}"
-        return "\n".join([opening, r"\hline", head, r"\hline", *body, r"\hline", r"\end{tabular}", ""])
+        limit = max(limit, 24)  # a longer cell wraps
+        columns = "".join(
+            "r" if length <= limit else rf"p{{{0.85 * limit / _LATEX_WIDTH:.2f}\linewidth}}" for length in lengths
+        )
+
+        def line(row: Sequence[str]) -> str:
+            cells = (
+                r"\allowbreak{}".join(map(latex_text, _pieces(cell))) if len(cell) > limit else latex_text(cell)
+                for cell in row
+            )
+            return " & ".join(cells) + " \\\\\n"
+
+        pages: list[list[str]] = [[]]
+        height = 0
+        for row in self.rows:
+            lines = max(map(len, row)) // limit + 1
+            if pages[-1] and height + lines > _LATEX_LINES:
+                pages, height = [*pages, []], 0
+            pages[-1].append(line(row))
+            height += lines
+        opening = f"\\begin{{tabular}}{{{columns}}}\n\\hline\n{line(self.header)}\\hline\n"
+        return "\n".join(f"{opening}{''.join(page)}\\hline\n\\end{{tabular}}\n" for page in pages) + latex_notes(
+            self.notes
+        )
 
     def _repr_html_(self) -> str:
         def line(row: Sequence[str], tag: str) -> str:
@@ -99,6 +112,16 @@ class Table:
 
         rows = line(self.header, "th") + "".join(line(row, "td") for row in self.rows)
         return f"<table>{rows}</table>" + "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+
+
+def _pieces(cell: str) -> list[str]:
+    """A cell, cut wherever a line may break within a long word, such as a number."""
+    return re.sub(r"[!-~]{12}(?=[!-~]{4})", "\\g<0>\0", cell.replace("\0", " ")).split("\0")
+
+
+def latex_notes(notes: Iterable[str]) -> str:
+    """A paragraph for each note."""
+    return "".join(f"\n{latex_text(note)}\n" for note in notes)
 
 
 class Tabular:

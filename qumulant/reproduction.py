@@ -1,5 +1,6 @@
 """The main job: the paper's tables, figures and numbers, all computed, as files in one folder."""
 
+from dataclasses import replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -57,8 +58,8 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
     model, report = load_model("paper"), check(progress=progress)
     cancellations = [symbolic.cancellation(r) for r in range(2, 6)]
     tables = {
-        "table1": listings.pairings(3).table(),
-        "table2": listings.images(3).table(),
+        "table1": replace(listings.pairings(3).table(), notes=()),
+        "table2": replace(listings.images(3).table(), notes=()),
         "rates": _rates(model),
         "example": _example(model),
     }

@@ -9,6 +9,7 @@ from typing import Literal, TypeAlias
 import sympy
 
 from _qumulant.errors import InputError, LimitError, as_integer
+from _qumulant.text import console_text
 from combinat import delta_table, pattern_at, trace_class
 
 Domain: TypeAlias = Literal["time", "frequency"]
@@ -83,8 +84,12 @@ class Formula:
     def __str__(self) -> str:
         words = "\n  + ".join(self._words("ΠS(t{}−t{})", "ᵀ", ("ΠD(λ)", "ΠD^[1](λ)")))
         if self.domain == "time":
-            return f"K_{self.r}(φ(t)) = {self.prefactor} ∫ Tr(\n    {words}\n) dt1 … dt{self.r}, over [0, t]^{self.r}"
-        return f"lim K_{self.r}(φ(t))/t = {self.prefactor * sympy.pi}/π ∫ Tr(\n    {words}\n) dλ, over all λ"
+            return console_text(
+                f"K_{self.r}(φ(t)) = {self.prefactor} ∫ Tr(\n    {words}\n) dt1 … dt{self.r}, over [0, t]^{self.r}"
+            )
+        return console_text(
+            f"lim K_{self.r}(φ(t))/t = {self.prefactor * sympy.pi}/π ∫ Tr(\n    {words}\n) dλ, over all λ"
+        )
 
     def latex(self) -> str:
         """An `aligned` environment with a word on each line."""

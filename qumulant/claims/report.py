@@ -10,11 +10,12 @@ from importlib import import_module
 
 from _qumulant.errors import InputError, Progress
 from _qumulant.tables import Table, Tabular
+from _qumulant.text import console_text, markdown_text
 from numeric import AccuracyWarning
 from numeric.kernels.threads import one_thread
 
 from ..systems import paper
-from ..systems.system import System
+from ..systems.system import System, require_model
 from .declaration import Claim, Comparison, Sides, Verdict
 from .subject import Subject
 
@@ -133,7 +134,9 @@ class Report(Tabular):
     def markdown(self) -> str:
         """The report as a Markdown page."""
         table = self.table()
-        opening = "\n\n".join(["# The paper's claims, checked", f"The paper is “{paper.TITLE}”.", *table.notes])
+        opening = "\n\n".join(
+            ["# The paper's claims, checked", f"The paper is “{paper.TITLE}”.", *map(markdown_text, table.notes)]
+        )
         return f"{opening}\n\n{Table(table.header, table.rows).markdown()}"
 
     def __str__(self) -> str:
@@ -144,7 +147,7 @@ class Report(Tabular):
             )
             for item in self.claims
         ]
-        return "\n".join([*blocks, "", *self.summary()])
+        return console_text("\n".join([*blocks, "", *self.summary()]))
 
 
 @one_thread()
@@ -162,9 +165,11 @@ def check(model: System | None = None, refs: str | Iterable[str] = (), *, progre
     >>> [(finding.ref, finding.verdict) for finding in check(refs=["Table 1", "49"]).claims]
     [('(49)', 'erratum'), ('Table 1', 'holds')]
     """
+    if model is not None:
+        require_model(model)
     example = System(**paper.MATRICES, name="paper")
     on_paper, on_model = Subject(example), Subject(model or example)
-    chosen = _chosen([refs] if isinstance(refs, str) else list(refs)) or [
+    chosen = _chosen(list(refs) if isinstance(refs, Iterable) and not isinstance(refs, str) else [refs]) or [
         c for c in all_claims() if c.general or not model
     ]
     findings, skipped = [], {}
@@ -198,4 +203,4 @@ def _chosen(refs: list[str]) -> list[Claim]:
 
 
 def _key(ref: str) -> str:
-    return re.sub(r"[\s().]", "", ref.lower().replace("section", "§"))
+    return re.sub(r"[\s().]", "", str(ref).lower().replace("section", "§"))

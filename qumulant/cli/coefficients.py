@@ -14,7 +14,7 @@ from .options import Json, Order, Out, Plot, at_most_one
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_PRINTED_ROWS = 1024  # when the whole goes to a file
+_PRINTED_ROWS = 64  # when the whole goes to a file
 _PLOTTED_VALUES = 1 << 22  # in the JSON that goes with a figure
 
 
@@ -42,7 +42,7 @@ def delta(
 ) -> None:
     """The table of Δ, a window of it, or one entry.
 
-    With --plot or --out, a table of more than 1,024 entries is printed as its extremes.
+    With --plot or --out, a table of more than 64 entries is printed as its extremes.
     """
     window = start if stop is None else stop
     at_most_one(**{"gamma": gamma, "start/--stop": window, "grid": grid, "compare": compare or None})

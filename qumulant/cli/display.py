@@ -6,7 +6,7 @@ import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -14,7 +14,8 @@ import numpy as np
 
 import qumulant
 from _qumulant.errors import AccuracyWarning, Progress
-from _qumulant.tables import Table
+from _qumulant.tables import Table, latex_notes
+from _qumulant.text import markdown_text
 
 from ..files.output import FIGURE_EXTENSIONS, extension, write_files
 
@@ -82,10 +83,19 @@ class Result:
         if kind == "json":
             return json.dumps(_plain({**self.data(), "notes": notes}), allow_nan=False) + "\n"
         if own := {"txt": self.text, "tex": self.latex, "md": self.markdown}.get(kind):
-            return own().rstrip("\n") + "\n"
+            text = own().rstrip("\n") + "\n"
+            if kind == "tex":
+                return "{\\allowdisplaybreaks\n" + text.replace("{aligned}", "{align*}") + "}\n" + latex_notes(notes)
+            show = markdown_text if kind == "md" else str
+            return text + "".join(f"\n{show(note)}\n" for note in notes if show(note) not in text)
         table = self.table()
         table = Table(table.header, table.rows, tuple(dict.fromkeys([*table.notes, *notes])))
         return f"{table}\n" if kind == "txt" else {"csv": table.csv, "tex": table.latex, "md": table.markdown}[kind]()
+
+    def printed_latex(self) -> str:
+        """LaTeX to paste, with no notes. An `aligned` environment works both in text and in mathematics."""
+        text = (self.latex() if self.latex else replace(self.table(), notes=()).latex()).rstrip("\n")
+        return f"\\ensuremath{{{text}}}\n" if text.startswith(r"\begin{aligned}") else f"{text}\n"
 
 
 def model_fields(model: "Model") -> dict[str, Any]:
@@ -139,7 +149,7 @@ def deliver(
     contents: dict[Path, str | bytes] = dict(files or {})
     if out:
         contents[out] = result.form(extension(out, TABLE_EXTENSIONS, "a table"))
-    shown = result.form("json" if as_json else "tex" if latex else "txt")
+    shown = result.printed_latex() if latex else result.form("json" if as_json else "txt")
     if plot and figure:
         contents[plot] = qumulant.figures.render(figure(), extension(plot, FIGURE_EXTENSIONS, "a figure"))
     write_files(contents)

@@ -14,7 +14,7 @@ from numeric.kernels.arrays import Array
 from numeric.kernels.quadrature import gauss_rule, graded_mesh
 from numeric.validation import as_numbers
 
-from ..systems.system import System
+from ..systems.system import System, require_model
 from .canvas import labelled
 
 _TAIL_LABEL = r"bound on $t^{-1}\ln\,\mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"
@@ -39,6 +39,7 @@ def qef_curve(
     >>> from qumulant import load_model
     >>> figure = qef_curve(load_model("cavity"))
     """
+    require_model(model)
     functional, theta0 = model._functional, model.describe().theta0
     least, critical = (model.critical_theta(negative=side).value for side in (True, False))
     given = np.zeros(1) if theta is None else as_numbers("theta", theta)
@@ -96,6 +97,7 @@ def theorem6_curve(model: System, pair: numeric.DecayPair | None = None) -> Figu
     >>> from qumulant import load_model
     >>> figure = theorem6_curve(load_model("paper"))
     """
+    require_model(model)
     pair = pair or numeric.eigenvector_pair(model.oscillator, model.Pi)
     bound = numeric.theorem6_tail(model.oscillator, model.Pi, pair.threshold * np.linspace(1, 4, 200), pair=pair)
     figure, axes = labelled(_LEVEL_LABEL, _TAIL_LABEL)
@@ -119,6 +121,7 @@ def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.
     >>> from qumulant import load_model
     >>> figure = tail_curves(load_model("cavity"))
     """
+    require_model(model)
     mean, variance = model.rates(2).values
     top = mean if level is None else as_numbers("level", level).max()
     if (sixth := model.tails(mean, pair=pair).theorem6) is not None:
@@ -160,6 +163,7 @@ def spectral_density(model: System) -> Figure:
     >>> from qumulant import load_model
     >>> figure = spectral_density(load_model("paper"))
     """
+    require_model(model)
     oscillator = model.oscillator
     mesh = graded_mesh(oscillator.poles)
     nodes = mesh.select(slice(1, None)).nodes(gauss_rule(min(max(2000 // len(mesh.low), 2), 32))).points

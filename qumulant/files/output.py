@@ -8,7 +8,7 @@ from collections.abc import Collection, Mapping
 from pathlib import Path
 from typing import TypeAlias
 
-from _qumulant.errors import InputError
+from _qumulant.errors import InputError, require_type
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -17,6 +17,7 @@ FIGURE_EXTENSIONS = ("png", "svg", "pdf")
 
 def extension(path: PathLike, allowed: Collection[str], kind: str) -> str:
     """The extension of `path` in lower case and without its dot, which must be one of `allowed`."""
+    require_type("the path", path, (str, os.PathLike), "a file's name")
     suffix = Path(path).suffix.lower().removeprefix(".")
     if suffix not in allowed:
         raise InputError(f"{path}: {kind} needs one of the extensions {', '.join(f'.{name}' for name in allowed)}")

@@ -1,0 +1,79 @@
+"""Text made safe for CSV, Markdown, LaTeX and a console that lacks Greek. A user's words never become markup."""
+
+import re
+import sys
+import unicodedata
+
+_GREEK = (
+    "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau φvarphi "
+    "χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega"
+)
+_SIGNS = (
+    r"−- -;±\pm +-;≤\le <=;≥\ge >=;≈\approx ~;≪\ll <<;⪰\succeq >=;∞\infty inf;×\times x;·\cdot .;∫\int int;"
+    r"∂\partial d;√\surd sqrt;†{}^\dagger ^+;½\frac{1}{2} 1/2;⟨\langle <;⟩\rangle >;‖\| ||;⊗\otimes (x);"
+    r"⌊\lfloor [;⌋\rfloor ];…\ldots ...;⋯\cdots ...;→\to ->;ℓ\ell l;ħ\hbar hbar;℧\mathrm{mho} mho"
+)
+# A character, its mathematics in LaTeX, and its spelling in ASCII.
+_SYMBOLS = [
+    *((entry[0], "\\" + entry[1:], entry[1:].removeprefix("var")) for entry in _GREEK.split()),
+    *((low, f"{{}}_{plain}", f"_{plain}") for low, plain in zip("₀₁₂₃₄₅₆₇₈₉₊₋", "0123456789+-", strict=True)),
+    *((high, f"{{}}^{plain}", f"^{plain}") for high, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᵀⁿᵏ", "0123456789-Tnk", strict=True)),
+    *((entry[0], *entry[1:].split(" ")) for entry in _SIGNS.split(";")),
+]
+_ASCII = {character: plain for character, _, plain in _SYMBOLS} | {"\u0304": "bar"}
+_LATEX = (
+    {character: f"${mathematics}$" for character, mathematics, _ in _SYMBOLS}
+    | {character: "\\" + character for character in "#$%&_{}"}
+    | {character: f"${character}$" for character in "<>|"}
+    | {character: f"{{{character}}}" for character in "[*`"}  # which would join a \\ or a ! before them
+    | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", '"': r"\texttt{\char34}", "§": r"\S{}", "ß": r"\ss{}"}
+    | {"“": "``", "”": "''", "–": r"\textendash{}"}
+)
+_ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0308\u030c\u0327", "`'^~=\"vc", strict=True))
+_MARKDOWN = re.compile(r"(?P<code>`[^`|]+`)|[|*_<\\`~$]|\](?=[(:\[])|&(?=[#\w]+;)|^[#>]")
+_NUMBERS = re.compile(r"(?:[-+0-9.ej/ ]|inf|nan)*+")
+
+
+def _one_line(text: str) -> str:
+    return text if text.isprintable() else "".join(c if c.isprintable() else " " for c in text)
+
+
+def csv_text(text: str) -> str:
+    """A cell that no spreadsheet takes for a formula. Numbers stay as they are.
+
+    >>> csv_text("=1+1"), csv_text("-1/2")
+    ("'=1+1", '-1/2')
+    """
+    if text[:1] not in ("=", "+", "-", "@", "\t", "\r") or _NUMBERS.fullmatch(text):
+        return text
+    is_closed_form = re.fullmatch(r"-[-+*/\w ()]*", text)  # a space keeps that readable by SymPy too
+    return f" {text}" if is_closed_form else f"'{text}"
+
+
+def markdown_text(text: str) -> str:
+    """A cell or a paragraph. Only code in backquotes keeps its meaning."""
+    return _MARKDOWN.sub(lambda match: match[0] if match["code"] else "\\" + match[0], _one_line(text))
+
+
+def latex_text(text: str) -> str:
+    """ASCII that needs no package. A character that LaTeX's own fonts lack is given by its code point."""
+
+    def convert(match: re.Match[str]) -> str:
+        base, *marks = list(unicodedata.normalize("NFD", match[0]))
+        if base.isascii() and len(marks) == 1 and base.isalpha() and marks[0] in _ACCENTS:
+            return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+        return "".join(_LATEX.get(c) or (c if c.isascii() else f"{{[}}U+{ord(c):04X}]") for c in match[0])
+
+    return (
+        re.sub(r"[a-zA-Z][\u0300-\u036f]|[^a-zA-Z0-9 .+]", convert, _one_line(text))
+        .replace("$$", "")
+        .replace("--", "-{}-")
+    )
+
+
+def console_text(text: str) -> str:
+    """The text, with each character that standard output cannot take spelled out."""
+    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
+    if text.isascii() or encoding.lower().startswith("utf"):
+        return text
+    return "".join(c if c.encode(encoding, "ignore") else _ASCII.get(c) or ascii(c)[1:-1] for c in text)

@@ -1,0 +1,73 @@
+import csv
+import shutil
+import subprocess
+from pathlib import Path
+
+import pytest
+
+from qumulant import load_model, reproduce
+
+AWKWARD = '=[模型] é_5% #1 & $x^2$ {a}~`b\\c"--.json'
+
+
+@pytest.mark.parametrize("kind", ["csv", "md", "tex", "txt", "json"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        "rates cavity",
+        "rates cavity --method exact",
+        "describe cavity",
+        "check cavity --ref 14",
+        "qef cavity",
+        "sweep cavity --vary nbar=1,2 --order 1",
+    ],
+)
+def test_a_saved_result_carries_the_observables_constant(run, command, kind):
+    assert run(*command.split(), "--out", f"a.{kind}").status == 0
+    assert "c = -0.5" in Path(f"a.{kind}").read_text(encoding="utf-8")
+
+
+def test_a_models_name_stays_text_in_csv(run):
+    load_model("cavity").save(AWKWARD)
+    run("describe", AWKWARD, "--out", "a.csv")
+    assert next(csv.DictReader(Path("a.csv").read_text(encoding="utf-8").splitlines()))["value"] == f"'{AWKWARD}"
+
+
+def test_a_table_that_goes_to_a_file_is_not_printed_whole(run):
+    assert len(run("delta", 11, "--out", "a.csv").out.splitlines()) < 10
+
+
+COMMANDS = [
+    *("delta 9", "delta 900 --stop 3", "pairings 3", "pairings 3 --images", "pairings 9 --types", "permutations 0110"),
+    *(f"structure 7 {aspect}" for aspect in ("inversions", "extremes", "classes", "cd-index")),
+    *(
+        "cancel 5",
+        "formula 2",
+        "formula 8",
+        "formula 4 --domain time",
+        "check --list",
+        "check MODEL --ref 14 --ref 191",
+    ),
+    *("rates MODEL --order 200", "rates MODEL --method exact", "rates paper --method exact --order 8"),
+    *("rates cascade --method exact --symbol kappa_b --order 2", "qef MODEL", "qef MODEL --theta 0.1 --theta 9"),
+    *("tails MODEL --level 3", "describe MODEL", "sweep amplifier --vary epsilon=0.5,3 --order 2"),
+]
+
+
+@pytest.mark.slow
+def test_every_kind_of_latex_compiles(run):
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex")
+    load_model("cavity").save(AWKWARD)
+    for k, command in enumerate(COMMANDS):
+        arguments = [AWKWARD if word == "MODEL" else word for word in command.split()]
+        assert run(*arguments, "--out", f"saved{k}.tex").status == 0
+        if arguments[0] in ("cancel", "formula", "rates") and "8" not in arguments:
+            Path(f"printed{k}.tex").write_text(run(*arguments, "--latex").out, encoding="utf-8")
+    Path("report.tex").write_text(reproduce(".").report.table().latex(), encoding="utf-8")
+    inputs = "".join(f"\\input{{{path}}}\n\n" for path in sorted(Path().glob("*.tex")))
+    Path("all.ltx").write_text(
+        f"\\documentclass{{article}}\\usepackage{{amsmath}}\\begin{{document}}{inputs}\\end{{document}}"
+    )
+    outcome = subprocess.run(["pdflatex", "-interaction=nonstopmode", "all.ltx"], capture_output=True)
+    assert outcome.returncode == 0, outcome.stdout.decode(errors="replace").partition("\n! ")[2][:2000]
