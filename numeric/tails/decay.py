@@ -198,8 +198,10 @@ def _alpha(oscillator: Oscillator, C: Matrix, root: Matrix, inverse: Matrix) -> 
 
 
 def _modal_pair(oscillator: Oscillator, C: Matrix, basis: Eigenbasis) -> DecayPair:
-    poles, U, inverse = basis
-    return DecayPair(float(-poles.real.max()), (U @ adjoint(U)).real, _alpha(oscillator, C, U, inverse))
+    """Γ = Re UU*. UU* itself is complex if conjugate eigenvectors differ in length, and its α is then another."""
+    root = np.linalg.qr(np.hstack([basis.U.real, basis.U.imag]).T).R.T
+    inverse = scipy.linalg.solve_triangular(root, np.eye(len(root)), lower=True)
+    return DecayPair(float(-basis.poles.real.max()), root @ root.T, _alpha(oscillator, C, root, inverse))
 
 
 def _tightest_pair(oscillator: Oscillator, C: Matrix, Gamma: Matrix) -> tuple[DecayPair, float]:

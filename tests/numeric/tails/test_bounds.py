@@ -3,6 +3,7 @@ import math
 import numpy as np
 import pytest
 import scipy.integrate
+import scipy.linalg
 from systems import EXPECTED, HARD, build, case, random_system
 
 import numeric
@@ -113,3 +114,13 @@ def test_a_constant_cost_never_exceeds_its_mean():
     assert sharp_tail(oscillator, Pi, [1, 1.001]).values.tolist() == [0, -math.inf]
     zero = tail_bounds(oscillator, 0 * Pi, 1)
     assert zero.sharp.values[0] == zero.theorem5.values[0] == zero.theorem6.values[0] == -math.inf
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_best_pair_has_the_alpha_of_its_own_gamma(seed):
+    oscillator, Pi = random_system(seed, modes=2)
+    Pi = Pi @ Pi
+    for pair in numeric.Majorant(oscillator, Pi).pairs:
+        root, weight = (scipy.linalg.sqrtm(matrix) for matrix in (pair.Gamma, Pi))
+        seen, excited = weight @ root, np.linalg.solve(root, oscillator.covariance(0) @ weight)
+        assert pair.alpha == pytest.approx(np.linalg.norm(seen, 2) * np.linalg.norm(excited, 2), rel=1e-7)
