@@ -13,7 +13,8 @@ import numeric
 from numeric.kernels.arrays import Array
 from symbolic import CCRAlgebra, ThermalState, bilinear_commutator, commutator_matrix
 
-from .declaration import SYMBOLIC, Sides, claim
+from .declaration import SYMBOLIC, claim
+from .sides import Sides
 from .subject import Subject
 
 _F, _G = (sympy.Matrix(2, 2, sympy.symbols(f"{name}1:3(1:3)")) for name in "fg")
@@ -50,7 +51,8 @@ def _generic_vectors() -> tuple[Array, Array, Array]:
     "The commutator of two bilinear forms is the quadratic form (A4)",
     _GENERIC,
     (_ALGEBRA, "the formula"),
-    covers="A2 A3 A4 A6",
+    covers="A2 A3 A4",
+    steps="A6",
     uses="symbolic.bilinear_commutator",
 )
 def bilinear(_: Subject) -> Sides:
@@ -83,7 +85,8 @@ def _gaussian_vectors() -> tuple[ThermalState, Array, Array, Array]:
     "The covariance of two bilinear forms in a Gaussian state is (B1)",
     _THERMAL,
     (f"{_ALGEBRA}, without Wick's theorem", "the formula"),
-    covers="B1 B3 B4 B5",
+    covers="B1",
+    steps="B3 B4 B5",
     uses="symbolic.ThermalState.bilinear_covariance",
 )
 def covariance(_: Subject) -> Sides:
@@ -97,7 +100,7 @@ def covariance(_: Subject) -> Sides:
     "cov(aᵀFa, cᵀGc) = 2 Tr(S(F) cov(a, c) S(G) cov(a, c)ᵀ)",
     _THERMAL,
     (_ALGEBRA, "the formula"),
-    covers="101 B6",
+    steps="B6",
     uses="symbolic.ThermalState.covariance",
 )
 def quadratic_covariance(_: Subject) -> Sides:
@@ -112,7 +115,8 @@ def quadratic_covariance(_: Subject) -> Sides:
     "A cyclic integral over [0, t]^r grows at the rate ∫ F₁ ⋯ F_r dλ/(2π)",
     "numeric, for traces of r ≤ 4 random complex kernels",
     ("the slope between two horizons, on a time grid", "by quadrature"),
-    covers="145 C1 C2 C3 C4 C5 C6 C7",
+    covers="C1",
+    steps="145 C2 C3 C4 C5 C6 C7",
     uses="numeric.cyclic_integral",
 )
 def averaging(_: Subject) -> Sides:

@@ -1,6 +1,7 @@
 """Section 8: the classical complex diffusion."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.linalg
@@ -8,13 +9,14 @@ import scipy.optimize
 
 import numeric
 from numeric.kernels.arrays import Array
+from numeric.kernels.quadrature import graded_mesh
 
-from .declaration import MONTE_CARLO, NUMERIC, Sides, claim
+from .declaration import NUMERIC, Erratum, claim
+from .sides import Sides
 from .subject import Subject
 
 _PATHS = 40_000
 _STANDARD_ERRORS = 5.0
-_SAMPLED = f"{MONTE_CARLO}, with {_PATHS:,} seeded paths and the gap in standard errors"
 
 
 def _real_system(s: Subject) -> tuple[Array, Array]:
@@ -22,10 +24,16 @@ def _real_system(s: Subject) -> tuple[Array, Array]:
     return np.kron(np.eye(2), s.A), np.vstack([s.B, s.B @ s.oscillator.J]) / math.sqrt(2)
 
 
-def _sampled(samples: Array, expected: Array | float, size: float) -> Sides:
-    """The mean of the samples, against what it should be. Samples that are all zero round in units of `size`."""
-    error = samples.std(axis=0) / math.sqrt(len(samples))
-    return Sides(samples.mean(axis=0), expected, _STANDARD_ERRORS, error + 1e-12 * size)
+def _real_covariance(s: Subject) -> Array:
+    """The solution of (180)."""
+    A, B = _real_system(s)
+    return np.asarray(scipy.linalg.solve_continuous_lyapunov(s.t * A, -s.t * B @ B.T))
+
+
+def _complex(real: Array) -> Array:
+    """E ζζ* from the covariance of (ξ, η), by (173)."""
+    assembly = np.kron([1, 1j], np.eye(len(real) // 2))
+    return np.asarray(assembly @ real @ assembly.conj().T)
 
 
 @claim(
@@ -33,58 +41,74 @@ def _sampled(samples: Array, expected: Array | float, size: float) -> Sides:
     "The diffusion (178) has the invariant covariance ½[[P, −Θ], [Θ, P]]",
     NUMERIC,
     ("from its Lyapunov equation (180)", "the formula (174)"),
-    covers="174 176 177 178 180 181 182 183 184 185",
+    covers="174 178 180",
+    steps="176 177 181 182 183 184 185",
     uses="numeric.classical_covariance",
     general=True,
 )
 def invariant_covariance(s: Subject) -> Sides:
-    A, B = _real_system(s)
-    left = scipy.linalg.solve_continuous_lyapunov(s.t * A, -s.t * B @ B.T)
-    return Sides(left, numeric.classical_covariance(s.oscillator), s.steady_tolerance)
+    return Sides(_real_covariance(s), numeric.classical_covariance(s.oscillator), s.steady_tolerance)
 
 
 @claim(
     "(175)",
-    "P + iΘ has the eigenvalues of [[P, −Θ], [Θ, P]]",
+    "cov ζ = P + iΘ, which has the eigenvalues of [[P, −Θ], [Θ, P]]",
     NUMERIC,
-    ("of the complex matrix, each twice", "of the real one"),
-    covers="173",
+    ("from (173) and (174)", "the formula"),
+    covers="173 174",
     uses="numeric.classical_covariance",
     general=True,
 )
-def isospectral(s: Subject) -> Sides:
-    real = 2 * numeric.classical_covariance(s.oscillator)
-    return Sides(np.linalg.eigvalsh(s.S).repeat(2), np.linalg.eigvalsh(real), 1e-12)
+def isospectral(s: Subject) -> Iterator[Sides]:
+    real, routes = numeric.classical_covariance(s.oscillator), ("of the complex matrix, each twice", "of the real one")
+    yield Sides(_complex(real), s.S, 1e-14)
+    yield Sides(
+        np.linalg.eigvalsh(s.S).repeat(2), np.linalg.eigvalsh(2 * real), 1e-12, case="Eigenvalues", routes=routes
+    )
 
 
 @claim(
     "(179)",
     "E ζ(t)ζ(s)* = e^((t−s)A)(P + iΘ), the quantum covariance",
-    _SAMPLED,
-    ("simulated", "the formula"),
-    covers="186 187 188",
-    uses="numeric.simulate_classical",
+    "numeric, and Monte Carlo",
+    ("from the real system (178)", "the formula"),
+    covers="178 186",
+    steps="187 188",
+    uses="numeric.Oscillator.covariance numeric.simulate_classical",
     general=True,
 )
-def two_point(s: Subject) -> Sides:
+def two_point(s: Subject) -> Iterator[Sides]:
+    expected = s.oscillator.covariance(s.t)
+    yield Sides(
+        _complex(scipy.linalg.expm(s.t * _real_system(s)[0]) @ _real_covariance(s)), expected, s.steady_tolerance
+    )
+
     zeta = numeric.simulate_classical(s.oscillator, s.t, 3, paths=_PATHS, seed=1) @ s.vectors.T
-    expected = s.vectors @ s.oscillator.covariance(s.t) @ s.vectors.T
-    return _sampled(zeta[:, 3, :, None] * zeta[:, 2, None, :].conj(), expected, size=1)
+    samples = zeta[:, 3, :, None] * zeta[:, 2, None, :].conj()
+    yield Sides(
+        samples.mean(axis=0),
+        s.vectors @ expected @ s.vectors.T,
+        _STANDARD_ERRORS,
+        samples.std(axis=0) / math.sqrt(_PATHS) + 1e-12,
+        case=f"On {_PATHS:,} seeded paths, with the gap in standard errors",
+        routes=("simulated", "the formula"),
+    )
 
 
 @claim(
     "(190)",
     "var(ζ*Πζ) = ⟨Π, PΠP − ΘΠΘ⟩",
-    _SAMPLED,
-    ("simulated", "the formula"),
+    NUMERIC,
+    ("as a real quadratic form (189), from the solution of (180)", "the formula"),
     covers="189",
     uses="numeric.classical_variance",
     general=True,
 )
 def variance(s: Subject) -> Sides:
-    zeta = numeric.simulate_classical(s.oscillator, s.t, 1, paths=_PATHS, seed=2)[:, 1]
-    cost = np.einsum("ki,ki->k", zeta.conj(), zeta @ s.Pi).real
-    return _sampled((cost - np.vdot(s.Pi, s.P)) ** 2, numeric.classical_variance(*s.system), s.cost**2)
+    weighted = np.kron(np.eye(2), s.Pi) @ _real_covariance(s)
+    return Sides(
+        2 * np.trace(weighted @ weighted), numeric.classical_variance(*s.system), s.steady_tolerance, s.cost**2
+    )
 
 
 @claim(
@@ -108,14 +132,15 @@ def quantum_variance(s: Subject) -> Sides:
     ("from the Riccati equation of (178)", "the integral"),
     uses="numeric.classical_qef_rate numeric.classical_rates",
     general=True,
-    misprint="with the factor 1/(4π)",
+    erratum=Erratum(
+        "result",
+        "−1/(4π) ∫ ln det(I_n − θΠG(iλ)ΩG(iλ)*) dλ = 1/(4π) Σ θ^r/r ∫ Tr((ΠD(λ))^r) dλ",
+        "The rate comes out at half its value: ζ is complex, and has twice the degrees of freedom of a real process. "
+        "The first term then gives half the mean ⟨Π, P⟩ that section 8 itself derives. No theorem uses the formula.",
+    ),
 )
-def rate(s: Subject) -> Sides:
-    (A, B), ends = (
-        _real_system(s),
-        [numeric.classical_critical_theta(*s.system, negative=n).value for n in (False, True)],
-    )
-    theta = min(min(map(abs, ends)) / 2, s.theta)
+def rate(s: Subject) -> Iterator[Sides]:
+    (A, B), theta = _real_system(s), 5 * s.rate_theta
     # For E exp(θ∫xᵀΠx) ≈ exp(xᵀXx + rate·t): AᵀX + XA + 2XBBᵀX + θΠ = 0. Newton's method from zero finds the least X.
     X = np.zeros_like(A)
     for _ in range(8):
@@ -124,7 +149,11 @@ def rate(s: Subject) -> Sides:
             s.t * (A + feedback).T, s.t * (X @ feedback - np.kron(np.eye(2), theta * s.Pi))
         )
     right = numeric.classical_qef_rate(*s.system, theta).values[0]
-    return Sides(np.trace(B.T @ X @ B), right, 10 * s.steady_tolerance, theta * s.cost, printed=right / 2)
+    left, tolerance = np.trace(B.T @ X @ B), 10 * s.steady_tolerance
+    yield Sides(left, right, tolerance, theta * s.cost, printed=right / 2)
+    terms = numeric.classical_rates(s.oscillator, theta * s.Pi, 24).values
+    series, routes = sum(x / math.factorial(r) for r, x in enumerate(terms, start=1)), ("the same", "24 terms")
+    yield Sides(left, series, tolerance, theta * s.cost, case="The series", routes=routes)
 
 
 @claim(
@@ -134,7 +163,12 @@ def rate(s: Subject) -> Sides:
     ("from the real transfer function of (178)", "the formula"),
     uses="numeric.Oscillator.spectral_density",
     general=True,
-    misprint="½GΩG*, in the sentence after (191)",
+    erratum=Erratum(
+        "result",
+        "“so that ½G(iλ)ΩG(iλ)* is the spectral density of the process ζ in (176)”",
+        "The density comes out at half its value, as Ω² = 2Ω cancels the ½ of (176). It is the same factor as in "
+        "(191).",
+    ),
 )
 def spectral_density(s: Subject) -> Sides:
     (A, B), frequency = _real_system(s), 0.8 / s.t
@@ -149,14 +183,16 @@ def spectral_density(s: Subject) -> Sides:
     NUMERIC,
     ("where the moment blows up", "from the largest singular value over frequency"),
     uses="numeric.classical_critical_theta",
+    general=True,
 )
 def finite_range(s: Subject) -> Sides:
-    root = scipy.linalg.sqrtm(s.Pi)
+    def bound(frequency: Array) -> Array:
+        gain = s.root @ s.oscillator.transfer_function(frequency) @ s.oscillator.Omega
+        return np.asarray(2 / np.linalg.norm(gain, 2, axis=(-2, -1)) ** 2)
 
-    def bound(frequency: Array) -> float:
-        return (
-            2 / float(np.linalg.norm(root @ s.oscillator.transfer_function(frequency[0]) @ s.oscillator.Omega, 2)) ** 2
-        )
-
-    least = scipy.optimize.minimize(bound, min(np.linspace(-8, 8, 81)[:, None], key=bound), method="Powell", tol=1e-12)
-    return Sides(numeric.classical_critical_theta(*s.system).value, least.fun, 1e-9)
+    points = graded_mesh(s.oscillator.poles).nodes().points
+    grid = np.sort(np.append(points, -points))
+    for _ in range(8):
+        best = int(np.clip(bound(grid).argmin(), 1, len(grid) - 2))
+        grid = np.linspace(grid[best - 1], grid[best + 1], 21)
+    return Sides(numeric.classical_critical_theta(*s.system).value, bound(grid).min(), 10 * s.steady_tolerance)

@@ -1,18 +1,21 @@
 """Section 6, the integrals: Theorems 3 and 4, and the spectral density."""
 
+from collections.abc import Iterator
 from functools import reduce
+from typing import NamedTuple
 
 import numpy as np
 import scipy.integrate
 
 import combinat
 import numeric
+import symbolic
 from numeric.grid import midpoints
-from numeric.kernels.arrays import Array
+from numeric.kernels.arrays import Array, adjoint
+from numeric.kernels.quadrature import graded_mesh
 
-from ..systems import paper
-from ..systems.system import System
-from .declaration import NUMERIC, Sides, claim
+from .declaration import NUMERIC, Erratum, claim
+from .sides import Sides
 from .subject import GRID_STEPS, Subject, limit
 
 
@@ -27,21 +30,25 @@ def _word_integrals(s: Subject, words: list[str]) -> Array:
     return limit(np.array(results))
 
 
+def _evaluated(s: Subject, formula: symbolic.Formula) -> float:
+    """(117) as `cumulant_formula` writes it. A lone term's weight is in the prefactor."""
+    weights = list(formula.terms.values()) if len(formula.terms) > 1 else [1]
+    integrals = _word_integrals(s, [f"0{gamma}1" for gamma in formula.terms])
+    return float(formula.prefactor * np.dot(weights, integrals).real)
+
+
 @claim(
     "Theorem 3",
     "K_r(φ(t)) = 2^(r−1) Σ Δ × an r-fold integral of a word in S and its transpose",
     "numeric, for r ≤ 5",
     ("by doubling the horizon, with no Δ", "(117) on time grids, extrapolated"),
-    covers="111 117",
+    covers="111 115 117",
     uses="numeric.cumulant_rates symbolic.cumulant_formula",
     general=True,
 )
 def finite_horizon(s: Subject) -> Sides:
-    orders, sums = np.arange(2, 6), []
-    for r in orders.tolist():
-        words = [f"0{combinat.pattern_at(r, index)}1" for index in range(2 ** (r - 2))]
-        sums.append(2 ** (r - 1) * combinat.delta_table(r, dtype=np.int64) @ _word_integrals(s, words))
-    left = s.cumulants(5, s.t)[1:]
+    orders, left = np.arange(2, 6), s.cumulants(5, s.t)[1:]
+    sums = [_evaluated(s, symbolic.cumulant_formula(r, "time")) for r in orders.tolist()]
     return Sides(left, sums, 1e-7, np.maximum(abs(left), (s.t * s.cost) ** orders))
 
 
@@ -54,22 +61,25 @@ def finite_horizon(s: Subject) -> Sides:
     general=True,
 )
 def third_cumulant(s: Subject) -> Sides:
-    return Sides(s.cumulants(3, s.t)[2], 8 * _word_integrals(s, ["001", "011"]), 1e-7, (s.t * s.cost) ** 3)
+    merged = _evaluated(s, symbolic.cumulant_formula(3, "time", merge=True))
+    return Sides(s.cumulants(3, s.t)[2], [*8 * _word_integrals(s, ["001", "011"]), merged], 1e-7, (s.t * s.cost) ** 3)
 
 
 @claim(
     "(143)",
-    "The Fourier transform of S is D = GΩG*",
+    "The Fourier transform of S is D = GΩG*, and that of S^[1] is D(−λ)ᵀ",
     NUMERIC,
     ("(142), integrated over each half-line", "the factorisation"),
-    covers="142",
+    covers="10 111 142",
     uses="numeric.Oscillator.spectral_density",
     general=True,
 )
-def factorisation(s: Subject) -> Sides:
+def factorisation(s: Subject) -> Iterator[Sides]:
     frequencies = np.array([-0.7, 0.2, 1.9]) / s.t
-    half = np.linalg.solve(1j * frequencies[:, None, None] * np.eye(s.n) - s.A, s.S)
-    return Sides(half + half.conj().swapaxes(1, 2), s.oscillator.spectral_density(frequencies), 1e-10, abs(half).max())
+    for gamma, start in enumerate([s.S, s.S.T]):  # S^[γ](τ) is e^(τA) times this, for τ ≥ 0
+        half = np.linalg.solve(1j * frequencies[:, None, None] * np.eye(s.n) - s.A, start)
+        density = s.oscillator.spectral_density(frequencies, gamma)
+        yield Sides(half + adjoint(half), density, 1e-10, abs(half).max(), case="For S^[1]" * gamma)
 
 
 @claim(
@@ -79,39 +89,73 @@ def factorisation(s: Subject) -> Sides:
     ("the resolvent", "by quadrature"),
     uses="numeric.Oscillator.transfer_function",
     general=True,
-    misprint="with e^(−tA) in the integral",
+    erratum=Erratum(
+        "misprint",
+        "G(s) := ∫₀^∞ e^(−st) e^(−tA) B dt = (sI_n − A)⁻¹B",
+        "The sign of tA is wrong. The resolvent beside it is right, and is the one that is used.",
+    ),
 )
-def transfer_function(s: Subject) -> Sides:
+def transfer_function(s: Subject) -> Iterator[Sides]:
     point, times = (9 + 2j) / s.t, np.linspace(0, 6 * s.t, 2**11 + 1)
     right, printed = (
         scipy.integrate.romb(np.exp(-point * times)[:, None, None] * s.oscillator.propagator(t), times[1], axis=0) @ s.B
         for t in (times, -times)
     )
-    return Sides(np.linalg.solve(point * np.eye(s.n) - s.A, s.B), right, 1e-9, printed=printed)
+    yield Sides(np.linalg.solve(point * np.eye(s.n) - s.A, s.B), right, 1e-9, printed=printed)
+    resolvent, G = np.linalg.solve(1j * point.imag * np.eye(s.n) - s.A, s.B), s.oscillator.transfer_function(point.imag)
+    yield Sides(resolvent, G, 1e-10, case="On the imaginary axis", routes=("the resolvent", "from the Schur form"))
+
+
+class _Sum(NamedTuple):
+    """(146) for each order from 2, and the size of its terms, which cancel near the vacuum."""
+
+    values: Array
+    sizes: Array
+
+
+def _as_printed(s: Subject, order: int) -> _Sum:
+    """(146) word by word, in ΠD and ΠD^[1], over all λ."""
+    nodes = graded_mesh(s.oscillator.poles).nodes()
+    frequencies, weights = np.append(nodes.points, -nodes.points), np.tile((nodes.jacobians * nodes.weights).ravel(), 2)
+    letters = [s.Pi @ s.oscillator.spectral_density(frequencies, gamma) for gamma in (0, 1)]
+    norms, heads, rows = np.linalg.norm(letters, axis=(2, 3)).max(axis=0), letters[:1], []
+    for r in range(2, order + 1):
+        heads = heads if r == 2 else [head @ letter for head in heads for letter in letters]
+        integrals = [weights @ np.einsum("kij,kji->k", head, letters[1]).real for head in heads]
+        delta = 2 ** (r - 2) / np.pi * combinat.delta_table(r, dtype=np.int64)
+        rows.append((delta @ integrals, delta.sum() * weights @ norms**r))
+    return _Sum(*np.array(rows).T)
 
 
 @claim(
     "Theorem 4",
     "K_r(φ(t))/t tends to 2^(r−2)/π Σ Δ ∫ Tr(a word in D and D^[1]) dλ",
     "numeric, for r ≤ 6",
-    ("the slope of K_r between two long horizons", "the sum over γ"),
-    uses="numeric.cumulant_rates",
+    ("the slope of K_r between two long horizons", "(146) as printed, by quadrature"),
+    covers="111 115 146",
+    uses="numeric.cumulant_rates numeric.Oscillator.spectral_density combinat.delta_table",
     general=True,
 )
 def rates(s: Subject) -> Sides:
     near, far = (numeric.cumulant_rates(*s.system, 6, horizon=k * s.long) for k in (1, 2))
-    right, tolerance = numeric.cumulant_rates(*s.system, 6, "delta-sum"), 1e-7
-    size = np.maximum(abs(right.values), (near.errors + 2 * far.errors + right.errors) / tolerance)
-    return Sides(2 * far.values - near.values, right.values, tolerance, size)
+    right, tolerance = _as_printed(s, 6), 1e-7
+    errors = (near.errors + 2 * far.errors)[1:] + s.steady_tolerance / 100 * right.sizes
+    return Sides((2 * far.values - near.values)[1:], right.values, tolerance, abs(right.values) + errors / tolerance)
 
 
 @claim(
     "(146)",
     "The same rates, against rational arithmetic",
-    "numeric, for r ≤ 8",
-    ("exact residues of a determinant's series", "the sum over γ, by quadrature"),
-    uses="symbolic.exact_rates",
+    "numeric, for r ≤ 8, or r ≤ 3 past two modes",
+    ("exact residues of a determinant's series", "by quadrature"),
+    covers="115",
+    uses="symbolic.exact_rates numeric.cumulant_rates",
+    general=True,
 )
-def exact_rates(s: Subject) -> Sides:
-    exact = np.array(System(**paper.MATRICES).exact_rates(8).values, dtype=float)
-    return Sides(exact, numeric.cumulant_rates(*s.system, 8, "delta-sum").values, 1e-12, exact)
+def exact_rates(s: Subject) -> Iterator[Sides]:
+    order, tolerance = 8 if s.n <= 4 else 3, 1e-12
+    exact = np.array(s.model.exact_rates(order).values, dtype=float)
+    for method in ("delta-sum", "recurrence"):
+        found = numeric.cumulant_rates(*s.system, order, method)
+        case = "By the recurrence" * (method == "recurrence")
+        yield Sides(exact, found.values, tolerance, abs(exact) + found.errors / tolerance, case=case)

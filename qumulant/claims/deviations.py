@@ -1,6 +1,8 @@
 """Section 7: the bounds on the functional and on the tails."""
 
 import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
 
 import numpy as np
 import scipy.integrate
@@ -13,21 +15,25 @@ from _qumulant.errors import InputError
 from numeric.kernels.arrays import Array
 from numeric.kernels.quadrature import graded_mesh, integrate_function
 
-from .declaration import NUMERIC, SYMBOLIC, Sides, claim
-from .subject import Subject
+from ..systems import paper
+from ..systems.system import System
+from .declaration import NUMERIC, SYMBOLIC, claim
+from .sides import Sides
+from .subject import Subject, hot_cavity
 
 _SLACK = 1e-9
 
 
-def _majorant(s: Subject) -> numeric.Majorant:
-    if not s.Pi.any():
-        raise InputError("Theorems 5 and 6 say nothing when Pi is zero.")
-    return numeric.Majorant(*s.system)
+def _and_tight(bound: Callable[[Subject], Sides], s: Subject) -> Iterator[Sides]:
+    """An inequality on the model, and then where it is all but attained."""
+    yield bound(s)
+    yield replace(bound(hot_cavity()), tight=1e-4, case="In a cavity with a million photons, where it is nearly tight")
 
 
-def _power_integral(s: Subject, majorant: numeric.Majorant, r: int) -> float:
-    """∫ F^r dλ/(2π)."""
-    integral = integrate_function(lambda points: majorant.F(points) ** r, graded_mesh(s.oscillator.poles), 1e-7, 200)
+def _power_integral(s: Subject, r: int) -> float:
+    """∫ F^r dλ/(2π). F has a peak at 0, as narrow as the slowest decay."""
+    mesh = graded_mesh(np.append(s.oscillator.poles, s.oscillator.poles[0].real))
+    integral = integrate_function(lambda points: s.majorant.F(points) ** r, mesh, 1e-7, 200)
     return float(integral.estimate.unscaled(math.pi).values[0])
 
 
@@ -35,28 +41,41 @@ def _power_integral(s: Subject, majorant: numeric.Majorant, r: int) -> float:
     "(147)",
     "Cramér's inequality: ln Prob(φ ≥ ε) ≤ ln Ξ_θ − θε for every θ ≥ 0",
     "numeric, for q² + p² in a thermal state",
-    ("from the geometric distribution", "the least over a grid of θ"),
-    uses="numeric.sharp_tail",
+    ("from the geometric distribution", "the bound at its best θ"),
+    uses="numeric.gaussian_qef numeric.sharp_tail numeric.qef_rate",
 )
-def cramer(_: Subject) -> Sides:
-    quanta, theta = np.array([2, 5, 20]), np.linspace(0, 0.34, 100)
-    moments = numeric.gaussian_qef([[1.5, 0.5j], [-0.5j, 1.5]], np.eye(2), theta).values
-    return Sides(-quanta * math.log(2), (moments - np.outer(2 * quanta + 1, theta)).min(axis=1), _SLACK, at_most=True)
+def cramer(_: Subject) -> Iterator[Sides]:
+    def at_least(quanta: Array) -> Sides:
+        theta = np.log(2 * quanta / (quanta + 1)) / 2
+        moments = numeric.gaussian_qef([[1.5, 0.5j], [-0.5j, 1.5]], np.eye(2), theta).values
+        return Sides(
+            -quanta * math.log(2), moments - theta * (2 * quanta + 1), _SLACK, quanta * math.log(2), at_most=True
+        )
+
+    yield at_least(np.array([2, 5, 20]))
+    yield replace(at_least(np.array([20_000])), tight=1e-3, case="At 20,000 quanta, where it is nearly tight")
+
+    amplifier = numeric.Oscillator([[0, 0.5], [0.5, 0]], np.eye(2)), np.eye(2)
+    sharp, routes = numeric.sharp_tail(*amplifier, 3), ("the least of Υ(θ) − θε on a grid", "the sharp exponent")
+    theta = sharp.theta[0] * np.linspace(0.5, 1.1, 13)
+    least = (numeric.qef_rate(*amplifier, theta).values - 3 * theta).min()
+    yield Sides(least, sharp.values[0], 1e-10, case="For an amplifier over long times", routes=routes)
 
 
 @claim(
     "(149)",
     "N(τ) = ‖√Π S(τ) √Π‖ is even, and is the same for S^[1]",
     NUMERIC,
-    ("at −τ, and transposed, with a matrix square root", "N(τ)"),
+    ("at −τ, and transposed, in the closed system", "N(τ)"),
     covers="148 152",
     uses="numeric.covariance_norm",
+    general=True,
 )
 def even_norm(s: Subject) -> Sides:
-    root, lags = scipy.linalg.sqrtm(s.Pi), s.t * np.array([0.5, 2, 7])
-    backward = root @ s.oscillator.covariance(-lags) @ root
-    left = [np.linalg.norm(matrices, 2, axis=(1, 2)) for matrices in (backward, backward.swapaxes(1, 2))]
-    return Sides(left, [numeric.covariance_norm(*s.system, lags)] * 2, 1e-12)
+    backward = s.root @ s.dilation.covariance(s.S)[0] @ s.root
+    left = [np.linalg.norm(matrices, 2, axis=(1, 2)) for matrices in (backward, backward.mT)]
+    right = numeric.covariance_norm(*s.system, s.marks)
+    return Sides(left, [right] * 2, s.dilation_tolerance + s.steady_tolerance, s.cost)
 
 
 @claim(
@@ -64,16 +83,21 @@ def even_norm(s: Subject) -> Sides:
     "ln Ξ_θ(t)/t ≤ −n/(4π) ∫ ln(1 − 2θF(λ)) dλ",
     "numeric, at three θ and three horizons",
     ("the functional", "the bound"),
-    covers="150 151 155",
-    uses="numeric.Majorant",
+    covers="148 150 151",
+    steps="155",
+    uses="numeric.Majorant numeric.Majorant.qef_bound",
     general=True,
 )
-def functional_bound(s: Subject) -> Sides:
-    majorant = _majorant(s)
-    theta = majorant.theta_limit * np.array([0.1, 0.6, 0.99])
-    left = [numeric.qef_rate(*s.system, theta, horizon=t).values for t in (s.t, s.long / 20, None)]
-    bound = majorant.qef_bound(theta).values
-    return Sides(left, [bound] * 3, _SLACK, bound, at_most=True, remark=" ".join(majorant.notes))
+def functional_bound(s: Subject) -> Iterator[Sides]:
+    def bound(s: Subject) -> Sides:
+        theta = s.majorant.theta_limit * np.array([0.1, 0.6, 0.99])
+        left = [numeric.qef_rate(*s.system, theta, horizon=t).values for t in (s.t, s.long / 20, None)]
+        right = s.majorant.qef_bound(theta).values
+        return Sides(left, [right] * 3, _SLACK, right, at_most=True, remark=" ".join(s.majorant.notes))
+
+    yield from _and_tight(bound, s)
+    hot, routes = hot_cavity(), ("θ*", "the end of the range (150)")
+    yield Sides(numeric.critical_theta(*hot.system).value, hot.majorant.theta_limit, 1e-5, case="There", routes=routes)
 
 
 @claim(
@@ -81,17 +105,25 @@ def functional_bound(s: Subject) -> Sides:
     "K_r(φ(t))/t ≤ (r − 1)! 2^(r−2) n/π ∫ F^r dλ",
     "numeric, for r = 2, 3, 4",
     ("the cumulants", "the bound"),
-    covers="153",
+    steps="153",
     uses="numeric.Majorant.F",
+    general=True,
 )
-def cumulant_bound(s: Subject) -> Sides:
-    majorant = _majorant(s)
-    bounds = [math.factorial(r - 1) * 2 ** (r - 1) * s.n * _power_integral(s, majorant, r) for r in (2, 3, 4)]
-    return Sides(s.cumulants(4, s.long)[1:] / s.long, bounds, _SLACK, bounds, at_most=True)
+def cumulant_bound(s: Subject) -> Iterator[Sides]:
+    def bound(s: Subject) -> Sides:
+        right = [math.factorial(r - 1) * 2 ** (r - 1) * s.n * _power_integral(s, r) for r in (2, 3, 4)]
+        left = [numeric.cumulant_rates(*s.system, 4, horizon=t).values[1:] for t in (s.t, None)]
+        return Sides(left, [right] * 2, 1e-7, right, at_most=True)
+
+    return _and_tight(bound, s)
 
 
 def _levels(s: Subject) -> Array:
-    return np.asarray(min(pair.threshold for pair in _majorant(s).pairs) * np.array([1.5, 4]))
+    return np.asarray(min(pair.threshold for pair in s.majorant.pairs) * np.array([1.5, 4]))
+
+
+def _pair(s: Subject) -> numeric.DecayPair:
+    return numeric.best_pair(*s.system, _levels(s)[0])
 
 
 @claim(
@@ -99,13 +131,16 @@ def _levels(s: Subject) -> Array:
     "The tail bound of Theorem 5 is no lower than the limit of (147)",
     NUMERIC,
     ("the sharp exponent", "the bound"),
-    uses="numeric.theorem5_tail numeric.sharp_tail numeric.tail_bounds",
+    uses="numeric.tail_bounds",
     general=True,
 )
-def tail_bound(s: Subject) -> Sides:
-    levels = _levels(s)
-    bound = numeric.theorem5_tail(*s.system, levels).values
-    return Sides(numeric.sharp_tail(*s.system, levels).values, bound, _SLACK, abs(bound), at_most=True)
+def tail_bound(s: Subject) -> Iterator[Sides]:
+    def bound(s: Subject) -> Sides:
+        found = numeric.tail_bounds(*s.system, _levels(s))
+        assert found.theorem5
+        return Sides(found.sharp.values, found.theorem5.values, _SLACK, abs(found.theorem5.values), at_most=True)
+
+    return _and_tight(bound, s)
 
 
 @claim(
@@ -113,23 +148,34 @@ def tail_bound(s: Subject) -> Sides:
     "The best θ in (156) solves (157)",
     NUMERIC,
     ("by direct minimisation", "the equation's root"),
+    covers="156",
     uses="numeric.theorem5_tail",
+    general=True,
 )
 def optimal_theta(s: Subject) -> Sides:
-    majorant = _majorant(s)
-    level, end = 2 * majorant.threshold, majorant.theta_limit
+    level, end = 2 * s.majorant.threshold, s.majorant.theta_limit
     best = scipy.optimize.minimize_scalar(
-        lambda x: float(majorant.qef_bound(x * end).values[0] - x * end * level),
-        bounds=(0, 0.999),
+        lambda x: float(s.majorant.qef_bound(x * end).values[0] / (end * level) - x),
+        bounds=(0, 1 - 1e-9),
         options={"xatol": 1e-10},
     )
-    return Sides(best.x * end, numeric.theorem5_tail(*s.system, level).theta[0], 1e-6)
+    found = numeric.theorem5_tail(*s.system, level)
+    return Sides([best.x * end, best.fun * end], [found.theta[0], found.values[0] / level], 1e-6)
 
 
-@claim("(158)", "∫ F dλ/(2π) = ‖√Π (P + iΘ) √Π‖", NUMERIC, ("by quadrature", "the norm"), uses="numeric.Majorant.F")
+@claim(
+    "(158)",
+    "∫ F dλ/(2π) = ‖√Π (P + iΘ) √Π‖",
+    NUMERIC,
+    ("by quadrature", "the norm"),
+    uses="numeric.Majorant.F numeric.Majorant.threshold",
+    general=True,
+)
 def inversion(s: Subject) -> Sides:
-    root = scipy.linalg.sqrtm(s.Pi)
-    return Sides(_power_integral(s, _majorant(s), 1), np.linalg.norm(root @ s.S @ root, 2), 1e-7)
+    if s.majorant.notes:
+        raise InputError("N(τ) is too long or too large to resolve, and only an upper estimate of it is known.")
+    norm = np.linalg.norm(s.root @ s.S @ s.root, 2)
+    return Sides([_power_integral(s, 1), s.majorant.threshold / s.n], norm, 1e-7 + s.steady_tolerance)
 
 
 @claim(
@@ -137,14 +183,21 @@ def inversion(s: Subject) -> Sides:
     "The tail is at most (nμ/4)(2 − nα/ε − ε/(nα)), for any pair (μ, Γ)",
     "numeric, for the best pairs found",
     ("the bound of Theorem 5", "this bound"),
-    covers="160",
+    covers="159 160",
     uses="numeric.theorem6_tail numeric.best_pair",
     general=True,
 )
-def envelope_bound(s: Subject) -> Sides:
-    levels = _levels(s)
-    bound = numeric.theorem6_tail(*s.system, levels).values
-    return Sides(numeric.theorem5_tail(*s.system, levels).values, bound, 1e-7, abs(bound), at_most=True)
+def envelope_bound(s: Subject) -> Iterator[Sides]:
+    def bound(s: Subject) -> Sides:
+        levels = _levels(s)
+        right = numeric.theorem6_tail(*s.system, levels).values
+        return Sides(numeric.theorem5_tail(*s.system, levels).values, right, 1e-7, abs(right), at_most=True)
+
+    yield from _and_tight(bound, s)
+    pair = _pair(s)
+    root = np.linalg.cholesky(pair.Gamma)
+    alpha = np.linalg.norm(s.root @ root, 2) * np.linalg.norm(np.linalg.solve(root, s.S @ s.root), 2)
+    yield Sides(alpha, pair.alpha, 1e-7, case="α of the best pair", routes=("(160) as printed", "the pair's own"))
 
 
 @claim(
@@ -152,10 +205,12 @@ def envelope_bound(s: Subject) -> Sides:
     "That bound is the least of (n/2)(μ − √(μ² − 4θαμ)) − θε",
     NUMERIC,
     ("by direct minimisation", "(159)"),
+    steps="170",
     uses="numeric.DecayPair.bound",
+    general=True,
 )
 def closed_form(s: Subject) -> Sides:
-    pair = numeric.eigenvector_pair(*s.system)
+    pair = _pair(s)
     level, end = 2 * pair.threshold, pair.mu / (4 * pair.alpha)
     best = scipy.optimize.minimize_scalar(
         lambda x: s.n / 2 * pair.mu * (1 - math.sqrt(1 - x)) - x * end * level, bounds=(0, 1), options={"xatol": 1e-10}
@@ -168,30 +223,42 @@ def closed_form(s: Subject) -> Sides:
     "A pair that satisfies (161) has ‖Γ^(−1/2) e^(τA) √Γ‖ ≤ e^(−μτ)",
     "numeric, at 50 lags",
     ("the norm", "the exponential"),
-    covers="161 162",
-    uses="numeric.decay_pair numeric.eigenvector_pair",
+    covers="161",
+    steps="162",
+    uses="numeric.best_pair numeric.decay_pair",
+    general=True,
 )
-def contraction(s: Subject) -> Sides:
-    pair, lags = numeric.eigenvector_pair(*s.system), np.linspace(0.1, 10, 50)
-    root = scipy.linalg.sqrtm(pair.Gamma)
-    norms = np.linalg.norm(np.linalg.solve(root, s.oscillator.propagator(lags) @ root), 2, axis=(1, 2))
-    return Sides(norms, np.exp(-pair.mu * lags), _SLACK, at_most=True)
+def contraction(s: Subject) -> Iterator[Sides]:
+    def bound(s: Subject, pair: numeric.DecayPair) -> Sides:
+        lags, root = np.geomspace(0.01, 10, 50) / pair.mu, np.linalg.cholesky(pair.Gamma)
+        norms = np.linalg.norm(np.linalg.solve(root, s.oscillator.propagator(lags) @ root), 2, axis=(1, 2))
+        return Sides(norms, np.exp(-pair.mu * lags), 10 * s.steady_tolerance, np.exp(-pair.mu * lags), at_most=True)
+
+    yield bound(s, _pair(s))
+    example = Subject(System(**paper.MATRICES))
+    modal = numeric.eigenvector_pair(*example.system)
+    attained = bound(example, numeric.decay_pair(*example.system, modal.mu, modal.Gamma))
+    yield replace(attained, tight=_SLACK, case="For the pair of the paper's example, where it is tight")
 
 
 @claim(
     "(165)",
     "N(τ) ≤ α e^(−μ|τ|)",
-    "numeric, at 101 lags",
+    "numeric, at 100 lags",
     ("N", "the envelope"),
-    covers="164",
-    uses="numeric.best_pair",
+    covers="160",
+    steps="164",
+    uses="numeric.best_pair numeric.covariance_norm",
     general=True,
 )
-def envelope(s: Subject) -> Sides:
-    pair = numeric.best_pair(*s.system, _levels(s)[0])
-    lags = np.linspace(-5, 5, 101) / pair.mu
-    bound = pair.alpha * np.exp(-pair.mu * abs(lags))
-    return Sides(numeric.covariance_norm(*s.system, lags), bound, s.steady_tolerance, bound, at_most=True)
+def envelope(s: Subject) -> Iterator[Sides]:
+    def bound(s: Subject) -> Sides:
+        pair = _pair(s)
+        lags = np.linspace(-5, 5, 100) / pair.mu
+        right = pair.alpha * np.exp(-pair.mu * abs(lags))
+        return Sides(numeric.covariance_norm(*s.system, lags), right, s.steady_tolerance, right, at_most=True)
+
+    return _and_tight(bound, s)
 
 
 @claim(
@@ -200,7 +267,7 @@ def envelope(s: Subject) -> Sides:
 def envelope_transform(_: Subject) -> Sides:
     alpha, mu, frequency, tau = sympy.symbols("alpha mu lambda tau", positive=True)
     transform = sympy.laplace_transform(2 * alpha * sympy.cos(frequency * tau), tau, mu, noconds=True)
-    return Sides(transform, 2 * alpha * mu / (frequency**2 + mu**2))
+    return Sides([transform, transform.subs(frequency, 0)], [2 * alpha * mu / (frequency**2 + mu**2), 2 * alpha / mu])
 
 
 @claim(
@@ -208,7 +275,7 @@ def envelope_transform(_: Subject) -> Sides:
     "−∫ ln(1 − 2θF) dλ = 2π(μ − √(μ² − 4θαμ)) for that F, with the derivative (168)",
     NUMERIC,
     ("by quadrature", "the formulas"),
-    covers="168 170",
+    covers="168",
 )
 def envelope_integrals(_: Subject) -> Sides:
     alpha, mu, theta = 1.7, 0.6, 0.07

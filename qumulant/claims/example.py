@@ -8,13 +8,15 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 import scipy.optimize
 
 import numeric
-from numeric.kernels.arrays import Array
+from numeric.kernels.arrays import Array, adjoint
 
 from ..systems import paper
-from .declaration import NUMERIC, Claim, Sides, claim
+from .declaration import NUMERIC, Claim, claim
+from .sides import Sides
 from .subject import Subject
 
 _HALF_DIGIT = 5e-5
@@ -89,7 +91,7 @@ variance_rate = _printed_number("variance rate", "The rate of the variance", "nu
 threshold = _printed_number("θ₀", "The threshold θ₀", "numeric.quartic_terms")
 decay = _printed_number("μ", "The decay rate μ", "numeric.eigenvector_pair")
 matrix_gamma = _printed_number("Γ", "The matrix Γ = UU*", "numeric.eigenvector_pair")
-constant = _printed_number("α", "The constant α", "numeric.eigenvector_pair qumulant.figures.theorem6_curve")
+constant = _printed_number("α", "The constant α", "numeric.eigenvector_pair")
 
 
 @claim(
@@ -125,15 +127,37 @@ def jointly(_: Subject) -> Sides:
 
 @claim(
     "§9 quartic approximation",
-    "The quartic approximation is within 1% of Υ for θ up to θ*/10; Υ is infinite past θ*, which is about θ₀/4",
-    NUMERIC,
-    ("unity", "the approximation over Υ at θ*/10"),
-    uses="numeric.critical_theta numeric.qef_rate",
-    misprint="it is reasonable for θ within θ₀, as the higher terms are negligible there; taken at θ₀/2",
+    "The quartic approximation is reasonable “for the range of small values of θ”",
+    "numeric, at θ₀/100 and θ₀/1,000, as (110) asks for θ ≪ θ₀",
+    ("Υ", "the approximation (109)"),
+    uses="numeric.qef_rate numeric.qef_series",
 )
 def quartic_range(s: Subject) -> Sides:
-    critical, theta0 = numeric.critical_theta(*s.system).value, numeric.quartic_terms(*s.system).theta0
-    theta = [critical / 10, theta0 / 2, 0.999 * critical]
-    near, printed, last = numeric.qef_series(*s.system, theta) / numeric.qef_rate(*s.system, theta).values
-    remark = f"θ* = {critical:.7g} and θ₀ = {theta0:.4g}. At 0.999 θ* the approximation is {1 - last:.0%} too low."
-    return Sides(1, near, 0.01, printed=printed, remark=remark)
+    shares = np.array([1e-2, 1e-3])
+    theta = numeric.quartic_terms(*s.system).theta0 * shares
+    rate, quartic = numeric.qef_rate(*s.system, theta).values, numeric.qef_series(*s.system, theta)
+    remark = "The gap is in units of (θ/θ₀)²Υ. The approximation is low by {:.1e} and by {:.1e} of Υ."
+    return Sides(rate, quartic, 10, rate * shares**2, remark=remark.format(*1 - quartic / rate))
+
+
+@claim(
+    "§9 critical θ*",
+    "On the example, Υ is infinite past θ*, which is about θ₀/4",
+    NUMERIC,
+    ("where the moment blows up", "the largest eigenvalue of 2θΦ tanhc 2θH at θ*, over frequency"),
+    uses="numeric.critical_theta",
+    own=True,
+)
+def blow_up(s: Subject) -> Sides:
+    critical, theta0 = numeric.critical_theta(*s.system), numeric.quartic_terms(*s.system).theta0
+    frequencies = np.append(np.linspace(0, 10, 200), critical.frequency or 0)
+    F = np.sqrt(2 * critical.value) * s.root @ s.oscillator.transfer_function(frequencies)
+    spectrum, U = np.linalg.eigh(1j * F @ s.oscillator.J @ adjoint(F))
+    tanhc = U * (np.sinc(1j * spectrum / np.pi).real / np.cosh(spectrum))[:, None] @ adjoint(U)
+    theta = 0.999 * critical.value
+    shortfall = 1 - numeric.qef_series(*s.system, theta)[0] / numeric.qef_rate(*s.system, theta).values[0]
+    remark = (
+        f"θ* = {critical.value:.7g} is {critical.value / theta0:.2f} θ₀. At 0.999 θ* the quartic approximation is "
+        f"{shortfall:.0%} too low. The paper does not discuss θ*, and claims the approximation only for small θ."
+    )
+    return Sides(1, np.linalg.eigvals(F @ adjoint(F) @ tanhc).real.max(), 1e-9, remark=remark)

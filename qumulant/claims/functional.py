@@ -1,6 +1,8 @@
 """Section 4: the functional, its series and lower bounds, Lemma 2 and Theorem 1."""
 
 import math
+from collections.abc import Iterator
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -13,12 +15,14 @@ from numeric.kernels.arrays import Array
 from symbolic import cumulant_polynomial
 
 from ..systems.system import System
-from .declaration import NUMERIC, Sides, claim
+from .declaration import NUMERIC, Erratum, claim
 from .fock import Fock
-from .subject import Subject, limit
+from .sides import Sides
+from .subject import Subject, limit, vacuum_cavity
 
 _GRID = "on time grids, extrapolated"
 _DOUBLING = "by doubling the horizon"
+_THERMAL, _WEIGHT = np.array([[0.8, 0.5j], [-0.5j, 0.8]]), np.array([[1.0, 0.4], [0.4, 0.5]])  # 0.3 quanta
 
 
 @claim(
@@ -29,12 +33,20 @@ _DOUBLING = "by doubling the horizon"
     covers="50",
     uses="numeric.qef_rate numeric.gaussian_qef",
     general=True,
-    misprint="with no θ in the last exponent",
+    erratum=Erratum(
+        "misprint",
+        "Ξ_θ(t) := E e^(θφ(t)) = E e^(∫₀ᵗ X(s)ᵀΠX(s) ds)",
+        "θ is dropped from the last exponent. The definition beside it is right, and is the one that is used.",
+    ),
 )
-def functional(s: Subject) -> Sides:
+def functional(s: Subject) -> Iterator[Sides]:
     values = np.array([numeric.gaussian_qef(g.S, g.weight, [s.theta, 1]).values for g in s.grids])
     printed = limit(values[:, 1]) if np.isfinite(values).all() else np.inf
-    return Sides(s.log_functional(s.theta, s.t), limit(values[:, 0]), 1e-8, s.theta * s.t * s.cost, printed=printed)
+    yield Sides(s.log_functional(s.theta, s.t), limit(values[:, 0]), 1e-8, s.theta * s.t * s.cost, printed=printed)
+    space, routes = Fock(1, 80), ("in a Fock space of 80 levels", "the Gaussian formula")
+    moment = space.thermal([0.3]) @ space.exponential(space.X, _WEIGHT, 0.15).diagonal()
+    right = numeric.gaussian_qef(_THERMAL, _WEIGHT, 0.15).values[0]
+    yield Sides(np.log(moment), right, 1e-10, case="For one thermal mode at one instant", routes=routes)
 
 
 @claim(
@@ -56,33 +68,41 @@ def first_order(s: Subject) -> Sides:
     "(56)",
     "The second moments follow the Lyapunov equation from any state",
     NUMERIC,
-    ("E φ(t) from that differential equation", "from the solution by (27)"),
-    covers="55",
+    ("P(t) − P(0) of the closed system", "the equation, integrated"),
+    covers="54 55",
     uses="numeric.mean_cost",
     general=True,
 )
-def second_moments(s: Subject) -> Sides:
-    return Sides(s.evolved(s.t).cost, numeric.mean_cost(*s.system, s.t, mean=s.mean, P0=s.P0), 1e-9, s.t * s.cost)
+def second_moments(s: Subject) -> Iterator[Sides]:
+    means, integral, time = s.dilation.initial @ s.mean, s.dilation.integral, s.marks[-1]
+    change = (s.history[-1, -1] - s.history[0, 0]).real + np.outer(means[-1], means[-1]) - np.outer(s.mean, s.mean)
+    yield Sides(change, s.A @ integral + integral @ s.A.T + time * s.B @ s.B.T, s.dilation_tolerance, s.P0.max())
+    cost, routes = numeric.mean_cost(*s.system, time, mean=s.mean, P0=s.P0), ("in the closed system", "by (27)")
+    yield Sides(np.vdot(s.Pi, integral), cost, s.dilation_tolerance, time * s.cost, case="E φ(t)", routes=routes)
 
 
-def _bounds_and_logarithms(s: Subject) -> tuple[Array, Array]:
-    theta = s.theta * np.array([0.01, 0.3, 1])
-    bounds = np.array([numeric.qef_lower_bounds(*s.system, value, s.t) for value in theta])
-    return bounds.T, s.t * numeric.qef_rate(*s.system, theta, horizon=s.t).values
+def _lower_bound(s: Subject, name: str, theta: Array) -> Sides:
+    """(57) less 1, or (58), against the functional. The margin is in units of the first order in θ."""
+    bounds = np.array([getattr(numeric.qef_lower_bounds(*s.system, value, s.t), name) for value in theta])
+    logarithms = s.t * numeric.qef_rate(*s.system, theta, horizon=s.t).values
+    left, right = (bounds - 1, np.expm1(logarithms)) if name == "linear" else (bounds, logarithms)
+    return Sides(left, right, 1e-9, theta * s.t * s.cost, at_most=True)
 
 
 @claim(
     "(57)", "1 + θ E φ(t) ≤ Ξ_θ(t)", NUMERIC, ("the bound", _DOUBLING), uses="numeric.qef_lower_bounds", general=True
 )
-def linear_bound(s: Subject) -> Sides:
-    (linear, _), logarithms = _bounds_and_logarithms(s)
-    return Sides(linear, np.exp(logarithms), 1e-9, at_most=True)
+def linear_bound(s: Subject) -> Iterator[Sides]:
+    yield _lower_bound(s, "linear", s.theta * np.array([0.3, 1]))
+    small = _lower_bound(s, "linear", s.theta * np.array([1e-4]))
+    yield replace(small, tight=1e-4 * s.n**2, case="At a small θ, where it is nearly tight")
 
 
 @claim("(58)", "θ E φ(t) ≤ ln Ξ_θ(t)", NUMERIC, ("the bound", _DOUBLING), uses="numeric.qef_lower_bounds", general=True)
-def jensen_bound(s: Subject) -> Sides:
-    (_, jensen), logarithms = _bounds_and_logarithms(s)
-    return Sides(jensen, logarithms, 1e-9, s.theta * s.t * s.cost, at_most=True)
+def jensen_bound(s: Subject) -> Iterator[Sides]:
+    yield _lower_bound(s, "jensen", s.theta * np.array([0.3, 1]))
+    constant = _lower_bound(vacuum_cavity(), "jensen", np.array([0.7]))
+    yield replace(constant, tight=1e-9, case="In a cavity's vacuum, where it is tight")
 
 
 @claim("(59)", "The weight θ^k/k! is greatest at k = ⌊θ⌋", "exact, for 40 values of θ", ("by search", "the floor"))
@@ -97,13 +117,15 @@ def poisson_weights(_: Subject) -> Sides:
     "ln Ξ_θ(t) = Σ θ^r K_r(φ(t))/r!",
     "numeric, to order 24",
     ("from a determinant", "from the cumulants' recurrence"),
-    uses="numeric.qef_series",
+    uses="numeric.cumulant_rates numeric.qef_rate numeric.qef_series",
     general=True,
 )
-def cumulant_series(s: Subject) -> Sides:
+def cumulant_series(s: Subject) -> Iterator[Sides]:
     scaled = s.t * numeric.cumulant_rates(s.oscillator, s.theta * s.Pi, 24, horizon=s.t).values
     series = sum(float(value) / math.factorial(r) for r, value in enumerate(scaled, start=1))
-    return Sides(s.log_functional(s.theta, s.t), series, 1e-8, s.theta * s.t * s.cost)
+    yield Sides(s.log_functional(s.theta, s.t), series, 1e-8, s.theta * s.t * s.cost)
+    rate, cut = numeric.qef_rate(*s.system, s.rate_theta).values, numeric.qef_series(*s.system, s.rate_theta, 24)
+    yield Sides(rate, cut, 1e-10, s.rate_theta * s.cost, case="In the limit of long times")
 
 
 @claim(
@@ -133,7 +155,8 @@ def _commutator(grid: numeric.TimeGrid, form: Array) -> Array:
     "[φ(t), ℧_t(α, β)] = i ℧_t(Γ_t(α, β))",
     "numeric, on a time grid, for random α and β",
     ("the commutator of quadratic forms", "Γ_t of (66)–(67)"),
-    covers="63 64 65 66 67 68 69 70 71 72 73 74",
+    covers="63 65 66 67",
+    steps="64 68 69 70 71 72 73 74",
     uses="numeric.TimeGrid.gamma numeric.TimeGrid.matrix",
     general=True,
 )
@@ -154,11 +177,11 @@ def history_operator(s: Subject) -> Sides:
     uses="numeric.modified_covariance",
 )
 def modified_expectation(_: Subject) -> Sides:
-    space, Pi, theta = Fock(1, 80), np.array([[1.0, 0.4], [0.4, 0.5]]), 0.15
+    space, Pi, theta = Fock(1, 80), _WEIGHT, 0.15
     half = space.exponential(space.X, Pi, theta / 2)
     state = half @ np.diag(space.thermal([0.3])) @ half
     moments = np.einsum("ab,jbc,kca->jk", state, space.X, space.X, optimize=True) / state.trace()
-    return Sides(moments, numeric.modified_covariance([[0.8, 0.5j], [-0.5j, 0.8]], Pi, theta), 1e-10)
+    return Sides(moments, numeric.modified_covariance(_THERMAL, Pi, theta), 1e-10)
 
 
 def _growth(s: Subject, theta: float, t: float, grids: list[numeric.TimeGrid]) -> Sides:
@@ -176,7 +199,8 @@ def _growth(s: Subject, theta: float, t: float, grids: list[numeric.TimeGrid]) -
     "∂_t ln Ξ_θ(t) = θ E_(θ,t)(ψ(t) + Υ_θ(t))",
     NUMERIC,
     (f"a difference quotient {_DOUBLING}", f"from (76) and (78)–(81) {_GRID}"),
-    covers="78 79 88 92",
+    covers="76 78",
+    steps="88 92",
     uses="numeric.TimeGrid.growth_terms numeric.TimeGrid.memory",
     general=True,
 )
@@ -189,7 +213,8 @@ def growth(s: Subject) -> Sides:
     "The same, where Υ_θ matters: an amplifier at half its threshold, with θ = 0.1 and t = 3",
     NUMERIC,
     (f"a difference quotient {_DOUBLING}", f"from (76) and (78)–(81) {_GRID}"),
-    uses="numeric.TimeGrid.growth_terms",
+    covers="76 78 79 80 81",
+    uses="numeric.TimeGrid.growth_terms numeric.TimeGrid.memory",
 )
 def growth_with_memory(_: Subject) -> Sides:
     s = Subject(System(R=[[0, 0.5], [0.5, 0]], M=np.eye(2), Pi=np.eye(2)))
@@ -199,23 +224,34 @@ def growth_with_memory(_: Subject) -> Sides:
 @claim(
     "(81)",
     "f(z) = (sin z − z)/z² = i g(iz), for g(z) = Σ z^(2k−1)/(2k + 1)! of (86)",
-    "symbolic, to degree 11",
+    "symbolic, to degree 11, and numeric",
     ("Taylor's series", "from g"),
-    covers="83 86",
+    covers="78 79 80 85 86",
     uses="numeric.TimeGrid.memory",
+    general=True,
 )
-def entire_functions(_: Subject) -> Sides:
+def entire_functions(s: Subject) -> Iterator[Sides]:
     z = sympy.Symbol("z")
     g = sum((sympy.I * z) ** (2 * k - 1) / sympy.factorial(2 * k + 1) for k in range(1, 7))
-    return Sides(((sympy.sin(z) - z) / z**2).series(z, 0, 12).removeO(), sympy.expand(sympy.I * g))
+    yield Sides(((sympy.sin(z) - z) / z**2).series(z, 0, 12).removeO(), sympy.expand(sympy.I * g))
+
+    grid, terms = s.grids[0], []
+    theta = 0.5 / float(np.linalg.norm(grid.weight @ grid.S.imag, 2) or 1)  # so large that several powers count
+    term = np.kron(np.diag(np.eye(len(grid.S) // s.n)[-1]), s.Pi)
+    for k in range(1, 12):
+        term = -((theta / 2) ** 2) * _commutator(grid, _commutator(grid, term)) / (2 * k * (2 * k + 1))
+        terms.append(term)
+    routes = ("from the commutators of (85)", "from f and Γ_t by (79)")
+    yield Sides(sum(terms), grid.memory(theta), 1e-11, abs(s.Pi).max(), case="Υ_θ on a time grid", routes=routes)
 
 
 @claim(
     "(82)",
     "The derivative of e^(θφ) is θ e^(θφ/2) sinhc(θ ad_φ/2)(ψ) e^(θφ/2)",
     "numeric, for random symmetric 5 × 5 matrices",
-    ("the exponential's Fréchet derivative", "the series (84)–(85)"),
-    covers="84 85 87",
+    ("the exponential's Fréchet derivative", "the series (83)"),
+    covers="83",
+    steps="84 87",
 )
 def magnus(_: Subject) -> Sides:
     phi, psi = (matrix + matrix.T for matrix in np.random.default_rng(3).standard_normal((2, 5, 5)))
@@ -232,8 +268,9 @@ def magnus(_: Subject) -> Sides:
     "[φ(t), ψ(t)] = i ℧_t(α, 0) for α(σ) = −8ΠΛ(t − σ)Π",
     "numeric, on a time grid",
     ("the commutator of quadratic forms", "the formula (80)"),
-    covers="80 89 90",
-    uses="numeric.TimeGrid.memory",
+    covers="80",
+    steps="89 90",
+    uses="numeric.commutator numeric.TimeGrid.matrix",
     general=True,
 )
 def first_commutator(s: Subject) -> Sides:

@@ -1,7 +1,8 @@
 """Section 6, the combinatorics: pairings, cycles, Δ, and the cancellation."""
 
 import math
-from collections import Counter
+from collections import Counter, defaultdict
+from collections.abc import Iterator
 from functools import reduce
 from itertools import pairwise, permutations
 from operator import mul
@@ -11,11 +12,13 @@ import numpy as np
 import sympy
 
 import combinat
+import numeric
 import symbolic
 
 from ..listings import cycles_text
 from ..systems import paper
-from .declaration import EXACT, Sides, claim
+from .declaration import EXACT, claim
+from .sides import Sides
 from .subject import Subject
 
 
@@ -33,13 +36,15 @@ def _squeezed_state() -> tuple[symbolic.ThermalState, sympy.Matrix]:
     "(115)",
     "Δ counts the permutations with each inversion pattern",
     "exact, for r ≤ 9",
-    ("by enumeration", "by the recurrence"),
+    ("by enumeration", "by the two recurrences"),
     covers="113 114",
     uses="combinat.delta combinat.delta_table combinat.delta_table_from_permutations combinat.inversion_indicator",
 )
 def coefficients(_: Subject) -> Sides:
-    routes = (combinat.delta_table_from_permutations, combinat.delta_table)
-    return Sides(*(np.concatenate([route(r) for r in range(2, 10)]) for route in routes))  # type: ignore[arg-type]
+    counted = [value for r in range(2, 10) for value in combinat.delta_table_from_permutations(r)]
+    tables = [value for r in range(2, 10) for value in combinat.delta_table(r)]
+    entries = [combinat.delta(combinat.pattern_at(r, index)) for r in range(2, 10) for index in range(2 ** (r - 2))]
+    return Sides([counted] * 2, [tables, entries])
 
 
 @claim(
@@ -62,12 +67,14 @@ def coefficient_sum(_: Subject) -> Sides:
     covers="118",
     uses="combinat.regular_pairings combinat.count_pairings",
 )
-def regular_permutations(_: Subject) -> Sides:
+def regular_permutations(_: Subject) -> Iterator[Sides]:
     def is_regular(kappa: tuple[int, ...]) -> bool:
         return all(j < k for j, k in [*pairwise(kappa[::2]), *zip(kappa[::2], kappa[1::2], strict=True)])
 
-    counts = [sum(map(is_regular, permutations(range(2 * r)))) for r in range(1, 5)]
-    return Sides(counts, [combinat.count_pairings(r) for r in range(1, 5)])
+    found = [list(filter(is_regular, permutations(range(1, 2 * r + 1)))) for r in range(1, 5)]
+    yield Sides(list(map(len, found)), [combinat.count_pairings(r) for r in range(1, 5)])
+    routes = ("by that test", "generated")
+    yield Sides(found[-1], list(combinat.regular_pairings(4)), case="The permutations themselves", routes=routes)
 
 
 @claim(
@@ -100,7 +107,7 @@ def wick(_: Subject) -> Sides:
     uses="combinat.image",
 )
 def ordered_images(_: Subject) -> Sides:
-    images = [nu for r in range(1, 6) for nu in combinat.image_multiplicities(r)]
+    images = [combinat.image(kappa) for r in range(1, 6) for kappa in combinat.regular_pairings(r)]
     pairs = [sorted(map(sorted, zip(nu[::2], nu[1::2], strict=True)), key=min) for nu in images]
     return Sides(np.concatenate(images), np.concatenate([np.ravel(pair) for pair in pairs]))
 
@@ -138,7 +145,7 @@ def table_2(_: Subject) -> Sides:
     "The fourth and fifth images are monocyclic, with a total multiplicity of 8",
     EXACT,
     ("connected graphs among the pairings of each image", "the caption, with Table 2"),
-    uses="combinat.pairing_graph qumulant.figures.cycle_diagrams",
+    uses="combinat.pairing_graph",
 )
 def figure_1(_: Subject) -> Sides:
     connected = [
@@ -153,7 +160,8 @@ def figure_1(_: Subject) -> Sides:
     "E φ^r is a sum over images of products of cycle integrals",
     "symbolic, for a constant S of two modes and r ≤ 4",
     ("by the operator algebra", "from the pairings"),
-    covers="121 122 126 127 128 129 130 131",
+    covers="128",
+    steps="121 122 126 127 129 130 131",
     uses="symbolic.cost_moment symbolic.cycle_symbol combinat.cycle_inversions",
 )
 def moments(_: Subject) -> Sides:
@@ -174,6 +182,7 @@ def moments(_: Subject) -> Sides:
     "The cancellation: only monocyclic images contribute to a cumulant",
     "symbolic, for r ≤ 7",
     ("the moments (132) put into (62)", "2^(r−1) Σ Δ × cycle integral"),
+    covers="62 115 132",
     uses="symbolic.cancellation",
 )
 def cancellation(_: Subject) -> Sides:
@@ -186,14 +195,20 @@ def cancellation(_: Subject) -> Sides:
     "Each of the (r − 1)! cycles comes from 2^(r−1) regular permutations",
     "exact, for r ≤ 6",
     ("by enumeration", "the power of two"),
-    covers="134 135 136 137",
+    steps="134 135 136 137",
     uses="combinat.monocyclic_pairings combinat.pairings_with_cycle",
 )
-def pairings_of_a_cycle(_: Subject) -> Sides:
-    orders = range(2, 7)
-    counts = Counter(combinat.cycles(combinat.image(kappa)) for r in orders for kappa in combinat.regular_pairings(r))
+def pairings_of_a_cycle(_: Subject) -> Iterator[Sides]:
+    orders, found = range(2, 7), defaultdict(set)
+    for kappa in (kappa for r in orders for kappa in combinat.regular_pairings(r)):
+        found[combinat.cycles(combinat.image(kappa))].add(kappa)
     full_cycles = [(1, *rest) for r in orders for rest in permutations(range(2, r + 1))]
-    return Sides([counts[(cycle,)] for cycle in full_cycles], [2 ** (len(cycle) - 1) for cycle in full_cycles])
+    yield Sides([len(found[cycle,]) for cycle in full_cycles], [2 ** (len(cycle) - 1) for cycle in full_cycles])
+    built = [kappa for cycle in full_cycles for kappa in combinat.pairings_with_cycle(cycle)]
+    listed = [kappa for r in orders for kappa in combinat.monocyclic_pairings(r)]
+    enumerated = [kappa for cycle in full_cycles for kappa in found[cycle,]]
+    left, *right = (sorted(map(str, pairings)) for pairings in (enumerated, built, listed))
+    yield Sides([left] * 2, right, case="The pairings themselves", routes=("by enumeration", "generated"))
 
 
 @claim(
@@ -201,9 +216,17 @@ def pairings_of_a_cycle(_: Subject) -> Sides:
     "A cumulant is 2^(r−1) Σ Δ × the trace of a word",
     "symbolic, for a constant S of two modes and r ≤ 5",
     ("by the operator algebra, without Wick's theorem", "the sum over γ"),
-    covers="140",
+    covers="115 140",
     uses="symbolic.ThermalState.cumulants symbolic.ThermalState.delta_formula numeric.gaussian_cumulants",
 )
-def weights(_: Subject) -> Sides:
+def weights(_: Subject) -> Iterator[Sides]:
     state, Pi = _squeezed_state()
-    return Sides(state.cumulants(Pi, 5)[1:], [state.delta_formula(Pi, r) for r in range(2, 6)])
+    cumulants = state.cumulants(Pi, 5)
+    yield Sides(cumulants[1:], [state.delta_formula(Pi, r) for r in range(2, 6)])
+
+    occupations = dict(zip(sympy.symbols("n1 n2"), (0.25, 1.5), strict=True))
+    S = [[complex(entry.expression().subs(occupations)) for entry in row] for row in state.covariance(state.X, state.X)]
+    left = [float(value.subs(occupations)) for value in cumulants]
+    right = [numeric.gaussian_cumulants(S, Pi, 5, method).values for method in ("delta-sum", "recurrence")]
+    routes = ("by the operator algebra", "by the sum and by the recurrence")
+    yield Sides([left] * 2, right, 1e-11, np.abs(left), case="In doubles", routes=routes)

@@ -3,9 +3,12 @@
 import numpy as np
 
 import numeric
+from _qumulant.errors import InputError
 from numeric.kernels.arrays import Array
+from numeric.results import DEFAULT_RTOL
 
-from .declaration import NUMERIC, Sides, claim
+from .declaration import NUMERIC, claim
+from .sides import Sides
 from .subject import Subject, limit
 
 
@@ -14,7 +17,8 @@ from .subject import Subject, limit
     "E φ(t) = ⟨Π, P⟩t, and var φ(t) is the single integral (95)",
     NUMERIC,
     ("from (99)–(101) on time grids, extrapolated", "the formulas"),
-    covers="94 95 99 100 102 103",
+    covers="94 95 99 100 101 102",
+    steps="103",
     uses="numeric.cost_variance",
     general=True,
 )
@@ -34,7 +38,8 @@ def _variance_terms(s: Subject, Q: Array) -> float:
     "The variance rate is 4⟨Π, T⟩ = 4⟨Q, PΠP + ΘΠΘ⟩",
     NUMERIC,
     ("an integral over frequency", "the Lyapunov equations (97) and (98)"),
-    covers="97 98 104 105 106 107",
+    covers="97 98",
+    steps="104 105 106 107",
     uses="numeric.quartic_terms",
     general=True,
 )
@@ -82,10 +87,14 @@ def quartic_rate(s: Subject) -> Sides:
     "At θ₀ = ⟨Π, P⟩/(2⟨Π, T⟩) the quartic term equals the quadratic one",
     NUMERIC,
     ("2κ₁/κ₂ from integrals over frequency", "the formula"),
-    uses="numeric.quartic_terms",
+    uses="numeric.quartic_terms numeric.QuarticTerms.theta0",
+    general=True,
 )
 def threshold(s: Subject) -> Sides:
-    mean, variance = numeric.cumulant_rates(*s.system, 2).values
-    return Sides(
-        2 * mean / variance, np.vdot(s.Pi, s.P) / (2 * np.vdot(s.Pi, numeric.quartic_terms(*s.system).T)), 1e-11
-    )
+    rates, terms = numeric.cumulant_rates(*s.system, 2), numeric.quartic_terms(*s.system)
+    if not rates.values.all():
+        raise InputError("θ₀ says nothing where the mean or the variance is zero.")
+    mean, variance = rates.values
+    cancellation = s.steady_tolerance * _variance_terms(s, terms.Q) / variance
+    tolerance = min(cancellation, 2 * DEFAULT_RTOL) + 2 * (rates.errors / abs(rates.values)).sum()
+    return Sides(2 * mean / variance, terms.theta0, float(tolerance))

@@ -1,5 +1,8 @@
 """Section 3: covariances and quasi-characteristic functions, from a Gaussian state that is not the invariant one."""
 
+from collections.abc import Iterator
+from dataclasses import replace
+
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
@@ -7,20 +10,23 @@ from numpy.typing import ArrayLike
 import numeric
 from numeric.kernels.arrays import Array
 
-from .declaration import NUMERIC, Sides, claim
-from .subject import Subject
+from .declaration import NUMERIC, Erratum, claim
+from .sides import Sides
+from .subject import Subject, vacuum_cavity
 
 _TOLERANCE = 1e-9
-_ODE = "from the moments' differential equations"
+_DILATION = "from the oscillator and a discretised field as one closed system"
 
 
 def _qcf(s: Subject, times: ArrayLike, vectors: ArrayLike) -> complex:
     return numeric.characteristic_function(s.oscillator, times, vectors, mean=s.mean, P0=s.P0)
 
 
-def _two_point(s: Subject, later: float, earlier: float) -> Array:
-    """cov(X(later), X(earlier)), which follows the drift in its first time."""
-    return np.asarray(s.evolved(later - earlier).propagator @ s.evolved(earlier).covariance)
+def _closed_qcf(s: Subject, marks: list[int], vectors: Array) -> complex:
+    """Σ v_kᵀX(t_k) is a combination of X(0) and the field's modes, and so is Gaussian."""
+    mean = np.einsum("ki,kij,j", vectors, s.dilation.initial[marks], s.mean)
+    variance = np.einsum("ji,jkil,kl", vectors, s.history[np.ix_(marks, marks)], vectors)
+    return complex(np.exp(1j * mean - variance / 2))
 
 
 def _damping(s: Subject, time: float, u: Array) -> float:
@@ -45,15 +51,16 @@ def gramian(s: Subject) -> Sides:
     "Lemma 1",
     "Φ(t, u) = Φ(s, e^((t−s)Aᵀ)u) exp(−½ uᵀΣ(t − s)u)",
     NUMERIC,
-    (_ODE, "the functional equation"),
-    covers="26 29 33 34 35 36",
-    uses="numeric.characteristic_function",
+    (_DILATION, "the functional equation"),
+    covers="26 27 29",
+    steps="33 34 35 36",
+    uses="numeric.characteristic_function numeric.gramian",
     general=True,
 )
 def one_point(s: Subject) -> Sides:
-    (mean, covariance, _, _), E = s.evolved(1.5 * s.t), s.oscillator.propagator(s.t)
-    left = [np.exp(1j * u @ mean - u @ covariance.real @ u / 2) for u in s.vectors]
-    return Sides(left, [_qcf(s, s.t / 2, u @ E) * _damping(s, s.t, u) for u in s.vectors], _TOLERANCE)
+    earlier, lag = s.marks[2], s.marks[6] - s.marks[2]
+    right = [_qcf(s, earlier, u @ s.oscillator.propagator(lag)) * _damping(s, lag, u) for u in s.vectors]
+    return Sides([_closed_qcf(s, [6], u[None]) for u in s.vectors], right, s.dilation_tolerance)
 
 
 @claim(
@@ -73,17 +80,15 @@ def one_point_limit(s: Subject) -> Sides:
     "(40)",
     "Φ_N = Φ(0, Σ e^(t_k Aᵀ)v_k) exp(−½ Σ v_jᵀC(t_j, t_k)v_k)",
     "numeric, for N = 3",
-    (_ODE, "the formula, with C of (39)"),
-    covers="38 39",
+    (_DILATION, "the formula, with C of (39)"),
+    covers="39",
+    steps="38",
     uses="numeric.characteristic_function",
     general=True,
 )
 def multi_point(s: Subject) -> Sides:
-    times, v = s.t * np.array([0.3, 1.0, 1.6]), s.vectors
-    mean = sum(v[k] @ s.evolved(times[k]).mean for k in range(3))
-    pairs = [(j, k) for j in range(3) for k in range(j + 1)]
-    variance = sum((1 + (j > k)) * v[j] @ _two_point(s, times[j], times[k]).real @ v[k] for j, k in pairs)
-    return Sides(np.exp(1j * mean - variance / 2), _qcf(s, times, v), _TOLERANCE)
+    marks = [1, 4, 6]
+    return Sides(_closed_qcf(s, marks, s.vectors), _qcf(s, s.marks[marks], s.vectors), s.dilation_tolerance)
 
 
 @claim(
@@ -93,7 +98,12 @@ def multi_point(s: Subject) -> Sides:
     ("three points", "two points"),
     uses="numeric.characteristic_function",
     general=True,
-    misprint="v₁, …, v_(N−1), v_(N−1) + v_N, which is one vector too many; with the last two both at t_(N−1)",
+    erratum=Erratum(
+        "misprint",
+        "Φ_(N−1)(t₁, …, t_(N−1); v₁, …, v_(N−1), v_(N−1) + v_N)",
+        "One subscript is off by one. (42), which follows from it, is printed correctly.",
+        reading="That is N vectors for N − 1 times, so the last two are both read as at t_(N−1).",
+    ),
 )
 def merged_times(s: Subject) -> Sides:
     times, (u, v, w) = [s.t / 2, s.t, s.t], s.vectors
@@ -130,15 +140,7 @@ def multi_point_limit(s: Subject) -> Sides:
     return Sides(_qcf(s, times, s.vectors), np.exp(-v @ V @ v / 2), s.steady_tolerance)
 
 
-@claim(
-    "(45)",
-    "S = V + iΛ is a positive semi-definite kernel",
-    "numeric, at four times",
-    ("−z*(iΛ)z at each eigenvector z", "z*Vz"),
-    uses="numeric.Oscillator.covariance",
-    general=True,
-)
-def positive_kernel(s: Subject) -> Sides:
+def _positivity(s: Subject) -> Sides:
     S = numeric.multipoint_covariance(s.oscillator, s.t * np.array([0, 0.4, 1.1, 2.5]))
     z = np.linalg.eigh(S).eigenvectors
     left, right = (np.einsum("ik,ij,jk->k", z.conj(), part, z).real for part in (-1j * S.imag, S.real))
@@ -146,44 +148,72 @@ def positive_kernel(s: Subject) -> Sides:
 
 
 @claim(
+    "(45)",
+    "S = V + iΛ is a positive semi-definite kernel",
+    "numeric, at four times",
+    ("−z*(iΛ)z at each eigenvector z", "z*Vz"),
+    covers="44 46 102",
+    uses="numeric.Oscillator.covariance",
+    general=True,
+)
+def positive_kernel(s: Subject) -> Iterator[Sides]:
+    yield _positivity(s)
+    yield replace(_positivity(vacuum_cavity()), tight=_TOLERANCE, case="In a cavity's vacuum, where it is tight")
+    kernel, routes = s.oscillator.covariance(s.marks[:, None] - s.marks), (_DILATION, "(44) and (46)")
+    tolerance = s.dilation_tolerance + s.steady_tolerance
+    yield Sides(s.dilation.covariance(s.S), kernel, tolerance, case="S is the steady covariance", routes=routes)
+
+
+def _commutator_size(s: Subject) -> float:
+    """Θ, or the rounding of a hot state's covariances, whose difference it is."""
+    return float(max(abs(s.Theta).max(), 1e-12 * s.P0.max() / s.dilation_tolerance))
+
+
+@claim(
     "(47)",
     "[X(s), X(t)ᵀ] = 2iΛ(s − t) in any state",
     NUMERIC,
-    (_ODE, "Λ of (46)"),
-    covers="32 46",
+    (_DILATION, "Λ of (46)"),
+    covers="46",
+    steps="32",
     uses="numeric.commutator",
     general=True,
 )
 def commutator(s: Subject) -> Sides:
-    forward = _two_point(s, 1.5 * s.t, 0.5 * s.t)
-    difference = forward - forward.conj()
-    return Sides([difference, -difference.T], 2j * numeric.commutator(s.oscillator, [s.t, -s.t]), _TOLERANCE)
+    right = 2j * numeric.commutator(s.oscillator, s.marks[:, None] - s.marks)
+    return Sides(s.history - s.history.transpose(1, 0, 3, 2), right, s.dilation_tolerance, _commutator_size(s))
 
 
 @claim(
     "(48)",
     "cov(X(t), X(s)) = e^((t−s)A) cov(X(s))",
     NUMERIC,
-    (_ODE, "the formula"),
-    covers="30",
+    (_DILATION, "the formula"),
+    steps="30 31",
     uses="numeric.transient_covariance",
     general=True,
 )
 def two_point(s: Subject) -> Sides:
-    right = numeric.transient_covariance(s.oscillator, 2 * s.t, s.t, P0=s.P0)
-    return Sides(_two_point(s, 2 * s.t, s.t), right, _TOLERANCE)
+    pairs = [(8, 4), (3, 2), (1, 6)]
+    right = [numeric.transient_covariance(s.oscillator, s.marks[j], s.marks[k], P0=s.P0) for j, k in pairs]
+    return Sides([s.history[pair] for pair in pairs], right, s.dilation_tolerance)
 
 
 @claim(
     "(49)",
     "cov(X(s)) = e^(sA) Re cov(X(0)) e^(sAᵀ) + Σ(s) + iΘ",
     NUMERIC,
-    (_ODE, "the formula"),
+    (_DILATION, "the formula"),
     uses="numeric.transient_covariance",
     general=True,
-    misprint="without Re, so that the imaginary part is counted twice",
+    erratum=Erratum(
+        "result",
+        "cov(X(s)) = e^(sA) cov(X(0)) e^(sAᵀ) + Σ(s) + iΘ",
+        "cov is complex by (48), so the imaginary part is counted twice: at s = 0 it comes out as 2Θ. The real part "
+        "is right, and no theorem uses the formula.",
+    ),
 )
 def one_point_covariance(s: Subject) -> Sides:
     E, right = scipy.linalg.expm(s.t * s.A), numeric.transient_covariance(s.oscillator, s.t, P0=s.P0)
     printed = E @ (s.P0 + 1j * s.Theta) @ E.T + numeric.gramian(s.oscillator, s.t) + 1j * s.Theta
-    return Sides(s.evolved(s.t).covariance, right, _TOLERANCE, printed=printed)
+    return Sides(s.history[4, 4], right, s.dilation_tolerance, printed=printed)

@@ -1,29 +1,19 @@
 """The oscillator on which claims are tried, with times, values of θ and vectors that suit its scales."""
 
 from functools import cached_property
-from typing import Any, NamedTuple
 
 import numpy as np
-import scipy.integrate
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.errors import LimitError
+from _qumulant.errors import InputError, LimitError
 from numeric.forms.horizon import MAX_VARIABLES, propagation_error
-from numeric.kernels.arrays import Array, deviations
+from numeric.kernels.arrays import EPSILON, Array, deviations
 
 from ..systems.system import System
+from .dilation import MARKS, Dilation, dilate
 
 GRID_STEPS = (4, 8, 16, 32)
-
-
-class Evolved(NamedTuple):
-    """E X, cov X, e^(tA) and E φ at one time."""
-
-    mean: Array
-    covariance: Array
-    propagator: Array
-    cost: float
 
 
 class Subject:
@@ -34,7 +24,7 @@ class Subject:
     """
 
     def __init__(self, model: System) -> None:
-        self.oscillator, self.Pi = model.oscillator, model.Pi
+        self.model, self.oscillator, self.Pi = model, model.oscillator, model.Pi
         if self.oscillator.n > MAX_VARIABLES:
             raise LimitError(
                 f"the claims need finite horizons, which stop at {MAX_VARIABLES // 2} modes; {model.name} has "
@@ -51,6 +41,7 @@ class Subject:
         self.S = self.P + 1j * self.Theta
 
         self.t = 1.5 / float(np.linalg.norm(self.A, 2))
+        self.marks = np.linspace(0, 2 * self.t, MARKS + 1)
         self.long = 60 / float(-self.oscillator.poles[0].real)
         self.cost = float(np.linalg.norm(self.Pi, 2) * np.linalg.norm(self.S, 2)) or 1.0  # a bound on N(τ)
         self.theta = 0.2 / (self.t * self.cost)
@@ -67,30 +58,43 @@ class Subject:
         """The first two arguments of most functions of `numeric`."""
         return self.oscillator, self.Pi
 
-    def evolved(self, time: float) -> Evolved:
-        """The moments at a time up to 3t, from `mean` and `P0`, by the moments' own equations."""
-        state, n = self._solution(time / self.t), self.n
-        unit = float(np.sqrt(self.P0.max()))
-        covariance, propagator = state[n:-1].reshape(2, n, n)
-        return Evolved(
-            state[:n].real * unit, covariance * unit**2, propagator.real, state[-1].real * self.t * self.cost
-        )
+    @cached_property
+    def dilation(self) -> Dilation:
+        """The closed system from `mean` and `P0`, at the times `marks`."""
+        return dilate(self.oscillator, self.marks[1], self.P0 + np.outer(self.mean, self.mean))
 
     @cached_property
-    def _solution(self) -> Any:
-        n, unit = self.n, float(np.sqrt(self.P0.max()))
-        A, noise = self.t * self.A, self.t * self.B @ self.oscillator.Omega @ self.B.T / unit**2  # Ito's rule (10)
+    def history(self) -> Array:
+        """cov(X(t_j), X(t_k)) at `marks` from `P0`, by the dilation."""
+        return self.dilation.covariance(self.P0 + 1j * self.Theta)
 
-        def slope(_: float, state: Array) -> Array:
-            mean, (S, E) = state[:n], state[n:-1].reshape(2, n, n)
-            cost = np.sum(self.Pi * (S + np.outer(mean, mean))) * unit**2 / self.cost
-            return np.concatenate([A @ mean, (A @ S + S @ A.T + noise).ravel(), (A @ E).ravel(), [cost]])
+    @property
+    def dilation_tolerance(self) -> float:
+        """The dilation sums the terms of A in doubles, and those of a hot bath cancel."""
+        M = abs(self.oscillator.M)
+        return 1e-9 + 1e3 * EPSILON * self.t * float((abs(self.Theta) @ M.T @ abs(self.oscillator.J) @ M).max())
 
-        start = np.concatenate(
-            [self.mean / unit, (self.P0 + 1j * self.Theta).ravel() / unit**2, np.eye(n).ravel(), [0]]
-        )
-        solution = scipy.integrate.solve_ivp(slope, (0, 3), start, "DOP853", dense_output=True, rtol=1e-13, atol=1e-14)
-        return solution.sol
+    @cached_property
+    def root(self) -> Array:
+        """√Π, which must exist."""
+        numeric.covariance_norm(*self.system, 0)  # refuses an indefinite Π
+        if not self.Pi.any():
+            raise InputError("It says nothing when Pi is zero.")
+        eigenvalues, vectors = np.linalg.eigh(self.Pi)
+        return np.asarray(vectors * np.sqrt(eigenvalues.clip(min=0)) @ vectors.T)
+
+    @cached_property
+    def majorant(self) -> numeric.Majorant:
+        """The ingredients of Theorem 5."""
+        _ = self.root
+        return numeric.Majorant(*self.system)
+
+    @cached_property
+    def rate_theta(self) -> float:
+        """A θ at which the series of Υ converges fast."""
+        frequencies = np.append(0, self.oscillator.poles.imag)
+        peak = np.linalg.norm(self.Pi @ self.oscillator.spectral_density(frequencies), axis=(1, 2)).max()
+        return float(0.05 / peak) if peak else self.theta
 
     @cached_property
     def grids(self) -> list[numeric.TimeGrid]:
@@ -104,6 +108,18 @@ class Subject:
     def cumulants(self, order: int, time: float) -> Array:
         """K_1(φ(t)), …, K_order(φ(t))."""
         return time * numeric.cumulant_rates(*self.system, order, horizon=time).values
+
+
+def hot_cavity() -> Subject:
+    """A detuned cavity with a million thermal photons, in which the paper's bounds are all but attained."""
+    loss, gain = np.sqrt(0.35 * np.array([1e6 + 1, 1e6]))
+    M = [[loss, 0], [gain, 0], [0, loss], [0, -gain]]
+    return Subject(System(R=0.4 * np.eye(2), M=M, Pi=1.3 * np.eye(2)))
+
+
+def vacuum_cavity() -> Subject:
+    """A detuned cavity in its vacuum, which is a pure state of constant energy."""
+    return Subject(System(R=0.4 * np.eye(2), M=0.7 * np.eye(2), Pi=1.3 * np.eye(2)))
 
 
 def limit(values: ArrayLike) -> Array:

@@ -1,6 +1,7 @@
 """Section 2: the commutation relations, the generator, and the steady state."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,11 @@ from sympy import I
 
 import numeric
 from symbolic import CCRAlgebra, ExactOscillator, Operator, drift_and_dispersion, generator, weyl_series
-from symbolic.matrices import symplectic_form
+from symbolic.matrices import as_matrix, symplectic_form
 
-from .declaration import NUMERIC, Sides, claim
+from ..systems import paper
+from .declaration import NUMERIC, Erratum, claim
+from .sides import Sides
 from .subject import Subject
 
 _DEGREE = 6
@@ -64,7 +67,7 @@ def weyl_commutator(_: Subject) -> Sides:
     "symbolic, for two modes",
     ("with p = −i∂ on a function", "the default Θ"),
     covers="7 192",
-    uses="numeric.Oscillator",
+    uses="numeric.Oscillator symbolic.ExactOscillator",
 )
 def canonical_variables(_: Subject) -> Sides:
     q = sympy.symbols("q1 q2")
@@ -74,7 +77,11 @@ def canonical_variables(_: Subject) -> Sides:
         return q[k] * g if k < 2 else -I * g.diff(q[k - 2])
 
     commutators = sympy.Matrix(4, 4, lambda j, k: ((apply(j, apply(k, f)) - apply(k, apply(j, f))) / f).expand())
-    return Sides(commutators, 2 * I * ExactOscillator(sympy.eye(4), sympy.eye(4)).Theta)
+    defaults = (
+        ExactOscillator(np.eye(4), np.eye(4)).Theta,
+        as_matrix("Theta", numeric.Oscillator(*[np.eye(4)] * 2).Theta),
+    )
+    return Sides([commutators] * 2, [2 * I * Theta for Theta in defaults])
 
 
 def _generic() -> ExactOscillator:
@@ -93,12 +100,14 @@ def _operators(oscillator: ExactOscillator) -> tuple[CCRAlgebra, Any]:
     "A = 2Θ(R + MᵀJM) and B = 2ΘMᵀ",
     _ONE_MODE,
     ("from the generator (16) and −i[X, Lᵀ]", "the formulas"),
-    covers="8 9 16",
+    covers="8 9 11 16",
     uses="symbolic.drift_and_dispersion symbolic.ExactOscillator numeric.Oscillator",
 )
-def drift(_: Subject) -> Sides:
+def drift(_: Subject) -> Iterator[Sides]:
     oscillator = _generic()
-    return Sides(sympy.Matrix.hstack(*drift_and_dispersion(oscillator)), oscillator.A.row_join(oscillator.B))
+    yield Sides(sympy.Matrix.hstack(*drift_and_dispersion(oscillator)), oscillator.A.row_join(oscillator.B))
+    rounded, derived = numeric.Oscillator(paper.R, paper.M), drift_and_dispersion(ExactOscillator(paper.R, paper.M))
+    yield Sides(np.hstack(derived), np.hstack([rounded.A, rounded.B]), 1e-14, case="In doubles, on the paper's example")
 
 
 @claim(
@@ -106,14 +115,16 @@ def drift(_: Subject) -> Sides:
     "AΘ + ΘAᵀ = −BJBᵀ",
     NUMERIC,
     ("from A", "from B"),
-    covers="10 11",
     uses="numeric.Oscillator.realizability_residual numeric.Oscillator.from_state_space",
     general=True,
 )
-def realizability(s: Subject) -> Sides:
-    terms = s.A @ s.Theta
-    return Sides(
-        terms - terms.T, -s.B @ s.oscillator.J @ s.B.T, 1e-12, (abs(s.A) @ abs(s.Theta) + abs(s.B) @ abs(s.B.T)).max()
+def realizability(s: Subject) -> Iterator[Sides]:
+    terms, forcing = s.A @ s.Theta, s.B @ s.oscillator.J @ s.B.T
+    size = (abs(s.A) @ abs(s.Theta) + abs(s.B) @ abs(s.B.T)).max()
+    yield Sides([terms - terms.T] * 2, [-forcing, s.oscillator.realizability_residual() - forcing], 1e-12, size)
+    recovered = numeric.Oscillator.from_state_space(s.A, s.B).Theta
+    yield Sides(
+        s.Theta, recovered, s.steady_tolerance, s.P.max(), case="Solved for Θ", routes=("given", "from A and B")
     )
 
 
@@ -122,8 +133,13 @@ def realizability(s: Subject) -> Sides:
     "The noise term of dξ is −i[ξ, Lᵀ] dW",
     _ONE_MODE,
     ("B of (9), which is the case ξ = X", "the commutator"),
-    uses="symbolic.drift_and_dispersion",
-    misprint="−[ξ, hᵀ] dW, where h is not defined; read as L",
+    uses="symbolic.ExactOscillator.B",
+    erratum=Erratum(
+        "misprint",
+        "dξ = 𝒢(ξ)dt − [ξ, hᵀ]dW",
+        "Its special case (9) is printed correctly, and is the one that is used.",
+        reading="h is defined nowhere, and is read as L. The factor i is then missing.",
+    ),
 )
 def noise_term(_: Subject) -> Sides:
     oscillator = _generic()
@@ -137,7 +153,7 @@ def noise_term(_: Subject) -> Sides:
     "The flow (19)–(20) has the generator i[H, ξ] + ½ Σ ω_jk (L_j[ξ, L_k] + [L_j, ξ]L_k)",
     f"{_ONE_MODE}, at a cubic ξ",
     ("Ito's rule on U†ξU", "the generator"),
-    covers="19 20",
+    covers="10 16 19 20",
     uses="symbolic.generator",
 )
 def lindblad_generator(_: Subject) -> Sides:
@@ -170,8 +186,10 @@ def decoherence(_: Subject) -> Sides:
     NUMERIC,
     ("the integral, over 60 decay times", "the Lyapunov equation"),
     covers="22 24",
-    uses="numeric.Oscillator",
+    uses="numeric.Oscillator numeric.gramian numeric.transient_covariance",
     general=True,
 )
-def steady_state(s: Subject) -> Sides:
-    return Sides(numeric.gramian(s.oscillator, s.long), s.P, s.steady_tolerance)
+def steady_state(s: Subject) -> Iterator[Sides]:
+    yield Sides(numeric.gramian(s.oscillator, s.long), s.P, s.steady_tolerance)
+    late, routes = numeric.transient_covariance(s.oscillator, s.long, P0=s.P0), ("from another state", "P + iΘ")
+    yield Sides(late, s.S, s.steady_tolerance, case="The limit (22)", routes=routes)

@@ -40,11 +40,12 @@ def check(
         typer.Option("--ref", metavar="REF", help="Only this claim: '(191)', 'Theorem 3'. Repeatable."),
     ] = None,
     list_only: Annotated[bool, typer.Option("--list", help="List the claims, and check none.")] = False,
+    verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Print the evidence for every claim.")] = False,
     settings: Settings = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """A verdict, with evidence, on each of the paper's claims."""
+    """A verdict on each of the paper's claims. --ref, --verbose and --out give the whole evidence."""
     from qumulant import claims
 
     if list_only:
@@ -58,7 +59,14 @@ def check(
     with progress_bar("Checking") as progress:
         report = claims.check(None if model and model.name == "paper" else model, ref or (), progress=progress)
     notes = [*report.summary(), *(model.notes if model else ())]
-    result = Result(report.table, lambda: asdict(report), notes, text=report.__str__, markdown=report.markdown)
+    result = Result(
+        report.table,
+        lambda: {key: value for key, value in asdict(report).items() if key != "verbose"},
+        notes,
+        text=lambda: report.text(verbose=True),
+        brief=None if verbose else report.__str__,
+        markdown=report.markdown,
+    )
     deliver(result, as_json=as_json, out=out)
     if not report.passed:
         raise typer.Exit(1)

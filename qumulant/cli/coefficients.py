@@ -66,6 +66,6 @@ def delta(
     def brief() -> str:
         return str(Table.of(["quantity", "value"], found.extremes().items()))
 
-    is_brief = (plot or out) and found.size > _PRINTED_ROWS and not (out and out.suffix.lower() == ".txt")
-    result = Result(found.table, data, text=brief if is_brief else None)
+    is_brief = (plot or out) and found.size > _PRINTED_ROWS
+    result = Result(found.table, data, brief=brief if is_brief else None)
     deliver(result, as_json=as_json, out=out, plot=plot, figure=figure)

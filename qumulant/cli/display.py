@@ -76,6 +76,7 @@ class Result:
     text: Callable[[], str] | None = None
     latex: Callable[[], str] | None = None
     markdown: Callable[[], str] | None = None
+    brief: Callable[[], str] | None = None  # what is printed in place of the text that is saved
 
     def form(self, kind: str) -> str:
         """The result in the form of one of TABLE_EXTENSIONS."""
@@ -149,7 +150,8 @@ def deliver(
     contents: dict[Path, str | bytes] = dict(files or {})
     if out:
         contents[out] = result.form(extension(out, TABLE_EXTENSIONS, "a table"))
-    shown = result.printed_latex() if latex else result.form("json" if as_json else "txt")
+    printed = replace(result, text=result.brief or result.text)
+    shown = printed.printed_latex() if latex else printed.form("json" if as_json else "txt")
     if plot and figure:
         contents[plot] = qumulant.figures.render(figure(), extension(plot, FIGURE_EXTENSIONS, "a figure"))
     write_files(contents)

@@ -1,5 +1,7 @@
 import dataclasses
 import functools
+import inspect
+import sys
 import warnings
 
 import numpy as np
@@ -13,13 +15,17 @@ import qumulant
 import symbolic
 from qumulant import Model, check, load_model
 from qumulant.claims import all_claims
-from qumulant.claims.declaration import Sides
-from qumulant.claims.report import judge
+from qumulant.claims.checking import judge
+from qumulant.claims.example import example_numbers
+from qumulant.claims.sides import Sides
 from qumulant.claims.subject import Subject
 from qumulant.systems import paper
 
-CLAIMS = {claim.ref: claim for claim in all_claims()}
-ERRATA = {"(15)", "(41)", "(49)", "(52)", "(144)", "(191)", "§8 spectral density", "§9 quartic approximation"}
+CLAIMS = {claim.ref: claim for claim in all_claims(with_own=True)}
+GRADES = dict.fromkeys(["(15)", "(41)", "(52)", "(144)"], "misprint") | dict.fromkeys(
+    ["(49)", "(191)", "§8 spectral density"], "result"
+)
+PACKAGES = {"combinat": combinat, "numeric": numeric, "qumulant": qumulant, "symbolic": symbolic}
 
 
 @functools.cache
@@ -30,84 +36,92 @@ def example():
 @functools.cache
 def sides_of(ref):
     with warnings.catch_warnings(action="ignore", category=numeric.AccuracyWarning):
-        return CLAIMS[ref].compute(example())
+        return CLAIMS[ref].sides(example())
+
+
+def wrong_values(claim, sides):
+    right = np.array(sides.right, dtype=object if sides.tolerance is None else complex)
+    if sides.at_most and sides.tight:
+        return [right - 0.02 * abs(right), right + 0.02 * abs(right)]
+    if sides.at_most:
+        return [right - 0.99 * abs(right) if (right.real > 0).all() else right - 99 * abs(right)]
+    if isinstance(right.flat[0], str):
+        return [right[..., ::-1]]
+    if sides.tolerance is None:
+        return [-right, right + right]
+    return [-right, right * (1.2 if "Monte Carlo" in claim.kind else 1.02)]
 
 
 @pytest.mark.parametrize("ref", CLAIMS)
-def test_each_claim_has_its_verdict_and_can_lose_it(ref):
-    claim, sides = CLAIMS[ref], sides_of(ref)
-    assert judge(claim, sides).verdict == ("erratum" if ref in ERRATA else "holds")
-    assert bool(claim.misprint) == (sides.printed is not None) == (ref in ERRATA)
+def test_each_claim_has_its_verdict_and_each_of_its_cases_can_lose_it(ref):
+    claim, cases = CLAIMS[ref], sides_of(ref)
+    finding = judge(claim, cases)
+    assert (finding.verdict, finding.grade) == ("erratum" if ref in GRADES else "holds", GRADES.get(ref))
+    assert bool(claim.misprint) == (cases[0].printed is not None) == (ref in GRADES)
+    assert bool(finding.reading) == (ref in ("(15)", "(41)"))
+    assert any(sides.tight for sides in cases) == any(sides.at_most for sides in cases)
+    for sides in cases:
+        for value in wrong_values(claim, sides):
+            assert judge(claim, [dataclasses.replace(sides, right=value)]).verdict == "fails"
 
-    right = np.array(sides.right, dtype=object if sides.tolerance is None else complex)
-    if sides.at_most:
-        wrong = [right - 0.9 * abs(right) if (right.real > 0).all() else right - 9 * abs(right)]
-    elif ref.startswith("Table"):
-        wrong = [right[::-1]]
-    elif sides.tolerance is None:
-        wrong = [-right, right + right]
-    else:
-        wrong = [-right, right * (1.2 if "Monte Carlo" in claim.kind else 1.02)]
-    for value in wrong:
-        assert judge(claim, dataclasses.replace(sides, right=value)).verdict == "fails"
+
+@pytest.mark.slow
+@pytest.mark.parametrize("ref", [ref for ref, claim in CLAIMS.items() if claim.uses])
+def test_a_claim_calls_what_it_says_that_it_uses(ref):
+    called = set()
+    example_numbers.cache_clear()
+    sys.setprofile(lambda frame, event, _: called.add(frame.f_code))
+    try:
+        with warnings.catch_warnings(action="ignore", category=numeric.AccuracyWarning):
+            CLAIMS[ref].sides(Subject(load_model("paper")))
+    finally:
+        sys.setprofile(None)
+    for name in CLAIMS[ref].uses:
+        package, *path = name.split(".")
+        used = functools.reduce(getattr, path, PACKAGES[package])
+        function = used.__init__ if isinstance(used, type) else getattr(used, "fget", used)
+        assert inspect.unwrap(function).__code__ in called, name
 
 
 def test_the_claims_cover_the_paper():
-    assert len(CLAIMS) == len(all_claims())
+    assert len(CLAIMS) == len(all_claims()) + 1
     wanted = [f"{kind} {k}" for kind in ("Theorem", "Lemma") for k in range(1, 7)] + ["Table 1", "Table 2", "(133)"]
     assert {*wanted, *(f"§9 {name}" for name in paper.PRINTED)} <= CLAIMS.keys()
-    packages = {"combinat": combinat, "numeric": numeric, "qumulant": qumulant, "symbolic": symbolic}
     for package, first, *rest in (name.split(".") for claim in CLAIMS.values() for name in claim.uses):
-        assert first in packages[package].__all__
-        assert functools.reduce(getattr, [first, *rest], packages[package])
+        assert first in PACKAGES[package].__all__
+        assert functools.reduce(getattr, [first, *rest], PACKAGES[package])
 
 
-def transposed(function):
-    return lambda *arguments, **options: np.swapaxes(function(*arguments, **options), -1, -2)
+def test_a_fault_in_a_formula_changes_its_verdict(monkeypatch):
+    """test_planted_faults.py has the subtle ones."""
+    monkeypatch.setattr(numeric, "gramian", lambda oscillator, _: 2 * oscillator.P)
+    report = check(refs=["(25)", "(28)", "(42)"])
+    assert ([finding.verdict for finding in report.claims], report.passed) == (["fails"] * 3, False)
 
 
-def scaled(factor):
-    return lambda function: lambda *arguments, **options: factor * function(*arguments, **options)
+def test_the_authors_are_judged_on_what_they_claim():
+    report = check(refs="§9 quartic approximation")
+    assert [(finding.ref, finding.verdict) for finding in report.claims] == [("§9 quartic approximation", "holds")]
+    assert [(finding.ref, finding.verdict) for finding in report.own_findings] == [("§9 critical θ*", "holds")]
 
 
-@pytest.mark.parametrize(
-    ("owner", "name", "fault", "refs"),
-    [
-        (numeric, "commutator", transposed, ["(47)", "(91)"]),
-        (numeric, "transient_covariance", transposed, ["(48)", "(49)"]),
-        (numeric, "gramian", scaled(2), ["(25)", "(28)", "Lemma 1", "(42)"]),
-        (numeric, "modified_covariance", transposed, ["(76)"]),
-        (numeric, "cost_variance", scaled(0.5), ["Theorem 2"]),
-        (numeric, "classical_covariance", scaled(-1), ["Lemma 3", "(175)"]),
-        (numeric, "classical_variance", scaled(2), ["(190)"]),
-        (numeric, "covariance_norm", scaled(2), ["(149)", "(165)"]),
-        (numeric, "cyclic_integral", scaled(-1), ["Lemma 6"]),
-        (numeric.Oscillator, "spectral_density", transposed, ["(143)", "§8 spectral density"]),
-        (numeric.TimeGrid, "memory", scaled(-1), ["(77)"]),
-        (symbolic.ThermalState, "covariance", transposed, ["Lemma 5", "(120)"]),
-        (symbolic.dynamics, "commutator_matrix", transposed, ["Lemma 4"]),
-        (symbolic.dynamics, "symplectic_form", scaled(-1), ["(13)", "(17)", "(18)"]),
-        (combinat, "delta_table", lambda f: lambda *a, **k: np.sort(f(*a, **k)), ["(115)", "Theorem 3"]),
-        (symbolic.states, "delta_table", lambda f: lambda r: np.sort(f(r)), ["(139)"]),
-        (symbolic.moments, "delta_table", lambda f: lambda r: np.sort(f(r)), ["(133)"]),
-    ],
-)
-def test_a_fault_in_a_formula_changes_its_verdict(monkeypatch, owner, name, fault, refs):
-    monkeypatch.setattr(owner, name, fault(getattr(owner, name)))
-    report = check(refs=refs)
-    assert {finding.ref: finding.verdict for finding in report.claims} == dict.fromkeys(refs, "fails")
-    assert not report.passed
+def test_the_brief_report_has_a_line_a_claim_and_cuts_nothing():
+    report = check(refs=["(17)", "(49)", "Lemma 4"])
+    brief, whole = report.text(), report.text(verbose=True)
+    assert (brief.count("Left,"), brief.count("Printed:"), whole.count("Left,")) == (1, 1, 3)
+    assert "a polynomial of" in " ".join(whole.split())
+    assert "…" not in whole
 
 
 def test_theorem_1_needs_its_memory_term():
-    sides = sides_of("(77)")
+    (sides,) = sides_of("(77)")
     assert sides.tolerance <= 1e-5
     assert float(sides.remark.split()[-1].rstrip(".")) > 1e-3
 
 
 def test_an_erratum_needs_the_printed_form_to_fail_and_the_correction_to_hold():
     verdicts = [
-        judge(CLAIMS["(191)"], Sides(1, right, 1e-9, printed=p)).verdict for right, p in [(1, 2), (1, 1), (2, 1)]
+        judge(CLAIMS["(191)"], [Sides(1, right, 1e-9, printed=p)]).verdict for right, p in [(1, 2), (1, 1), (2, 1)]
     ]
     assert verdicts == ["erratum", "holds", "fails"]
 
@@ -117,13 +131,13 @@ def test_an_erratum_needs_the_printed_form_to_fail_and_the_correction_to_hold():
     [Sides(np.nan, np.nan, 1), Sides(1, np.nan, 1, at_most=True), Sides([], []), Sides([1, 1], [1]), Sides(0, 1, 0.5)],
 )
 def test_what_cannot_be_compared_fails(sides):
-    assert judge(CLAIMS["(14)"], sides).verdict == "fails"
+    assert judge(CLAIMS["(14)"], [sides]).verdict == "fails"
 
 
 def test_the_printed_rates_are_within_their_rounding_and_no_further():
-    sides = sides_of("§9 mean rate")
+    (sides,) = sides_of("§9 mean rate")
     assert sides.left - sides.size < 74.856 < 74.930 < sides.left + sides.size < 75
-    assert "69.6784" in sides_of("§9 all at once").remark
+    assert "69.6784" in sides_of("§9 all at once")[0].remark
 
 
 def test_claims_are_picked_by_reference():
@@ -132,6 +146,7 @@ def test_claims_are_picked_by_reference():
 
     assert picked("theorem 2") == picked("95") == picked("(95)") == ["Theorem 2"]
     assert picked("Section 8") == [ref for ref in CLAIMS if ref.startswith("§8")]
+    assert check(refs="103").notes == ("(103) is not checked itself. It is a step towards Theorem 2, which is.",)
     with pytest.raises(qumulant.InputError, match="no claim has the reference"):
         check(refs="Theorem 9")
 
@@ -159,7 +174,7 @@ def test_the_general_claims_hold_on_other_models(name):
     assert {finding.ref for finding in report.claims} | report.skipped.keys() == {
         r for r, c in CLAIMS.items() if c.general
     }
-    assert bool(report.skipped) == (name == "indefinite")
+    assert name == "indefinite" or report.skipped.keys() <= {"(110)", "(158)"}
 
 
 def test_what_cannot_be_tried_is_named():

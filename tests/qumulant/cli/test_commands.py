@@ -168,11 +168,20 @@ def test_check(run, monkeypatch):
     claims = run("check", "--ref", "191", "--ref", "Table 2", "--json", "--out", "a.md").json["claims"]
     assert [(claim["ref"], claim["verdict"]) for claim in claims] == [("Table 2", "holds"), ("(191)", "erratum")]
     assert all(word in claims[1]["evidence"] for word in ("Numeric", "Left", "Right", "Gap", "tolerance", "As printed"))
-    assert "| (191) | erratum |" in Path("a.md").read_text(encoding="utf-8")
+    assert (claims[1]["grade"], claims[1]["ran_on"], claims[0]["grade"]) == ("result", "paper", None)
+    assert "| (191) | erratum (result) |" in Path("a.md").read_text(encoding="utf-8")
     assert "Theorem 6" in run("check", "--list").out
     monkeypatch.setattr(numeric, "gramian", lambda oscillator, _: 2 * oscillator.P)
     outcome = run("check", "cavity", "--ref", "25")
-    assert (outcome.status, outcome.out[:5]) == (1, "fails")
+    assert (outcome.status, "FAILED: (25)." in outcome.out) == (1, True)
+
+
+def test_a_report_is_about_the_model_that_it_names(run):
+    """A thermal cavity has κ₁ = n̄ + ½ and κ₂ = 2n̄(n̄ + 1)/κ."""
+    out = run("check", "cavity", "--set", "nbar=2", "--set", "kappa=1", "--ref", "110", "--ref", "§9 θ₀").out
+    assert f"{2 * 2.5 / 12:.10g}" in out
+    assert "§9 θ₀, on paper" in out
+    assert "1 on cavity, 1 on paper" in out
 
 
 def test_reproduce(run, monkeypatch):
@@ -223,6 +232,7 @@ def test_reproduce(run, monkeypatch):
         ("rates cavity --set nbar=0,5", "decimal comma"),
         ("rates amplifier --set epsilon=3", "not Hurwitz"),
         ("qef paper --theta nan", "NaN"),
+        ("rates", "Missing argument"),
         ("tails paper", "--level"),
         ("tails paper --level 1 --pair mine", "best, paper"),
         ("describe paper --save a.doc", "extensions"),
