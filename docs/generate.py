@@ -7,7 +7,8 @@ from pathlib import Path
 
 from combinat import Table
 from qumulant import figures
-from qumulant.claims.report import SECTIONS, all_claims, section_claims
+from qumulant.claims.checking import SECTIONS, all_claims, section_claims
+from qumulant.claims.declaration import GRADES
 
 DOCS = Path(__file__).parent
 _BLOCK = re.compile(r"(<!-- generated: (\w+) -->\n).*?(<!-- end -->)", re.DOTALL)
@@ -18,18 +19,30 @@ def paper_map():
         rows = [
             (
                 " ".join([claim.ref, *claim.covers]),
-                claim.statement + " (erratum)" * bool(claim.misprint),
+                " ".join(claim.steps),
+                claim.statement + " (erratum)" * bool(claim.erratum) + " (our own finding)" * claim.own,
                 ", ".join(f"`{name}`" for name in claim.uses),
                 claim.kind + " ✓" * claim.general,
             )
             for claim in section_claims(module)
         ]
-        yield f"## {title}\n\n{Table.of(['Reference', 'Statement', 'Functions', 'Check'], rows).markdown()}"
+        yield f"## {title}\n\n{Table.of(['Reference', 'Steps', 'Statement', 'Functions', 'Check'], rows).markdown()}"
 
 
 def errata():
-    rows = [(claim.ref, claim.misprint, claim.statement) for claim in all_claims() if claim.misprint]
-    yield Table.of(["Reference", "As printed", "Corrected"], rows).markdown()
+    for grade, meaning in GRADES.items():
+        rows = [
+            (
+                claim.ref,
+                claim.erratum.printed,
+                claim.statement,
+                f"{claim.erratum.reading} {claim.erratum.effect}".strip(),
+            )
+            for claim in all_claims()
+            if claim.erratum and claim.erratum.grade == grade
+        ]
+        table = Table.of(["Reference", "As printed", "Corrected", "Remarks"], rows)
+        yield f"### Grade `{grade}`: {meaning}\n\n{table.markdown()}"
 
 
 def api():

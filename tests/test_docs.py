@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import shutil
+from collections import Counter
 from pathlib import Path
 
 import pytest
@@ -40,8 +41,12 @@ def test_generated_tables_are_current_and_links_lead_somewhere():
 
 def test_the_readme_agrees_with_the_project():
     claims, readme = all_claims(), read(ROOT / "README.md")
-    errata = sum(bool(claim.misprint) for claim in claims)
-    assert f"{len(claims)} claims of the paper: {len(claims) - errata} hold as printed, and {errata} hold" in readme
+    grades = Counter(claim.erratum and claim.erratum.grade for claim in claims)
+    headline = (
+        f"{len(claims)} claims of the paper. {grades[None]} hold as printed, {grades['misprint']} have a misprint that "
+        f"their context restores, and {grades['result']} have an error that changes a result"
+    )
+    assert headline in " ".join(readme.split())
     assert blocks(ROOT / "README.md", "sh").split("\n")[2] in read(ROOT / ".ci/run").splitlines()
     assert f"version: {qumulant.__version__}\n" in read(ROOT / "CITATION.cff")
 
@@ -87,6 +92,7 @@ def test_notebooks_run_and_are_committed_with_their_pictures(path, tmp_path):
             sorted(output.get("data", [output.get("name")]))
             for cell in notebook.cells
             for output in cell.get("outputs", [])
+            if "DeprecationWarning" not in output.get("text", "")  # between two of the libraries
         ]
 
     notebook = nbformat.read(path, 4)
