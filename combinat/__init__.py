@@ -3,6 +3,7 @@
 from _qumulant.errors import InputError, LimitError, digits
 from _qumulant.tables import Table
 
+from .arithmetic import cyclotomic_divides, cyclotomic_factors, power_sums, residue_counts
 from .coefficients import Envelope, delta, delta_envelope, delta_table, delta_window
 from .enumeration import delta_table_from_pairings, delta_table_from_permutations
 from .pairings import (
@@ -15,7 +16,16 @@ from .pairings import (
     pairing_graph,
     regular_pairings,
 )
-from .patterns import inversion_indicator, pattern_at, pattern_index
+from .patterns import (
+    composition,
+    descent_set,
+    inversion_indicator,
+    pattern_at,
+    pattern_index,
+    pattern_of_composition,
+    pattern_of_descents,
+)
+from .refinements import delta_within, descent_polynomial, q_delta
 from .sampling import pairings_with_cycle, permutations_with_pattern, sample_pairings, sample_permutations
 from .structure import (
     Extremes,
@@ -36,17 +46,23 @@ __all__ = [
     "LimitError",
     "Table",
     "cd_index",
+    "composition",
     "count_pairings",
     "count_pairings_of_type",
     "cycle_inversions",
     "cycle_type_counts",
     "cycles",
+    "cyclotomic_divides",
+    "cyclotomic_factors",
     "delta",
     "delta_envelope",
     "delta_table",
     "delta_table_from_pairings",
     "delta_table_from_permutations",
     "delta_window",
+    "delta_within",
+    "descent_polynomial",
+    "descent_set",
     "digits",
     "extremes",
     "image",
@@ -57,8 +73,13 @@ __all__ = [
     "pairings_with_cycle",
     "pattern_at",
     "pattern_index",
+    "pattern_of_composition",
+    "pattern_of_descents",
     "permutations_with_pattern",
+    "power_sums",
+    "q_delta",
     "regular_pairings",
+    "residue_counts",
     "sample_pairings",
     "sample_permutations",
     "sums_by_inversions",

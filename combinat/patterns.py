@@ -1,7 +1,8 @@
 """Inversion patterns γ: the indicator (114), and the forms in which a pattern is given."""
 
-from collections.abc import Sequence
-from itertools import pairwise
+from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Set as AbstractSet
+from itertools import accumulate, pairwise
 from typing import TypeAlias
 
 from _qumulant.errors import InputError, as_integer, digits
@@ -12,6 +13,8 @@ PatternLike: TypeAlias = str | Sequence[int]
 
 def as_pattern(gamma: PatternLike) -> Pattern:
     """Read γ from a string such as "0110" or a sequence of 0 and 1."""
+    if isinstance(gamma, AbstractSet | Mapping):
+        raise InputError("gamma is a sequence of bits, and a set has no order. Use pattern_of_descents(r, descents).")
     allowed: tuple[object, ...] = ("0", "1") if isinstance(gamma, str) else (0, 1)
     try:
         entries: list[str | int] = list(gamma)
@@ -76,3 +79,78 @@ def pattern_index(gamma: PatternLike) -> int:
 def pattern_text(gamma: PatternLike) -> str:
     """γ as a string of 0 and 1."""
     return "".join(map(str, as_pattern(gamma)))
+
+
+def pattern_of_descents(r: int, descents: Iterable[int]) -> str:
+    """The γ of the permutations of r − 1 letters that go down at exactly these places.
+
+    Args:
+        r: The order.
+        descents: Places from 1 to r − 2, in any order. Place k lies between letters k and k + 1.
+
+    Returns:
+        The r − 2 bits, as text.
+
+    >>> pattern_of_descents(6, {2, 3})
+    '0110'
+    """
+    length, places = as_integer("r", r, 2) - 2, as_places("a descent", descents)
+    if len(set(places)) < len(places):
+        raise InputError(f"a descent is given twice in {places}. For run lengths, give a composition.")
+    if max(places, default=0) > length:
+        raise InputError(f"r = {r} has {length + 1} letters, so its descents lie from 1 to {length}; got {max(places)}")
+    return pattern_at(r, sum(1 << (length - place) for place in places))
+
+
+def pattern_of_composition(composition: Sequence[int]) -> str:
+    """The γ of the permutations whose ascending runs have these lengths.
+
+    Args:
+        composition: Positive lengths, in order. Their sum is r − 1.
+
+    Returns:
+        The r − 2 bits, as text.
+
+    >>> pattern_of_composition([2, 1, 2])
+    '0110'
+    """
+    if isinstance(composition, AbstractSet) or not (parts := as_places("a composition's part", composition)):
+        raise InputError("a composition is a non-empty sequence of run lengths, in order")
+    return pattern_of_descents(sum(parts) + 1, accumulate(parts[:-1]))
+
+
+def descent_set(gamma: PatternLike) -> tuple[int, ...]:
+    """The places of the ones in γ, counted from 1.
+
+    Args:
+        gamma: The pattern γ: r − 2 bits, as text such as "0110" or a sequence of 0 and 1.
+
+    Returns:
+        The places, ascending.
+
+    >>> descent_set("0110")
+    (2, 3)
+    """
+    return tuple(place for place, bit in enumerate(as_pattern(gamma), start=1) if bit)
+
+
+def composition(gamma: PatternLike) -> tuple[int, ...]:
+    """The lengths of the ascending runs of a permutation with the pattern γ.
+
+    Args:
+        gamma: The pattern γ: r − 2 bits, as text such as "0110" or a sequence of 0 and 1.
+
+    Returns:
+        Lengths whose sum is r − 1.
+
+    >>> composition("0110")
+    (2, 1, 2)
+    """
+    return tuple(len(run) + 1 for run in pattern_text(gamma).split("1"))
+
+
+def as_places(name: str, values: Iterable[int]) -> list[int]:
+    """Positive integers."""
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        raise InputError(f"{name} must come in a list of integers such as [2, 3], got {values!r}")
+    return [as_integer(name, value, 1) for value in values]
