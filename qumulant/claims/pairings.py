@@ -15,7 +15,7 @@ import combinat
 import numeric
 import symbolic
 
-from ..listings import cycles_text
+from ..listings.lists import cycles_text
 from ..systems import paper
 from .declaration import EXACT, claim
 from .sides import Sides

@@ -1,0 +1,88 @@
+"""The table of Δ, a window of it, or one entry."""
+
+from functools import cached_property
+from typing import Any, Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+import combinat
+from _qumulant.errors import InputError, LimitError
+from _qumulant.tables import Table, Tabular
+from combinat.coefficients import MAX_TABLE_ORDER, as_window
+
+MAX_ROWS = 1 << 22
+
+Route: TypeAlias = Literal["recurrence", "permutations", "pairings"]
+_BY_ENUMERATION = {
+    "permutations": combinat.delta_table_from_permutations,
+    "pairings": combinat.delta_table_from_pairings,
+}
+
+
+class Coefficients(Tabular):
+    """Consecutive entries of the table of Δ: the data of Figure 2. They are computed when first asked for.
+
+    Args:
+        r: The order.
+        start, stop: The window start ≤ index < stop. No `stop` is the table's end.
+        gamma: In place of a window, one pattern of r − 2 bits.
+        method: "recurrence", or enumeration of "permutations" or of "pairings".
+
+    >>> Coefficients(5, start=1, stop=4).values.tolist()
+    [3, 5, 3]
+    """
+
+    def __init__(
+        self, r: int, start: int = 0, stop: int | None = None, *, gamma: str | None = None, method: Route = "recurrence"
+    ) -> None:
+        self.r, self._method = r, method
+        self.start, self.stop = as_window(r, start, stop)
+        if method not in ("recurrence", *_BY_ENUMERATION):
+            raise InputError(f"method must be 'recurrence', 'permutations' or 'pairings', got {method!r}")
+        if gamma is not None:
+            self.start = combinat.pattern_index(gamma)
+            self.stop = self.start + 1
+            if len(gamma) != r - 2:
+                raise InputError(
+                    f"gamma must have r − 2 = {r - 2} bits, got {len(gamma)}. It belongs to r = {len(gamma) + 2}."
+                )
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return self.stop - self.start
+
+    @property
+    def _is_whole(self) -> bool:
+        return self.size == 1 << (self.r - 2)
+
+    @cached_property
+    def values(self) -> NDArray[Any]:
+        """The entries, exact."""
+        if self._method in _BY_ENUMERATION:
+            return _BY_ENUMERATION[self._method](self.r)[self.start : self.stop]
+        if self.size == 1:
+            return np.array([combinat.delta(combinat.pattern_at(self.r, self.start))], dtype=object)
+        if self._is_whole:
+            return combinat.delta_table(self.r, dtype=np.int64 if self.r <= 24 else object)
+        return combinat.delta_window(self.r, self.start, self.stop)
+
+    def extremes(self) -> dict[str, int]:
+        """The window, and its least and greatest entries. A long window is not computed for this."""
+        if self.size > MAX_ROWS and "values" not in vars(self):
+            _, minima, maxima = combinat.delta_envelope(self.r, self.start, self.stop)
+            least, greatest = min(minima), max(maxima)
+        else:
+            least, greatest = int(self.values.min()), int(self.values.max())
+        return {"r": self.r, "start": self.start, "stop": self.stop, "minimum": least, "maximum": greatest}
+
+    def table(self) -> Table:
+        """A row for each entry, with its index and its pattern."""
+        if self.size > MAX_ROWS and not (self._is_whole and self.r > MAX_TABLE_ORDER):  # there `values` refuses
+            raise LimitError(
+                f"a table stops at {MAX_ROWS:,} rows, got {self.size:,}. Use --json, or --start and --stop."
+            )
+        leading = 1 << (self.r - 2)  # keeps the zeros at the front of γ
+        rows = ((k, f"{leading + k:b}"[1:], value) for k, value in enumerate(self.values.tolist(), self.start))
+        return Table.of(["index", "γ", "Δ"], rows)

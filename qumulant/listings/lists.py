@@ -1,0 +1,144 @@
+"""Pairings, their images and their cycle types, and permutations."""
+
+import math
+from collections.abc import Iterable, Sequence
+from itertools import islice
+from typing import Any
+
+import combinat
+from _qumulant.errors import InputError, LimitError, Progress, as_integer, digits
+
+from .listing import Column, Listing, require_listable
+
+MAX_PAIRING_ORDER = 500
+
+
+def cycles_text(cycles: Iterable[Sequence[int]]) -> str:
+    """Cycles as Table 2 prints them.
+
+    >>> cycles_text([(1,), (2, 3)])
+    '(1), (2,3)'
+    """
+    return ", ".join(f"({','.join(map(str, cycle))})" for cycle in cycles)
+
+
+def pairings(
+    r: int,
+    *,
+    monocyclic: bool = False,
+    cycle: Sequence[int] | None = None,
+    limit: int | None = None,
+    sample: int | None = None,
+    seed: int | None = None,
+) -> Listing:
+    """Table 1 for any order: each regular pairing κ with its image ν.
+
+    Args:
+        r: The order.
+        monocyclic: Only the pairings with one cycle.
+        cycle: Only the pairings of this cycle of 1, …, r.
+        limit: Only the first so many.
+        sample, seed: Draw this many uniformly from the pairings of `cycle`, with this seed.
+
+    Returns:
+        Rows of `kappa` and `nu`.
+
+    >>> pairings(2, monocyclic=True).rows
+    [((1, 3, 2, 4), (1, 2, 1, 2)), ((1, 4, 2, 3), (1, 2, 1, 2))]
+    """
+    totals, remedy = _pairing_totals(r), "Use --limit, or count them with --types."
+    if cycle is None:
+        if sample:
+            raise InputError("--sample draws from the pairings of one cycle, so it needs --cycle")
+        everything = combinat.monocyclic_pairings(r) if monocyclic else combinat.regular_pairings(r)
+        listed = _first(everything, totals["monocyclic" if monocyclic else "pairings"], 2 * r, limit, remedy)
+    elif len(cycle) != r:
+        raise InputError(f"the cycle must hold each of 1, …, {r} once, got {tuple(cycle)}")
+    elif sample:
+        require_listable(sample, 2 * r, "Draw fewer.")
+        listed = combinat.sample_pairings(cycle, sample, seed)
+    else:
+        listed = _first(combinat.pairings_with_cycle(cycle), 1 << (r - 1), 2 * r, limit, "Use --limit or --sample.")
+    rows = [(kappa, combinat.image(kappa)) for kappa in listed]
+    return _of_pairings((Column("kappa", "κ"), Column("nu", "ν")), rows, totals, numbered=True)
+
+
+def images(r: int, progress: Progress | None = None) -> Listing:
+    """Table 2 for any order up to 8: each image ν with its multiplicity and its cycles.
+
+    Args:
+        r: The order.
+        progress: Called with the pairings visited and the pairings in all.
+
+    Returns:
+        Rows of `nu`, `multiplicity` and `cycles`.
+
+    >>> images(2).rows[1]
+    ((1, 2, 1, 2), 2, ((1, 2),))
+    """
+    rows = [(nu, count, combinat.cycles(nu)) for nu, count in combinat.image_multiplicities(r, progress).items()]
+    columns = Column("nu", "ν"), Column("multiplicity"), Column("cycles", text=cycles_text)
+    return _of_pairings(columns, rows, _pairing_totals(r), numbered=True)
+
+
+def cycle_types(r: int) -> Listing:
+    """The number of pairings of each cycle type, with no enumeration.
+
+    Args:
+        r: The order, at most 50.
+
+    Returns:
+        Rows of `lengths` and `count`.
+
+    >>> cycle_types(3).rows
+    [((3,), 8), ((2, 1), 6), ((1, 1, 1), 1)]
+    """
+    columns = Column("lengths", "cycle lengths"), Column("count", "pairings")
+    return _of_pairings(columns, list(combinat.cycle_type_counts(r).items()), _pairing_totals(r), numbered=False)
+
+
+def _pairing_totals(r: int) -> dict[str, int]:
+    if as_integer("r", r, 1) > MAX_PAIRING_ORDER:
+        raise LimitError(f"r = {r} is past the limit of {MAX_PAIRING_ORDER}. In Python, regular_pairings has none.")
+    return {"r": r, "pairings": combinat.count_pairings(r), "monocyclic": math.factorial(r - 1) << (r - 1)}
+
+
+def _of_pairings(
+    columns: tuple[Column, ...], rows: Sequence[tuple[Any, ...]], totals: dict[str, int], *, numbered: bool
+) -> Listing:
+    note = "r = {r}: {pairings:,} pairings, of which {monocyclic:,} are monocyclic.".format_map(totals)
+    return Listing(columns, rows, totals, (note,), numbered)
+
+
+def permutations(
+    gamma: str, *, limit: int | None = None, sample: int | None = None, seed: int | None = None
+) -> Listing:
+    """The permutations that one Δ counts.
+
+    Args:
+        gamma: Their inversion pattern, such as "0110".
+        limit: Only the first so many.
+        sample, seed: Draw this many uniformly, with this seed.
+
+    Returns:
+        Rows of one `permutation` each.
+
+    >>> permutations("01").rows
+    [((1, 3, 2),), ((2, 3, 1),)]
+    """
+    everything, total = combinat.permutations_with_pattern(gamma), combinat.delta(gamma)
+    if sample:
+        require_listable(sample, len(gamma) + 1, "Draw fewer.")
+        listed = combinat.sample_permutations(gamma, sample, seed)
+    else:
+        listed = _first(everything, total, len(gamma) + 1, limit, "Use --limit or --sample.")
+    note = f"Δ = {digits(total)} permutations have this pattern."
+    return Listing((Column("permutation"),), [(x,) for x in listed], {"gamma": gamma, "count": total}, (note,), True)
+
+
+def _first(
+    items: Iterable[tuple[int, ...]], total: int, length: int, limit: int | None, remedy: str
+) -> list[tuple[int, ...]]:
+    count = min(total, limit or total)
+    require_listable(count, length, remedy)
+    return list(islice(items, count))
