@@ -3,10 +3,11 @@
 from _qumulant.errors import InputError, LimitError
 
 from .algebra import CCRAlgebra, Operator
+from .cancelling import Cancellation, FollowedTerm, cancellation, cancellation_by_type, follow_term
 from .dynamics import bilinear_commutator, commutator_matrix, drift_and_dispersion, generator, weyl_series
 from .formulas import Formula, cumulant_formula, recurrence_words, word_sum
 from .ladder import Observable, build_observable, build_oscillator, dagger, ladder_operators, thermal_bath
-from .moments import Cancellation, cancellation, cost_moment, cumulant_polynomial, cycle_symbol
+from .moments import cost_moment, cumulant_polynomial, cycle_symbol
 from .rates import ExactRates, exact_rates
 from .states import ThermalState
 from .system import ExactOscillator
@@ -16,6 +17,7 @@ __all__ = [
     "Cancellation",
     "ExactOscillator",
     "ExactRates",
+    "FollowedTerm",
     "Formula",
     "InputError",
     "LimitError",
@@ -26,6 +28,7 @@ __all__ = [
     "build_observable",
     "build_oscillator",
     "cancellation",
+    "cancellation_by_type",
     "commutator_matrix",
     "cost_moment",
     "cumulant_formula",
@@ -34,6 +37,7 @@ __all__ = [
     "dagger",
     "drift_and_dispersion",
     "exact_rates",
+    "follow_term",
     "generator",
     "ladder_operators",
     "recurrence_words",

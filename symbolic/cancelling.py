@@ -1,0 +1,243 @@
+"""The cancellation that leaves only single cycles (133). docs/cancellation.md proves it for every order."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from itertools import accumulate
+from math import factorial, prod
+from operator import le
+from typing import NamedTuple
+
+import sympy
+
+from _qumulant.errors import InputError, LimitError, Progress, as_integer
+from _qumulant.tables import Table, Tabular
+from combinat import delta_table, image_multiplicities
+from combinat.pairings import Pairing, require_enumerable
+
+from .moments import (
+    Moments,
+    counted_moments,
+    cumulant_from_moments,
+    cycle_symbol,
+    cycle_words,
+    enumerated_moments,
+    moment_products,
+)
+
+MAX_COUNTED_ORDER = 32
+
+
+@dataclass(frozen=True)
+class Cancellation(Tabular):
+    """The r-th cumulant from (62) and (132), beside 2^(r−1) Σ Δ_{r,γ} w_{0γ1} of (139).
+
+    Attributes:
+        r: The order.
+        pairings, monocyclic: The numbers of κ: all, and those with one cycle.
+        moment: E φ^r, in the symbols of `cycle_symbol`.
+        correction: What the lower moments add to it in (62).
+        expected: The right side of (139).
+        by_type: Whether one symbol c_p stands for every cycle of length p. Their Δ then add up to (p − 1)!.
+    """
+
+    r: int
+    pairings: int
+    monocyclic: int
+    moment: sympy.Expr
+    correction: sympy.Expr
+    expected: sympy.Expr
+    by_type: bool = False
+
+    @property
+    def cumulant(self) -> sympy.Expr:
+        """What is left after the cancellation."""
+        return self.moment + self.correction
+
+    @property
+    def remainder(self) -> sympy.Expr:
+        """`cumulant` − `expected`."""
+        return self.cumulant - self.expected
+
+    @property
+    def cancels(self) -> bool:
+        """Whether every term of two or more cycles is gone, and the rest has the weights Δ."""
+        return bool(self.remainder == 0)
+
+    def table(self) -> Table:
+        """Each product of cycle integrals, with its coefficient before and after."""
+        columns = [e.as_coefficients_dict() for e in (self.moment, self.correction, self.cumulant, self.expected)]
+        terms = {term for column in columns for term in column if term != 1}
+        rows = sorted(
+            (int(sum(t.as_powers_dict().values())), str(t), *(column.get(t, 0) for column in columns)) for t in terms
+        )
+        weight, symbols = (
+            ("2^(r−1) (r − 1)!", "c_p is any cycle of length p")
+            if self.by_type
+            else ("2^(r−1) Δ", "w_γ is the integral of a cycle with the inversion indicators γ")
+        )
+        outcome = (
+            f"Every term of two or more cycles cancels, and each single cycle has the weight {weight}."
+            if self.cancels
+            else f"The cancellation FAILS. The remainder is {self.remainder}."
+        )
+        counts = f"r = {self.r}: {self.pairings:,} pairings, of which {self.monocyclic:,} are monocyclic. {symbols}."
+        header = ["cycles", "term", "in the moment", "from lower moments", "in the cumulant", weight]
+        return Table.of(header, rows, [counts, outcome])
+
+    def latex(self) -> str:
+        """The moment, the correction and the cumulant as an `align*` environment, five terms to a line."""
+        moment, cumulant = rf"\mathbf{{E}}(\varphi^{{{self.r}}})", rf"\mathbf{{K}}_{{{self.r}}}(\varphi)"
+        sides = {moment: self.moment, f"{cumulant} - {moment}": self.correction, cumulant: self.cumulant}
+        lines = []
+        for name, expression in sides.items():
+            terms = [sympy.latex(term) for term in expression.as_ordered_terms()]
+            terms[1:] = [term if term.startswith("-") else f"+ {term}" for term in terms[1:]]
+            lines += [
+                (r"&\quad " if k else f"{name} &= ") + " ".join(terms[k : k + 5]) for k in range(0, len(terms), 5)
+            ]
+        return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
+
+
+def cancellation(
+    r: int, *, multiplicities: Mapping[Pairing, int] | None = None, progress: Progress | None = None
+) -> Cancellation:
+    """Put the moments (132) into (62) and expand: the step before (133), which the paper omits. r is at most 8.
+
+    Args:
+        r: The order.
+        multiplicities: Replaces the enumerated images of order r, to see the check fail.
+        progress: Called with the work done and the work in all.
+
+    Returns:
+        The moment, the cumulant, and whether it `cancels`.
+
+    >>> result = cancellation(4)
+    >>> result.cancels, result.cumulant
+    (True, 8*w_0001 + 16*w_0011 + 16*w_0101 + 8*w_0111)
+    """
+    r = require_enumerable(r)
+    if multiplicities is None:
+        multiplicities = image_multiplicities(r, progress)
+    elif any(len(nu) != 2 * r for nu in multiplicities):
+        raise InputError(f"each image in multiplicities must have {2 * r} entries for r = {r}")
+    weights = zip(delta_table(r) if r > 1 else [1], cycle_words(r), strict=True)
+    expected = sympy.Add(*(2 ** (r - 1) * delta * cycle_symbol(word) for delta, word in weights))
+    return _cancelled(enumerated_moments(r, multiplicities), expected, by_type=False)
+
+
+def cancellation_by_type(r: int) -> Cancellation:
+    """The same with no enumeration: the pairings are counted by cycle type. r is at most 32.
+
+    Args:
+        r: The order.
+
+    Returns:
+        The moment, the cumulant, and whether it `cancels`, in a symbol c_p for any cycle of length p.
+
+    >>> result = cancellation_by_type(3)
+    >>> result.moment, result.cumulant
+    (c_1**3 + 6*c_1*c_2 + 8*c_3, 8*c_3)
+    """
+    moments = counted_moments(_require_countable(r))
+    return _cancelled(moments, 2 ** (r - 1) * factorial(r - 1) * moments.ring.generators[-1], by_type=True)
+
+
+def _require_countable(r: int) -> int:
+    if as_integer("r", r, 1) > MAX_COUNTED_ORDER:
+        raise LimitError(
+            f"the count by cycle type stops at r = {MAX_COUNTED_ORDER}, got {r}. The proof holds for any r."
+        )
+    return r
+
+
+def _cancelled(moments: Moments, expected: sympy.Expr, *, by_type: bool) -> Cancellation:
+    ring, (*_, moment) = moments
+    return Cancellation(
+        r=len(moments.values),
+        pairings=sum(int(count) for _, count in moment.terms()),
+        monocyclic=sum(int(count) for powers, count in moment.terms() if sum(powers) == 1),
+        moment=ring.expression(moment),
+        correction=ring.expression(cumulant_from_moments(moments.values) - moment),
+        expected=expected,
+        by_type=by_type,
+    )
+
+
+class _Step(NamedTuple):
+    moments: sympy.Expr
+    weight: int
+    occurrences: int
+
+
+@dataclass(frozen=True)
+class FollowedTerm(Tabular):
+    """One product of cycles, followed through the products of moments in (62).
+
+    Attributes:
+        term: The product.
+        steps: For each product of `moments` that holds it, its `weight` in (62) and the term's `occurrences` in it.
+    """
+
+    term: sympy.Expr
+    steps: tuple[_Step, ...]
+
+    @property
+    def total(self) -> int:
+        """The term's coefficient in the cumulant."""
+        return sum(step.weight * step.occurrences for step in self.steps)
+
+    def table(self) -> Table:
+        """A row for each product of moments, with the running total."""
+        shares = [step.weight * step.occurrences for step in self.steps]
+        rows = [(*step, *sums) for step, *sums in zip(self.steps, shares, accumulate(shares), strict=True)]
+        note = f"{self.term} has the coefficient {self.total} in the cumulant. mu_j is the moment E φ^j."
+        return Table.of(["moments", "weight in (62)", "times it holds the term", "adds", "total"], rows, [note])
+
+
+def follow_term(r: int, term: str | Sequence[int]) -> FollowedTerm:
+    """Follow one product of cycles from the moment to the cumulant. With two or more cycles, it ends at zero.
+
+    Args:
+        r: The order.
+        term: The cycles' lengths, such as [2, 1, 1], for r ≤ 32. Or a term as `cancellation` prints it, such as
+            "w_0**2*w_01", for r ≤ 8.
+
+    Returns:
+        Its `steps`, and its `total`.
+
+    >>> [step.weight * step.occurrences for step in follow_term(4, [2, 1, 1]).steps]
+    [12, -24, -12, 24]
+    """
+    factors = _factors(term) if isinstance(term, str) else Counter(f"c_{as_integer('a length', p, 1)}" for p in term)
+    order = sum((int(name[2:]) if name[0] == "c" else len(name[2:])) * power for name, power in factors.items())
+    if order != r:
+        raise InputError(f"the lengths of the term's cycles must add up to r = {r}, got {order}")
+    if any(name[0] == "w" for name in factors):
+        ring, moments = enumerated_moments(require_enumerable(r), image_multiplicities(r))
+    else:
+        ring, moments = counted_moments(_require_countable(r))
+    if unknown := factors.keys() - set(map(str, ring.generators)):
+        raise InputError(f"{min(unknown)} is no cycle of this term's kind. A word of two or more bits is 0…1.")
+    wanted = tuple(factors[str(symbol)] for symbol in ring.generators)
+    parts = [
+        ring.from_terms({powers: x for powers, x in moment.terms() if all(map(le, powers, wanted))})
+        for moment in moments
+    ]
+    steps = []
+    for powers, weight in sorted(moment_products(r), key=lambda product: sum(product[0].values())):
+        if occurrences := int(prod((parts[j - 1] ** n for j, n in powers.items()), start=ring(1))[wanted]):
+            steps.append(
+                _Step(sympy.Mul(*(sympy.Symbol(f"mu_{j}") ** n for j, n in powers.items())), weight, occurrences)
+            )
+    return FollowedTerm(ring.expression(ring.from_terms({wanted: 1})), tuple(steps))
+
+
+def _factors(term: str) -> Counter[str]:
+    factors: Counter[str] = Counter()
+    for text in term.replace(" ", "").replace("**", "^").split("*"):
+        if not (match := re.fullmatch(r"(w_[01]+|c_[1-9][0-9]?)(?:\^([1-9][0-9]?))?", text)):
+            raise InputError(f"a term looks like w_0**2*w_01 or c_1**2*c_2, or is a list of lengths; got '{term}'")
+        factors[match[1]] += int(match[2] or 1)
+    return factors
