@@ -20,16 +20,24 @@ from .canvas import labelled
 _TAIL_LABEL = r"bound on $t^{-1}\ln\,\mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"
 _LEVEL_LABEL = r"level $\varepsilon$"
 _MARK: dict[str, Any] = {"color": "0.35", "linewidth": 0.8}
+_ASKED: dict[str, Any] = {
+    "color": "0.1",
+    "marker": "D",
+    "markersize": 5,
+    "fillstyle": "none",
+    "linestyle": "",
+    "zorder": 4,
+}
 
 
 def qef_curve(
     model: System, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None
 ) -> Figure:
-    """Υ(θ) and its series, with θ* and θ₀ marked.
+    """Υ(θ) and its series, framed on θ*.
 
     Args:
         model: A `Model`.
-        theta: Values of θ that the range takes in.
+        theta: Values of θ to mark.
         orders: The orders at which to cut the series.
         horizon: A time t, for which ln Ξ_θ(t)/t is drawn too.
 
@@ -43,8 +51,9 @@ def qef_curve(
     functional, theta0 = model._functional, model.describe().theta0
     least, critical = (model.critical_theta(negative=side).value for side in (True, False))
     given = np.zeros(1) if theta is None else as_numbers("theta", theta)
-    marks = [mark for mark in (critical, theta0) if 0 < mark <= min(6 * critical, 1e300)]
-    low, high = min(given.min(), 0), max(given.max(), 1.08 * max(marks, default=0))
+    frame = critical if math.isfinite(critical) else theta0 if 0 < theta0 < math.inf else 0
+    shown = given[(1.5 * least < given) & (given < 1.5 * critical)]
+    low, high = 1.04 * shown.min(initial=0), max(1.04 * shown.max(initial=0), 1.08 * frame)
     high = high if high > low else 1 / (functional.peak or 1)
 
     figure, axes = labelled(r"risk-sensitivity parameter $\theta$", r"growth rate of $\ln \Xi_\theta(t)$")
@@ -61,9 +70,13 @@ def qef_curve(
     if horizon is not None:
         finite = model.qef(inside[::3], horizon=horizon, rtol=1e-3).values
         axes.plot(inside[::3], finite, "-.", linewidth=1.2, label=f"horizon $t = {horizon:g}$")
-    shown = np.append(values, functional.mean * np.array([low, high]))
-    margin = 0.05 * np.ptp(shown) or 1
-    axes.set_ylim(shown.min() - margin, shown.max() + 3 * margin)
+    heights = np.append(values, functional.mean * np.array([low, high]))
+    margin = 0.05 * np.ptp(heights) or 1
+    axes.set_ylim(heights.min() - margin, heights.max() + 3 * margin)
+    if theta is not None:
+        label = "asked for" + ("" if len(shown) == len(given) else f"; {len(given) - len(shown)} off the axis")
+        marked = model.qef(shown, horizon=horizon, rtol=1e-3).values if len(shown) else shown
+        axes.plot(shown, marked.clip(max=heights.max() + 3 * margin), label=label, clip_on=False, **_ASKED)
 
     for start, end in ((critical, high), (low, least)):
         if start < end:
@@ -112,7 +125,7 @@ def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.
 
     Args:
         model: A `Model`.
-        level: Levels ε that the range takes in.
+        level: Levels ε to mark.
         pair: The (μ, Γ) of Theorem 6. None takes the best found for each level.
 
     Returns:
@@ -145,6 +158,10 @@ def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.
             label += r": $-\infty$" if np.isinf(bound.values).all() else ""
             axes.plot([mean, *bound.levels], [0, *bound.values], style, label=label)
     axes.axvline(mean, linestyle=":", label=f"mean rate {mean:.4g}", **_MARK)
+    if level is not None:
+        asked = model.tails(level, pair=pair)
+        found = [bound for bound in (asked.theorem6, asked.theorem5, asked.sharp) if bound]
+        axes.plot(*np.hstack([[bound.levels, bound.values] for bound in found]), label="asked for", **_ASKED)
     axes.legend(loc="lower left", bbox_to_anchor=(0.06, 0), frameon=False)
     return figure
 

@@ -7,6 +7,7 @@ from itertools import islice
 import networkx
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from _qumulant.errors import as_integer
@@ -17,6 +18,7 @@ from .canvas import COLOURS, blank
 MAX_DIAGRAMS = 60
 MAX_DIAGRAM_ORDER = 12
 _ROW_HEIGHT, _RADIUS = 1.25, 0.2
+_THIN, _THICK = 0.7, 1.4
 
 
 def cycle_diagrams(pairings: int | Iterable[Sequence[int]]) -> Figure:
@@ -47,7 +49,7 @@ def cycle_diagrams(pairings: int | Iterable[Sequence[int]]) -> Figure:
 
     columns = 1 if len(rows) <= 8 else 2 if len(rows) <= 30 else 3
     height, width = math.ceil(len(rows) / columns), length + 1.6
-    figure = blank(0.68 * width * columns, 0.68 * _ROW_HEIGHT * (height + 0.2))
+    figure = blank(max(0.68 * width * columns, 3), 0.68 * _ROW_HEIGHT * (height + 0.2) + 0.5)
     axes = figure.add_subplot(aspect="equal")
     axes.set(xlim=(-1.2, width * columns - 1.2), ylim=(_ROW_HEIGHT * (0.4 - height), 0.6 * _ROW_HEIGHT))
     axes.set_axis_off()
@@ -56,6 +58,11 @@ def cycle_diagrams(pairings: int | Iterable[Sequence[int]]) -> Figure:
         axes.text(x - 0.5, y, f"{number + 1})", ha="right", va="center")
         axes.text(x + len(kappa) - 0.55, y, remark, va="center", color="0.35")
         _draw(axes, kappa, x, y)
+    key = [
+        Line2D([], [], color="0.2", linewidth=_THICK, label="a pair: γ = 0 rightwards, γ = 1 leftwards"),
+        Line2D([], [], color="0.2", linewidth=_THIN, label="to the other copy of the same factor"),
+    ]
+    figure.legend(handles=key, loc="outside lower center", frameon=False, fontsize=8)
     return figure
 
 
@@ -95,7 +102,7 @@ def _draw(axes: Axes, kappa: Sequence[int], x: float, y: float) -> None:
                     connectionstyle=f"arc3,rad={bend}",
                     arrowstyle="-|>",
                     mutation_scale=9,
-                    linewidth=0.7 if step % 2 else 1.4,
+                    linewidth=_THIN if step % 2 else _THICK,
                     color=colour,
                 )
             )

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm
+from matplotlib.colors import LogNorm, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
@@ -17,6 +17,7 @@ from .canvas import COLOURS, blank, labelled
 MAX_PANELS = 8
 MAX_GRID_ORDER = 24
 _BINS = 1024
+_GRID_POWER = 1 / 3  # most entries are far below the greatest
 _DELTA = r"\Delta_{r,\gamma}"
 
 
@@ -53,13 +54,15 @@ def delta_fractal(
         raise InputError("a window or a mark belongs to one order. Compare whole tables, or draw one order at a time.")
     figure = blank(7.5, 3.6 if len(orders) == 1 else 0.6 + 1.7 * len(orders))
     for axes, order in zip(figure.subplots(len(orders), sharex=True, squeeze=False)[:, 0], orders, strict=True):
-        _draw(axes, order, *as_window(order, start, stop), log, normalise or len(orders) > 1, mark)
+        _draw(axes, order, *as_window(order, start, stop), log, normalise or len(orders) > 1, mark, len(orders) > 1)
         axes.spines[["top", "right"]].set_visible(False)
         axes.label_outer()
     return figure
 
 
-def _draw(axes: Axes, r: int, start: int, stop: int, log: bool, normalise: bool, mark: int | None) -> None:
+def _draw(
+    axes: Axes, r: int, start: int, stop: int, log: bool, normalise: bool, mark: int | None, as_band: bool
+) -> None:
     edges, minima, maxima = delta_envelope(r, start, stop, _BINS)
     # Doubles cannot tell far indices apart, or hold the largest Δ. So an offset and a scale go in the labels.
     origin = start if start > 1000 * (stop - start) else 0
@@ -71,12 +74,15 @@ def _draw(axes: Axes, r: int, start: int, stop: int, log: bool, normalise: bool,
         lower, upper = ([math.log10(value) - shift for value in values] for values in (minima, maxima))
     else:
         lower, upper = ([value / y_unit for value in values] for values in (minima, maxima))
-    if len(minima) == stop - start:
+    is_single = len(minima) == stop - start
+    if is_single and not as_band:
         axes.plot(x[:-1], upper, color=COLOURS[0], linewidth=0.7, marker="." if len(x) < 70 else "")
-        axes.set_title(f"$r = {r}$", loc="right", fontsize=10)
     else:
-        axes.stairs(upper, x, baseline=lower, fill=True, color=COLOURS[0], linewidth=0.3)
-        axes.set_title(f"$r = {r}$, from least to greatest in each of {len(minima):,} bins", loc="right", fontsize=10)
+        axes.stairs(upper, x, baseline=lower, fill=True, color=COLOURS[0], linewidth=0)
+        axes.stairs(upper, x, baseline=None, color=COLOURS[0], linewidth=0.6)
+        axes.stairs(lower, x, baseline=min(lower) if log else 0, fill=True, color=COLOURS[0], alpha=0.55, linewidth=0)
+    bins = "" if is_single else f", from least to greatest in each of {len(minima):,} bins"
+    axes.set_title(f"$r = {r}${bins}", loc="right", fontsize=10)
     if mark is not None:
         axes.axvline((mark - origin) / x_unit, color=COLOURS[1], linewidth=0.8, linestyle="--")
 
@@ -111,7 +117,7 @@ def delta_grid(r: int, *, log: bool = False, normalise: bool = False) -> Figure:
 
     Args:
         r: The order.
-        log: Use a logarithmic scale.
+        log: Use a logarithmic scale. Otherwise the colour follows the cube root.
         normalise: Divide Δ by its maximum.
 
     Returns:
@@ -133,8 +139,8 @@ def delta_grid(r: int, *, log: bool = False, normalise: bool = False) -> Figure:
         extent=(-0.5, columns - 0.5, -0.5, rows - 0.5),
         aspect="auto",
         interpolation="none",
-        cmap="magma",
-        norm=LogNorm() if log else None,
+        cmap="viridis",
+        norm=LogNorm() if log else PowerNorm(_GRID_POWER, vmin=0),
     )
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))

@@ -84,3 +84,12 @@ def test_the_tail_of_a_bounded_cost_stops_short_of_its_ceiling():
     x, y = figures.tail_curves(Model(**case("amplifier") | {"Pi": -np.eye(2)}), 5).axes[0].lines[0].get_data()
     assert -1.2 < x[-1] < -1
     assert -1 < y[-1] < 0
+
+
+def test_the_functional_is_framed_on_its_blow_up_and_marks_what_was_asked():
+    model = load_model("paper")
+    (axes,) = figures.qef_curve(model, [0.002, 1]).axes
+    assert 0.9 < model.critical_theta().value / axes.get_xlim()[1] < 1
+    (marks,) = (line for line in axes.lines if line.get_label() == "asked for; 1 off the axis")
+    assert marks.get_xydata().tolist() == [[0.002, pytest.approx(0.174198, abs=1e-6)]]
+    assert figures.tail_curves(load_model("cavity"), 4).axes[0].lines[-1].get_xdata().tolist() == [4] * 3
