@@ -8,6 +8,8 @@ Each time is the least of several runs, but for those that take seconds. Memory 
 import importlib
 import os
 import platform
+import random
+import runpy
 import subprocess
 import sys
 import tempfile
@@ -15,6 +17,7 @@ import time
 import tracemalloc
 from collections import deque
 from importlib.metadata import version
+from pathlib import Path
 from unittest import mock
 
 import numpy as np
@@ -25,8 +28,10 @@ import numeric
 import symbolic
 from combinat import Table
 from numeric.forms.spectrum import Spectrum
-from qumulant import load_model
+from qumulant import explore, load_model
 from qumulant.systems import paper
+
+chromium, SETTLED = map(runpy.run_path(Path(__file__).parent.parent / "tests/browser.py").get, ("chromium", "SETTLED"))
 
 
 def timed(function, budget=2.0):
@@ -112,6 +117,26 @@ def against_one_job():
     yield row("two `reproduce` at once", "one", two, one, 1 / 1.5)
 
 
+def explorer_redraws():
+    """The slowest zoom of each view at r = 60. Each is the median of five redraws, as the page itself times them."""
+    generator, slowest = random.Random(0), {}
+    with chromium() as browser:
+        page = browser.new_page(viewport={"width": 1280, "height": 900})
+        page.set_content(explore(60).html)
+        for view, bits in (("layout=line", 58), ("copies=2", 58), ("layout=square", 29)):
+            for zoom in range(2, bits + 1, 3):
+                start, times = generator.randrange(2**bits - 2**zoom + 1), []
+                for k in range(5):
+                    span = f"{start}-{start + 2**zoom}"
+                    page.evaluate("(x) => { location.hash = x; }", f"r=60&{view}&x={span}&y={span}&k={k}")
+                    page.evaluate(SETTLED)
+                    page.evaluate(SETTLED)
+                    times.append(page.evaluate("performance.getEntriesByName('draw')[0].duration") / 1e3)
+                slowest[view] = max(slowest.get(view, 0), np.median(times))
+    for name, ours in zip(("line", "line with smaller tables", "square"), slowest.values(), strict=True):
+        yield row(f"explorer at r = 60, slowest zoom: {name}", "50 ms", ours, 0.05, 1)
+
+
 def against_copying():
     ours, table = timed(lambda: combinat.delta_table(24, dtype=np.int64))
     yield row("`delta_table(24, dtype=int64)`", "copying the result", ours, timed(table.copy)[0], 1 / 5)
@@ -189,6 +214,7 @@ if __name__ == "__main__":
         against_the_literal_sum,
         against_dense_solves,
         against_one_job,
+        explorer_redraws,
         against_copying,
         against_sage,
         against_the_walrus,

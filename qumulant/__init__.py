@@ -12,6 +12,7 @@ from _qumulant.errors import InputError, LimitError, UnstableError
 if TYPE_CHECKING:
     from . import figures, listings
     from .claims import Finding, Report, check
+    from .explorer import Explorer, explore
     from .models.catalogue import BuiltIn, built_in_models, catalogue, load_model, parameter_symbol, sweep
     from .models.model import Model
     from .reproduction import Reproduction, reproduce
@@ -22,6 +23,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BuiltIn",
     "Description",
+    "Explorer",
     "Finding",
     "InputError",
     "LimitError",
@@ -34,6 +36,7 @@ __all__ = [
     "built_in_models",
     "catalogue",
     "check",
+    "explore",
     "figures",
     "listings",
     "load_model",
@@ -45,6 +48,7 @@ __all__ = [
 # Names load on first use, so that the command line starts without SciPy, SymPy or Matplotlib.
 _HOMES = {
     "claims": ("Finding", "Report", "check"),
+    "explorer": ("Explorer", "explore"),
     "models.catalogue": ("BuiltIn", "built_in_models", "catalogue", "load_model", "parameter_symbol", "sweep"),
     "models.model": ("Model",),
     "reproduction": ("Reproduction", "reproduce"),

@@ -13,6 +13,7 @@ from numeric.results import estimate_text, number_text
 from . import figures, listings
 from .claims import Report, check
 from .claims.example import example_numbers
+from .explorer import explore
 from .figures.canvas import render
 from .files.output import FIGURE_EXTENSIONS, PathLike, extension, require_folder, write_files
 from .models.catalogue import load_model
@@ -38,7 +39,7 @@ class Reproduction(NamedTuple):
 
 @one_thread()
 def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress | None = None) -> Reproduction:
-    """Write Tables 1–2, Figures 1–3, the cancellation, the example's numbers and the check of every claim into `out`.
+    """Write Tables 1–2, Figures 1–3, the explorer, the cancellation, the example's numbers and the check into `out`.
 
     Nothing is written until all is computed. Other files in the folder stay.
 
@@ -73,6 +74,7 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
         **{f"{name}.tex": table.latex() for name, table in tables.items()},
         **{f"{name}.{kind}": render(figure, kind) for name, figure in drawings.items()},
         "figure2.csv": listings.Coefficients(11).table().csv(),
+        "figure2.html": explore().html,
         "cancellation.txt": "\n\n\n".join(map(str, cancellations)) + "\n",
         "cancellation.tex": "\n".join(result.latex() for result in cancellations),
         "check.md": report.markdown(),
