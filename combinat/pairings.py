@@ -105,7 +105,7 @@ def require_enumerable(r: int) -> int:
         size = f"{count_pairings(r):,}" if r <= 20 else f"{2 * r - 1}!!"
         raise LimitError(
             f"r = {r} has {size} pairings, and enumeration stops at r = {MAX_ENUMERATION_ORDER}. Count them by "
-            "cycle type (cycle_type_counts, `qumulant pairings --types`), or get Δ from delta_table (`qumulant delta`)."
+            "cycle type (cycle_type_counts, or --types), or get Δ from delta_table (`qumulant delta`)."
         )
     return r
 

@@ -5,10 +5,12 @@ from collections.abc import Set as AbstractSet
 from itertools import accumulate, pairwise
 from typing import TypeAlias
 
-from _qumulant.errors import InputError, as_integer, digits
+from _qumulant.errors import InputError, LimitError, as_integer, digits
 
 Pattern: TypeAlias = tuple[int, ...]
 PatternLike: TypeAlias = str | Sequence[int]
+
+_MAX_LENGTH = 1_000_000
 
 
 def as_pattern(gamma: PatternLike) -> Pattern:
@@ -95,6 +97,8 @@ def pattern_of_descents(r: int, descents: Iterable[int]) -> str:
     '0110'
     """
     length, places = as_integer("r", r, 2) - 2, as_places("a descent", descents)
+    if length > _MAX_LENGTH:
+        raise LimitError(f"a pattern is limited to {_MAX_LENGTH:,} bits, got {length:,}")
     if len(set(places)) < len(places):
         raise InputError(f"a descent is given twice in {places}. For run lengths, give a composition.")
     if max(places, default=0) > length:

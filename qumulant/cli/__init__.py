@@ -18,6 +18,7 @@ for command in (
     checks.reproduce,
     checks.check,
     coefficients.delta,
+    coefficients.explore,
     counting.pairings,
     counting.permutations,
     counting.structure,

@@ -1,6 +1,5 @@
 """The commands that list and count: pairings, permutations and structure."""
 
-import re
 from enum import StrEnum
 from typing import Annotated
 
@@ -10,7 +9,22 @@ import qumulant
 from combinat import InputError
 
 from .display import Result, deliver, progress_bar
-from .options import Json, Limit, Order, Out, Plot, Sample, Seed, at_most_one
+from .options import (
+    BFile,
+    Composition,
+    Descents,
+    Json,
+    Limit,
+    Offset,
+    Order,
+    Out,
+    Plot,
+    Sample,
+    Seed,
+    at_most_one,
+    integers,
+    pattern,
+)
 
 
 class Aspect(StrEnum):
@@ -20,6 +34,9 @@ class Aspect(StrEnum):
     EXTREMES = "extremes"
     CLASSES = "classes"
     CD_INDEX = "cd-index"
+    RESIDUES = "residues"
+    CYCLOTOMIC = "cyclotomic"
+    POWER_SUMS = "power-sums"
 
 
 def pairings(
@@ -47,7 +64,7 @@ def pairings(
         with progress_bar("Enumerating") as progress:
             key, found = "images", qumulant.listings.images(r, progress)
     else:
-        elements = None if cycle is None else _cycle(cycle, r)
+        elements = None if cycle is None else integers("--cycle", cycle)
         found = qumulant.listings.pairings(
             r, monocyclic=monocyclic, cycle=elements, limit=limit, sample=sample, seed=seed
         )
@@ -61,15 +78,13 @@ def pairings(
     )
 
 
-def _cycle(text: str, r: int) -> list[int]:
-    words = re.split(r"[,\s]+", text.strip("() "))
-    if not all(word.isascii() and word.isdigit() for word in words):
-        raise InputError(f"--cycle needs the numbers 1 to {r} in some order, with commas between; got '{text}'")
-    return list(map(int, words))
-
-
 def permutations(
-    gamma: Annotated[str, typer.Argument(metavar="BITS", help="The inversion pattern γ, such as 0110.")],
+    gamma: Annotated[
+        str | None, typer.Argument(metavar="[BITS]", help="The inversion pattern γ, such as 0110.")
+    ] = None,
+    descents: Descents = None,
+    composition: Composition = None,
+    order: Annotated[int | None, typer.Option(metavar="R", help="With --descents: one more than the letters.")] = None,
     limit: Limit = None,
     sample: Sample = None,
     seed: Seed = 0,
@@ -78,6 +93,8 @@ def permutations(
 ) -> None:
     """List or sample the permutations that one Δ counts."""
     at_most_one(limit=limit, sample=sample)
+    if (gamma := pattern(order, gamma, descents, composition)) is None:
+        raise InputError("give the pattern, as BITS, --descents or --composition")
     found = qumulant.listings.permutations(gamma, limit=limit, sample=sample, seed=seed)
     result = Result(found.table, lambda: found.totals | {"permutations": [row for (row,) in found.rows]}, found.notes)
     deliver(result, as_json=as_json, out=out)
@@ -86,9 +103,18 @@ def permutations(
 def structure(
     r: Order,
     aspect: Annotated[Aspect, typer.Argument(help="What to show.")] = Aspect.INVERSIONS,
+    mod: Annotated[int | None, typer.Option(metavar="M", help="The modulus, or the largest Φ_m to try.")] = None,
+    power: Annotated[int | None, typer.Option(metavar="K", help="The power of power-sums.")] = None,
+    b_file: BFile = None,
+    offset: Offset = 1,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Eulerian sums, extremes, symmetry classes, cd-index."""
-    found = qumulant.listings.structure(r, aspect.value)
-    deliver(Result(found.table, lambda: found.totals | {"rows": found.records()}), as_json=as_json, out=out)
+    """Sums, extremes, symmetries and residues of the table of Δ."""
+    listings = qumulant.listings
+    files = (
+        {b_file: listings.b_file(listings.sequence(r, aspect.value, mod=mod, power=power), offset)} if b_file else {}
+    )
+    found = listings.structure(r, aspect.value, mod=mod, power=power)
+    result = Result(found.table, lambda: found.totals | {"rows": found.records()}, found.notes)
+    deliver(result, as_json=as_json, out=out, files=files)

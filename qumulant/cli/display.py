@@ -7,6 +7,7 @@ import sys
 import warnings
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -124,6 +125,8 @@ def _plain(value: Any) -> Any:
         return [_plain(item) for item in value]
     if isinstance(value, float):
         return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+    if isinstance(value, Fraction):
+        return int(value) if value.denominator == 1 else str(value)
     import mpmath
 
     return (
@@ -141,7 +144,7 @@ def deliver(
     latex: bool = False,
     plot: Path | None = None,
     figure: "Callable[[], Figure] | None" = None,
-    files: Mapping[Path, bytes] | None = None,
+    files: Mapping[Path, str | bytes] | None = None,
 ) -> None:
     """Compute every form that is asked for, write the files together, and only then print.
 

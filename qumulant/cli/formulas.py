@@ -8,7 +8,7 @@ import typer
 from combinat import Table
 
 from .display import Result, deliver, progress_bar
-from .options import Json, Latex, Order, Out, at_most_one
+from .options import Json, Latex, Order, Out, at_most_one, integers
 
 
 class Domain(StrEnum):
@@ -18,13 +18,29 @@ class Domain(StrEnum):
     FREQUENCY = "frequency"
 
 
-def cancel(r: Order, latex: Latex = False, out: Out = None, as_json: Json = False) -> None:
-    """Show that the terms of several cycles cancel, for r ≤ 8."""
+def cancel(
+    r: Order,
+    types: Annotated[bool, typer.Option("--types", help="Count by cycle type, with no enumeration: r ≤ 32.")] = False,
+    follow: Annotated[
+        str | None,
+        typer.Option(metavar="TERM", help="Follow one term to zero: its cycles' lengths as 2,1,1, or 'w_0**2*w_01'."),
+    ] = None,
+    latex: Latex = False,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Show that the terms of several cycles cancel."""
     at_most_one(latex=latex, json=as_json)
     import symbolic
 
+    if follow is not None:
+        followed = symbolic.follow_term(r, follow if "_" in follow else integers("--follow", follow))
+        steps = [step._asdict() | {"moments": str(step.moments)} for step in followed.steps]
+        data = {"r": r, "term": str(followed.term), "steps": steps, "total": followed.total}
+        deliver(Result(followed.table, lambda: data), as_json=as_json, out=out, latex=latex)
+        return
     with progress_bar("Enumerating") as progress:
-        found = symbolic.cancellation(r, progress=progress)
+        found = symbolic.cancellation_by_type(r) if types else symbolic.cancellation(r, progress=progress)
     result = Result(
         found.table,
         lambda: (

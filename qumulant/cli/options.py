@@ -1,10 +1,12 @@
 """The arguments and options that commands share."""
 
+import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import combinat
 import qumulant
 from _qumulant.errors import InputError
 
@@ -52,6 +54,37 @@ Rtol = Annotated[float, typer.Option(help="Warn where the relative error exceeds
 Limit = Annotated[int | None, typer.Option(metavar="N", min=1, help="List only the first N.")]
 Sample = Annotated[int | None, typer.Option(metavar="N", min=1, help="Draw N uniformly, in place of listing.")]
 Seed = Annotated[int, typer.Option(min=0, help="The seed for --sample.")]
+Descents = Annotated[str | None, typer.Option(metavar="2,3", help="The pattern as its descent set, which may be ''.")]
+Composition = Annotated[str | None, typer.Option(metavar="2,1,2", help="The pattern as the lengths of its runs.")]
+BFile = Annotated[
+    Path | None, typer.Option("--b-file", metavar="FILE", help="Save orders 2 to R as an OEIS b-file, read by rows.")
+]
+Offset = Annotated[int, typer.Option(help="The b-file's first index.")]
+
+
+def integers(option: str, text: str) -> list[int]:
+    """Whole numbers with commas between, in any brackets or none."""
+    words = re.findall(r"[^,\s]+", text.strip("()[]{} "))
+    if not all(word.isascii() and word.isdigit() and len(word) < 10 for word in words):
+        raise InputError(f"{option} needs whole numbers with commas between, such as 1,3,2; got '{text}'")
+    return list(map(int, words))
+
+
+def pattern(r: int | None, gamma: str | None, descents: str | None, composition: str | None) -> str | None:
+    """The bits of γ, in whichever way it was given."""
+    at_most_one(gamma=gamma, descents=descents, composition=composition)
+    if descents is not None:
+        if r is None:
+            raise InputError("a descent set does not fix the number of letters, so --descents needs --order")
+        return combinat.pattern_of_descents(r, integers("--descents", descents))
+    if composition is not None:
+        parts = integers("--composition", composition)
+        if r is not None and sum(parts) != r - 1:
+            raise InputError(f"the composition must sum to r − 1 = {r - 1}, got {sum(parts)}")
+        return combinat.pattern_of_composition(parts)
+    if gamma is not None and r is not None and len(gamma) != r - 2:
+        raise InputError(f"gamma must have r − 2 = {r - 2} bits, got {len(gamma)}. It belongs to r = {len(gamma) + 2}.")
+    return gamma
 
 
 def at_most_one(**given: object) -> None:

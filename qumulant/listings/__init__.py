@@ -1,8 +1,20 @@
 """The combinatorics as results that print and save: what `delta`, `pairings`, `permutations` and `structure` show."""
 
-from .aspects import structure
-from .coefficients import Coefficients
+from .aspects import b_file, sequence, structure
+from .coefficients import Coefficients, pattern_names, relative
 from .listing import Listing
 from .lists import cycle_types, images, pairings, permutations
 
-__all__ = ["Coefficients", "Listing", "cycle_types", "images", "pairings", "permutations", "structure"]
+__all__ = [
+    "Coefficients",
+    "Listing",
+    "b_file",
+    "cycle_types",
+    "images",
+    "pairings",
+    "pattern_names",
+    "permutations",
+    "relative",
+    "sequence",
+    "structure",
+]

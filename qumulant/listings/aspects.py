@@ -1,42 +1,112 @@
 """Aspects of the whole table of Δ."""
 
-from typing import Any, Literal, TypeAlias
+import operator
+from collections.abc import Iterable
+from typing import Literal, TypeAlias, get_args
 
 import combinat
-from _qumulant.errors import InputError
+from _qumulant.errors import InputError, LimitError, digits
 from combinat.coefficients import as_order
 
-from .listing import Column, Listing, require_listable
+from .listing import Listing, require_listable
 
-Aspect: TypeAlias = Literal["inversions", "extremes", "classes", "cd-index"]
+Aspect: TypeAlias = Literal["inversions", "extremes", "classes", "cd-index", "residues", "cyclotomic", "power-sums"]
+
+_MAX_TERMS, _MAX_SEQUENCE_ORDER = 1_000_000, 500
 
 
-def structure(r: int, aspect: Aspect = "inversions") -> Listing:
+def structure(r: int, aspect: Aspect = "inversions", *, mod: int | None = None, power: int | None = None) -> Listing:
     """One aspect of the table of Δ.
 
     Args:
         r: The order.
-        aspect: "inversions" for the Eulerian sums, "extremes", "classes" of symmetry, or "cd-index".
+        aspect: "inversions" for the Eulerian sums, "extremes", "classes" of symmetry, "cd-index", "residues",
+            "cyclotomic" for those factors of the descent set polynomial, or "power-sums" for each order up to r.
+        mod: The modulus of the residues, 2 by default. For the cyclotomic factors, the largest, 1,000 by default.
+        power: The power of the sums, 2 by default.
 
     Returns:
         Rows whose columns depend on the aspect.
 
-    >>> structure(5).rows
-    [(0, 1), (1, 11), (2, 11), (3, 1)]
+    >>> structure(5).rows, structure(5, "residues", mod=3).rows
+    ([(0, 1), (1, 11), (2, 11), (3, 1)], [(0, 4), (1, 2), (2, 2)])
     """
-    rows: list[tuple[Any, ...]]
+    if mod is not None and aspect not in ("residues", "cyclotomic"):
+        raise InputError("a modulus (--mod) belongs to the aspects 'residues' and 'cyclotomic'")
+    if power is not None and aspect != "power-sums":
+        raise InputError("a power (--power) belongs to the aspect 'power-sums'")
     if aspect == "inversions":
-        keys, rows = "inversions sum", list(enumerate(combinat.sums_by_inversions(r)))
-    elif aspect == "extremes":
+        return Listing.of("inversions sum", enumerate(combinat.sums_by_inversions(r)), r=r)
+    if aspect == "extremes":
         found = combinat.extremes(r)
-        keys = "extreme value patterns"
         rows = [("minimum", found.minimum, found.minimum_at), ("maximum", found.maximum, found.maximum_at)]
-    elif aspect == "classes":
+        return Listing.of("extreme value patterns", rows, r=r)
+    if aspect == "classes":
         require_listable(1 << max(as_order(r) - 4, 0), r, "In Python, symmetry_classes is lazy.")
         table = combinat.delta_table(r)
-        keys, rows = "value patterns", [(table[int(f"0{c[0]}", 2)], c) for c in combinat.symmetry_classes(r)]
-    elif aspect == "cd-index":
-        keys, rows = "word coefficient", list(combinat.cd_index(r).items())
-    else:
-        raise InputError(f"aspect must be 'inversions', 'extremes', 'classes' or 'cd-index', got {aspect!r}")
-    return Listing(tuple(map(Column, keys.split())), rows, {"r": r})
+        return Listing.of("value patterns", ((table[int(f"0{c[0]}", 2)], c) for c in combinat.symmetry_classes(r)), r=r)
+    if aspect == "cd-index":
+        return Listing.of("word coefficient", combinat.cd_index(r).items(), r=r)
+    if aspect == "residues":
+        counts = combinat.residue_counts(r, 2 if mod is None else mod)
+        divides = combinat.cyclotomic_divides(counts)
+        note = f"Φ_{len(counts)} {'divides' if divides else 'does not divide'} the descent set polynomial Σ t^Δ."
+        return Listing.of("residue count", enumerate(counts), note, r=r, mod=len(counts), cyclotomic_divides=divides)
+    if aspect == "cyclotomic":
+        largest = 1000 if mod is None else mod
+        note = f"These are the Φ_m with m ≤ {largest:,} that divide the descent set polynomial Σ t^Δ."
+        return Listing.of("m multiplicity", combinat.cyclotomic_factors(r, largest).items(), note, r=r, mod=largest)
+    if aspect == "power-sums":
+        power = 2 if power is None else power
+        note = f"Each is Σ Δ^{power} over the permutations of r − 1 letters."
+        return Listing.of("r sum", enumerate(combinat.power_sums(r, power), start=2), note, r=r, power=power)
+    raise InputError(f"aspect must be one of {', '.join(get_args(Aspect))}; got {aspect!r}")
+
+
+def sequence(
+    r: int, aspect: Aspect | Literal["delta"] = "delta", *, mod: int | None = None, power: int | None = None
+) -> list[int]:
+    """An aspect for every order from 2 to r, as the OEIS lists it: a sequence, or a triangle read by rows.
+
+    Args:
+        r: The highest order.
+        aspect: "delta" for the tables themselves, or as for `structure`. Of the "extremes", the maxima are taken.
+        mod, power: As for `structure`.
+
+    Returns:
+        The terms, for `b_file`.
+
+    >>> sequence(4), sequence(7, "extremes")
+    ([1, 1, 1, 1, 2, 2, 1], [1, 1, 2, 5, 16, 61])
+    """
+
+    def row(order: int) -> list[int]:
+        if aspect == "delta":
+            return list(combinat.delta_table(order))
+        found = structure(order, aspect, mod=mod, power=power)
+        return [x[aspect != "classes"] for x in (found.rows[1:] if aspect == "extremes" else found.rows)]
+
+    if aspect == "cyclotomic":
+        raise InputError("the cyclotomic factors are no sequence. Save them with --out.")
+    last = row(r)
+    if aspect == "power-sums":
+        return last
+    if len(last) * (r if aspect in ("inversions", "residues") else 2) > _MAX_TERMS or r > _MAX_SEQUENCE_ORDER:
+        raise LimitError(f"a sequence stops at about {_MAX_TERMS:,} terms, and at r = {_MAX_SEQUENCE_ORDER}. Lower r.")
+    return [*(term for order in range(2, r) for term in row(order)), *last]
+
+
+def b_file(terms: Iterable[int], offset: int = 1) -> str:
+    """A sequence in the OEIS's b-file format.
+
+    Args:
+        terms: Its terms, as from `sequence`.
+        offset: The index of the first.
+
+    Returns:
+        A line for each term, with its index and its value.
+
+    >>> b_file([1, 2, 10])
+    '1 1\\n2 2\\n3 10\\n'
+    """
+    return "".join(f"{index} {digits(operator.index(term))}\n" for index, term in enumerate(terms, offset))

@@ -11,9 +11,13 @@ from _qumulant.errors import InputError, LimitError
 from _qumulant.tables import Table, Tabular
 from combinat.coefficients import MAX_TABLE_ORDER, as_window
 
+from .listing import Listing
+
 MAX_ROWS = 1 << 22
 
 Route: TypeAlias = Literal["recurrence", "permutations", "pairings"]
+Relative: TypeAlias = Literal["q-analogue", "within", "polynomial"]
+
 _BY_ENUMERATION = {
     "permutations": combinat.delta_table_from_permutations,
     "pairings": combinat.delta_table_from_pairings,
@@ -28,15 +32,23 @@ class Coefficients(Tabular):
         start, stop: The window start ≤ index < stop. No `stop` is the table's end.
         gamma: In place of a window, one pattern of r − 2 bits.
         method: "recurrence", or enumeration of "permutations" or of "pairings".
+        sets: The table also gives each descent set and composition.
 
     >>> Coefficients(5, start=1, stop=4).values.tolist()
     [3, 5, 3]
     """
 
     def __init__(
-        self, r: int, start: int = 0, stop: int | None = None, *, gamma: str | None = None, method: Route = "recurrence"
+        self,
+        r: int,
+        start: int = 0,
+        stop: int | None = None,
+        *,
+        gamma: str | None = None,
+        method: Route = "recurrence",
+        sets: bool = False,
     ) -> None:
-        self.r, self._method = r, method
+        self.r, self._method, self._sets = r, method, sets
         self.start, self.stop = as_window(r, start, stop)
         if method not in ("recurrence", *_BY_ENUMERATION):
             raise InputError(f"method must be 'recurrence', 'permutations' or 'pairings', got {method!r}")
@@ -85,4 +97,50 @@ class Coefficients(Tabular):
             )
         leading = 1 << (self.r - 2)  # keeps the zeros at the front of γ
         rows = ((k, f"{leading + k:b}"[1:], value) for k, value in enumerate(self.values.tolist(), self.start))
-        return Table.of(["index", "γ", "Δ"], rows)
+        if not self._sets:
+            return Table.of(["index", "γ", "Δ"], rows)
+        named = ((*row, *(",".join(map(str, x)) for x in pattern_names(row[1]).values())) for row in rows)
+        return Table.of(["index", "γ", "Δ", "descents", "composition"], named)
+
+
+def pattern_names(gamma: str) -> dict[str, tuple[int, ...]]:
+    """The other two names of a pattern.
+
+    Args:
+        gamma: Its bits.
+
+    Returns:
+        Its `descents` and its `composition`.
+
+    >>> pattern_names("0110")
+    {'descents': (2, 3), 'composition': (2, 1, 2)}
+    """
+    return {"descents": combinat.descent_set(gamma), "composition": combinat.composition(gamma)}
+
+
+def relative(gamma: str, kind: Relative) -> Listing:
+    """A relative of one Δ.
+
+    Args:
+        gamma: The pattern γ, such as "0110".
+        kind: "q-analogue" by inversions, "within" for the permutations whose descents lie in γ's, or "polynomial" for
+            the count with γ's descents as the number n of letters grows.
+
+    Returns:
+        Rows of `power` and `coefficient`, or one `value`.
+
+    >>> relative("0110", "within").rows
+    [(30,)]
+    """
+    totals = {"r": len(gamma) + 2, "gamma": gamma, **pattern_names(gamma)}
+    if kind == "q-analogue":
+        note = "The power of q is the number of pairs of letters that are out of order."
+        return Listing.of("power coefficient", enumerate(combinat.q_delta(gamma)), note, **totals)
+    if kind == "within":
+        note = "So many permutations have all their descents in this set."
+        return Listing.of("value", [(combinat.delta_within(gamma),)], note, **totals)
+    if kind == "polynomial":
+        descents = combinat.descent_set(gamma)
+        note = f"It counts the permutations of n > {max(descents, default=0)} letters with these descents."
+        return Listing.of("power coefficient", enumerate(combinat.descent_polynomial(descents)), note, **totals)
+    raise InputError(f"kind must be 'q-analogue', 'within' or 'polynomial', got {kind!r}")

@@ -1,6 +1,6 @@
 """Rows of exact values, and the limit on how many are listed."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -39,6 +39,22 @@ class Listing(Tabular):
     totals: dict[str, Any]
     notes: tuple[str, ...] = ()
     numbered: bool = False
+
+    @classmethod
+    def of(cls, keys: str, rows: Iterable[tuple[Any, ...]], *notes: str, **totals: object) -> "Listing":
+        """A listing with plain columns.
+
+        Args:
+            keys: The columns' names, with spaces between.
+            rows, notes, totals: As the attributes.
+
+        Returns:
+            The listing.
+
+        >>> Listing.of("k square", [(3, 9)]).records()
+        [{'k': 3, 'square': 9}]
+        """
+        return cls(tuple(map(Column, keys.split())), list(rows), totals, notes)
 
     def records(self) -> list[dict[str, Any]]:
         """Each row as a dictionary."""

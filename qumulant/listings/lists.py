@@ -8,6 +8,7 @@ from typing import Any
 import combinat
 from _qumulant.errors import InputError, LimitError, Progress, as_integer, digits
 
+from .coefficients import pattern_names
 from .listing import Column, Listing, require_listable
 
 MAX_PAIRING_ORDER = 500
@@ -133,7 +134,13 @@ def permutations(
     else:
         listed = _first(everything, total, len(gamma) + 1, limit, "Use --limit or --sample.")
     note = f"Δ = {digits(total)} permutations have this pattern."
-    return Listing((Column("permutation"),), [(x,) for x in listed], {"gamma": gamma, "count": total}, (note,), True)
+    return Listing(
+        (Column("permutation"),),
+        [(x,) for x in listed],
+        {"gamma": gamma, **pattern_names(gamma), "count": total},
+        (note,),
+        True,
+    )
 
 
 def _first(

@@ -151,7 +151,7 @@ class Model(System):
         """Draw Υ(θ) and its series, with θ* and θ₀.
 
         Args:
-            theta: Values of θ that the range takes in.
+            theta: Values of θ to mark.
             orders: The orders at which to cut the series.
             horizon: A time t, for which ln Ξ_θ(t)/t is drawn too.
 
@@ -169,7 +169,7 @@ class Model(System):
         """Draw the three tail bounds.
 
         Args:
-            level: Levels ε that the range takes in.
+            level: Levels ε to mark.
             pair: As for `tails`.
 
         Returns:

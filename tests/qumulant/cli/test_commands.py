@@ -164,6 +164,33 @@ def test_a_sweep_in_processes(run):
     assert run(*arguments, "--jobs", 2).json == run(*arguments).json
 
 
+def test_descent_sets_go_in_and_come_out(run):
+    expected = {"gamma": "0110", "descents": [2, 3], "composition": [2, 1, 2], "value": 11}
+    for option in ("--descents=3,2", "--descents={2, 3}", "--composition=2,1,2", "--gamma=0110"):
+        assert run("delta", 6, option, "--json").json.items() >= expected.items()
+    assert run("delta", 6, "--descents", "", "--json").json["value"] == 1
+    assert run("delta", 4, "--sets").out.splitlines()[3].split() == ["1", "01", "2", "2", "2,1"]
+    assert run("permutations", "--descents", 2, "--order", 4, "--json").json["permutations"] == [[1, 3, 2], [2, 3, 1]]
+    rows = run("delta", 6, "--descents", 2, "--relative", "polynomial", "--json").json["rows"]
+    assert [row["coefficient"] for row in rows] == [-1, "-1/2", "1/2"]
+    assert run("structure", 16, "residues", "--mod", 2, "--json").json["rows"][1] == {"residue": 1, "count": 7424}
+    assert run("cancel", 4, "--follow", "2,1,1", "--json").json["total"] == 0
+    assert run("cancel", 12, "--types", "--json").json["cancels"]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "terms"),
+    [
+        ("delta 5", [1, 1, 1, 1, 2, 2, 1, 1, 3, 5, 3, 3, 5, 3, 1]),  # A060351
+        ("structure 5 inversions", [1, 1, 1, 1, 4, 1, 1, 11, 11, 1]),  # A008292
+        ("structure 6 power-sums --power 3", [1, 2, 18, 360, 14460]),  # A291902
+    ],
+)
+def test_b_files(run, arguments, terms):
+    assert run(*arguments.split(), "--b-file", "b.txt").status == 0
+    assert Path("b.txt").read_text() == "".join(f"{k} {term}\n" for k, term in enumerate(terms, start=1))
+
+
 def test_check(run, monkeypatch):
     claims = run("check", "--ref", "191", "--ref", "Table 2", "--json", "--out", "a.md").json["claims"]
     assert [(claim["ref"], claim["verdict"]) for claim in claims] == [("Table 2", "holds"), ("(191)", "erratum")]
@@ -232,6 +259,14 @@ def test_reproduce(run, monkeypatch):
         ("rates cavity --set nbar=0,5", "decimal comma"),
         ("rates amplifier --set epsilon=3", "not Hurwitz"),
         ("qef paper --theta nan", "NaN"),
+        ("delta 6 --descents 5", "from 1 to 4"),
+        ("delta 6 --composition 2,2", "sum to r − 1 = 5"),
+        ("delta 6 --relative within", "one pattern"),
+        ("permutations --descents 2", "--order"),
+        ("structure 6 --mod 3", "residues"),
+        ("cancel 5 --follow 2,2", "add up to r = 5"),
+        ("explore --out page.png", ".html"),
+        ("explore 257", "256"),
         ("rates", "Missing argument"),
         ("tails paper", "--level"),
         ("tails paper --level 1 --pair mine", "best, paper"),
