@@ -1,12 +1,17 @@
-"""Rewrite the manual's generated tables, from the claims and from the docstrings, and the README's figure."""
+"""Rewrite the manual's generated tables, from the claims and from the docstrings.
+
+With --picture, also take the README's picture of the explorer. That needs Chromium, and the extra `browser`.
+"""
 
 import inspect
 import re
+import runpy
+import sys
 from importlib import import_module
 from pathlib import Path
 
 from combinat import Table
-from qumulant import figures
+from qumulant import explore
 from qumulant.claims.checking import SECTIONS, all_claims, section_claims
 from qumulant.claims.declaration import GRADES
 
@@ -58,7 +63,17 @@ def regenerated(text):
     return _BLOCK.sub(lambda block: block[1] + "\n" + "\n".join(makers[block[2]]()) + "\n" + block[3], text)
 
 
+def take_picture():
+    tools = runpy.run_path(DOCS.parent / "tests/browser.py")
+    with tools["chromium"]() as browser:
+        page = browser.new_page(viewport={"width": 1100, "height": 960})
+        page.set_content(explore().html.replace('data-view="', 'data-view="entry=205&'))
+        page.evaluate(tools["SETTLED"])
+        page.screenshot(path=DOCS / "explorer.png")
+
+
 if __name__ == "__main__":
     for page in DOCS.glob("*.md"):
         page.write_text(regenerated(page.read_text(encoding="utf-8")), encoding="utf-8")
-    figures.save(figures.delta_fractal(11), DOCS / "figure2.png")
+    if "--picture" in sys.argv:
+        take_picture()
