@@ -10,14 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from _qumulant.errors import LimitError
+from _qumulant.progress import tracked
 
-from .forms.blocks import blocks, half_trace, normalise
+from .forms.blocks import blocks, half_trace, normalise, norms
 from .forms.critical import SEARCH_LIMIT, CriticalTheta, search
 from .forms.exponential import log_moments
 from .forms.horizon import propagation_error, refinements
 from .forms.spectrum import Spectrum
-from .kernels.arrays import EPSILON, Stack, Vector, deviations, equilibrium_scale, is_semidefinite
+from .kernels.arrays import EPSILON, Matrix, Stack, Vector, deviations, equilibrium_scale, is_semidefinite
 from .kernels.estimates import ErrorParts, Estimate, Scaled
+from .kernels.quadrature import graded_mesh
 from .oscillator import Oscillator, of_oscillator
 from .rates import cumulant_rates, spectrum_cumulants
 from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
@@ -25,6 +27,9 @@ from .validation import as_horizon, as_numbers, as_positive
 
 _PASSIVE = "The cost does not fluctuate, within rounding, as for a passive system in vacuum: Υ(θ) = θ⟨Π, P⟩."
 _THETAS_AT_ONCE = 256
+_CLEARANCE = 1.1  # θ* is much closer than this to the least blow-up at a node
+_WIDE_ELLIPSE = 1.35  # so far from θ*, Υ is smooth on wider panels than the high cumulants are
+_CLEAR_REACH = 16  # below this 2θ‖W‖, rounding cannot make a passive system fluctuate
 
 
 @of_oscillator
@@ -133,7 +138,9 @@ class Functional:
             samples = np.stack([half_trace(W), size, size**2, coupling**2], axis=1)
             return Scaled(samples, np.outer(exponents, [1, 1, 2, 2]))
 
-        integrals = self.spectrum.integrate(integrand, bytes_per_form=48 * self.spectrum.form_size**2, refine=False)
+        integrals = self.spectrum.integrate(
+            integrand, bytes_per_form=48 * self.spectrum.form_size**2, refine=False, judged=slice(3, 4)
+        )
         mean, size, square, coupling = map(integrals.select, range(4))
         squares = (total._replace(exponents=total.exponents - square.exponents) for total in (square, coupling))
         return _Totals._make(total.unscaled(math.pi) for total in (mean, size, *squares))
@@ -149,22 +156,32 @@ class Functional:
         """The error of `mean`."""
         return float(self._totals.mean.errors.total)
 
-    @property
+    @cached_property
     def is_passive(self) -> bool:
         """Whether W₊₋ vanishes within its error, or all of W does, so that the cost is a constant."""
+        centre = self.spectrum.mesh.high[[self._edge_sizes.argmax()]]
+        couplings = norms(blocks(np.concatenate(self.spectrum.probed_forms(centre, 0 * centre))).pm)
+        if np.ptp(couplings) < 1e-6 * couplings[0] and couplings[0] > 1e-6 * self.peak:
+            return False
         coupling, size = self._totals.coupling, self._totals.size
+        if coupling.values <= coupling.errors.noise <= 1e-14 * self._totals.square.values:
+            return True
+        if size.values > size.errors.noise:
+            return False
         spread = deviations(self.spectrum.oscillator.P)
-        terms = spread @ abs(self.spectrum.Pi) @ spread  # what ∫‖W‖ would be if nothing in it cancelled
-        return bool(
-            coupling.values <= coupling.errors.noise <= 1e-14 * self._totals.square.values
-            or size.values <= min(size.errors.noise, 64 * EPSILON * terms)
-        )
+        return bool(size.values <= 64 * EPSILON * spread @ abs(self.spectrum.Pi) @ spread)  # if nothing cancelled
 
     @cached_property
+    def _edge_sizes(self) -> Vector:
+        edges = self.spectrum.mesh.high
+        step = self.spectrum.nodes_at_once(64 * self.spectrum.form_size**2)
+        parts = np.split(edges, range(step, len(edges), step))
+        return np.concatenate([abs(self.spectrum.forms(part, 0 * part)).max(axis=(1, 2)) for part in parts])
+
+    @property
     def peak(self) -> float:
         """About the largest ‖W(λ)‖. Its inverse is the natural unit of θ."""
-        edges = self.spectrum.mesh.high
-        return float(abs(self.spectrum.forms(edges, 0 * edges)).max())
+        return float(self._edge_sizes.max())
 
     def is_bounded_above(self, sign: int = 1) -> bool:
         """Whether sign · Π ⪯ 0, so that sign · φ ≤ 0."""
@@ -189,21 +206,42 @@ class Functional:
     def moments(self, theta: ArrayLike, horizon: float | None = None, rtol: float = DEFAULT_RTOL) -> ExponentialMoments:
         """See `qef_rate`."""
         theta, horizon, rtol = as_numbers("theta", theta), as_horizon(horizon), as_positive("rtol", rtol)
+        if horizon is None and (curve := self._if_clear(theta)):
+            return replace(moments_with_alarms(theta, *curve, rtol, []), route=self.spectrum.route.name)
         if self.is_passive:
             errors = self._totals.mean.errors.map(lambda part: part * abs(theta))
             return moments_with_alarms(
                 theta, self.mean * theta, np.full_like(theta, self.mean), errors, rtol, [_PASSIVE]
             )
+        if horizon is not None:
+            return replace(self._finite_moments(theta, horizon, rtol), route="doubling")
+        return replace(self._near_or_past(theta, rtol), route=self.spectrum.route.name)
+
+    def _if_clear(self, theta: Vector) -> Curve | None:
+        """Υ with no search for θ*, if a somewhat larger θ is finite at every node."""
+        if len(theta) > _THETAS_AT_ONCE or self._critical or 2 * abs(theta).max() * self.peak > _CLEAR_REACH:
+            return None
+        curve = self.integrate(theta, _CLEARANCE)
+        return None if np.isnan(curve.values).any() else curve
+
+    def _ends(self, theta: Vector) -> Matrix:
+        """|θ*| on the side of each θ, and its error, as two rows."""
         found = [self.critical(1 if value > 0 else -1) if value else CriticalTheta(math.inf) for value in theta]
-        ends, end_errors = np.array([(abs(end.value), end.error) for end in found]).T  # θ* on the side of each θ
+        return np.array([(abs(end.value), end.error) for end in found]).T
+
+    def _finite_moments(self, theta: Vector, horizon: float, rtol: float) -> ExponentialMoments:
+        if 2 * abs(theta).max() * self.spectrum.form_size * self.peak > SEARCH_LIMIT:
+            self._require_reach(theta[abs(theta) < self._ends(theta)[0]])
+        curve = self._over_horizon(theta, horizon, rtol)
+        if (infinite := theta[np.isnan(curve.values)]).size:
+            _refuse_as_too_large(infinite[np.isinf(self._ends(infinite)[0])])
+        reason = f"the exponential moment diverges within the horizon {horizon:g}"
+        return moments_with_alarms(theta, *curve, rtol, [], reason)
+
+    def _near_or_past(self, theta: Vector, rtol: float) -> ExponentialMoments:
+        ends, end_errors = self._ends(theta)
         inside = abs(theta) < ends
         self._require_reach(theta[inside])
-        if horizon is not None:
-            reason = f"the exponential moment diverges within the horizon {horizon:g}"
-            curve = self._over_horizon(theta, horizon, rtol)
-            _refuse_as_too_large(theta[np.isnan(curve.values) & np.isinf(ends)])
-            return moments_with_alarms(theta, *curve, rtol, [], reason)
-
         values, slopes, parts = np.full_like(theta, np.nan), np.full_like(theta, np.nan), np.zeros((3, len(theta)))
         for start in range(0, inside.sum(), _THETAS_AT_ONCE):
             which = np.flatnonzero(inside)[start : start + _THETAS_AT_ONCE]
@@ -220,24 +258,27 @@ class Functional:
     def _require_reach(self, theta: Vector) -> None:
         _refuse_as_too_large(theta[2 * abs(theta) * self.spectrum.form_size * self.peak > SEARCH_LIMIT])
 
-    def integrate(self, theta: Vector) -> Curve:
-        """Υ for θ short of θ*. A blow-up may be met all the same."""
+    def integrate(self, theta: Vector, clearance: float = 1.0) -> Curve:
+        """Υ for θ short of θ*. A blow-up may be met all the same. One within `clearance` times θ counts."""
 
         def integrand(W: Stack) -> Scaled:
-            moments = log_moments(W, 2 * theta)
-            return Scaled.of(np.hstack([moments.values / 2, moments.slopes]))
+            values, slopes = log_moments(W, 2 * theta, clearance)
+            return Scaled.of(np.hstack([values / 2, slopes]))
 
+        mesh = graded_mesh(self.spectrum.route.poles, _WIDE_ELLIPSE) if clearance > 1 else None
         size = 32 * self.spectrum.form_size**2 + 128 * len(theta)
-        both = self.spectrum.integrate(integrand, bytes_per_form=size, rtol=1e-12).unscaled(math.pi)
-        errors = both.select(slice(len(theta))).errors
-        values, slopes = np.where(np.isnan(errors.total), np.nan, both.values.reshape(2, -1))
-        return Curve(values, slopes, errors.plus_rounding(4 * EPSILON * abs(theta) * self._totals.size.values))
+        found = self.spectrum.integrate(
+            integrand, bytes_per_form=size, rtol=1e-12, smooth=clearance > 1, mesh=mesh
+        ).unscaled(math.pi)
+        errors = found.select(slice(len(theta))).errors
+        values, slopes = np.where(np.isnan(errors.total), np.nan, found.values.reshape(2, -1))
+        return Curve(values, slopes, errors.plus_rounding(8 * EPSILON * abs(theta * found.values[len(theta) :])))
 
     def _over_horizon(self, theta: Vector, horizon: float, rtol: float) -> Curve:
         oscillator, previous = self.spectrum.oscillator, None
         for forms in refinements(oscillator, self.spectrum.Pi, horizon):
-            weights = np.array([[form.weight] for form in forms])
-            moments = [log_moments(form.W, 2 * theta) for form in forms]
+            weights = np.concatenate([form.weights for form in forms])[:, None]
+            moments = [log_moments(form.W, 2 * theta) for form in tracked(forms, len(forms))]
             terms, slope_terms = (weights * np.concatenate(rows) / horizon for rows in zip(*moments, strict=True))
             values, slopes = terms.sum(axis=0) / 2, slope_terms.sum(axis=0)
             if previous is not None:

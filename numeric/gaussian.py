@@ -15,7 +15,7 @@ from .rates import Method, checked_method
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms, warn
 from .validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, require_state
 
-_PROBES = 8
+_PROBES, _FEW_PROBES, _MANY_VARIABLES = 8, 3, 32  # the rounding of many entries varies less from draw to draw
 _CLASSICAL = "S has no imaginary part iΘ, so the variables are taken to be classical. For a quantum state, give P + iΘ."
 _CONSTANT = "The variance is zero within rounding, so the form is taken to be constant in this state."
 
@@ -99,7 +99,8 @@ def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Matrix:
     2.0
     """
     (S, Pi), theta = _as_state_and_weight(S, Pi), as_number("theta", theta)
-    if _moments(_forms(S, Pi), np.array([theta])).infinite[0, 0]:
+    W = _forms(S, Pi)
+    if not _is_constant(W) and log_moments(W[:1], np.array([2 * theta])).infinite[0, 0]:
         raise InputError(f"the exponential moment is infinite at theta = {theta:g}, so (76) is undefined. Lower theta.")
     n, Lambda = len(S), S.imag
     generator = np.block([[-2j * theta * Lambda @ Pi, theta * np.eye(n)], [np.zeros((n, 2 * n))]])
@@ -122,7 +123,8 @@ def _notes(S: Matrix) -> list[str]:
 def _forms(S: Matrix, Pi: Matrix) -> Stack:
     """The form W of XᵀΠX, followed by its forms for several roundings of S and Π."""
     scale = deviations(S)
-    noise = 4 * EPSILON * np.random.default_rng(0).standard_normal((3, _PROBES + 1, *S.shape))
+    probes = _PROBES if len(S) < _MANY_VARIABLES else _FEW_PROBES
+    noise = 4 * EPSILON * np.random.default_rng(0).standard_normal((3, probes + 1, *S.shape))
     noise[:, 0] = 0
     in_P, in_Pi, in_Theta = noise
     outer = np.outer(scale, scale)

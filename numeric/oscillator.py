@@ -13,12 +13,14 @@ from _qumulant.tables import Table, Tabular
 
 from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, adjoint, equilibrium_scale
 from .kernels.compensated import compensated_sum, product_terms
+from .kernels.modes import Modes, diagonalise
 from .kernels.schur import Schur
 from .kernels.threads import threads_for
 from .results import warn
-from .steady import steady_state
+from .steady import FACTORISATION_THREADS_PAY_FROM, Drift, SteadyState, steady_state
 from .validation import as_array, as_matrix, as_square, as_symmetric
 
+MODES_PAY_FROM = 16  # system variables
 _REALIZABILITY_TOLERANCE = 1e-8
 _INTERLEAVED = (
     "B's columns look interleaved, as q₁, p₁, q₂, p₂: the Theta that solves (14) is not canonical, and in that order "
@@ -56,6 +58,17 @@ def symplectic_form(size: int) -> Matrix:
     return np.eye(size, k=size // 2) - np.eye(size, k=-(size // 2))
 
 
+def _times_J(matrix: Matrix) -> Matrix:
+    half = len(matrix) // 2
+    return np.concatenate([matrix[half:], -matrix[:half]])
+
+
+def _is_canonical(Theta: Matrix) -> bool:
+    """Whether Θ is (6), so that 2Θ only moves rows."""
+    half = len(Theta) // 2
+    return np.count_nonzero(Theta) == len(Theta) and bool((Theta.diagonal(half) == 0.5).all())
+
+
 def split_field(matrix: Matrix) -> Matrix:
     """matrix · [U₊, U₋] with U± = [I; ∓iI], so that Ω = U₊U₊* and Ωᵀ = U₋U₋*."""
     q, p = np.split(matrix, 2, axis=-1)
@@ -83,9 +96,8 @@ class Oscillator(Tabular):
     Theta: Matrix
     A: Matrix = field(repr=False)
     B: Matrix = field(repr=False)
-    P: Matrix = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
-    _schur: Schur = field(repr=False)
+    _drift: Drift = field(repr=False)
     _from_state_space: bool = field(repr=False)
 
     def __init__(self, R: ArrayLike, M: ArrayLike, Theta: ArrayLike | None = None) -> None:
@@ -95,11 +107,18 @@ class Oscillator(Tabular):
             raise InputError(f"M must have {n} columns to match R, got {M.shape[0]} x {M.shape[1]}")
         _require_even_channels("M", "rows", len(M))
         Theta = symplectic_form(n) / 2 if Theta is None else _as_ccr_matrix(Theta, n)
-        inner, inner_error = compensated_sum([R, *product_terms(M.T, symplectic_form(len(M)) @ M)])
-        A, A_error = compensated_sum([*product_terms(2 * Theta, inner), 2 * Theta @ inner_error])
-        B = 2 * Theta @ M.T
-        schur, P = steady_state(A, A_error, B, 2 * abs(Theta) @ (abs(R) + abs(M.T) @ abs(symplectic_form(len(M)) @ M)))
-        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, P=P, _schur=schur, _from_state_space=False, notes=())
+        J_M = symplectic_form(len(M)) @ M
+        inner, inner_error = compensated_sum([R, *product_terms(M.T, J_M)])
+        term_sizes = abs(R) + abs(M.T) @ abs(J_M)
+        if _is_canonical(Theta):
+            drift = Drift(_times_J(inner), _times_J(inner_error), abs(_times_J(term_sizes)))
+        else:
+            terms = [*product_terms(2 * Theta, inner), 2 * Theta @ inner_error]
+            drift = Drift(*compensated_sum(terms), 2 * abs(Theta) @ term_sizes)
+        self._freeze(
+            R=R, M=M, Theta=Theta, A=drift.A, B=2 * Theta @ M.T, _drift=drift, _from_state_space=False, notes=()
+        )
+        _ = self._modes or self._steady  # either shows that A is Hurwitz
 
     @classmethod
     def from_state_space(cls, A: ArrayLike, B: ArrayLike, Theta: ArrayLike | None = None) -> Self:
@@ -120,7 +139,8 @@ class Oscillator(Tabular):
         if len(B) != len(A):
             raise InputError(f"B must have {len(A)} rows to match A, got {B.shape[0]} x {B.shape[1]}")
         _require_even_channels("B", "columns", B.shape[1])
-        schur, P = steady_state(A, np.zeros_like(A), B, abs(A))
+        drift = Drift(A, np.zeros_like(A), abs(A))
+        schur, P = steady = steady_state(drift, B)
         recovered = schur.lyapunov(B @ symplectic_form(B.shape[1]) @ B.T)
         notes = (_INTERLEAVED,) if _looks_interleaved(schur, B, recovered) else ()
         if Theta is None:
@@ -140,7 +160,7 @@ class Oscillator(Tabular):
         energy = inverse @ A
         self = object.__new__(cls)
         R, M = (energy + energy.T) / 2, (inverse @ B).T
-        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, P=P, _schur=schur, _from_state_space=True, notes=notes)
+        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, _drift=drift, _steady=steady, _from_state_space=True, notes=notes)
         return self
 
     def _freeze(self, **fields: object) -> None:
@@ -151,6 +171,28 @@ class Oscillator(Tabular):
 
     def __setstate__(self, state: dict[str, object]) -> None:
         self._freeze(**state)  # a copy's arrays would be writable
+
+    @functools.cached_property
+    def _modes(self) -> Modes | None:
+        """The eigenvectors, where they are good enough to serve and the system is large enough for them to pay."""
+        if self.n < MODES_PAY_FROM:
+            return None
+        with threads_for(self.n, FACTORISATION_THREADS_PAY_FROM):
+            return diagonalise(self.A, self._drift.error)
+
+    @functools.cached_property
+    def _steady(self) -> SteadyState:
+        return steady_state(self._drift, self.B)
+
+    @property
+    def _schur(self) -> Schur:
+        return self._steady.schur
+
+    @property
+    def P(self) -> Matrix:
+        """The steady covariance (24), n × n."""
+        self._steady.P.flags.writeable = False
+        return self._steady.P
 
     @property
     def n(self) -> int:
@@ -175,8 +217,12 @@ class Oscillator(Tabular):
     @property
     def poles(self) -> Vector:
         """The eigenvalues of A, slowest first."""
-        schur = self._schur
-        poles: Array = (schur.T + schur.E).diagonal() if schur.is_stiff else np.linalg.eigvals(self.A).astype(complex)
+        if self._modes:
+            poles: Array = self._modes.poles + self._modes.shifts
+        elif self._schur.is_stiff:
+            poles = (self._schur.T + self._schur.E).diagonal()
+        else:
+            poles = np.linalg.eigvals(self.A).astype(complex)
         return poles[np.lexsort((-poles.imag, -poles.real))]
 
     def realizability_residual(self) -> Matrix:
@@ -283,15 +329,15 @@ def _as_ccr_matrix(value: ArrayLike, size: int) -> Matrix:
 def _looks_interleaved(schur: Schur, B: Matrix, Theta: Matrix) -> bool:
     """Whether `Theta`, from (14), is not canonical, and would be if B's columns were q₁, p₁, q₂, p₂, …"""
 
-    def is_canonical(matrix: Matrix) -> bool:
+    def looks_canonical(matrix: Matrix) -> bool:
         """In any order of the variables, at ħ = 1 or 2."""
         sizes = np.sort(abs(matrix), axis=1)
         return bool(sizes[:, :-1].max() < 1e-3 and any(abs(sizes[:, -1] - half).max() < 1e-3 for half in (0.5, 1)))
 
-    if B.shape[1] == 2 or is_canonical(Theta):
+    if B.shape[1] == 2 or looks_canonical(Theta):
         return False
     forcing = B[:, ::2] @ B[:, 1::2].T
-    return is_canonical(schur.lyapunov(forcing - forcing.T))
+    return looks_canonical(schur.lyapunov(forcing - forcing.T))
 
 
 def _require_realizable(Theta: Matrix, recovered: Matrix, P: Matrix, schur: Schur, hints: tuple[str, ...]) -> None:
@@ -312,11 +358,13 @@ def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -
     """The change in A and B, to first order, when each given entry changes by a standard normal multiple of itself."""
     if oscillator._from_state_space:
         return jitter(oscillator.A, generator), jitter(oscillator.B, generator)
-    R, M, Theta, J = oscillator.R, oscillator.M, oscillator.Theta, oscillator.J
+    R, M, Theta = oscillator.R, oscillator.M, oscillator.Theta
     dR, dM = jitter(R, generator, symmetric=True), jitter(M, generator)
+    half = dM.T @ _times_J(M)
+    if _is_canonical(Theta):  # which is exact
+        return _times_J(dR + half - half.T), _times_J(dM.T)
     dTheta = jitter(Theta, generator, symmetric=True)
-    dA = 2 * dTheta @ (R + M.T @ J @ M) + 2 * Theta @ (dR + dM.T @ J @ M + M.T @ J @ dM)
-    return dA, 2 * (dTheta @ M.T + Theta @ dM.T)
+    return 2 * dTheta @ (R + M.T @ _times_J(M)) + 2 * Theta @ (dR + half - half.T), 2 * (dTheta @ M.T + Theta @ dM.T)
 
 
 def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = False) -> Matrix:

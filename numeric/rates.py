@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError, LimitError, as_integer
+from _qumulant.progress import tracked
 
 from .forms.horizon import propagation_error, refinements
 from .forms.recurrence import delta_sum_traces, riccati_traces
@@ -64,7 +66,8 @@ def cumulant_rates(
                 "Leave out the horizon to get the rate, which long horizons approach."
             )
         Pi = as_symmetric("Pi", Pi, oscillator.n)
-        return cumulants_from_traces(_over_horizon(oscillator, Pi, order, traces, horizon, rtol), horizon, method, rtol)
+        estimate = _over_horizon(oscillator, Pi, order, traces, horizon, rtol)
+        return replace(cumulants_from_traces(estimate, horizon, method, rtol), route="doubling")
 
     return spectrum_cumulants(Spectrum(oscillator, Pi), order, method, rtol)
 
@@ -74,8 +77,9 @@ def spectrum_cumulants(spectrum: Spectrum, order: int, method: str, rtol: float)
     traces, order = checked_method(method, order)
     if method == "delta-sum":
         _require_affordable(spectrum, order)
-    integral = spectrum.integrate(lambda W: traces(W, order), bytes_per_form=48 * (spectrum.form_size**2 + order))
-    return cumulants_from_traces(integral, math.pi, method, rtol)
+    size = 48 * (spectrum.form_size**2 + order)
+    integral = spectrum.integrate(lambda W: traces(W, order), bytes_per_form=size, smooth=True)
+    return replace(cumulants_from_traces(integral, math.pi, method, rtol), route=spectrum.route.name)
 
 
 def checked_method(method: str, order: int) -> tuple[Traces, int]:
@@ -108,9 +112,11 @@ def _over_horizon(
 ) -> Estimate:
     """The traces of φ(t)."""
     previous = None
-    for forms in refinements(oscillator, Pi, horizon):
-        weights = np.array([form.weight for form in forms])
-        mantissas, exponents = map(np.concatenate, zip(*(traces(form.W, order) for form in forms), strict=True))
+    for forms in refinements(oscillator, Pi, horizon, order=order):
+        weights = np.concatenate([form.weights for form in forms])
+        mantissas, exponents = map(
+            np.concatenate, zip(*(traces(form.W, order) for form in tracked(forms, len(forms))), strict=True)
+        )
         terms, common = Scaled(mantissas * weights[:, None], exponents).aligned(axis=0)
         values, magnitudes = terms.sum(axis=0), abs(terms).sum(axis=0)
         if previous is not None:

@@ -84,12 +84,14 @@ class Cumulants(Tabular):
             zero within its error is given as 0.
         method: The method that was asked for.
         notes: Warnings and reasons, in words.
+        route: How the forms were computed: over frequency by "residues" or by "schur", or over a horizon by "doubling".
     """
 
     values: Vector
     errors: Vector
     method: str
     notes: tuple[str, ...] = ()
+    route: str = ""
 
     @property
     def orders(self) -> Vector:
@@ -159,6 +161,7 @@ class ExponentialMoments(Tabular):
         values, errors: The logarithm, per unit time for a rate, and an estimate of its absolute error.
         slopes: Its derivative in θ.
         notes: Warnings and reasons, in words.
+        route: How it was computed, as for `Cumulants`.
     """
 
     theta: Vector
@@ -166,6 +169,7 @@ class ExponentialMoments(Tabular):
     errors: Vector
     slopes: Vector
     notes: tuple[str, ...] = ()
+    route: str = ""
 
     def table(self) -> Table:
         """A row for each θ."""

@@ -12,8 +12,16 @@ from .kernels.schur import Schur, factorise
 from .kernels.threads import threads_for
 
 _STABILITY_MARGIN = 32 * EPSILON  # slower decay than this, against the fastest pole, is lost in rounding A
-_FACTORISATION_THREADS_PAY_FROM = 600
+FACTORISATION_THREADS_PAY_FROM = 600
 _VARIANCE_SPREAD = 2.0**16
+
+
+class Drift(NamedTuple):
+    """The drift is A + error, and was summed from terms of `term_sizes`."""
+
+    A: Matrix
+    error: Matrix
+    term_sizes: Matrix
 
 
 class SteadyState(NamedTuple):
@@ -23,14 +31,15 @@ class SteadyState(NamedTuple):
     P: Matrix
 
 
-def steady_state(A: Matrix, A_error: Matrix, B: Matrix, term_sizes: Matrix) -> SteadyState:
-    """The steady state for the drift A + A_error, which must be Hurwitz, and was summed from terms of `term_sizes`.
+def steady_state(drift: Drift, B: Matrix) -> SteadyState:
+    """The steady state for a drift that must be Hurwitz.
 
     The variables are rescaled until their steady variances are comparable, so that no choice of units costs accuracy.
     """
+    A, A_error, term_sizes = drift
     scale = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)[3]
     for _ in range(8):
-        with threads_for(len(A), _FACTORISATION_THREADS_PAY_FROM):
+        with threads_for(len(A), FACTORISATION_THREADS_PAY_FROM):
             schur = factorise(A, A_error, scale)
             _require_stable(schur, term_sizes * scale / scale[:, None])
             P = schur.lyapunov(B @ B.T)

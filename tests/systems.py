@@ -68,3 +68,37 @@ def random_system(seed, modes=2, fields=2, definite=False):
             continue
         if oscillator.poles[0].real < -0.05:
             return oscillator, root @ root.T if definite else root + root.T
+
+
+def chain(modes, lossy=False):
+    """Modes coupled in a line and weakly squeezed, with a bath at each end, or if `lossy` at every mode."""
+    hopping = 0.4 * (np.eye(modes, k=1) + np.eye(modes, k=-1))
+    R = np.kron(np.eye(2), np.eye(modes) + hopping) + np.kron(np.diag([0.05, -0.05]), np.eye(modes))
+    M = 0.3 * np.eye(2 * modes) if lossy else np.kron(np.eye(2), 0.7 * np.eye(modes)[[0, -1]])
+    return {"R": R, "M": M, "Pi": np.eye(2 * modes)}
+
+
+def hard_model(seed):
+    """In turn: a random model, a high Q, a weak pump, nearly defective, mixed units, and near threshold."""
+    generator, kind = np.random.default_rng([seed, 1]), seed % 6
+    oscillator, Pi = random_system(seed, modes=1 + seed // 6 % 2, fields=1 + seed // 12 % 3, definite=seed % 5 > 1)
+    R, M, n, small = oscillator.R, oscillator.M, oscillator.n, 10 ** generator.uniform(-7, -1)
+    if kind == 1:
+        return {"R": R @ R + np.eye(n), "M": np.eye(n) * small**0.5 * (1 + abs(M[:1])), "Pi": Pi}
+    if kind == 2:
+        return {
+            "R": np.eye(n) + small * R,
+            "M": np.kron(np.eye(2), np.diag(0.5 + abs(M[0, : n // 2]))),
+            "Pi": np.eye(n),
+        }
+    if kind == 3:
+        return _cascade() | {"R": _cascade()["R"] + small * np.diag(generator.standard_normal(4))}
+    if kind == 4:
+        units = 10.0 ** generator.integers(-12, 12, n)
+        return {
+            "R": R / np.outer(units, units),
+            "M": M / units,
+            "Theta": oscillator.Theta * np.outer(units, units),
+            "Pi": Pi / np.outer(units, units),
+        }
+    return amplifier(1 - small) | {"Pi": Pi[:2, :2]} if kind == 5 else {"R": R, "M": M, "Pi": Pi}

@@ -4,8 +4,6 @@ Write the variables as G₊a + G₋a† for modes a in vacuum. Then W = [G₊, G
 blocks. This holds for a single state, for a finite horizon, and for each pair of frequencies ±λ.
 """
 
-from collections.abc import Callable, Iterator
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,28 +11,18 @@ import numpy as np
 from ..kernels.arrays import Stack, Vector, adjoint
 
 
+def fewest_modes(G: Stack) -> Stack:
+    """Each G = [G₊, G₋] of a stack. If G₊ is wider than tall, the modes that it misses are dropped."""
+    if G.shape[-1] <= 2 * G.shape[-2]:
+        return G
+    factors = (np.asarray(np.linalg.qr(adjoint(half), mode="r")) for half in np.split(G, 2, axis=-1))
+    return np.concatenate([adjoint(factor) for factor in factors], axis=-1)
+
+
 def quadratic_form(G: Stack, Pi_G: Stack) -> Stack:
     """W for each G = [G₊, G₋] of a stack, given ΠG."""
-    return next(hermitian_products(G))(Pi_G)
-
-
-def hermitian_products(G: Stack, *others: Stack) -> Iterator[Callable[[Stack], Stack]]:
-    """For X = G and each of the other stacks, the map from Y to the Hermitian part of X*Y.
-
-    If G₊ is wider than tall, the modes that it misses are dropped.
-    """
-    rows, h = G.shape[-2], G.shape[-1] // 2
-    halves = (slice(0, h), slice(h, None)) if h > rows else ()
-    bases = [(half, np.linalg.qr(adjoint(G[..., half])).Q) for half in halves]
-
-    def reduced(X: Stack) -> Stack:
-        return np.concatenate([X[..., half] @ basis for half, basis in bases], axis=-1) if bases else X
-
-    def hermitian(left: Stack, right: Stack) -> Stack:
-        W = left @ reduced(right)
-        return np.asarray((W + adjoint(W)) / 2)
-
-    return (partial(hermitian, adjoint(reduced(X))) for X in (G, *others))
+    W = adjoint(G) @ Pi_G
+    return np.asarray((W + adjoint(W)) / 2)
 
 
 class Blocks(NamedTuple):
@@ -60,7 +48,8 @@ def half_trace(W: Stack) -> Vector:
 
 def normalise(W: Stack) -> tuple[Stack, Vector]:
     """W / 2^e with its largest entry near 1, and e, for each W of a stack."""
-    exponents = np.frexp(abs(W).max(axis=(1, 2)))[1].clip(min=-1000)
+    largest = abs(np.ascontiguousarray(W, dtype=complex).view(float)).reshape(len(W), -1).max(axis=1)
+    exponents = np.frexp(largest)[1].clip(min=-1000)
     return W * np.exp2(-exponents)[:, None, None], exponents
 
 
@@ -70,12 +59,18 @@ def norms(W: Stack) -> Vector:
     return np.asarray(np.ldexp(np.linalg.norm(scaled, axis=(1, 2)), exponents))
 
 
+def arranged(stack: Stack) -> Stack:
+    """The stack, laid out for `product`: tiny matrices are stored entry by entry."""
+    return np.asfortranarray(stack) if max(stack.shape[-2:]) <= 4 and len(stack) > 16 else stack
+
+
 def product(left: Stack, right: Stack) -> Stack:
-    """`left @ right` for stacks. Tiny matrices are multiplied entrywise, which saves a BLAS call for each."""
-    inner = left.shape[-1]
-    if inner > 2:
+    """`left @ right` for stacks. Those that are `arranged` are multiplied entrywise, with no BLAS call for each."""
+    if left.shape[-1] == 1:
+        return np.asarray(left * right)
+    if left.strides[0] != left.itemsize:
         return np.asarray(left @ right)
     result: Stack = left[..., :1] * right[..., :1, :]
-    if inner == 2:
-        result += left[..., 1:] * right[..., 1:, :]
+    for k in range(1, left.shape[-1]):
+        result += left[..., k : k + 1] * right[..., k : k + 1, :]
     return result

@@ -2,12 +2,17 @@
 
 import math
 from dataclasses import dataclass
+from functools import cache
+from typing import NamedTuple
 
 import numpy as np
+import scipy.optimize
 
+from _qumulant.progress import tracked
 from _qumulant.tables import Table, Tabular
 
-from ..kernels.arrays import Stack, Vector
+from ..kernels.arrays import Vector
+from ..kernels.quadrature import Mesh, Rule
 from ..results import estimate_text, number_text
 from .blocks import norms
 from .exponential import Exponential
@@ -16,9 +21,10 @@ from .spectrum import Spectrum
 SEARCH_LIMIT = 1e12  # the largest 2θ‖W‖ searched; further out, the rounding of W decides
 _FAR_OUT = 1e5  # from this 2θ‖W‖ on, the rounding of W can make a blow-up where there is none
 _PRECISION = 1e-14
-_MARGIN = 0.05  # a minimum over λ is much closer than this to the value at its nearest node
-_ZOOMS, _ZOOM_POINTS = 7, 17
-_CHUNK_BYTES = 1 << 21
+_CELLS = 8  # in each panel of the mesh
+_MARGIN = 0.05  # the least blow-up in such a cell is much closer than this to that at its centre
+_SETTLED = 1e-3  # from this margin on, the cells that are kept are all close to the best
+_MAX_CELLS = 128
 
 
 @dataclass(frozen=True)
@@ -30,12 +36,14 @@ class CriticalTheta(Tabular):
         error: An estimate of its absolute error.
         frequency: The angular frequency λ that blows up first, if one does.
         notes: Warnings and reasons, in words.
+        route: How it was computed, as for `Cumulants`.
     """
 
     value: float
     error: float = 0.0
     frequency: float | None = None
     notes: tuple[str, ...] = ()
+    route: str = ""
 
     def __float__(self) -> float:
         return self.value
@@ -46,43 +54,87 @@ class CriticalTheta(Tabular):
         return Table.of(["θ*", "error", "frequency"], [(*estimate_text(self.value, self.error), frequency)], self.notes)
 
 
+class _Cells(NamedTuple):
+    """Intervals of frequency, each with its centre at origin + offset."""
+
+    origins: Vector
+    offsets: Vector
+    widths: Vector
+
+    @classmethod
+    def of(cls, mesh: Mesh) -> "_Cells":
+        """Equal parts of each panel, and λ = 0."""
+        nodes = mesh.nodes(Rule((np.arange(_CELLS) + 0.5) / _CELLS, np.full(_CELLS, 1 / _CELLS)))
+        return cls._make(np.append(0.0, part) for part in (nodes.origins, nodes.offsets, nodes.jacobians / _CELLS))
+
+    def select(self, which: Vector | slice) -> "_Cells":
+        return _Cells._make(part[which] for part in self)
+
+    def split(self, pieces: int) -> "_Cells":
+        origins, offsets, widths = (np.repeat(part, pieces) for part in self)
+        shares = np.resize(np.arange(pieces) - pieces // 2, len(offsets)) / pieces
+        return _Cells(origins, offsets + widths * shares, widths / pieces)
+
+
 def search(spectrum: Spectrum, sign: int) -> CriticalTheta:
-    """Find θ* on the side of zero given by `sign`: at every node of the mesh, then ever closer to the best minima."""
-    nodes = spectrum.mesh.nodes()
-    ranking = np.argsort(nodes.points, kind="stable")
-    origins, offsets = (np.append(0.0, part.ravel()[ranking]) for part in (nodes.origins, nodes.offsets))
-    sizes = np.concatenate([norms(spectrum.forms(origins[k], offsets[k])) for k in _chunks(spectrum, len(origins))])
+    """Find θ* on the side of zero given by `sign`, as an H∞ norm is found: by level sets.
+
+    A cell is kept, and split, if its centre blows up at a level just above the least blow-up that is known. The margin
+    falls with the square of the cells' width. So a frequency costs one test, and only the best needs a root.
+    """
+    cells, step = _Cells.of(spectrum.mesh), spectrum.nodes_at_once(128 * spectrum.form_size**2)
+    parts = [cells.select(slice(start, start + step)) for start in range(0, len(cells.widths), step)]
+    sizes = np.concatenate([norms(spectrum.forms(part.origins, part.offsets)) for part in parts])
     if not sizes.any():
         return CriticalTheta(sign * math.inf)
-    x = _scan(spectrum, sign, origins, offsets, sizes)
-    if np.isinf(x).all():
-        return _none_found(sign, SEARCH_LIMIT / sizes.max())
+    best = limit = SEARCH_LIMIT / sizes.max()
+    place, margin, pieces = None, _MARGIN, 25 if spectrum.form_size <= 8 else 5
 
-    padded = np.pad(x, 1, constant_values=np.inf)
-    minima = np.flatnonzero((x <= padded[:-2]) & (x < padded[2:]) & (x <= (1 + _MARGIN) * x.min()))
-    neighbours = ((minima - 1).clip(min=0), (minima + 1).clip(max=len(x) - 1))
-    low, high = ((origins[k] - origins[minima]) + offsets[k] for k in neighbours)
-    origin, offset, change = origins[x.argmin()], offsets[x.argmin()], _MARGIN * x.min()
-    origins, best, margin = origins[minima], x.min(), _MARGIN
-    for _ in range(_ZOOMS):
-        grid, rows = np.linspace(low, high, _ZOOM_POINTS, axis=1), np.arange(len(low))
-        W = sign * spectrum.forms(np.repeat(origins, _ZOOM_POINTS), grid.ravel())
-        x = _blow_ups(W, best * (1 + margin), floor=best * (1 - margin)).reshape(grid.shape)
-        if np.isinf(x).all():  # rounding now outweighs the variation with λ
-            break
-        nearest, winner = x.argmin(axis=1), x.min(axis=1).argmin()
-        change, best, margin = abs(best - x.min()), x.min(), margin / 16
-        origin, offset = origins[winner], grid[winner, nearest[winner]]
-        kept = x.min(axis=1) <= best * (1 + margin)
-        low, high = (grid[rows, (nearest + step).clip(0, _ZOOM_POINTS - 1)][kept] for step in (-1, 1))
-        origins = origins[kept]
+    def lower(exponential: Exponential, part: _Cells, level: float) -> Vector:
+        """How far past a blow-up each centre is at `level`. The furthest may become the best."""
+        nonlocal best, place
+        excess = exponential.excess(level)
+        if excess[k := int(excess.argmax())] >= 0:
+            x = _blow_up(exponential.select(slice(k, k + 1)), level / (1 + 9 * margin), level, margin / 64)
+            if x < best * (1 - _PRECISION):
+                best, place = x, part.select(slice(k, k + 1))
+        return excess
 
-    base, *probes = _blow_ups(sign * np.concatenate(spectrum.probed_forms(origin[None], offset[None])), 4 * best)
+    def excesses(part: _Cells) -> Vector:
+        """The same just above the best, once no centre blows up well below that."""
+        exponential, before = Exponential(sign * spectrum.forms(part.origins, part.offsets)), best
+        excess = lower(exponential, part, best * (1 + margin))
+        near, last = excess >= 0, math.inf
+        while margin > _SETTLED and near.any() and best < last:
+            last = best
+            lower(exponential.select(near), part.select(near), best / (1 + margin))
+        return excess if before < best * (1 + 3 * margin) else exponential.excess(best * (1 + margin))
+
+    ranking = np.argsort(-sizes, kind="stable")  # the largest forms lower the level for the rest
+    excesses(cells.select(ranking[:1]))
+    cells = cells.select(ranking[sizes[ranking] * best * (1 + margin) > math.log(2)])
+    while margin > _PRECISION / pieces**2 and (count := len(cells.widths)):
+        starts = tracked(range(0, count, step), math.ceil(count / step))
+        excess = np.concatenate([excesses(cells.select(slice(start, start + step))) for start in starts])
+        kept = np.argsort(-excess, kind="stable")[
+            : min(np.count_nonzero(excess >= 0), _MAX_CELLS + spectrum.oscillator.n)
+        ]
+        cells, margin = cells.select(kept).split(pieces), margin / pieces**2
+    if place is None:
+        return _none_found(sign, limit)
+
+    forms = spectrum.probed_forms(place.origins, place.offsets)
+    base, *probes = (
+        _blow_up(Exponential(sign * W), best * (1 - 1e-9), best * (1 + 1e-9), 0, ceiling=4 * best) for W in forms
+    )
     spread = abs(np.array(probes) - base).max() if math.isfinite(base) else math.inf
-    error = change + 4 * _PRECISION * best + 2 * spread
+    error = abs(best - base) + 4 * _PRECISION * best + 2 * spread
+    if spectrum.hand_over(np.array(best), np.array(error)):
+        return search(spectrum, sign)
     if error >= best / 2 and best * sizes.max() > _FAR_OUT:
         return _none_found(sign, min(best, *probes))
-    return CriticalTheta(float(sign * best / 2), float(error / 2), float(origin + offset))
+    frequency = abs(float(place.origins[0] + place.offsets[0]))
+    return CriticalTheta(float(sign * best / 2), float(error / 2), frequency, route=spectrum.route.name)
 
 
 def _none_found(sign: int, reach: float) -> CriticalTheta:
@@ -90,36 +142,20 @@ def _none_found(sign: int, reach: float) -> CriticalTheta:
     return CriticalTheta(sign * math.inf, notes=(note,))
 
 
-def _chunks(spectrum: Spectrum, count: int) -> list[slice]:
-    step = max(_CHUNK_BYTES // (16 * spectrum.form_size**2), 1)
-    return [slice(start, start + step) for start in range(0, count, step)]
+def _blow_up(exponential: Exponential, low: float, high: float, precision: float, ceiling: float = 0.0) -> float:
+    """An x = 2θ just at or above the blow-up of one form, or inf if there is none up to `high` and `ceiling`.
 
-
-def _scan(spectrum: Spectrum, sign: int, origins: Vector, offsets: Vector, sizes: Vector) -> Vector:
-    """The blow-up at each node, whose form has the norm `sizes`, or inf where it is well above the least."""
-    ranking, x = np.argsort(-sizes), np.full(len(sizes), np.inf)
-    ceiling, done, step = SEARCH_LIMIT / sizes.max(), 0, _chunks(spectrum, 1)[0].stop
-    while done < len(x) and sizes[ranking[done]] * ceiling > math.log(2):
-        which = ranking[done : done + min(step, 8 * done + 4)]  # the largest forms come first, and lower the ceiling
-        x[which] = _blow_ups(sign * spectrum.forms(origins[which], offsets[which]), ceiling, precision=1e-9)
-        ceiling, done = min(ceiling, (1 + _MARGIN) * x.min()), done + len(which)
-    return x
-
-
-def _blow_ups(W: Stack, ceiling: float, floor: float = 0.0, precision: float = _PRECISION) -> Vector:
-    """The least x = 2θ at which each form's moment is infinite, or inf if that is above `ceiling`.
-
-    `floor` is a guess at a lower bound, and is checked.
+    `low` and `high` are guesses at a bracket, and are checked.
     """
-    result = np.full(len(W), np.inf)
-    at_floor, at_ceiling = Exponential(W).log_moments(np.array([floor, ceiling])).infinite.T
-    if at_ceiling.any():
-        exponential, pieces = Exponential(W[at_ceiling]), 8 if W.size < 4096 else 2
-        low = np.maximum(np.where(at_floor[at_ceiling], 0.0, floor), 0.5 / exponential.norms)
-        ratio = ceiling / low
-        while ratio.max() > 1 + precision:
-            ratio = ratio ** (1 / pieces)
-            finite = ~exponential.log_moments(low[:, None] * ratio[:, None] ** np.arange(1, pieces)).infinite
-            low = low * ratio ** finite.cumprod(axis=1).sum(axis=1)
-        result[at_ceiling] = low * ratio
-    return result
+    excess = cache(lambda x: float(exponential.excess(x)[0]))
+    if excess(high) < 0 and excess(high := max(high, ceiling)) < 0:
+        return math.inf
+    if excess(low) >= 0:
+        low, high = 0.5 / float(exponential.norms[0]), low
+        while 4 * low < high and excess(4 * low) < 0:
+            low *= 4
+        high = min(high, 4 * low)
+    precision = max(precision, _PRECISION / 8)
+    return min(
+        float(scipy.optimize.brentq(excess, low, high, xtol=low * precision, disp=False)) * (1 + precision), high
+    )

@@ -1,21 +1,29 @@
 """The exponential moment of a quadratic form W, by repeated doubling of x = 2θ.
 
-With E = e^(xσW) and σ = diag(I, −I), put Z = E₊₋E₋₋⁻¹ and g(x) = −ln det E₋₋ − x Tr W₋₋. Then the moment's logarithm
-is (x · ½ Tr W + g) / 2. It is finite at 2x exactly when it is at x and ‖Z(x)‖ < 1. Each doubling tests that, so no
-value comes from past a zero of the determinant. docs/functional.md has the derivation.
+With E = e^(xσW) and σ = diag(I, −I), Z = E₊₋E₋₋⁻¹ solves the Riccati equation, and g(x) = −ln det E₋₋ − x Tr W₋₋ is the
+integral of Tr W₋₊Z. The moment's logarithm is (x · ½ Tr W + g) / 2. It is finite at 2x exactly when it is at x and
+‖Z(x)‖ < 1. Each doubling tests that, so no value comes from past a zero of the determinant. docs/functional.md has the
+derivation.
 """
 
-from typing import NamedTuple
+import copy
+from collections.abc import Callable
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
+import scipy.special
 
 from ..kernels.arrays import Array, Matrix, Stack, Vector, adjoint
-from .blocks import blocks, half_trace, norms, product
+from .blocks import arranged, blocks, half_trace, norms, product
 
 _FIRST_STEP = 0.25  # x‖W‖ for the Taylor series; the moment is finite below ln 2
 _TERMS = 12
 _LEAST_NORM = 1e-290  # a form that vanishes is divided by this
-_CHUNK_BYTES = 1 << 21
+_CHUNK_BYTES = 1 << 23
+_SWEPT = range(3, 49)  # orders at which one sweep costs less than blocks
+
+Inversion: TypeAlias = Callable[[Stack], tuple[Stack, Vector]]
+"""From a stack of N to (I − N)⁻¹ and ln det(I − N), which is NaN past a blow-up."""
 
 
 class LogMoments(NamedTuple):
@@ -30,93 +38,139 @@ class LogMoments(NamedTuple):
         return np.asarray(np.isnan(self.values))
 
 
-def log_moments(W: Stack, x: Vector) -> LogMoments:
-    """`Exponential.log_moments` for any number of forms and a vector of x, in bounded memory."""
+class Flow(NamedTuple):
+    """g and Z, indexed by form and by x. g is NaN past a blow-up."""
+
+    g: Matrix
+    Z: Array
+
+
+def log_moments(W: Stack, x: Vector, clearance: float = 1.0) -> LogMoments:
+    """The moments of any number of forms at a vector of x, in bounded memory.
+
+    A moment counts as infinite if it is so at `clearance` times its x, for a `clearance` of up to 2.
+    """
     columns = max(_CHUNK_BYTES // W[0].nbytes, 1)
     rows = max(columns // max(len(x), _TERMS), 1)
-    result = LogMoments(np.empty((len(W), len(x))), np.empty((len(W), len(x))))
+    g, slopes = np.empty((2, len(W), len(x)), dtype=x.dtype)
     for i in range(0, len(W), rows):
         exponential = Exponential(W[i : i + rows])
         for j in range(0, len(x), columns):
-            place = slice(i, i + rows), slice(j, j + columns)
-            result.values[place], result.slopes[place] = exponential.log_moments(x[j : j + columns])
-    return result
+            place, flow = (slice(i, i + rows), slice(j, j + columns)), exponential.flow(x[j : j + columns])
+            if clearance > 1 and (near := (np.linalg.norm(flow.Z, axis=(2, 3)) >= 1).any(axis=1)).any():
+                flow.g[near] += 0 * exponential.select(near).flow(clearance * x[j : j + columns]).g
+            traces = np.einsum("nij,nkji->nk", blocks(W[i : i + rows]).mp, flow.Z)
+            g[place], slopes[place] = (part if np.iscomplexobj(x) else part.real for part in (flow.g, traces))
+    mean = half_trace(W)[:, None]
+    return LogMoments(x * mean + g, np.where(np.isnan(g), np.nan, mean + slopes))
 
 
 class Exponential:
-    """The Taylor coefficients of e^(xσW) for a stack of forms W, which serve every x."""
+    """The Taylor coefficients of e^(xσW) for a stack of W, which serve every x.
+
+    E₋₋ is split into e^(−xW₋₋) and the rest, so that g keeps its relative accuracy when W₊₋ is small.
+    """
 
     def __init__(self, W: Stack) -> None:
-        self._W = W
         self.norms = norms(W).clip(min=_LEAST_NORM)
         h = W.shape[-1] // 2
-        generator = W * np.repeat([1, -1], h)[:, None] / self.norms[:, None, None]
-        terms = np.empty((len(W), _TERMS, 2 * h, 2 * h), dtype=complex)
-        terms[:, 0] = generator
-        for k in range(1, _TERMS):
-            terms[:, k] = product(terms[:, k - 1], generator) / (k + 1)
-        self._terms = terms.reshape(len(W), _TERMS, -1).view(float)
+        generator = arranged(W * (np.repeat([1, -1], h)[:, None] / self.norms[:, None, None]))
+        self._terms = np.empty((len(W), _TERMS, 2 * h, 2 * h), dtype=complex)
+        self._free_terms = np.empty((len(W), _TERMS, h, h), dtype=complex)
+        term, free = generator.astype(complex), blocks(generator).mm
+        blocks(term).mm[:] = 0
+        for k in range(_TERMS):
+            if k:
+                forced = product(generator[..., h:], free)
+                term, free = product(generator, term), forced[:, h:]
+                term[:, :h, h:] += forced[:, :h]
+            self._terms[:, k], self._free_terms[:, k] = term, free
 
-    def log_moments(self, x: Array) -> LogMoments:
-        """The moments at `x`, which is a vector for all the forms, or has a row for each."""
-        size = self._W.shape[-1]
+    def select(self, which: Vector | slice) -> "Exponential":
+        """The same for some of the forms."""
+        part = copy.copy(self)
+        part.norms, part._terms, part._free_terms = self.norms[which], self._terms[which], self._free_terms[which]
+        return part
+
+    def flow(self, x: Array, invert: Inversion | None = None) -> Flow:
+        """g and Z at `x`, which is a vector for all the forms, or has a row for each."""
         reach = x * self.norms[:, None]
-        doublings = np.frexp(reach / _FIRST_STEP)[1].clip(min=0)
-        step = np.ldexp(reach, -doublings)
-        powers = np.cumprod(np.broadcast_to(step[..., None], (*step.shape, _TERMS)), axis=-1)
-        change = (powers @ self._terms).view(complex).reshape(-1, size, size)  # E − I
-        W = blocks(self._W)
-        linear = step * (np.einsum("nii->n", W.mm).real / self.norms)[:, None]
+        doublings = np.frexp(abs(reach) / _FIRST_STEP)[1].clip(min=0)
+        step = reach * np.exp2(-doublings)
+        powers = np.cumprod(step[..., None] / np.arange(1, _TERMS + 1), axis=-1)
+        change = _summed(powers, self._terms)
+        undone = _summed(powers * (-1.0) ** np.arange(1, _TERMS + 1), self._free_terms)
         with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-            g, Z = _double(change, linear.ravel(), doublings.ravel())
-            g = np.where(np.isfinite(g), g, np.nan).reshape(step.shape)
-            slope = np.einsum("nij,nkji->nk", W.mp, Z.reshape(*step.shape, *Z.shape[1:])).real
-        mean = half_trace(self._W)[:, None]
-        return LogMoments(x * mean + g, np.where(np.isnan(g), np.nan, mean + slope))
+            g, Z = _double(change, undone, doublings.ravel(), invert or eliminate)
+        return Flow(np.where(np.isfinite(g), g, np.nan).reshape(step.shape), Z.reshape(*step.shape, *Z.shape[1:]))
+
+    def excess(self, x: float) -> Vector:
+        """ln ‖Z(x/2)‖² of each Hermitian form: smooth, and negative just where the moment is finite at x."""
+        g, Z = (part[:, 0] for part in self.flow(np.array([x / 2])))
+        finite = ~np.isnan(g) & (abs(Z) < 1e100).all(axis=(1, 2))
+        result = np.full(len(g), 500.0)
+        result[finite] = np.log(np.linalg.eigvalsh(adjoint(Z[finite]) @ Z[finite])[:, -1].clip(min=1e-300))
+        return result
 
 
-def _double(change: Stack, linear: Vector, doublings: Vector) -> tuple[Vector, Stack]:
-    """g and Z after the given numbers of doublings, from E − I and x Tr W₋₋ at the first step.
+def _summed(powers: Array, terms: Array) -> Stack:
+    flat = terms.reshape(*terms.shape[:2], -1)
+    total = powers @ flat if np.iscomplexobj(powers) else (powers @ flat.view(float)).view(complex)
+    return np.asarray(total.reshape(-1, *terms.shape[2:]))
 
-    The state is Z, V = E₋₋⁻¹ and the Schur complement C = E₊₊ − E₊₋E₋₋⁻¹E₋₊. A small W₊₋ keeps its relative accuracy
-    throughout, and nothing grows when x is large and the moment finite.
+
+def _double(change: Stack, undone: Stack, doublings: Vector, invert: Inversion) -> tuple[Vector, Stack]:
+    """g and Z after the given numbers of doublings, from the first step's E − diag(I, e^(−xW₋₋)) and e^(xW₋₋) − I.
+
+    The state is Z, V = E₋₋⁻¹, Y = −VE₋₊ and C = E₊₊ + E₊₋Y. A small W₊₋ keeps its relative accuracy throughout, and
+    nothing grows when x is large and the moment finite. For a Hermitian W and a real x, Y is Z*.
     """
     ranking = np.argsort(-doublings, kind="stable")  # those still to be doubled are then always a leading slice
-    E_pp, E_pm, _, E_mm = (np.asfortranarray(b) if b.shape[-1] <= 2 else b for b in blocks(change[ranking]))
-    V, log_determinant = _invert_complement(-E_mm)
-    Z = product(E_pm, V)
-    C = E_pp + product(Z, adjoint(E_pm)) + np.eye(Z.shape[-1])
-    g = -log_determinant - linear[ranking]
+    identity = np.eye(undone.shape[-1])
+    E_pp, E_pm, E_mp, rest, undone = map(arranged, (*blocks(change[ranking]), undone[ranking] + identity))
+    inverse, log_determinant = eliminate(-product(undone, rest))
+    g, V = -log_determinant, product(inverse, undone)
+    Z, Y = product(E_pm, V), -product(V, E_mp)
+    C = E_pp + product(E_pm, Y) + identity
     for level in range(doublings.max()):
         finite = np.isfinite(g[: np.count_nonzero(doublings > level)])
         if not finite.any():
             break
         active = slice(len(finite)) if finite.all() else np.flatnonzero(finite)
-        z, v, c = Z[active], V[active], C[active]
-        inverse, log_determinant = _invert_complement(product(adjoint(z), z))
-        inverse_v, c_z = product(inverse, v), product(c, z)
+        z, y, v, c = Z[active], Y[active], V[active], C[active]
+        inverse, log_determinant = invert(product(y, z))
+        left, right = product(product(c, z), inverse), product(y, c)
+        v_inverse = product(v, inverse)
         g[active] = 2 * g[active] - log_determinant
-        Z[active] += product(c_z, inverse_v)
-        V[active] = product(v, inverse_v)
-        C[active] = product(c, c) + product(product(c_z, inverse), adjoint(c_z))
+        Z[active] += product(left, v)
+        Y[active] += product(v_inverse, right)
+        V[active], C[active] = product(v_inverse, v), product(c, c) + product(left, right)
     restore = np.argsort(ranking)
     return g[restore], Z[restore]
 
 
-def _invert_complement(N: Stack) -> tuple[Stack, Vector]:
-    """(I − N)⁻¹ and ln det(I − N) for a stack of Hermitian N. The latter is NaN unless I − N is positive definite.
+def eliminate(N: Stack) -> tuple[Stack, Vector]:
+    """An `Inversion` for N that are contractions, or are Hermitian.
 
-    Block elimination on N itself keeps the logarithm accurate for small N, and one indefinite matrix spoils no other.
+    Block elimination on N itself keeps the logarithm accurate for small N, and one blow-up spoils no other matrix.
+    Short of a blow-up each pivot has a positive real part, so the sum of their logarithms is on the right branch.
     """
     if N.shape[-1] == 1:
-        return 1 / (1 - N.real), np.log1p(-N[:, 0, 0].real)
+        return 1 / (1 - N), np.where(N[:, 0, 0].real < 1, scipy.special.log1p(-N[:, 0, 0]), np.nan)
+    if N.shape[-1] in _SWEPT:
+        rest = N.transpose(1, 2, 0).copy()
+        for k in range(len(rest) - 1):
+            rest[k + 1 :, k + 1 :] += rest[k + 1 :, k, None] * (rest[k, k + 1 :] / (1 - rest[k, k]))
+        logarithms = eliminate(rest.diagonal().reshape(-1, 1, 1))[1].reshape(len(N), -1).sum(axis=1)
+        finite = np.where(np.isfinite(logarithms)[:, None, None], N, 0)
+        return np.linalg.inv(np.eye(len(rest)) - finite), logarithms
     k = N.shape[-1] // 2
-    first, first_log = _invert_complement(N[:, :k, :k])
-    coupling = product(first, N[:, :k, k:])
-    second, second_log = _invert_complement(N[:, k:, k:] + product(N[:, k:, :k], coupling))
+    first, first_log = eliminate(N[:, :k, :k])
+    right, below = product(first, N[:, :k, k:]), product(N[:, k:, :k], first)
+    second, second_log = eliminate(N[:, k:, k:] + product(N[:, k:, :k], right))
     inverse = np.empty_like(N)
-    inverse[:, :k, k:] = corner = product(coupling, second)
-    inverse[:, k:, :k] = adjoint(corner)
-    inverse[:, :k, :k] = first + product(corner, adjoint(coupling))
+    inverse[:, :k, k:] = corner = product(right, second)
+    inverse[:, k:, :k] = product(second, below)
+    inverse[:, :k, :k] = first + product(corner, below)
     inverse[:, k:, k:] = second
     return inverse, first_log + second_log

@@ -8,28 +8,38 @@ work grows with log t. docs/functional.md has the derivation.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count, groupby
 from typing import NamedTuple
 
 import numpy as np
 
 from _qumulant.errors import LimitError
+from _qumulant.progress import tracked
 
-from ..kernels.arrays import EPSILON, Matrix, Stack, adjoint
+from ..kernels.arrays import EPSILON, Matrix, Stack, Vector, adjoint
 from ..kernels.schur import Schur
 from ..oscillator import Oscillator, input_perturbation, jitter, split_field
-from .spectrum import INPUT_NOISE
+from .routes import INPUT_NOISE
 
-MAX_VARIABLES = 24
-_FIRST_STEP_BITS = 48  # the first stretch is so short that X is constant over it to rounding
-_THRESHOLDS = (1e-6, 1e-8, 1e-10, 1e-12)
-_MAX_MODES = 400
+MAX_VARIABLES = 128
+_FIRST_STEP_BITS = 26  # the first stretch is so short that its square is rounding
+_REFINEMENTS = ((1e-6, 600), (1e-8, 800), (1e-10, 1000), (1e-12, 1200))  # the threshold, and the most modes
+_FEW_MODES = 12  # these are not worth reducing
 
 
-class WeightedForm(NamedTuple):
-    """A form W, as a stack of one, and how often it counts."""
+class WeightedForms(NamedTuple):
+    """A stack of forms W, and how often each counts."""
 
-    weight: float
+    weights: Vector
     W: Stack
+
+
+class _Cut(NamedTuple):
+    """Which modes are kept: those reached with a weight above `threshold`, in `depth` steps, up to `most`."""
+
+    threshold: float
+    most: int
+    depth: float
 
 
 class _Stretch(NamedTuple):
@@ -73,52 +83,84 @@ def _source(L: Matrix, Q: Matrix) -> _Stretch:
     return _Stretch(Q, np.zeros_like(L), empty, empty, L)
 
 
-def _reachable_modes(stretch: _Stretch, gain: float, threshold: float) -> Matrix:
-    """A basis of the modes that W reaches from the two ends with a weight above `threshold`, by block Arnoldi."""
-    basis = front = np.linalg.qr(adjoint(np.vstack([stretch.C, stretch.L]))).Q
+def _first_stretch(A: Matrix, B: Matrix, Pi: Matrix, length: float) -> _Stretch:
+    """A short stretch, with one mode for each field, to first order in its length."""
+    G = math.sqrt(length) * split_field(B)[:, : B.shape[1] // 2]
+    Q, C = length * (Pi + length / 2 * (A.T @ Pi + Pi @ A)), length / 2 * Pi @ G
+    return _Stretch(Q, C, adjoint(G) @ C, adjoint(G) @ C.conj(), G + length / 2 * A @ G)
+
+
+def _reachable_modes(stretch: _Stretch, gain: float, cut: _Cut) -> Matrix:
+    """A basis of the modes that W reaches from the two ends, by block Arnoldi."""
+    ends = np.vstack([part / (abs(part).max() or 1) for part in (stretch.C, stretch.L)])
+    vectors, weights, _ = np.linalg.svd(adjoint(ends), full_matrices=False)
+    basis = front = vectors[:, weights >= 4 * EPSILON * weights[0]]
     blocks = stretch.W_pp, stretch.W_pm
-    sizes = np.array([np.linalg.norm(W, 2) for W in blocks])
+    sizes = np.array([_spectral_norm(W) for W in blocks])
     # One block may be all rounding, as W₊₋ is in a passive system. Scaled up, that would reach every mode.
-    sizes = sizes.clip(min=64 * EPSILON * sizes.max() / threshold or 1)
-    W_pp, W_pm = (W * gain / size for W, size in zip(blocks, sizes, strict=True))
-    while front.size and basis.shape[1] < min(len(basis), _MAX_MODES):
+    sizes = sizes.clip(min=64 * EPSILON * sizes.max() / cut.threshold or 1)
+    W_pp, W_pm = (W * (gain / size) for W, size in zip(blocks, sizes, strict=True))
+    for depth in count():
+        room = min(len(basis), cut.most) - basis.shape[1]
+        if not front.size or room <= 0 or depth >= cut.depth:
+            break
         reached = np.hstack([W_pp @ front, W_pm @ front.conj()])
         vectors, weights, _ = np.linalg.svd(reached - basis @ (adjoint(basis) @ reached), full_matrices=False)
-        count = min(np.count_nonzero(weights > threshold), len(basis) - basis.shape[1])
-        vectors = np.linalg.qr(vectors[:, :count] - basis @ (adjoint(basis) @ vectors[:, :count])).Q
-        basis, front = np.hstack([basis, vectors]), vectors * weights[:count]
+        new = min(np.count_nonzero(weights > cut.threshold), room)
+        vectors = np.linalg.qr(vectors[:, :new] - basis @ (adjoint(basis) @ vectors[:, :new])).Q
+        basis, front = np.hstack([basis, vectors]), vectors * weights[:new]
     return basis
 
 
-def _weighted_forms(
-    schur: Schur, A: Matrix, B: Matrix, Pi: Matrix, horizon: float, threshold: float
-) -> list[WeightedForm]:
+def _spectral_norm(matrix: Matrix) -> float:
+    """Roughly, by a few steps of the power method from the largest column."""
+    unit = abs(matrix).max() or 1
+    matrix = matrix / unit
+    vector, size = matrix[:, np.linalg.norm(matrix, axis=0).argmax()], 0.0
+    for _ in range(3):
+        vector = matrix @ (vector.conj() @ matrix).conj() / (np.linalg.norm(vector) or 1)
+        size = math.sqrt(np.linalg.norm(vector))
+    return float(size * unit)
+
+
+def _weighted_forms(schur: Schur, A: Matrix, B: Matrix, Pi: Matrix, horizon: float, cut: _Cut) -> list[WeightedForms]:
     """Forms W_k and weights w_k such that any cumulant of φ(t), or ln Ξ_θ(t), is Σ w_k times that of W_k."""
     quick = min(horizon, 1 / np.linalg.norm(A, 2))
     doublings = math.ceil(math.log2(horizon / quick)) + _FIRST_STEP_BITS
-    length = math.ldexp(horizon, -doublings)
-    stretch = _source(math.sqrt(length) * split_field(B)[:, : B.shape[1] // 2], length * Pi)
-    forms = []
-    for remaining in reversed(range(doublings)):
-        stretch = stretch.then(stretch, schur.propagator(A, np.array(length)))
-        length *= 2
-        basis = _reachable_modes(stretch, min(length / quick, 1) ** 2, threshold)
-        if basis.shape[1] < len(basis):
-            whole, stretch = stretch, stretch.restricted(basis)
-            forms += [WeightedForm(2.0**remaining, whole.form()), WeightedForm(-(2.0**remaining), stretch.form())]
+    lengths = np.ldexp(horizon, np.arange(-doublings, 0))
+    stretch = _first_stretch(A, B, Pi, lengths[0])
+    forms: list[tuple[float, Stack]] = []
+    for length, propagator in tracked(zip(2 * lengths, schur.propagator(A, lengths), strict=True), doublings):
+        stretch = stretch.then(stretch, propagator)
+        if len(stretch.W_pp) > _FEW_MODES:
+            basis = _reachable_modes(stretch, min(length / quick, 1) ** 2, cut)
+            if basis.shape[1] < len(basis):
+                whole, stretch = stretch, stretch.restricted(basis)
+                forms += [(horizon / length, whole.form()), (-horizon / length, stretch.form())]
 
     # The invariant state is the field of all earlier time. Its factor L is doubled too, as P + iΘ would lose the
     # occupation of a nearly pure state to rounding.
-    L, propagator = stretch.L, schur.propagator(A, np.array(length))
+    L, length, propagator = stretch.L, horizon, schur.propagator(A, np.array(horizon))
     while abs(propagator).max() > EPSILON**2:
         L = adjoint(np.linalg.qr(adjoint(np.hstack([propagator @ L, L]))).R)
         length *= 2
         propagator = schur.propagator(A, np.array(length))
-    return [*forms, WeightedForm(1.0, _source(L, 0 * Pi).then(stretch, np.eye(len(A))).form())]
+    forms.append((1.0, _source(L, 0 * Pi).then(stretch, np.eye(len(A))).form()))
+    alike = (zip(*group, strict=True) for _, group in groupby(sorted(forms, key=_order), _order))
+    return [WeightedForms(np.array(weights), np.concatenate(stacks)) for weights, stacks in alike]
 
 
-def refinements(oscillator: Oscillator, Pi: Matrix, horizon: float) -> Iterator[list[WeightedForm]]:
-    """Ever more accurate weighted forms for φ(t). Every other one has its input perturbed, to show the conditioning."""
+def _order(form: tuple[float, Stack]) -> int:
+    return int(form[1].shape[-1])
+
+
+def refinements(
+    oscillator: Oscillator, Pi: Matrix, horizon: float, *, order: int | None = None
+) -> Iterator[list[WeightedForms]]:
+    """Ever more accurate weighted forms for φ(t). Every other one has its input perturbed, to show the conditioning.
+
+    Cumulants up to an `order` need no mode that is more than half as many steps from an end.
+    """
     if oscillator.n > MAX_VARIABLES:
         raise LimitError(
             f"a finite horizon is limited to {MAX_VARIABLES // 2} modes, got {oscillator.n // 2}. "
@@ -126,14 +168,21 @@ def refinements(oscillator: Oscillator, Pi: Matrix, horizon: float) -> Iterator[
         )
     schur = oscillator._schur
     scale, generator = schur.scale, np.random.default_rng(0)
-    for step, threshold in enumerate(_THRESHOLDS):
+    for step, (threshold, most) in enumerate(_REFINEMENTS):
         noise = INPUT_NOISE * (1 - step % 2)
         dA, dB = input_perturbation(oscillator, generator)
         A, dA = (matrix * scale / scale[:, None] for matrix in (oscillator.A, noise * dA))
         perturbed = replace(schur, E=schur.E + adjoint(schur.Q) @ dA @ schur.Q)
         B = (oscillator.B + noise * dB) / scale[:, None]
         weight = (Pi + noise * jitter(Pi, generator, symmetric=True)) * np.outer(scale, scale)
-        yield _weighted_forms(perturbed, A + dA, B, weight, horizon, threshold)
+        yield _weighted_forms(
+            perturbed,
+            A + dA,
+            B,
+            weight,
+            horizon,
+            _Cut(threshold, most, math.inf if order is None else (order - 1) // 2),
+        )
 
 
 def propagation_error(oscillator: Oscillator) -> float:

@@ -13,7 +13,7 @@ from combinat import delta_table
 
 from ..kernels.arrays import Matrix, Stack, Vector
 from ..kernels.estimates import Scaled
-from .blocks import blocks, half_trace, normalise, product
+from .blocks import arranged, blocks, half_trace, normalise, product
 
 _RESCALE_EVERY = 32
 _CHUNK_BYTES = 1 << 23
@@ -41,7 +41,7 @@ def _riccati_chunk(W: Stack, order: int) -> tuple[Matrix, Vector]:
     Y = np.zeros((count, order, h, h), dtype=complex)
     Z_row, Y_column = Z.reshape(count, h, -1), Y.reshape(count, -1, h)
     latest, Y[:, -1] = blocks(W).pm, blocks(W).mm
-    left_blocks = W[..., :h].copy()
+    left_blocks = arranged(W[..., :h].copy())
     for k in range(1, order):
         Z[:, :, k] = latest
         if k % _RESCALE_EVERY == 0:
@@ -52,7 +52,7 @@ def _riccati_chunk(W: Stack, order: int) -> tuple[Matrix, Vector]:
                 Y[:, -k:] *= powers[:, :0:-1, None, None]
                 left_blocks *= powers[:, 1, None, None]
                 scales = scales + growth
-        linear = product(left_blocks, Z[:, :, k])
+        linear = product(left_blocks, arranged(Z[:, :, k]))
         Y[:, -1 - k] = linear[:, h:]
         if k + 1 < order:
             latest = Z_row[..., h : (k + 1) * h] @ Y_column[:, -k * h :]

@@ -53,3 +53,8 @@ def semidefinite_factor(matrix: Matrix, scale: Vector) -> Matrix:
 def adjoint(matrices: Array) -> Array:
     """The conjugate transpose of each matrix in a stack."""
     return matrices.conj().swapaxes(-1, -2)
+
+
+def real_product(matrix: Matrix, operand: Array) -> Array:
+    """A real matrix times a complex one, or a stack of them, at half the cost of a complex product."""
+    return np.asarray((matrix @ np.ascontiguousarray(operand, dtype=complex).view(float)).view(complex))

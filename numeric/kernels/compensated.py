@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import Matrix
+from .arrays import Matrix, Vector, real_product
 
 
 def product_terms(left: Matrix, right: Matrix) -> list[Matrix]:
@@ -24,6 +24,14 @@ def product_terms(left: Matrix, right: Matrix) -> list[Matrix]:
     right1, right_rest = _split(right, bits, axis=0)
     right2, right3 = _split(right_rest, bits, axis=0)
     return [left1 @ right1, left1 @ right2, left2 @ right1, left1 @ right3 + left2 @ right_rest + left3 @ right]
+
+
+def eigen_residual(A: Matrix, V: Matrix, poles: Vector) -> Matrix:
+    """AV − V diag(poles) for a real A, with a millionth of the rounding error that the plain formula has."""
+    bits = (52 - (2 * len(A)).bit_length()) // 2
+    (A1, A2), (V1, V2), (poles1, poles2) = _split(A, bits, 1), _split(V, bits, 0), _split(poles[None], bits, 0)
+    rest = real_product(A1, V2) + real_product(A2, V) - V1 * poles2 - V2 * poles
+    return np.asarray((real_product(A1, V1) - V1 * poles1) + rest)
 
 
 def _exponents(matrix: Matrix, axis: int) -> Matrix:

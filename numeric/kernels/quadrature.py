@@ -6,15 +6,19 @@ mantissa times a power of two, so none overflows.
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.polynomial import legendre
 
+from _qumulant.progress import tracked
+
 from .arrays import EPSILON, Array, Matrix, Vector
 from .estimates import ErrorParts, Estimate, Scaled
+from .threads import in_parallel
 
-FINE, COARSE = 32, 8  # nodes in a panel: for the value, and for the probes of its error
+FINE = 32  # nodes in a panel
 _ELLIPSE = 1.7  # the least sum of a pole's distances from a panel's ends, in panel widths
 _MAX_ROUNDS = 48
 
@@ -26,6 +30,7 @@ class Rule(NamedTuple):
     weights: Vector
 
 
+@cache
 def gauss_rule(count: int) -> Rule:
     """The Gauss–Legendre rule."""
     nodes, weights = legendre.leggauss(count)
@@ -37,8 +42,8 @@ def legendre_transform(count: int) -> Matrix:
     return np.linalg.inv(legendre.legvander(legendre.leggauss(count)[0], count - 1))
 
 
-_FINE_RULE, _COARSE_RULE = gauss_rule(FINE), gauss_rule(COARSE)
-_LAST_COEFFICIENTS = legendre_transform(FINE)[-2:]
+_FINE_RULE = gauss_rule(FINE)
+_LAST_COEFFICIENTS, _MIDDLE_COEFFICIENTS = legendre_transform(FINE)[[[-2, -1], [FINE // 2 - 2, FINE // 2 - 1]]]
 
 
 class Nodes(NamedTuple):
@@ -90,24 +95,38 @@ class Mesh(NamedTuple):
         return Mesh(np.concatenate([self.low, middle]), np.concatenate([middle, self.high]), self.cutoff)
 
 
-def graded_mesh(poles: Vector) -> Mesh:
+def graded_mesh(poles: Vector, ellipse: float = _ELLIPSE) -> Mesh:
     """Panels as wide as the eigenvalues `poles` of a stable matrix allow. An eigenvalue μ is a pole at λ = −iμ."""
     centres, widths = abs(poles.imag), poles.real
     cutoff = 2 * abs(poles).max()
     edges = [0.0]
     while edges[-1] < cutoff:
         ahead = centres - edges[-1]
-        edges.append(edges[-1] + 2 * (_ELLIPSE * np.hypot(ahead, widths) - ahead).min() / (_ELLIPSE**2 - 1))
+        edges.append(edges[-1] + 2 * (ellipse * np.hypot(ahead, widths) - ahead).min() / (ellipse**2 - 1))
     return Mesh(np.array([-1.0, *edges[:-1]]), np.array([0.0, *edges[1:]]), edges[-1])
 
 
 Sampler: TypeAlias = Callable[[Nodes, Nodes], Scaled]
 """Takes the fine and the coarse nodes. Returns samples indexed by panel, sample and integrand.
 
-A panel's samples are its FINE values and then groups of COARSE: the values, the values with fresh rounding noise at
-each node, and any number of groups in which the problem's data are changed by a fixed random amount. A value that is
-NaN makes its integral NaN. A changed value that is NaN leaves no digit of that node certain.
+A panel's samples are its FINE values and then groups at the coarse nodes: the values, the values with fresh rounding
+noise, and any number of groups in which the problem's data are changed by a fixed random amount. A value that is NaN
+makes its integral NaN. A changed value that is NaN leaves no digit of that node certain.
 """
+
+
+class Plan(NamedTuple):
+    """How to integrate.
+
+    `coarse` is the number of nodes in a panel at which errors are probed. A `smooth` integrand has no singularities
+    much nearer than the mesh's poles, so its Legendre coefficients keep falling past the last that the nodes show.
+    """
+
+    rtol: float
+    max_splits: int
+    panels_at_once: int = 32
+    coarse: int = 1
+    smooth: bool = False
 
 
 class Integral(NamedTuple):
@@ -134,19 +153,19 @@ class _PanelSums(NamedTuple):
         return _PanelSums._make([*sums, np.ldexp(self.shifts, change[:, None]), self.exponents - change])
 
 
-def integrate(sample: Sampler, mesh: Mesh, rtol: float, panels_at_once: int, max_splits: int) -> Integral:
+def integrate(sample: Sampler, mesh: Mesh, plan: Plan) -> Integral:
     """Bisect panels until, in each, every integrand's truncation error is below `rtol` of its total or is noise."""
-    panels, splits = _joined(_sum_panels(sample, mesh, panels_at_once)), 0
+    panels, splits = _joined(_sum_panels(sample, mesh, plan)), 0
     for remaining in reversed(range(_MAX_ROUNDS)):
         exponents = panels.exponents.max(axis=0)
         sums = panels.in_units(exponents)
         noise = 2 * sums.rounding + 32 * EPSILON * sums.magnitudes
-        rough = (sums.truncation > np.maximum(rtol * sums.magnitudes.sum(axis=0), noise)).any(axis=1)
+        rough = (sums.truncation > np.maximum(plan.rtol * sums.magnitudes.sum(axis=0), noise)).any(axis=1)
         splits += rough.sum()
-        if not (rough.any() and remaining and splits <= max_splits):
+        if not (rough.any() and remaining and splits <= plan.max_splits):
             break
         kept, halves = _PanelSums._make(part[~rough] for part in panels), mesh.select(rough).bisect()
-        panels, mesh = _joined([kept, *_sum_panels(sample, halves, panels_at_once)]), mesh.select(~rough).joined(halves)
+        panels, mesh = _joined([kept, *_sum_panels(sample, halves, plan)]), mesh.select(~rough).joined(halves)
     shifts = sums.shifts.sum(axis=0)
     errors = ErrorParts(
         truncation=sums.truncation.sum(axis=0),
@@ -160,29 +179,35 @@ def integrate_function(function: Callable[[Vector], Vector], mesh: Mesh, rtol: f
     """`integrate` for one function of a vector of points, with no probes of its rounding."""
 
     def sample(fine: Nodes, _: Nodes) -> Scaled:
-        return Scaled.of(np.pad(function(fine.points).reshape(-1, FINE), [(0, 0), (0, 2 * COARSE)])[..., None])
+        return Scaled.of(np.pad(function(fine.points).reshape(-1, FINE), [(0, 0), (0, 2)])[..., None])
 
-    return integrate(sample, mesh, rtol, panels_at_once=32, max_splits=max_splits)
+    return integrate(sample, mesh, Plan(rtol, max_splits))
 
 
-def _sum_panels(sample: Sampler, mesh: Mesh, panels_at_once: int) -> Iterator[_PanelSums]:
-    for start in range(0, len(mesh.low), panels_at_once):
-        part = mesh.select(slice(start, start + panels_at_once))
-        fine, coarse = part.nodes(), part.nodes(_COARSE_RULE)
-        samples, exponents = sample(fine, coarse).aligned(axis=1)
-        values = samples[:, :FINE] * fine.jacobians[..., None]
-        groups = samples[:, FINE:].reshape(len(samples), -1, COARSE, samples.shape[-1])
-        plain, *others = np.split(groups, [1, 2], axis=1)
-        changes = (np.where(np.isnan(group), plain, group - plain) for group in others)
-        by_rounding, by_probes = (change * coarse.jacobians[:, None, :, None] for change in changes)
-        yield _PanelSums(
-            values=fine.weights @ values,
-            magnitudes=fine.weights @ abs(values),
-            truncation=abs(_LAST_COEFFICIENTS @ values).sum(axis=1),
-            rounding=coarse.weights @ abs(by_rounding.squeeze(1)),
-            shifts=coarse.weights @ by_probes,
-            exponents=exponents,
-        )
+def _sum_panels(sample: Sampler, mesh: Mesh, plan: Plan) -> Iterator[_PanelSums]:
+    step = plan.panels_at_once
+    parts = [mesh.select(slice(start, start + step)) for start in range(0, len(mesh.low), step)]
+    return tracked(in_parallel(partial(_sum_part, sample, plan), parts), len(parts))
+
+
+def _sum_part(sample: Sampler, plan: Plan, mesh: Mesh) -> _PanelSums:
+    fine, coarse = mesh.nodes(), mesh.nodes(gauss_rule(plan.coarse))
+    samples, exponents = sample(fine, coarse).aligned(axis=1)
+    values = samples[:, :FINE] * fine.jacobians[..., None]
+    groups = samples[:, FINE:].reshape(len(samples), -1, plan.coarse, samples.shape[-1])
+    plain, others = groups[:, :1], groups[:, 1:]
+    changes = np.where(np.isnan(others), plain, others - plain) * coarse.jacobians[:, None, :, None]
+    truncation = abs(_LAST_COEFFICIENTS @ values).sum(axis=1)
+    if plan.smooth:  # Gauss's rule is exact for FINE more degrees, and half of those are counted on
+        truncation *= truncation / np.maximum(abs(_MIDDLE_COEFFICIENTS @ values).sum(axis=1), truncation + 1e-300)
+    return _PanelSums(
+        values=fine.weights @ values,
+        magnitudes=fine.weights @ abs(values),
+        truncation=truncation,
+        rounding=coarse.weights @ abs(changes[:, 0]),
+        shifts=coarse.weights @ changes[:, 1:],
+        exponents=exponents,
+    )
 
 
 def _joined(parts: Iterable[_PanelSums]) -> _PanelSums:

@@ -79,12 +79,6 @@ class Schur:
         _back_substitute(self.T, inverses, right)
         return right
 
-    def adjoint_substitute(self, inverses: Matrix, right: Matrix) -> Matrix:
-        """The adjoint of (iλ − T)⁻¹ times each column of `right`. Reversing the basis makes T* upper triangular."""
-        solution = right[::-1].copy()
-        _back_substitute(adjoint(self.T)[::-1, ::-1].copy(), inverses[::-1].conj(), solution)
-        return solution[::-1].copy()
-
     def resolve(self, inverses: Matrix, right: Matrix) -> Solution:
         """Overwrite `right` with (iλ − T − E)⁻¹ times it."""
         correction = solution = self.back_substitute(inverses, right)

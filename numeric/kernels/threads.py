@@ -4,13 +4,19 @@ BLAS threads spin while they wait. On small matrices they wait most of the time,
 """
 
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from typing import TypeVar
 
 import scipy.linalg  # noqa: F401 (SciPy has a BLAS of its own, which must be loaded to be found)
 from threadpoolctl import ThreadpoolController
 
 THREADS_PAY_FROM = 120  # the order of the matrices
+_MAX_WORKERS = 8  # each holds a chunk of memory
+
+_Task = TypeVar("_Task")
+_Result = TypeVar("_Result")
 
 
 @cache
@@ -33,3 +39,13 @@ def one_thread() -> Iterator[None]:
 def threads_for(order: int, pay_from: int = THREADS_PAY_FROM) -> contextlib.AbstractContextManager[None]:
     """`one_thread` for work on small matrices, and the caller's setting for large ones."""
     return one_thread() if order < pay_from else contextlib.nullcontext()
+
+
+def in_parallel(function: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Iterator[_Result]:
+    """`map`, on as many threads as BLAS has now. These sleep when they wait, so two jobs at once do not stall."""
+    workers = len(tasks) > 1 and min((library.num_threads for library in _libraries().lib_controllers), default=1)
+    if workers <= 1:
+        yield from map(function, tasks)
+        return
+    with one_thread(), ThreadPoolExecutor(min(workers, _MAX_WORKERS)) as pool:
+        yield from pool.map(function, tasks)  # which cancels the rest on an interrupt

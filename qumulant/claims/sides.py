@@ -85,9 +85,11 @@ def value_text(value: Any) -> str:
     if isinstance(value, complex):
         return f"{value.real:.10g}" if not abs(value.imag) > 1e-12 * abs(value) else f"{value:.10g}".replace("j", "i")
     value = value.expression() if isinstance(value, Operator) else value
-    if len(text := str(value)) <= _LONGEST_EXPRESSION or not getattr(value, "free_symbols", None):
-        return text
+    if not getattr(value, "free_symbols", None):
+        return str(value)
     terms = sympy.Add.make_args(value)
+    if len(terms) <= _LONGEST_EXPRESSION // 4 and len(text := str(value)) <= _LONGEST_EXPRESSION:
+        return text
     powers = ([factor.as_base_exp() for factor in sympy.Mul.make_args(term)] for term in terms)
     degree = max(sum(power for base, power in factors if base.is_Symbol) for factors in powers)
     return f"a polynomial of {len(terms):,} terms, of degree {degree} in {len(value.free_symbols)} variables"

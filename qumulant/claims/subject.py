@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, LimitError
-from numeric.forms.horizon import MAX_VARIABLES, propagation_error
+from numeric.forms.horizon import propagation_error
 from numeric.kernels.arrays import EPSILON, Array, deviations
 
 from ..systems.system import System
 from .dilation import MARKS, Dilation, dilate
 
+MAX_VARIABLES = 24
 GRID_STEPS = (4, 8, 16, 32)
 
 
@@ -27,7 +28,7 @@ class Subject:
         self.model, self.oscillator, self.Pi = model, model.oscillator, model.Pi
         if self.oscillator.n > MAX_VARIABLES:
             raise LimitError(
-                f"the claims need finite horizons, which stop at {MAX_VARIABLES // 2} modes; {model.name} has "
+                f"the claims need time grids and exact rates, and stop at {MAX_VARIABLES // 2} modes; {model.name} has "
                 f"{self.oscillator.n // 2}. To check its rates, compare the methods 'recurrence' and 'delta-sum'."
             )
         spread = deviations(self.oscillator.P)

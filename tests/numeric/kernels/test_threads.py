@@ -7,7 +7,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 
 import numeric
 from numeric.forms.spectrum import Spectrum
-from numeric.kernels.threads import THREADS_PAY_FROM, one_thread, threads_for
+from numeric.kernels.threads import THREADS_PAY_FROM, in_parallel, one_thread, threads_for
 from qumulant import load_model, sweep
 
 
@@ -73,3 +73,9 @@ def test_overlapping_callers_give_the_setting_back():
         first_left.set()
     inside.result()
     assert threads() == {2}
+
+
+def test_parallel_chunks_keep_their_order_and_give_blas_one_thread():
+    with threadpool_limits(2):
+        assert list(in_parallel(lambda task: (task, threads()), range(9))) == [(task, {1}) for task in range(9)]
+        assert threads() == {2}
