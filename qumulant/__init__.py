@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from _qumulant.errors import InputError, LimitError, UnstableError
+from _qumulant.progress import progress_to
 
 if TYPE_CHECKING:
     from . import figures, listings
@@ -41,6 +42,7 @@ __all__ = [
     "listings",
     "load_model",
     "parameter_symbol",
+    "progress_to",
     "reproduce",
     "sweep",
 ]

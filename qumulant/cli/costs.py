@@ -1,13 +1,13 @@
 """The commands that compute on a model: rates, qef and tails."""
 
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
 from combinat import InputError
 
-from .display import Result, deliver, model_fields, progress_bar, records
+from .display import Result, deliver, model_fields, progress_bar, records, working
 from .options import Horizon, Json, Latex, ModelName, Out, Plot, Rtol, Settings, at_most_one, open_model
 
 
@@ -56,10 +56,11 @@ def rates(
             latex=exact.latex,
         )
     else:
-        found = model.rates(
-            order, "delta-sum" if method == Method.DELTA_SUM else "recurrence", horizon=horizon, rtol=rtol
+        with working("Rates"):
+            found = model.rates(order, cast(Any, method.value), horizon=horizon, rtol=rtol)
+        result = Result(
+            found.table, lambda: data(found.values, found.errors) | {"route": found.route}, [*found.notes, *model.notes]
         )
-        result = Result(found.table, lambda: data(found.values, found.errors), [*found.notes, *model.notes])
     deliver(result, as_json=as_json, out=out, latex=latex)
 
 
@@ -76,12 +77,14 @@ def qef(
 ) -> None:
     """The functional's rate Υ(θ), its approximations, and θ*."""
     model = open_model(model_name, settings)
-    found = model.qef_report(theta or None, order=order, horizon=horizon, rtol=rtol)
+    with working("The functional"):
+        found = model.qef_report(theta or None, order=order, horizon=horizon, rtol=rtol)
     points = []
     if moments := found.moments:
         columns = {"theta": moments.theta, "value": moments.values, "error": moments.errors, "slope": moments.slopes}
         points = records(**columns, quartic=found.quartic, series=found.series)
-    ends = {"critical_theta": found.critical.value, "critical_theta_error": found.critical.error}
+    ends: dict[str, Any] = {"critical_theta": found.critical.value, "critical_theta_error": found.critical.error}
+    ends |= {"route": (moments or found.critical).route}
     data = model_fields(model) | {"horizon": horizon} | ends | {"theta0": found.theta0, "points": points}
     deliver(
         Result(found.table, lambda: data, [*found.notes, *model.notes]),
@@ -106,7 +109,8 @@ def tails(
     """Three bounds on ln Prob(φ(t) ≥ εt)/t."""
     model = open_model(model_name, settings)
     chosen = None if pair == "best" else model.decay_pair(pair)
-    found = model.tails(level, pair=chosen)
+    with working("Tails"):
+        found = model.tails(level, pair=chosen)
     bounds = {"theorem5": found.theorem5, "theorem6": found.theorem6, "sharp": found.sharp}
     points = [
         {"level": value}

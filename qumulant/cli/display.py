@@ -64,6 +64,13 @@ def progress_bar(description: str) -> Iterator[Progress | None]:
         yield lambda done, total: bar.update(task, completed=done, total=total)
 
 
+@contextlib.contextmanager
+def working(description: str) -> Iterator[None]:
+    """A block whose numeric work shows a bar."""
+    with progress_bar(description) as progress, qumulant.progress_to(progress):
+        yield
+
+
 @dataclass(frozen=True)
 class Result:
     """A result's table and its JSON fields. Those of its other forms that are not the table's are given too.

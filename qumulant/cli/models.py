@@ -12,7 +12,7 @@ import qumulant
 from combinat import InputError, LimitError
 
 from ..files.variables import parse_number
-from .display import Result, deliver, model_fields, progress_bar
+from .display import Result, deliver, model_fields, progress_bar, working
 from .options import Json, ModelName, Out, Plot, Settings, assignments, open_model, parameters
 
 _MAX_RANGE = 1_000_000
@@ -37,7 +37,8 @@ def describe(
     """A model's poles, steady state, θ₀ and θ*. --plot draws its spectral density."""
     model = open_model(model_name, settings)
     files = {save: model.file_content(save)} if save else {}
-    found, oscillator = model.describe(), model.oscillator
+    with working("Describing"):
+        found, oscillator = model.describe(), model.oscillator
 
     def data() -> dict[str, Any]:
         return {
