@@ -1,16 +1,19 @@
-"""The true and the estimated errors of the rates, on the tests' models. Prints the table of docs/recurrence.md."""
+"""The true and the estimated errors of the rates, on the tests' models. Prints the tables of docs/recurrence.md."""
 
 import sys
+import warnings
 from pathlib import Path
 
 import numpy as np
 
+import numeric
 from combinat import Table
 from qumulant import Model
 
 sys.path.insert(0, str(Path(__file__).parent.parent / "tests"))
 
-from systems import HARD, case
+from oracles import rational_rates
+from systems import HARD, build, case, hard_model
 
 MODELS = {
     "The paper's example": case("paper"),
@@ -28,6 +31,19 @@ def errors(matrices):
     return [f"{abs(error / exact).max():.0e}" for error in (rates.values - exact, rates.errors)]
 
 
+def coverage(count=1200):
+    """Gap over estimate, on seeded hard models, with each route forced and no hand-over."""
+    ratios, numeric.forms.spectrum._HAND_OVER = {"residues": [], "schur": []}, 1e100
+    for matrices in map(hard_model, range(count)):
+        exact = rational_rates(matrices, 4)
+        for numeric.oscillator.MODES_PAY_FROM in (0, 100):
+            with warnings.catch_warnings(action="ignore"):
+                rates = numeric.cumulant_rates(*build(matrices), 4)
+            ratios[rates.route].append((abs(rates.values - exact) / rates.errors).max())
+    return [(route, len(x), f"{max(x):.2f}", f"{1 / np.median(x):.0f}×") for route, x in ratios.items()]
+
+
 if __name__ == "__main__":
     rows = [(name, *errors(matrices)) for name, matrices in MODELS.items()]
     print(Table.of(["Model", "True error", "Estimate"], rows).markdown())
+    print(Table.of(["Route", "Runs", "Worst gap over estimate", "Median looseness"], coverage()).markdown())

@@ -2,6 +2,7 @@
 
     pip install -e ".[benchmark]" && python benchmarks/run.py
 
+Words after the command pick the comparisons whose functions have them in their names.
 Each time is the least of several runs, but for those that take seconds. Memory is the peak that tracemalloc sees.
 """
 
@@ -9,29 +10,32 @@ import importlib
 import os
 import platform
 import random
-import runpy
 import subprocess
 import sys
 import tempfile
 import time
 import tracemalloc
 from collections import deque
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 from baseline import literal_rate
+from threadpoolctl import threadpool_limits
 
 import combinat
 import numeric
 import symbolic
 from combinat import Table
-from numeric.forms.spectrum import Spectrum
 from qumulant import explore, load_model
 from qumulant.systems import paper
 
-chromium, SETTLED = map(runpy.run_path(Path(__file__).parent.parent / "tests/browser.py").get, ("chromium", "SETTLED"))
+ROOT = Path(__file__).parent.parent
+sys.path.insert(0, str(ROOT / "tests"))
+
+from browser import SETTLED, chromium  # noqa: E402
+from systems import build, chain  # noqa: E402
 
 
 def timed(function, budget=2.0):
@@ -57,8 +61,11 @@ def seconds(value):
 
 
 def row(work, beside, ours, theirs, least_speedup):
+    def times(factor):
+        return f"{factor:,.{0 if factor >= 10 else 1}f}× the time"
+
     def ratio(speedup):
-        return f"{speedup:,.{0 if speedup >= 10 else 1}f}× faster" if speedup >= 1 else f"{1 / speedup:.1f}× the time"
+        return f"{speedup:,.{0 if speedup >= 10 else 1}f}× faster" if speedup >= 1 else times(1 / speedup)
 
     target = "no slower" if least_speedup == 1 else ratio(least_speedup)
     met = "met" if theirs / ours >= least_speedup else "MISSED"
@@ -69,23 +76,15 @@ def example_rates(order):
     return numeric.cumulant_rates(numeric.Oscillator(paper.R, paper.M), paper.PI, order)
 
 
-def chain(modes):
-    """R, M and Π of modes coupled in a line and weakly squeezed, with a bath at each end."""
-    hopping = 0.4 * (np.eye(modes, k=1) + np.eye(modes, k=-1))
-    R = np.kron(np.eye(2), np.eye(modes) + hopping) + np.kron(np.diag([0.05, -0.05]), np.eye(modes))
-    return R, np.kron(np.eye(2), 0.7 * np.eye(modes)[[0, -1]]), np.eye(2 * modes)
-
-
 def chain_rates(modes):
-    R, M, Pi = chain(modes)
-    return numeric.cumulant_rates(numeric.Oscillator(R, M), Pi, 10)
+    return numeric.cumulant_rates(*build(chain(modes)), 10)
 
 
 def against_the_literal_sum():
     model, beside = load_model("paper"), "(146) typed literally, order 12 alone"
     A, B = model.oscillator.A, model.oscillator.B
     theirs, expected = timed(lambda: literal_rate(A, B, model.Pi, 12, combinat.delta_table(12)))
-    for order, target in ((12, 1000), (100, 50)):
+    for order, target in ((12, 5000), (100, 300)):
         ours, result = timed(lambda order=order: example_rates(order))
         assert abs(result.values[11] / expected - 1) < 1e-9
         yield row(f"rates, orders 1–{order}, the example", beside, ours, theirs, target)
@@ -93,28 +92,48 @@ def against_the_literal_sum():
     yield row("Υ at 200 values of θ up to 0.99 θ*", beside, ours, theirs, 10)
 
 
-def against_dense_solves():
-    with mock.patch.object(Spectrum, "_inverses", autospec=True, side_effect=Spectrum._inverses) as solves:
-        chain_rates(100)
-    frequencies = np.concatenate([call.args[1] + call.args[2] for call in solves.call_args_list])
-    oscillator = numeric.Oscillator(*chain(100)[:2])
-    shifted = (1j * frequency * np.eye(200) - oscillator.A for frequency in frequencies)
-    theirs, _ = timed(lambda: deque((np.linalg.solve(matrix, oscillator.B) for matrix in shifted), 0), budget=1e-9)
-    ours, _ = timed(lambda: chain_rates(100), budget=5)
-    yield row(
-        "rates, orders 1–10, 100 modes", f"a dense solve at its {len(frequencies):,} frequencies", ours, theirs, 10
-    )
+def against_the_rates():
+    ours, _ = timed(lambda: numeric.qef_rate(numeric.Oscillator(paper.R, paper.M), paper.PI, 0.002))
+    yield row("one Υ, the example", "its orders 1–12", ours, timed(lambda: example_rates(12))[0], 1 / 2)
 
 
-def against_one_job():
-    def jobs(count):
+@threadpool_limits.wrap(1)
+def against_one_eigendecomposition():
+    def rates(order):
+        return partial(numeric.cumulant_rates, order=order)
+
+    def measured(work, matrices, function, target):
+        ours, result = timed(lambda: function(*build(matrices)), budget=5)
+        A = build(matrices)[0].A
+        return row(work, "`eig(A)`", ours, timed(lambda: np.linalg.eig(A))[0], 1 / target), result
+
+    lossy = chain(30, lossy=True)
+    line, critical = measured("θ*, lossy, 30 modes", lossy, numeric.critical_theta, 1000)
+    others = [
+        ("orders 1–10, chain of 100 modes", chain(100), rates(10), 12),
+        ("orders 1–10, chain of 1,000 modes", chain(1000), rates(10), 6),
+        ("orders 1–10, lossy, 60 modes", chain(60, lossy=True), rates(10), 900),
+        ("orders 1–4, lossy, 60 modes", chain(60, lossy=True), rates(4), 250),
+        ("one Υ at θ*/2, lossy, 30 modes", lossy, partial(numeric.qef_rate, theta=critical.value / 2), 1500),
+    ]
+    return [*(measured(*other)[0] for other in others), line]
+
+
+def against_other_jobs():
+    def jobs(count, source=ROOT, **settings):
         with tempfile.TemporaryDirectory() as folder:
             command = [sys.executable, "-m", "qumulant", "reproduce", "--out"]
-            running = [subprocess.Popen([*command, f"{folder}/{k}"], stdout=subprocess.DEVNULL) for k in range(count)]
+            options = {"stdout": subprocess.DEVNULL, "cwd": source, "env": os.environ | settings}
+            running = [subprocess.Popen([*command, f"{folder}/{k}"], **options) for k in range(count)]
             assert not any([job.wait() for job in running])  # noqa: C419 (every job must end)
 
-    one, two = (timed(lambda count=count: jobs(count))[0] for count in (1, 2))
+    one, two = (timed(partial(jobs, count), budget=20)[0] for count in (1, 2))
     yield row("two `reproduce` at once", "one", two, one, 1 / 1.5)
+    with tempfile.TemporaryDirectory() as release:
+        archive = subprocess.run(["git", "archive", "5084d8e"], cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
+        subprocess.run(["tar", "x"], input=archive, cwd=release, check=True)
+        theirs, _ = timed(lambda: jobs(1, release, OPENBLAS_NUM_THREADS="1"), budget=30)
+    yield row("`reproduce`", "release 5084d8e, on one thread", one, theirs, 2)
 
 
 def explorer_redraws():
@@ -191,7 +210,7 @@ def against_the_walrus():
 
 
 def growth():
-    for work, function, sizes in (("order", example_rates, (10, 100, 1000)), ("modes", chain_rates, (10, 100))):
+    for work, function, sizes in (("order", example_rates, (10, 100, 1000)), ("modes", chain_rates, (10, 100, 1000))):
         before = None
         for size in sizes:
             costs = np.array(
@@ -212,13 +231,16 @@ if __name__ == "__main__":
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}.\n")
     comparisons = (
         against_the_literal_sum,
-        against_dense_solves,
-        against_one_job,
+        against_the_rates,
+        against_one_eigendecomposition,
+        against_other_jobs,
         explorer_redraws,
         against_copying,
         against_sage,
         against_the_walrus,
     )
-    rows = [line for comparison in comparisons for line in comparison()]
+    chosen = [x for x in comparisons if not sys.argv[1:] or any(word in x.__name__ for word in sys.argv[1:])]
+    rows = [line for comparison in chosen for line in comparison()]
     print(Table.of(["Work", "Beside", "Time", "Its time", "Ratio", "Target"], rows).markdown())
-    print(Table.of(["Size", "Time", "Growth", "Memory", "Growth"], growth()).markdown())
+    if "growth" in sys.argv or not sys.argv[1:]:
+        print(Table.of(["Size", "Time", "Growth", "Memory", "Growth"], growth()).markdown())
