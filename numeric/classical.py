@@ -7,25 +7,28 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import LimitError, as_integer
 
+from .cost import Cost
 from .forms.blocks import blocks
 from .forms.critical import CriticalTheta
 from .forms.spectrum import Spectrum
 from .functional import Functional
 from .kernels.arrays import Array, Matrix, Stack, deviations, semidefinite_factor
-from .oscillator import Oscillator, of_oscillator
+from .oscillator import Oscillator, of_oscillator, require_zero_mean
 from .rates import spectrum_cumulants
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments
 from .transient import propagated_integrals
 from .validation import as_positive, as_symmetric
 
 MAX_SAMPLES = 50_000_000
+_DEFINED = "the classical process of section 8 is defined"
 
 
 class _ClassicalSpectrum(Spectrum):
     """The cost ζ*Πζ as a quadratic form in commuting variables, which is a W of four equal blocks."""
 
     def __init__(self, oscillator: Oscillator, Pi: ArrayLike) -> None:
-        super().__init__(oscillator, Pi)
+        require_zero_mean(oscillator, _DEFINED)
+        super().__init__(oscillator, Cost.of(oscillator.n, Pi))
         self.form_size *= 2
 
     def _finished(self, W: Stack) -> Stack:
@@ -67,6 +70,7 @@ def classical_variance(oscillator: Oscillator, Pi: ArrayLike) -> float:
     >>> round(classical_variance(cavity, [[1, 0], [0, 1]]), 9)
     1.0
     """
+    require_zero_mean(oscillator, _DEFINED)
     Pi, P, Theta = as_symmetric("Pi", Pi, oscillator.n), oscillator.P, oscillator.Theta
     return float(np.vdot(Pi, P @ Pi @ P - Theta @ Pi @ Theta))
 
@@ -152,6 +156,7 @@ def simulate_classical(
     >>> simulate_classical(cavity, 0.1, 10, paths=3, seed=0).shape
     (3, 11, 2)
     """
+    require_zero_mean(oscillator, _DEFINED)
     step, steps, paths = as_positive("step", step), as_integer("steps", steps, 0), as_integer("paths", paths, 1)
     if (size := paths * (steps + 1) * oscillator.n) > MAX_SAMPLES:
         raise LimitError(

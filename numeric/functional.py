@@ -10,15 +10,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from _qumulant.errors import LimitError
-from _qumulant.progress import tracked
 
-from .forms.blocks import blocks, half_trace, normalise, norms
+from .cost import Cost
 from .forms.critical import SEARCH_LIMIT, CriticalTheta, search
 from .forms.exponential import log_moments
 from .forms.horizon import propagation_error, refinements
 from .forms.spectrum import Spectrum
-from .kernels.arrays import EPSILON, Matrix, Stack, Vector, deviations, equilibrium_scale, is_semidefinite
-from .kernels.estimates import ErrorParts, Estimate, Scaled
+from .forms.survey import Survey
+from .kernels.arrays import EPSILON, Matrix, Stack, Vector
+from .kernels.estimates import ErrorParts, Scaled, spread
 from .kernels.quadrature import graded_mesh
 from .oscillator import Oscillator, of_oscillator
 from .rates import cumulant_rates, spectrum_cumulants
@@ -27,6 +27,7 @@ from .validation import as_horizon, as_numbers, as_positive
 
 _PASSIVE = "The cost does not fluctuate, within rounding, as for a passive system in vacuum: Υ(θ) = θ⟨Π, P⟩."
 _THETAS_AT_ONCE = 256
+_FEW_THETAS = 16  # beside more, the search for θ* costs little
 _CLEARANCE = 1.1  # θ* is much closer than this to the least blow-up at a node
 _WIDE_ELLIPSE = 1.35  # so far from θ*, Υ is smooth on wider panels than the high cumulants are
 _CLEAR_REACH = 16  # below this 2θ‖W‖, rounding cannot make a passive system fluctuate
@@ -34,7 +35,13 @@ _CLEAR_REACH = 16  # below this 2θ‖W‖, rounding cannot make a passive syste
 
 @of_oscillator
 def qef_rate(
-    oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
+    oscillator: Oscillator,
+    Pi: ArrayLike,
+    theta: ArrayLike,
+    *,
+    linear: ArrayLike | None = None,
+    horizon: float | None = None,
+    rtol: float = DEFAULT_RTOL,
 ) -> ExponentialMoments:
     """Υ(θ) = lim (1/t) ln Ξ_θ(t) and its derivative, for one θ or many, of either sign, and any symmetric Π.
 
@@ -42,6 +49,7 @@ def qef_rate(
         oscillator: The system, with n variables and m field quadratures.
         Pi: The weight Π, n × n and symmetric.
         theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX × time).
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
         horizon: A time t, for ln Ξ_θ(t)/t from the invariant state, which stays finite somewhat past θ*. None is the
             limit of long times.
         rtol: A relative error above this raises an `AccuracyWarning`.
@@ -53,12 +61,14 @@ def qef_rate(
     >>> qef_rate(amplifier, [[1, 0], [0, 1]], [0.06498, 0.2]).values.round(9).tolist()
     [0.095370284, inf]
     """
-    return Functional(Spectrum(oscillator, Pi)).moments(theta, horizon, rtol)
+    return Functional.of(oscillator, Pi, linear).moments(theta, horizon, rtol)
 
 
 @of_oscillator
 def critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative: bool = False) -> CriticalTheta:
     """The θ* > 0 past which Υ(θ) is infinite, or with `negative` the like bound below zero. It may be infinite.
+
+    A drive or a linear term does not move it.
 
     Args:
         oscillator: The system, with n variables and m field quadratures.
@@ -72,11 +82,13 @@ def critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative: bool = Fa
     >>> round(critical_theta(amplifier, [[1, 0], [0, 1]]).value, 9)
     0.129965096
     """
-    return Functional(Spectrum(oscillator, Pi)).critical(-1 if negative else 1)
+    return Functional.of(oscillator, Pi).critical(-1 if negative else 1)
 
 
 @of_oscillator
-def qef_series(oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, order: int = 2) -> Vector:
+def qef_series(
+    oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, order: int = 2, *, linear: ArrayLike | None = None
+) -> Vector:
     """Σ κ_r θ^r / r! over r ≤ `order`: the series (60) of Υ(θ). Order 2 is the quartic approximation (109).
 
     Raises an `AccuracyWarning` for any θ at which the whole series diverges.
@@ -86,6 +98,7 @@ def qef_series(oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, order: i
         Pi: The weight Π, n × n and symmetric.
         theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX × time).
         order: The highest order.
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
 
     Returns:
         A value per unit time for each θ.
@@ -94,7 +107,7 @@ def qef_series(oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, order: i
     >>> qef_series(amplifier, [[1, 0], [0, 1]], 0.01).round(6).tolist()
     [0.013474]
     """
-    values, alarms = Functional(Spectrum(oscillator, Pi)).series(as_numbers("theta", theta), order)
+    values, alarms = Functional.of(oscillator, Pi, linear).series(as_numbers("theta", theta), order)
     warn(alarms)
     return values
 
@@ -106,6 +119,11 @@ class Curve(NamedTuple):
     slopes: Vector
     errors: ErrorParts
 
+    def plus(self, other: "Curve") -> "Curve":
+        """The sum, and the sum of the errors."""
+        errors = ErrorParts(*np.add(self.errors, other.errors))
+        return Curve(self.values + other.values, self.slopes + other.slopes, errors)
+
 
 class Series(NamedTuple):
     """The cut series at each θ, and a note on those θ at which the whole series diverges."""
@@ -114,86 +132,46 @@ class Series(NamedTuple):
     alarms: list[str]
 
 
-class _Totals(NamedTuple):
-    """The integrals over λ/π of ½ Tr W, ‖W‖, ‖W‖² and ‖W₊₋‖². The last two share a unit that keeps them doubles."""
-
-    mean: Estimate
-    size: Estimate
-    square: Estimate
-    coupling: Estimate
-
-
-class Functional:
+class Functional(Survey):
     """Υ for one spectrum. Keeps θ*, so that many evaluations share one search."""
 
     def __init__(self, spectrum: Spectrum) -> None:
-        self.spectrum = spectrum
+        super().__init__(spectrum)
         self._critical: dict[int, CriticalTheta] = {}
 
-    @cached_property
-    def _totals(self) -> _Totals:
-        def integrand(W: Stack) -> Scaled:
-            W, exponents = normalise(W)
-            size, coupling = np.linalg.norm(W, axis=(1, 2)), np.linalg.norm(blocks(W).pm, axis=(1, 2))
-            samples = np.stack([half_trace(W), size, size**2, coupling**2], axis=1)
-            return Scaled(samples, np.outer(exponents, [1, 1, 2, 2]))
-
-        integrals = self.spectrum.integrate(
-            integrand, bytes_per_form=48 * self.spectrum.form_size**2, refine=False, judged=slice(3, 4)
-        )
-        mean, size, square, coupling = map(integrals.select, range(4))
-        squares = (total._replace(exponents=total.exponents - square.exponents) for total in (square, coupling))
-        return _Totals._make(total.unscaled(math.pi) for total in (mean, size, *squares))
+    @classmethod
+    def of(cls, oscillator: Oscillator, Pi: ArrayLike, linear: ArrayLike | None = None) -> "Functional":
+        """For the cost XᵀΠX + ℓᵀX."""
+        return cls(Spectrum(oscillator, Cost.of(oscillator.n, Pi, linear)))
 
     @property
     def mean(self) -> float:
         """κ₁ = Υ'(0), or 0 if it is zero within its error."""
-        mean = float(self._totals.mean.values)
+        mean = float(self.cycle_mean.values + (paths.c[0] if (paths := self.spectrum.paths) else 0))
         return mean if abs(mean) > self.mean_error else 0.0
 
     @property
     def mean_error(self) -> float:
         """The error of `mean`."""
-        return float(self._totals.mean.errors.total)
+        return float(self.cycle_mean.errors.total + (2 * spread(paths.c) if (paths := self.spectrum.paths) else 0))
 
     @cached_property
-    def is_passive(self) -> bool:
-        """Whether W₊₋ vanishes within its error, or all of W does, so that the cost is a constant."""
-        centre = self.spectrum.mesh.high[[self._edge_sizes.argmax()]]
-        couplings = norms(blocks(np.concatenate(self.spectrum.probed_forms(centre, 0 * centre))).pm)
-        if np.ptp(couplings) < 1e-6 * couplings[0] and couplings[0] > 1e-6 * self.peak:
-            return False
-        coupling, size = self._totals.coupling, self._totals.size
-        if coupling.values <= coupling.errors.noise <= 1e-14 * self._totals.square.values:
-            return True
-        if size.values > size.errors.noise:
-            return False
-        spread = deviations(self.spectrum.oscillator.P)
-        return bool(size.values <= 64 * EPSILON * spread @ abs(self.spectrum.Pi) @ spread)  # if nothing cancelled
-
-    @cached_property
-    def _edge_sizes(self) -> Vector:
-        edges = self.spectrum.mesh.high
-        step = self.spectrum.nodes_at_once(64 * self.spectrum.form_size**2)
-        parts = np.split(edges, range(step, len(edges), step))
-        return np.concatenate([abs(self.spectrum.forms(part, 0 * part)).max(axis=(1, 2)) for part in parts])
+    def variance(self) -> float:
+        """κ₂ = Υ''(0), as accurate as it comes."""
+        return float(spectrum_cumulants(self.spectrum, 2, "recurrence", math.inf).values[1])
 
     @property
-    def peak(self) -> float:
-        """About the largest ‖W(λ)‖. Its inverse is the natural unit of θ."""
-        return float(self._edge_sizes.max())
-
-    def is_bounded_above(self, sign: int = 1) -> bool:
-        """Whether sign · Π ⪯ 0, so that sign · φ ≤ 0."""
-        return is_semidefinite(-sign * self.spectrum.Pi, equilibrium_scale(self.spectrum.Pi))
+    def is_constant(self) -> bool:
+        """Whether the cost does not fluctuate."""
+        return self.is_passive and not (self.spectrum.paths and self.spectrum.paths.W[0, :, -1].any())
 
     def critical(self, sign: int = 1) -> CriticalTheta:
         """θ* on one side of zero."""
         if sign not in self._critical:
-            if self.is_bounded_above(sign):
+            if self.spectrum.cost.is_concave(sign):
                 found = CriticalTheta(sign * math.inf)
             elif self.is_passive:
-                found = CriticalTheta(sign * math.inf, notes=(_PASSIVE,))
+                found = CriticalTheta(sign * math.inf, notes=(_PASSIVE,) * self.is_constant)
             else:
                 found = search(self.spectrum, sign)
             if found.error > DEFAULT_RTOL * abs(found.value):
@@ -208,18 +186,15 @@ class Functional:
         theta, horizon, rtol = as_numbers("theta", theta), as_horizon(horizon), as_positive("rtol", rtol)
         if horizon is None and (curve := self._if_clear(theta)):
             return replace(moments_with_alarms(theta, *curve, rtol, []), route=self.spectrum.route.name)
-        if self.is_passive:
-            errors = self._totals.mean.errors.map(lambda part: part * abs(theta))
-            return moments_with_alarms(
-                theta, self.mean * theta, np.full_like(theta, self.mean), errors, rtol, [_PASSIVE]
-            )
+        if self.is_constant:
+            return moments_with_alarms(theta, *self.integrate(theta), rtol, [_PASSIVE])
         if horizon is not None:
             return replace(self._finite_moments(theta, horizon, rtol), route="doubling")
         return replace(self._near_or_past(theta, rtol), route=self.spectrum.route.name)
 
     def _if_clear(self, theta: Vector) -> Curve | None:
         """Υ with no search for θ*, if a somewhat larger θ is finite at every node."""
-        if len(theta) > _THETAS_AT_ONCE or self._critical or 2 * abs(theta).max() * self.peak > _CLEAR_REACH:
+        if len(theta) > _FEW_THETAS or self._critical or 2 * abs(theta).max() * self.peak > _CLEAR_REACH:
             return None
         curve = self.integrate(theta, _CLEARANCE)
         return None if np.isnan(curve.values).any() else curve
@@ -260,7 +235,18 @@ class Functional:
 
     def integrate(self, theta: Vector, clearance: float = 1.0) -> Curve:
         """Υ for θ short of θ*. A blow-up may be met all the same. One within `clearance` times θ counts."""
+        if clearance == 1 and self.is_passive:
+            mean, errors, _ = self.cycle_mean
+            curve = Curve(mean * theta, np.full_like(theta, mean), errors.map(lambda part: part * abs(theta)))
+        else:
+            curve = self._cycles(theta, clearance)
+        if not (paths := self.spectrum.paths):
+            return curve
+        values, slopes = (paths.uncoupled() if self.is_passive else paths).log_moments(2 * theta)
+        errors = ErrorParts(0 * theta, 16 * EPSILON * abs(theta * slopes[0]), spread(values))
+        return curve.plus(Curve(values[0] / 2 + 0 * errors.total, slopes[0], errors))
 
+    def _cycles(self, theta: Vector, clearance: float) -> Curve:
         def integrand(W: Stack) -> Scaled:
             values, slopes = log_moments(W, 2 * theta, clearance)
             return Scaled.of(np.hstack([values / 2, slopes]))
@@ -276,10 +262,8 @@ class Functional:
 
     def _over_horizon(self, theta: Vector, horizon: float, rtol: float) -> Curve:
         oscillator, previous = self.spectrum.oscillator, None
-        for forms in refinements(oscillator, self.spectrum.Pi, horizon):
-            weights = np.concatenate([form.weights for form in forms])[:, None]
-            moments = [log_moments(form.W, 2 * theta) for form in tracked(forms, len(forms))]
-            terms, slope_terms = (weights * np.concatenate(rows) / horizon for rows in zip(*moments, strict=True))
+        for forms in refinements(oscillator, self.spectrum.cost, horizon):
+            terms, slope_terms = (rows / horizon for rows in forms.log_moments(2 * theta))
             values, slopes = terms.sum(axis=0) / 2, slope_terms.sum(axis=0)
             if previous is not None:
                 change = np.where(np.isnan(previous), np.inf, abs(values - previous))
@@ -294,7 +278,8 @@ class Functional:
         if as_horizon(horizon) is None:
             rates = spectrum_cumulants(self.spectrum, order, "recurrence", DEFAULT_RTOL).values
         else:
-            rates = cumulant_rates(self.spectrum.oscillator, self.spectrum.Pi, order, horizon=horizon).values
+            Pi, linear = self.spectrum.cost
+            rates = cumulant_rates(self.spectrum.oscillator, Pi, order, linear=linear, horizon=horizon).values
         coefficients = [mpmath.mpf(rate) / mpmath.factorial(r) for r, rate in enumerate(rates, start=1)][::-1]
         values = np.array([float(value * mpmath.polyval(coefficients, value)) for value in map(mpmath.mpf, theta)])
         radius = min(self.critical(1).value, -self.critical(-1).value)
@@ -312,6 +297,6 @@ class Functional:
 def _refuse_as_too_large(theta: Vector) -> None:
     if theta.size:
         raise LimitError(
-            f"theta = {list_text(theta)} is so large for this model that rounding decides the result. "
+            f"theta = {list_text(theta)} is so large for this model that rounding decides the result, or it overflows. "
             "Check the units of theta and Pi."
         )

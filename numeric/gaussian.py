@@ -1,19 +1,22 @@
-"""The quadratic form XᵀΠX in one zero-mean Gaussian state: its cumulants, its exponential moment, and (76)."""
+"""The quadratic form XᵀΠX in one Gaussian state: its cumulants, its exponential moment, and (76)."""
 
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
+from _qumulant.indices import multi_indices
 
+from .cost import Cost
 from .forms.blocks import blocks, half_trace, norms, quadratic_form
-from .forms.exponential import LogMoments, log_moments
-from .kernels.arrays import EPSILON, Array, Matrix, Stack, Vector, deviations
-from .kernels.estimates import ErrorParts, Estimate
+from .forms.exponential import log_moments
+from .forms.paths import Paths
+from .kernels.arrays import EPSILON, Matrix, Stack, deviations
+from .kernels.estimates import ErrorParts, Estimate, spread
 from .kernels.threads import one_thread
 from .rates import Method, checked_method
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms, warn
-from .validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, require_state
+from .validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
 
 _PROBES, _FEW_PROBES, _MANY_VARIABLES = 8, 3, 32  # the rounding of many entries varies less from draw to draw
 _CLASSICAL = "S has no imaginary part iΘ, so the variables are taken to be classical. For a quantum state, give P + iΘ."
@@ -22,15 +25,24 @@ _CONSTANT = "The variance is zero within rounding, so the form is taken to be co
 
 @one_thread()
 def gaussian_cumulants(
-    S: ArrayLike, Pi: ArrayLike, order: int, method: Method = "recurrence", *, rtol: float = DEFAULT_RTOL
+    S: ArrayLike,
+    Pi: ArrayLike,
+    order: int,
+    method: Method = "recurrence",
+    *,
+    mean: ArrayLike | None = None,
+    linear: ArrayLike | None = None,
+    rtol: float = DEFAULT_RTOL,
 ) -> Cumulants:
-    """The cumulants of XᵀΠX, of orders 1 to `order`, in one zero-mean Gaussian state with E XXᵀ = S = P + iΘ.
+    """The cumulants of XᵀΠX + ℓᵀX, of orders 1 to `order`, in one Gaussian state of covariance S = P + iΘ.
 
     Args:
-        S: The covariance E XXᵀ = P + iΘ, n × n and Hermitian.
-        Pi: The weight Π, n × n and symmetric.
+        S: The covariance P + iΘ, n × n and Hermitian.
+        Pi: The weight Π, n × n and symmetric. A list of them gives the joint cumulants of several costs.
         order: The highest order.
-        method: "recurrence", or "delta-sum" for the sum over words.
+        method: "recurrence", or "delta-sum" for the sum over words. The mean may stand here instead.
+        mean: E X, n numbers. None is zero.
+        linear: ℓ, n numbers, or a row for each cost. None is zero.
         rtol: A relative error above this raises an `AccuracyWarning`.
 
     Returns:
@@ -41,24 +53,35 @@ def gaussian_cumulants(
     >>> gaussian_cumulants([[1.5, 0.5j], [-0.5j, 1.5]], [[1, 0], [0, 1]], 3).values.round(9).tolist()
     [3.0, 8.0, 48.0]
     """
-    traces, order = checked_method(method, order)
-    S, Pi = _as_state_and_weight(S, Pi)
-    W = _forms(S, Pi)
-    samples, exponents = traces(W, order).aligned(axis=0)
-    values, spread = samples[0], _spread(samples)
-    rounding = 4 * EPSILON * np.arange(1, order + 1) * abs(values)
-    errors = ErrorParts(truncation=0 * spread, rounding=rounding, conditioning=2 * spread)
-    return cumulants_from_traces(Estimate(values, errors, exponents), 1.0, method, as_positive("rtol", rtol), _notes(S))
+    if mean is None and np.ndim(method):
+        method, mean = "recurrence", method
+    S = _as_state(S)
+    cost = Cost.of(len(S), Pi, linear, joint=True)
+    traces, order = checked_method(method, order, cost.number)
+    (W, paths), indices = _forms(S, cost, mean), multi_indices(cost.number, order)
+    total = Estimate.of_probes(traces(W, order, False), orders := np.sum(indices, axis=1))
+    if paths:
+        total = total.plus(Estimate.of_probes(paths.traces(traces, order), orders))
+    return cumulants_from_traces(total, 1.0, method, as_positive("rtol", rtol), _notes(S), indices)
 
 
 @one_thread()
-def gaussian_qef(S: ArrayLike, Pi: ArrayLike, theta: ArrayLike, *, rtol: float = DEFAULT_RTOL) -> ExponentialMoments:
-    """ln E exp(θ XᵀΠX), for one θ or many, in a zero-mean Gaussian state with E XXᵀ = S. Past its blow-up it is inf.
+def gaussian_qef(
+    S: ArrayLike,
+    Pi: ArrayLike,
+    theta: ArrayLike,
+    *,
+    mean: ArrayLike | None = None,
+    linear: ArrayLike | None = None,
+    rtol: float = DEFAULT_RTOL,
+) -> ExponentialMoments:
+    """ln E exp(θ (XᵀΠX + ℓᵀX)), for one θ or many, in a Gaussian state of covariance S. Past its blow-up it is inf.
 
     Args:
-        S: The covariance E XXᵀ = P + iΘ, n × n and Hermitian.
+        S: The covariance P + iΘ, n × n and Hermitian.
         Pi: The weight Π, n × n and symmetric.
         theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX).
+        mean, linear: E X and ℓ, n numbers each. None is zero.
         rtol: A relative error above this raises an `AccuracyWarning`.
 
     Returns:
@@ -67,18 +90,22 @@ def gaussian_qef(S: ArrayLike, Pi: ArrayLike, theta: ArrayLike, *, rtol: float =
     >>> gaussian_qef([[0.5, 0.5j], [-0.5j, 0.5]], [[1, 0], [0, 0]], [0.75, 2]).values.round(6).tolist()
     [0.693147, inf]
     """
-    theta, (S, Pi) = as_numbers("theta", theta), _as_state_and_weight(S, Pi)
-    W = _forms(S, Pi)
-    moments, notes = _moments(W, theta), _notes(S) + [_CONSTANT] * _is_constant(W)
-    spread = _spread(moments.values)
+    theta, S = as_numbers("theta", theta), _as_state(S)
+    W, paths = _forms(S, Cost.of(len(S), Pi, linear), mean)
+    is_constant = _is_constant(W)
+    if is_constant:
+        values, slopes = np.outer(half_trace(W), 2 * theta), np.outer(half_trace(W), np.ones_like(theta))
+    else:
+        values, slopes = log_moments(W, 2 * theta)
+    if paths:
+        values, slopes = np.add((values, slopes), (paths.uncoupled() if is_constant else paths).log_moments(2 * theta))
     errors = ErrorParts(
         truncation=0 * theta,
         rounding=16 * EPSILON * abs(theta) * norms(W)[0],
-        conditioning=np.where(np.isnan(spread), np.inf, spread),
+        conditioning=np.nan_to_num(spread(values), nan=np.inf),
     )
-    return moments_with_alarms(
-        theta, moments.values[0] / 2, moments.slopes[0], errors, as_positive("rtol", rtol), notes
-    )
+    notes = _notes(S) + [_CONSTANT] * (is_constant and not paths)
+    return moments_with_alarms(theta, values[0] / 2, slopes[0], errors, as_positive("rtol", rtol), notes)
 
 
 @one_thread()
@@ -98,8 +125,9 @@ def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Matrix:
     >>> round(float(modified_covariance([[1, 0.5j], [-0.5j, 1]], [[1, 0], [0, 0]], 0.25)[0, 0].real), 9)
     2.0
     """
-    (S, Pi), theta = _as_state_and_weight(S, Pi), as_number("theta", theta)
-    W = _forms(S, Pi)
+    S, theta = _as_state(S), as_number("theta", theta)
+    cost = Cost.of(len(S), Pi)
+    Pi, W = cost.Pi, _forms(S, cost, None)[0]
     if not _is_constant(W) and log_moments(W[:1], np.array([2 * theta])).infinite[0, 0]:
         raise InputError(f"the exponential moment is infinite at theta = {theta:g}, so (76) is undefined. Lower theta.")
     n, Lambda = len(S), S.imag
@@ -109,19 +137,19 @@ def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Matrix:
     return np.asarray((covariance + covariance.conj().T) / 2)
 
 
-def _as_state_and_weight(S: ArrayLike, Pi: ArrayLike) -> tuple[Matrix, Matrix]:
+def _as_state(S: ArrayLike) -> Matrix:
     S = as_symmetric("S", S, len(as_matrix("S", S, real=False)), real=False)
     require_state("S = P + i Theta", S)
     warn(_notes(S))
-    return S, as_symmetric("Pi", Pi, len(S))
+    return S
 
 
 def _notes(S: Matrix) -> list[str]:
     return [] if S.imag.any() else [_CLASSICAL]
 
 
-def _forms(S: Matrix, Pi: Matrix) -> Stack:
-    """The form W of XᵀΠX, followed by its forms for several roundings of S and Π."""
+def _forms(S: Matrix, cost: Cost, mean: ArrayLike | None) -> tuple[Stack, Paths | None]:
+    """The form W of XᵀΠX, followed by its forms for several roundings of S and Π; and any paths."""
     scale = deviations(S)
     probes = _PROBES if len(S) < _MANY_VARIABLES else _FEW_PROBES
     noise = 4 * EPSILON * np.random.default_rng(0).standard_normal((3, probes + 1, *S.shape))
@@ -130,21 +158,14 @@ def _forms(S: Matrix, Pi: Matrix) -> Stack:
     outer = np.outer(scale, scale)
     eigenvalues, vectors = np.linalg.eigh(S / outer + (in_P + in_P.mT) + 1j * in_Theta)  # eigh reads one triangle
     L = vectors * np.sqrt(abs(eigenvalues))[:, None]
-    G = np.concatenate([L, L.conj()], axis=-1)
-    return quadratic_form(G, (Pi * outer * (1 + (in_Pi + in_Pi.mT))) @ G)
-
-
-def _spread(samples: Array) -> Array:
-    """How far the results on the rounded forms are from that on the first."""
-    return np.asarray(abs(samples[1:] - samples[0]).max(axis=0))
+    G, rounding = scale[:, None] * np.concatenate([L, L.conj()], axis=-1), 1 + (in_Pi + in_Pi.mT)
+    centred = cost.about(np.tile(as_vector("mean", mean, len(S)), (len(G), 1)))
+    Pi = cost.Pi * (rounding if cost.number == 1 else rounding[:, None])
+    paths = Paths.of_response(G, Pi, centred) if centred.v.any() else None
+    G = G if cost.number == 1 else G[:, None]
+    return quadratic_form(G, Pi @ G), paths
 
 
 def _is_constant(W: Stack) -> bool:
     variances = norms(blocks(W).pm) ** 2
-    return bool(variances[0] <= _spread(variances) <= 1e-12 * norms(W)[0] ** 2)
-
-
-def _moments(W: Stack, theta: Vector) -> LogMoments:
-    if _is_constant(W):
-        return LogMoments(np.outer(half_trace(W), 2 * theta), np.outer(half_trace(W), np.ones_like(theta)))
-    return log_moments(W, 2 * theta)
+    return bool(variances[0] <= spread(variances) <= 1e-12 * norms(W)[0] ** 2)

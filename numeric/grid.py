@@ -17,7 +17,7 @@ from _qumulant.errors import InputError, LimitError, as_integer
 from .gaussian import modified_covariance
 from .kernels.arrays import EPSILON, Matrix, Stack, Vector
 from .kernels.threads import one_thread
-from .oscillator import Oscillator, as_oscillator, of_oscillator
+from .oscillator import Oscillator, as_oscillator, of_oscillator, require_zero_mean
 from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric
 
 MAX_GRID_SIZE = 4096
@@ -127,6 +127,7 @@ class TimeGrid:
 
     def __init__(self, oscillator: Oscillator, Pi: ArrayLike, horizon: float, steps: int) -> None:
         self._Pi = as_symmetric("Pi", Pi, as_oscillator(oscillator).n)
+        require_zero_mean(oscillator, "a time grid follows the paper, and is")
         self.S = multipoint_covariance(oscillator, np.append(midpoints(horizon, steps), horizon))
         self.step = horizon / steps
         self.weight: Matrix = np.kron(np.diag([self.step] * steps + [0]), self._Pi)

@@ -3,7 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from typing import Self, TypeVar, cast
+from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,14 +11,14 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 from _qumulant.tables import Table, Tabular
 
-from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, adjoint, equilibrium_scale
+from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Stack, Vector, adjoint, equilibrium_scale
 from .kernels.compensated import compensated_sum, product_terms
 from .kernels.modes import Modes, diagonalise
 from .kernels.schur import Schur
 from .kernels.threads import threads_for
 from .results import warn
-from .steady import FACTORISATION_THREADS_PAY_FROM, Drift, SteadyState, steady_state
-from .validation import as_array, as_matrix, as_square, as_symmetric
+from .steady import FACTORISATION_THREADS_PAY_FROM, Drift, SteadyState, static_response, steady_state
+from .validation import as_array, as_matrix, as_square, as_symmetric, as_vector
 
 MODES_PAY_FROM = 16  # system variables
 _REALIZABILITY_TOLERANCE = 1e-8
@@ -53,6 +53,15 @@ def as_oscillator(value: object) -> "Oscillator":
     raise InputError(f"oscillator must be a numeric.Oscillator, got {type(value).__name__}. {remedy}.")
 
 
+def require_zero_mean(oscillator: "Oscillator", subject: str, linear: ArrayLike = 0) -> None:
+    """Refuse a drive or a linear term where the paper's zero mean is assumed."""
+    if oscillator.drive.any() or np.any(linear):
+        raise InputError(
+            f"{subject} for a zero mean and a purely quadratic cost, and this model has a "
+            f"{'drive' if oscillator.drive.any() else 'linear term'}."
+        )
+
+
 def symplectic_form(size: int) -> Matrix:
     """The matrix [[0, I], [−I, 0]] of even order `size`: J of (11), and twice the default Θ of (6)."""
     return np.eye(size, k=size // 2) - np.eye(size, k=-(size // 2))
@@ -75,16 +84,24 @@ def split_field(matrix: Matrix) -> Matrix:
     return np.concatenate([q - 1j * p, q + 1j * p], axis=-1)
 
 
+class Static(NamedTuple):
+    """G(0)U and the steady mean. The first axis counts the probes, after the plain result."""
+
+    G: Stack
+    means: Matrix
+
+
 @dataclass(frozen=True, eq=False, init=False)
 class Oscillator(Tabular):
     """The system dX = AX dt + B dW of (9), from its energy matrix R, coupling matrix M and CCR matrix Θ.
 
-    A and B are (13), and A must be Hurwitz. P is the steady covariance (24).
+    A and B are (13), and A must be Hurwitz. P is the steady covariance (24). A drive f adds 2Θf dt to dX.
 
     Args:
-        R: The energy matrix, n × n and symmetric, per unit time. H = ½XᵀRX.
+        R: The energy matrix, n × n and symmetric, per unit time. H = ½XᵀRX + fᵀX.
         M: The coupling matrix, m × n, per √time. L = MX, and m is even.
         Theta: n × n and antisymmetric. The default is (6), for X = (q₁, …, p₁, …) and ħ = 1.
+        drive: The f in H, n numbers per unit time. None is zero.
 
     >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
     >>> cavity.A.tolist(), cavity.P.round(12).diagonal().tolist()
@@ -94,13 +111,16 @@ class Oscillator(Tabular):
     R: Matrix
     M: Matrix
     Theta: Matrix
+    drive: Vector = field(repr=False)
     A: Matrix = field(repr=False)
     B: Matrix = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     _drift: Drift = field(repr=False)
     _from_state_space: bool = field(repr=False)
 
-    def __init__(self, R: ArrayLike, M: ArrayLike, Theta: ArrayLike | None = None) -> None:
+    def __init__(
+        self, R: ArrayLike, M: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
+    ) -> None:
         R, M = as_symmetric("R", R), as_matrix("M", M)
         n = len(R)
         if M.shape[1] != n:
@@ -118,16 +138,20 @@ class Oscillator(Tabular):
         self._freeze(
             R=R, M=M, Theta=Theta, A=drift.A, B=2 * Theta @ M.T, _drift=drift, _from_state_space=False, notes=()
         )
+        self._freeze(drive=as_vector("drive", drive, n))
         _ = self._modes or self._steady  # either shows that A is Hurwitz
 
     @classmethod
-    def from_state_space(cls, A: ArrayLike, B: ArrayLike, Theta: ArrayLike | None = None) -> Self:
+    def from_state_space(
+        cls, A: ArrayLike, B: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
+    ) -> Self:
         """The oscillator with these A and B. Θ is recovered from (14) if absent, and checked against it if given.
 
         Args:
             A: The drift matrix, n × n and Hurwitz, per unit time.
             B: The dispersion matrix, n × m, per √time. Its columns are all q fields, then all p fields.
             Theta: The CCR matrix, n × n and antisymmetric.
+            drive: The f in H = ½XᵀRX + fᵀX, n numbers. The constant term of dX/dt is 2Θf.
 
         Returns:
             The oscillator, with the R and M that give A and B.
@@ -161,6 +185,7 @@ class Oscillator(Tabular):
         self = object.__new__(cls)
         R, M = (energy + energy.T) / 2, (inverse @ B).T
         self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, _drift=drift, _steady=steady, _from_state_space=True, notes=notes)
+        self._freeze(drive=as_vector("drive", drive, len(A)))
         return self
 
     def _freeze(self, **fields: object) -> None:
@@ -193,6 +218,17 @@ class Oscillator(Tabular):
         """The steady covariance (24), n × n."""
         self._steady.P.flags.writeable = False
         return self._steady.P
+
+    @functools.cached_property
+    def _static(self) -> Static:
+        with threads_for(self.n):
+            responses = static_response(self._drift, np.column_stack([self.B, 2 * self.Theta @ self.drive]))
+        return Static(split_field(responses[..., :-1]), responses[..., -1])
+
+    @property
+    def mean(self) -> Vector:
+        """The steady mean −2A⁻¹Θf, n numbers."""
+        return self._static.means[0] + 0.0 if self.drive.any() else np.zeros(self.n)
 
     @property
     def n(self) -> int:
@@ -248,7 +284,7 @@ class Oscillator(Tabular):
             return np.asarray(self._schur.propagator(self.A * ratios, as_array("time", time)) / ratios)
 
     def covariance(self, lag: ArrayLike) -> Array:
-        """S(τ) = E X(t + τ) X(t)ᵀ of (45) and (102), for one lag or an array of them. Its imaginary part is Λ(τ).
+        """S(τ) = cov(X(t + τ), X(t)) of (45) and (102), for one lag or an array of them. Its imaginary part is Λ(τ).
 
         Args:
             lag: One lag τ or an array of them, in the unit of time.
@@ -371,6 +407,6 @@ def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = 
     """Each entry times a standard normal number; the same one on both sides of the diagonal if `symmetric`."""
     factors = generator.standard_normal(matrix.shape)
     if symmetric:
-        factors = np.where(np.tri(len(matrix), dtype=bool), factors, factors.T)
+        factors = np.where(np.tri(matrix.shape[-1], dtype=bool), factors, factors.mT)
     change: Matrix = matrix * factors
     return change

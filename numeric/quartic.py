@@ -8,13 +8,14 @@ from numpy.typing import ArrayLike
 
 from _qumulant.tables import Table, Tabular
 
+from .cost import Cost
 from .forms.horizon import propagation_error
 from .kernels.arrays import EPSILON, Matrix, deviations
 from .oscillator import Oscillator, of_oscillator
 from .rates import cumulant_rates
 from .results import DEFAULT_RTOL, number_text
 from .transient import propagated_integrals
-from .validation import as_positive, as_symmetric
+from .validation import as_positive
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +46,16 @@ class QuarticTerms(Tabular):
 
 
 @of_oscillator
-def quartic_terms(oscillator: Oscillator, Pi: ArrayLike) -> QuarticTerms:
+def quartic_terms(oscillator: Oscillator, Pi: ArrayLike, *, linear: ArrayLike | None = None) -> QuarticTerms:
     """The terms of the quartic approximation (109).
 
     Near the vacuum PΠP and ΘΠΘ cancel. Where that costs accuracy, the variance comes from `cumulant_rates` instead.
+    So it does with a drive or a linear term, which T and Q know nothing of.
 
     Args:
         oscillator: The system, with n variables and m field quadratures.
         Pi: The weight Π, n × n and symmetric.
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
 
     Returns:
         `T`, `Q`, the rates `mean` and `variance`, and `theta0`.
@@ -61,28 +64,30 @@ def quartic_terms(oscillator: Oscillator, Pi: ArrayLike) -> QuarticTerms:
     >>> round(quartic_terms(amplifier, [[1, 0], [0, 1]]).variance * 27, 9)
     76.0
     """
-    Pi = as_symmetric("Pi", Pi, oscillator.n)
+    Pi, linear = Cost.of(oscillator.n, Pi, linear)
     source, size = _source(oscillator, Pi)
     T, Q = oscillator._schur.lyapunov(source), oscillator._schur.lyapunov(Pi, dual=True)
     mean, variance = float(np.vdot(Pi, oscillator.P)), 4 * float(np.vdot(Pi, T))
     spread = deviations(oscillator.P)
     if abs(mean) <= 16 * EPSILON * spread @ abs(Pi) @ spread:
         mean = 0.0  # or θ₀ would be made of rounding
-    if _is_accurate(oscillator, variance, 4 * np.vdot(abs(Q), size)):
+    has_mean = oscillator.drive.any() or linear.any()
+    if not has_mean and _is_accurate(oscillator, variance, 4 * np.vdot(abs(Q), size)):
         return QuarticTerms(T, Q, mean, variance)
-    rates = cumulant_rates(oscillator, Pi, 2)
-    note = "The terms of (96) cancel, so the variance rate was computed from (146)."
-    return QuarticTerms(T, Q, float(rates.values[0]), float(rates.values[1]), (note, *rates.notes))
+    rates = cumulant_rates(oscillator, Pi, 2, linear=linear)
+    notes = () if has_mean else ("The terms of (96) cancel, so the variance rate was computed from (146).",)
+    return QuarticTerms(T, Q, float(rates.values[0]), float(rates.values[1]), (*notes, *rates.notes))
 
 
 @of_oscillator
-def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float) -> float:
-    """var φ(t) of (95), from the invariant state. Where its terms cancel, it comes from `cumulant_rates` instead.
+def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, linear: ArrayLike | None = None) -> float:
+    """var φ(t) of (95), from the invariant state. If its terms cancel, or with a mean, it is from `cumulant_rates`.
 
     Args:
         oscillator: The system, with n variables and m field quadratures.
         Pi: The weight Π, n × n and symmetric.
         horizon: The time t.
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
 
     Returns:
         The variance, in (unit of XᵀΠX × time)².
@@ -91,13 +96,13 @@ def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float) -> floa
     >>> round(cost_variance(amplifier, [[1, 0], [0, 1]], 2), 6)
     3.097211
     """
-    Pi, horizon = as_symmetric("Pi", Pi, oscillator.n), as_positive("horizon", horizon, or_zero=True)
+    (Pi, linear), horizon = Cost.of(oscillator.n, Pi, linear), as_positive("horizon", horizon, or_zero=True)
     source, size = _source(oscillator, Pi)
     variance = 4 * float(np.vdot(Pi, propagated_integrals(oscillator, source, horizon).twice))
     scale = 4 * np.vdot(abs(Pi), abs(propagated_integrals(oscillator, np.diag(size.diagonal()), horizon).twice))
-    if _is_accurate(oscillator, variance, scale):
+    if not horizon or (not oscillator.drive.any() and not linear.any() and _is_accurate(oscillator, variance, scale)):
         return variance
-    return horizon * float(cumulant_rates(oscillator, Pi, 2, horizon=horizon).values[1])
+    return horizon * float(cumulant_rates(oscillator, Pi, 2, linear=linear, horizon=horizon).values[1])
 
 
 def _source(oscillator: Oscillator, Pi: Matrix) -> tuple[Matrix, Matrix]:

@@ -1,7 +1,6 @@
 """Cumulants of the cost: their rates (Theorem 4), and their values over a finite horizon (Theorem 3)."""
 
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Literal, TypeAlias
 
@@ -9,24 +8,28 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError, LimitError, as_integer
-from _qumulant.progress import tracked
+from _qumulant.indices import multi_indices
 
+from .cost import Cost
 from .forms.horizon import propagation_error, refinements
+from .forms.paths import Traces
 from .forms.recurrence import delta_sum_traces, riccati_traces
 from .forms.spectrum import Spectrum
-from .kernels.arrays import EPSILON, Matrix, Stack
+from .forms.survey import Survey
+from .kernels.arrays import EPSILON
 from .kernels.estimates import ErrorParts, Estimate, Scaled
 from .oscillator import Oscillator, of_oscillator
 from .results import DEFAULT_RTOL, Cumulants, cumulants_from_traces
-from .validation import as_horizon, as_positive, as_symmetric
+from .validation import as_horizon, as_positive
 
 Method: TypeAlias = Literal["recurrence", "delta-sum"]
-Traces: TypeAlias = Callable[[Stack, int], Scaled]
 
 MAX_ORDER = 1000
 MAX_DELTA_SUM_ORDER = 20
 _MAX_HORIZON_ORDER = {"recurrence": 40, "delta-sum": 10}
 _MAX_DELTA_SUM_WORK = 2e13
+_NOISELESS_ORDER = 12  # past this, the rounding of a W₊₋ that vanishes begins to outgrow the paths
+_PASSIVE = "The system is taken to be passive and in vacuum, as it is within rounding. Only its mean adds fluctuations."
 
 
 @of_oscillator
@@ -36,17 +39,19 @@ def cumulant_rates(
     order: int,
     method: Method = "recurrence",
     *,
+    linear: ArrayLike | None = None,
     horizon: float | None = None,
     rtol: float = DEFAULT_RTOL,
 ) -> Cumulants:
-    """The growth rates (146) of the cumulants of φ(t) = ∫ XᵀΠX, for orders 1 to `order` and any symmetric Π.
+    """The growth rates (146) of the cumulants of φ(t) = ∫ (XᵀΠX + ℓᵀX), of orders 1 to `order`, for any symmetric Π.
 
     Args:
         oscillator: The system, with n variables and m field quadratures.
-        Pi: The weight Π, n × n and symmetric.
+        Pi: The weight Π, n × n and symmetric. A list of them gives the joint cumulants of several costs.
         order: The highest order.
         method: "recurrence" takes O(r²) products at each frequency, and reaches order 1,000. "delta-sum" adds up the
             paper's 2^(r−2) terms, and reaches order 20.
+        linear: ℓ, n numbers, or a row for each cost. None is zero.
         horizon: A time t, for K_r(φ(t))/t of (117) from the invariant state. None is the limit of long times.
         rtol: A relative error above this raises an `AccuracyWarning`.
 
@@ -57,36 +62,47 @@ def cumulant_rates(
     >>> (cumulant_rates(amplifier, [[1, 0], [0, 1]], 3).values * 81).round(9).tolist()
     [108.0, 228.0, 3280.0]
     """
-    traces, order = checked_method(method, order)
+    cost = Cost.of(oscillator.n, Pi, linear, joint=True)
+    traces, order = checked_method(method, order, cost.number)
     rtol, horizon = as_positive("rtol", rtol), as_horizon(horizon)
-    if horizon is not None:
-        if order > _MAX_HORIZON_ORDER[method]:
-            raise LimitError(
-                f"with a finite horizon, {method} stops at order {_MAX_HORIZON_ORDER[method]}, got {order}. "
-                "Leave out the horizon to get the rate, which long horizons approach."
-            )
-        Pi = as_symmetric("Pi", Pi, oscillator.n)
-        estimate = _over_horizon(oscillator, Pi, order, traces, horizon, rtol)
-        return replace(cumulants_from_traces(estimate, horizon, method, rtol), route="doubling")
-
-    return spectrum_cumulants(Spectrum(oscillator, Pi), order, method, rtol)
+    if horizon is None:
+        return spectrum_cumulants(Spectrum(oscillator, cost), order, method, rtol)
+    if cost.number > 1:
+        raise InputError("joint cumulants of costs are given as rates only. Leave out the horizon.")
+    if order > _MAX_HORIZON_ORDER[method]:
+        raise LimitError(
+            f"with a finite horizon, {method} stops at order {_MAX_HORIZON_ORDER[method]}, got {order}. "
+            "Leave out the horizon to get the rate, which long horizons approach."
+        )
+    estimate = _over_horizon(oscillator, cost, order, traces, horizon, rtol)
+    return replace(cumulants_from_traces(estimate, horizon, method, rtol), route="doubling")
 
 
 def spectrum_cumulants(spectrum: Spectrum, order: int, method: str, rtol: float) -> Cumulants:
-    """The cumulant rates from ∫ t_r(λ) dλ."""
-    traces, order = checked_method(method, order)
+    """The cumulant rates from ∫ t_r(λ) dλ, and the paths."""
+    costs = spectrum.cost.number
+    traces, order = checked_method(method, order, costs)
     if method == "delta-sum":
         _require_affordable(spectrum, order)
-    size = 48 * (spectrum.form_size**2 + order)
-    integral = spectrum.integrate(lambda W: traces(W, order), bytes_per_form=size, smooth=True)
-    return replace(cumulants_from_traces(integral, math.pi, method, rtol), route=spectrum.route.name)
+    indices = multi_indices(costs, order)
+    size = 48 * (costs * spectrum.form_size**2 + len(indices))
+    total = spectrum.integrate(lambda W: traces(W, order, False), bytes_per_form=size, smooth=True)
+    notes = []
+    if paths := spectrum.paths:
+        if order > _NOISELESS_ORDER and costs == 1 and Survey(spectrum).is_passive:
+            paths, notes, first = paths.uncoupled(), [_PASSIVE], np.arange(order) == 0
+            total = Estimate(total.values * first, total.errors.map(lambda x: x * first), total.exponents * first)
+        total = total.plus(Estimate.of_probes(paths.traces(traces, order), np.sum(indices, axis=1)), math.pi)
+    return replace(cumulants_from_traces(total, math.pi, method, rtol, notes, indices), route=spectrum.route.name)
 
 
-def checked_method(method: str, order: int) -> tuple[Traces, int]:
+def checked_method(method: str, order: int, costs: int = 1) -> tuple[Traces, int]:
     """The function that carries out a method, and the order if that method reaches it."""
     order = as_integer("order", order, 1)
     if method not in ("recurrence", "delta-sum"):
         raise InputError(f"method must be 'recurrence' or 'delta-sum', got {method!r}. For 'exact', use exact_rates.")
+    if method == "delta-sum" and costs > 1:
+        raise InputError("delta-sum takes one cost. For joint cumulants, use the method 'recurrence' or 'exact'.")
     if method == "delta-sum" and order > MAX_DELTA_SUM_ORDER:
         raise LimitError(
             f"order {order} has 2^{order - 2} terms, and delta-sum stops at order {MAX_DELTA_SUM_ORDER}. "
@@ -108,16 +124,12 @@ def _require_affordable(spectrum: Spectrum, order: int) -> None:
 
 
 def _over_horizon(
-    oscillator: Oscillator, Pi: Matrix, order: int, traces: Traces, horizon: float, rtol: float
+    oscillator: Oscillator, cost: Cost, order: int, traces: Traces, horizon: float, rtol: float
 ) -> Estimate:
     """The traces of φ(t)."""
     previous = None
-    for forms in refinements(oscillator, Pi, horizon, order=order):
-        weights = np.concatenate([form.weights for form in forms])
-        mantissas, exponents = map(
-            np.concatenate, zip(*(traces(form.W, order) for form in tracked(forms, len(forms))), strict=True)
-        )
-        terms, common = Scaled(mantissas * weights[:, None], exponents).aligned(axis=0)
+    for forms in refinements(oscillator, cost, horizon, order):
+        terms, common = forms.traces(traces, order).aligned(axis=0)
         values, magnitudes = terms.sum(axis=0), abs(terms).sum(axis=0)
         if previous is not None:
             change = abs(values - np.ldexp(previous.mantissas, (previous.exponents - common).clip(max=512)))

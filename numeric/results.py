@@ -1,15 +1,18 @@
 """Results with their errors, in multi-precision form where a double cannot hold them, and accuracy warnings."""
 
+import math
 import sys
 import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeAlias
 
 import mpmath
 import numpy as np
 
 from _qumulant.errors import AccuracyWarning, LimitError
+from _qumulant.indices import Index, index_text, multi_indices, place_of
 from _qumulant.tables import Table, Tabular
 
 from .kernels.arrays import EPSILON, Array, Vector
@@ -85,6 +88,7 @@ class Cumulants(Tabular):
         method: The method that was asked for.
         notes: Warnings and reasons, in words.
         route: How the forms were computed: over frequency by "residues" or by "schur", or over a horizon by "doubling".
+        indices: For joint cumulants, the multi-index of each value, which says how often each cost is taken.
     """
 
     values: Vector
@@ -92,46 +96,71 @@ class Cumulants(Tabular):
     method: str
     notes: tuple[str, ...] = ()
     route: str = ""
+    indices: tuple[Index, ...] = ()
 
     @property
     def orders(self) -> Vector:
-        """1, 2, …, in step with the values."""
-        return np.arange(1, len(self.values) + 1)
+        """The order of each value: 1, 2, …, or the sum of its multi-index."""
+        return np.sum(self.indices, axis=1) if self.indices else np.arange(1, len(self.values) + 1)
+
+    def at(self, *index: int) -> tuple[Real, Real]:
+        """One cumulant.
+
+        Args:
+            index: Its order, or its multi-index: 1, 1 is the covariance of two costs.
+
+        Returns:
+            The value and its error.
+
+        >>> from numeric import gaussian_cumulants
+        >>> q, p = [[1, 0], [0, 0]], [[0, 0], [0, 1]]
+        >>> float(gaussian_cumulants([[1, 0.5j], [-0.5j, 1]], [q, p], 2).at(1, 1)[0].round(9))
+        -0.5
+        """
+        place = place_of(index, self.indices or multi_indices(1, len(self.values)))
+        return self.values[place], self.errors[place]
 
     def table(self) -> Table:
-        """A row for each order."""
-        rows = [(r, *estimate_text(v, e)) for r, v, e in zip(self.orders, self.values, self.errors, strict=True)]
-        return Table.of(["order", "value", "error"], rows, self.notes)
+        """A row for each order, or each multi-index."""
+        names = map(index_text, self.indices) if self.indices else self.orders
+        rows = [(name, *estimate_text(v, e)) for name, v, e in zip(names, self.values, self.errors, strict=True)]
+        return Table.of(["index" if self.indices else "order", "value", "error"], rows, self.notes)
 
 
 def cumulants_from_traces(
-    estimate: Estimate, divisor: float, method: str, rtol: float, notes: Iterable[str] = ()
+    estimate: Estimate,
+    divisor: float,
+    method: str,
+    rtol: float,
+    notes: Iterable[str] = (),
+    indices: tuple[Index, ...] = (),
 ) -> Cumulants:
-    """The cumulants 2^(r−1) (r − 1)! t_r / divisor, from an estimate of the traces t_r."""
+    """The cumulants 2^(r−1) α!/r · t_α / divisor, for r = |α|, from an estimate of the traces t_α."""
     traces, exponents = estimate.values, estimate.exponents
+    indices = indices or multi_indices(1, len(traces))
+    is_joint, place = len(indices[0]) > 1, partial(_places_text, indices)
     parts = estimate.errors.plus_rounding(4 * EPSILON * abs(traces))
     errors = parts.total
     require_numbers(traces, errors)
     zero = abs(traces) <= errors
     traces, errors = np.where(zero, 0.0, traces), np.where(zero, errors + abs(traces), errors)
 
-    alarms, remarks = accuracy_alarm(traces, parts, rtol, _orders_text), []
+    alarms, remarks = accuracy_alarm(traces, parts, rtol, place), []
     if (uncertain := zero & (errors > 0)).any():
-        passive = zero[1:].all() and not zero[0] and not alarms
-        note = f"Zero within the error at {_orders_text(uncertain)}"
-        if passive:
+        note = f"Zero within the error at {place(uncertain)}"
+        if is_joint:
+            remarks.append(f"{note}.")
+        elif zero[1:].all() and not zero[0] and not alarms:
             remarks.append(f"{note}: the cost does not fluctuate, as for a passive system in vacuum.")
         else:
             alarms.append(f"{note}, so no relative accuracy can be given.")
     warn(alarms)
 
-    factors, shifts, weight = np.empty(len(traces)), exponents.astype(np.int64), 1
-    for k in range(len(traces)):
-        factors[k] = weight / (1 << weight.bit_length()) / divisor
-        shifts[k] += weight.bit_length()
-        weight *= 2 * (k + 1)
+    weights = [(math.prod(map(math.factorial, index)) << (sum(index) - 1), sum(index)) for index in indices]
+    factors = np.array([weight / (r << weight.bit_length()) for weight, r in weights]) / divisor
+    shifts = exponents + np.array([weight.bit_length() for weight, _ in weights])
     values, errors = _expand(np.stack([traces, errors]) * factors, shifts)
-    return Cumulants(values, errors, method, (*alarms, *remarks, *notes))
+    return Cumulants(values, errors, method, (*alarms, *remarks, *notes), indices=indices * is_joint)
 
 
 def _expand(mantissas: Array, exponents: Array) -> Array:
@@ -143,8 +172,10 @@ def _expand(mantissas: Array, exponents: Array) -> Array:
     return np.array(exact, dtype=object)
 
 
-def _orders_text(which: Vector) -> str:
+def _places_text(indices: tuple[Index, ...], which: Vector) -> str:
     orders = np.flatnonzero(which) + 1
+    if len(indices[0]) > 1:
+        return ", ".join(index_text(indices[k - 1]) for k in orders[:6]) + ", …" * (len(orders) > 6)
     if len(orders) == 1:
         return f"order {orders[0]}"
     if orders[-1] - orders[0] + 1 == len(orders):

@@ -1,4 +1,4 @@
-"""The steady state: whether there is one, and its covariance P of (25), from the one factorisation of A."""
+"""The steady state: whether there is one, its covariance P of (25), and its response to a constant force."""
 
 from typing import NamedTuple
 
@@ -7,13 +7,14 @@ import scipy.linalg
 
 from _qumulant.errors import UndecidedError, UnstableError
 
-from .kernels.arrays import EPSILON, Matrix
+from .kernels.arrays import EPSILON, Matrix, Stack, with_noise
 from .kernels.schur import Schur, factorise
 from .kernels.threads import threads_for
 
 _STABILITY_MARGIN = 32 * EPSILON  # slower decay than this, against the fastest pole, is lost in rounding A
 FACTORISATION_THREADS_PAY_FROM = 600
 _VARIANCE_SPREAD = 2.0**16
+_PROBES = 4
 
 
 class Drift(NamedTuple):
@@ -48,6 +49,24 @@ def steady_state(drift: Drift, B: Matrix) -> SteadyState:
             break
         scale = scale * np.exp2(np.round(np.log2(variances.clip(min=EPSILON * variances.max())) / 2))
     return SteadyState(schur, (P + P.T) / 2)
+
+
+def static_response(drift: Drift, forces: Matrix) -> Stack:
+    """−A⁻¹ forces, and then the same for each of a few roundings of A and of the forces.
+
+    One correction makes the solve as good as such a rounding, entry by entry.
+    """
+    lapack = scipy.linalg.lapack
+    scale = lapack.dgebal(drift.A, scale=1, permute=0)[3][:, None]
+    factors = lapack.dgetrf(drift.A * (scale.T / scale))[:2]
+
+    def solve(right: Matrix) -> Matrix:
+        return np.asarray(-scale * lapack.dgetrs(*factors, right / scale)[0])
+
+    first = solve(forces)
+    residuals = np.broadcast_to(drift.A @ first + forces, (1 + _PROBES, *forces.shape))
+    residuals = with_noise(residuals, drift.term_sizes @ abs(first) + abs(forces), 0)
+    return np.asarray(first + solve(np.hstack(list(residuals))).reshape(len(first), 1 + _PROBES, -1).swapaxes(0, 1))
 
 
 def _require_stable(schur: Schur, term_sizes: Matrix) -> None:

@@ -1,6 +1,7 @@
 """The oscillator away from its invariant state: Gramians, covariances and quasi-characteristic functions (section 3).
 
-A Gaussian initial state is given by its `mean` and by `P0`, the real part of its covariance. No `P0` means P.
+A Gaussian initial state is given by its `mean` and by `P0`, the real part of its covariance. Either may be left
+at its steady value.
 """
 
 import math
@@ -11,9 +12,10 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
+from .cost import Cost
 from .kernels.arrays import Array, Matrix, Vector
 from .oscillator import Oscillator, of_oscillator
-from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric, require_state
+from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
 
 _TAYLOR_TERMS = 14
 
@@ -28,20 +30,26 @@ class Propagated(NamedTuple):
 def propagated_integrals(oscillator: Oscillator, N: Matrix, time: float) -> Propagated:
     """The integrals of e^(τA) N e^(τAᵀ).
 
-    A short step is doubled. The closed forms, such as (28), would cancel at short times.
+    A short step is doubled. The closed forms, such as (28), would cancel at short times. If N has one more row than A,
+    that is for a variable which stays 1, and through which the drive acts.
     """
-    A = oscillator.A
+    n, A = oscillator.n, oscillator.A
+    if len(N) > n:
+        A = np.block([[A, 2 * oscillator.Theta @ oscillator.drive[:, None]], [np.zeros(n + 1)]])
     speed = np.linalg.norm(oscillator._schur.T, 1)
     doublings = max(math.frexp(8 * time * speed)[1], 0)
     step = math.ldexp(time, -doublings)
     term, first, second = step * N, 0 * N, 0 * N
+    E, power = np.eye(len(N)), np.eye(len(N))
     for k in range(2, _TAYLOR_TERMS + 2):
+        power = A @ power * (step / (k - 1))
+        E += power
         first, second = first + term, second + term * (step / k)
         term = (A @ term + term @ A.T) * (step / k)
     for _ in range(doublings):
-        E = oscillator.propagator(step)
+        E[:n, :n] = oscillator.propagator(step)
         first, second = first + E @ first @ E.T, second + step * first + E @ second @ E.T
-        step *= 2
+        step, E = 2 * step, E @ E
     return Propagated(first, second)
 
 
@@ -122,7 +130,7 @@ def characteristic_function(
         oscillator: The system, with n variables and m field quadratures.
         times: N times from 0, in any order.
         vectors: The v_k, N × n.
-        mean: E X(0), n numbers. None is zero.
+        mean: E X(0), n numbers. None is the steady mean.
         P0: Re cov X(0), n × n. None is the steady P.
 
     Returns:
@@ -147,12 +155,19 @@ def characteristic_function(
             np.einsum("kij,ki->j", oscillator.propagator(times[later] - times[k]), vectors[later]) if later.size else 0
         )
         variance += (vectors[k] + 2 * echo) @ gramians[k] @ vectors[k]  # the kernel C of (39)
-    return complex(np.exp(1j * initial @ _initial_mean(oscillator, mean) - variance / 2))
+    steady = (vectors.sum(axis=0) - initial) @ oscillator.mean
+    return complex(np.exp(1j * initial @ _initial_mean(oscillator, mean) + 1j * steady - variance / 2))
 
 
 @of_oscillator
 def mean_cost(
-    oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, mean: ArrayLike | None = None, P0: ArrayLike | None = None
+    oscillator: Oscillator,
+    Pi: ArrayLike,
+    horizon: float,
+    *,
+    mean: ArrayLike | None = None,
+    P0: ArrayLike | None = None,
+    linear: ArrayLike | None = None,
 ) -> float:
     """E φ(t) = ∫⟨Π, P(s)⟩ds of (54), for the second moments P(s) of (55).
 
@@ -160,8 +175,9 @@ def mean_cost(
         oscillator: The system, with n variables and m field quadratures.
         Pi: The weight Π, n × n and symmetric.
         horizon: The time t.
-        mean: E X(0), n numbers. None is zero.
+        mean: E X(0), n numbers. None is the steady mean.
         P0: Re cov X(0), n × n. None is the steady P.
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
 
     Returns:
         The mean, in the unit of XᵀΠX × time.
@@ -170,12 +186,12 @@ def mean_cost(
     >>> round(mean_cost(cavity, [[1, 0], [0, 1]], 2, mean=[1, 0]), 6)
     2.490842
     """
-    Pi, horizon = as_symmetric("Pi", Pi, oscillator.n), as_positive("horizon", horizon, or_zero=True)
-    centre = _initial_mean(oscillator, mean)
-    moments = _initial_covariance(oscillator, P0) + np.outer(centre, centre)
+    (Pi, linear), horizon = Cost.of(oscillator.n, Pi, linear), as_positive("horizon", horizon, or_zero=True)
+    centre = np.append(_initial_mean(oscillator, mean), 1)
+    moments = np.pad(_initial_covariance(oscillator, P0), (0, 1)) + np.outer(centre, centre)
     initial = propagated_integrals(oscillator, moments, horizon).once
-    driven = propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, horizon).twice
-    return float(np.vdot(Pi, initial + driven))
+    noise = propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, horizon).twice
+    return float(np.vdot(Pi, initial[:-1, :-1] + noise) + linear @ initial[-1, :-1])
 
 
 class LowerBounds(NamedTuple):
@@ -199,6 +215,7 @@ def qef_lower_bounds(
     *,
     mean: ArrayLike | None = None,
     P0: ArrayLike | None = None,
+    linear: ArrayLike | None = None,
 ) -> LowerBounds:
     """The bounds (57) and (58) on the functional over a finite horizon.
 
@@ -207,8 +224,9 @@ def qef_lower_bounds(
         Pi: The weight Π, n × n and symmetric.
         theta: One θ, in 1/(unit of XᵀΠX × time).
         horizon: The time t.
-        mean: E X(0), n numbers. None is zero.
+        mean: E X(0), n numbers. None is the steady mean.
         P0: Re cov X(0), n × n. None is the steady P.
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
 
     Returns:
         `linear`, a bound on Ξ_θ(t), and `jensen`, a bound on its logarithm.
@@ -217,7 +235,7 @@ def qef_lower_bounds(
     >>> round(qef_lower_bounds(cavity, [[1, 0], [0, 1]], 0.1, 2).linear, 9)
     1.2
     """
-    first_order = as_number("theta", theta) * mean_cost(oscillator, Pi, horizon, mean=mean, P0=P0)
+    first_order = as_number("theta", theta) * mean_cost(oscillator, Pi, horizon, mean=mean, P0=P0, linear=linear)
     return LowerBounds(1 + first_order, first_order)
 
 
@@ -230,7 +248,4 @@ def _initial_covariance(oscillator: Oscillator, P0: ArrayLike | None) -> Matrix:
 
 
 def _initial_mean(oscillator: Oscillator, mean: ArrayLike | None) -> Vector:
-    vector = np.zeros(oscillator.n) if mean is None else as_numbers("mean", mean)
-    if len(vector) != oscillator.n:
-        raise InputError(f"mean must have {oscillator.n} entries, one for each system variable, got {len(vector)}")
-    return vector
+    return oscillator.mean if mean is None else as_vector("mean", mean, oscillator.n)

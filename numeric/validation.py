@@ -86,6 +86,19 @@ def as_numbers(name: str, value: ArrayLike) -> Vector:
     return vector
 
 
+def as_vector(name: str, value: ArrayLike | None, size: int, each: str = "system variable") -> Vector:
+    """A list, a row or a column of `size` real numbers. None is zero."""
+    if value is None:
+        return np.zeros(size)
+    array = as_array(name, value, real=False)
+    if array.size != size or max(array.shape, default=0) != size:
+        got = " x ".join(map(str, array.shape)) or "one number"
+        raise InputError(f"{name} must have {size} entries, one for each {each}, got {got}")
+    if (abs(array.imag) > ROUNDING * abs(array)).any():
+        raise InputError(f"{name} must be real, but is complex. Write it in the quadratures q and p, not in a and a†.")
+    return array.real.flatten()
+
+
 def as_number(name: str, value: object) -> float:
     """One real number."""
     array = as_array(name, value)

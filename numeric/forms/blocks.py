@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Stack, Vector, adjoint
+from ..kernels.arrays import Array, Stack, Vector, adjoint
 
 
 def fewest_modes(G: Stack) -> Stack:
@@ -46,11 +46,23 @@ def half_trace(W: Stack) -> Vector:
     return trace
 
 
+def bordered(W: Stack, column: Array, row: Array) -> Stack:
+    """W with one more mode, which stands for the constant 1. Its last column is `column`, and the last ₊ row is `row`.
+
+    Nothing leads back from that row to that column. So Z keeps its entries, and its new corner sums the paths.
+    """
+    h = W.shape[-1] // 2
+    result = np.zeros((*W.shape[:-2], 2 * h + 2, 2 * h + 2), dtype=complex)
+    old = np.arange(2 * h) + (np.arange(2 * h) >= h)
+    result[..., old[:, None], old], result[..., old, -1], result[..., h, old] = W, column, row
+    return result
+
+
 def normalise(W: Stack) -> tuple[Stack, Vector]:
     """W / 2^e with its largest entry near 1, and e, for each W of a stack."""
-    largest = abs(np.ascontiguousarray(W, dtype=complex).view(float)).reshape(len(W), -1).max(axis=1)
+    largest = abs(np.ascontiguousarray(W, dtype=complex).view(float)).reshape(*W.shape[:-2], -1).max(axis=-1)
     exponents = np.frexp(largest)[1].clip(min=-1000)
-    return W * np.exp2(-exponents)[:, None, None], exponents
+    return W * np.exp2(-exponents)[..., None, None], exponents
 
 
 def norms(W: Stack) -> Vector:

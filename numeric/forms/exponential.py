@@ -45,10 +45,11 @@ class Flow(NamedTuple):
     Z: Array
 
 
-def log_moments(W: Stack, x: Vector, clearance: float = 1.0) -> LogMoments:
+def log_moments(W: Stack, x: Vector, clearance: float = 1.0, paths: bool = False) -> LogMoments:
     """The moments of any number of forms at a vector of x, in bounded memory.
 
-    A moment counts as infinite if it is so at `clearance` times its x, for a `clearance` of up to 2.
+    A moment counts as infinite if it is so at `clearance` times its x, for a `clearance` of up to 2. With `paths`,
+    W is bordered, and the corner of Z takes the place of x · ½ Tr W + g.
     """
     columns = max(_CHUNK_BYTES // W[0].nbytes, 1)
     rows = max(columns // max(len(x), _TERMS), 1)
@@ -59,10 +60,24 @@ def log_moments(W: Stack, x: Vector, clearance: float = 1.0) -> LogMoments:
             place, flow = (slice(i, i + rows), slice(j, j + columns)), exponential.flow(x[j : j + columns])
             if clearance > 1 and (near := (np.linalg.norm(flow.Z, axis=(2, 3)) >= 1).any(axis=1)).any():
                 flow.g[near] += 0 * exponential.select(near).flow(clearance * x[j : j + columns]).g
-            traces = np.einsum("nij,nkji->nk", blocks(W[i : i + rows]).mp, flow.Z)
-            g[place], slopes[place] = (part if np.iscomplexobj(x) else part.real for part in (flow.g, traces))
-    mean = half_trace(W)[:, None]
+            slope = (corner_growth if paths else cycle_growth)(W[i : i + rows, None], flow.Z)
+            found = np.where(np.isnan(flow.g), np.nan, flow.Z[..., -1, -1]) if paths else flow.g, slope
+            g[place], slopes[place] = (part if np.iscomplexobj(x) else part.real for part in found)
+    mean = half_trace(W)[:, None] * (not paths)
     return LogMoments(x * mean + g, np.where(np.isnan(g), np.nan, mean + slopes))
+
+
+def cycle_growth(W: Stack, Z: Stack) -> Array:
+    """The derivative Tr W₋₊Z of g."""
+    return np.asarray(np.einsum("...ij,...ji->...", blocks(W).mp, Z))
+
+
+@np.errstate(invalid="ignore", over="ignore")
+def corner_growth(W: Stack, Z: Stack) -> Array:
+    """The derivative of the corner of Z, by the Riccati equation."""
+    (pp, pm, mp, mm), row, column = blocks(W), Z[..., -1, :], Z[..., :, -1]
+    linear = (pp[..., -1, :] * column + row * mm[..., :, -1]).sum(axis=-1)
+    return np.asarray(pm[..., -1, -1] + linear + np.einsum("...i,...ij,...j->...", row, mp, column))
 
 
 class Exponential:

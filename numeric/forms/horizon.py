@@ -16,10 +16,13 @@ import numpy as np
 from _qumulant.errors import LimitError
 from _qumulant.progress import tracked
 
-from ..kernels.arrays import EPSILON, Matrix, Stack, Vector, adjoint
+from ..cost import Cost
+from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint
+from ..kernels.estimates import Scaled
 from ..kernels.schur import Schur
 from ..oscillator import Oscillator, input_perturbation, jitter, split_field
-from .routes import INPUT_NOISE
+from .exponential import LogMoments, log_moments
+from .paths import Paths, Traces
 
 MAX_VARIABLES = 128
 _FIRST_STEP_BITS = 26  # the first stretch is so short that its square is rounding
@@ -27,11 +30,33 @@ _REFINEMENTS = ((1e-6, 600), (1e-8, 800), (1e-10, 1000), (1e-12, 1200))  # the t
 _FEW_MODES = 12  # these are not worth reducing
 
 
-class WeightedForms(NamedTuple):
+class _WeightedForms(NamedTuple):
     """A stack of forms W, and how often each counts."""
 
     weights: Vector
     W: Stack
+
+
+class HorizonForms(NamedTuple):
+    """φ(t): any cumulant of it, or ln Ξ_θ(t), is a weighted sum of those of some forms, and the share of the paths."""
+
+    cycles: list[_WeightedForms]
+    paths: Paths | None
+
+    def traces(self, traces: Traces, order: int) -> Scaled:
+        """Rows that add up to the t_r."""
+        rows = [self.paths.traces(traces, order)] if self.paths else []
+        for weights, W in tracked(self.cycles, len(self.cycles)):
+            found = traces(W, order, False)
+            rows.append(Scaled(found.mantissas * weights[:, None], found.exponents))
+        return Scaled._make(map(np.concatenate, zip(*rows, strict=True)))
+
+    def log_moments(self, x: Vector) -> LogMoments:
+        """Rows that add up to 2 ln Ξ at x = 2θ, and to its slope."""
+        rows = [self.paths.log_moments(x)] if self.paths else []
+        for weights, W in tracked(self.cycles, len(self.cycles)):
+            rows.append(LogMoments._make(weights[:, None] * part for part in log_moments(W, x)))
+        return LogMoments._make(map(np.concatenate, zip(*rows, strict=True)))
 
 
 class _Cut(NamedTuple):
@@ -46,7 +71,7 @@ class _Stretch(NamedTuple):
     """The cost over a stretch of time, in the state X₀ at its start and the modes a of the field that enters in it.
 
     With X(s) = e^(sA)X₀ + G(s)a + Ḡ(s)a†, these are Q = ∫e^(sAᵀ)Πe^(sA), C = ∫e^(sAᵀ)ΠG, W₊₊ = ∫G*ΠG, W₊₋ = ∫G*ΠḠ,
-    and L, which is G at the end.
+    and L, which is G at the end. With a mean, X has a last entry that stays 1, so the last row of C is the border.
     """
 
     Q: Matrix
@@ -123,14 +148,19 @@ def _spectral_norm(matrix: Matrix) -> float:
     return float(size * unit)
 
 
-def _weighted_forms(schur: Schur, A: Matrix, B: Matrix, Pi: Matrix, horizon: float, cut: _Cut) -> list[WeightedForms]:
-    """Forms W_k and weights w_k such that any cumulant of φ(t), or ln Ξ_θ(t), is Σ w_k times that of W_k."""
+def _doubled(
+    schur: Schur, A: Matrix, B: Matrix, Pi: Matrix, horizon: float, cut: _Cut
+) -> tuple[list[_WeightedForms], _Stretch]:
+    """The weighted forms of φ(t), and the last as a stretch. If Π is larger than A, its last variable stays 1."""
+    constants = len(Pi) - len(A)
     quick = min(horizon, 1 / np.linalg.norm(A, 2))
     doublings = math.ceil(math.log2(horizon / quick)) + _FIRST_STEP_BITS
     lengths = np.ldexp(horizon, np.arange(-doublings, 0))
-    stretch = _first_stretch(A, B, Pi, lengths[0])
+    propagators = np.tile(np.eye(len(Pi)), (doublings, 1, 1))
+    propagators[:, : len(A), : len(A)] = schur.propagator(A, lengths)
+    stretch = _first_stretch(np.pad(A, (0, constants)), np.pad(B, [(0, constants), (0, 0)]), Pi, lengths[0])
     forms: list[tuple[float, Stack]] = []
-    for length, propagator in tracked(zip(2 * lengths, schur.propagator(A, lengths), strict=True), doublings):
+    for length, propagator in tracked(zip(2 * lengths, propagators, strict=True), doublings):
         stretch = stretch.then(stretch, propagator)
         if len(stretch.W_pp) > _FEW_MODES:
             basis = _reachable_modes(stretch, min(length / quick, 1) ** 2, cut)
@@ -138,35 +168,33 @@ def _weighted_forms(schur: Schur, A: Matrix, B: Matrix, Pi: Matrix, horizon: flo
                 whole, stretch = stretch, stretch.restricted(basis)
                 forms += [(horizon / length, whole.form()), (-horizon / length, stretch.form())]
 
-    # The invariant state is the field of all earlier time. Its factor L is doubled too, as P + iΘ would lose the
-    # occupation of a nearly pure state to rounding.
-    L, length, propagator = stretch.L, horizon, schur.propagator(A, np.array(horizon))
-    while abs(propagator).max() > EPSILON**2:
-        L = adjoint(np.linalg.qr(adjoint(np.hstack([propagator @ L, L]))).R)
-        length *= 2
-        propagator = schur.propagator(A, np.array(length))
-    forms.append((1.0, _source(L, 0 * Pi).then(stretch, np.eye(len(A))).form()))
+    past = np.pad(schur.gramian_factor(split_field(B)[:, : B.shape[1] // 2]), [(0, constants), (0, 0)])
+    stretch = _source(past, 0 * Pi).then(stretch, np.eye(len(Pi)))
+    forms.append((1.0, stretch.form()))
     alike = (zip(*group, strict=True) for _, group in groupby(sorted(forms, key=_order), _order))
-    return [WeightedForms(np.array(weights), np.concatenate(stacks)) for weights, stacks in alike]
+    return [_WeightedForms(np.array(weights), np.concatenate(stacks)) for weights, stacks in alike], stretch
 
 
 def _order(form: tuple[float, Stack]) -> int:
     return int(form[1].shape[-1])
 
 
-def refinements(
-    oscillator: Oscillator, Pi: Matrix, horizon: float, *, order: int | None = None
-) -> Iterator[list[WeightedForms]]:
+def require_few_modes(oscillator: Oscillator, work: str = "a finite horizon") -> None:
+    """Refuse work that grows too fast with the modes."""
+    if oscillator.n > MAX_VARIABLES:
+        raise LimitError(
+            f"{work} is limited to {MAX_VARIABLES // 2} modes, got {oscillator.n // 2}. The rates of the paper's cost "
+            "and of counts, which long horizons approach, have no such limit."
+        )
+
+
+def refinements(oscillator: Oscillator, cost: Cost, horizon: float, order: int | None = None) -> Iterator[HorizonForms]:
     """Ever more accurate weighted forms for φ(t). Every other one has its input perturbed, to show the conditioning.
 
     Cumulants up to an `order` need no mode that is more than half as many steps from an end.
     """
-    if oscillator.n > MAX_VARIABLES:
-        raise LimitError(
-            f"a finite horizon is limited to {MAX_VARIABLES // 2} modes, got {oscillator.n // 2}. "
-            "Leave out the horizon to get the rate, which long horizons approach."
-        )
-    schur = oscillator._schur
+    require_few_modes(oscillator)
+    schur, centred = oscillator._schur, cost.about(oscillator._static.means)
     scale, generator = schur.scale, np.random.default_rng(0)
     for step, (threshold, most) in enumerate(_REFINEMENTS):
         noise = INPUT_NOISE * (1 - step % 2)
@@ -174,15 +202,17 @@ def refinements(
         A, dA = (matrix * scale / scale[:, None] for matrix in (oscillator.A, noise * dA))
         perturbed = replace(schur, E=schur.E + adjoint(schur.Q) @ dA @ schur.Q)
         B = (oscillator.B + noise * dB) / scale[:, None]
-        weight = (Pi + noise * jitter(Pi, generator, symmetric=True)) * np.outer(scale, scale)
-        yield _weighted_forms(
-            perturbed,
-            A + dA,
-            B,
-            weight,
-            horizon,
-            _Cut(threshold, most, math.inf if order is None else (order - 1) // 2),
-        )
+        weight = (cost.Pi + noise * jitter(cost.Pi, generator, symmetric=True)) * np.outer(scale, scale)
+        cut = _Cut(threshold, most, math.inf if order is None else (order - 1) // 2)
+        if not centred.v.any():
+            yield HorizonForms(_doubled(perturbed, A + dA, B, weight, horizon, cut)[0], None)
+            continue
+        v, c = (part[step + 1 if noise else 0] for part in centred)
+        unit = (abs(v * scale).max() or 1) / (abs(weight).max() or 1)  # so that both ends count alike
+        v = v * scale / unit
+        cycles, stretch = _doubled(perturbed, A + dA, B, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut)
+        u = unit * np.append(stretch.C[-1].conj(), stretch.C[-1])
+        yield HorizonForms(cycles, Paths.of(stretch.form(), u[None], np.array([c * horizon])))
 
 
 def propagation_error(oscillator: Oscillator) -> float:

@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import EPSILON, Matrix, Stack, Vector, adjoint, real_product
+from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint, real_product
 from ..kernels.modes import Modes
 from ..oscillator import Oscillator, input_perturbation, split_field
 
 PROBES = 3
-INPUT_NOISE = 8 * EPSILON  # sixteen times the largest rounding of an entry, as three samples may all come out small
 _ROUNDING_NOISE = 2 * EPSILON
 _MAX_TABLE = 256  # entries of a response whose residues are stored whole
 

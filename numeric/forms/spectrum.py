@@ -4,15 +4,15 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from ..kernels.arrays import Matrix, Stack, Vector, adjoint, real_product
+from ..cost import Cost
+from ..kernels.arrays import INPUT_NOISE, Matrix, Stack, Vector, adjoint, real_product
 from ..kernels.estimates import Estimate, Scaled
 from ..kernels.quadrature import FINE, Mesh, Nodes, Plan, graded_mesh, integrate
 from ..oscillator import Oscillator, jitter
-from ..validation import as_symmetric
 from .blocks import fewest_modes, quadratic_form
-from .routes import INPUT_NOISE, PROBES, ResidueRoute, SchurRoute
+from .paths import Paths
+from .routes import PROBES, ResidueRoute, SchurRoute
 
 _QUADRATURE_TOLERANCE = 1e-13
 _MAX_SPLITS = 4000
@@ -22,13 +22,15 @@ _COSTLY_FROM, _COSTLY_HAND_OVER = 400, 1e-7  # from so many variables, that rout
 
 
 class Spectrum:
-    """W(λ) = U* G(iλ)* Π G(iλ) U at any frequencies. Only the variables that Π weighs are computed."""
+    """W(λ) = U* G(iλ)* Π G(iλ) U at any frequencies. Only the variables that Π weighs are computed.
 
-    def __init__(self, oscillator: Oscillator, Pi: ArrayLike) -> None:
-        self.oscillator = oscillator
-        self.Pi = as_symmetric("Pi", Pi, oscillator.n)
-        weighed = np.flatnonzero(self.Pi.any(axis=0)) if self.Pi.any() else np.arange(1)
-        self._C, weight = np.eye(oscillator.n)[weighed], self.Pi[np.ix_(weighed, weighed)]
+    For several costs, a stack of forms has a second axis that counts them.
+    """
+
+    def __init__(self, oscillator: Oscillator, cost: Cost) -> None:
+        self.oscillator, self.cost = oscillator, cost
+        weighed = cost.weighed()
+        self._C, self._weight = np.eye(oscillator.n)[weighed], cost.of_variables(weighed).Pi
         self.form_size = min(oscillator.m, 2 * len(weighed))
 
         self.route: SchurRoute | ResidueRoute
@@ -36,11 +38,19 @@ class Spectrum:
         if oscillator._modes is None:
             self.route = SchurRoute(oscillator, self._C)
         elif self._by_gramian:
-            self.route = ResidueRoute(oscillator, oscillator._modes, weights=self.Pi[None])
+            self.route = ResidueRoute(oscillator, oscillator._modes, weights=cost.Pi.reshape(-1, *cost.Pi.shape[-2:]))
         else:
             self.route = ResidueRoute(oscillator, oscillator._modes, C=self._C)
         self.mesh = graded_mesh(self.route.poles)
-        self._weight = weight
+
+    @cached_property
+    def paths(self) -> Paths | None:
+        """What a drive or a linear term adds, if there is one. It comes from λ = 0 alone."""
+        if not (self.oscillator.drive.any() or self.cost.linear.any()):
+            return None
+        weighed, (G, means) = self.cost.weighed(linearly=True), self.oscillator._static
+        cost = self.cost.of_variables(weighed)
+        return Paths.of_response(fewest_modes(G[:, weighed]), cost.Pi, cost.about(means[:, weighed]))
 
     @cached_property
     def _probed_weights(self) -> list[Matrix]:
@@ -66,8 +76,9 @@ class Spectrum:
 
     def _form(self, G: Stack, probe: int) -> Stack:
         if self._by_gramian:
+            G = G.reshape(len(G), *self._weight.shape[:-2], *[self.form_size] * 2)
             return self._finished(G + adjoint(G))
-        G = fewest_modes(G)
+        G = fewest_modes(G if self.cost.number == 1 else G[:, None])
         return self._finished(quadratic_form(G, real_product(self._probed_weights[probe], G)))
 
     def _finished(self, W: Stack) -> Stack:

@@ -16,6 +16,7 @@ Stack: TypeAlias = NDArray[Any]
 
 EPSILON = float(np.finfo(float).eps)
 ROUNDING = 1e-12  # a relative defect this small is put down to rounding
+INPUT_NOISE = 8 * EPSILON  # sixteen times the largest rounding of an entry, as a few samples may all come out small
 
 
 def equilibrium_scale(matrix: Matrix) -> Vector:
@@ -58,3 +59,10 @@ def adjoint(matrices: Array) -> Array:
 def real_product(matrix: Matrix, operand: Array) -> Array:
     """A real matrix times a complex one, or a stack of them, at half the cost of a complex product."""
     return np.asarray((matrix @ np.ascontiguousarray(operand, dtype=complex).view(float)).view(complex))
+
+
+def with_noise(values: Array, sizes: Array, seed: int) -> Array:
+    """Rows of values, with the rounding of terms of these sizes added to all but the first."""
+    noise = INPUT_NOISE * sizes * np.random.default_rng(seed).standard_normal(values.shape)
+    noise[0] = 0
+    return np.asarray(values + noise)

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import EPSILON, Array
 
 _EXPONENT_OF_ZERO = -(1 << 28)  # below that of any number, so that a zero never sets a common exponent
 
@@ -61,6 +61,21 @@ class Estimate(NamedTuple):
     errors: ErrorParts
     exponents: Array
 
+    @classmethod
+    def of_probes(cls, samples: Scaled, orders: Array) -> "Estimate":
+        """From a row of results of these orders, and then a row for each rounding of their input."""
+        rows, exponents = samples.aligned(axis=0)
+        errors = ErrorParts(0 * rows[0], rounding=4 * EPSILON * orders * abs(rows[0]), conditioning=2 * spread(rows))
+        return cls(rows[0], errors, exponents)
+
+    def plus(self, other: "Estimate", factor: float = 1.0) -> "Estimate":
+        """These values plus `factor` times the other's."""
+        sizes = [Scaled(np.array([x.values, *x.errors]), x.exponents).aligned(axis=0).exponents for x in (self, other)]
+        common = np.maximum(*sizes)
+        own, others = (np.ldexp([x.values, *x.errors], x.exponents - common) for x in (self, other))
+        values, *errors = own + factor * others
+        return Estimate(values, ErrorParts(*errors), common)
+
     def unscaled(self, divisor: float = 1.0) -> "Estimate":
         """The same over `divisor`, with the exponents applied."""
 
@@ -72,3 +87,8 @@ class Estimate(NamedTuple):
     def select(self, which: int | slice) -> "Estimate":
         """One of the values, or some."""
         return Estimate(self.values[which], self.errors.map(lambda part: part[which]), self.exponents[which])
+
+
+def spread(samples: Array) -> Array:
+    """How far the results on rounded input are from the first."""
+    return np.asarray(abs(samples[1:] - samples[0]).max(axis=0))

@@ -107,6 +107,23 @@ class Schur:
             result[long] = (self.Q @ triangular @ adjoint(self.Q)).real
         return result
 
+    def gramian_factor(self, G: Matrix) -> Matrix:
+        """L with LL* = X for AX + XAᵀ + GG* = 0, in the scaled variables, by Hammarling's method.
+
+        X itself would lose to rounding the occupation of a nearly pure state.
+        """
+        T, G = np.triu(self.T + self.E), adjoint(self.Q) @ G
+        U = np.zeros_like(T)
+        for k in reversed(range(len(T))):
+            if not (size := np.linalg.norm(G[k])) > 1e-150:
+                continue
+            U[k, k] = size / math.sqrt(-2 * T[k, k].real)
+            if k:
+                row, shifted = G[k] / U[k, k], T[:k, :k] + T[k, k].conj() * np.eye(k)
+                U[:k, k] = -scipy.linalg.solve_triangular(shifted, G[:k] @ row.conj() + T[:k, k] * U[k, k])
+                G[:k] -= np.outer(U[:k, k], row)
+        return np.asarray(self.Q @ U)
+
     def lyapunov(self, right: Matrix, *, dual: bool = False) -> Matrix:
         """Solve A X + X Aᵀ + right = 0, or Aᵀ X + X A + right = 0 if `dual`. `right` may be complex."""
         T, E, Q, outer = self.T, self.E, self.Q, np.outer(self.scale, self.scale)

@@ -12,13 +12,12 @@ from scipy.optimize import elementwise
 from _qumulant.errors import InputError, require_type
 from _qumulant.tables import Table, Tabular
 
-from ..forms.spectrum import Spectrum
 from ..functional import Functional
 from ..kernels.arrays import Array, Vector
-from ..oscillator import Oscillator, of_oscillator
+from ..oscillator import Oscillator, of_oscillator, require_zero_mean
 from ..results import DEFAULT_RTOL, list_text, number_text, require_numbers, warn
 from ..validation import as_numbers
-from .decay import DecayPair, candidate_pairs, decay_pair, weight_factor
+from .decay import ZERO_MEAN, DecayPair, candidate_pairs, decay_pair, weight_factor
 from .majorant import CLOSEST_APPROACH, Majorant
 
 _FURTHEST = 1e6  # θ‖W‖ at which the search for the optimum stops, where θ* is infinite
@@ -67,7 +66,7 @@ class TailBounds(Tabular):
 
     Attributes:
         sharp: The limit of long times.
-        theorem5, theorem6: The bounds that hold for every t. None unless Π ⪰ 0.
+        theorem5, theorem6: The bounds that hold for every t. None unless Π ⪰ 0, with no drive and no linear term.
         notes: Warnings and reasons, in words.
     """
 
@@ -88,7 +87,12 @@ class TailBounds(Tabular):
 
 @of_oscillator
 def tail_bounds(
-    oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike, *, pair: DecayPair | None = None
+    oscillator: Oscillator,
+    Pi: ArrayLike,
+    level: ArrayLike,
+    *,
+    pair: DecayPair | None = None,
+    linear: ArrayLike | None = None,
 ) -> TailBounds:
     """All three bounds, at one level or many: sharp ≤ Theorem 5 ≤ Theorem 6.
 
@@ -98,15 +102,16 @@ def tail_bounds(
         level: One level ε or a list, in the unit of XᵀΠX.
         pair: The (μ, Γ) of Theorem 6, from `eigenvector_pair` or `decay_pair`. None takes the best found for each
             level.
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
 
     Returns:
-        `sharp`, `theorem5` and `theorem6`, each with `values` per unit time. The last two need Π ⪰ 0.
+        `sharp`, `theorem5` and `theorem6`, each with `values` per unit time. The last two need Π ⪰ 0 and a zero mean.
 
     >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
     >>> tail_bounds(amplifier, [[1, 0], [0, 1]], 2.67).sharp.values.round(7).tolist()
     [-0.1069872]
     """
-    return Tails(Functional(Spectrum(oscillator, Pi))).bounds(level, pair)
+    return Tails(Functional.of(oscillator, Pi, linear)).bounds(level, pair)
 
 
 @of_oscillator
@@ -129,7 +134,7 @@ def theorem6_tail(
     >>> theorem6_tail(cavity, [[1, 0], [0, 1]], 4).values.round(6).tolist()
     [-0.25]
     """
-    return Tails(Functional(Spectrum(oscillator, Pi))).theorem6(as_numbers("level", level), pair)
+    return Tails(Functional.of(oscillator, Pi)).theorem6(as_numbers("level", level), pair)
 
 
 @of_oscillator
@@ -148,17 +153,20 @@ def theorem5_tail(oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike) -> Ta
     >>> theorem5_tail(cavity, [[1, 0], [0, 1]], 4).values.round(6).tolist()
     [-0.25]
     """
-    return Tails(Functional(Spectrum(oscillator, Pi))).theorem5(as_numbers("level", level))
+    return Tails(Functional.of(oscillator, Pi)).theorem5(as_numbers("level", level))
 
 
 @of_oscillator
-def sharp_tail(oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike) -> TailBound:
+def sharp_tail(
+    oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike, *, linear: ArrayLike | None = None
+) -> TailBound:
     """inf over θ ≥ 0 of Υ(θ) − θε: the limit of (147) as t → ∞, for any symmetric Π. It is no bound at finite t.
 
     Args:
         oscillator: The system, with n variables and m field quadratures.
         Pi: The weight Π, n × n and symmetric.
         level: One level ε or a list, in the unit of XᵀΠX.
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
 
     Returns:
         `values` per unit time and the best `theta`, with an entry for each level.
@@ -167,7 +175,7 @@ def sharp_tail(oscillator: Oscillator, Pi: ArrayLike, level: ArrayLike) -> TailB
     >>> sharp_tail(amplifier, [[1, 0], [0, 1]], 2.67).values.round(6).tolist()
     [-0.106987]
     """
-    return Tails(Functional(Spectrum(oscillator, Pi))).sharp(as_numbers("level", level))
+    return Tails(Functional.of(oscillator, Pi, linear)).sharp(as_numbers("level", level))
 
 
 class Tails:
@@ -175,7 +183,7 @@ class Tails:
 
     def __init__(self, functional: Functional) -> None:
         self._functional = functional
-        self._system = functional.spectrum.oscillator, functional.spectrum.Pi
+        self._system = functional.spectrum.oscillator, functional.spectrum.cost.Pi
 
     @cached_property
     def _majorant(self) -> Majorant:
@@ -190,6 +198,7 @@ class Tails:
         levels = as_numbers("level", level)
         sharp = self.sharp(levels)
         try:
+            require_zero_mean(self._system[0], ZERO_MEAN, self._functional.spectrum.cost.linear)
             weight_factor(*self._system)
         except InputError as error:
             return TailBounds(sharp, None, None, (_SCOPE, str(error), *sharp.notes))
@@ -214,7 +223,8 @@ class Tails:
 
     def theorem5(self, levels: Vector) -> TailBound:
         """See `theorem5_tail`."""
-        if not self._functional.spectrum.Pi.any():
+        require_zero_mean(self._system[0], ZERO_MEAN)
+        if not self._system[1].any():
             return _constant_cost(levels, 0.0)
         majorant = self._majorant
         theta = _optimum(
@@ -231,10 +241,11 @@ class Tails:
         """See `sharp_tail`."""
         functional = self._functional
         critical = functional.critical()
-        if functional.is_passive:
+        if functional.is_constant:
             return _constant_cost(levels, functional.mean, functional.mean_error, critical.notes)
+        impossible = levels >= functional.spectrum.cost.ceiling(self._system[0].Theta)
         if math.isinf(critical.value):
-            end, approach = _FURTHEST / functional.peak, None
+            end, approach = self._far_theta(levels[~impossible].max(initial=functional.mean)), None
         else:
             end, approach = critical.value, min(max(1e-10, 4 * critical.error / critical.value), 0.5)
         theta = _optimum(lambda theta: functional.integrate(theta).slopes, levels, functional.mean, end, approach)
@@ -243,7 +254,6 @@ class Tails:
         # By convexity, stopping short of the optimum costs at most the slope left times the distance left.
         stopped = (theta > 0) & (theta >= end * (1 - (approach or 0)) * (1 - 1e-14))
         errors = parts.total + np.where(stopped, critical.value - theta, 0) * abs(levels - slopes)
-        impossible = (levels >= 0) & functional.is_bounded_above()
         values[impossible], theta[impossible] = -np.inf, np.inf
         alarms = []
         if (open_ended := np.isinf(errors) & ~impossible).any():
@@ -258,6 +268,17 @@ class Tails:
             )
         warn(alarms)
         return TailBound(levels, values, theta, functional.mean, (*critical.notes, *alarms))
+
+    def _far_theta(self, level: float) -> float:
+        """Where θ* is infinite, the end of the search. With a mean, Υ may grow exponentially, and is followed up."""
+        functional = self._functional
+        furthest = _FURTHEST / functional.peak if functional.peak else math.inf
+        if not functional.spectrum.paths:
+            return furthest
+        theta = 1 / (functional.peak or math.sqrt(functional.variance * -self._system[0].poles[0].real))
+        while theta < furthest and functional.integrate(np.array([theta])).slopes[0] < level:
+            theta *= 2
+        return min(theta, furthest)
 
 
 def _constant_cost(levels: Vector, mean: float, error: float = 0.0, notes: tuple[str, ...] = ()) -> TailBound:

@@ -13,12 +13,13 @@ from _qumulant.errors import InputError
 from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint, deviations, is_semidefinite, semidefinite_factor
-from ..oscillator import Oscillator, of_oscillator
+from ..oscillator import Oscillator, of_oscillator, require_zero_mean
 from ..results import number_text
 from ..validation import as_numbers, as_positive, as_symmetric
 
 _MAX_EIGENVECTOR_CONDITION = 1e6
 _SHIFTS = np.concatenate([np.arange(1, 8) / 8, 1 - 0.5 ** np.arange(4, 20, 2)])  # trial μ, over the slowest decay rate
+ZERO_MEAN = "Theorems 5 and 6 are"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,6 +78,7 @@ class Eigenbasis(NamedTuple):
 
 def weight_factor(oscillator: Oscillator, Pi: ArrayLike) -> Matrix:
     """C with CᵀC = Π, which stands for √Π in every norm. Raises if Π is not positive semi-definite."""
+    require_zero_mean(oscillator, ZERO_MEAN)
     Pi, scale = as_symmetric("Pi", Pi, oscillator.n), 1 / deviations(oscillator.P)
     if not is_semidefinite(Pi, scale):
         raise InputError("Theorems 5 and 6 need a positive semi-definite Pi. The sharp exponent takes any Pi.")

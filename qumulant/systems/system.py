@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 import numeric
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, require_type
 from _qumulant.tables import Table, Tabular
-from numeric.forms.spectrum import Spectrum
 from numeric.functional import Functional
 from numeric.kernels.arrays import Matrix
 from numeric.kernels.threads import threads_for
@@ -167,7 +166,7 @@ class System(Tabular):
     @cached_property
     def _functional(self) -> Functional:
         with threads_for(self.oscillator.n):
-            return Functional(Spectrum(self.oscillator, self.Pi))
+            return Functional.of(self.oscillator, self.Pi)
 
     @cached_property
     def _tails(self) -> Tails:

@@ -77,7 +77,7 @@ def test_a_sum_that_cancels_and_a_defective_drift_go_to_the_schur_route():
 def test_no_frequency_blows_up_before_the_critical_theta(seed):
     """Against a dense sweep."""
     system = random_system(seed, modes=1 + seed % 3, fields=1 + seed % 2)
-    spectrum, frequencies = numeric.forms.spectrum.Spectrum(*system), np.linspace(0, 12, 3000)
+    spectrum, frequencies = numeric.functional.Functional.of(*system).spectrum, np.linspace(0, 12, 3000)
     W = spectrum.forms(frequencies, 0 * frequencies)
     for negative in (False, True):
         end = numeric.critical_theta(*system, negative=negative).value

@@ -25,8 +25,11 @@ def test_the_sharp_exponent_of_an_ornstein_uhlenbeck_process():
 
 
 def test_a_level_that_the_cost_cannot_reach_is_reported():
+    """q² + p² is at least 1."""
+    amplifier = build(case("amplifier"))[0]
+    assert sharp_tail(amplifier, -np.eye(2), [-0.999, -0.5]).values.tolist() == [-math.inf] * 2
     with pytest.warns(AccuracyWarning, match="upper estimate"):
-        assert sharp_tail(build(case("amplifier"))[0], -np.eye(2), -0.5).values[0] < -1e4
+        assert sharp_tail(amplifier, -np.eye(2), -1 - 1e-13).values[0] < 0
 
 
 def test_theorem_5_equals_theorem_6_where_the_norm_is_exponential():

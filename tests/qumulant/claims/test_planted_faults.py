@@ -66,7 +66,7 @@ FAULTS = [
         "delta_table(r, dtype=np.int64) /",
         "(delta_table(r, dtype=np.int64) + (r == 7)) /",
     ),
-    ("146", "numeric.forms.recurrence", "blocks(W).pm, blocks(W).mm", "blocks(W).pm, blocks(W).pp"),
+    ("146", "numeric.forms.recurrence", "2), blocks(W).mm", "2), blocks(W).pp"),
     ("148", "numeric.tails.majorant", "oscillator.covariance(lag) @ C.T", "oscillator.covariance(lag).real @ C.T"),
     ("150", "numeric.tails.majorant", "1 / (2 * peak) if", "1 / (2.1 * peak) if"),
     ("151", "numeric.tails.majorant", "self._oscillator.n / (2 * math.pi)", "self._oscillator.n / math.pi"),
