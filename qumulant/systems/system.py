@@ -214,7 +214,7 @@ class System(Tabular):
 
     def _exact_rates(self, Pi: Matrix, order: int, progress: Progress | None = None) -> "symbolic.ExactRates":
         from symbolic import ExactOscillator, exact_rates
-        from symbolic.rates import require_few_modes
+        from symbolic.residues import require_few_modes
 
         given = self.matrices
         require_few_modes(len(Pi))
