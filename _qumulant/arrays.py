@@ -40,6 +40,14 @@ def plain_array(name: str, value: Any) -> NDArray[Any]:
     return mirrored(name, array) if array.dtype.char in "efF" else array
 
 
+def flattened(name: str, array: NDArray[Any], size: int, each: str) -> NDArray[Any]:
+    """A list, a row or a column of `size` entries, as a vector."""
+    if array.size != size or max(array.shape, default=1) != size:
+        got = " x ".join(map(str, array.shape)) or "one number"
+        raise InputError(f"{name} must have {size} entries, one for each {each}, got {got}")
+    return array.flatten()
+
+
 def mirrored(name: str, array: NDArray[Any]) -> NDArray[Any]:
     """A matrix of low precision whose name calls for a symmetry, with the entries that miss it by rounding mended."""
     sign = _MIRRORED.get(name.lower())

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.arrays import plain_array, rounding_level, type_of_stranger
+from _qumulant.arrays import flattened, plain_array, rounding_level, type_of_stranger
 from _qumulant.errors import InputError
 
 from .kernels.arrays import ROUNDING, Array, Matrix, Vector, deviations, is_semidefinite
@@ -90,13 +90,10 @@ def as_vector(name: str, value: ArrayLike | None, size: int, each: str = "system
     """A list, a row or a column of `size` real numbers. None is zero."""
     if value is None:
         return np.zeros(size)
-    array = as_array(name, value, real=False)
-    if array.size != size or max(array.shape, default=0) != size:
-        got = " x ".join(map(str, array.shape)) or "one number"
-        raise InputError(f"{name} must have {size} entries, one for each {each}, got {got}")
+    array = flattened(name, as_array(name, value, real=False), size, each)
     if (abs(array.imag) > ROUNDING * abs(array)).any():
         raise InputError(f"{name} must be real, but is complex. Write it in the quadratures q and p, not in a and a†.")
-    return array.real.flatten()
+    return array.real.copy()
 
 
 def as_number(name: str, value: object) -> float:

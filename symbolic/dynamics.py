@@ -51,6 +51,7 @@ def generator(oscillator: ExactOscillator, xi: Operator) -> Operator:
     """
     algebra, half = xi.algebra, sympy.S.Half
     H, L = algebra.X @ algebra.matrix(oscillator.R) @ algebra.X * half, algebra.matrix(oscillator.M) @ algebra.X
+    H += (algebra.matrix(oscillator.drive.T) @ algebra.X)[0]
     Omega = algebra.matrix(sympy.eye(len(L)) + sympy.I * symplectic_form(len(L)))
     commutators = np.array([xi.commutator(coupling) for coupling in L])
     result: Operator = H.commutator(xi) * sympy.I + (L @ Omega @ commutators - commutators @ Omega @ L) * half
@@ -69,7 +70,7 @@ def drift_and_dispersion(oscillator: ExactOscillator) -> tuple[sympy.Matrix, sym
     >>> drift_and_dispersion(ExactOscillator(R=[[3, 0], [0, 3]], M=[[1, 0], [0, 1]]))[0].tolist()
     [[-1, 3], [-3, -1]]
     """
-    algebra = CCRAlgebra(oscillator.Theta, oscillator.R.free_symbols | oscillator.M.free_symbols)
+    algebra = CCRAlgebra(oscillator.Theta, sympy.Tuple(oscillator.R, oscillator.M, oscillator.drive).free_symbols)
     variables, L = [x.expression() for x in algebra.X], algebra.matrix(oscillator.M) @ algebra.X
     drifts = [generator(oscillator, x).expression() for x in algebra.X]
     A = sympy.Matrix([[drift.coeff(variable) for variable in variables] for drift in drifts])

@@ -9,7 +9,7 @@ from sympy.physics.quantum.boson import BosonOp
 
 from _qumulant.errors import InputError
 
-from .matrices import Scalar, exact, is_rounding
+from .matrices import Scalar, exact, is_rounding, symplectic_form
 from .system import ExactOscillator
 
 Ordering: TypeAlias = Literal["qqpp", "qpqp"]
@@ -24,6 +24,20 @@ class Observable(NamedTuple):
     """
 
     Pi: sympy.ImmutableMatrix
+    constant: sympy.Expr
+
+
+class Cost(NamedTuple):
+    """An observable as XᵀΠX + ℓᵀX + constant.
+
+    Attributes:
+        Pi: The weight Π, n × n and exact.
+        linear: ℓ, a column of n.
+        constant: The rest, with what operator ordering adds.
+    """
+
+    Pi: sympy.ImmutableMatrix
+    linear: sympy.ImmutableMatrix
     constant: sympy.Expr
 
 
@@ -88,6 +102,8 @@ def build_oscillator(
 ) -> ExactOscillator:
     """The oscillator of dρ/dt = −i[H, ρ] + Σ (cρc† − ½{c†c, ρ}), for a quadratic H and linear operators c.
 
+    H may have linear terms, and c a constant. Both go into the drive.
+
     Args:
         modes: The annihilation operators, from `ladder_operators`.
         hamiltonian: H, in units of ħ: an angular frequency.
@@ -102,11 +118,29 @@ def build_oscillator(
     >>> build_oscillator([a], 3 * dagger(a) * a, [2 * a]).A.tolist()
     [[-2, 3], [-3, -2]]
     """
+    return build_system(modes, hamiltonian, lindblad, ordering, hbar)[0]
+
+
+def build_system(
+    modes: Sequence[BosonOp], hamiltonian: Scalar, lindblad: Iterable[sympy.Expr], ordering: Ordering, hbar: Scalar
+) -> tuple[ExactOscillator, sympy.Matrix]:
+    """The oscillator, and the constants β in L = MX + β. They add MᵀJβ to the drive."""
     frame = _Frame(modes, ordering, hbar)
-    if isinstance(lindblad, sympy.Expr) or not (rows := [frame.linear(c) for c in lindblad]):
+    if isinstance(lindblad, sympy.Expr) or not (rows := [frame.affine(c) for c in lindblad]):
         raise InputError("lindblad must be a list of at least one operator, such as [sqrt(kappa) * a]")
-    M = sympy.Matrix.vstack(*_split("a Lindblad operator", sympy.Matrix.vstack(*rows)))
-    return ExactOscillator(2 * frame.quadratic("the Hamiltonian", hamiltonian).Pi, M, frame.Theta)
+    L = sympy.Matrix.vstack(*_split("a Lindblad operator", sympy.Matrix.vstack(*rows)))
+    M, offset, H = L[:, :-1], L[:, -1], frame.quadratic("the Hamiltonian", hamiltonian)
+    return ExactOscillator(2 * H.Pi, M, frame.Theta, H.linear + M.T * symplectic_form(M.rows) * offset), offset
+
+
+def channel_names(lindblad: Sequence[sympy.Expr]) -> list[str]:
+    """a_out for a multiple of a, a_in for one of a†, and else ck for the k-th. A name that recurs gets a number."""
+    names = []
+    for k, operator in enumerate(lindblad, start=1):
+        mode, *others = exact("lindblad", operator).atoms(BosonOp) or [None]
+        is_plain = mode is not None and not others and str(mode.name).isidentifier()
+        names.append(f"{mode.name}_{'out' if mode.is_annihilation else 'in'}" if is_plain else f"c{k}")
+    return [name + str(names[: k + 1].count(name)) * (names.count(name) > 1) for k, name in enumerate(names)]
 
 
 def build_observable(
@@ -127,6 +161,27 @@ def build_observable(
     >>> Pi, constant = build_observable([a], dagger(a) * a)
     >>> Pi.tolist(), constant
     ([[1/2, 0], [0, 1/2]], -1/2)
+    """
+    Pi, linear, constant = build_cost(modes, observable, ordering=ordering, hbar=hbar)
+    if any(linear):
+        raise InputError("the observable has a linear term, for which this result has no place. Use build_cost.")
+    return Observable(Pi, constant)
+
+
+def build_cost(modes: Sequence[BosonOp], observable: Scalar, *, ordering: Ordering = "qqpp", hbar: Scalar = 1) -> Cost:
+    """Π, ℓ and the constant of an observable of degree at most two.
+
+    Args:
+        modes: The annihilation operators, from `ladder_operators`.
+        observable: A Hermitian expression in them, such as (a − α)†(a − α) or a quadrature.
+        ordering, hbar: As for `build_observable`.
+
+    Returns:
+        `Pi`, `linear` and `constant`, exact.
+
+    >>> (a,) = ladder_operators("a")
+    >>> list(build_cost([a], dagger(a - 3) * (a - 3), hbar=2).linear)
+    [-3, 0]
     """
     return _Frame(modes, ordering, hbar).quadratic("the observable", observable)
 
@@ -156,8 +211,8 @@ class _Frame:
             self._rows[a], self._rows[Dagger(a)] = ((q + i * p) / sympy.sqrt(2 * hbar) for i in (sympy.I, -sympy.I))
             self.Theta += hbar / 2 * (q.T * p - p.T * q)
 
-    def _terms(self, name: str, operator: Scalar, degrees: tuple[int, ...], remedy: str) -> list[_Term]:
-        """The terms of an operator, each of which must have one of `degrees`."""
+    def _terms(self, name: str, operator: Scalar, degree: int, remedy: str) -> list[_Term]:
+        """The terms of an operator, none of which may pass `degree`."""
         terms = []
         for term in sympy.Add.make_args(sympy.expand(exact(name, operator))):
             scalars, factors = term.args_cnc()
@@ -165,28 +220,34 @@ class _Frame:
             for base, _ in powers:
                 if base not in self._rows:
                     raise InputError(f"{name} holds {base}, which is not a ladder operator of the given modes")
-            if term != 0 and (not all(k in (1, 2) for _, k in powers) or sum(k for _, k in powers) not in degrees):
+            if not all(k in (1, 2) for _, k in powers) or sum(k for _, k in powers) > degree:
                 raise InputError(f"{name} has the term {term}. {remedy}")
             terms.append(_Term(sympy.Mul(*scalars), [self._rows[base] for base, k in powers for _ in range(k)]))
         return terms
 
-    def linear(self, operator: Scalar) -> sympy.Matrix:
-        """ℓ for an operator linear in the modes."""
-        terms = self._terms("a Lindblad operator", operator, (1,), "It must be linear in the ladder operators.")
-        return sum((term.coefficient * term.rows[0] for term in terms if term.rows), 0 * self.Theta.row(0))
+    def affine(self, operator: Scalar) -> sympy.Matrix:
+        """The row (ℓ, β) of an operator ℓX + β."""
+        row = sympy.zeros(1, self.Theta.rows + 1)
+        for c, rows in self._terms("a Lindblad operator", operator, 1, "It must be linear in the ladder operators."):
+            row += c * sympy.Matrix([[*rows[0], 0] if rows else [*0 * self.Theta.row(0), 1]])
+        return row
 
-    def quadratic(self, name: str, operator: Scalar) -> Observable:
-        """A Hermitian quadratic operator, by X Xᵀ = its symmetric part + iΘ."""
-        remedy = "It must be quadratic: linearise it, and remove a drive by displacing the mode."
-        matrix, constant = 0 * self.Theta, sympy.S.Zero
-        for c, rows in self._terms(name, operator, (0, 2), remedy):
-            if rows:
+    def quadratic(self, name: str, operator: Scalar) -> Cost:
+        """A Hermitian operator of degree at most two, by X Xᵀ = its symmetric part + iΘ."""
+        matrix, linear, constant = 0 * self.Theta, 0 * self.Theta.row(0), sympy.S.Zero
+        for c, rows in self._terms(name, operator, 2, "It must be at most quadratic: linearise it."):
+            if len(rows) == 2:
                 matrix += c * (rows[0].T * rows[1] + rows[1].T * rows[0]) / 2
-            constant += c * (sympy.I * (rows[0] * self.Theta * rows[1].T)[0] if rows else 1)
-        real, imaginary = _split(name, sympy.diag(matrix, constant))
+                constant += c * sympy.I * (rows[0] * self.Theta * rows[1].T)[0]
+            elif rows:
+                linear += c * rows[0]
+            else:
+                constant += c
+        real, imaginary = _split(name, sympy.diag(matrix, linear, constant))
         if not is_rounding(imaginary, real):
             raise InputError(f"{name} is not Hermitian. Add the adjoint of each term, with dagger.")
-        return Observable(sympy.ImmutableMatrix(real[:-1, :-1]), real[-1, -1])
+        n, real = matrix.rows, sympy.ImmutableMatrix(real)
+        return Cost(real[:n, :n], real[n, n:-1].T, real[-1, -1])
 
 
 def _split(name: str, matrix: sympy.Matrix) -> tuple[sympy.Matrix, sympy.Matrix]:

@@ -10,11 +10,12 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
-from _qumulant.arrays import plain_array, rounding_level
+from _qumulant.arrays import flattened, plain_array, rounding_level
 from _qumulant.errors import InputError
 
 Scalar: TypeAlias = int | float | complex | Fraction | Decimal | sympy.Expr
 MatrixLike: TypeAlias = Sequence[Sequence[Scalar]] | NDArray[np.generic] | sympy.MatrixBase
+VectorLike: TypeAlias = Sequence[Scalar] | MatrixLike
 
 
 def exact(name: str, value: Scalar) -> sympy.Expr:
@@ -51,6 +52,12 @@ def as_matrix(
             raise InputError(f"{name} must be real. Write the model in the quadratures q and p, not in a and a†.")
         return real_part
     return matrix
+
+
+def as_vector(name: str, value: VectorLike | None, size: int, each: str = "system variable") -> sympy.ImmutableMatrix:
+    """An exact, real column, from a list, a row or a column. None is zero."""
+    array = np.zeros(size, dtype=int) if value is None else plain_array(name, value)
+    return as_matrix(name, flattened(name, array, size, each)[:, None])
 
 
 def as_symmetric(name: str, value: MatrixLike, size: int | None = None, *, sign: int = 1) -> sympy.ImmutableMatrix:

@@ -5,28 +5,30 @@ finds. The integrand comes from the series of a determinant, so this route share
 docs/recurrence.md has the derivation.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from math import factorial
 
 import numpy as np
 import sympy
 
-from _qumulant.errors import Progress, as_integer, digits, require_type
+from _qumulant.arrays import plain_array
+from _qumulant.errors import InputError, Progress, as_integer, digits, require_type
+from _qumulant.indices import Index, index_text, multi_indices, place_of
 from _qumulant.tables import Table, Tabular
 
-from .matrices import MatrixLike, as_symmetric, symplectic_form
-from .polynomials import Objects, Polynomial, Ring, as_array
+from .matrices import MatrixLike, VectorLike, as_symmetric, as_vector, symplectic_form
+from .polynomials import Objects, Ring, as_array
 from .residues import (
-    characteristic_polynomial,
+    Ratio,
+    Resolvent,
     clear_denominators,
-    horner,
-    hurwitz_system,
-    line_integral,
+    inverse_series,
+    log_determinant_series,
     lowest_terms,
     require_affordable,
     require_few_modes,
-    stability_conditions,
 )
 from .system import ExactOscillator
 
@@ -38,26 +40,50 @@ class ExactRates(Tabular):
     Attributes:
         values: The rates of orders 1, 2, …, factored.
         conditions: Inequalities in the symbols that make A Hurwitz. The rates hold where all of them do.
+        indices: For joint cumulants, the multi-index of each value, which says how often each cost is taken.
     """
 
     values: tuple[sympy.Expr, ...]
     conditions: tuple[sympy.Basic, ...]
+    indices: tuple[Index, ...] = ()
+
+    @property
+    def _indices(self) -> tuple[Index, ...]:
+        return self.indices or multi_indices(1, len(self.values))
+
+    def at(self, *index: int) -> sympy.Expr:
+        """One rate.
+
+        Args:
+            index: Its order, or its multi-index: 1, 1 is the covariance of two costs.
+
+        Returns:
+            The value.
+
+        >>> cavity = ExactOscillator(R=[[0, 0], [0, 0]], M=[[1, 0], [0, 1]])
+        >>> exact_rates(cavity, [[[1, 0], [0, 0]], [[0, 0], [0, 1]]], 2).at(1, 1)
+        -1/2
+        """
+        return self.values[place_of(index, self._indices)]
 
     def texts(self) -> list[str]:
         """Each rate as text, such as "3280/81", however long."""
         return [_Printer().doprint(value) for value in self.values]
 
     def table(self) -> Table:
-        """A row for each order."""
+        """A row for each order, or each multi-index."""
         notes = [f"Assumes a stable oscillator: {' and '.join(map(str, self.conditions))}."] if self.conditions else []
-        if not all(value.is_number for value in self.values):
-            return Table.of(["order", "rate"], enumerate(self.texts(), start=1), notes)
-        rows = [(r + 1, sympy.N(self.values[r], 15), text) for r, text in enumerate(self.texts())]
-        return Table.of(["order", "rounded", "exact"], rows, notes)
+        columns = {"index" if self.indices else "order": list(map(index_text, self._indices))}
+        if all(value.is_number for value in self.values):
+            columns |= {"rounded": [sympy.N(value, 15) for value in self.values], "exact": self.texts()}
+        else:
+            columns |= {"rate": self.texts()}
+        return Table.of(list(columns), zip(*columns.values(), strict=True), notes)
 
     def latex(self) -> str:
         """An `aligned` environment with the rates and the conditions."""
-        lines = [rf"\kappa_{{{r}}} &= {sympy.latex(value)}" for r, value in enumerate(self.values, start=1)]
+        pairs = zip(map(index_text, self._indices), self.values, strict=True)
+        lines = [rf"\kappa_{{{index}}} &= {sympy.latex(value)}" for index, value in pairs]
         lines += [rf"&\text{{if }} {sympy.latex(condition)}" for condition in self.conditions]
         return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
 
@@ -75,7 +101,12 @@ class _Printer(sympy.StrPrinter):  # type: ignore[misc]
 
 
 def exact_rates(
-    oscillator: ExactOscillator, Pi: MatrixLike, order: int, *, progress: Progress | None = None
+    oscillator: ExactOscillator,
+    Pi: MatrixLike,
+    order: int,
+    *,
+    linear: VectorLike | None = None,
+    progress: Progress | None = None,
 ) -> ExactRates:
     """The rates (146) of orders 1 to `order`, exactly.
 
@@ -83,8 +114,9 @@ def exact_rates(
 
     Args:
         oscillator: An `ExactOscillator` of up to 8 modes.
-        Pi: The weight Π, n × n and symmetric.
+        Pi: The weight Π, n × n and symmetric. A list of them gives the joint cumulants of several costs.
         order: The highest order.
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n entries, or a row for each cost. None is zero.
         progress: Called with the work done and the work in all.
 
     Returns:
@@ -94,45 +126,98 @@ def exact_rates(
     >>> exact_rates(amplifier, [[1, 0], [0, 1]], 3).values
     (4/3, 76/27, 3280/81)
     """
+    n, order = checked_size(oscillator), as_integer("order", order, 1)
+    (weight, tags), B = tagged_weight(n, Pi, linear), oscillator.B
+    diffusion = sympy.Matrix.hstack(B * B.T, B * symplectic_form(B.cols) * B.T).expand()
+    given = [oscillator.A, diffusion, weight, 2 * oscillator.Theta * oscillator.drive, sympy.Matrix(tags)]
+    ring, (drift, noise, weight, force, _) = clear_denominators(given)
+    require_affordable(ring, drift.matrix, np.hstack([noise.matrix, weight.matrix[:n], force.matrix]), order)
+    resolvent, scale = Resolvent(ring, drift), Ratio(drift.denominator**2, noise.denominator * weight.denominator)
+
+    def determinant(left: Objects, right: Objects) -> tuple[list[Objects], list[Objects]]:
+        Phi, K = (left @ part @ right.T for part in np.hsplit(noise.matrix, 2))
+        return _determinant_series(ring, Phi, K, order)
+
+    def cycles() -> Iterable[Ratio]:
+        C, _ = determinant(weight.matrix[:n, :n] @ resolvent.adjugate, resolvent.mirrored_adjugate)
+        for r, numerator in enumerate(log_determinant_series(C), start=1):
+            top, bottom = resolvent.integral(numerator, r)
+            yield Ratio(top * scale.top**r / drift.denominator, bottom * scale.bottom**r)
+
+    def paths() -> Iterable[Ratio]:
+        """A last variable that stays 1 adds τ e eᵀ to GG* at λ = 0, for e = (x̄, 1). This is the first order in τ."""
+        p, G = resolvent.p_at_zero, np.vstack([resolvent.adjugate_at_zero, ring.matrix(sympy.zeros(1, n))])
+        e = G @ force.matrix * as_array([drift.denominator])
+        e[n, 0] = unit = p * force.denominator
+        C, sine = determinant(weight.matrix @ G, G)
+        ends = list(islice(inverse_series(C, weight.matrix @ e), order))
+        for r in range(1, order + 1):
+            top = sum((e.T @ sine[j] @ ends[r - 1 - 2 * j])[0, 0] for j in range((r + 1) // 2))
+            yield Ratio(top * scale.top ** (r - 1), (scale.bottom * p**2) ** (r - 1) * weight.denominator * unit**2)
+
+    series = map(Ratio.plus, cycles(), paths()) if force.matrix.any() or weight.matrix[n].any() else cycles()
+    series = (Ratio(top * 2**k, bottom) for k, (top, bottom) in enumerate(series))
+    return collected(ring, series, resolvent.conditions, tags, order, progress)
+
+
+def checked_size(oscillator: ExactOscillator) -> int:
+    """The number of system variables, if exact rates can reach it."""
     require_type(
         "oscillator", oscillator, ExactOscillator, "a symbolic.ExactOscillator. A Model has its own exact_rates."
     )
-    n, order = oscillator.R.rows, as_integer("order", order, 1)
-    require_few_modes(n)
-    Pi, B = as_symmetric("Pi", Pi, n), oscillator.B
-    diffusion = sympy.Matrix.hstack(B * B.T, B * symplectic_form(B.cols) * B.T).expand()
-    ring, (drift, noise, weight) = clear_denominators([oscillator.A, diffusion, Pi])
-    require_affordable(ring, drift.matrix, np.hstack([noise.matrix, weight.matrix]), order)
+    require_few_modes(oscillator.R.rows)
+    return int(oscillator.R.rows)
 
-    s = ring(ring.generators[0])
-    coefficients, adjugates = characteristic_polynomial(ring, drift.matrix)
-    minors, bezout = hurwitz_system(ring, coefficients)
-    conditions = stability_conditions(ring, minors, coefficients[-1], drift.denominator)
-    p = horner(coefficients, s)
-    left, right = weight.matrix @ horner(adjugates, as_array([s])), horner(adjugates, as_array([-s])).T
-    Phi, K = (left @ part @ right for part in np.hsplit(noise.matrix, 2))
 
-    values = []
-    for r, numerator in enumerate(_log_determinant_series(ring, Phi, K, order), start=1):
-        top, bottom = line_integral(ring, numerator, p, bezout, r)
-        top *= factorial(r) * 2 ** (r - 1) * drift.denominator ** (2 * r - 1)
-        bottom *= (noise.denominator * weight.denominator) ** r
-        values.append(lowest_terms(ring, top, bottom, {c.lhs for c in conditions}))
+def tags_for(count: int) -> list[sympy.Expr]:
+    """The factors θ_j that tell several costs apart in their sum. One cost needs none."""
+    return [sympy.Dummy("theta") for _ in range(count)] if count > 1 else [sympy.S.One]
+
+
+def tagged_weight(n: int, Pi: MatrixLike, linear: VectorLike | None) -> tuple[sympy.Matrix, list[sympy.Expr]]:
+    """Σ θ_j [[Π_j, ℓ_j/2], [ℓ_jᵀ/2, 0]], the weight of (X, 1), and the θ_j."""
+    weights, rows = plain_array("Pi", Pi), None if linear is None else plain_array("linear", linear)
+    if weights.ndim != 3 or not len(weights):
+        weights, rows = weights[None], None if rows is None else rows[None]
+    if rows is not None and rows.shape[:1] != weights.shape[:1]:
+        raise InputError(f"linear must have a row of {n} for each of the {len(weights)} costs, got {rows.shape}")
+    tags, total = tags_for(len(weights)), sympy.zeros(n + 1)
+    for j, tag in enumerate(tags):
+        half = as_vector("linear", None if rows is None else rows[j], n) / 2
+        total += tag * sympy.Matrix([[as_symmetric("Pi", weights[j], n), half], [half.T, sympy.zeros(1)]])
+    return total, tags
+
+
+def collected(
+    ring: Ring,
+    series: Iterable[Ratio],
+    conditions: tuple[sympy.Basic, ...],
+    tags: Sequence[sympy.Expr],
+    order: int,
+    progress: Progress | None,
+) -> ExactRates:
+    """The rates, from the coefficients of their generating function. Those of several costs are polynomials in tags."""
+    indices, values, positive = multi_indices(len(tags), order), [], {condition.lhs for condition in conditions}
+    for r, (top, bottom) in enumerate(series, start=1):
+        for index in (index for index in indices if sum(index) == r):
+            derivative = top if len(tags) > 1 else top * factorial(r)
+            for tag in np.repeat(tags, index) if len(tags) > 1 else ():
+                derivative = derivative.derivative(ring.generators.index(tag))
+            values.append(lowest_terms(ring, derivative, bottom, positive))
         if progress:
             progress(r, order)
-    return ExactRates(tuple(values), conditions)
+    return ExactRates(tuple(values), conditions, indices if len(tags) > 1 else ())
 
 
-def _log_determinant_series(ring: Ring, Phi: Objects, K: Objects, order: int) -> Iterator[Polynomial]:
-    """The coefficients of x, x², … in −ln det C(x), for C(x) = cos xK − Φ K⁻¹ sin xK."""
+def _determinant_series(ring: Ring, Phi: Objects, K: Objects, order: int) -> tuple[list[Objects], list[Objects]]:
+    """The coefficients of C(x) = cos xK − Φ K⁻¹ sin xK, and the odd ones of K⁻¹ sin xK."""
     power = ring.matrix(sympy.eye(len(K)))  # (−K²)^j
-    C, inverse, square = [power], [power], -K @ K
+    C, sine, square = [power], [], -K @ K
     for r in range(1, order + 1):
         if r % 2:
-            C.append(-(Phi @ power) / factorial(r))
+            sine.append(power / factorial(r))
+            C.append(-(Phi @ sine[-1]))
         else:
             power = power @ square
             C.append(power / factorial(r))
-        yield -sum(k * (C[k] * inverse[r - k].T).sum() for k in range(1, r + 1)) / r  # −Tr C⁻¹C', integrated
-        if r < order:
-            inverse.append(-np.sum([C[k] @ inverse[r - k] for k in range(1, r + 1)], axis=0))
+    return C, sine

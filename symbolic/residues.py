@@ -1,5 +1,6 @@
 """Integrals over frequency of rational functions whose poles are those of A, in polynomial arithmetic."""
 
+from collections.abc import Iterable, Iterator
 from math import comb
 from typing import NamedTuple, TypeVar
 
@@ -29,6 +30,61 @@ class _Bezout(NamedTuple):
     b: Polynomial
     mirrored: Polynomial
     rho: Polynomial
+
+
+class Ratio(NamedTuple):
+    """A fraction, not in lowest terms."""
+
+    top: Polynomial
+    bottom: Polynomial
+
+    def plus(self, other: "Ratio") -> "Ratio":
+        """The sum."""
+        common = self.bottom.gcd(other.bottom)
+        own, others = self.bottom / common, other.bottom / common
+        return Ratio(self.top * others + other.top * own, own * other.bottom)
+
+
+class Resolvent:
+    """(s − A)⁻¹ = adj(s)/p(s), for the polynomial matrix A of a drift that must be Hurwitz under its `conditions`."""
+
+    def __init__(self, ring: Ring, drift: Cleared) -> None:
+        self._ring, s = ring, ring(ring.generators[0])
+        coefficients, adjugates = _characteristic_polynomial(ring, drift.matrix)
+        minors, self._bezout = _hurwitz_system(ring, coefficients)
+        self.conditions = _stability_conditions(ring, minors, coefficients[-1], drift.denominator)
+        self.p, self.mirrored_p, self.p_at_zero = _horner(coefficients, s), _horner(coefficients, -s), coefficients[-1]
+        self.adjugate, self.mirrored_adjugate = (_horner(adjugates, as_array([x])) for x in (s, -s))
+        self.adjugate_at_zero = adjugates[-1]
+
+    def integral(self, numerator: Polynomial, r: int) -> Ratio:
+        """(1/2π) ∫ numerator / (p(s)p(−s))^r dλ over s = iλ: the sum of the residues at the roots of p.
+
+        With b(s)p(−s) + b(−s)p(s) = ρ, 1/p(−s)^r is b(s)^r / (ρ − b(−s)p)^r, and near those roots only the first r
+        terms of its series in p matter.
+        """
+        (b, mirrored, rho), modulus = self._bezout, self.p**r
+        series = _horner([comb(r + k - 1, k) * rho ** (r - 1 - k) for k in reversed(range(r))], mirrored * self.p)
+        remainder = numerator * (b**r * series % modulus) % modulus
+        return Ratio(
+            remainder // self._ring(self._ring.generators[0]) ** (modulus.degrees()[0] - 1), rho ** (2 * r - 1)
+        )
+
+
+def inverse_series(C: list[Objects], first: Objects) -> Iterator[Objects]:
+    """The coefficients of C(x)⁻¹ `first`, for a series of matrices with C(0) = I."""
+    found = [first]
+    for r in range(1, len(C) + 1):
+        yield found[-1]
+        found.append(-np.sum([C[k] @ found[r - k] for k in range(1, r + 1)], axis=0))
+
+
+def log_determinant_series(C: list[Objects]) -> Iterable[Polynomial]:
+    """The coefficients of x, x², … in −ln det C(x): the integral of −Tr C⁻¹C'."""
+    inverse: list[Objects] = []
+    for r, latest in zip(range(1, len(C)), inverse_series(C, C[0]), strict=False):
+        inverse.append(latest)
+        yield -sum(k * (C[k] * inverse[r - k].T).sum() for k in range(1, r + 1)) / r
 
 
 def lowest_terms(ring: Ring, top: Polynomial, bottom: Polynomial, positive: set[sympy.Expr]) -> sympy.Expr:
@@ -86,7 +142,7 @@ def require_affordable(ring: Ring, A: Objects, others: Objects, order: int) -> N
         )
 
 
-def characteristic_polynomial(ring: Ring, A: Objects) -> tuple[list[Polynomial], list[Objects]]:
+def _characteristic_polynomial(ring: Ring, A: Objects) -> tuple[list[Polynomial], list[Objects]]:
     """The coefficients of det(sI − A) and of adj(sI − A), highest first, by the Faddeev–LeVerrier recurrence."""
     identity = ring.matrix(sympy.eye(len(A)))
     coefficients, adjugates = [ring(1)], [identity]
@@ -97,14 +153,14 @@ def characteristic_polynomial(ring: Ring, A: Objects) -> tuple[list[Polynomial],
     return coefficients, adjugates[:-1]
 
 
-def horner(coefficients: list[_Element], s: _Element) -> _Element:
+def _horner(coefficients: list[_Element], s: _Element) -> _Element:
     value = coefficients[0]
     for coefficient in coefficients[1:]:
         value = value * s + coefficient
     return value
 
 
-def hurwitz_system(ring: Ring, coefficients: list[Polynomial]) -> tuple[list[Polynomial], _Bezout]:
+def _hurwitz_system(ring: Ring, coefficients: list[Polynomial]) -> tuple[list[Polynomial], _Bezout]:
     """The Hurwitz determinants of p but the last, and the b(s) that makes b(s)p(−s) + b(−s)p(s) constant.
 
     That condition is a linear system in the Hurwitz matrix, which fraction-free elimination solves.
@@ -123,7 +179,7 @@ def hurwitz_system(ring: Ring, coefficients: list[Polynomial]) -> tuple[list[Pol
         )
     solution = [*-rows[:, -1], minors[-1]]
     return minors[1:], _Bezout(
-        b=horner(solution, -s), mirrored=horner(solution, s), rho=2 * minors[-1] * coefficients[-1]
+        b=_horner(solution, -s), mirrored=_horner(solution, s), rho=2 * minors[-1] * coefficients[-1]
     )
 
 
@@ -131,7 +187,7 @@ def _not_hurwitz() -> UnstableError:
     return UnstableError("A is not Hurwitz. The oscillator has no steady state; add damping or lower the pump.")
 
 
-def stability_conditions(
+def _stability_conditions(
     ring: Ring, minors: list[Polynomial], determinant: Polynomial, time_unit: Polynomial
 ) -> tuple[sympy.Basic, ...]:
     """The Routh–Hurwitz conditions, less the factors that the symbols' assumptions make positive."""
@@ -143,18 +199,3 @@ def stability_conditions(
     if sympy.false in conditions:
         raise _not_hurwitz()
     return tuple(dict.fromkeys(condition for condition in conditions if condition != sympy.true))
-
-
-def line_integral(
-    ring: Ring, numerator: Polynomial, p: Polynomial, bezout: _Bezout, r: int
-) -> tuple[Polynomial, Polynomial]:
-    """(1/2π) ∫ numerator / (p(s)p(−s))^r dλ, as a fraction: the sum of the residues at the roots of p.
-
-    With b(s)p(−s) + b(−s)p(s) = ρ, 1/p(−s)^r is b(s)^r / (ρ − b(−s)p)^r, and near those roots only the first r terms
-    of its series in p matter.
-    """
-    modulus = p**r
-    series = horner([comb(r + k - 1, k) * bezout.rho ** (r - 1 - k) for k in reversed(range(r))], bezout.mirrored * p)
-    remainder = numerator * (bezout.b**r * series % modulus) % modulus
-    leading = remainder // ring(ring.generators[0]) ** (modulus.degrees()[0] - 1)
-    return leading, bezout.rho ** (2 * r - 1)

@@ -7,7 +7,7 @@ import sympy
 
 from _qumulant.errors import InputError
 
-from .matrices import MatrixLike, as_matrix, as_symmetric, symplectic_form
+from .matrices import MatrixLike, VectorLike, as_matrix, as_symmetric, as_vector, symplectic_form
 
 
 @dataclass(frozen=True, init=False)
@@ -18,6 +18,7 @@ class ExactOscillator:
         R: The energy matrix, n × n and symmetric, per unit time.
         M: The coupling matrix, m × n, per √time.
         Theta: The CCR matrix, n × n and antisymmetric. The default is (6).
+        drive: The f in H = ½XᵀRX + fᵀX, n entries. None is zero.
 
     >>> ExactOscillator(R=[[0, 0.1], [0.1, 0]], M=[[1, 0], [0, 1]]).A.tolist()
     [[-9/10, 0], [0, -11/10]]
@@ -26,8 +27,11 @@ class ExactOscillator:
     R: sympy.ImmutableMatrix
     M: sympy.ImmutableMatrix
     Theta: sympy.ImmutableMatrix
+    drive: sympy.ImmutableMatrix
 
-    def __init__(self, R: MatrixLike, M: MatrixLike, Theta: MatrixLike | None = None) -> None:
+    def __init__(
+        self, R: MatrixLike, M: MatrixLike, Theta: MatrixLike | None = None, drive: VectorLike | None = None
+    ) -> None:
         R, M = as_symmetric("R", R), as_matrix("M", M)
         if M.cols != R.rows or M.rows % 2:
             raise InputError(
@@ -38,16 +42,17 @@ class ExactOscillator:
             raise InputError(
                 "Theta is singular. Every variable needs a conjugate one; leave Theta out for the default (6)."
             )
-        for name, value in {"R": R, "M": M, "Theta": ccr}.items():
+        for name, value in {"R": R, "M": M, "Theta": ccr, "drive": as_vector("drive", drive, R.rows)}.items():
             object.__setattr__(self, name, value)
 
     @classmethod
-    def from_state_space(cls, A: MatrixLike, B: MatrixLike) -> Self:
+    def from_state_space(cls, A: MatrixLike, B: MatrixLike, drive: VectorLike | None = None) -> Self:
         """The oscillator with these A and B, and the Θ that solves (14).
 
         Args:
             A: The drift matrix, n × n, per unit time.
             B: The dispersion matrix, n × m, per √time.
+            drive: The f in H = ½XᵀRX + fᵀX, n entries. None is zero.
 
         Returns:
             The oscillator, with the R and M that give A and B.
@@ -69,7 +74,8 @@ class ExactOscillator:
         except ValueError:
             raise InputError("A and B are not physically realizable: (14) has no unique, nonsingular Theta") from None
         energy = inverse * A
-        return cls(*(matrix.applyfunc(sympy.cancel) for matrix in ((energy + energy.T) / 2, (inverse * B).T, Theta)))
+        R, M, Theta = (matrix.applyfunc(sympy.cancel) for matrix in ((energy + energy.T) / 2, (inverse * B).T, Theta))
+        return cls(R, M, Theta, drive)
 
     @property
     def A(self) -> sympy.ImmutableMatrix:
@@ -82,5 +88,5 @@ class ExactOscillator:
         return 2 * self.Theta * self.M.T
 
     def _repr_latex_(self) -> str:
-        matrices = {"R": self.R, "M": self.M, r"\Theta": self.Theta}
+        matrices = {"R": self.R, "M": self.M, r"\Theta": self.Theta} | ({"f": self.drive} if any(self.drive) else {})
         return "$$" + r",\quad ".join(f"{name} = {sympy.latex(value)}" for name, value in matrices.items()) + "$$"

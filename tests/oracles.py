@@ -10,8 +10,8 @@ from symbolic import ExactOscillator, exact_rates
 
 def rational_rates(matrices, order):
     """The exact rates, rounded once."""
-    oscillator = ExactOscillator(matrices["R"], matrices["M"], matrices.get("Theta"))
-    return np.array([float(value) for value in exact_rates(oscillator, matrices["Pi"], order).values])
+    oscillator = ExactOscillator(matrices["R"], matrices["M"], matrices.get("Theta"), matrices.get("drive"))
+    return np.array(exact_rates(oscillator, matrices["Pi"], order, linear=matrices.get("linear")).values, dtype=float)
 
 
 def determinant(matrices):

@@ -9,6 +9,7 @@ from numeric import InputError, Oscillator
 
 CASES = Path(__file__).parent / "cases"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
+DRIVEN = json.loads((CASES / "driven/expected.json").read_text())
 J2 = np.array([[0.0, 1.0], [-1.0, 0.0]])
 
 
@@ -19,7 +20,9 @@ def case(name):
 
 def build(matrices):
     """The oscillator and Π of a dictionary of matrices."""
-    return Oscillator(matrices["R"], matrices["M"], matrices.get("Theta")), np.array(matrices["Pi"], dtype=float)
+    return Oscillator(matrices["R"], matrices["M"], matrices.get("Theta"), matrices.get("drive")), np.array(
+        matrices["Pi"], dtype=float
+    )
 
 
 def amplifier(pump):
@@ -68,6 +71,16 @@ def random_system(seed, modes=2, fields=2, definite=False):
             continue
         if oscillator.poles[0].real < -0.05:
             return oscillator, root @ root.T if definite else root + root.T
+
+
+def driven(matrices, seed):
+    """The same with a random drive and linear term, in the variables' own units."""
+    oscillator, Pi = build(matrices)
+    spread, (mean, shift) = np.sqrt(oscillator.P.diagonal()), np.random.default_rng(seed).standard_normal((2, len(Pi)))
+    return matrices | {
+        "drive": oscillator.R @ (mean * spread) + oscillator.M.T @ oscillator.M @ (shift * spread),
+        "linear": Pi @ (shift * spread),
+    }
 
 
 def chain(modes, lossy=False):

@@ -94,7 +94,7 @@ def test_the_builder_follows_the_conventions():
         (lambda: exact_rates(ExactOscillator([[0, 2], [2, 0]], np.eye(2)), np.eye(2), 2), InputError, "Hurwitz"),
         (lambda: exact_rates(ExactOscillator(np.eye(2), np.zeros((2, 2))), np.eye(2), 2), InputError, "Hurwitz"),
         (lambda: exact_rates(ExactOscillator(np.eye(2), np.eye(2)), np.eye(2), 900), LimitError, "recurrence"),
-        (lambda: symbolic.build_oscillator([a], a + dagger(a), [a]), InputError, "displacing"),
+        (lambda: symbolic.build_observable([a], a + dagger(a)), InputError, "build_cost"),
         (lambda: symbolic.build_oscillator([a], dagger(a) ** 2 * a**2, [a]), InputError, "quadratic"),
         (lambda: symbolic.build_oscillator([a], a**2, [a]), InputError, "Hermitian"),
         (lambda: symbolic.build_oscillator([a], 1e-15 * a**2 + 1e9, [a]), InputError, "Hermitian"),
