@@ -16,6 +16,7 @@ from .pairings import (
     pairing_graph,
     regular_pairings,
 )
+from .paths import Component, components, driven_pairings
 from .patterns import (
     composition,
     descent_set,
@@ -40,12 +41,14 @@ from .structure import (
 )
 
 __all__ = [
+    "Component",
     "Envelope",
     "Extremes",
     "InputError",
     "LimitError",
     "Table",
     "cd_index",
+    "components",
     "composition",
     "count_pairings",
     "count_pairings_of_type",
@@ -64,6 +67,7 @@ __all__ = [
     "descent_polynomial",
     "descent_set",
     "digits",
+    "driven_pairings",
     "extremes",
     "image",
     "image_multiplicities",

@@ -3,10 +3,19 @@
 from _qumulant.errors import InputError, LimitError
 
 from .algebra import CCRAlgebra, Operator
-from .cancelling import Cancellation, FollowedTerm, cancellation, cancellation_by_type, follow_term
+from .cancelling import Cancellation, FollowedTerm, cancellation, cancellation_by_type, driven_cancellation, follow_term
 from .dynamics import bilinear_commutator, commutator_matrix, drift_and_dispersion, generator, weyl_series
 from .formulas import Formula, cumulant_formula, recurrence_words, word_sum
-from .ladder import Observable, build_observable, build_oscillator, dagger, ladder_operators, thermal_bath
+from .ladder import (
+    Cost,
+    Observable,
+    build_cost,
+    build_observable,
+    build_oscillator,
+    dagger,
+    ladder_operators,
+    thermal_bath,
+)
 from .moments import cost_moment, cumulant_polynomial, cycle_symbol
 from .rates import ExactRates, exact_rates
 from .states import ThermalState
@@ -15,6 +24,7 @@ from .system import ExactOscillator
 __all__ = [
     "CCRAlgebra",
     "Cancellation",
+    "Cost",
     "ExactOscillator",
     "ExactRates",
     "FollowedTerm",
@@ -25,6 +35,7 @@ __all__ = [
     "Operator",
     "ThermalState",
     "bilinear_commutator",
+    "build_cost",
     "build_observable",
     "build_oscillator",
     "cancellation",
@@ -36,6 +47,7 @@ __all__ = [
     "cycle_symbol",
     "dagger",
     "drift_and_dispersion",
+    "driven_cancellation",
     "exact_rates",
     "follow_term",
     "generator",

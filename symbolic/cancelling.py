@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import accumulate
 from math import factorial, prod
 from operator import le
@@ -15,6 +15,7 @@ from _qumulant.errors import InputError, LimitError, Progress, as_integer
 from _qumulant.tables import Table, Tabular
 from combinat import delta_table, image_multiplicities
 from combinat.pairings import Pairing, require_enumerable
+from combinat.paths import require_driven_order
 
 from .moments import (
     Moments,
@@ -22,11 +23,17 @@ from .moments import (
     cumulant_from_moments,
     cycle_symbol,
     cycle_words,
+    driven_moments,
     enumerated_moments,
     moment_products,
+    path_symbols,
 )
 
 MAX_COUNTED_ORDER = 32
+_PATHS_SURVIVE = (
+    "Every term of two or more parts cancels. A cycle has the weight 2^(r−1) Δ_{r,γ}, and a path 2^(r−1) Δ_{r+1,γ} in "
+    "each direction. The paths are an extension, and no claim of the paper."
+)
 
 
 @dataclass(frozen=True)
@@ -40,6 +47,7 @@ class Cancellation(Tabular):
         correction: What the lower moments add to it in (62).
         expected: The right side of (139).
         by_type: Whether one symbol c_p stands for every cycle of length p. Their Δ then add up to (p − 1)!.
+        driven: Whether there is a mean. Then `monocyclic` also counts the single paths.
     """
 
     r: int
@@ -49,6 +57,7 @@ class Cancellation(Tabular):
     correction: sympy.Expr
     expected: sympy.Expr
     by_type: bool = False
+    driven: bool = False
 
     @property
     def cumulant(self) -> sympy.Expr:
@@ -84,6 +93,11 @@ class Cancellation(Tabular):
         )
         counts = f"r = {self.r}: {self.pairings:,} pairings, of which {self.monocyclic:,} are monocyclic. {symbols}."
         header = ["cycles", "term", "in the moment", "from lower moments", "in the cumulant", weight]
+        if self.driven:
+            header[0] = "parts"
+            counts = f"r = {self.r}: {self.pairings:,} pairings with singletons, of which {self.monocyclic:,} are one "
+            counts += f"cycle or one path. {symbols}, and p_γ that of a path, which equals that of its reverse."
+            outcome = _PATHS_SURVIVE if self.cancels else outcome
         return Table.of(header, rows, [counts, outcome])
 
     def latex(self) -> str:
@@ -122,9 +136,29 @@ def cancellation(
         multiplicities = image_multiplicities(r, progress)
     elif any(len(nu) != 2 * r for nu in multiplicities):
         raise InputError(f"each image in multiplicities must have {2 * r} entries for r = {r}")
+    return _cancelled(enumerated_moments(r, multiplicities), _single_cycles(r), by_type=False)
+
+
+def _single_cycles(r: int) -> sympy.Expr:
     weights = zip(delta_table(r) if r > 1 else [1], cycle_words(r), strict=True)
-    expected = sympy.Add(*(2 ** (r - 1) * delta * cycle_symbol(word) for delta, word in weights))
-    return _cancelled(enumerated_moments(r, multiplicities), expected, by_type=False)
+    return sympy.Add(*(2 ** (r - 1) * delta * cycle_symbol(word) for delta, word in weights))
+
+
+def driven_cancellation(r: int) -> Cancellation:
+    """The cancellation with a mean, which leaves single cycles and single paths. It extends the paper. r is at most 6.
+
+    Args:
+        r: The order.
+
+    Returns:
+        The moment, the cumulant, and whether it `cancels`. p_γ is a path with the inversion pattern γ, or its reverse.
+
+    >>> driven_cancellation(3).cumulant
+    8*p_00 + 8*p_01 + 8*p_10 + 4*w_001 + 4*w_011
+    """
+    weights = zip(delta_table(require_driven_order(r) + 1), path_symbols(r), strict=True)
+    expected = _single_cycles(r) + sympy.Add(*(2 ** (r - 1) * delta * symbol for delta, symbol in weights))
+    return replace(_cancelled(driven_moments(r), expected, by_type=False), driven=True)
 
 
 def cancellation_by_type(r: int) -> Cancellation:

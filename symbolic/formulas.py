@@ -11,6 +11,7 @@ import sympy
 from _qumulant.errors import InputError, LimitError, as_integer
 from _qumulant.text import console_text
 from combinat import delta_table, pattern_at, trace_class
+from combinat.paths import path_class
 
 Domain: TypeAlias = Literal["time", "frequency"]
 
@@ -25,17 +26,19 @@ class Formula:
         r: The order.
         domain: "time" or "frequency".
         terms: The weight of the word of each γ.
+        is_path: Whether this is what a mean x̄ adds, with v = Πx̄ + ℓ/2. That is an extension of the paper.
     """
 
     r: int
     domain: Domain
     terms: dict[str, int]
+    is_path: bool = False
 
     @property
     def prefactor(self) -> sympy.Expr:
         """The constant before the integral. A lone term's weight is part of it."""
         constant = sympy.Integer(2 ** (self.r - 1) * self._common)
-        return constant if self.domain == "time" else constant / (2 * sympy.pi)
+        return constant if self.domain == "time" or self.is_path else constant / (2 * sympy.pi)
 
     @property
     def _common(self) -> int:
@@ -43,22 +46,29 @@ class Formula:
 
     def _factors(self, gamma: str) -> list[tuple[int, int, bool]]:
         """For each factor of a word, the j and k of its S(t_j − t_k), and whether that is transposed."""
-        steps = [(j, j % self.r + 1, bit == "1") for j, bit in enumerate(f"0{gamma}1", start=1)]
+        word = gamma if self.is_path else f"0{gamma}1"
+        steps = [(j, j % self.r + 1, bit == "1") for j, bit in enumerate(word, start=1)]
         return [(k, j, True) if inverted else (j, k, False) for j, k, inverted in steps]
 
     @property
     def integrand(self) -> sympy.Expr:
-        """The sum under the trace, in the noncommuting Pi and S(·), or Pi, D(λ) and D1(λ) for D^[1]."""
+        """The sum under the trace, in the noncommuting Pi and S(·), or Pi, D(λ) and D1(λ) for D^[1].
+
+        A path has v.T in place of the first Pi, v at its end, and λ = 0.
+        """
         Pi, t, frequency = sympy.Symbol("Pi", commutative=False), self._times, sympy.Symbol("lambda", real=True)
         S, D, D1 = (sympy.Function(name, commutative=False) for name in ("S", "D", "D1"))
 
         def factor(j: int, k: int, transposed: bool) -> sympy.Expr:
             if self.domain == "frequency":
-                return Pi * (D1 if transposed else D)(frequency)
+                return Pi * (D1 if transposed else D)(0 if self.is_path else frequency)
             lagged = S(t[j - 1] - t[k - 1])
             return Pi * (sympy.transpose(lagged) if transposed else lagged)
 
         words = {gamma: sympy.Mul(*(factor(*step) for step in self._factors(gamma))) for gamma in self.terms}
+        if self.is_path:
+            v = sympy.Symbol("v", commutative=False)
+            words = {gamma: sympy.transpose(v) * (Pi**-1 * word) * v for gamma, word in words.items()}
         return sympy.Add(*(weight // self._common * words[gamma] for gamma, weight in self.terms.items()))
 
     @property
@@ -72,17 +82,28 @@ class Formula:
             limits = [(time, 0, sympy.Symbol("t", positive=True)) for time in self._times]
         else:
             limits = [(sympy.Symbol("lambda", real=True), -sympy.oo, sympy.oo)]
+        if self.is_path:
+            return self.prefactor * (
+                sympy.Integral(self.integrand, *limits) if self.domain == "time" else self.integrand
+            )
         return self.prefactor * sympy.Integral(sympy.Function("Tr")(self.integrand), *limits)
 
-    def _words(self, time: str, transpose: str, densities: tuple[str, str]) -> list[str]:
+    def _words(self, Pi: str, time: str, transpose: str, densities: tuple[str, str]) -> list[str]:
         def factor(j: int, k: int, transposed: bool) -> str:
             return densities[transposed] if self.domain == "frequency" else time.format(j, k) + transpose * transposed
 
-        weights = {gamma: [] if weight == self._common else [str(weight)] for gamma, weight in self.terms.items()}
-        return [" ".join(weights[gamma] + [factor(*step) for step in self._factors(gamma)]) for gamma in self.terms]
+        words = []
+        for gamma, weight in self.terms.items():
+            word = " ".join(Pi + factor(*step) for step in self._factors(gamma))
+            words.append(f"{weight} " * (weight != self._common) + word[len(Pi) * self.is_path :])
+        return words
 
     def __str__(self) -> str:
-        words = "\n  + ".join(self._words("ΠS(t{}−t{})", "ᵀ", ("ΠD(λ)", "ΠD^[1](λ)")))
+        at = "0" if self.is_path else "λ"
+        words = "\n  + ".join(self._words("Π", "S(t{}−t{})", "ᵀ", (f"D({at})", f"D^[1]({at})")))
+        if self.is_path:
+            start, end = ("∫ ", f" dt1 … dt{self.r}") if self.domain == "time" else ("", "")
+            return console_text(f"A mean adds {self.prefactor} {start}vᵀ(\n    {words}\n)v{end}, with v = Πx̄ + ℓ/2")
         if self.domain == "time":
             return console_text(
                 f"K_{self.r}(φ(t)) = {self.prefactor} ∫ Tr(\n    {words}\n) dt1 … dt{self.r}, over [0, t]^{self.r}"
@@ -93,26 +114,34 @@ class Formula:
 
     def latex(self) -> str:
         """An `aligned` environment with a word on each line."""
-        words = self._words(r"\Pi S(t_{{{}}}-t_{{{}}})", r"^{\mathrm{T}}", (r"\Pi D(\lambda)", r"\Pi D^{[1]}(\lambda)"))
+        at = "0" if self.is_path else r"\lambda"
+        words = self._words(r"\Pi ", "S(t_{{{}}}-t_{{{}}})", r"^{\mathrm{T}}", (f"D({at})", f"D^{{[1]}}({at})"))
         left = rf"\mathbf{{K}}_{{{self.r}}}(\varphi(t))"
         limits, measure = f"_{{[0,t]^{{{self.r}}}}}", rf"dt_1 \cdots dt_{{{self.r}}}"
         if self.domain == "frequency":
             left, limits, measure = rf"\lim_{{t\to\infty}} \frac{{1}}{{t}} {left}", r"_{-\infty}^{\infty}", r"d\lambda"
         opening = rf"{left} = {sympy.latex(self.prefactor)} \int{limits} \operatorname{{Tr}}\Big("
-        body = " \\\\\n&+ ".join(words)
-        return f"\\begin{{aligned}}\n{opening}\n& {body}\n\\Big)\\, {measure}\n\\end{{aligned}}"
+        body, closing = " \\\\\n&+ ".join(words), rf"\Big)\, {measure}"
+        if self.is_path:
+            start, end = (rf"\int{limits}", measure) if self.domain == "time" else ("", "")
+            opening, closing = (
+                rf"\text{{a mean adds }} {self.prefactor} {start} v^{{\mathrm{{T}}}}\Big(",
+                rf"\Big) v\, {end}",
+            )
+        return f"\\begin{{aligned}}\n{opening}\n& {body}\n{closing}\n\\end{{aligned}}"
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"
 
 
-def cumulant_formula(r: int, domain: Domain = "frequency", *, merge: bool = False) -> Formula:
+def cumulant_formula(r: int, domain: Domain = "frequency", *, merge: bool = False, driven: bool = False) -> Formula:
     """The cumulant's formula, written out.
 
     Args:
         r: The order, from 2 to 14.
         domain: "time" for Theorem 3, or "frequency" for Theorem 4.
         merge: Join terms that are equal by cycling and transposition.
+        driven: Give what a mean adds: the paths, weighted by Δ of order r + 1. That is an extension of the paper.
 
     Returns:
         The formula, which prints as text and gives LaTeX or a SymPy expression.
@@ -126,10 +155,10 @@ def cumulant_formula(r: int, domain: Domain = "frequency", *, merge: bool = Fals
     if domain not in ("time", "frequency"):
         raise InputError(f"domain must be 'time' or 'frequency', got {domain!r}")
     terms: Counter[str] = Counter()
-    for index, weight in enumerate(delta_table(r)):
-        gamma = pattern_at(r, index)
-        terms[trace_class(gamma) if merge else gamma] += weight
-    return Formula(r, domain, dict(terms))
+    for index, weight in enumerate(delta_table(r + driven)):
+        gamma = pattern_at(r + driven, index)
+        terms[(path_class if driven else trace_class)(gamma) if merge else gamma] += weight
+    return Formula(r, domain, dict(terms), driven)
 
 
 def _as_order(r: int) -> int:

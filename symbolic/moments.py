@@ -10,8 +10,17 @@ import sympy
 from sympy.utilities.iterables import partitions
 
 from _qumulant.errors import LimitError, as_integer
-from combinat import cycle_inversions, cycle_type_counts, cycles, image_multiplicities, pattern_at
+from combinat import (
+    components,
+    cycle_inversions,
+    cycle_type_counts,
+    cycles,
+    driven_pairings,
+    image_multiplicities,
+    pattern_at,
+)
 from combinat.pairings import Cycle, Pairing, require_enumerable
+from combinat.paths import path_class
 from combinat.patterns import pattern_text
 
 from .polynomials import Polynomial, Ring
@@ -114,6 +123,30 @@ def enumerated_moments(r: int, multiplicities: Mapping[Pairing, int]) -> Moments
         return sum((count * prod(ring(cycle_symbol(w)) for w in words) for words, count in counts.items()), ring(0))
 
     return Moments(ring, [*(moment(image_multiplicities(j)) for j in range(1, r)), moment(multiplicities)])
+
+
+def path_symbols(length: int) -> list[sympy.Symbol]:
+    """The symbol of the path with each pattern γ of Δ of the next order, in table order: p; p_0, p_0; p_00, p_01, …"""
+    return [_path_symbol(path_class(pattern_at(length + 1, index))) for index in range(1 << (length - 1))]
+
+
+def _path_symbol(word: str) -> sympy.Symbol:
+    return sympy.Symbol(f"p_{word}" if word else "p")
+
+
+def driven_moments(r: int) -> Moments:
+    """The moments with a mean, from the enumerated pairings with singletons."""
+    kinds = ([*map(cycle_symbol, cycle_words(length)), *path_symbols(length)] for length in range(1, r + 1))
+    ring = Ring(dict.fromkeys(symbol for symbols in kinds for symbol in symbols))
+
+    def moment(j: int) -> Polynomial:
+        counts = Counter(tuple(sorted((x.is_path, x.word) for x in components(y))) for y in driven_pairings(j))
+        return sum(
+            count * prod(ring((_path_symbol if is_path else cycle_symbol)(word)) for is_path, word in parts)
+            for parts, count in counts.items()
+        )
+
+    return Moments(ring, [moment(j) for j in range(1, r + 1)])
 
 
 def counted_moments(r: int) -> Moments:

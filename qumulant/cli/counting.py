@@ -13,6 +13,7 @@ from .options import (
     BFile,
     Composition,
     Descents,
+    Driven,
     Json,
     Limit,
     Offset,
@@ -42,9 +43,10 @@ class Aspect(StrEnum):
 def pairings(
     r: Order,
     images: Annotated[bool, typer.Option("--images", help="The images ν and their cycles, as in Table 2.")] = False,
-    monocyclic: Annotated[bool, typer.Option("--monocyclic", help="Only the pairings with one cycle.")] = False,
+    monocyclic: Annotated[bool, typer.Option("--monocyclic", help="Only the pairings of one cycle or path.")] = False,
     types: Annotated[bool, typer.Option("--types", help="Counts by cycle type, with no enumeration.")] = False,
     cycle: Annotated[str | None, typer.Option(metavar="1,3,2", help="Only the pairings of this cycle.")] = None,
+    driven: Driven = False,
     limit: Limit = None,
     sample: Sample = None,
     seed: Seed = 0,
@@ -56,10 +58,14 @@ def pairings(
     at_most_one(images=images, monocyclic=monocyclic, types=types, cycle=cycle)
     at_most_one(images=images, types=types, limit=limit, sample=sample)
     at_most_one(types=types, plot=plot)
-    is_selection = bool(monocyclic or cycle or limit)
+    at_most_one(driven=driven, images=images, types=types, cycle=cycle)
+    at_most_one(driven=driven, sample=sample)
+    is_selection = bool(driven or monocyclic or cycle or limit)
     everything = qumulant.figures.cycle_diagrams(r) if plot and not is_selection else None  # may refuse, so goes first
     if types:
         key, found = "types", qumulant.listings.cycle_types(r)
+    elif driven:
+        key, found = "rows", qumulant.listings.driven_pairings(r, connected=monocyclic, limit=limit)
     elif images:
         with progress_bar("Enumerating") as progress:
             key, found = "images", qumulant.listings.images(r, progress)
@@ -74,7 +80,7 @@ def pairings(
         as_json=as_json,
         out=out,
         plot=plot,
-        figure=lambda: everything or qumulant.figures.cycle_diagrams(kappa for kappa, _ in found.rows),
+        figure=lambda: everything or qumulant.figures.cycle_diagrams(row[0] for row in found.rows),
     )
 
 

@@ -8,7 +8,7 @@ import typer
 from combinat import Table
 
 from .display import Result, deliver, progress_bar
-from .options import Json, Latex, Order, Out, at_most_one, integers
+from .options import Driven, Json, Latex, Order, Out, at_most_one, integers
 
 
 class Domain(StrEnum):
@@ -25,12 +25,15 @@ def cancel(
         str | None,
         typer.Option(metavar="TERM", help="Follow one term to zero: its cycles' lengths as 2,1,1, or 'w_0**2*w_01'."),
     ] = None,
+    driven: Driven = False,
     latex: Latex = False,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Show that the terms of several cycles cancel."""
     at_most_one(latex=latex, json=as_json)
+    at_most_one(driven=driven, types=types)
+    at_most_one(driven=driven, follow=follow)
     import symbolic
 
     if follow is not None:
@@ -40,7 +43,10 @@ def cancel(
         deliver(Result(followed.table, lambda: data), as_json=as_json, out=out, latex=latex)
         return
     with progress_bar("Enumerating") as progress:
-        found = symbolic.cancellation_by_type(r) if types else symbolic.cancellation(r, progress=progress)
+        if driven:
+            found = symbolic.driven_cancellation(r)
+        else:
+            found = symbolic.cancellation_by_type(r) if types else symbolic.cancellation(r, progress=progress)
     result = Result(
         found.table,
         lambda: (
@@ -60,6 +66,7 @@ def formula(
     merge: Annotated[
         bool, typer.Option("--merge", help="Join terms equal by trace cycling and transposition.")
     ] = False,
+    driven: Driven = False,
     latex: Latex = False,
     out: Out = None,
     as_json: Json = False,
@@ -68,7 +75,7 @@ def formula(
     at_most_one(latex=latex, json=as_json)
     import symbolic
 
-    found = symbolic.cumulant_formula(r, domain.value, merge=merge)
+    found = symbolic.cumulant_formula(r, domain.value, merge=merge, driven=driven)
     result = Result(
         lambda: Table.of(["γ", "weight"], found.terms.items()),
         lambda: {
@@ -77,6 +84,7 @@ def formula(
             "terms": [{"gamma": gamma, "weight": weight} for gamma, weight in found.terms.items()],
             "latex": found.latex(),
         },
+        ["The paths are an extension, and no claim of the paper."] * driven,
         text=found.__str__,
         latex=found.latex,
     )

@@ -59,6 +59,7 @@ Composition = Annotated[str | None, typer.Option(metavar="2,1,2", help="The patt
 BFile = Annotated[
     Path | None, typer.Option("--b-file", metavar="FILE", help="Save orders 2 to R as an OEIS b-file, read by rows.")
 ]
+Driven = Annotated[bool, typer.Option("--driven", help="With a mean, which adds paths. This extends the paper.")]
 Offset = Annotated[int, typer.Option(help="The b-file's first index.")]
 
 

@@ -1,17 +1,17 @@
 """Figure 1: the cycles of each image ν, drawn on its entries."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from itertools import islice
+from collections.abc import Iterable, Sequence
+from itertools import chain, islice, pairwise
+from typing import Any
 
-import networkx
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 
 from _qumulant.errors import as_integer
-from combinat import LimitError, image, image_multiplicities, pairing_graph
+from combinat import LimitError, components, image, image_multiplicities
 
 from .canvas import COLOURS, blank
 
@@ -19,16 +19,17 @@ MAX_DIAGRAMS = 60
 MAX_DIAGRAM_ORDER = 12
 _ROW_HEIGHT, _RADIUS = 1.25, 0.2
 _THIN, _THICK = 0.7, 1.4
+_SHADE = "0.8"
 
 
-def cycle_diagrams(pairings: int | Iterable[Sequence[int]]) -> Figure:
+def cycle_diagrams(pairings: int | Iterable[Sequence[Any]]) -> Figure:
     """A diagram for each image ν of order r ≤ 4, or for each of up to 60 given pairings κ. Figure 1 is r = 3.
 
     A straight arrow is a pair: rightwards for γ = 0, leftwards for γ = 1. A curved one leads to the other copy of the
-    same element. Each cycle has its own colour.
+    same element. Each cycle has its own colour. A singleton, which stands for the mean, is shaded.
 
     Args:
-        pairings: An order r, or the pairings.
+        pairings: An order r, or the pairings: each a κ, or blocks from `combinat.driven_pairings`.
 
     Returns:
         A Matplotlib figure.
@@ -36,14 +37,14 @@ def cycle_diagrams(pairings: int | Iterable[Sequence[int]]) -> Figure:
     >>> figure = cycle_diagrams([(1, 3, 2, 4)])
     """
     if isinstance(pairings, Iterable):
-        rows = [(kappa, "") for kappa in islice(pairings, MAX_DIAGRAMS + 1)]
+        rows = [(_as_blocks(kappa), "") for kappa in islice(pairings, MAX_DIAGRAMS + 1)]
     elif (r := as_integer("r", pairings, 1)) <= 4:
-        rows = [(_first_pairing(nu), f"×{count}") for nu, count in image_multiplicities(r).items()]
+        rows = [(_as_blocks(_first_pairing(nu)), f"×{count}") for nu, count in image_multiplicities(r).items()]
     else:
         raise LimitError(
             f"r = {r} has too many images to draw; all of them fit up to r = 4. Pick pairings, with --limit."
         )
-    length = max((len(kappa) for kappa, _ in rows), default=0)
+    length = max((sum(map(len, blocks)) for blocks, _ in rows), default=0)
     if not 0 < len(rows) <= MAX_DIAGRAMS or length > 2 * MAX_DIAGRAM_ORDER:
         raise LimitError(f"a figure holds from 1 to {MAX_DIAGRAMS} diagrams, of order at most {MAX_DIAGRAM_ORDER}")
 
@@ -53,15 +54,17 @@ def cycle_diagrams(pairings: int | Iterable[Sequence[int]]) -> Figure:
     axes = figure.add_subplot(aspect="equal")
     axes.set(xlim=(-1.2, width * columns - 1.2), ylim=(_ROW_HEIGHT * (0.4 - height), 0.6 * _ROW_HEIGHT))
     axes.set_axis_off()
-    for number, (kappa, remark) in enumerate(rows):
+    for number, (blocks, remark) in enumerate(rows):
         x, y = width * (number // height), -_ROW_HEIGHT * (number % height)
         axes.text(x - 0.5, y, f"{number + 1})", ha="right", va="center")
-        axes.text(x + len(kappa) - 0.55, y, remark, va="center", color="0.35")
-        _draw(axes, kappa, x, y)
+        axes.text(x + length - 0.55, y, remark, va="center", color="0.35")
+        _draw(axes, blocks, x, y)
     key = [
         Line2D([], [], color="0.2", linewidth=_THICK, label="a pair: γ = 0 rightwards, γ = 1 leftwards"),
         Line2D([], [], color="0.2", linewidth=_THIN, label="to the other copy of the same factor"),
     ]
+    if any(len(block) == 1 for blocks, _ in rows for block in blocks):
+        key.append(Line2D([], [], color="0.2", marker="o", markerfacecolor=_SHADE, linestyle="", label="the mean"))
     figure.legend(handles=key, loc="outside lower center", frameon=False, fontsize=8)
     return figure
 
@@ -70,27 +73,24 @@ def _first_pairing(nu: Sequence[int]) -> list[int]:
     return [2 * element - (element not in nu[:place]) for place, element in enumerate(nu)]
 
 
-def _walks(kappa: Sequence[int]) -> Iterator[list[int]]:
-    """For each cycle, the places in ν that it visits: the two ends of a pair, then those of the next."""
-    graph, nu = pairing_graph(kappa), image(kappa)
-    for component in sorted(networkx.connected_components(graph), key=min):
-        start, walk = min(component), []
-        for element, _, key in networkx.eulerian_circuit(graph.subgraph(component), start, keys=True):
-            ends = [2 * key - 2, 2 * key - 1]
-            walk += ends if nu[ends[0]] == element else ends[::-1]
-        yield walk if walk[0] < walk[-1] else walk[::-1]
+def _as_blocks(pairing: Sequence[Any]) -> Sequence[Sequence[int]]:
+    if all(isinstance(block, Sequence) for block in pairing):
+        return pairing
+    return [pairing[k : k + 2] for k in range(0, len(image(pairing)), 2)]
 
 
-def _draw(axes: Axes, kappa: Sequence[int], x: float, y: float) -> None:
-    nu = image(kappa)
-    for number, walk in enumerate(_walks(kappa)):
-        colour = COLOURS[number % len(COLOURS)]
-        nodes = {place: Circle((x + place, y), _RADIUS, facecolor="white", edgecolor=colour) for place in walk}
-        for step, (start, end) in enumerate(zip(walk, walk[1:] + walk[:1], strict=True)):
+def _draw(axes: Axes, blocks: Sequence[Sequence[int]], x: float, y: float) -> None:
+    parts, points = components(blocks), list(chain(*blocks))
+    nu = image(points)
+    for number, (is_path, visited) in enumerate(parts):
+        colour, walk = COLOURS[number % len(COLOURS)], [points.index(point) for point in visited]
+        nodes = {place: Circle((x + place, y), _RADIUS, edgecolor=colour) for place in walk}
+        for place, node in nodes.items():
+            axes.add_patch(node).set_facecolor(_SHADE if is_path and place in (walk[0], walk[-1]) else "white")
+            axes.text(x + place, y, str(nu[place]), ha="center", va="center_baseline", fontsize=9)
+        for step, (start, end) in enumerate(pairwise(walk if is_path else walk + walk[:1]), start=1):
             span = abs(end - start)
             bend = step % 2 * min(0.45 + 0.16 * span, 1.1) / span  # rightward curves run below, leftward ones above
-            axes.add_patch(nodes[start])
-            axes.text(x + start, y, str(nu[start]), ha="center", va="center_baseline", fontsize=9)
             axes.add_patch(
                 FancyArrowPatch(
                     (x + start, y),

@@ -3,13 +3,14 @@
 from .aspects import b_file, sequence, structure
 from .coefficients import Coefficients, pattern_names, relative
 from .listing import Listing
-from .lists import cycle_types, images, pairings, permutations
+from .lists import cycle_types, driven_pairings, images, pairings, permutations
 
 __all__ = [
     "Coefficients",
     "Listing",
     "b_file",
     "cycle_types",
+    "driven_pairings",
     "images",
     "pairings",
     "pattern_names",

@@ -7,6 +7,7 @@ from typing import Any
 
 import combinat
 from _qumulant.errors import InputError, LimitError, Progress, as_integer, digits
+from combinat.paths import count_driven_pairings, require_driven_order
 
 from .coefficients import pattern_names
 from .listing import Column, Listing, require_listable
@@ -62,6 +63,35 @@ def pairings(
         listed = _first(combinat.pairings_with_cycle(cycle), 1 << (r - 1), 2 * r, limit, "Use --limit or --sample.")
     rows = [(kappa, combinat.image(kappa)) for kappa in listed]
     return _of_pairings((Column("kappa", "κ"), Column("nu", "ν")), rows, totals, numbered=True)
+
+
+def driven_pairings(r: int, *, connected: bool = False, limit: int | None = None) -> Listing:
+    """The pairings with singletons, which a mean adds, with their cycles and paths. They extend the paper.
+
+    Args:
+        r: The order, at most 6.
+        connected: Only those of one cycle or one path, which survive in the cumulant.
+        limit: Only the first so many.
+
+    Returns:
+        Rows of `blocks`, and the factors of its `cycles` and of its `paths`.
+
+    >>> driven_pairings(2, connected=True).rows[0]
+    (((1,), (2, 3), (4,)), (), ((1, 2),))
+    """
+    totals = _pairing_totals(require_driven_order(r))
+    totals |= {"pairings": count_driven_pairings(r), "paths": r * totals["monocyclic"]}
+    found = ((blocks, combinat.components(blocks)) for blocks in combinat.driven_pairings(r))
+    rows = [
+        (blocks, *(tuple(part.factors for part in parts if part.is_path == kind) for kind in (False, True)))
+        for blocks, parts in islice((x for x in found if not connected or len(x[1]) == 1), limit)
+    ]
+    note = (
+        "r = {r}: {pairings:,} pairings with singletons, of which {monocyclic:,} are one cycle and {paths:,} one path. "
+        "A singleton stands for the mean. This is an extension, and no claim of the paper."
+    )
+    columns = tuple(Column(key, text=cycles_text) for key in ("blocks", "cycles", "paths"))
+    return Listing(columns, rows, totals, (note.format_map(totals),), numbered=True)
 
 
 def images(r: int, progress: Progress | None = None) -> Listing:

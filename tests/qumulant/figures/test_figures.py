@@ -7,7 +7,6 @@ from systems import case
 
 import combinat
 from qumulant import Model, figures, load_model
-from qumulant.figures import diagrams
 
 
 def test_figure_2_is_the_table():
@@ -33,11 +32,9 @@ def test_the_square_has_the_first_half_of_gamma_in_its_rows():
     assert (picture.shape, picture[0b01, 0b100]) == ((4, 8), combinat.delta("01100"))
 
 
-@pytest.mark.parametrize("r", [1, 2, 3, 4])
-def test_the_diagrams_walk_the_cycles(r):
-    for kappa in combinat.regular_pairings(r):
-        nu = combinat.image(kappa)
-        assert tuple(tuple(nu[place] for place in walk[::2]) for walk in diagrams._walks(kappa)) == combinat.cycles(nu)
+def test_a_path_is_open_and_a_cycle_closed():
+    patches = figures.cycle_diagrams([[(1,), (2, 5), (3, 4), (6,)]]).axes[0].patches
+    assert sum(isinstance(patch, FancyArrowPatch) for patch in patches) == 3 + 2
 
 
 def test_figure_1_has_an_arrow_from_each_entry():
