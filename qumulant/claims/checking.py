@@ -29,6 +29,7 @@ SECTIONS = {
     "example": "9. A numerical example",
     "appendices": "Appendices",
 }
+_ZERO_MEAN = "The paper assumes a zero mean, so its claims were tried without the model's drive and linear term."
 _OWN_CASE = "a case of its own"
 
 
@@ -70,9 +71,13 @@ def check(model: System | None = None, refs: str | Iterable[str] = (), *, progre
     if model is not None:
         require_model(model)
     example = Subject(System(**paper.MATRICES, name="paper"))
+    has_mean = model is not None and (model.drive.any() or model.linear.any())
+    if model and has_mean:
+        model = model.replace(drive=None, linear=None, name=f"{model.name} with no drive and no linear term")
     subject = Subject(model) if model else example
     wanted = list(refs) if isinstance(refs, Iterable) and not isinstance(refs, str) else [refs]
     picked, notes = _picked(wanted)
+    notes += (_ZERO_MEAN,) * bool(has_mean)
     chosen = picked or [claim for claim in all_claims(with_own=True) if claim.general or not model]
     sections = {claim.ref: title for module, title in SECTIONS.items() for claim in section_claims(module)}
 

@@ -7,6 +7,7 @@ import typer
 
 from combinat import InputError
 
+from ..files.reading import read_cost
 from .display import Result, deliver, model_fields, progress_bar, records, working
 from .options import Horizon, Json, Latex, ModelName, Out, Plot, Rtol, Settings, at_most_one, open_model
 
@@ -29,6 +30,12 @@ def rates(
         list[str] | None,
         typer.Option(metavar="NAME", help="Leave a parameter as a symbol, for closed forms. Repeatable."),
     ] = None,
+    cost: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MODE|FILE|own", help="For joint cumulants: a mode's a†a + ½, or a file's Pi. Repeatable."
+        ),
+    ] = None,
     rtol: Rtol = 1e-7,
     latex: Latex = False,
     out: Out = None,
@@ -43,23 +50,31 @@ def rates(
     model = open_model(model_name, settings, symbol)
     fields = model_fields(model) | {"method": method.value, "horizon": horizon}
 
-    def data(values: Any, errors: Any) -> dict[str, Any]:
-        return fields | {"cumulants": records(order=range(1, order + 1), value=values, error=errors)}
+    costs = [model if x == "own" else int(x) if x.isdecimal() else read_cost(x) for x in cost] if cost else None
+
+    def data(values: Any, errors: Any, indices: Any) -> dict[str, Any]:
+        orders = map(sum, indices) if indices else range(1, order + 1)
+        return fields | {"cumulants": records(order=orders, index=indices or None, value=values, error=errors)}
 
     if method == Method.EXACT:
         with progress_bar("Exact rates") as progress:
-            exact = model.exact_rates(order, progress=progress)
+            exact = model.exact_rates(order, progress=progress, costs=costs)
         result = Result(
             exact.table,
-            lambda: data(exact.texts(), [0] * order) | {"conditions": list(map(str, exact.conditions))},
+            lambda: (
+                data(exact.texts(), [0] * len(exact.values), exact.indices)
+                | {"conditions": list(map(str, exact.conditions))}
+            ),
             model.notes,
             latex=exact.latex,
         )
     else:
         with working("Rates"):
-            found = model.rates(order, cast(Any, method.value), horizon=horizon, rtol=rtol)
+            found = model.rates(order, cast(Any, method.value), horizon=horizon, rtol=rtol, costs=costs)
         result = Result(
-            found.table, lambda: data(found.values, found.errors) | {"route": found.route}, [*found.notes, *model.notes]
+            found.table,
+            lambda: data(found.values, found.errors, found.indices) | {"route": found.route},
+            [*found.notes, *model.notes],
         )
     deliver(result, as_json=as_json, out=out, latex=latex)
 

@@ -168,4 +168,7 @@ def deliver(
     sys.stdout.write(shown)
     sys.stdout.flush()
     if not as_json:
-        _held[:] = [message for message in (*_held, *result.notes) if message not in shown]
+        _held[:] = [message for message in _held if message not in shown]
+        for note in dict.fromkeys(result.notes):
+            if note not in shown and note not in _held:
+                print(f"Note: {note}", file=sys.stderr)

@@ -48,8 +48,8 @@ def describe(
             **{key: getattr(found, key) for key in ("mean_rate", "variance_rate", "theta0")},
             "critical_theta": found.critical.value,
             "poles": [[pole.real, pole.imag] for pole in oscillator.poles],
-            **{key: getattr(oscillator, key) for key in ("R", "M", "Theta", "A", "B", "P")},
-            "Pi": model.Pi,
+            **{key: getattr(oscillator, key) for key in ("R", "M", "Theta", "A", "B", "P", "drive", "mean")},
+            **{key: getattr(model, key) for key in ("Pi", "linear", "channels")},
         }
 
     result = Result(found.table, data, [*found.notes, *model.notes])

@@ -12,6 +12,7 @@ import numeric
 from _qumulant.errors import InputError
 from numeric.kernels.arrays import Array
 from numeric.kernels.quadrature import gauss_rule, graded_mesh
+from numeric.oscillator import require_zero_mean
 from numeric.validation import as_numbers
 
 from ..systems.system import System, require_model
@@ -111,6 +112,7 @@ def theorem6_curve(model: System, pair: numeric.DecayPair | None = None) -> Figu
     >>> figure = theorem6_curve(load_model("paper"))
     """
     require_model(model)
+    require_zero_mean(model.oscillator, "Theorem 6 is", model.linear)
     pair = pair or numeric.eigenvector_pair(model.oscillator, model.Pi)
     bound = numeric.theorem6_tail(model.oscillator, model.Pi, pair.threshold * np.linspace(1, 4, 200), pair=pair)
     figure, axes = labelled(_LEVEL_LABEL, _TAIL_LABEL)
@@ -139,7 +141,7 @@ def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.
     top = mean if level is None else as_numbers("level", level).max()
     if (sixth := model.tails(mean, pair=pair).theorem6) is not None:
         top = max(top, 2 * sixth.threshold)
-    elif math.isfinite(model.critical_theta().value):
+    elif math.isinf(model._functional.spectrum.cost.ceiling(model.oscillator.Theta)):
         top = max(top, mean + 4 * math.sqrt(variance * -model.oscillator.poles[0].real))
     else:  # the cost has a ceiling: stop just short of it
         top = model.qef(10 / model._functional.peak).slopes[0] if variance else mean
@@ -196,6 +198,8 @@ def spectral_density(model: System) -> Figure:
     axes.plot(frequencies, density[::-1], "--", linewidth=1, label=r"$\mathrm{Tr}\,\Pi D^{[1]}(\lambda)$")
     if 1e-12 * density.max() < density.min() < density.max() / 300:  # a zero may come out on either side
         axes.set_yscale("log")
+    if model.drive.any():
+        axes.plot([], [], " ", label="and the mean's line at $\\lambda = 0$, not drawn")
     axes.margins(x=0)
-    figure.legend(loc="outside upper center", ncols=2, frameon=False)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False)
     return figure

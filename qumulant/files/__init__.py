@@ -3,10 +3,10 @@
 from importlib import import_module
 from typing import Any
 
-from .reading import read_pair
+from .reading import read_cost, read_pair
 from .writing import EXTENSIONS, model_bytes
 
-__all__ = ["EXTENSIONS", "model_bytes", "read_model", "read_pair"]
+__all__ = ["EXTENSIONS", "model_bytes", "read_cost", "read_model", "read_pair"]
 
 
 def __getattr__(name: str) -> Any:

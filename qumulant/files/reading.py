@@ -9,12 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from _qumulant.arrays import flattened
 from _qumulant.errors import InputError, LimitError
 
 from .names import match, select, siblings
 from .output import PathLike, extension
 from .structured import read_json, read_toml
-from .variables import FORMAT_VERSION, MAX_SIDE, NOTE_SEPARATOR, NOTES, UNUSED, Variable, printable
+from .variables import CHANNELS, FORMAT_VERSION, MAX_SIDE, NOTE_SEPARATOR, NOTES, UNUSED, VECTORS, Variable, printable
 from .workspaces import is_octave_text, read_mat, read_npz
 from .writing import EXTENSIONS
 
@@ -41,6 +42,7 @@ class Contents(NamedTuple):
     constant: Any
     notes: list[str]
     implied: dict[str, Variable]
+    channels: list[str]
 
 
 @contextlib.contextmanager
@@ -57,6 +59,15 @@ def read_pair(path: PathLike) -> tuple[Any, NDArray[Any]]:
         if mu is None or Gamma is None:
             raise InputError("a pair for Theorem 6 needs a number mu and a matrix Gamma")
         return mu, _matrix(Gamma, square=True)
+
+
+def read_cost(path: PathLike) -> tuple[NDArray[Any], NDArray[Any] | None]:
+    """The `Pi` and any `linear` in a file of any model format, which need hold no oscillator."""
+    with _opened(path) as (variables, _, workspace):
+        if (Pi := match(beside := siblings(variables), "Pi", workspace)) is None:
+            raise InputError("a cost needs a matrix Pi")
+        weight = _matrix(Pi, square=True)
+        return weight, _vectors(beside, {"linear": len(weight)}, [], workspace).get("linear")
 
 
 @contextlib.contextmanager
@@ -111,8 +122,10 @@ def decode(content: bytes) -> str:
 def _contents(variables: list[Variable], notes: list[str], *, workspace: bool) -> Contents:
     beside = [*siblings(variables), *(variable for variable in variables if "." not in variable.name)]
     version = _scalar(beside, "format_version", FORMAT_VERSION)
-    if version != FORMAT_VERSION:
-        raise InputError(f"its format_version is {version}, and this release reads {FORMAT_VERSION}. Upgrade qumulant.")
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"its format_version is {version}, and this release reads 1 to {FORMAT_VERSION}. Upgrade qumulant."
+        )
     try:
         found = select(variables, workspace=workspace)
     except InputError as error:
@@ -120,15 +133,49 @@ def _contents(variables: list[Variable], notes: list[str], *, workspace: bool) -
     pair = ("R", "M") if {"R", "M"} <= found.keys() else ("A", "B")
     used = {key: found[key] for key in (*pair, "Pi", "Theta") if key in found}
     matrices = {key: _matrix(variable, square=key not in ("M", "B")) for key, variable in used.items()}
+    n, m = (len(np.atleast_1d(x)) for x in (matrices["Pi"], matrices["M"] if "M" in matrices else matrices["B"].T))
+    vectors = _vectors(beside, dict(zip(VECTORS, (n, n, m), strict=True)), notes, workspace)
 
-    names = {variable.name for variable in used.values()}
+    names = {variable.name for variable in used.values()} | {x.name for x in beside if _own_name(x) in vectors}
     is_known = [variable for variable in variables if not isinstance(variable.value, InputError)]
     if unused := [variable.label for variable in is_known if variable.could_be_matrix and variable.name not in names]:
         notes.append(f"{UNUSED}: {', '.join(unused[:12])}{', …' if len(unused) > 12 else ''}.")
-    saved = [str(x.value) for x in beside if x.name.rpartition(".")[2] == NOTES and not isinstance(x.value, InputError)]
-    notes += [printable(note) for text in saved[:1] for note in text.split(NOTE_SEPARATOR)]
+    notes += [printable(note) for note in _text(beside, NOTES).split(NOTE_SEPARATOR) if note]
     implied = {key: found[key] for key in "AB"} if pair == ("R", "M") and {"A", "B"} <= found.keys() else {}
-    return Contents(matrices, _scalar(beside, "observable_constant", 0), notes, implied)
+    constant = _scalar(beside, "observable_constant", 0)
+    return Contents(matrices | vectors, constant, notes, implied, _text(beside, CHANNELS).split())
+
+
+def _own_name(variable: Variable) -> str:
+    return variable.name.rpartition(".")[2].lower()
+
+
+def _text(variables: list[Variable], name: str) -> str:
+    return next((str(x.value) for x in variables if _own_name(x) == name and not isinstance(x.value, InputError)), "")
+
+
+def _vectors(
+    variables: list[Variable], sizes: dict[str, int], notes: list[str], workspace: bool
+) -> dict[str, NDArray[Any]]:
+    """The vectors of these names and sizes.
+
+    In a workspace, one number of such a name is a parameter, and a long list a signal. Those get a note, not an error.
+    """
+    found = {}
+    for name, size in sizes.items():
+        for variable in {x.name: x for x in variables if _own_name(x) == name}.values():
+            each = "field quadrature" if name == "output_offset" else "system variable"
+            try:
+                vector = flattened(variable.label, _value(variable), size, each)
+            except InputError:
+                if not workspace or 1 < getattr(variable.value, "size", size) < 4 * size + 2:
+                    raise
+                notes.append(f"{UNUSED}: {variable.label}, which is not a vector of {size} numbers.")
+                continue
+            if name in found:
+                raise InputError(f"{name} is given twice, the second time as {variable.label}. Keep one.")
+            found[name] = vector
+    return found
 
 
 def _value(variable: Variable) -> NDArray[Any]:
@@ -151,7 +198,7 @@ def _matrix(variable: Variable, *, square: bool) -> NDArray[Any]:
 
 def _scalar(variables: list[Variable], name: str, default: int | None) -> Any:
     for variable in variables:
-        if variable.name.rpartition(".")[2].lower() == name:
+        if _own_name(variable) == name:
             if (value := _value(variable)).size != 1:
                 raise InputError(f"{variable.label} must be one number")
             return value.item()

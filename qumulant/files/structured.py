@@ -11,7 +11,7 @@ import numpy as np
 
 from _qumulant.errors import InputError, LimitError
 
-from .variables import DECIMAL, MAX_NESTING, NOTES, Variable, excerpt, parse_number, parse_rows
+from .variables import DECIMAL, MAX_NESTING, TEXTS, Variable, excerpt, parse_number, parse_rows
 
 _QUOTED = r'"(?:[^"\\\n]|\\.)*+"?'
 _FRACTION = rf"(?<![\w.])(?P<fraction>[+-]?(?>{DECIMAL}) */ *[+-]?{DECIMAL})"
@@ -90,7 +90,7 @@ def _fields(table: dict[str, Any], prefix: str) -> Iterator[Variable]:
             elif isinstance(value, list):  # a list of numbers. Under a name such as THETA, its rows may have been lost
                 yield Variable(name, parse_rows([list(map(_entry_text, value))])[0], not key.islower())
             else:
-                yield Variable.of(name, np.array(value if key == NOTES else parse_number(_entry_text(value))))
+                yield Variable.of(name, np.array(value if key in TEXTS else parse_number(_entry_text(value))))
         except InputError as error:
             could_be_matrix = is_rows or ("[" in _entry_text(value) and not (isinstance(value, list) and key.islower()))
             yield Variable(name, error, could_be_matrix)

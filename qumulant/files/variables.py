@@ -12,8 +12,11 @@ from numpy.typing import NDArray
 
 from _qumulant.errors import InputError, LimitError
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2  # a file with none of VECTORS is written as version 1
+VECTORS = ("drive", "linear", "output_offset")
 NOTES, NOTE_SEPARATOR = "model_notes", " // "
+CHANNELS = "channel_names"
+TEXTS = (NOTES, CHANNELS)
 UNUSED = "Not used from the file"
 MAX_SIDE = 2000
 MAX_NESTING = 32
@@ -47,6 +50,11 @@ class Variable(NamedTuple):
     def label(self) -> str:
         """The name and place, for a message."""
         return excerpt(self.name) + (f" (line {self.line})" if self.line else "")
+
+
+def plain_channels(count: int) -> tuple[str, ...]:
+    """The names of channels that were given none."""
+    return tuple(f"c{k + 1}" for k in range(count))
 
 
 def excerpt(text: str) -> str:

@@ -11,7 +11,17 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from .variables import FORMAT_VERSION, MAX_NUMBER_LENGTH, NOTE_SEPARATOR, NOTES, UNUSED, printable
+from .variables import (
+    CHANNELS,
+    FORMAT_VERSION,
+    MAX_NUMBER_LENGTH,
+    NOTE_SEPARATOR,
+    NOTES,
+    UNUSED,
+    VECTORS,
+    plain_channels,
+    printable,
+)
 
 EXTENSIONS = ("json", "toml", "m", "txt", "npz", "mat")
 
@@ -28,19 +38,24 @@ class Saveable(Protocol):
     @property
     def notes(self) -> tuple[str, ...]: ...
 
+    @property
+    def channels(self) -> tuple[str, ...]: ...
+
 
 def model_bytes(model: Saveable, kind: str) -> bytes:
     """The file for one of EXTENSIONS. Text keeps rational entries exact; others are rounded to doubles."""
-    scalars = {"format_version": FORMAT_VERSION} | ({"observable_constant": model.constant} if model.constant else {})
+    matrices = {key: x for key, x in model.matrices.items() if key not in VECTORS or np.count_nonzero(x)}
+    scalars = {"format_version": FORMAT_VERSION if matrices.keys() & VECTORS else 1}
+    scalars |= {"observable_constant": model.constant} if model.constant else {}
     # A reader makes the notes on the constant and on unused variables afresh.
     notes = printable(NOTE_SEPARATOR.join(x for x in model.notes if not x.startswith(("The observable is", UNUSED))))
+    names = "" if model.channels == plain_channels(len(model.channels)) else " ".join(model.channels)
+    texts = {key: text for key, text in {NOTES: notes, CHANNELS: names}.items() if text}
     if kind in ("npz", "mat"):
         import scipy.io
 
-        arrays: dict[str, Any] = {
-            key: np.asarray(x, dtype=complex).real for key, x in {**scalars, **model.matrices}.items()
-        }
-        arrays |= {NOTES: notes} if notes else {}
+        arrays: dict[str, Any] = {key: np.asarray(x, dtype=complex).real for key, x in {**scalars, **matrices}.items()}
+        arrays |= texts
         buffer: Any = io.BytesIO()
         np.savez(buffer, **arrays) if kind == "npz" else scipy.io.savemat(buffer, arrays)
         return bytes(buffer.getvalue())
@@ -48,9 +63,12 @@ def model_bytes(model: Saveable, kind: str) -> bytes:
     is_matlab = kind in ("m", "txt")
     number: Callable[[Any], str] = _number if is_matlab else _quoted_if_fraction
     fields = {key: number(value) for key, value in scalars.items()}
-    if notes:
-        fields[NOTES] = "'{}'".format(notes.replace("'", "''")) if is_matlab else json.dumps(notes, ensure_ascii=False)
-    for key, matrix in model.matrices.items():
+    for key, text in texts.items():
+        fields[key] = "'{}'".format(text.replace("'", "''")) if is_matlab else json.dumps(text, ensure_ascii=False)
+    for key, matrix in matrices.items():
+        if key in VECTORS:
+            fields[key] = f"[{('; ' if is_matlab else ', ').join(map(number, matrix))}]"
+            continue
         rows = [", ".join(map(number, row)) for row in matrix]
         fields[key] = "[\n  " + (";\n  ".join(rows) if is_matlab else ",\n  ".join(f"[{row}]" for row in rows)) + "\n]"
     if kind == "json":

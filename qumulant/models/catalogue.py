@@ -30,7 +30,7 @@ def load_model(source: PathLike | StateSpace, /, **parameters: Scalar | MatrixLi
         source: A file, which needs an extension, or a name from `built_in_models`, which has none. Or a
             continuous-time `StateSpace` of python-control or SciPy, whose weight is CᵀC.
         parameters: New values for a built-in model's parameters. One from `parameter_symbol` gives closed forms.
-            For a `StateSpace`, any of `Pi`, `Theta` and `name`.
+            For a `StateSpace`, any of `Pi`, `Theta`, `drive`, `linear` and `name`.
 
     Returns:
         The model, checked.

@@ -30,9 +30,10 @@ def from_state_space(system: StateSpace, changes: Mapping[str, Any]) -> Model:
     """The model with the system's A and B. Its cost is the squared output |CX|², unless `changes` has a Pi."""
     if getattr(system, "dt", None):
         raise InputError("the StateSpace is in discrete time. An oscillator needs a continuous-time A and B.")
-    if unknown := changes.keys() - {"Pi", "Theta", "constant", "name"}:
+    if unknown := changes.keys() - {"Pi", "Theta", "drive", "linear", "constant", "name"}:
         raise InputError(
-            f"a StateSpace has no parameter {', '.join(sorted(unknown))}. Give Pi, Theta, constant or name."
+            f"a StateSpace has no parameter {', '.join(sorted(unknown))}. "
+            "Give Pi, Theta, drive, linear, constant or name."
         )
     given: dict[str, Any] = {"name": "state space", **changes}
     if "Pi" not in given:
@@ -45,7 +46,13 @@ def from_state_space(system: StateSpace, changes: Mapping[str, Any]) -> Model:
 def read_model(path: PathLike) -> Model:
     """The model in a file, checked."""
     with model_file(path) as contents:
-        model = Model(**contents.matrices, constant=contents.constant, name=str(path), notes=contents.notes)
+        model = Model(
+            **contents.matrices,
+            constant=contents.constant,
+            name=str(path),
+            notes=contents.notes,
+            channels=contents.channels,
+        )
         for name, variable in contents.implied.items():
             if _differs(variable, getattr(model.oscillator, name)):
                 difference = f"{variable.label} is not the {name} that R and M give by (13)."

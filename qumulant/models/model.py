@@ -26,7 +26,7 @@ if TYPE_CHECKING:
 
 
 class Model(System):
-    """An oscillator dX = AX dt + B dW with the cost XᵀΠX. It is immutable: `replace` makes a changed copy.
+    """An oscillator dX = (AX + 2Θf) dt + B dW with the cost XᵀΠX + ℓᵀX. It is immutable: `replace` makes a copy.
 
     Entries are floats, exact numbers or SymPy expressions. A model with no symbols is checked at once.
 
@@ -38,6 +38,10 @@ class Model(System):
         constant: The c of an observable XᵀΠX + c, such as −1/2 for a†a. Results are for XᵀΠX, and a note gives c.
         name: What reports call the model.
         notes: Remarks that go with every report.
+        drive, linear: The f of H = ½XᵀRX + fᵀX, per unit time, and the ℓ of the cost. Each has n entries.
+        output_offset: The m constants β in L = MX + β, as from a local oscillator. Only counts see them: what they do
+            to the state is part of `drive`.
+        channels: A name for each Lindblad operator, for `counts`.
 
     >>> amplifier = Model(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]], Pi=[[1, 0], [0, 1]])
     >>> amplifier.exact_rates(3).values
@@ -49,7 +53,7 @@ class Model(System):
         cls,
         modes: "Sequence[sympy.Expr]",
         hamiltonian: Scalar,
-        lindblad: "Iterable[sympy.Expr]",
+        lindblad: "Iterable[sympy.Expr] | Mapping[str, sympy.Expr]",
         observable: Scalar,
         *,
         ordering: "Ordering" = "qqpp",
@@ -60,9 +64,10 @@ class Model(System):
 
         Args:
             modes: The annihilation operators, from `symbolic.ladder_operators`.
-            hamiltonian: H, quadratic in them, as an angular frequency.
-            lindblad: The operators c, linear in them, per √time.
-            observable: The cost, Hermitian and quadratic.
+            hamiltonian: H, at most quadratic in them, as an angular frequency.
+            lindblad: The operators c, linear in them with any constant, per √time. A dictionary names them.
+                Otherwise a multiple of a is the channel a_out, and one of a† is a_in.
+            observable: The cost, Hermitian and at most quadratic.
             ordering: "qqpp" for X = (q₁, q₂, p₁, p₂), or "qpqp".
             hbar: Scales the quadratures, a = (q + ip)/√(2ħ), and changes no cumulant.
             name: What reports call the model.
@@ -76,11 +81,23 @@ class Model(System):
         >>> cavity.exact_rates(2).values, cavity.constant
         ((7/2, 12), -1/2)
         """
-        import symbolic
+        from symbolic.ladder import build_cost, build_system, channel_names
 
-        oscillator = symbolic.build_oscillator(modes, hamiltonian, lindblad, ordering=ordering, hbar=hbar)
-        Pi, constant = symbolic.build_observable(modes, observable, ordering=ordering, hbar=hbar)
-        return cls(R=oscillator.R, M=oscillator.M, Theta=oscillator.Theta, Pi=Pi, constant=constant, name=name)
+        operators = (
+            list(lindblad.values() if isinstance(lindblad, Mapping) else lindblad)
+            if isinstance(lindblad, Iterable)
+            else []
+        )
+        oscillator, offset = build_system(modes, hamiltonian, operators, ordering, hbar)
+        Pi, linear, constant = build_cost(modes, observable, ordering=ordering, hbar=hbar)
+        vectors = {"drive": oscillator.drive, "linear": linear, "output_offset": offset}
+        return cls(
+            **{"R": oscillator.R, "M": oscillator.M, "Theta": oscillator.Theta, "Pi": Pi},
+            **{key: vector for key, vector in vectors.items() if any(vector)},
+            constant=constant,
+            name=name,
+            channels=list(lindblad) if isinstance(lindblad, Mapping) else channel_names(operators),
+        )
 
     def decay_pair(self, source: PathLike = "paper") -> numeric.DecayPair:
         """A pair (μ, Γ) for Theorem 6, to give to `tails`.

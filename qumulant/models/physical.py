@@ -1,6 +1,7 @@
 """The catalogue's systems of quantum optics, in ladder operators.
 
-Every kappa and gamma is an energy decay rate, and a detuning is the drive's frequency less the cavity's.
+Every kappa and gamma is an energy decay rate, and a detuning is the drive's frequency less the cavity's. Every
+system also takes a `drive` Ω on its first mode, H = iΩ(a† − a).
 """
 
 import inspect
@@ -12,13 +13,13 @@ import sympy
 from sympy import I, sqrt
 
 from _qumulant.errors import InputError
-from symbolic import build_observable, build_oscillator, dagger, ladder_operators, thermal_bath
+from symbolic import dagger, ladder_operators, thermal_bath
 from symbolic.matrices import Scalar
 
 from .model import Model
 
 _Operators: TypeAlias = tuple[sympy.Expr, list[sympy.Expr], sympy.Expr]  # H, the Lindblad operators, the observable
-_SIGNED = {"detuning", "epsilon", "g"}
+_SIGNED = {"detuning", "drive", "epsilon", "g"}
 
 a, b = ladder_operators("a b")
 
@@ -75,7 +76,8 @@ def defaults(name: str) -> dict[str, float]:
         raise InputError(
             f"'{name}' is neither a file with an extension nor a built-in model. Those are paper, {', '.join(SYSTEMS)}."
         )
-    return {key: item.default for key, item in inspect.signature(SYSTEMS[name].operators).parameters.items()}
+    parameters = inspect.signature(SYSTEMS[name].operators).parameters
+    return {key: item.default for key, item in parameters.items()} | {"drive": 0}
 
 
 def symbol(parameter: str) -> sympy.Symbol:
@@ -94,6 +96,7 @@ def physical_model(name: str, parameters: Mapping[str, Scalar]) -> Model:
 def _template(name: str) -> Model:
     """The model in symbols, which is far quicker to fill in than to build again at each point of a sweep."""
     _, modes, operators = SYSTEMS[name]
-    hamiltonian, lindblad, observable = operators(*map(symbol, defaults(name)))
-    oscillator, weight = build_oscillator(modes, hamiltonian, lindblad), build_observable(modes, observable)
-    return Model(R=oscillator.R, M=oscillator.M, Pi=weight.Pi, constant=weight.constant, name=name)
+    *parameters, drive = map(symbol, defaults(name))
+    hamiltonian, lindblad, observable = operators(*parameters)
+    model = Model.from_operators(modes, hamiltonian + I * drive * (dagger(a) - a), lindblad, observable)
+    return model.replace(Theta=None, name=name)

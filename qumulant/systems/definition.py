@@ -12,14 +12,16 @@ from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError
 from numeric.kernels.arrays import Array
 
+from ..files.variables import VECTORS
+
 if TYPE_CHECKING:
     import sympy
 
 Scalar: TypeAlias = Union[int, float, Fraction, Decimal, "sympy.Expr"]
-MatrixLike: TypeAlias = Union[ArrayLike, Iterable[Iterable[Scalar]], "sympy.MatrixBase"]
+MatrixLike: TypeAlias = Union[ArrayLike, Iterable[Iterable[Scalar]], Iterable[Scalar], "sympy.MatrixBase"]
 
-MATRICES = ("R", "M", "A", "B", "Theta", "Pi")
-FIELDS = (*MATRICES, "constant", "name", "notes")
+MATRICES = ("R", "M", "A", "B", "Theta", "Pi", *VECTORS)
+FIELDS = (*MATRICES, "constant", "name", "notes", "channels")
 IMMUTABLE = "a Model cannot be changed. Make a changed copy with model.replace({}=...)."
 
 
@@ -33,7 +35,8 @@ class Matrices(dict[str, Array]):
     """Read-only arrays by name. A copy, or a union with `|`, is an ordinary dictionary."""
 
     def __init__(self, given: Mapping[str, MatrixLike]) -> None:
-        super().__init__({key: frozen(plain_array(key, value)) for key, value in given.items()})
+        arrays = {key: plain_array(key, value) for key, value in given.items()}
+        super().__init__({key: frozen(x.squeeze() if key in VECTORS else x) for key, x in arrays.items()})
 
     def _refuse(self, key: object = None, *_: object, **__: object) -> NoReturn:
         raise TypeError(IMMUTABLE.format(key if isinstance(key, str) else "R"))
@@ -57,20 +60,28 @@ class Definition(NamedTuple):
     constant: Scalar
     name: str
     notes: tuple[str, ...]
+    channels: tuple[str, ...]
     values: "dict[sympy.Symbol, sympy.Expr]"
 
     @classmethod
     def of(
-        cls, given: Mapping[str, MatrixLike | None], constant: Scalar, name: str, notes: Iterable[str]
+        cls,
+        given: Mapping[str, MatrixLike | None],
+        constant: Scalar,
+        name: str,
+        notes: Iterable[str],
+        channels: Iterable[str],
     ) -> "Definition":
         """The matrices that are not None must be one of the two sets that make a model."""
         matrices = Matrices({key: given[key] for key in MATRICES if given.get(key) is not None})
-        if matrices.keys() - {"Theta"} not in ({"R", "M", "Pi"}, {"A", "B", "Pi"}):
+        if matrices.keys() - {"Theta", *VECTORS} not in ({"R", "M", "Pi"}, {"A", "B", "Pi"}):
             raise InputError(f"a model needs R, M and Pi, or A, B and Pi; got {', '.join(matrices)}")
-        return cls(matrices, constant, str(name), (notes,) if isinstance(notes, str) else tuple(notes), {})
+        notes = (notes,) if isinstance(notes, str) else notes
+        channels = channels.split() if isinstance(channels, str) else channels
+        return cls(matrices, constant, str(name), tuple(notes), tuple(channels), {})
 
     def filled_in(self) -> tuple[Matrices, Scalar]:
-        """The matrices and the constant, with `values` in place of their symbols."""
+        """The matrices and the constant, with `values` in place of their symbols. A zero vector is left out."""
         if not self.values:
             return self.matrices, self.constant
 
@@ -78,18 +89,22 @@ class Definition(NamedTuple):
             return entry.xreplace(self.values) if hasattr(entry, "xreplace") else entry
 
         filled = {key: np.frompyfunc(fill, 1, 1)(x) if x.dtype == object else x for key, x in self.matrices.items()}
-        return Matrices(filled), fill(self.constant)
+        return Matrices({key: x for key, x in filled.items() if key not in VECTORS or x.any()}), fill(self.constant)
 
     def changed(self, changes: Mapping[str, Any]) -> "Definition":
         """See `Model.replace`."""
-        renamed = changes.keys() & MATRICES and not self.name.endswith(", changed")
+        within = (symbol for value in self.values.values() for symbol in value.free_symbols)
+        named = {symbol.name for symbol in (*self.matrices.symbols, *within)}
+        fields = {key: x for key, x in changes.items() if key in FIELDS and not (key in named and _is_scalar(x))}
+        renamed = fields.keys() & MATRICES and not self.name.endswith(", changed")
         changed = Definition.of(
-            self.matrices | dict(changes),
-            changes.get("constant", 0 if "Pi" in changes else self.constant),
-            changes.get("name", f"{self.name}, changed" if renamed else self.name),
-            changes.get("notes", self.notes),
+            self.matrices | fields,
+            fields.get("constant", 0 if fields.keys() & {"Pi", "linear"} else self.constant),
+            fields.get("name", f"{self.name}, changed" if renamed else self.name),
+            fields.get("notes", self.notes),
+            fields.get("channels", () if fields.keys() & {"M", "B"} else self.channels),
         )
-        parameters = {key: value for key, value in changes.items() if key not in FIELDS}
+        parameters = {key: value for key, value in changes.items() if key not in fields}
         return changed._replace(values=self.values)._with_values(parameters)
 
     def _with_values(self, parameters: Mapping[str, Scalar]) -> "Definition":
@@ -110,3 +125,8 @@ class Definition(NamedTuple):
                 raise InputError(f"{symbol} must be {kind}, got {value}")
         kept = {symbol: value.xreplace(new) for symbol, value in self.values.items()}
         return self._replace(values=kept | {symbol: value for symbol, value in new.items() if symbol in own})
+
+
+def _is_scalar(value: object) -> bool:
+    """Whether a value is for the parameter `drive`, say, and not for the vector of that name."""
+    return value is not None and not isinstance(value, Iterable) and not hasattr(value, "rows")

@@ -25,6 +25,7 @@ class Description(Tabular):
         theta0: θ₀ of (110).
         critical: θ*, with its error.
         notes: What is known of their accuracy.
+        channels: The names of the Lindblad operators, for counts.
     """
 
     name: str
@@ -34,27 +35,27 @@ class Description(Tabular):
     theta0: float
     critical: numeric.CriticalTheta
     notes: tuple[str, ...]
+    channels: tuple[str, ...] = ()
 
     def table(self) -> Table:
         """A row for each quantity."""
         oscillator = self.oscillator
         numbers = {"mean rate": self.mean_rate, "variance rate": self.variance_rate, "θ₀": self.theta0}
         rows = [("model", self.name), ("system variables", str(oscillator.n)), ("field quadratures", str(oscillator.m))]
+        rows += [
+            ("channels", ", ".join(self.channels[:_SHOWN_VARIABLES]) + ", …" * (len(self.channels) > _SHOWN_VARIABLES))
+        ]
         rows += [(name, number_text(x, 10)) for name, x in (numbers | {"θ*": self.critical.value}).items()]
         rows += [(f"pole {k}", f"{pole:.6g}") for k, pole in enumerate(oscillator.poles[:_SHOWN_VARIABLES], start=1)]
         if oscillator.n > _SHOWN_VARIABLES:
-            note = "These are the slowest poles. The model's oscillator has them all, and P; so has --json."
+            note = "These are the slowest poles. The model's oscillator has them all, the mean and P; so has --json."
             return Table.of(["quantity", "value"], rows, [note, *self.notes])
-        P = np.where(abs(oscillator.P) > 1e-13 * np.outer(*[deviations(oscillator.P)] * 2), oscillator.P, 0)
-        rows += [(f"steady P, row {k}", "  ".join(f"{x:< 11.6g}" for x in row)) for k, row in enumerate(P, start=1)]
+        spread = deviations(oscillator.P)
+        P = np.where(abs(oscillator.P) > 1e-13 * np.outer(spread, spread), oscillator.P, 0)
+        mean = np.where(abs(mean := oscillator.mean) > 1e-13 * abs(mean / spread).max() * spread, mean, 0)
+        steady = {"steady mean": mean} | {f"steady P, row {k}": row for k, row in enumerate(P, start=1)}
+        rows += [(name, "  ".join(f"{x:< 11.6g}" for x in row)) for name, row in steady.items()]
         return Table.of(["quantity", "value"], rows, self.notes)
-
-
-def describe(
-    name: str, oscillator: numeric.Oscillator, terms: numeric.QuarticTerms, critical: numeric.CriticalTheta
-) -> Description:
-    """See `Model.describe`."""
-    return Description(name, oscillator, terms.mean, terms.variance, terms.theta0, critical, critical.notes)
 
 
 @dataclass(frozen=True, eq=False)

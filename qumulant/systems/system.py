@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import TYPE_CHECKING, NoReturn, Self
+from numbers import Integral
+from typing import TYPE_CHECKING, Any, NoReturn, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,15 +12,16 @@ import numeric
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, require_type
 from _qumulant.tables import Table, Tabular
 from numeric.functional import Functional
-from numeric.kernels.arrays import Matrix
+from numeric.kernels.arrays import Array, Matrix, Vector
 from numeric.kernels.threads import threads_for
 from numeric.rates import Method
 from numeric.results import DEFAULT_RTOL, number_text
 from numeric.tails.bounds import Tails
-from numeric.validation import as_number, as_symmetric
+from numeric.validation import as_number, as_symmetric, as_vector
 
 from .definition import FIELDS, IMMUTABLE, Definition, Matrices, MatrixLike, Scalar, frozen
-from .reports import Description, QefReport, describe, qef_report
+from .observables import checked_channels, stacked_costs
+from .reports import Description, QefReport, qef_report
 
 if TYPE_CHECKING:
     import sympy
@@ -52,9 +54,14 @@ class System(Tabular):
         constant: Scalar = 0,
         name: str = "model",
         notes: Iterable[str] = (),
+        drive: MatrixLike | None = None,
+        linear: MatrixLike | None = None,
+        output_offset: MatrixLike | None = None,
+        channels: Iterable[str] = (),
     ) -> None:
         given = {"R": R, "M": M, "A": A, "B": B, "Theta": Theta, "Pi": Pi}
-        self._define(Definition.of(given, constant, name, notes))
+        given |= {"drive": drive, "linear": linear, "output_offset": output_offset}
+        self._define(Definition.of(given, constant, name, notes, channels))
 
     def _define(self, definition: Definition) -> None:
         matrices, constant = definition.filled_in()
@@ -64,12 +71,14 @@ class System(Tabular):
             try:
                 notes += self.oscillator.notes
             except _TimeScaleError:
-                as_symmetric("Pi", matrices["Pi"], len(matrices["R" if "R" in matrices else "A"]))
+                as_symmetric("Pi", matrices["Pi"], self._size)
             else:
-                _ = self.Pi  # which checks it
+                _ = self.Pi, self.linear, self._offset  # which checks them
+        _ = definition.channels and self.channels
         shown = constant if getattr(constant, "free_symbols", None) else number_text(as_number("constant", constant))
+        cost = "XᵀΠX + ℓᵀX" if "linear" in matrices else "XᵀΠX"
         shift = (
-            f"The observable is XᵀΠX + c with c = {shown}. Results are for XᵀΠX: for the observable, add c to the "
+            f"The observable is {cost} + c with c = {shown}. Results are for {cost}: for the observable, add c to the "
             "mean and to a level, and θc to Υ."
         )
         vars(self).update(notes=tuple(dict.fromkeys(notes + (shift,) * (shown != "0"))))
@@ -94,7 +103,8 @@ class System(Tabular):
 
         Args:
             changes: New values for any of the constructor's arguments, or for parameters and symbols by name. None
-                removes a matrix. A new Pi is a new observable, so the constant is 0 unless that is given too.
+                removes a matrix. A new Pi or linear is a new observable, so the constant is 0 unless that is given
+                too. One number for `drive` is the parameter of that name, and a list is the vector.
 
         Returns:
             The new model, checked. This one stays as it is.
@@ -122,11 +132,11 @@ class System(Tabular):
         given = self.matrices
         try:
             if "R" in given:
-                return numeric.Oscillator(given["R"], given["M"], given.get("Theta"))
-            return numeric.Oscillator.from_state_space(given["A"], given["B"], given.get("Theta"))
+                return numeric.Oscillator(given["R"], given["M"], given.get("Theta"), given.get("drive"))
+            return numeric.Oscillator.from_state_space(given["A"], given["B"], given.get("Theta"), given.get("drive"))
         except UndecidedError as undecided:
             try:
-                self._exact_rates(np.zeros((len(given["R" if "R" in given else "A"]),) * 2), 1)  # raises if unstable
+                self.exact_rates(1, costs=[np.zeros((self._size,) * 2)])  # raises if unstable
             except LimitError:
                 raise undecided from None
             raise _TimeScaleError(
@@ -134,6 +144,16 @@ class System(Tabular):
                 "lost in the rounding of its fastest frequency. Move to a rotating frame, or ask for exact rates "
                 "(--method exact)."
             ) from None
+
+    @property
+    def _size(self) -> int:
+        return len(self.matrices["R" if "R" in self.matrices else "A"])
+
+    @cached_property
+    def channels(self) -> tuple[str, ...]:
+        """A name for each Lindblad operator. That of rows k and k + m/2 of M is ck, unless it was given another."""
+        rows = np.atleast_1d(self.matrices["M"] if "M" in self.matrices else self.matrices["B"].T)
+        return checked_channels(self._definition.channels, len(rows) // 2)
 
     def _require_values(self) -> None:
         if self.symbols:
@@ -147,6 +167,25 @@ class System(Tabular):
         """The weight Π, n × n, in floating point."""
         size = self.oscillator.n
         return frozen(as_symmetric("Pi", self.matrices["Pi"], size))
+
+    @cached_property
+    def linear(self) -> Vector:
+        """The ℓ of the cost XᵀΠX + ℓᵀX, n numbers in floating point."""
+        return frozen(as_vector("linear", self.matrices.get("linear"), self.oscillator.n))
+
+    @cached_property
+    def _offset(self) -> Vector:
+        return as_vector("output_offset", self.matrices.get("output_offset"), self.oscillator.m, "field quadrature")
+
+    @property
+    def drive(self) -> Vector:
+        """The f of H = ½XᵀRX + fᵀX, n numbers in floating point."""
+        return self.oscillator.drive
+
+    @property
+    def mean(self) -> Vector:
+        """The steady mean of X, n numbers."""
+        return self.oscillator.mean
 
     @property
     def A(self) -> Matrix:
@@ -166,7 +205,7 @@ class System(Tabular):
     @cached_property
     def _functional(self) -> Functional:
         with threads_for(self.oscillator.n):
-            return Functional.of(self.oscillator, self.Pi)
+            return Functional.of(self.oscillator, self.Pi, self.linear)
 
     @cached_property
     def _tails(self) -> Tails:
@@ -174,34 +213,55 @@ class System(Tabular):
 
     @cached_property
     def _quartic(self) -> numeric.QuarticTerms:
-        return numeric.quartic_terms(self.oscillator, self.Pi)
+        return numeric.quartic_terms(self.oscillator, self.Pi, linear=self.linear)
 
     def rates(
-        self, order: int, method: Method = "recurrence", *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
+        self,
+        order: int,
+        method: Method = "recurrence",
+        *,
+        horizon: float | None = None,
+        rtol: float = DEFAULT_RTOL,
+        costs: Iterable[Any] | None = None,
     ) -> numeric.Cumulants:
-        """The growth rates (146) of the cumulants of the cost φ(t) = ∫ XᵀΠX ds.
+        """The growth rates (146) of the cumulants of the cost φ(t) = ∫ (XᵀΠX + ℓᵀX) ds.
 
         Args:
             order: The highest order, at most 1,000.
             method: "recurrence", or "delta-sum" for the paper's sum over words, which reaches order 20.
             horizon: A time t, for K_r(φ(t))/t from the invariant state. None is the limit of long times.
             rtol: A relative error above this raises an `AccuracyWarning`.
+            costs: Give the symmetrised joint cumulants of these, in place of the model's own cost. Each is a mode's
+                number from 1, for its a†a + ½; a matrix Π; a pair (Π, ℓ); a model; or from `symbolic.build_cost`.
 
         Returns:
-            `values` and `errors` for orders 1 to `order`. Order r is in (unit of XᵀΠX)^r × time^(r−1).
+            `values` and `errors` for orders 1 to `order`, or for each of `indices`. Order r is in
+            (unit of XᵀΠX)^r × time^(r−1).
 
         >>> from qumulant import load_model
         >>> load_model("cavity", kappa=1, nbar=1).rates(3).values.round(9).tolist()
         [1.5, 4.0, 36.0]
         """
-        return numeric.cumulant_rates(self.oscillator, self.Pi, order, method, horizon=horizon, rtol=rtol)
+        oscillator, (Pi, linear) = self.oscillator, self._costs(costs)
+        return numeric.cumulant_rates(oscillator, Pi, order, method, linear=linear, horizon=horizon, rtol=rtol)
 
-    def exact_rates(self, order: int, *, progress: Progress | None = None) -> "symbolic.ExactRates":
+    def _costs(self, costs: Iterable[Any] | None) -> tuple[Array, Array | None]:
+        if costs is None:
+            return self.matrices["Pi"], self.matrices.get("linear")
+        Theta, costs = self.matrices.get("Theta"), list(costs) if isinstance(costs, Iterable) else []
+        if Theta is None and "A" in self.matrices and any(isinstance(cost, Integral) for cost in costs):
+            Theta = self.oscillator.Theta.round(9)
+        return stacked_costs(costs, self._size, Theta)
+
+    def exact_rates(
+        self, order: int, *, progress: Progress | None = None, costs: Iterable[Any] | None = None
+    ) -> "symbolic.ExactRates":
         """The same rates as rational numbers, or as closed forms in the model's symbols, for up to 8 modes.
 
         Args:
             order: The highest order.
             progress: Called with the orders done and the orders in all.
+            costs: As for `rates`.
 
         Returns:
             `values` for orders 1 to `order`, and the `conditions` on the symbols that make A Hurwitz.
@@ -210,19 +270,21 @@ class System(Tabular):
         >>> load_model("amplifier").exact_rates(2).values
         (2/3, 19/27)
         """
-        return self._exact_rates(self.matrices["Pi"], order, progress)
+        from symbolic import exact_rates
 
-    def _exact_rates(self, Pi: Matrix, order: int, progress: Progress | None = None) -> "symbolic.ExactRates":
-        from symbolic import ExactOscillator, exact_rates
+        Pi, linear = self._costs(costs)
+        return exact_rates(self._exact_oscillator, Pi, order, linear=linear, progress=progress)
+
+    @cached_property
+    def _exact_oscillator(self) -> "symbolic.ExactOscillator":
+        from symbolic import ExactOscillator
         from symbolic.residues import require_few_modes
 
         given = self.matrices
-        require_few_modes(len(Pi))
+        require_few_modes(self._size)
         if "R" in given:
-            oscillator = ExactOscillator(given["R"], given["M"], given.get("Theta"))
-        else:
-            oscillator = ExactOscillator.from_state_space(given["A"], given["B"])
-        return exact_rates(oscillator, Pi, order, progress=progress)
+            return ExactOscillator(given["R"], given["M"], given.get("Theta"), given.get("drive"))
+        return ExactOscillator.from_state_space(given["A"], given["B"], given.get("drive"))
 
     def critical_theta(self, *, negative: bool = False) -> numeric.CriticalTheta:
         """The θ* past which Υ(θ) is infinite. It is found once.
@@ -293,7 +355,8 @@ class System(Tabular):
             pair: The (μ, Γ) of Theorem 6, as from `decay_pair`. None takes the best found for each level.
 
         Returns:
-            `sharp`, `theorem5` and `theorem6`, each with `values` per unit time. The last two need Π ⪰ 0.
+            `sharp`, `theorem5` and `theorem6`, each with `values` per unit time. The last two need Π ⪰ 0, and no
+            drive or linear term.
 
         >>> from qumulant import load_model
         >>> load_model("cavity").tails(4).sharp.values.round(6).tolist()
@@ -304,14 +367,24 @@ class System(Tabular):
 
     def describe(self) -> Description:
         """The poles, the steady state, the first two rates, θ₀ and θ*: what `qumulant describe` prints."""
-        return describe(self.name, self.oscillator, self._quartic, self.critical_theta())
+        terms, critical = self._quartic, self.critical_theta()
+        return Description(
+            self.name,
+            self.oscillator,
+            terms.mean,
+            terms.variance,
+            terms.theta0,
+            critical,
+            critical.notes,
+            self.channels,
+        )
 
     def table(self) -> Table:
         """The rows of each matrix."""
         rows = [
             ("" if k else key, "  ".join(str(x) if self.symbols else number_text(complex(x).real, 6) for x in row))
             for key, matrix in self.matrices.items()
-            for k, row in enumerate(matrix)
+            for k, row in enumerate(np.atleast_2d(matrix))
         ]
         return Table.of(["matrix", self.name], rows, self.notes)
 

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from _qumulant.errors import InputError, LimitError
 
-from ..variables import NOTES, Variable, excerpt
+from ..variables import TEXTS, Variable, excerpt
 from .hdf5 import read_hdf5
 from .mat5 import read_mat5
 from .octave import is_octave_text, read_octave_text
@@ -49,7 +49,7 @@ def _npy_variable(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable
             shape, _, dtype = header(file)
         except ValueError:
             return other(name, "not in NumPy's format, or a record of many fields")
-    if name == NOTES and dtype.kind == "U" and not shape and dtype.itemsize < 1 << 20:
+    if name in TEXTS and dtype.kind == "U" and not shape and dtype.itemsize < 1 << 20:
         return Variable.of(name, load())
     return stored(name, shape, load) if dtype.kind in "biufc" else other(name, f"of the type {excerpt(str(dtype))}")
 

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..variables import MAX_SIDE, NOTES, Variable
+from ..variables import MAX_SIDE, TEXTS, Variable
 from .stored import CutShort, Damaged, from_columns, other, stored
 
 HEADER_BYTES = 128
@@ -134,10 +134,10 @@ def _array(
     if min(shape, default=0) < 0:
         raise Damaged("an array has a negative size")
     if array_class == _CHAR:  # this and what holds it are walked, as their lengths cannot be trusted
-        is_notes = name.rpartition(".")[2] == NOTES
-        codes = stream.element(keep=is_notes) if not is_last or is_notes else np.zeros(0)
+        is_read = name.rpartition(".")[2] in TEXTS
+        codes = stream.element(keep=is_read) if not is_last or is_read else np.zeros(0)
         text = codes.tobytes().decode(errors="replace") if codes.itemsize == 1 else "".join(chr(int(x)) for x in codes)
-        yield from [Variable.of(name, np.array(text)) if is_notes else other(name, "text")] if name else []
+        yield from [Variable.of(name, np.array(text)) if is_read else other(name, "text")] if name else []
     elif array_class in (_CELL, _STRUCT):
         is_opened = array_class == _STRUCT and math.prod(shape) == 1
         yield from [other(name, "a cell array" if array_class == _CELL else "a struct")] if name else []

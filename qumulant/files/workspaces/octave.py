@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..variables import NOTES, Variable
+from ..variables import TEXTS, Variable
 from .stored import Damaged, other, stored
 
 _OPENING = re.compile(rb"^[#%] name: (.*?)\r?\n[#%] type: (?:global )?(.*?)\r?\n", re.MULTILINE)
@@ -55,7 +55,7 @@ class _Reader:
             shape = [int(facts.get(key, facts.get(b"size", 1))) for key in (b"rows", b"columns")]
         if kind.endswith("string"):
             text = "".join(self._text() for _ in range(int(facts.get(b"elements", 0))))
-            yield Variable.of(name, np.array(text)) if own_name == NOTES else other(name, "text")
+            yield Variable.of(name, np.array(text)) if own_name in TEXTS else other(name, "text")
             return
         following = _OPENING.search(self._content, self.at)
         body = self._content[self.at : following.start() if following else None]

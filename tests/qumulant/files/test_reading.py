@@ -72,7 +72,7 @@ def test_a_misspelt_theta_is_never_the_default(load, kind, name):
         ("a.json", json.dumps(MATRICES | {"Theta": None}), "Theta: 'None' is not"),
         ("a.json", json.dumps(MATRICES | {"R": [0, 1, 1, 0]}), "list of rows"),
         ("a.json", json.dumps(MATRICES | {"R": [[0, 2], [2, 0]]}), "not Hurwitz"),
-        ("a.json", json.dumps(MATRICES | {"format_version": 2}), "Upgrade qumulant"),
+        ("a.json", json.dumps(MATRICES | {"format_version": 3}), "Upgrade qumulant"),
         ("a.json", json.dumps({"a": MATRICES, "b": MATRICES}), "several models"),
         ("a.json", JSON[:-5], r"line \d+, column \d+: not valid JSON"),
         ("a.json", "[1]", "one object"),
@@ -147,8 +147,8 @@ def test_a_saved_model_reads_back(tmp_path, kind):
         assert load_model(tmp_path / f"a.{kind}").exact_rates(1).values == (sympy.Rational(9, 16),)
 
 
-@pytest.mark.parametrize("path", sorted(RELEASED.glob("format-*")), ids=lambda path: path.name)
-def test_files_of_every_format_version_still_open(path):
+@pytest.mark.parametrize("path", sorted(RELEASED.glob("format-1.*")), ids=lambda path: path.name)
+def test_files_of_format_version_1_still_open(path):
     model = load_model(path)
     assert (model.constant, model.notes[1:]) == (-0.5, ())
     np.testing.assert_allclose(model.rates(2).values, [9 / 16, 99 / 512], rtol=1e-14)

@@ -166,7 +166,7 @@ def test_replace_gives_one_new_system_and_leaves_the_old(tmp_path):
 
 def test_replace_fills_in_parameters_and_symbols():
     general = load_model("cavity", kappa=2, nbar=n + 1)
-    assert general.replace(n=2).parameters == {"kappa": 2, "detuning": 0, "nbar": 3}
+    assert general.replace(n=2).parameters == {"kappa": 2, "detuning": 0, "nbar": 3, "drive": 0}
     assert general.replace(n=2).replace(kappa=1).exact_rates(2).values[1] == 24
     np.testing.assert_allclose(general.sweep({"n": [0, 2]}, order=1).values, [[1.5], [3.5]])
     with pytest.raises(InputError, match=r"no parameter Pie\. Its fixed matrices are R, M, Pi"):

@@ -1,0 +1,89 @@
+"""What is measured, as users name it: the costs of joint cumulants, and the channels of counts."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Integral
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from _qumulant.arrays import flattened, plain_array
+from _qumulant.errors import InputError
+from numeric.kernels.arrays import Array, Matrix
+
+from ..files.variables import excerpt, plain_channels
+from .definition import MatrixLike, Scalar
+
+Weights: TypeAlias = str | Mapping[str, Scalar] | MatrixLike | Sequence[str | Mapping[str, Scalar]]
+
+
+def stacked_costs(costs: Iterable[Any], n: int, Theta: Matrix | None) -> tuple[Array, Array]:
+    """The Π and the ℓ of each cost: a mode's number, a matrix, a model, or anything else with `Pi` and maybe `linear`.
+
+    A pair of a matrix and a vector is (Π, ℓ). With no `Theta`, it is (6).
+    """
+    weights: list[Array] = []
+    rows = []
+    for cost in costs if isinstance(costs, Iterable) else ():
+        if isinstance(cost, Integral):
+            Pi, linear = _mode_energy(int(cost), n, Theta), None
+        elif hasattr(cost, "matrices"):
+            Pi, linear = cost.matrices["Pi"], cost.matrices.get("linear")
+        elif hasattr(cost, "Pi"):
+            Pi, linear = cost.Pi, getattr(cost, "linear", None)
+        else:
+            is_pair = isinstance(cost, tuple) and len(cost) == 2 and plain_array("Pi", cost[0]).ndim == 2
+            Pi, linear = cost if is_pair else (cost, None)
+        if (Pi := plain_array("Pi", Pi)).shape != (n, n):
+            raise InputError(f"cost {len(weights) + 1} must be a mode's number or {n} x {n}, got the shape {Pi.shape}")
+        weights.append(Pi)
+        rows.append([0] * n if linear is None else flattened("linear", plain_array("linear", linear), n, "variable"))
+    if not weights:
+        raise InputError("costs must be a list of at least one cost, such as [1, 2] for the first two modes")
+    return np.array(weights, dtype=object), np.array(rows, dtype=object)
+
+
+def _mode_energy(mode: int, n: int, Theta: Matrix | None) -> Matrix:
+    """Π for a†a + ½ = (q² + p²)/(2ħ). The modes are counted in the order of their first variables."""
+    Theta = np.eye(n, k=n // 2) / 2 if Theta is None else np.triu(Theta)
+    q, p = np.nonzero(Theta)
+    if len({*q, *p}) < n or len(q) != n // 2:
+        raise InputError("Theta does not pair the variables into modes, so a cost cannot be a mode's number. Give Pi.")
+    if not 1 <= mode <= n // 2:
+        raise InputError(f"the modes are numbered from 1 to {n // 2}, got {mode}")
+    pair, Pi = [q[mode - 1], p[mode - 1]], np.zeros((n, n), dtype=object)
+    Pi[pair, pair] = 1 / abs(4 * Theta[pair[0], pair[1]])
+    return Pi
+
+
+def checked_channels(names: tuple[str, ...], count: int) -> tuple[str, ...]:
+    """A name for each channel."""
+    if not names:
+        return plain_channels(count)
+    if len(names) != count or len(set(names)) < count:
+        raise InputError(f"channels must be {count} different names, one for each Lindblad operator; got {len(names)}")
+    for name in names:
+        if not (isinstance(name, str) and re.fullmatch(r"[^\W\d]\w*", name)):
+            raise InputError(f"a channel's name is letters, digits and _, from a letter; got '{excerpt(str(name))}'")
+    return names
+
+
+def by_channel(name: str, given: Weights, channels: tuple[str, ...], default: int = 0) -> Array:
+    """A number for each channel, or a row of them for each detector. A name alone has the weight 1."""
+    listed = f"The channels are {', '.join(channels)}."
+    if isinstance(given, str | Mapping):
+        values = {given: 1} if isinstance(given, str) else given
+        if unknown := [key for key in values if key not in channels]:
+            raise InputError(f"there is no channel '{excerpt(str(unknown[0]))}'. {listed}")
+        return np.array([values.get(channel, default) for channel in channels], dtype=object)
+    if isinstance(given, list | tuple) and any(isinstance(row, str | Mapping | Iterable) for row in given):
+        rows = [by_channel(name, row, channels, default) for row in given]
+        if any(row.ndim != 1 for row in rows):
+            raise InputError(f"{name} must be one row, or a list of rows")
+        return np.array(rows, dtype=object)
+    array = np.atleast_1d(plain_array(name, given))
+    if array.shape[-1] != len(channels):
+        raise InputError(
+            f"{name} must have {len(channels)} entries, one for each channel; got {array.shape[-1]}. {listed}"
+        )
+    return array
