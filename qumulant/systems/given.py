@@ -1,0 +1,221 @@
+"""An oscillator with its cost, kept as given so that it serves both floating-point and exact work."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, NoReturn, Self
+
+import numpy as np
+
+import numeric
+from _qumulant.errors import InputError, LimitError, UndecidedError
+from _qumulant.tables import Table, Tabular
+from numeric.kernels.arrays import Matrix, Vector
+from numeric.results import number_text
+from numeric.validation import as_number, as_symmetric, as_vector
+
+from .definition import FIELDS, IMMUTABLE, Definition, Matrices, MatrixLike, Scalar, frozen
+from .observables import checked_channels
+
+if TYPE_CHECKING:
+    import sympy
+
+    import symbolic
+
+
+class _TimeScaleError(UndecidedError):
+    """The model is sound, and only exact arithmetic can work on it."""
+
+
+class Given(Tabular):
+    """What a `Model` is. It never changes."""
+
+    name: str
+    notes: tuple[str, ...]
+    matrices: Matrices
+    constant: Scalar
+    _definition: Definition
+
+    def __init__(
+        self,
+        *,
+        Pi: MatrixLike,
+        R: MatrixLike | None = None,
+        M: MatrixLike | None = None,
+        A: MatrixLike | None = None,
+        B: MatrixLike | None = None,
+        Theta: MatrixLike | None = None,
+        constant: Scalar = 0,
+        name: str = "model",
+        notes: Iterable[str] = (),
+        drive: MatrixLike | None = None,
+        linear: MatrixLike | None = None,
+        output_offset: MatrixLike | None = None,
+        channels: Iterable[str] = (),
+    ) -> None:
+        given = {"R": R, "M": M, "A": A, "B": B, "Theta": Theta, "Pi": Pi}
+        given |= {"drive": drive, "linear": linear, "output_offset": output_offset}
+        self._define(Definition.of(given, constant, name, notes, channels))
+
+    def _define(self, definition: Definition) -> None:
+        matrices, constant = definition.filled_in()
+        vars(self).update(_definition=definition, matrices=matrices, constant=constant, name=definition.name)
+        notes = definition.notes
+        if not self.symbols:
+            try:
+                notes += self.oscillator.notes
+            except _TimeScaleError:
+                as_symmetric("Pi", matrices["Pi"], self._size)
+            else:
+                _ = self.Pi, self.linear, self._offset  # which checks them
+        _ = definition.channels and self.channels
+        shown = constant if getattr(constant, "free_symbols", None) else number_text(as_number("constant", constant))
+        cost = "XᵀΠX + ℓᵀX" if "linear" in matrices else "XᵀΠX"
+        shift = (
+            f"The observable is {cost} + c with c = {shown}. Results are for {cost}: for the observable, add c to the "
+            "mean and to a level, and θc to Υ."
+        )
+        vars(self).update(notes=tuple(dict.fromkeys(notes + (shift,) * (shown != "0"))))
+
+    @classmethod
+    def _of(cls, definition: Definition) -> Self:
+        self = object.__new__(cls)
+        self._define(definition)
+        return self
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(IMMUTABLE.format(name if name in FIELDS else "Pi"))
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Callable[[Definition], Self], tuple[Definition]]:
+        return self._of, (self._definition,)
+
+    def replace(self, **changes: MatrixLike | Scalar | str | None) -> Self:
+        """A changed copy.
+
+        Args:
+            changes: New values for any of the constructor's arguments, or for parameters and symbols by name. None
+                removes a matrix. A new Pi or linear is a new observable, so the constant is 0 unless that is given
+                too. One number for `drive` is the parameter of that name, and a list is the vector.
+
+        Returns:
+            The new model, checked. This one stays as it is.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity").replace(nbar=3, Pi=[[1, 0], [0, 1]]).exact_rates(1).values
+        (7,)
+        """
+        return self._of(self._definition.changed(changes))
+
+    @property
+    def parameters(self) -> "Mapping[str, sympy.Expr]":
+        """The values of a built-in model's parameters, and of any symbols that `replace` filled in."""
+        return {symbol.name: value for symbol, value in self._definition.values.items()}
+
+    @cached_property
+    def symbols(self) -> "frozenset[sympy.Symbol]":
+        """The SymPy symbols in the matrices. With any, only `exact_rates` applies."""
+        return self.matrices.symbols | getattr(self.constant, "free_symbols", frozenset())
+
+    @cached_property
+    def oscillator(self) -> numeric.Oscillator:
+        """The oscillator in floating point, for the functions of `numeric`."""
+        self._require_values()
+        given = self.matrices
+        try:
+            if "R" in given:
+                return numeric.Oscillator(given["R"], given["M"], given.get("Theta"), given.get("drive"))
+            return numeric.Oscillator.from_state_space(given["A"], given["B"], given.get("Theta"), given.get("drive"))
+        except UndecidedError as undecided:
+            try:
+                from symbolic import exact_rates
+
+                exact_rates(self._exact_oscillator, np.zeros((self._size,) * 2), 1)  # raises if unstable
+            except LimitError:
+                raise undecided from None
+            raise _TimeScaleError(
+                "the oscillator is stable, but its time scales are too far apart for doubles: its slowest decay is "
+                "lost in the rounding of its fastest frequency. Move to a rotating frame, or ask for exact rates "
+                "(--method exact)."
+            ) from None
+
+    @property
+    def _size(self) -> int:
+        return len(self.matrices["R" if "R" in self.matrices else "A"])
+
+    @cached_property
+    def channels(self) -> tuple[str, ...]:
+        """A name for each Lindblad operator. That of rows k and k + m/2 of M is ck, unless it was given another."""
+        rows = np.atleast_1d(self.matrices["M"] if "M" in self.matrices else self.matrices["B"].T)
+        return checked_channels(self._definition.channels, len(rows) // 2)
+
+    def _require_values(self) -> None:
+        if self.symbols:
+            names = ", ".join(sorted(map(str, self.symbols)))
+            raise InputError(
+                f"the model holds the symbols {names}. Give them values with replace, or ask for exact rates."
+            )
+
+    @cached_property
+    def Pi(self) -> Matrix:
+        """The weight Π, n × n, in floating point."""
+        size = self.oscillator.n
+        return frozen(as_symmetric("Pi", self.matrices["Pi"], size))
+
+    @cached_property
+    def linear(self) -> Vector:
+        """The ℓ of the cost XᵀΠX + ℓᵀX, n numbers in floating point."""
+        return frozen(as_vector("linear", self.matrices.get("linear"), self.oscillator.n))
+
+    @cached_property
+    def _offset(self) -> Vector:
+        return as_vector("output_offset", self.matrices.get("output_offset"), self.oscillator.m, "field quadrature")
+
+    @property
+    def drive(self) -> Vector:
+        """The f of H = ½XᵀRX + fᵀX, n numbers in floating point."""
+        return self.oscillator.drive
+
+    @property
+    def mean(self) -> Vector:
+        """The steady mean of X, n numbers."""
+        return self.oscillator.mean
+
+    @property
+    def A(self) -> Matrix:
+        """The drift matrix of (13), n × n, per unit time."""
+        return self.oscillator.A
+
+    @property
+    def B(self) -> Matrix:
+        """The dispersion matrix of (13), n × m."""
+        return self.oscillator.B
+
+    @property
+    def P(self) -> Matrix:
+        """The steady covariance of (25), n × n."""
+        return self.oscillator.P
+
+    @cached_property
+    def _exact_oscillator(self) -> "symbolic.ExactOscillator":
+        from symbolic import ExactOscillator
+        from symbolic.residues import require_few_modes
+
+        given = self.matrices
+        require_few_modes(self._size)
+        if "R" in given:
+            return ExactOscillator(given["R"], given["M"], given.get("Theta"), given.get("drive"))
+        return ExactOscillator.from_state_space(given["A"], given["B"], given.get("drive"))
+
+    def table(self) -> Table:
+        """The rows of each matrix."""
+        rows = [
+            ("" if k else key, "  ".join(str(x) if self.symbols else number_text(complex(x).real, 6) for x in row))
+            for key, matrix in self.matrices.items()
+            for k, row in enumerate(np.atleast_2d(matrix))
+        ]
+        return Table.of(["matrix", self.name], rows, self.notes)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r} with {len(self.matrices['Pi'])} system variables>"
