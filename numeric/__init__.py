@@ -10,6 +10,7 @@ from .classical import (
     classical_variance,
     simulate_classical,
 )
+from .counts import Detector
 from .forms.critical import CriticalTheta
 from .functional import critical_theta, qef_rate, qef_series
 from .gaussian import gaussian_cumulants, gaussian_qef, modified_covariance
@@ -21,6 +22,7 @@ from .results import Cumulants, ExponentialMoments
 from .tails.bounds import TailBound, TailBounds, sharp_tail, tail_bounds, theorem5_tail, theorem6_tail
 from .tails.decay import DecayPair, best_pair, decay_pair, eigenvector_pair
 from .tails.majorant import Majorant, covariance_norm
+from .time_ordered import time_ordered_critical_theta, time_ordered_qef, time_ordered_rates
 from .transient import (
     LowerBounds,
     characteristic_function,
@@ -36,6 +38,7 @@ __all__ = [
     "CriticalTheta",
     "Cumulants",
     "DecayPair",
+    "Detector",
     "ExponentialMoments",
     "HistoryForm",
     "InputError",
@@ -79,5 +82,8 @@ __all__ = [
     "tail_bounds",
     "theorem5_tail",
     "theorem6_tail",
+    "time_ordered_critical_theta",
+    "time_ordered_qef",
+    "time_ordered_rates",
     "transient_covariance",
 ]

@@ -1,9 +1,10 @@
 """The quadratic-exponential functional (52): its growth rate Υ(θ), its value over a finite horizon, and its series."""
 
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import mpmath
 import numpy as np
@@ -20,12 +21,12 @@ from .forms.survey import Survey
 from .kernels.arrays import EPSILON, Matrix, Stack, Vector
 from .kernels.estimates import ErrorParts, Scaled, spread
 from .kernels.quadrature import graded_mesh
-from .oscillator import Oscillator, of_oscillator
+from .oscillator import Oscillator, balanced, of_oscillator
 from .rates import cumulant_rates, spectrum_cumulants
 from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
 from .validation import as_horizon, as_numbers, as_positive
 
-_PASSIVE = "The cost does not fluctuate, within rounding, as for a passive system in vacuum: Υ(θ) = θ⟨Π, P⟩."
+_PASSIVE = "The cost does not fluctuate, within rounding, as for a passive system in vacuum: Υ(θ) = θκ₁."
 _THETAS_AT_ONCE = 256
 _FEW_THETAS = 16  # beside more, the search for θ* costs little
 _CLEARANCE = 1.1  # θ* is much closer than this to the least blow-up at a node
@@ -124,6 +125,16 @@ class Curve(NamedTuple):
         errors = ErrorParts(*np.add(self.errors, other.errors))
         return Curve(self.values + other.values, self.slopes + other.slopes, errors)
 
+    @classmethod
+    def of_probes(cls, functions: Sequence[Callable[[Vector], Vector]], theta: Vector, unit: float) -> "Curve":
+        """From an analytic function, and then the same on rounded input. The slope is by a complex step."""
+        step = 1e-8 * np.where(theta, abs(theta), unit)
+        values = np.array([function(theta).real for function in functions])
+        slopes = functions[0](theta + 1j * step).imag / step
+        conditioning = np.nan_to_num(2 * spread(values), nan=np.inf)
+        errors = ErrorParts(0 * theta, 128 * EPSILON * abs(theta * slopes), conditioning)
+        return cls(values[0] + 0 * slopes, slopes, errors)
+
 
 class Series(NamedTuple):
     """The cut series at each θ, and a note on those θ at which the whole series diverges."""
@@ -140,7 +151,7 @@ class Functional(Survey):
         self._critical: dict[int, CriticalTheta] = {}
 
     @classmethod
-    def of(cls, oscillator: Oscillator, Pi: ArrayLike, linear: ArrayLike | None = None) -> "Functional":
+    def of(cls, oscillator: Oscillator, Pi: ArrayLike, linear: ArrayLike | None = None) -> Self:
         """For the cost XᵀΠX + ℓᵀX."""
         return cls(Spectrum(oscillator, Cost.of(oscillator.n, Pi, linear)))
 
@@ -162,31 +173,46 @@ class Functional(Survey):
 
     @property
     def is_constant(self) -> bool:
-        """Whether the cost does not fluctuate."""
+        """Whether the cost does not fluctuate over long times. A total derivative still does over a horizon."""
         return self.is_passive and not (self.spectrum.paths and self.spectrum.paths.W[0, :, -1].any())
+
+    @property
+    def is_fixed(self) -> bool:
+        """Whether the cost does not fluctuate at any instant either."""
+        return self.is_in_eigenstate and not self.spectrum.cost.about(self.spectrum.oscillator.mean[None]).v.any()
+
+    @cached_property
+    def is_in_eigenstate(self) -> bool:
+        """Whether the steady state, less its mean, is an eigenstate of XᵀΠX."""
+        if not self.is_passive:
+            return False
+        oscillator, Pi = self.spectrum.oscillator, self.spectrum.cost.Pi
+        L = oscillator._schur.scale[:, None] * balanced(oscillator, np.random.default_rng(0), 0).state_factor()
+        rounding = 16 * propagation_error(oscillator) * (abs(L.T) @ abs(Pi) @ abs(L)).max()
+        return bool(abs(L.T @ Pi @ L).max() <= rounding)
 
     def critical(self, sign: int = 1) -> CriticalTheta:
         """θ* on one side of zero."""
         if sign not in self._critical:
-            if self.spectrum.cost.is_concave(sign):
-                found = CriticalTheta(sign * math.inf)
-            elif self.is_passive:
-                found = CriticalTheta(sign * math.inf, notes=(_PASSIVE,) * self.is_constant)
-            else:
-                found = search(self.spectrum, sign)
+            found = CriticalTheta(sign * math.inf) if self.spectrum.cost.is_concave(sign) else self._search(sign)
             if found.error > DEFAULT_RTOL * abs(found.value):
                 alarm = f"θ* is sensitive to rounding: its relative error is {found.error / abs(found.value):.1e}."
-                found = replace(found, notes=(alarm,))
-                warn(found.notes)
+                found = replace(found, notes=(alarm, *found.notes))
+                warn([alarm])
             self._critical[sign] = found
         return self._critical[sign]
+
+    def _search(self, sign: int) -> CriticalTheta:
+        if self.is_passive:
+            return CriticalTheta(sign * math.inf, notes=(_PASSIVE,) * self.is_constant)
+        return search(self.spectrum, sign)
 
     def moments(self, theta: ArrayLike, horizon: float | None = None, rtol: float = DEFAULT_RTOL) -> ExponentialMoments:
         """See `qef_rate`."""
         theta, horizon, rtol = as_numbers("theta", theta), as_horizon(horizon), as_positive("rtol", rtol)
         if horizon is None and (curve := self._if_clear(theta)):
             return replace(moments_with_alarms(theta, *curve, rtol, []), route=self.spectrum.route.name)
-        if self.is_constant:
+        if self.is_constant if horizon is None else self.is_fixed:
             return moments_with_alarms(theta, *self.integrate(theta), rtol, [_PASSIVE])
         if horizon is not None:
             return replace(self._finite_moments(theta, horizon, rtol), route="doubling")
@@ -208,7 +234,7 @@ class Functional(Survey):
         if 2 * abs(theta).max() * self.spectrum.form_size * self.peak > SEARCH_LIMIT:
             self._require_reach(theta[abs(theta) < self._ends(theta)[0]])
         curve = self._over_horizon(theta, horizon, rtol)
-        if (infinite := theta[np.isnan(curve.values)]).size:
+        if (infinite := theta[np.isnan(curve.values)]).size and not self.is_constant:
             _refuse_as_too_large(infinite[np.isinf(self._ends(infinite)[0])])
         reason = f"the exponential moment diverges within the horizon {horizon:g}"
         return moments_with_alarms(theta, *curve, rtol, [], reason)
@@ -236,19 +262,23 @@ class Functional(Survey):
     def integrate(self, theta: Vector, clearance: float = 1.0) -> Curve:
         """Υ for θ short of θ*. A blow-up may be met all the same. One within `clearance` times θ counts."""
         if clearance == 1 and self.is_passive:
-            mean, errors, _ = self.cycle_mean
-            curve = Curve(mean * theta, np.full_like(theta, mean), errors.map(lambda part: part * abs(theta)))
+            curve = self._mean_alone(theta)
         else:
             curve = self._cycles(theta, clearance)
+            curve = curve.plus(self._mean_alone(theta)) if self.spectrum.is_centred else curve
         if not (paths := self.spectrum.paths):
             return curve
         values, slopes = (paths.uncoupled() if self.is_passive else paths).log_moments(2 * theta)
         errors = ErrorParts(0 * theta, 16 * EPSILON * abs(theta * slopes[0]), spread(values))
         return curve.plus(Curve(values[0] / 2 + 0 * errors.total, slopes[0], errors))
 
+    def _mean_alone(self, theta: Vector) -> Curve:
+        mean, errors, _ = self.cycle_mean
+        return Curve(mean * theta, np.full_like(theta, mean), errors.map(lambda part: part * abs(theta)))
+
     def _cycles(self, theta: Vector, clearance: float) -> Curve:
         def integrand(W: Stack) -> Scaled:
-            values, slopes = log_moments(W, 2 * theta, clearance)
+            values, slopes = log_moments(W, 2 * theta, clearance, centred=self.spectrum.is_centred)
             return Scaled.of(np.hstack([values / 2, slopes]))
 
         mesh = graded_mesh(self.spectrum.route.poles, _WIDE_ELLIPSE) if clearance > 1 else None
@@ -273,13 +303,15 @@ class Functional(Survey):
             previous = values
         return Curve(values, slopes, ErrorParts(truncation=4 * change, rounding=rounding, conditioning=0 * theta))
 
+    def _rates(self, order: int, horizon: float | None) -> Vector:
+        if horizon is None:
+            return spectrum_cumulants(self.spectrum, order, "recurrence", DEFAULT_RTOL).values
+        Pi, linear = self.spectrum.cost
+        return cumulant_rates(self.spectrum.oscillator, Pi, order, linear=linear, horizon=horizon).values
+
     def series(self, theta: Vector, order: int, horizon: float | None = None) -> Series:
         """The series cut at `order`, over a `horizon` if given."""
-        if as_horizon(horizon) is None:
-            rates = spectrum_cumulants(self.spectrum, order, "recurrence", DEFAULT_RTOL).values
-        else:
-            Pi, linear = self.spectrum.cost
-            rates = cumulant_rates(self.spectrum.oscillator, Pi, order, linear=linear, horizon=horizon).values
+        rates = self._rates(order, as_horizon(horizon))
         coefficients = [mpmath.mpf(rate) / mpmath.factorial(r) for r, rate in enumerate(rates, start=1)][::-1]
         values = np.array([float(value * mpmath.polyval(coefficients, value)) for value in map(mpmath.mpf, theta)])
         radius = min(self.critical(1).value, -self.critical(-1).value)

@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
@@ -401,6 +401,26 @@ def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -
         return _times_J(dR + half - half.T), _times_J(dM.T)
     dTheta = jitter(Theta, generator, symmetric=True)
     return 2 * dTheta @ (R + M.T @ _times_J(M)) + 2 * Theta @ (dR + half - half.T), 2 * (dTheta @ M.T + Theta @ dM.T)
+
+
+class Balanced(NamedTuple):
+    """A and B in the variables divided by the oscillator's scale, and the Schur form that solves in those."""
+
+    schur: Schur
+    A: Matrix
+    B: Matrix
+
+    def state_factor(self) -> Matrix:
+        """L with LL* = P + iΘ."""
+        return self.schur.gramian_factor(split_field(self.B)[:, : self.B.shape[1] // 2])
+
+
+def balanced(oscillator: Oscillator, generator: np.random.Generator, noise: float) -> Balanced:
+    """The system after its input has moved at random by the relative amount `noise`, which may be 0."""
+    schur, (dA, dB) = oscillator._schur, input_perturbation(oscillator, generator)
+    A, dA = (matrix * schur.scale / schur.scale[:, None] for matrix in (oscillator.A, noise * dA))
+    moved = replace(schur, scale=np.ones(len(A)), E=schur.E + adjoint(schur.Q) @ dA @ schur.Q)
+    return Balanced(moved, A + dA, (oscillator.B + noise * dB) / schur.scale[:, None])
 
 
 def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = False) -> Matrix:

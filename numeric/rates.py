@@ -16,7 +16,7 @@ from .forms.paths import Traces
 from .forms.recurrence import delta_sum_traces, riccati_traces
 from .forms.spectrum import Spectrum
 from .forms.survey import Survey
-from .kernels.arrays import EPSILON
+from .kernels.arrays import EPSILON, Stack
 from .kernels.estimates import ErrorParts, Estimate, Scaled
 from .oscillator import Oscillator, of_oscillator
 from .results import DEFAULT_RTOL, Cumulants, cumulants_from_traces
@@ -86,14 +86,23 @@ def spectrum_cumulants(spectrum: Spectrum, order: int, method: str, rtol: float)
         _require_affordable(spectrum, order)
     indices = multi_indices(costs, order)
     size = 48 * (costs * spectrum.form_size**2 + len(indices))
-    total = spectrum.integrate(lambda W: traces(W, order, False), bytes_per_form=size, smooth=True)
+
+    def integrand(W: Stack) -> Scaled:
+        found = traces(W, order, False)
+        found.mantissas[:, :costs] *= not spectrum.is_centred
+        return found
+
+    total = spectrum.integrate(integrand, bytes_per_form=size, smooth=True)
+    if spectrum.is_centred:
+        total = total.plus(spectrum.mean(len(indices)))
     notes = []
     if paths := spectrum.paths:
         if order > _NOISELESS_ORDER and costs == 1 and Survey(spectrum).is_passive:
             paths, notes, first = paths.uncoupled(), [_PASSIVE], np.arange(order) == 0
             total = Estimate(total.values * first, total.errors.map(lambda x: x * first), total.exponents * first)
         total = total.plus(Estimate.of_probes(paths.traces(traces, order), np.sum(indices, axis=1)), math.pi)
-    return replace(cumulants_from_traces(total, math.pi, method, rtol, notes, indices), route=spectrum.route.name)
+    found = cumulants_from_traces(total, math.pi, method, rtol, notes, indices, zeros_expected=spectrum.is_centred)
+    return replace(found, route=spectrum.route.name)
 
 
 def checked_method(method: str, order: int, costs: int = 1) -> tuple[Traces, int]:

@@ -87,8 +87,10 @@ class Cumulants(Tabular):
             zero within its error is given as 0.
         method: The method that was asked for.
         notes: Warnings and reasons, in words.
-        route: How the forms were computed: over frequency by "residues" or by "schur", or over a horizon by "doubling".
+        route: How the forms were computed: over frequency by "residues" or by "schur", over a horizon by "doubling",
+            or from a tilted master equation by "lyapunov".
         indices: For joint cumulants, the multi-index of each value, which says how often each cost is taken.
+        fano: For counts of one detector, the variance over the size of the mean. None if that is zero.
     """
 
     values: Vector
@@ -97,6 +99,7 @@ class Cumulants(Tabular):
     notes: tuple[str, ...] = ()
     route: str = ""
     indices: tuple[Index, ...] = ()
+    fano: float | None = None
 
     @property
     def orders(self) -> Vector:
@@ -134,6 +137,8 @@ def cumulants_from_traces(
     rtol: float,
     notes: Iterable[str] = (),
     indices: tuple[Index, ...] = (),
+    *,
+    zeros_expected: bool = False,
 ) -> Cumulants:
     """The cumulants 2^(r−1) α!/r · t_α / divisor, for r = |α|, from an estimate of the traces t_α."""
     traces, exponents = estimate.values, estimate.exponents
@@ -148,7 +153,7 @@ def cumulants_from_traces(
     alarms, remarks = accuracy_alarm(traces, parts, rtol, place), []
     if (uncertain := zero & (errors > 0)).any():
         note = f"Zero within the error at {place(uncertain)}"
-        if is_joint:
+        if is_joint or zeros_expected:
             remarks.append(f"{note}.")
         elif zero[1:].all() and not zero[0] and not alarms:
             remarks.append(f"{note}: the cost does not fluctuate, as for a passive system in vacuum.")

@@ -7,13 +7,17 @@ derivation.
 """
 
 import copy
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.special
 
-from ..kernels.arrays import Array, Matrix, Stack, Vector, adjoint
+from _qumulant.progress import tracked
+
+from ..kernels.arrays import EPSILON, Array, Matrix, Stack, Vector, adjoint
+from ..kernels.series import Series
 from .blocks import arranged, blocks, half_trace, norms, product
 
 _FIRST_STEP = 0.25  # x‖W‖ for the Taylor series; the moment is finite below ln 2
@@ -22,6 +26,7 @@ _LEAST_NORM = 1e-290  # a form that vanishes is divided by this
 _CHUNK_BYTES = 1 << 23
 _SWEPT = range(3, 49)  # orders at which one sweep costs less than blocks
 
+Product: TypeAlias = Callable[[Stack, Stack], Stack]
 Inversion: TypeAlias = Callable[[Stack], tuple[Stack, Vector]]
 """From a stack of N to (I − N)⁻¹ and ln det(I − N), which is NaN past a blow-up."""
 
@@ -45,11 +50,13 @@ class Flow(NamedTuple):
     Z: Array
 
 
-def log_moments(W: Stack, x: Vector, clearance: float = 1.0, paths: bool = False) -> LogMoments:
+def log_moments(
+    W: Stack, x: Vector, clearance: float = 1.0, *, paths: bool = False, centred: bool = False
+) -> LogMoments:
     """The moments of any number of forms at a vector of x, in bounded memory.
 
     A moment counts as infinite if it is so at `clearance` times its x, for a `clearance` of up to 2. With `paths`,
-    W is bordered, and the corner of Z takes the place of x · ½ Tr W + g.
+    W is bordered, and the corner of Z takes the place of x · ½ Tr W + g. If `centred`, it is g alone.
     """
     columns = max(_CHUNK_BYTES // W[0].nbytes, 1)
     rows = max(columns // max(len(x), _TERMS), 1)
@@ -63,7 +70,7 @@ def log_moments(W: Stack, x: Vector, clearance: float = 1.0, paths: bool = False
             slope = (corner_growth if paths else cycle_growth)(W[i : i + rows, None], flow.Z)
             found = np.where(np.isnan(flow.g), np.nan, flow.Z[..., -1, -1]) if paths else flow.g, slope
             g[place], slopes[place] = (part if np.iscomplexobj(x) else part.real for part in found)
-    mean = half_trace(W)[:, None] * (not paths)
+    mean = half_trace(W)[:, None] * (not paths and not centred)
     return LogMoments(x * mean + g, np.where(np.isnan(g), np.nan, mean + slopes))
 
 
@@ -92,14 +99,8 @@ class Exponential:
         generator = arranged(W * (np.repeat([1, -1], h)[:, None] / self.norms[:, None, None]))
         self._terms = np.empty((len(W), _TERMS, 2 * h, 2 * h), dtype=complex)
         self._free_terms = np.empty((len(W), _TERMS, h, h), dtype=complex)
-        term, free = generator.astype(complex), blocks(generator).mm
-        blocks(term).mm[:] = 0
-        for k in range(_TERMS):
-            if k:
-                forced = product(generator[..., h:], free)
-                term, free = product(generator, term), forced[:, h:]
-                term[:, :h, h:] += forced[:, :h]
-            self._terms[:, k], self._free_terms[:, k] = term, free
+        for k, powers in enumerate(_powers(generator.astype(complex), product)):
+            self._terms[:, k], self._free_terms[:, k] = powers
 
     def select(self, which: Vector | slice) -> "Exponential":
         """The same for some of the forms."""
@@ -128,40 +129,91 @@ class Exponential:
         return result
 
 
+def _powers(generator: Stack, product: Product) -> Iterator[tuple[Stack, Stack]]:
+    """The powers of σW, less those of −W₋₋ in the ₋₋ block, and the latter."""
+    h = generator.shape[-1] // 2
+    term, free = generator.copy(order="K"), blocks(generator).mm
+    blocks(term).mm[:] = 0
+    yield term, free
+    for _ in range(_TERMS - 1):
+        forced = product(generator[..., h:], free)
+        term, free = product(generator, term), forced[:, h:]
+        term[:, :h, h:] += forced[:, :h]
+        yield term, free
+
+
 def _summed(powers: Array, terms: Array) -> Stack:
     flat = terms.reshape(*terms.shape[:2], -1)
     total = powers @ flat if np.iscomplexobj(powers) else (powers @ flat.view(float)).view(complex)
     return np.asarray(total.reshape(-1, *terms.shape[2:]))
 
 
-def _double(change: Stack, undone: Stack, doublings: Vector, invert: Inversion) -> tuple[Vector, Stack]:
-    """g and Z after the given numbers of doublings, from the first step's E − diag(I, e^(−xW₋₋)) and e^(xW₋₋) − I.
+class _State(NamedTuple):
+    """g, Z, Y = −VE₋₊, V = E₋₋⁻¹ and C = E₊₊ + E₊₋Y. For a Hermitian W and a real x, Y is Z*.
 
-    The state is Z, V = E₋₋⁻¹, Y = −VE₋₊ and C = E₊₊ + E₊₋Y. A small W₊₋ keeps its relative accuracy throughout, and
-    nothing grows when x is large and the moment finite. For a Hermitian W and a real x, Y is Z*.
+    A small W₊₋ keeps its relative accuracy in these, and none grows when x is large and the moment finite.
     """
+
+    g: Vector
+    Z: Stack
+    Y: Stack
+    V: Stack
+    C: Stack
+
+    @classmethod
+    def first(cls, change: Stack, undone: Stack, identity: Array, product: Product, invert: Inversion) -> "_State":
+        """From a short step's E − diag(I, e^(−xW₋₋)) and e^(xW₋₋) − I."""
+        E_pp, E_pm, E_mp, rest, undone = map(arranged, (*blocks(change), undone + identity))
+        inverse, log_determinant = invert(-product(undone, rest))
+        V = product(inverse, undone)
+        Y = -product(V, E_mp)
+        return cls(-log_determinant, product(E_pm, V), Y, V, E_pp + product(E_pm, Y) + identity)
+
+    def doubled(self, product: Product, invert: Inversion) -> "_State":
+        """At twice the x."""
+        g, Z, Y, V, C = self
+        inverse, log_determinant = invert(product(Y, Z))
+        left, right, V_inverse = product(product(C, Z), inverse), product(Y, C), product(V, inverse)
+        Z, Y = Z + product(left, V), Y + product(V_inverse, right)
+        return _State(2 * g - log_determinant, Z, Y, product(V_inverse, V), product(C, C) + product(left, right))
+
+
+def _double(change: Stack, undone: Stack, doublings: Vector, invert: Inversion) -> tuple[Vector, Stack]:
+    """g and Z after the given numbers of doublings."""
     ranking = np.argsort(-doublings, kind="stable")  # those still to be doubled are then always a leading slice
-    identity = np.eye(undone.shape[-1])
-    E_pp, E_pm, E_mp, rest, undone = map(arranged, (*blocks(change[ranking]), undone[ranking] + identity))
-    inverse, log_determinant = eliminate(-product(undone, rest))
-    g, V = -log_determinant, product(inverse, undone)
-    Z, Y = product(E_pm, V), -product(V, E_mp)
-    C = E_pp + product(E_pm, Y) + identity
+    state = _State.first(change[ranking], undone[ranking], np.eye(undone.shape[-1]), product, eliminate)
     for level in range(doublings.max()):
-        finite = np.isfinite(g[: np.count_nonzero(doublings > level)])
+        finite = np.isfinite(state.g[: np.count_nonzero(doublings > level)])
         if not finite.any():
             break
         active = slice(len(finite)) if finite.all() else np.flatnonzero(finite)
-        z, y, v, c = Z[active], Y[active], V[active], C[active]
-        inverse, log_determinant = invert(product(y, z))
-        left, right = product(product(c, z), inverse), product(y, c)
-        v_inverse = product(v, inverse)
-        g[active] = 2 * g[active] - log_determinant
-        Z[active] += product(left, v)
-        Y[active] += product(v_inverse, right)
-        V[active], C[active] = product(v_inverse, v), product(c, c) + product(left, right)
+        for whole, part in zip(state, _State._make(x[active] for x in state).doubled(product, invert), strict=True):
+            whole[active] = part
     restore = np.argsort(ranking)
-    return g[restore], Z[restore]
+    return state.g[restore], state.Z[restore]
+
+
+def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:
+    """The coefficients of g and Z, for a W that is a power series whose constant term has no W₊₋ and no W₋₊."""
+    h = W.shape[-1] // 2
+    powers = _powers(W * (np.repeat([1, -1], h)[:, None] * x * 2.0**-doublings), series.product)
+    change, undone, identity = np.zeros_like(W), np.zeros_like(blocks(W).mm), np.zeros_like(blocks(W).mm)
+    for k, (term, free) in enumerate(powers, start=1):
+        change, undone = change + term / math.factorial(k), undone + free * ((-1) ** k / math.factorial(k))
+    identity[0] = np.eye(h)
+    state = _State.first(change, undone, identity, series.product, series.invert)
+    for _ in tracked(range(doublings), doublings):
+        state = state.doubled(series.product, series.invert)
+    return Flow(state.g, state.Z)
+
+
+def invert_by_eigenvalues(N: Stack) -> tuple[Stack, Vector]:
+    """An `Inversion` for any N. It counts as past a blow-up if the real part of an eigenvalue has reached 1."""
+    is_number: Vector = np.asarray((abs(N) < 1e100).all(axis=(1, 2)))
+    eigenvalues = np.linalg.eigvals(np.where(is_number[:, None, None], N, 0)).astype(complex)
+    finite: Vector = is_number & (eigenvalues.real < 1 - 4 * EPSILON).all(axis=1)
+    inverse = np.linalg.inv(np.eye(N.shape[-1]) - np.where(finite[:, None, None], N, 0))
+    return inverse, np.where(finite, scipy.special.log1p(-eigenvalues).sum(axis=1), np.nan)
 
 
 def eliminate(N: Stack) -> tuple[Stack, Vector]:

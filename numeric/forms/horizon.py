@@ -7,7 +7,6 @@ work grows with log t. docs/functional.md has the derivation.
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 from itertools import count, groupby
 from typing import NamedTuple
 
@@ -19,8 +18,7 @@ from _qumulant.progress import tracked
 from ..cost import Cost
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
-from ..kernels.schur import Schur
-from ..oscillator import Oscillator, input_perturbation, jitter, split_field
+from ..oscillator import Balanced, Oscillator, balanced, jitter, split_field
 from .exponential import LogMoments, log_moments
 from .paths import Paths, Traces
 
@@ -148,10 +146,9 @@ def _spectral_norm(matrix: Matrix) -> float:
     return float(size * unit)
 
 
-def _doubled(
-    schur: Schur, A: Matrix, B: Matrix, Pi: Matrix, horizon: float, cut: _Cut
-) -> tuple[list[_WeightedForms], _Stretch]:
+def _doubled(system: Balanced, Pi: Matrix, horizon: float, cut: _Cut) -> tuple[list[_WeightedForms], _Stretch]:
     """The weighted forms of φ(t), and the last as a stretch. If Π is larger than A, its last variable stays 1."""
+    schur, A, B = system
     constants = len(Pi) - len(A)
     quick = min(horizon, 1 / np.linalg.norm(A, 2))
     doublings = math.ceil(math.log2(horizon / quick)) + _FIRST_STEP_BITS
@@ -168,7 +165,7 @@ def _doubled(
                 whole, stretch = stretch, stretch.restricted(basis)
                 forms += [(horizon / length, whole.form()), (-horizon / length, stretch.form())]
 
-    past = np.pad(schur.gramian_factor(split_field(B)[:, : B.shape[1] // 2]), [(0, constants), (0, 0)])
+    past = np.pad(system.state_factor(), [(0, constants), (0, 0)])
     stretch = _source(past, 0 * Pi).then(stretch, np.eye(len(Pi)))
     forms.append((1.0, stretch.form()))
     alike = (zip(*group, strict=True) for _, group in groupby(sorted(forms, key=_order), _order))
@@ -194,23 +191,20 @@ def refinements(oscillator: Oscillator, cost: Cost, horizon: float, order: int |
     Cumulants up to an `order` need no mode that is more than half as many steps from an end.
     """
     require_few_modes(oscillator)
-    schur, centred = oscillator._schur, cost.about(oscillator._static.means)
-    scale, generator = schur.scale, np.random.default_rng(0)
+    scale, generator = oscillator._schur.scale, np.random.default_rng(0)
+    centred = cost.about(oscillator._static.means)
     for step, (threshold, most) in enumerate(_REFINEMENTS):
         noise = INPUT_NOISE * (1 - step % 2)
-        dA, dB = input_perturbation(oscillator, generator)
-        A, dA = (matrix * scale / scale[:, None] for matrix in (oscillator.A, noise * dA))
-        perturbed = replace(schur, E=schur.E + adjoint(schur.Q) @ dA @ schur.Q)
-        B = (oscillator.B + noise * dB) / scale[:, None]
+        system = balanced(oscillator, generator, noise)
         weight = (cost.Pi + noise * jitter(cost.Pi, generator, symmetric=True)) * np.outer(scale, scale)
         cut = _Cut(threshold, most, math.inf if order is None else (order - 1) // 2)
         if not centred.v.any():
-            yield HorizonForms(_doubled(perturbed, A + dA, B, weight, horizon, cut)[0], None)
+            yield HorizonForms(_doubled(system, weight, horizon, cut)[0], None)
             continue
         v, c = (part[step + 1 if noise else 0] for part in centred)
         unit = (abs(v * scale).max() or 1) / (abs(weight).max() or 1)  # so that both ends count alike
         v = v * scale / unit
-        cycles, stretch = _doubled(perturbed, A + dA, B, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut)
+        cycles, stretch = _doubled(system, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut)
         u = unit * np.append(stretch.C[-1].conj(), stretch.C[-1])
         yield HorizonForms(cycles, Paths.of(stretch.form(), u[None], np.array([c * horizon])))
 

@@ -10,7 +10,7 @@ from ..kernels.arrays import INPUT_NOISE, Matrix, Stack, Vector, adjoint, real_p
 from ..kernels.estimates import Estimate, Scaled
 from ..kernels.quadrature import FINE, Mesh, Nodes, Plan, graded_mesh, integrate
 from ..oscillator import Oscillator, jitter
-from .blocks import fewest_modes, quadratic_form
+from .blocks import fewest_modes, half_trace, quadratic_form
 from .paths import Paths
 from .routes import PROBES, ResidueRoute, SchurRoute
 
@@ -24,17 +24,19 @@ _COSTLY_FROM, _COSTLY_HAND_OVER = 400, 1e-7  # from so many variables, that rout
 class Spectrum:
     """W(λ) = U* G(iλ)* Π G(iλ) U at any frequencies. Only the variables that Π weighs are computed.
 
-    For several costs, a stack of forms has a second axis that counts them.
+    For several costs, a stack of forms has a second axis that counts them. With C, the cost is one of CX.
     """
 
-    def __init__(self, oscillator: Oscillator, cost: Cost) -> None:
+    is_centred = False  # whether the mean is to come from `mean`, as ½ Tr W is not its density
+
+    def __init__(self, oscillator: Oscillator, cost: Cost, C: Matrix | None = None) -> None:
         self.oscillator, self.cost = oscillator, cost
         weighed = cost.weighed()
-        self._C, self._weight = np.eye(oscillator.n)[weighed], cost.of_variables(weighed).Pi
+        self._C, self._weight = (np.eye(oscillator.n) if C is None else C)[weighed], cost.of_variables(weighed).Pi
         self.form_size = min(oscillator.m, 2 * len(weighed))
 
         self.route: SchurRoute | ResidueRoute
-        self._by_gramian = bool(oscillator._modes) and len(weighed) >= oscillator.m
+        self._by_gramian = C is None and bool(oscillator._modes) and len(weighed) >= oscillator.m
         if oscillator._modes is None:
             self.route = SchurRoute(oscillator, self._C)
         elif self._by_gramian:
@@ -84,6 +86,16 @@ class Spectrum:
     def _finished(self, W: Stack) -> Stack:
         """W as it is. The classical process has a form of its own, made from this one."""
         return W
+
+    def mean(self, width: int = 1) -> Estimate:
+        """∫ ½ Tr W dλ over λ ≥ 0 for each cost, and then zeros up to `width`."""
+
+        def integrand(W: Stack) -> Scaled:
+            return Scaled.of(np.pad(half_trace(W).reshape(len(W), -1), [(0, 0), (0, max(width - self.cost.number, 0))]))
+
+        return self.integrate(
+            integrand, bytes_per_form=48 * self.cost.number * self.form_size**2 + 8 * width, smooth=True
+        )
 
     def nodes_at_once(self, bytes_per_form: int) -> int:
         """How many frequencies make a chunk, if the work on each form takes so much memory."""

@@ -27,10 +27,10 @@ class Survey:
     def __init__(self, spectrum: Spectrum) -> None:
         self.spectrum = spectrum
 
-    @property
+    @cached_property
     def cycle_mean(self) -> Estimate:
         """The cycles' share of κ₁, which is 0 if it is zero within its error."""
-        mean = self._totals.mean
+        mean = self.spectrum.mean().select(0).unscaled(math.pi) if self.spectrum.is_centred else self._totals.mean
         return mean._replace(values=mean.values * (abs(mean.values) > mean.errors.total))
 
     @cached_property

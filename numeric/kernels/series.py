@@ -1,4 +1,4 @@
-"""Power series in several variables, cut at a degree: which coefficients meet in a product."""
+"""Power series in several variables, cut at a degree."""
 
 from functools import lru_cache
 from itertools import product
@@ -9,7 +9,7 @@ import numpy as np
 
 from _qumulant.indices import multi_indices
 
-from .arrays import Vector
+from .arrays import Stack, Vector
 
 
 class Term(NamedTuple):
@@ -38,3 +38,35 @@ def series_terms(variables: int, order: int) -> list[Term]:
         left = np.array([places[part] for part in parts], dtype=int)
         terms.append(Term(sum(index), lowered, left, -1 - np.array(rests, dtype=int)))
     return terms
+
+
+class Series:
+    """Arithmetic on power series of matrices. A stack holds the constant term, and then the other coefficients."""
+
+    def __init__(self, variables: int, order: int) -> None:
+        terms = series_terms(variables, order)
+        places = np.arange(1, len(terms) + 1)
+        self.degrees = np.array([0, *(term.degree for term in terms)])
+        self._pairs = [(np.zeros(1, dtype=int),) * 2] + [
+            (np.r_[0, places[term.left], place], np.r_[place, places[::-1][term.right], 0])
+            for place, term in zip(places, terms, strict=True)
+        ]
+        self.products = sum(len(left) for left, _ in self._pairs)
+
+    def coefficient(self, first: Stack, second: Stack, place: int) -> Stack:
+        """One coefficient of a product."""
+        left, right = self._pairs[place]
+        return np.asarray((first[left] @ second[right]).sum(axis=0))
+
+    def product(self, first: Stack, second: Stack) -> Stack:
+        """The whole product."""
+        return np.array([self.coefficient(first, second, place) for place in range(len(first))])
+
+    def invert(self, N: Stack) -> tuple[Stack, Vector]:
+        """(I − N)⁻¹ and ln det(I − N), for an N with no constant term."""
+        inverse = np.zeros_like(N)
+        inverse[0] = np.eye(N.shape[-1])
+        for place in range(1, len(N)):
+            inverse[place] = self.coefficient(N, inverse, place)
+        slopes = np.einsum("kii->k", self.product(inverse, N * self.degrees[:, None, None]))
+        return inverse, -slopes / self.degrees.clip(min=1)

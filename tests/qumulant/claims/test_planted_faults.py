@@ -31,7 +31,7 @@ FAULTS = [
     ),
     ("48", "numeric.transient", "else forward.conj().T", "else forward.T"),
     ("49", "numeric.transient", "P0) @ E.T + gramian", "P0) @ E + gramian"),
-    ("52", "numeric.forms.exponential", "2 * g[active] - log_determinant", "2 * g[active] + log_determinant"),
+    ("52", "numeric.forms.exponential", "2 * g - log_determinant", "2 * g + log_determinant"),
     ("55", "numeric.transient", "+ np.outer(centre, centre)", "+ np.outer(centre, centre) / 2"),
     ("57", "numeric.transient", "(1 + first_order,", "(1 + first_order / 2,"),
     ("58", "numeric.transient", "first_order, first_order)", "first_order, 0.99 * first_order)"),

@@ -1,0 +1,157 @@
+"""A tilted master equation as a form W, for which x is the time. It keeps a Gaussian state Gaussian.
+
+Z is the change in the covariance, its border the change in the mean, and the generating function's logarithm is
+base · t + (g + the corner of Z)/2. The time-ordered cost and counts are two tilts. docs/counts.md has the derivation.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from _qumulant.errors import LimitError
+from _qumulant.indices import multi_indices
+from _qumulant.progress import tracked
+
+from ..cost import Cost
+from ..kernels.arrays import INPUT_NOISE, Array, Matrix, Stack, Vector, adjoint
+from ..kernels.estimates import Estimate, Scaled
+from ..kernels.series import Series
+from ..oscillator import Balanced, Oscillator, balanced, jitter
+from .blocks import blocks, bordered
+from .exponential import Exponential, corner_growth, cycle_growth, invert_by_eigenvalues, series_flow
+from .horizon import propagation_error, require_few_modes
+from .routes import PROBES
+
+MAX_ORDER = 40
+_MAX_WORK = 3e8  # products in one multiplication of series over a horizon
+_FOREVER = 2.0**48  # decay times. A blow-up comes sooner, unless θ is within rounding of θ*.
+_FIRST_STEP_BITS = 6  # so short that the Taylor series holds every order's share of it
+_CHUNK_BYTES = 1 << 20
+
+
+class Tilt(NamedTuple):
+    """The change in W and in `base` for a unit of each parameter z_k. The corner of Z counts `corner` times."""
+
+    system: Balanced
+    changes: Stack
+    bases: Vector
+    corner: float
+
+    @classmethod
+    def of(cls, system: Balanced, L: Matrix, parts: list[Stack], pushes: Matrix, bases: Vector) -> "Tilt":
+        """From W₊₊, W₊₋ and W₋₊, and the border's column. Z and the border are scaled to the size of the rest."""
+        (pp, pm, mp), size = parts, 2.0 ** math.frexp(abs(L).max())[1]
+        W = np.block([[pp, pm / size**2], [mp * size**2, pp.mT]])
+        column = pushes * np.repeat([1 / size, size], len(L))
+        unit = 2.0 ** (math.frexp(abs(column).max())[1] - math.frexp(abs(W).max() or abs(system.A).max())[1])
+        return cls(system, bordered(W, column / unit, np.roll(column, len(L), axis=1) / unit).real, bases, unit**2)
+
+    def _forms(self, z: Matrix, untilted: Array) -> Stack:
+        W, n = np.tensordot(z, self.changes, 1), len(self.system.A)
+        blocks(W).pp[:, :n, :n] += untilted * self.system.A
+        blocks(W).mm[:, :n, :n] += untilted * self.system.A.T
+        return W
+
+    def logarithms(self, z: Matrix, horizon: float | None) -> Vector:
+        """The generating function's logarithm per unit time, for each row of z. It is NaN past a blow-up."""
+        time = _FOREVER / -self.system.schur.poles.real.max() if horizon is None else horizon
+        step, parts = max(_CHUNK_BYTES // self.changes[0].nbytes, 1), []
+        for start in tracked(range(0, len(z), step), math.ceil(len(z) / step)):
+            W = self._forms(z[start : start + step], np.ones(1))
+            g, Z = (part[:, 0] for part in Exponential(W).flow(np.array([time]), invert_by_eigenvalues))
+            with np.errstate(all="ignore"):
+                if horizon is None:
+                    parts.append(cycle_growth(W, Z) + self.corner * corner_growth(W, Z) + 0 * g)
+                else:
+                    parts.append((g + self.corner * Z[:, -1, -1]) / time)
+        found = z @ self.bases + np.concatenate(parts) / 2
+        return np.where(np.isfinite(found), found, np.nan)
+
+    def coefficients(self, z: Matrix, series: Series, horizon: float | None) -> Vector:
+        """The same as a power series, from the coefficients of z. Neither has a constant term."""
+        z, A = np.vstack([0 * z[0], z]), self.system.A
+        if horizon is not None:
+            doublings = max(math.frexp(horizon * np.linalg.norm(A, 2))[1], 0) + _FIRST_STEP_BITS
+            g, Z = series_flow(self._forms(z, (series.degrees == 0)[:, None, None]), horizon, doublings, series)
+            return np.asarray(z @ self.bases + (g + self.corner * Z[:, -1, -1]) / (2 * horizon))[1:]
+        pp, pm, mp, mm = blocks(self._forms(z, np.zeros(1)))
+        Z, Y, growth = np.zeros_like(pp), mm.copy(), np.zeros(len(z))
+        for place in tracked(range(1, len(z)), len(z) - 1):  # Z' = 0 is a Lyapunov equation for each coefficient
+            Y[place] += (coupled := series.coefficient(mp, Z, place))
+            forcing = pm[place] + series.coefficient(pp, Z, place) + series.coefficient(Z, Y, place)
+            Z[place, :-1, :-1] = self.system.schur.lyapunov(forcing[:-1, :-1])
+            Z[place, :-1, -1] = Z[place, -1, :-1] = -np.linalg.solve(A, forcing[:-1, -1])
+            growth[place] = coupled.trace() + self.corner * forcing[-1, -1]
+        return np.asarray(z @ self.bases + growth / 2)[1:]
+
+
+def _probes(oscillator: Oscillator, work: str) -> Iterator[tuple[Balanced, Callable[[Matrix], Matrix]]]:
+    """The system, and then a few roundings of its input, each with the function that rounds any other matrix."""
+    require_few_modes(oscillator, work)
+    generator = np.random.default_rng(0)
+    for noise in [0] + [INPUT_NOISE] * PROBES:
+        yield balanced(oscillator, generator, noise), lambda x, noise=noise: x + noise * jitter(x, generator)  # type: ignore[misc]
+
+
+def cost_tilts(oscillator: Oscillator, cost: Cost) -> list[Tilt]:
+    """dρ/dt gains (θ_j/2){cost_j, ρ}. The first tilt is the plain one, and the others are probes."""
+    scale, tilts, n = oscillator._schur.scale, [], oscillator.n
+    v, c = cost.about(oscillator._static.means)
+    for probe, (system, rounded) in enumerate(_probes(oscillator, "the time-ordered cost")):
+        L, Pi = system.state_factor(), rounded(cost.Pi).reshape(-1, n, n) * np.outer(scale, scale)
+        P, Pi, pull = (L @ adjoint(L)).real, (Pi + Pi.mT) / 2, 2 * v[probe].reshape(-1, n) * scale
+        parts = [2 * P @ Pi, 2 * (L.conj() @ (L.T @ Pi @ L) @ adjoint(L)).real, 2 * Pi]
+        tilts.append(Tilt.of(system, L, parts, np.hstack([pull @ P, pull]), (Pi * P).sum(axis=(1, 2)) + c[probe]))
+    return tilts
+
+
+def count_tilts(oscillator: Oscillator, channels: Vector, offset: Vector) -> list[Tilt]:
+    """dρ/dt gains z_k c_kρc_k† for each of these channels. The vacuum's share is never formed, so nothing cancels."""
+    tilts = []
+    for probe, (system, rounded) in enumerate(_probes(oscillator, "the Lyapunov route for counts")):
+        q, p = np.split(rounded(np.column_stack([oscillator.M, offset])), 2)
+        L, rows = system.state_factor(), (q + 1j * p)[channels]
+        means, rows = rows @ np.append(oscillator._static.means[probe], 1), rows[:, :-1] * oscillator._schur.scale
+        amplitudes = rows @ L.conj()  # of the quanta that each c_k finds
+        y = (amplitudes @ L.T).conj()
+        parts = [2 * (a[:, :, None] * b[:, None]).real for a, b in ((y, rows), (y, y.conj()), (rows.conj(), rows))]
+        pushes = 2 * (np.hstack([y, rows.conj()]) * means[:, None]).real
+        tilts.append(Tilt.of(system, L, parts, pushes, (abs(amplitudes) ** 2).sum(axis=1) + abs(means) ** 2))
+    return tilts
+
+
+def tilted_traces(
+    oscillator: Oscillator,
+    tilts: list[Tilt],
+    z_series: Callable[[Matrix, Vector], Matrix],
+    exponents: Vector,
+    order: int,
+    horizon: float | None,
+) -> Estimate:
+    """The t_α of the cumulant rates.
+
+    `z_series` gives the coefficients of z at some multi-indices, for variables in the units 2^exponents. Those are a
+    guess at the units that keep the result in range, and the first orders improve it.
+    """
+    if order > MAX_ORDER:
+        raise LimitError(
+            f"the time-ordered cost, and counts that are factorial or over a horizon, stop at order {MAX_ORDER}; got "
+            f"{order}. For the whole series, use the generating function."
+        )
+    indices, series = np.array(multi_indices(len(exponents), order)), Series(len(exponents), order)
+    if horizon is not None and series.products * oscillator.n**3 > _MAX_WORK:
+        raise LimitError(
+            f"order {order} over a horizon is too much work for {oscillator.n // 2} modes. Lower the order."
+        )
+    if order > 6:
+        first = Series(len(exponents), 6)
+        trial = abs(tilts[0].coefficients(z_series(indices[: len(first.degrees) - 1], exponents), first, horizon))
+        low, high = (trial[abs(first.degrees[1:] - degree) < 1].max() for degree in (3.5, 5.5))
+        exponents = exponents - (round(math.log2(high / low) / 2) if high and low else 0)
+    z, orders = z_series(indices, exponents), indices.sum(axis=1)
+    rows = np.array([tilt.coefficients(z, series, horizon) for tilt in tilts]) * orders
+    estimate = Estimate.of_probes(Scaled(rows, 1 - orders - indices @ exponents), orders)
+    rounding = propagation_error(oscillator) * orders * abs(estimate.values)
+    return estimate._replace(errors=estimate.errors.plus_rounding(rounding))
