@@ -20,6 +20,7 @@ from .moments import cost_moment, cumulant_polynomial, cycle_symbol
 from .rates import ExactRates, exact_rates
 from .states import ThermalState
 from .system import ExactOscillator
+from .tilted import exact_counts, exact_time_ordered
 
 __all__ = [
     "CCRAlgebra",
@@ -48,7 +49,9 @@ __all__ = [
     "dagger",
     "drift_and_dispersion",
     "driven_cancellation",
+    "exact_counts",
     "exact_rates",
+    "exact_time_ordered",
     "follow_term",
     "generator",
     "ladder_operators",

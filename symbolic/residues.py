@@ -122,8 +122,11 @@ def clear_denominators(matrices: list[sympy.MatrixBase]) -> tuple[Ring, list[Cle
     return ring, cleared
 
 
-def require_affordable(ring: Ring, A: Objects, others: Objects, order: int) -> None:
-    """Estimate the size of the largest polynomial, from its degree and its digits, and from that the work."""
+def require_affordable(ring: Ring, A: Objects, others: Objects, order: int, cost: int = 1) -> None:
+    """Estimate the size of the largest polynomial, from its degree and its digits, and from that the work.
+
+    `cost` is that of the method, beside that of the paper's rates.
+    """
     n, symbols = len(A), len(ring.generators) - 1
     degree, other_degree = (max(int(entry.total_degree()) for entry in matrix.flat) for matrix in (A, others))
     bits, other_bits = (
@@ -133,7 +136,7 @@ def require_affordable(ring: Ring, A: Objects, others: Objects, order: int) -> N
     monomials = comb(growth * max(degree, 0) + order * max(other_degree, 0) + symbols, symbols)
     terms = 1 + monomials // 30  # dimensional analysis and parity leave most monomials out
     size = terms * (64 + growth * (bits + 2) + 2 * order * other_bits)
-    work = size * order**2 * n**2 * (order + n)
+    work = cost * size * order**2 * n**2 * (order + n)
     if work > MAX_WORK:
         raise LimitError(
             f"exact rates to order {order}, for {n} variables, {symbols} symbols and entries of {bits} bits, need "
