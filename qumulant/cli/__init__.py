@@ -9,7 +9,7 @@ import typer
 from _qumulant.errors import InputError
 from qumulant import __version__
 
-from . import checks, coefficients, costs, counting, formulas, models
+from . import checks, clicks, coefficients, costs, counting, formulas, models
 from .display import held_warnings
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -27,6 +27,7 @@ for command in (
     costs.rates,
     costs.qef,
     costs.tails,
+    clicks.counts,
     models.models,
     models.describe,
     models.sweep,

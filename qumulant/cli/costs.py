@@ -1,6 +1,8 @@
 """The commands that compute on a model: rates, qef and tails."""
 
+from collections.abc import Sequence
 from enum import StrEnum
+from functools import partial
 from typing import Annotated, Any, cast
 
 import typer
@@ -8,8 +10,22 @@ import typer
 from combinat import InputError
 
 from ..files.reading import read_cost
-from .display import Result, deliver, model_fields, progress_bar, records, working
-from .options import Horizon, Json, Latex, ModelName, Out, Plot, Rtol, Settings, at_most_one, open_model
+from .display import Result, deliver, model_fields, records, working
+from .options import (
+    Horizon,
+    Json,
+    Latex,
+    ModelName,
+    Out,
+    Plot,
+    Rtol,
+    Settings,
+    Symbols,
+    Theta,
+    TimeOrdered,
+    at_most_one,
+    open_model,
+)
 
 
 class Method(StrEnum):
@@ -26,10 +42,8 @@ def rates(
     method: Annotated[Method, typer.Option(help="The recurrence, the paper's sum, or exact.")] = Method.RECURRENCE,
     horizon: Horizon = None,
     settings: Settings = None,
-    symbol: Annotated[
-        list[str] | None,
-        typer.Option(metavar="NAME", help="Leave a parameter as a symbol, for closed forms. Repeatable."),
-    ] = None,
+    symbol: Symbols = None,
+    time_ordered: TimeOrdered = False,
     cost: Annotated[
         list[str] | None,
         typer.Option(
@@ -38,53 +52,65 @@ def rates(
     ] = None,
     rtol: Rtol = 1e-7,
     latex: Latex = False,
+    plot: Plot = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """The cumulants' growth rates, or K_r(φ(t))/t."""
     at_most_one(latex=latex, json=as_json)
-    if method == Method.EXACT and horizon is not None:
-        raise InputError("the method 'exact' gives rates only. Leave out --horizon, or use the method 'recurrence'.")
-    if symbol and method != Method.EXACT:
-        raise InputError("--symbol gives closed forms, so it needs --method exact")
+    at_most_one(cost=cost, plot=plot)
+    require_exact_fits(method == Method.EXACT, horizon, symbol)
     model = open_model(model_name, settings, symbol)
-    fields = model_fields(model) | {"method": method.value, "horizon": horizon}
-
     costs = [model if x == "own" else int(x) if x.isdecimal() else read_cost(x) for x in cost] if cost else None
+    found: Any
+    with working("Rates") as progress:
+        if method == Method.EXACT:
+            found = model.exact_rates(order, progress=progress, costs=costs, time_ordered=time_ordered)
+        else:
+            found = model.rates(
+                order, cast(Any, method.value), horizon=horizon, rtol=rtol, costs=costs, time_ordered=time_ordered
+            )
+    fields = model_fields(model) | {"method": method.value, "horizon": horizon, "time_ordered": time_ordered}
+    result = cumulants_result(found, fields, model.system_notes if cost else model.notes)
+    deliver(result, as_json=as_json, out=out, latex=latex, plot=plot, figure=lambda: model.plot_orderings(order))
 
-    def data(values: Any, errors: Any, indices: Any) -> dict[str, Any]:
-        orders = map(sum, indices) if indices else range(1, order + 1)
-        return fields | {"cumulants": records(order=orders, index=indices or None, value=values, error=errors)}
 
-    if method == Method.EXACT:
-        with progress_bar("Exact rates") as progress:
-            exact = model.exact_rates(order, progress=progress, costs=costs)
-        result = Result(
-            exact.table,
-            lambda: (
-                data(exact.texts(), [0] * len(exact.values), exact.indices)
-                | {"conditions": list(map(str, exact.conditions))}
-            ),
-            model.notes,
-            latex=exact.latex,
-        )
-    else:
-        with working("Rates"):
-            found = model.rates(order, cast(Any, method.value), horizon=horizon, rtol=rtol, costs=costs)
-        result = Result(
+def require_exact_fits(is_exact: bool, horizon: float | None, symbols: list[str] | None) -> None:
+    """Refuse a horizon with the method 'exact', and symbols with any other."""
+    if is_exact and horizon is not None:
+        raise InputError("the method 'exact' gives rates only. Leave out --horizon, or use the method 'recurrence'.")
+    if symbols and not is_exact:
+        raise InputError("--symbol gives closed forms, so it needs --method exact")
+
+
+def cumulants_result(found: Any, fields: dict[str, Any], notes: Sequence[str]) -> Result:
+    """Numeric or exact cumulants, of one cost or several."""
+    orders = list(map(sum, found.indices)) or range(1, len(found.values) + 1)
+    rows = partial(records, order=orders, index=found.indices or None)
+    if hasattr(found, "conditions"):
+        fields = fields | {"conditions": list(map(str, found.conditions))}
+        return Result(
             found.table,
-            lambda: data(found.values, found.errors, found.indices) | {"route": found.route},
-            [*found.notes, *model.notes],
+            lambda: fields | {"cumulants": rows(value=found.texts(), error=[0] * len(orders))},
+            notes,
+            latex=found.latex,
         )
-    deliver(result, as_json=as_json, out=out, latex=latex)
+    data = fields | {"route": found.route, "cumulants": rows(value=found.values, error=found.errors)}
+    return Result(found.table, lambda: data, [*found.notes, *notes])
+
+
+def moment_records(moments: Any, **more: Any) -> list[dict[str, object]]:
+    """A generating function at each θ."""
+    return records(theta=moments.theta, value=moments.values, error=moments.errors, slope=moments.slopes, **more)
 
 
 def qef(
     model_name: ModelName,
-    theta: Annotated[list[float] | None, typer.Option(metavar="X", help="A value of θ. Repeatable.")] = None,
+    theta: Theta = None,
     order: Annotated[int | None, typer.Option(metavar="R", help="Also give the series cut at this order.")] = None,
     horizon: Horizon = None,
     settings: Settings = None,
+    time_ordered: TimeOrdered = False,
     rtol: Rtol = 1e-7,
     plot: Plot = None,
     out: Out = None,
@@ -93,20 +119,27 @@ def qef(
     """The functional's rate Υ(θ), its approximations, and θ*."""
     model = open_model(model_name, settings)
     with working("The functional"):
-        found = model.qef_report(theta or None, order=order, horizon=horizon, rtol=rtol)
-    points = []
-    if moments := found.moments:
-        columns = {"theta": moments.theta, "value": moments.values, "error": moments.errors, "slope": moments.slopes}
-        points = records(**columns, quartic=found.quartic, series=found.series)
+        found = model.qef_report(theta or None, order=order, horizon=horizon, rtol=rtol, time_ordered=time_ordered)
+    moments = found.moments
+    points = moment_records(moments, quartic=found.quartic, series=found.series) if moments else []
     ends: dict[str, Any] = {"critical_theta": found.critical.value, "critical_theta_error": found.critical.error}
     ends |= {"route": (moments or found.critical).route}
-    data = model_fields(model) | {"horizon": horizon} | ends | {"theta0": found.theta0, "points": points}
+    data = (
+        model_fields(model)
+        | {"horizon": horizon, "time_ordered": time_ordered}
+        | ends
+        | {"theta0": found.theta0, "points": points}
+    )
     deliver(
         Result(found.table, lambda: data, [*found.notes, *model.notes]),
         as_json=as_json,
         out=out,
         plot=plot,
-        figure=lambda: model.plot_qef(theta or None, orders=(1, 2, order or 2), horizon=horizon),
+        figure=lambda: (
+            model.plot_orderings(order or 6)
+            if time_ordered
+            else model.plot_qef(theta or None, orders=(1, 2, order or 2), horizon=horizon)
+        ),
     )
 
 

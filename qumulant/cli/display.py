@@ -65,10 +65,10 @@ def progress_bar(description: str) -> Iterator[Progress | None]:
 
 
 @contextlib.contextmanager
-def working(description: str) -> Iterator[None]:
+def working(description: str) -> Iterator[Progress | None]:
     """A block whose numeric work shows a bar."""
     with progress_bar(description) as progress, qumulant.progress_to(progress):
-        yield
+        yield progress
 
 
 @dataclass(frozen=True)
@@ -109,7 +109,12 @@ class Result:
 
 def model_fields(model: "Model") -> dict[str, Any]:
     """What every result says of its model."""
-    return {"model": model.name, "observable_constant": float(model.constant)}
+    return {
+        "model": model.name,
+        "observable_constant": str(model.constant)
+        if getattr(model.constant, "free_symbols", None)
+        else float(model.constant),
+    }
 
 
 def records(**columns: Iterable[object] | None) -> list[dict[str, object]]:

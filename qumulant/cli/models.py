@@ -13,7 +13,18 @@ from combinat import InputError, LimitError
 
 from ..files.variables import parse_number
 from .display import Result, deliver, model_fields, progress_bar, working
-from .options import Json, ModelName, Out, Plot, Settings, assignments, open_model, parameters
+from .options import (
+    Json,
+    ModelName,
+    Out,
+    Plot,
+    Settings,
+    TimeOrdered,
+    assignments,
+    channel_values,
+    open_model,
+    parameters,
+)
 
 _MAX_RANGE = 1_000_000
 
@@ -65,11 +76,13 @@ def sweep(
     order: Annotated[int | None, typer.Option(metavar="R", help="Sweep the rates to this order.")] = None,
     theta: Annotated[list[float] | None, typer.Option(metavar="X", help="Sweep Υ at this θ. Repeatable.")] = None,
     settings: Settings = None,
+    weights: Annotated[str | None, typer.Option(metavar="1,-1|NAME=1,…", help="Sweep these counts.")] = None,
+    time_ordered: TimeOrdered = False,
     jobs: Annotated[int, typer.Option(min=1, max=256, help="The number of processes.")] = 1,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Rates or Υ over a grid of physical parameters."""
+    """Rates, Υ or counts over a grid of physical parameters."""
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
@@ -79,7 +92,16 @@ def sweep(
     pool = ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else contextlib.nullcontext()
     with pool as executor, progress_bar("Sweeping") as progress:
         build = partial(qumulant.load_model, model_name, **fixed)
-        found = qumulant.sweep(build, grid, order=order, theta=theta or None, executor=executor, progress=progress)
+        found = qumulant.sweep(
+            build,
+            grid,
+            order=order,
+            theta=theta or None,
+            executor=executor,
+            progress=progress,
+            weights=None if weights is None else channel_values("--weights", weights),
+            time_ordered=time_ordered,
+        )
     result = Result(
         lambda: found.table(digits=17),
         lambda: {"model": model_name, **vars(found)},

@@ -60,6 +60,14 @@ BFile = Annotated[
     Path | None, typer.Option("--b-file", metavar="FILE", help="Save orders 2 to R as an OEIS b-file, read by rows.")
 ]
 Driven = Annotated[bool, typer.Option("--driven", help="With a mean, which adds paths. This extends the paper.")]
+TimeOrdered = Annotated[
+    bool, typer.Option("--time-ordered", help="The time-ordered (Keldysh) cost, in place of the paper's.")
+]
+Symbols = Annotated[
+    list[str] | None,
+    typer.Option("--symbol", metavar="NAME", help="Leave a parameter as a symbol, for closed forms. Repeatable."),
+]
+Theta = Annotated[list[float] | None, typer.Option(metavar="X", help="A value of θ. Repeatable.")]
 Offset = Annotated[int, typer.Option(help="The b-file's first index.")]
 
 
@@ -69,6 +77,15 @@ def integers(option: str, text: str) -> list[int]:
     if not all(word.isascii() and word.isdigit() and len(word) < 10 for word in words):
         raise InputError(f"{option} needs whole numbers with commas between, such as 1,3,2; got '{text}'")
     return list(map(int, words))
+
+
+def channel_values(option: str, text: str) -> Any:
+    """A number for each channel, as 1,-1, or for some by name, as a_out=1,a_in=-1. A name alone has the value 1."""
+    words = [word.strip() for word in text.strip("()[] ").split(",")]
+    if not any(word[:1].isalpha() or word[:1] == "_" for word in words):
+        return list(map(parse_number, words))
+    named = assignments(option, [word if "=" in word else f"{word}=1" for word in words])
+    return {name: parse_number(value) for name, value in named.items()}
 
 
 def pattern(r: int | None, gamma: str | None, descents: str | None, composition: str | None) -> str | None:

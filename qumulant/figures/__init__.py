@@ -4,11 +4,14 @@ from .canvas import render, save
 from .curves import qef_curve, spectral_density, tail_curves, theorem6_curve
 from .diagrams import cycle_diagrams
 from .fractal import delta_fractal, delta_grid
+from .statistics import count_curves, ordering_curves
 
 __all__ = [
+    "count_curves",
     "cycle_diagrams",
     "delta_fractal",
     "delta_grid",
+    "ordering_curves",
     "qef_curve",
     "render",
     "save",

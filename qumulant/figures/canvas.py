@@ -2,6 +2,7 @@
 
 import io
 from pathlib import Path
+from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
@@ -11,6 +12,15 @@ from ..files.output import FIGURE_EXTENSIONS, PathLike, extension, write_files
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
+MARK: dict[str, Any] = {"color": "0.35", "linewidth": 0.8}
+ASKED: dict[str, Any] = {
+    "color": "0.1",
+    "marker": "D",
+    "markersize": 5,
+    "fillstyle": "none",
+    "linestyle": "",
+    "zorder": 4,
+}
 
 
 class _Figure(Figure):
@@ -26,10 +36,15 @@ def blank(width: float = 6.4, height: float = 4.0) -> Figure:
 def labelled(xlabel: str, ylabel: str, width: float = 6.4, height: float = 4.0) -> tuple[Figure, Axes]:
     """A figure with one pair of axes."""
     figure = blank(width, height)
-    axes = figure.add_subplot(xlabel=xlabel, ylabel=ylabel)
+    return figure, panel(figure, 111, xlabel, ylabel)
+
+
+def panel(figure: Figure, place: int, xlabel: str, ylabel: str) -> Axes:
+    """A pair of axes at a place such as 121."""
+    axes = figure.add_subplot(place, xlabel=xlabel, ylabel=ylabel)
     axes.set_prop_cycle(color=COLOURS)
     axes.spines[["top", "right"]].set_visible(False)
-    return figure, axes
+    return axes
 
 
 def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -16,19 +15,10 @@ from numeric.oscillator import require_zero_mean
 from numeric.validation import as_numbers
 
 from ..systems.system import System, require_model
-from .canvas import labelled
+from .canvas import ASKED, MARK, labelled
 
 _TAIL_LABEL = r"bound on $t^{-1}\ln\,\mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"
 _LEVEL_LABEL = r"level $\varepsilon$"
-_MARK: dict[str, Any] = {"color": "0.35", "linewidth": 0.8}
-_ASKED: dict[str, Any] = {
-    "color": "0.1",
-    "marker": "D",
-    "markersize": 5,
-    "fillstyle": "none",
-    "linestyle": "",
-    "zorder": 4,
-}
 
 
 def qef_curve(
@@ -58,7 +48,7 @@ def qef_curve(
     high = high if high > low else 1 / (functional.peak or 1)
 
     figure, axes = labelled(r"risk-sensitivity parameter $\theta$", r"growth rate of $\ln \Xi_\theta(t)$")
-    inside = _clustered(max(low, least * (1 - 1e-5)), min(high, critical * (1 - 1e-5)), 120)
+    inside = clustered(max(low, least * (1 - 1e-5)), min(high, critical * (1 - 1e-5)), 120)
     values, everywhere = model.qef(inside, rtol=1e-3).values, np.linspace(low, high, 200)
     axes.plot(inside, values, linewidth=2.2, label=r"$\Upsilon(\theta)$", zorder=3)
     if critical < high:
@@ -77,14 +67,14 @@ def qef_curve(
     if theta is not None:
         label = "asked for" + ("" if len(shown) == len(given) else f"; {len(given) - len(shown)} off the axis")
         marked = model.qef(shown, horizon=horizon, rtol=1e-3).values if len(shown) else shown
-        axes.plot(shown, marked.clip(max=heights.max() + 3 * margin), label=label, clip_on=False, **_ASKED)
+        axes.plot(shown, marked.clip(max=heights.max() + 3 * margin), label=label, clip_on=False, **ASKED)
 
     for start, end in ((critical, high), (low, least)):
         if start < end:
             axes.axvspan(start, end, color="0.94", zorder=0)
     for name, mark in ((r"\theta^*", critical), (r"\theta_0", theta0)):
         if low < mark < high:
-            axes.axvline(mark, linestyle="-" if mark == critical else ":", label=f"${name} = {mark:.4g}$", **_MARK)
+            axes.axvline(mark, linestyle="-" if mark == critical else ":", label=f"${name} = {mark:.4g}$", **MARK)
         elif math.isfinite(mark):
             axes.plot([], [], " ", label=f"${name} = {mark:.4g}$, off the axis")
     if critical < high or low < least:
@@ -93,7 +83,7 @@ def qef_curve(
     return figure
 
 
-def _clustered(low: float, high: float, count: int) -> Array:
+def clustered(low: float, high: float, count: int) -> Array:
     """Points that crowd towards both ends, where Υ may turn vertical."""
     return np.asarray(low + (high - low) * np.sin(np.linspace(0, math.pi / 2, count)) ** 2)
 
@@ -117,7 +107,7 @@ def theorem6_curve(model: System, pair: numeric.DecayPair | None = None) -> Figu
     bound = numeric.theorem6_tail(model.oscillator, model.Pi, pair.threshold * np.linspace(1, 4, 200), pair=pair)
     figure, axes = labelled(_LEVEL_LABEL, _TAIL_LABEL)
     axes.plot(bound.levels, bound.values, label=rf"(159) with $\mu = {pair.mu:.4g}$, $\alpha = {pair.alpha:.5g}$")
-    axes.axvline(pair.threshold, linestyle=":", label=rf"$n\alpha = {pair.threshold:.5g}$", **_MARK)
+    axes.axvline(pair.threshold, linestyle=":", label=rf"$n\alpha = {pair.threshold:.5g}$", **MARK)
     axes.legend(frameon=False)
     return figure
 
@@ -159,11 +149,11 @@ def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.
         if bound:
             label += r": $-\infty$" if np.isinf(bound.values).all() else ""
             axes.plot([mean, *bound.levels], [0, *bound.values], style, label=label)
-    axes.axvline(mean, linestyle=":", label=f"mean rate {mean:.4g}", **_MARK)
+    axes.axvline(mean, linestyle=":", label=f"mean rate {mean:.4g}", **MARK)
     if level is not None:
         asked = model.tails(level, pair=pair)
         found = [bound for bound in (asked.theorem6, asked.theorem5, asked.sharp) if bound]
-        axes.plot(*np.hstack([[bound.levels, bound.values] for bound in found]), label="asked for", **_ASKED)
+        axes.plot(*np.hstack([[bound.levels, bound.values] for bound in found]), label="asked for", **ASKED)
     axes.legend(loc="lower left", bbox_to_anchor=(0.06, 0), frameon=False)
     return figure
 

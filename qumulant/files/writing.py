@@ -36,7 +36,7 @@ class Saveable(Protocol):
     def constant(self) -> Any: ...
 
     @property
-    def notes(self) -> tuple[str, ...]: ...
+    def system_notes(self) -> tuple[str, ...]: ...
 
     @property
     def channels(self) -> tuple[str, ...]: ...
@@ -48,7 +48,7 @@ def model_bytes(model: Saveable, kind: str) -> bytes:
     scalars = {"format_version": FORMAT_VERSION if matrices.keys() & VECTORS else 1}
     scalars |= {"observable_constant": model.constant} if model.constant else {}
     # A reader makes the notes on the constant and on unused variables afresh.
-    notes = printable(NOTE_SEPARATOR.join(x for x in model.notes if not x.startswith(("The observable is", UNUSED))))
+    notes = printable(NOTE_SEPARATOR.join(x for x in model.system_notes if not x.startswith(UNUSED)))
     names = "" if model.channels == plain_channels(len(model.channels)) else " ".join(model.channels)
     texts = {key: text for key, text in {NOTES: notes, CHANNELS: names}.items() if text}
     if kind in ("npz", "mat"):

@@ -15,6 +15,7 @@ from _qumulant.tables import Table
 from ..files.output import PathLike
 from ..systems import paper
 from ..systems.definition import MatrixLike, Scalar
+from ..systems.observables import Weights
 from ..systems.sweeps import Client, Sweep, sweep_systems
 from .loading import StateSpace, from_state_space, read_model
 from .model import Model
@@ -120,6 +121,8 @@ def sweep(
     theta: ArrayLike | None = None,
     executor: Executor | Client | None = None,
     progress: Progress | None = None,
+    weights: Weights | None = None,
+    time_ordered: bool = False,
 ) -> Sweep:
     """The rates or Υ over a grid of parameters. A point that fails loses no other.
 
@@ -129,6 +132,8 @@ def sweep(
         order, theta: One of these: the rates to this order, or Υ at this θ or list of θ.
         executor: Any `concurrent.futures.Executor`, or a Dask client. None works in this process.
         progress: Called with the points done and the points in all.
+        weights: Sweep the counts with these weights, as for `Model.counts`, in place of the cost.
+        time_ordered: Sweep the time-ordered cost.
 
     Returns:
         `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
@@ -142,4 +147,4 @@ def sweep(
             "model", model, (Model, str, os.PathLike), "a built-in name, a Model, or a function that makes one"
         )
     build = model.replace if isinstance(model, Model) else model if callable(model) else partial(load_model, model)
-    return sweep_systems(build, grid, order, theta, executor, progress)
+    return sweep_systems(build, grid, order, theta, executor, progress, weights, time_ordered)

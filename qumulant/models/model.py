@@ -13,6 +13,7 @@ from _qumulant.errors import InputError, Progress
 from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files
 from ..systems.definition import Scalar
+from ..systems.observables import Weights
 from ..systems.sweeps import Client, Sweep, sweep_systems
 from ..systems.system import System
 
@@ -144,6 +145,8 @@ class Model(System):
         theta: ArrayLike | None = None,
         executor: Executor | Client | None = None,
         progress: Progress | None = None,
+        weights: Weights | None = None,
+        time_ordered: bool = False,
     ) -> Sweep:
         """The rates or Υ over a grid of this model's parameters or symbols. A point that fails loses no other.
 
@@ -152,6 +155,8 @@ class Model(System):
             order, theta: One of these: the rates to this order, or Υ at this θ or list of θ.
             executor: Any `concurrent.futures.Executor`, or a Dask client. None works in this process.
             progress: Called with the points done and the points in all.
+            weights: Sweep the counts with these weights, as for `Model.counts`, in place of the cost.
+            time_ordered: Sweep the time-ordered cost.
 
         Returns:
             `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
@@ -160,7 +165,7 @@ class Model(System):
         >>> load_model("cavity").sweep({"nbar": [1, 2]}, order=1).values.round(9).tolist()
         [[1.5], [2.5]]
         """
-        return sweep_systems(self.replace, grid, order, theta, executor, progress)
+        return sweep_systems(self.replace, grid, order, theta, executor, progress, weights, time_ordered)
 
     def plot_qef(
         self, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None
@@ -198,6 +203,40 @@ class Model(System):
         from .. import figures
 
         return figures.tail_curves(self, level, pair=pair)
+
+    def plot_orderings(self, order: int = 6) -> "Figure":
+        """Draw the paper's, the time-ordered and the classical rates together.
+
+        Args:
+            order: The highest order of the cumulant rates, which stand beside the three Υ(θ).
+
+        Returns:
+            A Matplotlib figure, for `qumulant.figures.save` or a notebook.
+
+        >>> from qumulant import load_model
+        >>> figure = load_model("amplifier").plot_orderings()
+        """
+        from .. import figures
+
+        return figures.ordering_curves(self, order)
+
+    def plot_counts(
+        self, weights: Weights, order: int = 6, *, efficiency: Weights | Scalar = 1, horizon: float | None = None
+    ) -> "Figure":
+        """Draw the generating function and the cumulant rates of counts, beside those of a Poisson process.
+
+        Args:
+            weights, order, efficiency, horizon: As for `counts`.
+
+        Returns:
+            A Matplotlib figure, for `qumulant.figures.save` or a notebook.
+
+        >>> from qumulant import load_model
+        >>> figure = load_model("cavity").plot_counts("a_out")
+        """
+        from .. import figures
+
+        return figures.count_curves(self.detector(weights, efficiency=efficiency), order, horizon=horizon)
 
     def plot_spectrum(self) -> "Figure":
         """Draw the weighted spectral density Tr ΠD(λ), as a Matplotlib figure."""

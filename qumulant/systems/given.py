@@ -141,6 +141,11 @@ class Given(Tabular):
             ) from None
 
     @property
+    def system_notes(self) -> tuple[str, ...]:
+        """The notes that hold whatever is measured: all but that on the observable's constant."""
+        return tuple(note for note in self.notes if not note.startswith("The observable is"))
+
+    @property
     def _size(self) -> int:
         return len(self.matrices["R" if "R" in self.matrices else "A"])
 

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+import numeric
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
 from _qumulant.tables import Table, Tabular
 from numeric.kernels.arrays import Array
@@ -21,6 +22,7 @@ from numeric.results import number_text
 from numeric.validation import as_numbers
 
 from ..files.output import PathLike, write_files
+from .observables import Weights
 from .system import System
 
 MAX_POINTS = 1_000_000
@@ -105,12 +107,16 @@ def sweep_systems(
     theta: ArrayLike | None,
     executor: Executor | Client | None,
     progress: Progress | None,
+    weights: Weights | None,
+    time_ordered: bool,
 ) -> Sweep:
     """See `qumulant.sweep`."""
     if (order is None) == (theta is None):
         raise InputError(
             f"a sweep needs either an order, for rates, or theta, for Υ; got {'neither' if order is None else 'both'}"
         )
+    if weights is not None and time_ordered:
+        raise InputError("a sweep takes weights, for counts, or the time-ordered cost; got both")
     require_type("grid", grid, Mapping, "a dictionary with a list of values for each parameter")
     executor = executor.get_executor() if isinstance(executor, Client) else executor
     require_type("executor", executor, (Executor, type(None)), "a concurrent.futures.Executor or a Dask client")
@@ -125,7 +131,7 @@ def sweep_systems(
     else:
         columns = [f"theta {number_text(value)}" for value in as_numbers("theta", theta)]  # type: ignore[arg-type]
 
-    task = partial(_evaluate, build, order, theta)
+    task = partial(_evaluate, build, partial(_measure, order, theta, weights, time_ordered))
     settings = [
         dict(zip(axes, values, strict=True)) for values in itertools.product(*(a.tolist() for a in axes.values()))
     ]
@@ -169,15 +175,30 @@ def _run(
             future.cancel()
 
 
+def _measure(order: int | None, theta: Any, weights: Weights | None, time_ordered: bool, model: System) -> _Point:
+    result: numeric.Cumulants | numeric.ExponentialMoments
+    if weights is None:
+        result = (
+            model.qef(theta, time_ordered=time_ordered)
+            if order is None
+            else model.rates(order, time_ordered=time_ordered)
+        )
+    else:
+        result = model.detector(weights).generating_function(theta) if order is None else model.counts(weights, order)
+    if getattr(result, "indices", ()):
+        raise InputError("a sweep takes one row of weights")
+    notes = model.notes if weights is None else model.system_notes
+    return _Point("ok", " ".join(result.notes), result.values, result.errors, notes)
+
+
 @one_thread()
-def _evaluate(build: Callable[..., System], order: int | None, theta: Any, setting: dict[str, float]) -> _Point:
+def _evaluate(build: Callable[..., System], measure: Callable[[System], _Point], setting: dict[str, float]) -> _Point:
     try:
         model = build(**setting)
         require_type("what the function returned", model, System, "a Model")
-        result = model.qef(theta) if order is None else model.rates(order)
+        return measure(model)
     except Exception as error:  # whatever the user's function raises belongs to this point alone
         return _failure(error)
-    return _Point("ok", " ".join(result.notes), result.values, result.errors, model.notes)
 
 
 def _failure(error: BaseException) -> _Point:

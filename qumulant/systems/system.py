@@ -8,16 +8,19 @@ from typing import TYPE_CHECKING, Any
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.errors import Progress, require_type
+from _qumulant.errors import InputError, Progress, require_type
+from numeric.counts import CountMethod
 from numeric.functional import Functional
 from numeric.kernels.arrays import Array
 from numeric.kernels.threads import threads_for
 from numeric.rates import Method
 from numeric.results import DEFAULT_RTOL
 from numeric.tails.bounds import Tails
+from numeric.time_ordered import TimeOrdered
 
+from .definition import Scalar
 from .given import Given
-from .observables import stacked_costs
+from .observables import Weights, by_channel, stacked_costs
 from .reports import Description, QefReport, qef_report
 
 if TYPE_CHECKING:
@@ -31,6 +34,14 @@ class System(Given):
     def _functional(self) -> Functional:
         with threads_for(self.oscillator.n):
             return Functional.of(self.oscillator, self.Pi, self.linear)
+
+    @cached_property
+    def _time_ordered(self) -> Functional:
+        with threads_for(self.oscillator.n):
+            return TimeOrdered(self._functional.spectrum)
+
+    def _ordered(self, time_ordered: bool) -> Functional:
+        return self._time_ordered if time_ordered else self._functional
 
     @cached_property
     def _tails(self) -> Tails:
@@ -48,6 +59,7 @@ class System(Given):
         horizon: float | None = None,
         rtol: float = DEFAULT_RTOL,
         costs: Iterable[Any] | None = None,
+        time_ordered: bool = False,
     ) -> numeric.Cumulants:
         """The growth rates (146) of the cumulants of the cost φ(t) = ∫ (XᵀΠX + ℓᵀX) ds.
 
@@ -58,6 +70,7 @@ class System(Given):
             rtol: A relative error above this raises an `AccuracyWarning`.
             costs: Give the symmetrised joint cumulants of these, in place of the model's own cost. Each is a mode's
                 number from 1, for its a†a + ½; a matrix Π; a pair (Π, ℓ); a model; or from `symbolic.build_cost`.
+            time_ordered: Take the time-ordered (Keldysh) cost in place of the paper's. See docs/statistics.md.
 
         Returns:
             `values` and `errors` for orders 1 to `order`, or for each of `indices`. Order r is in
@@ -68,6 +81,10 @@ class System(Given):
         [1.5, 4.0, 36.0]
         """
         oscillator, (Pi, linear) = self.oscillator, self._costs(costs)
+        if time_ordered and method != "recurrence":
+            raise InputError("the time-ordered cost has no sum with Δ. Use the method 'recurrence' or 'exact'.")
+        if time_ordered:
+            return numeric.time_ordered_rates(oscillator, Pi, order, linear=linear, horizon=horizon, rtol=rtol)
         return numeric.cumulant_rates(oscillator, Pi, order, method, linear=linear, horizon=horizon, rtol=rtol)
 
     def _costs(self, costs: Iterable[Any] | None) -> tuple[Array, Array | None]:
@@ -79,14 +96,19 @@ class System(Given):
         return stacked_costs(costs, self._size, Theta)
 
     def exact_rates(
-        self, order: int, *, progress: Progress | None = None, costs: Iterable[Any] | None = None
+        self,
+        order: int,
+        *,
+        progress: Progress | None = None,
+        costs: Iterable[Any] | None = None,
+        time_ordered: bool = False,
     ) -> "symbolic.ExactRates":
         """The same rates as rational numbers, or as closed forms in the model's symbols, for up to 8 modes.
 
         Args:
             order: The highest order.
             progress: Called with the orders done and the orders in all.
-            costs: As for `rates`.
+            costs, time_ordered: As for `rates`.
 
         Returns:
             `values` for orders 1 to `order`, and the `conditions` on the symbols that make A Hurwitz.
@@ -95,16 +117,98 @@ class System(Given):
         >>> load_model("amplifier").exact_rates(2).values
         (2/3, 19/27)
         """
-        from symbolic import exact_rates
+        from symbolic import exact_rates, exact_time_ordered
 
-        Pi, linear = self._costs(costs)
-        return exact_rates(self._exact_oscillator, Pi, order, linear=linear, progress=progress)
+        (Pi, linear), rates = self._costs(costs), exact_time_ordered if time_ordered else exact_rates
+        return rates(self._exact_oscillator, Pi, order, linear=linear, progress=progress)
 
-    def critical_theta(self, *, negative: bool = False) -> numeric.CriticalTheta:
+    def detector(self, weights: Weights, *, efficiency: Weights | Scalar = 1) -> numeric.Detector:
+        """What counts the jumps of the Lindblad operators: their `rates`, `generating_function` and `distribution`.
+
+        Args:
+            weights: A number for each of `channels`, a dictionary of them by name, or one channel's name. A list of
+                such gives the joint cumulants of several detectors.
+            efficiency: The chance that a jump is seen: one number, one for each channel, or a dictionary.
+
+        Returns:
+            The detector.
+
+        >>> from qumulant import load_model
+        >>> round(load_model("cavity").detector("a_out").finite_range()[1].value, 6)
+        0.117783
+        """
+        rows, seen = self._counted(weights, efficiency)
+        return numeric.Detector(self.oscillator, rows, efficiency=seen, offset=self._offset)
+
+    def _counted(self, weights: Weights, efficiency: Any) -> tuple[Array, Any]:
+        if isinstance(efficiency, Iterable):
+            efficiency = by_channel("efficiency", efficiency, self.channels, default=1)
+        return by_channel("weights", weights, self.channels), efficiency
+
+    def counts(
+        self,
+        weights: Weights,
+        order: int,
+        method: CountMethod = "recurrence",
+        *,
+        efficiency: Weights | Scalar = 1,
+        horizon: float | None = None,
+        factorial: bool = False,
+        rtol: float = DEFAULT_RTOL,
+    ) -> numeric.Cumulants:
+        """The cumulant rates of a weighted sum of jumps: clicks of a detector, or a current of particles or of heat.
+
+        Args:
+            weights: As for `detector`.
+            order, method: The highest order, and "recurrence", "delta-sum" or "lyapunov".
+            efficiency: As for `detector`.
+            horizon, factorial, rtol: As for `numeric.Detector.rates`.
+
+        Returns:
+            `values` and `errors` per unit time for orders 1 to `order`, and the `fano` factor.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity", kappa=1, nbar=1).counts("a_out", 3).values.round(9).tolist()
+        [2.0, 10.0, 122.0]
+        """
+        detector = self.detector(weights, efficiency=efficiency)
+        return detector.rates(order, method, horizon=horizon, factorial=factorial, rtol=rtol)
+
+    def exact_counts(
+        self,
+        weights: Weights,
+        order: int,
+        *,
+        efficiency: Weights | Scalar = 1,
+        factorial: bool = False,
+        progress: Progress | None = None,
+    ) -> "symbolic.ExactRates":
+        """The same rates as rational numbers or closed forms, for up to 8 modes. Any number may be a symbol.
+
+        Args:
+            weights, order, efficiency, factorial: As for `counts`.
+            progress: Called with the orders done and the orders in all.
+
+        Returns:
+            `values` for orders 1 to `order`, and the `conditions` on the symbols that make A Hurwitz.
+
+        >>> from qumulant import load_model, parameter_symbol
+        >>> load_model("cavity", nbar=parameter_symbol("nbar")).exact_counts("a_out", 1).values
+        (nbar*(nbar + 1),)
+        """
+        from symbolic import exact_counts
+
+        (rows, seen), offset = self._counted(weights, efficiency), self.matrices.get("output_offset")
+        return exact_counts(
+            self._exact_oscillator, rows, order, efficiency=seen, offset=offset, factorial=factorial, progress=progress
+        )
+
+    def critical_theta(self, *, negative: bool = False, time_ordered: bool = False) -> numeric.CriticalTheta:
         """The θ* past which Υ(θ) is infinite. It is found once.
 
         Args:
             negative: Give the like bound below zero.
+            time_ordered: As for `rates`.
 
         Returns:
             Its `value`, in 1/(unit of XᵀΠX × time), which may be infinite, and its `error`. `float` takes it.
@@ -114,10 +218,10 @@ class System(Given):
         0.004013408
         """
         with threads_for(self.oscillator.n):
-            return self._functional.critical(-1 if negative else 1)
+            return self._ordered(time_ordered).critical(-1 if negative else 1)
 
     def qef(
-        self, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
+        self, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL, time_ordered: bool = False
     ) -> numeric.ExponentialMoments:
         """Υ(θ) = lim (1/t) ln E exp(θφ(t)), the growth rate of the functional (52).
 
@@ -125,6 +229,7 @@ class System(Given):
             theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX × time).
             horizon: A time t, for ln Ξ_θ(t)/t from the invariant state. None is the limit of long times.
             rtol: A relative error above this raises an `AccuracyWarning`.
+            time_ordered: As for `rates`.
 
         Returns:
             `values` per unit time, `errors` and `slopes`, with an entry for each θ. Past θ* the value is inf.
@@ -134,7 +239,7 @@ class System(Given):
         [0.174198, inf]
         """
         with threads_for(self.oscillator.n):
-            return self._functional.moments(theta, horizon, rtol)
+            return self._ordered(time_ordered).moments(theta, horizon, rtol)
 
     def qef_report(
         self,
@@ -143,13 +248,14 @@ class System(Given):
         order: int | None = None,
         horizon: float | None = None,
         rtol: float = DEFAULT_RTOL,
+        time_ordered: bool = False,
     ) -> QefReport:
         """Υ beside its approximations, with θ* and θ₀: what `qumulant qef` prints.
 
         Args:
             theta: One θ or a list, as for `qef`. None gives θ* and θ₀ alone.
             order: Also give the series (60) cut at this order.
-            horizon, rtol: As for `qef`. The approximations are then for that horizon too.
+            horizon, rtol, time_ordered: As for `qef`. The approximations are then for that horizon too.
 
         Returns:
             The `moments` of `qef`, with `quartic` and `series` for each θ, `critical` and `theta0`.
@@ -159,7 +265,7 @@ class System(Given):
         [0.167654]
         """
         with threads_for(self.oscillator.n):
-            return qef_report(self._functional, self._quartic, theta, order, horizon, rtol)
+            return qef_report(self._ordered(time_ordered), self._quartic, theta, order, horizon, rtol)
 
     def tails(self, level: ArrayLike, *, pair: numeric.DecayPair | None = None) -> numeric.TailBounds:
         """Three bounds on (1/t) ln Prob(φ(t) ≥ εt): the sharp limit ≤ Theorem 5 ≤ Theorem 6.

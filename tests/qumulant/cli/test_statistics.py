@@ -1,0 +1,48 @@
+"""The commands for counts, the time-ordered cost and probabilities."""
+
+import math
+from pathlib import Path
+
+import pytest
+
+
+def values(outcome):
+    return [row["value"] for row in outcome.json["cumulants"]]
+
+
+@pytest.mark.parametrize("weights", ["1,0", "a_out", "a_in=0, a_out=1"])
+def test_weights_by_place_and_by_name(run, weights):
+    outcome = run("counts", "cavity", "--weights", weights, "--order", 3, "--json")
+    assert [*values(outcome), outcome.json["fano"]] == pytest.approx([2, 10, 122, 5])
+    assert not any("observable" in note for note in outcome.json["notes"])
+
+
+def test_the_other_statistics_of_counts(run):
+    counts = ("counts", "cavity", "--weights", "a_out", "--json")
+    assert values(run(*counts, "--order", 2, "--factorial", "--efficiency", "1/2")) == pytest.approx([1, 2])
+    assert values(run(*counts, "--order", 1, "--method", "exact", "--symbol", "kappa")) == ["2*kappa"]
+    assert values(run(*counts, "--order", 2, "--weights", "a_in")) == pytest.approx([2, 2, 10, 10, 10])
+    found = run(*counts, "--theta", 0.1, "--theta", 0.2, "--plot", "counts.png").json
+    assert [point["value"] for point in found["points"]] == [
+        pytest.approx((1 - math.sqrt(9 - 8 * math.e**0.1)) / 2),
+        "inf",
+    ]
+    assert (found["finite_range"], Path("counts.png").exists()) == (["-inf", pytest.approx(math.log(9 / 8))], True)
+    swept = run("sweep", "cavity", "--vary", "nbar=1,2", "--weights", "a_out", "--order", 1, "--json").json
+    assert swept["values"] == [[pytest.approx(2)], [pytest.approx(6)]]
+
+
+@pytest.mark.parametrize("weights", [(), ("--weights", "1"), ("--weights", "c_out")])
+def test_wrong_weights_get_the_list_of_channels(run, weights):
+    outcome = run("counts", "optomechanics", *weights)
+    assert (outcome.status, "a_out, b_out, b_in" in outcome.err) == (2, True)
+    assert "a_out, b_out, b_in" in run("describe", "optomechanics").out
+
+
+def test_the_time_ordered_cost(run):
+    assert values(run("rates", "cavity", "--time-ordered", "--json"))[3] == pytest.approx(528)
+    assert values(run("rates", "cavity", "--time-ordered", "--method", "exact", "--json"))[3] == "528"
+    found = run("qef", "cavity", "--time-ordered", "--theta", 0.1, "--plot", "three.png", "--json").json
+    assert [found["critical_theta"], found["points"][0]["value"]] == pytest.approx([3 - 8**0.5, (1 - 0.41**0.5) / 2])
+    swept = run("sweep", "cavity", "--vary", "nbar=1", "--time-ordered", "--order", 4, "--json").json
+    assert swept["values"][0][3] == pytest.approx(528)
