@@ -11,6 +11,7 @@ from .classical import (
     simulate_classical,
 )
 from .counts import Detector
+from .distribution import CountDistribution
 from .forms.critical import CriticalTheta
 from .functional import critical_theta, qef_rate, qef_series
 from .gaussian import gaussian_cumulants, gaussian_qef, modified_covariance
@@ -22,6 +23,7 @@ from .results import Cumulants, ExponentialMoments
 from .tails.bounds import TailBound, TailBounds, sharp_tail, tail_bounds, theorem5_tail, theorem6_tail
 from .tails.decay import DecayPair, best_pair, decay_pair, eigenvector_pair
 from .tails.majorant import Majorant, covariance_norm
+from .tails.probability import Probabilities, tail_probability, tail_quantile
 from .time_ordered import time_ordered_critical_theta, time_ordered_qef, time_ordered_rates
 from .transient import (
     LowerBounds,
@@ -35,6 +37,7 @@ from .transient import (
 
 __all__ = [
     "AccuracyWarning",
+    "CountDistribution",
     "CriticalTheta",
     "Cumulants",
     "DecayPair",
@@ -46,6 +49,7 @@ __all__ = [
     "LowerBounds",
     "Majorant",
     "Oscillator",
+    "Probabilities",
     "QuarticTerms",
     "TailBound",
     "TailBounds",
@@ -80,6 +84,8 @@ __all__ = [
     "sharp_tail",
     "simulate_classical",
     "tail_bounds",
+    "tail_probability",
+    "tail_quantile",
     "theorem5_tail",
     "theorem6_tail",
     "time_ordered_critical_theta",

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError, as_integer
 from _qumulant.indices import multi_indices
 
+from .distribution import CountDistribution, count_distribution
 from .forms.blocks import blocks
 from .forms.critical import CriticalTheta
 from .forms.output import OutputSpectrum
@@ -26,6 +27,7 @@ from .results import (
     ExponentialMoments,
     cumulants_from_traces,
     estimate_text,
+    list_text,
     moments_with_alarms,
 )
 from .validation import as_array, as_horizon, as_numbers, as_positive, as_vector
@@ -183,6 +185,33 @@ class Detector:
         if powers.real.max() > 300:
             raise InputError("exp(θν) overflows. Check the units of theta and the weights.")
         return tilt.logarithms(scipy.special.expm1(powers), horizon)
+
+    def distribution(self, horizon: float) -> CountDistribution:
+        """The probability of each value of N(t), for whole weights of either sign.
+
+        Args:
+            horizon: The time t, from the steady state.
+
+        Returns:
+            `counts` and their `probabilities`, with the absolute `error` of each and the mass `outside` the table.
+
+        >>> coherent = Oscillator(R=[[0, 0], [0, 0]], M=[[1, 0], [0, 1]], drive=[2, 0])
+        >>> (Detector(coherent, [1]).distribution(0.25).probabilities[:3] * np.e).round(9).tolist()
+        [1.0, 1.0, 0.5]
+        """
+        horizon, (weights, fluxes) = as_positive("horizon", horizon), self.fluxes()
+        if (weights != weights.round()).any():
+            raise InputError(
+                f"a distribution needs whole weights, got {list_text(weights)}. Multiply them by a common denominator, "
+                "or take the cumulants over the horizon."
+            )
+
+        def logarithms(tilt: Tilt, theta: Vector) -> Vector:
+            return horizon * self._logarithms(tilt, horizon, theta)
+
+        with threads_for(n := self._oscillator.n):
+            functions = [partial(logarithms, tilt) for tilt in self._tilts[:3]]
+            return count_distribution(functions, weights, horizon * fluxes.sum(), horizon, n)
 
     def fluxes(self) -> tuple[Vector, Vector]:
         """The weight of each channel that is counted, and the rate at which its jumps are seen."""

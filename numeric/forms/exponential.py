@@ -24,7 +24,7 @@ _FIRST_STEP = 0.25  # x‖W‖ for the Taylor series; the moment is finite below
 _TERMS = 12
 _LEAST_NORM = 1e-290  # a form that vanishes is divided by this
 _CHUNK_BYTES = 1 << 23
-_SWEPT = range(3, 49)  # orders at which one sweep costs less than blocks
+_SWEPT = range(3, 25)  # orders at which one sweep costs less than blocks
 
 Product: TypeAlias = Callable[[Stack, Stack], Stack]
 Inversion: TypeAlias = Callable[[Stack], tuple[Stack, Vector]]
@@ -108,17 +108,39 @@ class Exponential:
         part.norms, part._terms, part._free_terms = self.norms[which], self._terms[which], self._free_terms[which]
         return part
 
-    def flow(self, x: Array, invert: Inversion | None = None) -> Flow:
-        """g and Z at `x`, which is a vector for all the forms, or has a row for each."""
+    def flow(self, x: Vector, invert: Inversion | None = None) -> Flow:
+        """g and Z for each form and each x."""
+        g, Z, *_ = self._states(x, invert or eliminate)
+        return Flow(np.where(np.isfinite(g), g, np.nan), Z)
+
+    @np.errstate(invalid="ignore", over="ignore", divide="ignore")
+    def _states(self, x: Vector, invert: Inversion) -> "_State":
         reach = x * self.norms[:, None]
         doublings = np.frexp(abs(reach) / _FIRST_STEP)[1].clip(min=0)
-        step = reach * np.exp2(-doublings)
-        powers = np.cumprod(step[..., None] / np.arange(1, _TERMS + 1), axis=-1)
+        powers = np.cumprod((reach * np.exp2(-doublings))[..., None] / np.arange(1, _TERMS + 1), axis=-1)
         change = _summed(powers, self._terms)
         undone = _summed(powers * (-1.0) ** np.arange(1, _TERMS + 1), self._free_terms)
-        with np.errstate(invalid="ignore", over="ignore", divide="ignore"):
-            g, Z = _double(change, undone, doublings.ravel(), invert or eliminate)
-        return Flow(np.where(np.isfinite(g), g, np.nan).reshape(step.shape), Z.reshape(*step.shape, *Z.shape[1:]))
+        state = _double(change, undone, doublings.ravel(), invert)
+        return _State._make(part.reshape(*reach.shape, *part.shape[1:]) for part in state)
+
+    @np.errstate(invalid="ignore", over="ignore", divide="ignore")
+    def on_grid(self, starts: Vector, offsets: Vector, *, paths: bool = False) -> Array:
+        """g, or with `paths` the corner of Z, for each form at each start + offset, by one join of the two.
+
+        The starts share their real part, and the offsets are imaginary. Each takes half of it, so that ‖Z‖ < 1 in both.
+        """
+        half = starts[0].real / 2
+        starts, later, rows = starts - half, self._states(offsets + half, eliminate), []
+        for start in np.split(starts, range(16, len(starts), 16)):
+            for g, Z in zip(*(part.swapaxes(0, 1)[:, :, None] for part in self.flow(start)), strict=True):
+                N = later.Y @ Z
+                inverse, log_determinant = eliminate(N.reshape(-1, *N.shape[2:]), paths)
+                if paths:
+                    joined = later.C[..., -1:, :] @ Z @ inverse.reshape(N.shape) @ later.V[..., -1:]
+                    rows.append(later.Z[..., -1, -1] + joined[..., 0, 0])
+                else:
+                    rows.append(g + later.g - log_determinant.reshape(later.g.shape))
+        return np.stack(rows, axis=1)
 
     def excess(self, x: float) -> Vector:
         """ln ‖Z(x/2)‖² of each Hermitian form: smooth, and negative just where the moment is finite at x."""
@@ -178,8 +200,8 @@ class _State(NamedTuple):
         return _State(2 * g - log_determinant, Z, Y, product(V_inverse, V), product(C, C) + product(left, right))
 
 
-def _double(change: Stack, undone: Stack, doublings: Vector, invert: Inversion) -> tuple[Vector, Stack]:
-    """g and Z after the given numbers of doublings."""
+def _double(change: Stack, undone: Stack, doublings: Vector, invert: Inversion) -> _State:
+    """The state after the given numbers of doublings."""
     ranking = np.argsort(-doublings, kind="stable")  # those still to be doubled are then always a leading slice
     state = _State.first(change[ranking], undone[ranking], np.eye(undone.shape[-1]), product, eliminate)
     for level in range(doublings.max()):
@@ -190,7 +212,7 @@ def _double(change: Stack, undone: Stack, doublings: Vector, invert: Inversion) 
         for whole, part in zip(state, _State._make(x[active] for x in state).doubled(product, invert), strict=True):
             whole[active] = part
     restore = np.argsort(ranking)
-    return state.g[restore], state.Z[restore]
+    return _State._make(part[restore] for part in state)
 
 
 def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:
@@ -216,7 +238,7 @@ def invert_by_eigenvalues(N: Stack) -> tuple[Stack, Vector]:
     return inverse, np.where(finite, scipy.special.log1p(-eigenvalues).sum(axis=1), np.nan)
 
 
-def eliminate(N: Stack) -> tuple[Stack, Vector]:
+def eliminate(N: Stack, needs_inverse: bool = True) -> tuple[Stack, Vector]:
     """An `Inversion` for N that are contractions, or are Hermitian.
 
     Block elimination on N itself keeps the logarithm accurate for small N, and one blow-up spoils no other matrix.
@@ -229,12 +251,16 @@ def eliminate(N: Stack) -> tuple[Stack, Vector]:
         for k in range(len(rest) - 1):
             rest[k + 1 :, k + 1 :] += rest[k + 1 :, k, None] * (rest[k, k + 1 :] / (1 - rest[k, k]))
         logarithms = eliminate(rest.diagonal().reshape(-1, 1, 1))[1].reshape(len(N), -1).sum(axis=1)
+        if not needs_inverse:
+            return N, logarithms
         finite = np.where(np.isfinite(logarithms)[:, None, None], N, 0)
         return np.linalg.inv(np.eye(len(rest)) - finite), logarithms
     k = N.shape[-1] // 2
     first, first_log = eliminate(N[:, :k, :k])
     right, below = product(first, N[:, :k, k:]), product(N[:, k:, :k], first)
-    second, second_log = eliminate(N[:, k:, k:] + product(N[:, k:, :k], right))
+    second, second_log = eliminate(N[:, k:, k:] + product(N[:, k:, :k], right), needs_inverse)
+    if not needs_inverse:
+        return N, first_log + second_log
     inverse = np.empty_like(N)
     inverse[:, :k, k:] = corner = product(right, second)
     inverse[:, k:, :k] = product(second, below)

@@ -19,12 +19,13 @@ from ..cost import Cost
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
 from ..oscillator import Balanced, Oscillator, balanced, jitter, split_field
-from .exponential import LogMoments, log_moments
+from .blocks import half_trace
+from .exponential import Exponential, LogMoments, log_moments
 from .paths import Paths, Traces
 
 MAX_VARIABLES = 128
-_FIRST_STEP_BITS = 26  # the first stretch is so short that its square is rounding
 _REFINEMENTS = ((1e-6, 600), (1e-8, 800), (1e-10, 1000), (1e-12, 1200))  # the threshold, and the most modes
+_FULL_DEPTH = 20
 _FEW_MODES = 12  # these are not worth reducing
 
 
@@ -40,6 +41,7 @@ class HorizonForms(NamedTuple):
 
     cycles: list[_WeightedForms]
     paths: Paths | None
+    whole: Stack  # the last of the forms, which spans the horizon
 
     def traces(self, traces: Traces, order: int) -> Scaled:
         """Rows that add up to the t_r."""
@@ -56,13 +58,26 @@ class HorizonForms(NamedTuple):
             rows.append(LogMoments._make(weights[:, None] * part for part in log_moments(W, x)))
         return LogMoments._make(map(np.concatenate, zip(*rows, strict=True)))
 
+    def on_grid(self, starts: Vector, offsets: Vector) -> Matrix:
+        """2 ln Ξ at each complex x = start + offset, for much less than at as many x that have nothing in common."""
+        total = self.paths.on_grid(starts, offsets) if self.paths else np.zeros(1)
+        for weights, W in self.cycles:
+            means = weights @ half_trace(W) * (starts[:, None] + offsets)
+            total = total + means + np.tensordot(weights, Exponential(W).on_grid(starts, offsets), 1)
+        return total
 
-class _Cut(NamedTuple):
-    """Which modes are kept: those reached with a weight above `threshold`, in `depth` steps, up to `most`."""
+
+class Cut(NamedTuple):
+    """Which modes are kept: those reached with a weight above `threshold`, in `depth` steps, up to `most`.
+
+    With a `reach`, the modes are those that a moment at a complex x of that size needs. Without, those of any real x.
+    """
 
     threshold: float
     most: int
-    depth: float
+    depth: float = math.inf
+    reach: float = 0.0
+    first_step_bits: int = 26  # the first stretch is so short that its square is rounding
 
 
 class _Stretch(NamedTuple):
@@ -113,25 +128,26 @@ def _first_stretch(A: Matrix, B: Matrix, Pi: Matrix, length: float) -> _Stretch:
     return _Stretch(Q, C, adjoint(G) @ C, adjoint(G) @ C.conj(), G + length / 2 * A @ G)
 
 
-def _reachable_modes(stretch: _Stretch, gain: float, cut: _Cut) -> Matrix:
+def _reachable_modes(stretch: _Stretch, gain: float, cut: Cut) -> Matrix:
     """A basis of the modes that W reaches from the two ends, by block Arnoldi."""
     ends = np.vstack([part / (abs(part).max() or 1) for part in (stretch.C, stretch.L)])
     vectors, weights, _ = np.linalg.svd(adjoint(ends), full_matrices=False)
     basis = front = vectors[:, weights >= 4 * EPSILON * weights[0]]
-    blocks = stretch.W_pp, stretch.W_pm
-    sizes = np.array([_spectral_norm(W) for W in blocks])
+    sizes = np.array([_spectral_norm(W) for W in (stretch.W_pp, stretch.W_pm)])
     # One block may be all rounding, as W₊₋ is in a passive system. Scaled up, that would reach every mode.
     sizes = sizes.clip(min=64 * EPSILON * sizes.max() / cut.threshold or 1)
-    W_pp, W_pm = (W * (gain / size) for W, size in zip(blocks, sizes, strict=True))
     for depth in count():
         room = min(len(basis), cut.most) - basis.shape[1]
         if not front.size or room <= 0 or depth >= cut.depth:
             break
-        reached = np.hstack([W_pp @ front, W_pm @ front.conj()])
+        gains = gain / sizes
+        if cut.reach:  # the series of e^(xσW) has the factor x/k at step k, and a small x sees less than a real one may
+            gains = np.maximum(gains.clip(max=cut.reach), cut.reach / max(depth, _FULL_DEPTH))
+        reached = np.hstack([stretch.W_pp @ front * gains[0], stretch.W_pm @ front.conj() * gains[1]])
         vectors, weights, _ = np.linalg.svd(reached - basis @ (adjoint(basis) @ reached), full_matrices=False)
         new = min(np.count_nonzero(weights > cut.threshold), room)
         vectors = np.linalg.qr(vectors[:, :new] - basis @ (adjoint(basis) @ vectors[:, :new])).Q
-        basis, front = np.hstack([basis, vectors]), vectors * weights[:new]
+        basis, front = np.hstack([basis, vectors]), vectors * weights[:new].clip(max=1)
     return basis
 
 
@@ -146,12 +162,12 @@ def _spectral_norm(matrix: Matrix) -> float:
     return float(size * unit)
 
 
-def _doubled(system: Balanced, Pi: Matrix, horizon: float, cut: _Cut) -> tuple[list[_WeightedForms], _Stretch]:
+def _doubled(system: Balanced, Pi: Matrix, horizon: float, cut: Cut) -> tuple[list[_WeightedForms], _Stretch]:
     """The weighted forms of φ(t), and the last as a stretch. If Π is larger than A, its last variable stays 1."""
     schur, A, B = system
     constants = len(Pi) - len(A)
     quick = min(horizon, 1 / np.linalg.norm(A, 2))
-    doublings = math.ceil(math.log2(horizon / quick)) + _FIRST_STEP_BITS
+    doublings = math.ceil(math.log2(horizon / quick)) + cut.first_step_bits
     lengths = np.ldexp(horizon, np.arange(-doublings, 0))
     propagators = np.tile(np.eye(len(Pi)), (doublings, 1, 1))
     propagators[:, : len(A), : len(A)] = schur.propagator(A, lengths)
@@ -159,7 +175,7 @@ def _doubled(system: Balanced, Pi: Matrix, horizon: float, cut: _Cut) -> tuple[l
     forms: list[tuple[float, Stack]] = []
     for length, propagator in tracked(zip(2 * lengths, propagators, strict=True), doublings):
         stretch = stretch.then(stretch, propagator)
-        if len(stretch.W_pp) > _FEW_MODES:
+        if len(stretch.W_pp) > _FEW_MODES and not (cut.reach and length == horizon):  # the last would only add forms
             basis = _reachable_modes(stretch, min(length / quick, 1) ** 2, cut)
             if basis.shape[1] < len(basis):
                 whole, stretch = stretch, stretch.restricted(basis)
@@ -190,23 +206,26 @@ def refinements(oscillator: Oscillator, cost: Cost, horizon: float, order: int |
 
     Cumulants up to an `order` need no mode that is more than half as many steps from an end.
     """
-    require_few_modes(oscillator)
-    scale, generator = oscillator._schur.scale, np.random.default_rng(0)
-    centred = cost.about(oscillator._static.means)
     for step, (threshold, most) in enumerate(_REFINEMENTS):
-        noise = INPUT_NOISE * (1 - step % 2)
-        system = balanced(oscillator, generator, noise)
-        weight = (cost.Pi + noise * jitter(cost.Pi, generator, symmetric=True)) * np.outer(scale, scale)
-        cut = _Cut(threshold, most, math.inf if order is None else (order - 1) // 2)
-        if not centred.v.any():
-            yield HorizonForms(_doubled(system, weight, horizon, cut)[0], None)
-            continue
-        v, c = (part[step + 1 if noise else 0] for part in centred)
-        unit = (abs(v * scale).max() or 1) / (abs(weight).max() or 1)  # so that both ends count alike
-        v = v * scale / unit
-        cycles, stretch = _doubled(system, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut)
-        u = unit * np.append(stretch.C[-1].conj(), stretch.C[-1])
-        yield HorizonForms(cycles, Paths.of(stretch.form(), u[None], np.array([c * horizon])))
+        cut = Cut(threshold, most, math.inf if order is None else (order - 1) // 2)
+        yield horizon_forms(oscillator, cost, horizon, cut, probe=0 if step % 2 else step + 1)
+
+
+def horizon_forms(oscillator: Oscillator, cost: Cost, horizon: float, cut: Cut, probe: int = 0) -> HorizonForms:
+    """The forms of φ(t). A `probe` other than 0 picks a rounding of the input."""
+    require_few_modes(oscillator)
+    scale, generator, noise = oscillator._schur.scale, np.random.default_rng(probe), INPUT_NOISE * bool(probe)
+    system = balanced(oscillator, generator, noise)
+    weight = (cost.Pi + noise * jitter(cost.Pi, generator, symmetric=True)) * np.outer(scale, scale)
+    if not (oscillator.drive.any() or cost.linear.any()):
+        cycles, stretch = _doubled(system, weight, horizon, cut)
+        return HorizonForms(cycles, None, stretch.form())
+    v, c = (part[probe] for part in cost.about(oscillator._static.means))
+    unit = (abs(v * scale).max() or 1) / (abs(weight).max() or 1)  # so that both ends count alike
+    v = v * scale / unit
+    cycles, stretch = _doubled(system, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut)
+    u = unit * np.append(stretch.C[-1].conj(), stretch.C[-1])
+    return HorizonForms(cycles, Paths.of(stretch.form(), u[None], np.array([c * horizon])), stretch.form())
 
 
 def propagation_error(oscillator: Oscillator) -> float:

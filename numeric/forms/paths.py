@@ -9,7 +9,7 @@ from ..cost import Centred
 from ..kernels.arrays import Array, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
 from .blocks import blocks, bordered, quadratic_form
-from .exponential import LogMoments, log_moments
+from .exponential import Exponential, LogMoments, log_moments
 
 Traces: TypeAlias = Callable[[Stack, int, bool], Scaled]
 """From forms, an order and whether paths are wanted, to the t_r."""
@@ -49,6 +49,11 @@ class Paths(NamedTuple):
         c, exponents = self.c.reshape(len(self.W), -1), exponents + self.exponent
         mantissas[:, : c.shape[1]], exponents[:, : c.shape[1]] = c, 0
         return Scaled(mantissas, exponents)
+
+    def on_grid(self, starts: Vector, offsets: Vector) -> Array:
+        """The values of `log_moments` for the plain form, with a row for each start and a column for each offset."""
+        corners = Exponential(self.W[:1]).on_grid(starts, offsets, paths=True)[0]
+        return np.asarray(corners * 2.0**self.exponent + self.c[0] * (starts[:, None] + offsets))
 
     @np.errstate(over="ignore", invalid="ignore")
     def log_moments(self, x: Vector) -> LogMoments:

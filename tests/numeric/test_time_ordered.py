@@ -58,7 +58,7 @@ def test_the_vacuum_never_blows_up_and_a_coherent_state_does():
     assert vacuum.qef(50, time_ordered=True).values == pytest.approx(25)
     assert vacuum.critical_theta(time_ordered=True).value == math.inf
     assert coherent.critical_theta(time_ordered=True).value == pytest.approx(2, rel=1e-10)
-    assert coherent.qef(1.9, time_ordered=True).values == pytest.approx(0.95 + 4 / 0.1 - 2, rel=1e-11)
+    assert coherent.qef(1.9, time_ordered=True).values == pytest.approx(0.95 + 1.9 / (1 - 1.9 / 2) ** 2, rel=1e-11)
 
 
 def test_a_horizon_against_a_tilted_liouvillian():
@@ -73,6 +73,7 @@ def test_a_total_derivative_has_no_rate_but_fluctuates_over_a_horizon():
     a, b = ladder_operators("a b")
     hopping, current = dagger(a) * b + dagger(b) * a, 1j * (dagger(a) * b - dagger(b) * a)
     model = Model.from_operators([a, b], hopping, thermal_bath(a, 1, 1), current)
+    assert model.critical_theta().value == math.inf
     assert not model.qef(0.01).values.any()
     for time_ordered in (False, True):  # the variance of the change in b†b is 2n̄(n̄ + 1)
         assert model.qef(1e-3, horizon=100, time_ordered=time_ordered).values == pytest.approx(2e-8, rel=1e-4)

@@ -1,0 +1,276 @@
+"""The probability that the cost over a horizon passes a level, and its quantiles. See docs/probabilities.md."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Literal, NamedTuple, TypeAlias
+
+import mpmath
+import numpy as np
+import scipy.optimize
+from numpy.typing import ArrayLike
+
+from _qumulant.errors import InputError, LimitError
+from _qumulant.tables import Table, Tabular
+
+from ..cost import Cost
+from ..forms.spectrum import Spectrum
+from ..functional import Functional
+from ..kernels.arrays import ROUNDING, Vector
+from ..oscillator import Oscillator, of_oscillator
+from ..rates import cumulant_rates
+from ..results import estimate_text, list_text, number_text, require_numbers, warn
+from ..validation import as_numbers, as_positive
+from .exceedance import Exceedance
+
+Side: TypeAlias = Literal["upper", "lower"]
+
+MAX_MODES = 8
+MAX_RADIANS = 1e9
+PROBABILITY_RTOL = 1e-3
+_LEAST_LOGARITHM = -700  # of a double
+
+
+@dataclass(frozen=True, eq=False)
+class Probabilities(Tabular):
+    """Prob(φ(t) ≥ εt), or for the lower tail Prob(φ(t) ≤ εt), at some levels ε.
+
+    Attributes:
+        levels: The levels ε.
+        values, errors: The probability, and an estimate of its absolute error that includes what the smoothing hides.
+            Arrays of doubles, or of `mpmath.mpf` if some value is too small for one.
+        log_values: The natural logarithm of each value.
+        chernoff: The least of the bound (147) over θ, at this horizon.
+        resolutions: The width in ε over which each value is smoothed. It is 0 where the value is exact.
+        horizon, tail: As they were asked for.
+        notes: Warnings and reasons, in words.
+        level_errors: For quantiles, an estimate of the absolute error of each level.
+    """
+
+    levels: Vector
+    values: Vector
+    errors: Vector
+    log_values: Vector
+    chernoff: Vector
+    resolutions: Vector
+    horizon: float
+    tail: Side
+    notes: tuple[str, ...] = ()
+    level_errors: Vector | None = None
+
+    def table(self) -> Table:
+        """A row for each level."""
+        name = f"Prob(φ(t) {'≥' if self.tail == 'upper' else '≤'} εt)"
+        rest = [(number_text(x, 7), number_text(h, 2)) for x, h in zip(self.chernoff, self.resolutions, strict=True)]
+        if self.level_errors is None:
+            header, levels = ["level ε", name, "error"], map(number_text, self.levels)
+            first = [(x, *estimate_text(y, e)) for x, y, e in zip(levels, self.values, self.errors, strict=True)]
+        else:
+            header, values = [name, "level ε", "error"], map(number_text, self.values)
+            first = [(y, *estimate_text(x, e)) for y, x, e in zip(values, self.levels, self.level_errors, strict=True)]
+        rows = [a + b for a, b in zip(first, rest, strict=True)]
+        return Table.of([*header, "Chernoff", "resolution"], rows, self.notes)
+
+
+@of_oscillator
+def tail_probability(
+    oscillator: Oscillator,
+    Pi: ArrayLike,
+    level: ArrayLike,
+    horizon: float,
+    *,
+    linear: ArrayLike | None = None,
+    tail: Side = "upper",
+    resolution: float | None = None,
+    rtol: float = PROBABILITY_RTOL,
+) -> Probabilities:
+    """Prob(φ(t) ≥ εt) from the invariant state, for any symmetric Π. A far tail keeps its relative accuracy.
+
+    Args:
+        oscillator: The system, of up to 8 modes.
+        Pi: The weight Π, n × n and symmetric.
+        level: One level ε or a list, in the unit of XᵀΠX.
+        horizon: The time t.
+        linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
+        tail: "upper", or "lower" for Prob(φ(t) ≤ εt).
+        resolution: The width in ε over which to smooth, as φ(t) can have atoms. None refines it until nothing changes,
+            or down to about a fortieth of the standard deviation.
+        rtol: A relative error above this raises an `AccuracyWarning`.
+
+    Returns:
+        `values`, `errors`, `log_values` and the `chernoff` bound, with an entry for each level.
+
+    >>> coherent = Oscillator(R=[[0, 0], [0, 0]], M=[[1, 0], [0, 1]], drive=[2, 0])
+    >>> tail_probability(coherent, np.zeros((2, 2)), -2, horizon=3, linear=[0, 1]).values.round(6).tolist()
+    [0.5]
+    """
+    levels, law = as_numbers("level", level), _Law(oscillator, Pi, linear, horizon, tail, resolution)
+    return law.probabilities(levels, as_positive("rtol", rtol))
+
+
+@of_oscillator
+def tail_quantile(
+    oscillator: Oscillator,
+    Pi: ArrayLike,
+    probability: ArrayLike,
+    horizon: float,
+    *,
+    linear: ArrayLike | None = None,
+    tail: Side = "upper",
+    resolution: float | None = None,
+    rtol: float = PROBABILITY_RTOL,
+) -> Probabilities:
+    """The level ε that φ(t)/t passes with a given probability.
+
+    Args:
+        oscillator, Pi: As for `tail_probability`.
+        probability: One probability of the tail or a list, each between 0 and 1.
+        horizon, linear, tail, resolution: As for `tail_probability`.
+        rtol: An error above this share of the level's size and spread raises an `AccuracyWarning`.
+
+    Returns:
+        `levels` and `level_errors`, with an entry for each probability.
+
+    >>> coherent = Oscillator(R=[[0, 0], [0, 0]], M=[[1, 0], [0, 1]], drive=[2, 0])
+    >>> tail_quantile(coherent, np.zeros((2, 2)), 0.5, horizon=3, linear=[0, 1]).levels.round(5).tolist()
+    [-2.0]
+    """
+    wanted, law = as_numbers("probability", probability), _Law(oscillator, Pi, linear, horizon, tail, resolution)
+    if not ((wanted > 0) & (wanted < 1)).all():
+        raise InputError(f"a quantile's probability must lie strictly between 0 and 1, got {list_text(wanted)}")
+    return law.quantiles(wanted, as_positive("rtol", rtol))
+
+
+class _Logarithms(NamedTuple):
+    values: Vector
+    errors: Vector
+    resolutions: Vector
+
+
+class _Law:
+    """The upper tail of φ(t), or of −φ(t) for the lower. Below the mean, it is 1 less the other side's."""
+
+    def __init__(
+        self,
+        oscillator: Oscillator,
+        Pi: ArrayLike,
+        linear: ArrayLike | None,
+        horizon: float,
+        tail: Side,
+        resolution: float | None,
+    ) -> None:
+        if tail not in ("upper", "lower"):
+            raise InputError(f"tail must be 'upper' or 'lower', got {tail!r}")
+        self._t, self._tail, self._sign = as_positive("horizon", horizon), tail, 1 if tail == "upper" else -1
+        self._resolution = None if resolution is None else as_positive("resolution", resolution) * self._t
+        if oscillator.n > 2 * MAX_MODES or self._t * abs(oscillator.poles).max() > MAX_RADIANS:
+            raise LimitError(
+                f"probabilities are limited to {MAX_MODES} modes and {MAX_RADIANS:g} radians of the fastest pole; got "
+                f"{oscillator.n // 2} and {self._t * abs(oscillator.poles).max():.2g}. Use the tail bounds, or the "
+                "cumulants over this horizon."
+            )
+        self._oscillator, self._cost = oscillator, Cost._make(self._sign * x for x in Cost.of(oscillator.n, Pi, linear))
+        functional = Functional.of(oscillator, *self._cost)
+        self._mean, self._sides = self._t * functional.mean, dict[int, Exceedance]()
+        if functional.is_fixed:
+            self._deviation, margin = 0.0, self._t * functional.mean_error + ROUNDING * abs(self._mean)
+            self._floor = self._ceiling = self._mean + margin
+            return
+        variance = cumulant_rates(
+            oscillator, self._cost.Pi, 2, linear=self._cost.linear, horizon=self._t, rtol=1
+        ).values[1]
+        self._deviation = math.sqrt(self._t * variance)
+        floor, self._ceiling = (sign * self._t * self._cost.ceiling(oscillator.Theta, sign) for sign in (-1, 1))
+        self._floor = floor + ROUNDING * abs(floor) if math.isfinite(floor) else floor
+
+    def _side(self, sign: int) -> Exceedance:
+        if sign not in self._sides:
+            cost = Cost._make(sign * part for part in self._cost)
+            self._sides[sign] = Exceedance(
+                Spectrum(self._oscillator, cost), self._t, sign * self._mean, self._deviation, self._resolution
+            )
+        return self._sides[sign]
+
+    @np.errstate(divide="ignore")
+    def _logarithms(self, x: Vector) -> _Logarithms:
+        found = _Logarithms(np.where(x <= self._floor, 0.0, -np.inf), np.full(len(x), -np.inf), np.zeros(len(x)))
+        for sign in (1, -1):
+            if (which := (self._floor < x) & (x <= self._ceiling) & ((x >= self._mean) == (sign > 0))).any():
+                units, values, errors, found.resolutions[which] = self._side(sign).tail(sign * x[which])
+                require_numbers(values, errors)
+                small = (units + np.log(values.clip(0, 1))).clip(max=0)
+                found.values[which] = small if sign > 0 else np.log1p(-np.exp(small))
+                found.errors[which] = units + np.log((errors - values.clip(max=0)).clip(max=1))
+        return found
+
+    def _log_chernoff(self, x: Vector) -> Vector:
+        bounds = np.where(x > self._ceiling, -np.inf, 0.0)
+        if (which := (x > max(self._mean, self._floor)) & (x <= self._ceiling)).any():
+            bounds[which] = self._side(1).log_chernoff(x[which])
+        return bounds
+
+    def probabilities(self, levels: Vector, rtol: float) -> Probabilities:
+        """See `tail_probability`. Values are lowered to fall with the level and obey the bound."""
+        x, notes = self._sign * levels * self._t, []
+        (values, errors, resolutions), bounds, ranking = self._logarithms(x), self._log_chernoff(x), np.argsort(x)
+        lowered = np.empty(len(x))
+        lowered[ranking] = np.minimum.accumulate(np.minimum(values, bounds)[ranking])
+        with np.errstate(invalid="ignore", divide="ignore"):
+            errors = np.minimum(
+                np.logaddexp(
+                    errors, np.nan_to_num(values + np.log(-np.expm1(lowered - values)), nan=-np.inf, neginf=-np.inf)
+                ),
+                bounds,
+            )
+        if (rough := errors > math.log(rtol) + lowered).any():
+            notes.append(
+                f"At level {list_text(levels[rough])} the relative error exceeds rtol = {rtol:g}: φ(t) has atoms "
+                "there, or steps finer than the resolution, and smoothing hides on which side of the level they lie. "
+                "A finer resolution or a longer horizon may help."
+            )
+        warn(notes)
+        if not self._deviation:
+            notes.append("The cost does not fluctuate, within rounding, so each probability is 0 or 1.")
+        elif not resolutions.all():
+            notes.append("A level beyond the cost's reach has a probability of exactly 0 or 1.")
+        plain, plain_errors, chernoff = _exponentials(np.array([lowered, errors, bounds]))
+        return Probabilities(
+            levels, plain, plain_errors, lowered, chernoff, resolutions / self._t, self._t, self._tail, tuple(notes)
+        )
+
+    def quantiles(self, wanted: Vector, rtol: float) -> Probabilities:
+        """See `tail_quantile`. The levels at which the probability plus and less its error is the same bound it."""
+        x, low, high = np.array([[self._level(math.log(p), shift) for shift in (0, -1, 1)] for p in wanted]).T
+        levels, errors = (
+            self._sign * x / self._t,
+            np.maximum(abs(high - x), abs(x - low)) / self._t + 1e-6 * self._deviation / self._t,
+        )
+        found, rough = self.probabilities(levels, math.inf), errors * self._t > rtol * (abs(x) + self._deviation)
+        alarms = [f"The quantile for {list_text(wanted[rough])} is blurred by atoms or steps of φ(t)."] * bool(
+            rough.any()
+        )
+        warn(alarms)
+        return replace(
+            found, values=wanted, log_values=np.log(wanted), level_errors=errors, notes=(*alarms, *found.notes)
+        )
+
+    def _level(self, logarithm: float, shift: int) -> float:
+        if not self._deviation:
+            return self._mean
+
+        def excess(x: float) -> float:
+            value, error, _ = (part[0] for part in self._logarithms(np.array([x])))
+            share = math.exp(min(value - logarithm, 40)) + shift * math.exp(min(error - logarithm, 40))
+            return math.log(max(share, 1e-30))
+
+        sign, small = (1, logarithm) if logarithm < -math.log(2) else (-1, math.log(-math.expm1(logarithm)))
+        near = sign * self._side(sign).rough_level(small)
+        step = math.copysign(self._deviation / 4, excess(near))
+        while excess(near + step) * step > 0:
+            near, step = near + step, 1.5 * step
+        return float(scipy.optimize.brentq(excess, near, near + step, xtol=1e-7 * self._deviation))
+
+
+def _exponentials(logarithms: Vector) -> Vector:
+    if (logarithms[np.isfinite(logarithms)] > _LEAST_LOGARITHM).all():
+        return np.asarray(np.exp(logarithms))
+    return np.asarray(np.frompyfunc(mpmath.exp, 1, 1)(logarithms))
