@@ -41,7 +41,8 @@ class Reproduction(NamedTuple):
 def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress | None = None) -> Reproduction:
     """Write Tables 1–2, Figures 1–3, the explorer, the cancellation, the example's numbers and the check into `out`.
 
-    Nothing is written until all is computed. Other files in the folder stay.
+    One more figure sets the example's true tail beside the bounds. Nothing is written until all is computed.
+    Other files in the folder stay.
 
     Args:
         out: The folder, which is made if need be.
@@ -68,6 +69,7 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
         "figure1": figures.cycle_diagrams(3),
         "figure2": figures.delta_fractal(11),
         "figure3": figures.theorem6_curve(model),
+        "probability": figures.probability_curves(model, horizon=3, resolution=20),
     }
     contents: dict[str, str | bytes] = {
         **{f"{name}.csv": table.csv() for name, table in tables.items()},

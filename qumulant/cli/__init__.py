@@ -9,7 +9,7 @@ import typer
 from _qumulant.errors import InputError
 from qumulant import __version__
 
-from . import checks, clicks, coefficients, costs, counting, formulas, models
+from . import checks, clicks, coefficients, costs, counting, formulas, models, tails
 from .display import held_warnings
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -26,7 +26,8 @@ for command in (
     formulas.formula,
     costs.rates,
     costs.qef,
-    costs.tails,
+    tails.tails,
+    tails.probability,
     clicks.counts,
     models.models,
     models.describe,

@@ -1,14 +1,16 @@
 """The command that counts jumps: counts."""
 
+from dataclasses import replace
 from enum import StrEnum
-from typing import Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+import qumulant
 from combinat import InputError
 
 from .costs import cumulants_result, moment_records, require_exact_fits
-from .display import Result, deliver, working
+from .display import Result, deliver, records, working
 from .options import (
     Horizon,
     Json,
@@ -24,6 +26,11 @@ from .options import (
     channel_values,
     open_model,
 )
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from numeric import CountDistribution, Detector, ExponentialMoments
 
 
 class CountMethod(StrEnum):
@@ -49,6 +56,7 @@ def counts(
     efficiency: Annotated[str, typer.Option(metavar="ETA", help="The chance that a jump is seen, or a list.")] = "1",
     factorial: Annotated[bool, typer.Option("--factorial", help="Give the factorial cumulants.")] = False,
     theta: Theta = None,
+    distribution: Annotated[bool, typer.Option("--distribution", help="Give each P(n) over --horizon.")] = False,
     settings: Settings = None,
     symbol: Symbols = None,
     rtol: Rtol = 1e-7,
@@ -60,9 +68,11 @@ def counts(
     """The statistics of detector clicks and currents. --theta gives their generating function."""
     is_exact = method == CountMethod.EXACT
     at_most_one(latex=latex, json=as_json)
-    at_most_one(theta=theta, factorial=factorial)
-    at_most_one(theta=theta, **{"method exact": is_exact})
+    at_most_one(theta=theta, distribution=distribution, factorial=factorial)
+    at_most_one(theta=theta, distribution=distribution, **{"method exact": is_exact})
     require_exact_fits(is_exact, horizon, symbol)
+    if distribution and horizon is None:
+        raise InputError("a distribution is over a finite time, so --distribution needs --horizon")
     model = open_model(model_name, settings, symbol)
     if not weights and len(model.channels) > 1:
         raise InputError(f"give --weights, by place or by name. The channels are {', '.join(model.channels)}.")
@@ -74,17 +84,11 @@ def counts(
     fields: dict[str, Any] = {"model": model.name, "channels": model.channels, "horizon": horizon}
 
     with working("Counting") as progress:
-        if theta:
+        if distribution:
+            result = _distribution(model.count_distribution(rows, cast(float, horizon), efficiency=seen), fields)
+        elif theta:
             detector = model.detector(rows, efficiency=seen)
-            moments, (low, high) = (
-                detector.generating_function(theta, horizon=horizon, rtol=rtol),
-                detector.finite_range(),
-            )
-            fields |= {"points": moment_records(moments), "finite_range": [low.value, high.value]}
-            ends = f"Over long times, the rate is finite for {low.value:.10g} < θ < {high.value:.10g}."
-            result = Result(
-                moments.table, lambda: fields, [*moments.notes, ends, *low.notes, *high.notes, *model.system_notes]
-            )
+            result = _generating(detector.generating_function(theta, horizon=horizon, rtol=rtol), detector, fields)
         else:
             found: Any
             if is_exact:
@@ -93,14 +97,25 @@ def counts(
                 options: dict[str, Any] = {"efficiency": seen, "horizon": horizon, "factorial": factorial, "rtol": rtol}
                 found = model.counts(rows, order, cast(Any, method.value), **options)
                 fields |= {"fano": found.fano}
-            result = cumulants_result(
-                found, fields | {"method": method.value, "factorial": factorial}, model.system_notes
-            )
-    deliver(
-        result,
-        as_json=as_json,
-        out=out,
-        latex=latex,
-        plot=plot,
-        figure=lambda: model.plot_counts(rows, order, efficiency=seen, horizon=horizon),
-    )
+            result = cumulants_result(found, fields | {"method": method.value, "factorial": factorial}, [])
+
+    def figure() -> "Figure":
+        if distribution:
+            return qumulant.figures.distribution_bars(model.detector(rows, efficiency=seen), cast(float, horizon))
+        return model.plot_counts(rows, order, efficiency=seen, horizon=horizon)
+
+    result = replace(result, notes=[*result.notes, *model.system_notes])
+    deliver(result, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
+
+
+def _distribution(found: "CountDistribution", fields: dict[str, Any]) -> Result:
+    rows = records(count=found.counts, probability=found.probabilities)
+    data = fields | {"distribution": rows, "error": found.error, "outside": found.outside}
+    return Result(found.table, lambda: data, found.notes)
+
+
+def _generating(moments: "ExponentialMoments", detector: "Detector", fields: dict[str, Any]) -> Result:
+    low, high = detector.finite_range()
+    data = fields | {"points": moment_records(moments), "finite_range": [low.value, high.value]}
+    ends = f"Over long times, the rate is finite for {low.value:.10g} < θ < {high.value:.10g}."
+    return Result(moments.table, lambda: data, [*moments.notes, ends, *low.notes, *high.notes])

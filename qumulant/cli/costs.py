@@ -1,4 +1,4 @@
-"""The commands that compute on a model: rates, qef and tails."""
+"""The commands for the cost's cumulants and its functional: rates and qef."""
 
 from collections.abc import Sequence
 from enum import StrEnum
@@ -140,38 +140,4 @@ def qef(
             if time_ordered
             else model.plot_qef(theta or None, orders=(1, 2, order or 2), horizon=horizon)
         ),
-    )
-
-
-def tails(
-    model_name: ModelName,
-    level: Annotated[list[float], typer.Option(metavar="EPS", help="A level ε of the cost's rate. Repeatable.")],
-    pair: Annotated[
-        str, typer.Option(metavar="best|paper|FILE", help="Theorem 6's (μ, Γ): the best found, the paper's, or yours.")
-    ] = "best",
-    settings: Settings = None,
-    plot: Plot = None,
-    out: Out = None,
-    as_json: Json = False,
-) -> None:
-    """Three bounds on ln Prob(φ(t) ≥ εt)/t."""
-    model = open_model(model_name, settings)
-    chosen = None if pair == "best" else model.decay_pair(pair)
-    with working("Tails"):
-        found = model.tails(level, pair=chosen)
-    bounds = {"theorem5": found.theorem5, "theorem6": found.theorem6, "sharp": found.sharp}
-    points = [
-        {"level": value}
-        | {name: bound and bound.values[k] for name, bound in bounds.items()}
-        | {"trivial": [name for name, bound in bounds.items() if bound and bound.trivial[k]]}
-        for k, value in enumerate(level)
-    ]
-    thresholds = {name: bound and bound.threshold for name, bound in bounds.items()}
-    data = model_fields(model) | {"points": points, "thresholds": thresholds}
-    deliver(
-        Result(found.table, lambda: data, [*found.notes, *model.notes]),
-        as_json=as_json,
-        out=out,
-        plot=plot,
-        figure=lambda: model.plot_tails(level, pair=chosen),
     )

@@ -4,6 +4,7 @@ from .canvas import render, save
 from .curves import qef_curve, spectral_density, tail_curves, theorem6_curve
 from .diagrams import cycle_diagrams
 from .fractal import delta_fractal, delta_grid
+from .probabilities import distribution_bars, probability_curves
 from .statistics import count_curves, ordering_curves
 
 __all__ = [
@@ -11,7 +12,9 @@ __all__ = [
     "cycle_diagrams",
     "delta_fractal",
     "delta_grid",
+    "distribution_bars",
     "ordering_curves",
+    "probability_curves",
     "qef_curve",
     "render",
     "save",

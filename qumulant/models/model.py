@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, Progress
+from numeric.tails.probability import Side
 
 from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files
@@ -203,6 +204,24 @@ class Model(System):
         from .. import figures
 
         return figures.tail_curves(self, level, pair=pair)
+
+    def plot_probability(self, horizon: float, level: ArrayLike | None = None, *, tail: Side = "upper") -> "Figure":
+        """Draw the true tail beside the Gaussian approximation, the Chernoff bound and Theorems 5 and 6.
+
+        Args:
+            horizon: The time t.
+            level: Levels ε that the curve must reach.
+            tail: "upper" or "lower".
+
+        Returns:
+            A Matplotlib figure, for `qumulant.figures.save` or a notebook.
+
+        >>> from qumulant import load_model
+        >>> figure = load_model("cavity").replace(Pi=[[0, 0], [0, 0]], linear=[1, 0]).plot_probability(10)
+        """
+        from .. import figures
+
+        return figures.probability_curves(self, horizon, level, tail=tail)
 
     def plot_orderings(self, order: int = 6) -> "Figure":
         """Draw the paper's, the time-ordered and the classical rates together.

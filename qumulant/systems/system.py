@@ -16,6 +16,7 @@ from numeric.kernels.threads import threads_for
 from numeric.rates import Method
 from numeric.results import DEFAULT_RTOL
 from numeric.tails.bounds import Tails
+from numeric.tails.probability import PROBABILITY_RTOL, Side
 from numeric.time_ordered import TimeOrdered
 
 from .definition import Scalar
@@ -174,6 +175,25 @@ class System(Given):
         detector = self.detector(weights, efficiency=efficiency)
         return detector.rates(order, method, horizon=horizon, factorial=factorial, rtol=rtol)
 
+    def count_distribution(
+        self, weights: Weights, horizon: float, *, efficiency: Weights | Scalar = 1
+    ) -> numeric.CountDistribution:
+        """The probability of each count over a horizon, for whole weights of either sign.
+
+        Args:
+            weights: As for `detector`.
+            horizon: The time t, from the steady state.
+            efficiency: As for `detector`.
+
+        Returns:
+            `counts` and their `probabilities`, with the absolute `error` of each and the mass `outside` the table.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity").count_distribution("a_out", 2).probabilities[:2].round(9).tolist()
+        [0.101564401, 0.158115022]
+        """
+        return self.detector(weights, efficiency=efficiency).distribution(horizon)
+
     def exact_counts(
         self,
         weights: Weights,
@@ -284,6 +304,57 @@ class System(Given):
         """
         with threads_for(self.oscillator.n):
             return self._tails.bounds(level, pair)
+
+    def probability(
+        self,
+        level: ArrayLike,
+        horizon: float,
+        *,
+        tail: Side = "upper",
+        resolution: float | None = None,
+        rtol: float = PROBABILITY_RTOL,
+    ) -> numeric.Probabilities:
+        """Prob(φ(t) ≥ εt) itself, with the Chernoff bound at that horizon, for up to 8 modes.
+
+        Args:
+            level: One ε or a list, in the unit of XᵀΠX.
+            horizon: The time t, from the invariant state.
+            tail, resolution, rtol: As for `numeric.tail_probability`.
+
+        Returns:
+            `values`, `errors`, `log_values` and `chernoff`, with an entry for each level.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity", nbar=0).probability([0.4, 0.6], horizon=10).values.tolist()
+        [1.0, 0.0]
+        """
+        options: dict[str, Any] = {"linear": self.linear, "tail": tail, "resolution": resolution, "rtol": rtol}
+        return numeric.tail_probability(self.oscillator, self.Pi, level, horizon, **options)
+
+    def quantile(
+        self,
+        probability: ArrayLike,
+        horizon: float,
+        *,
+        tail: Side = "upper",
+        resolution: float | None = None,
+        rtol: float = PROBABILITY_RTOL,
+    ) -> numeric.Probabilities:
+        """The level ε that φ(t)/t passes with a given probability.
+
+        Args:
+            probability: One probability of the tail or a list, each between 0 and 1.
+            horizon, tail, resolution, rtol: As for `probability`.
+
+        Returns:
+            `levels` and `level_errors`, with an entry for each probability.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity", nbar=0).quantile(0.01, horizon=10).levels.round(9).tolist()
+        [0.5]
+        """
+        options: dict[str, Any] = {"linear": self.linear, "tail": tail, "resolution": resolution, "rtol": rtol}
+        return numeric.tail_quantile(self.oscillator, self.Pi, probability, horizon, **options)
 
     def describe(self) -> Description:
         """The poles, the steady state, the first two rates, θ₀ and θ*: what `qumulant describe` prints."""

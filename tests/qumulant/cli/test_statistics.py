@@ -46,3 +46,17 @@ def test_the_time_ordered_cost(run):
     assert [found["critical_theta"], found["points"][0]["value"]] == pytest.approx([3 - 8**0.5, (1 - 0.41**0.5) / 2])
     swept = run("sweep", "cavity", "--vary", "nbar=1", "--time-ordered", "--order", 4, "--json").json
     assert swept["values"][0][3] == pytest.approx(528)
+
+
+def test_a_distribution_and_a_probability(run):
+    found = run("counts", "cavity", "--weights", "1,0", "--horizon", 2, "--distribution", "--plot", "p.png", "--json")
+    assert found.json["distribution"][1] == {"count": 1, "probability": pytest.approx(0.1581150223)}
+    assert "needs --horizon" in run("counts", "cavity", "--weights", "1,0", "--distribution").err
+    Path("noise.m").write_text("R = zeros(2); M = eye(2); Pi = zeros(2); linear = [1 0];")
+    middle, far = run("probability", "noise.m", "--horizon", 1, "--level", 0, "--level", 30, "--json").json["points"]
+    assert (middle["value"], middle["chernoff"], far["value"][-5:]) == (pytest.approx(0.5), 1, "e-534")
+    (point,) = run("probability", "noise.m", "--horizon", 1, "--quantile", 0.5, "--tail", "lower", "--json").json[
+        "points"
+    ]
+    assert abs(point["level"]) <= point["level_error"]
+    assert "give --level" in run("probability", "noise.m", "--horizon", 1).err

@@ -1,0 +1,106 @@
+"""The commands about large values of the cost: tails and probability."""
+
+from enum import StrEnum
+from typing import Annotated, Any, cast
+
+import typer
+
+import qumulant
+from combinat import InputError
+
+from .display import Result, deliver, model_fields, records, working
+from .options import (
+    Json,
+    ModelName,
+    Out,
+    Plot,
+    Rtol,
+    Settings,
+    at_most_one,
+    open_model,
+)
+
+
+def tails(
+    model_name: ModelName,
+    level: Annotated[list[float], typer.Option(metavar="EPS", help="A level ε of the cost's rate. Repeatable.")],
+    pair: Annotated[
+        str, typer.Option(metavar="best|paper|FILE", help="Theorem 6's (μ, Γ): the best found, the paper's, or yours.")
+    ] = "best",
+    settings: Settings = None,
+    plot: Plot = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Three bounds on ln Prob(φ(t) ≥ εt)/t."""
+    model = open_model(model_name, settings)
+    chosen = None if pair == "best" else model.decay_pair(pair)
+    with working("Tails"):
+        found = model.tails(level, pair=chosen)
+    bounds = {"theorem5": found.theorem5, "theorem6": found.theorem6, "sharp": found.sharp}
+    points = [
+        {"level": value}
+        | {name: bound and bound.values[k] for name, bound in bounds.items()}
+        | {"trivial": [name for name, bound in bounds.items() if bound and bound.trivial[k]]}
+        for k, value in enumerate(level)
+    ]
+    thresholds = {name: bound and bound.threshold for name, bound in bounds.items()}
+    data = model_fields(model) | {"points": points, "thresholds": thresholds}
+    deliver(
+        Result(found.table, lambda: data, [*found.notes, *model.notes]),
+        as_json=as_json,
+        out=out,
+        plot=plot,
+        figure=lambda: model.plot_tails(level, pair=chosen),
+    )
+
+
+class Tail(StrEnum):
+    """φ(t) ≥ εt, or φ(t) ≤ εt."""
+
+    UPPER = "upper"
+    LOWER = "lower"
+
+
+def probability(
+    model_name: ModelName,
+    horizon: Annotated[float, typer.Option(metavar="T", help="The time t, from the invariant state.")],
+    level: Annotated[
+        list[float] | None, typer.Option(metavar="EPS", help="A level ε of the cost's rate. Repeatable.")
+    ] = None,
+    quantile: Annotated[
+        list[float] | None,
+        typer.Option(metavar="P", help="Find the level whose tail has this probability. Repeatable."),
+    ] = None,
+    tail: Annotated[Tail, typer.Option(help="φ(t) ≥ εt, or φ(t) ≤ εt.")] = Tail.UPPER,
+    resolution: Annotated[float | None, typer.Option(metavar="H", help="Smooth over this width in ε.")] = None,
+    settings: Settings = None,
+    rtol: Rtol = 1e-3,
+    plot: Plot = None,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
+    """Prob(φ(t) ≥ εt) itself, and its quantiles."""
+    at_most_one(level=level, quantile=quantile)
+    if not (given := level or quantile):
+        raise InputError("give --level for a probability, or --quantile for a level")
+    model, options = open_model(model_name, settings), cast(Any, {"tail": tail.value, "resolution": resolution})
+    with working("Inverting"):
+        found = (model.probability if level else model.quantile)(given, horizon, rtol=rtol, **options)
+    points = records(
+        level=found.levels,
+        value=found.values,
+        error=found.errors,
+        chernoff=found.chernoff,
+        log_value=found.log_values,
+        resolution=found.resolutions,
+        level_error=found.level_errors,
+    )
+    data = model_fields(model) | {"horizon": horizon, "tail": tail.value, "points": points}
+    deliver(
+        Result(found.table, lambda: data, [*found.notes, *model.notes]),
+        as_json=as_json,
+        out=out,
+        plot=plot,
+        figure=lambda: qumulant.figures.probability_curves(model, horizon, found.levels, **options),
+    )

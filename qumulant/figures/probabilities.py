@@ -1,0 +1,138 @@
+"""Probabilities over a horizon: the cost's tail beside its bounds, and counts beside a Poisson law."""
+
+import math
+
+import mpmath
+import numpy as np
+import scipy.special
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import ArrayLike
+
+import numeric
+from _qumulant.errors import InputError, require_type
+from numeric.distribution import count_distribution
+from numeric.results import Real
+from numeric.tails.probability import Side
+from numeric.validation import as_numbers, as_positive
+
+from ..systems.system import System, require_model
+from .canvas import ASKED, COLOURS, MARK, blank, labelled, panel
+
+_DECADE = math.log(10)
+
+
+def probability_curves(
+    model: System,
+    horizon: float,
+    level: ArrayLike | None = None,
+    *,
+    tail: Side = "upper",
+    resolution: float | None = None,
+) -> Figure:
+    """Prob(φ(t) ≥ εt) with its error, beside the Gaussian approximation, the Chernoff bound and Theorems 5 and 6.
+
+    Args:
+        model: A `Model`.
+        horizon: The time t.
+        level: Levels ε to mark. With none, the curve runs for 12 standard deviations from the mean.
+        tail, resolution: As for `Model.probability`. The theorems bound the upper tail only.
+
+    Returns:
+        A Matplotlib figure.
+
+    >>> from qumulant import load_model
+    >>> figure = probability_curves(load_model("cavity").replace(Pi=[[0, 0], [0, 0]], linear=[1, 0]), 10, 3)
+    """
+    require_model(model)
+    t, sign = as_positive("horizon", horizon), 1 if tail == "upper" else -1
+    mean, variance = model.rates(2, horizon=t, rtol=1).values
+    if not (deviation := math.sqrt(variance / t)):
+        raise InputError("the cost is constant, so its tail has no curve to draw")
+    asked = np.zeros(0) if level is None else as_numbers("level", level)
+    far = 12 * deviation if level is None else max(1.05 * (sign * (asked - mean)).max(), 3 * deviation)
+    far = min(far, 0.95 * (model._functional.spectrum.cost.ceiling(model.oscillator.Theta, sign) - sign * mean))
+    levels = mean + sign * np.linspace(0, far, 25)
+    found = model.probability([*levels, *asked], t, tail=tail, resolution=resolution, rtol=1e9)
+    true, errors, chernoff = (
+        np.array([_log10(x) for x in row]) for row in (found.values, found.errors, found.chernoff)
+    )
+
+    figure, axes = labelled(
+        r"level $\varepsilon$",
+        rf"$\mathrm{{Prob}}(\varphi(t) \{'geq' if sign > 0 else 'leq'} \varepsilon t)$ at $t = {t:g}$",
+    )
+    curve, share = true[: len(levels)], 10 ** np.fmin(errors - true, 9)[: len(levels)]
+    axes.plot(levels, curve, linewidth=2.2, label="the probability", zorder=3)
+    axes.fill_between(
+        levels,
+        curve + np.log10((1 - share).clip(min=1e-9)),
+        curve + np.log10(1 + share),
+        color=COLOURS[0],
+        alpha=0.25,
+        linewidth=0,
+    )
+    axes.plot(
+        levels, scipy.special.log_ndtr(-abs(levels - mean) / deviation) / _DECADE, ":", label="Gaussian approximation"
+    )
+    axes.plot(levels, chernoff[: len(levels)], "--", label="Chernoff bound")
+    if sign > 0 and not (model.drive.any() or model.linear.any()) and model._functional.spectrum.cost.is_concave(-1):
+        axes.plot(levels, t * model._tails.theorem5(levels).values / _DECADE, "-.", label="Theorem 5")
+        axes.plot(levels, t * model._tails.theorem6(levels, None).values / _DECADE, linewidth=1, label="Theorem 6")
+    if asked.size:
+        axes.plot(asked, true[len(levels) :], label="asked for", **ASKED)
+    axes.axvline(mean, linestyle=":", **MARK)
+    axes.set_ylim(1.1 * np.nanmin(curve) - 0.2, -0.03 * np.nanmin(curve))
+    axes.yaxis.set_major_locator(MaxNLocator(integer=True))
+    axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
+    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def _log10(value: Real) -> float:
+    return float(mpmath.log10(value)) if value else math.nan
+
+
+def distribution_bars(detector: numeric.Detector, horizon: float) -> Figure:
+    """P(n) over a horizon, beside the Poisson law of independent jumps with the same fluxes.
+
+    Args:
+        detector: From `Model.detector`, with one row of whole weights.
+        horizon: The time t.
+
+    Returns:
+        A Matplotlib figure.
+
+    >>> from qumulant import load_model
+    >>> figure = distribution_bars(load_model("cavity").detector("a_out"), 2)
+    """
+    require_type("detector", detector, numeric.Detector, "a Detector, as from Model.detector")
+    found, (weights, fluxes) = detector.distribution(horizon), detector.fluxes()
+    poisson = count_distribution(
+        [lambda theta: horizon * np.expm1(np.outer(theta, weights)) @ fluxes] * 2,
+        weights,
+        horizon * fluxes.sum(),
+        horizon,
+        2,
+    )
+    figure = blank(8.4, 3.6)
+    linear, logarithmic = (panel(figure, place, "count $n$", f"$P(n)$ at $t = {horizon:g}$") for place in (121, 122))
+    for axes in (linear, logarithmic):
+        edges = np.append(found.counts, found.counts[-1] + 1) - 0.5
+        axes.stairs(found.probabilities, edges, fill=True, alpha=0.6, label="counts")
+        seen = poisson.probabilities > 0
+        axes.plot(
+            poisson.counts[seen],
+            poisson.probabilities[seen],
+            "o-",
+            color=COLOURS[1],
+            markersize=3 * (seen.sum() < 100),
+            linewidth=0.8,
+            label="independent jumps (Poisson)",
+        )
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+    bulk = np.concatenate([x.counts[x.probabilities > x.probabilities.max() / 200] for x in (found, poisson)])
+    linear.set_xlim(bulk.min() - 1, bulk.max() + 1)
+    logarithmic.set_yscale("log")
+    figure.legend(*linear.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False, fontsize=9)
+    return figure
