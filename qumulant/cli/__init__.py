@@ -9,31 +9,22 @@ import typer
 from _qumulant.errors import InputError
 from qumulant import __version__
 
-from . import checks, clicks, coefficients, costs, counting, formulas, models, tails
 from .display import held_warnings
+from .menu import GROUPS, WHICH, Command, Menu, example
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+app = typer.Typer(
+    cls=Menu,
+    epilog=WHICH,
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
 
-for command in (
-    checks.reproduce,
-    checks.check,
-    coefficients.delta,
-    coefficients.explore,
-    counting.pairings,
-    counting.permutations,
-    counting.structure,
-    formulas.cancel,
-    formulas.formula,
-    costs.rates,
-    costs.qef,
-    tails.tails,
-    tails.probability,
-    clicks.counts,
-    models.models,
-    models.describe,
-    models.sweep,
-):
-    app.command()(command)
+for title, group in GROUPS.items():
+    for command in group:
+        advice = f"\n\n{WHICH}" * title.startswith("Statistics")
+        app.command(cls=Command, epilog=f"\b\nExample: {example(command)}{advice}")(command)
 
 
 def _print_version(wanted: bool) -> None:
@@ -48,7 +39,7 @@ def _options(
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Cumulants and quadratic-exponential costs of linear quantum stochastic systems.
+    """Cumulants, quadratic-exponential costs and photon counts of linear quantum stochastic systems.
 
     Numbers in brackets are the equations of Vladimirov, Petersen and James, arXiv:1707.09302. The exit status is 0 for
     success, 1 for a check that failed, and 2 for bad input.

@@ -12,6 +12,7 @@ from combinat import InputError
 from .costs import cumulants_result, moment_records, require_exact_fits
 from .display import Result, deliver, records, working
 from .options import (
+    Efficiency,
     Horizon,
     Json,
     Latex,
@@ -24,6 +25,7 @@ from .options import (
     Theta,
     at_most_one,
     channel_values,
+    efficiencies,
     open_model,
 )
 
@@ -53,7 +55,7 @@ def counts(
         CountMethod, typer.Option(help="As for rates, or by Lyapunov equations.")
     ] = CountMethod.RECURRENCE,
     horizon: Horizon = None,
-    efficiency: Annotated[str, typer.Option(metavar="ETA", help="The chance that a jump is seen, or a list.")] = "1",
+    efficiency: Efficiency = "1",
     factorial: Annotated[bool, typer.Option("--factorial", help="Give the factorial cumulants.")] = False,
     theta: Theta = None,
     distribution: Annotated[bool, typer.Option("--distribution", help="Give each P(n) over --horizon.")] = False,
@@ -76,11 +78,7 @@ def counts(
     model = open_model(model_name, settings, symbol)
     if not weights and len(model.channels) > 1:
         raise InputError(f"give --weights, by place or by name. The channels are {', '.join(model.channels)}.")
-    rows, seen = (
-        [channel_values("--weights", text) for text in weights or ["1"]],
-        channel_values("--efficiency", efficiency),
-    )
-    seen = seen[0] if isinstance(seen, list) and len(seen) == 1 else seen
+    rows, seen = [channel_values("--weights", text) for text in weights or ["1"]], efficiencies(efficiency)
     fields: dict[str, Any] = {"model": model.name, "channels": model.channels, "horizon": horizon}
 
     with working("Counting") as progress:

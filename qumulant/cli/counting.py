@@ -86,7 +86,7 @@ def pairings(
 
 def permutations(
     gamma: Annotated[
-        str | None, typer.Argument(metavar="[BITS]", help="The inversion pattern γ, such as 0110.")
+        str | None, typer.Argument(metavar="[BITS]", help="The inversion pattern γ, such as 0110. Also --gamma.")
     ] = None,
     descents: Descents = None,
     composition: Composition = None,

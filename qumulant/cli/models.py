@@ -14,6 +14,8 @@ from combinat import InputError, LimitError
 from ..files.variables import parse_number
 from .display import Result, deliver, model_fields, progress_bar, working
 from .options import (
+    Efficiency,
+    Horizon,
     Json,
     ModelName,
     Out,
@@ -22,6 +24,7 @@ from .options import (
     TimeOrdered,
     assignments,
     channel_values,
+    efficiencies,
     open_model,
     parameters,
 )
@@ -29,10 +32,10 @@ from .options import (
 _MAX_RANGE = 1_000_000
 
 
-def models(as_json: Json = False) -> None:
+def models(out: Out = None, as_json: Json = False) -> None:
     """The built-in models and their parameters."""
     result = Result(qumulant.built_in_models, lambda: {"models": [entry._asdict() for entry in qumulant.catalogue()]})
-    deliver(result, as_json=as_json, out=None)
+    deliver(result, as_json=as_json, out=out)
 
 
 def describe(
@@ -77,6 +80,8 @@ def sweep(
     theta: Annotated[list[float] | None, typer.Option(metavar="X", help="Sweep Υ at this θ. Repeatable.")] = None,
     settings: Settings = None,
     weights: Annotated[str | None, typer.Option(metavar="1,-1|NAME=1,…", help="Sweep these counts.")] = None,
+    efficiency: Efficiency = "1",
+    horizon: Horizon = None,
     time_ordered: TimeOrdered = False,
     jobs: Annotated[int, typer.Option(min=1, max=256, help="The number of processes.")] = 1,
     out: Out = None,
@@ -101,6 +106,8 @@ def sweep(
             progress=progress,
             weights=None if weights is None else channel_values("--weights", weights),
             time_ordered=time_ordered,
+            efficiency=efficiencies(efficiency),
+            horizon=horizon,
         )
     result = Result(
         lambda: found.table(digits=17),

@@ -33,7 +33,7 @@ def _checked(path: Path | None, allowed: tuple[str, ...], kind: str) -> Path | N
     return path
 
 
-Order = Annotated[int, typer.Argument(metavar="R", help="The order r of the cumulant.")]
+Order = Annotated[int, typer.Argument(metavar="R", help="The order r of the cumulant. Also --order R.")]
 ModelName = Annotated[
     str, typer.Argument(metavar="MODEL", help="A model file, or a built-in name: see `qumulant models`.")
 ]
@@ -68,6 +68,9 @@ Symbols = Annotated[
     typer.Option("--symbol", metavar="NAME", help="Leave a parameter as a symbol, for closed forms. Repeatable."),
 ]
 Theta = Annotated[list[float] | None, typer.Option(metavar="X", help="A value of θ. Repeatable.")]
+Efficiency = Annotated[
+    str, typer.Option(metavar="ETA", help="The chance that a jump is seen: one number, or as weights.")
+]
 Offset = Annotated[int, typer.Option(help="The b-file's first index.")]
 
 
@@ -86,6 +89,12 @@ def channel_values(option: str, text: str) -> Any:
         return list(map(parse_number, words))
     named = assignments(option, [word if "=" in word else f"{word}=1" for word in words])
     return {name: parse_number(value) for name, value in named.items()}
+
+
+def efficiencies(text: str) -> Any:
+    """One number, or one for each channel or for some by name."""
+    found = channel_values("--efficiency", text)
+    return found[0] if isinstance(found, list) and len(found) == 1 else found
 
 
 def pattern(r: int | None, gamma: str | None, descents: str | None, composition: str | None) -> str | None:

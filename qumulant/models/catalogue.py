@@ -16,7 +16,7 @@ from ..files.output import PathLike
 from ..systems import paper
 from ..systems.definition import MatrixLike, Scalar
 from ..systems.observables import Weights
-from ..systems.sweeps import Client, Sweep, sweep_systems
+from ..systems.sweeps import Client, Measurement, Sweep, sweep_systems
 from .loading import StateSpace, from_state_space, read_model
 from .model import Model
 
@@ -123,6 +123,8 @@ def sweep(
     progress: Progress | None = None,
     weights: Weights | None = None,
     time_ordered: bool = False,
+    efficiency: Weights | Scalar = 1,
+    horizon: float | None = None,
 ) -> Sweep:
     """The rates or Υ over a grid of parameters. A point that fails loses no other.
 
@@ -133,7 +135,7 @@ def sweep(
         executor: Any `concurrent.futures.Executor`, or a Dask client. None works in this process.
         progress: Called with the points done and the points in all.
         weights: Sweep the counts with these weights, as for `Model.counts`, in place of the cost.
-        time_ordered: Sweep the time-ordered cost.
+        time_ordered, efficiency, horizon: As for `Model.rates` and `Model.counts`.
 
     Returns:
         `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
@@ -147,4 +149,6 @@ def sweep(
             "model", model, (Model, str, os.PathLike), "a built-in name, a Model, or a function that makes one"
         )
     build = model.replace if isinstance(model, Model) else model if callable(model) else partial(load_model, model)
-    return sweep_systems(build, grid, order, theta, executor, progress, weights, time_ordered)
+    return sweep_systems(
+        build, grid, Measurement(order, theta, weights, time_ordered, efficiency, horizon), executor, progress
+    )

@@ -15,7 +15,7 @@ from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files
 from ..systems.definition import Scalar
 from ..systems.observables import Weights
-from ..systems.sweeps import Client, Sweep, sweep_systems
+from ..systems.sweeps import Client, Measurement, Sweep, sweep_systems
 from ..systems.system import System
 
 if TYPE_CHECKING:
@@ -148,6 +148,8 @@ class Model(System):
         progress: Progress | None = None,
         weights: Weights | None = None,
         time_ordered: bool = False,
+        efficiency: Weights | Scalar = 1,
+        horizon: float | None = None,
     ) -> Sweep:
         """The rates or Υ over a grid of this model's parameters or symbols. A point that fails loses no other.
 
@@ -157,7 +159,7 @@ class Model(System):
             executor: Any `concurrent.futures.Executor`, or a Dask client. None works in this process.
             progress: Called with the points done and the points in all.
             weights: Sweep the counts with these weights, as for `Model.counts`, in place of the cost.
-            time_ordered: Sweep the time-ordered cost.
+            time_ordered, efficiency, horizon: As for `Model.rates` and `Model.counts`.
 
         Returns:
             `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
@@ -166,7 +168,13 @@ class Model(System):
         >>> load_model("cavity").sweep({"nbar": [1, 2]}, order=1).values.round(9).tolist()
         [[1.5], [2.5]]
         """
-        return sweep_systems(self.replace, grid, order, theta, executor, progress, weights, time_ordered)
+        return sweep_systems(
+            self.replace,
+            grid,
+            Measurement(order, theta, weights, time_ordered, efficiency, horizon),
+            executor,
+            progress,
+        )
 
     def plot_qef(
         self, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None

@@ -100,17 +100,48 @@ class _Point(NamedTuple):
     notes: tuple[str, ...] = ()
 
 
+class Measurement(NamedTuple):
+    """What is computed at each point. See `qumulant.sweep`."""
+
+    order: int | None
+    theta: Any
+    weights: Weights | None
+    time_ordered: bool
+    efficiency: Any
+    horizon: float | None
+
+    def of(self, model: System) -> _Point:
+        """The result for one model."""
+        result: numeric.Cumulants | numeric.ExponentialMoments
+        order, theta, weights, time_ordered, efficiency, horizon = self
+        if weights is not None:
+            detector = model.detector(weights, efficiency=efficiency)
+            result = (
+                detector.generating_function(theta, horizon=horizon)
+                if order is None
+                else detector.rates(order, horizon=horizon)
+            )
+        elif order is None:
+            result = model.qef(theta, horizon=horizon, time_ordered=time_ordered)
+        else:
+            result = model.rates(order, horizon=horizon, time_ordered=time_ordered)
+        if getattr(result, "indices", ()):
+            raise InputError("a sweep takes one row of weights")
+        notes = model.notes if weights is None else model.system_notes
+        return _Point("ok", " ".join(result.notes), result.values, result.errors, notes)
+
+
 def sweep_systems(
     build: Callable[..., System],
     grid: Mapping[str, ArrayLike],
-    order: int | None,
-    theta: ArrayLike | None,
+    measurement: Measurement,
     executor: Executor | Client | None,
     progress: Progress | None,
-    weights: Weights | None,
-    time_ordered: bool,
 ) -> Sweep:
     """See `qumulant.sweep`."""
+    order, theta, weights, time_ordered, efficiency, _ = measurement
+    if weights is None and np.any(efficiency != 1):
+        raise InputError("an efficiency belongs to counts, so it needs weights")
     if (order is None) == (theta is None):
         raise InputError(
             f"a sweep needs either an order, for rates, or theta, for Υ; got {'neither' if order is None else 'both'}"
@@ -129,9 +160,9 @@ def sweep_systems(
     if order is not None:
         columns = [f"order {r + 1}" for r in range(checked_method("recurrence", order)[1])]
     else:
-        columns = [f"theta {number_text(value)}" for value in as_numbers("theta", theta)]  # type: ignore[arg-type]
+        columns = [f"theta {number_text(value)}" for value in as_numbers("theta", theta)]
 
-    task = partial(_evaluate, build, partial(_measure, order, theta, weights, time_ordered))
+    task = partial(_evaluate, build, measurement.of)
     settings = [
         dict(zip(axes, values, strict=True)) for values in itertools.product(*(a.tolist() for a in axes.values()))
     ]
@@ -173,22 +204,6 @@ def _run(
     finally:
         for future in futures:
             future.cancel()
-
-
-def _measure(order: int | None, theta: Any, weights: Weights | None, time_ordered: bool, model: System) -> _Point:
-    result: numeric.Cumulants | numeric.ExponentialMoments
-    if weights is None:
-        result = (
-            model.qef(theta, time_ordered=time_ordered)
-            if order is None
-            else model.rates(order, time_ordered=time_ordered)
-        )
-    else:
-        result = model.detector(weights).generating_function(theta) if order is None else model.counts(weights, order)
-    if getattr(result, "indices", ()):
-        raise InputError("a sweep takes one row of weights")
-    notes = model.notes if weights is None else model.system_notes
-    return _Point("ok", " ".join(result.notes), result.values, result.errors, notes)
 
 
 @one_thread()

@@ -5,6 +5,8 @@ from pathlib import Path
 
 import pytest
 
+from qumulant.cli.menu import GROUPS, example
+
 
 def values(outcome):
     return [row["value"] for row in outcome.json["cumulants"]]
@@ -60,3 +62,27 @@ def test_a_distribution_and_a_probability(run):
     ]
     assert abs(point["level"]) <= point["level_error"]
     assert "give --level" in run("probability", "noise.m", "--horizon", 1).err
+
+
+def test_the_help_groups_every_command_and_an_idea_has_one_flag(run):
+    text = run("--help").out
+    assert all(f"$ {example(command)}" in text for group in GROUPS.values() for command in group)
+    assert "docs/statistics.md" in run("counts", "--help").out
+    assert run("delta", "--descents", "2,3", "--order", 6, "--json").json["value"] == 11
+    assert run("permutations", "--gamma=0110", "--json").json["count"] == 11
+    counted = ("--weights", "a_out", "--order", 2, "--horizon", 3, "--efficiency", "0.5", "--json")
+    assert run("sweep", "cavity", "--vary", "nbar=1", *counted).json["values"] == [
+        values(run("counts", "cavity", *counted))
+    ]
+
+
+def test_the_constant_is_named_once_as_a_note(run):
+    for options in ((), ("--latex",)):
+        _, out, err = run("rates", "cavity", *options)
+        assert ((out + err).count("The observable is"), "Warning" in err) == (1, False)
+
+
+@pytest.mark.slow
+def test_the_examples_in_the_help_run(run):
+    for command in (command for group in GROUPS.values() for command in group if command.__name__ != "reproduce"):
+        assert run(*example(command).split()[1:]).status == 0
