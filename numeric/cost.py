@@ -55,7 +55,7 @@ class Cost(NamedTuple):
 
     def about(self, means: Matrix) -> Centred:
         """The cost about a mean, and about each probe of it. The probes see the terms of v and of c cancel."""
-        half, v = self.linear / 2, np.moveaxis(self.Pi @ means.T, -1, 0)
+        half, v = self.linear / 2, (self.Pi @ means.T).T.swapaxes(1, -1)
         means = means if self.number == 1 else means[:, None]
         sizes = abs(self.Pi) @ abs(means[0]).ravel() + abs(half)
         c = (means.conj() * (v + self.linear)).real.sum(axis=-1)

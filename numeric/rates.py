@@ -92,7 +92,7 @@ def spectrum_cumulants(spectrum: Spectrum, order: int, method: str, rtol: float)
         found.mantissas[:, :costs] *= not spectrum.is_centred
         return found
 
-    total = spectrum.integrate(integrand, bytes_per_form=size, smooth=True)
+    total = spectrum.integrate(integrand, bytes_per_form=size, smooth=True, judged=slice(costs * (order > 1), None))
     if spectrum.is_centred:
         total = total.plus(spectrum.mean(len(indices)))
     notes = []

@@ -61,9 +61,15 @@ class Spectrum:
         return [weight, weight, *noisy]
 
     def hand_over(self, values: Vector, errors: Vector) -> bool:
-        """Change to the Schur route if the residues gave results with these errors and that is too much."""
+        """Change to the Schur route if the residues gave results with these errors and that is too much.
+
+        A zero beside results that are not is put down to a symmetry. That route could not make more of it.
+        """
+        is_zero = abs(values) < errors
         allowed = _HAND_OVER if self.oscillator.n < _COSTLY_FROM else _COSTLY_HAND_OVER
-        if isinstance(self.route, SchurRoute) or not np.any(errors > allowed * abs(values)):
+        if isinstance(self.route, SchurRoute) or not np.any(
+            (errors > allowed * abs(values)) & (~is_zero | (abs(values) <= errors).all())
+        ):
             return False
         self.route, self._by_gramian = SchurRoute(self.oscillator, self._C), False
         return True
@@ -88,14 +94,17 @@ class Spectrum:
         return W
 
     def mean(self, width: int = 1) -> Estimate:
-        """∫ ½ Tr W dλ over λ ≥ 0 for each cost, and then zeros up to `width`."""
+        """∫ ½ Tr W dλ over λ ≥ 0 for each cost, and then zeros up to `width`.
+
+        ‖W‖² decides the route, as a mean may vanish by symmetry.
+        """
 
         def integrand(W: Stack) -> Scaled:
-            return Scaled.of(np.pad(half_trace(W).reshape(len(W), -1), [(0, 0), (0, max(width - self.cost.number, 0))]))
+            means = np.pad(half_trace(W).reshape(len(W), -1), [(0, 0), (0, max(width - self.cost.number, 0))])
+            return Scaled.of(np.column_stack([means, (abs(W) ** 2).reshape(len(W), -1).sum(axis=1)]))
 
-        return self.integrate(
-            integrand, bytes_per_form=48 * self.cost.number * self.form_size**2 + 8 * width, smooth=True
-        )
+        size = 48 * self.cost.number * self.form_size**2 + 8 * width
+        return self.integrate(integrand, bytes_per_form=size, smooth=True, judged=slice(-1, None)).select(slice(-1))
 
     def nodes_at_once(self, bytes_per_form: int) -> int:
         """How many frequencies make a chunk, if the work on each form takes so much memory."""

@@ -1,5 +1,6 @@
 """Small facts about arrays: their type, their rounding, and how to scale and factor them."""
 
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -63,6 +64,11 @@ def real_product(matrix: Matrix, operand: Array) -> Array:
 
 def with_noise(values: Array, sizes: Array, seed: int) -> Array:
     """Rows of values, with the rounding of terms of these sizes added to all but the first."""
-    noise = INPUT_NOISE * sizes * np.random.default_rng(seed).standard_normal(values.shape)
+    return np.asarray(values + sizes * _draws(values.shape, seed))
+
+
+@lru_cache(maxsize=8)
+def _draws(shape: tuple[int, ...], seed: int) -> Array:
+    noise = INPUT_NOISE * np.random.default_rng(seed).standard_normal(shape)
     noise[0] = 0
-    return np.asarray(values + noise)
+    return noise

@@ -160,7 +160,11 @@ def integrate(sample: Sampler, mesh: Mesh, plan: Plan) -> Integral:
         exponents = panels.exponents.max(axis=0)
         sums = panels.in_units(exponents)
         noise = 2 * sums.rounding + 32 * EPSILON * sums.magnitudes
-        rough = (sums.truncation > np.maximum(plan.rtol * sums.magnitudes.sum(axis=0), noise)).any(axis=1)
+        doubts = noise + abs(sums.shifts).max(axis=1, initial=0)
+        is_all_noise = sums.magnitudes.sum(axis=0) < doubts.sum(axis=0)  # as for a value that a symmetry makes zero
+        rough = (sums.truncation > np.maximum(plan.rtol * sums.magnitudes.sum(axis=0), noise))[:, ~is_all_noise].any(
+            axis=1
+        )
         splits += rough.sum()
         if not (rough.any() and remaining and splits <= plan.max_splits):
             break

@@ -67,8 +67,8 @@ def test_the_two_routes_agree_on_joint_cumulants(seed):
 
 def test_the_routes_agree_on_a_chain():
     detector = Detector(build(driven(chain(12), 0))[0], [1, -0.5])
-    by_residues = detector.rates(6)
-    assert by_residues.route == "residues"
+    by_residues, balanced = detector.rates(6), Detector(build(chain(12))[0], [1, -1]).rates(3)
+    assert (by_residues.route, balanced.route, balanced.values.nonzero()[0].tolist()) == ("residues", "residues", [1])
     np.testing.assert_allclose(by_residues.values, detector.rates(6, "lyapunov").values, rtol=1e-9)
 
 
