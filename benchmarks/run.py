@@ -6,27 +6,24 @@ Words after the command pick the comparisons whose functions have them in their 
 Each time is the least of several runs, but for those that take seconds. Memory is the peak that tracemalloc sees.
 """
 
-import importlib
 import os
 import platform
 import random
 import subprocess
 import sys
 import tempfile
-import time
-import tracemalloc
-from collections import deque
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 from baseline import literal_rate
+from peers import against_qutip, against_sage, against_the_walrus
 from threadpoolctl import threadpool_limits
+from timing import peak_megabytes, row, seconds, timed
 
 import combinat
 import numeric
-import symbolic
 from combinat import Table
 from qumulant import explore, load_model
 from qumulant.systems import paper
@@ -35,41 +32,7 @@ ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 
 from browser import SETTLED, chromium  # noqa: E402
-from systems import build, chain  # noqa: E402
-
-
-def timed(function, budget=2.0):
-    """The least time of as many runs as fit in the budget, and the result."""
-    times = []
-    while sum(times) < budget and len(times) < 200:
-        start = time.perf_counter()
-        result = function()
-        times.append(time.perf_counter() - start)
-    return min(times), result
-
-
-def peak_megabytes(function):
-    tracemalloc.start()
-    function()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak / 1e6
-
-
-def seconds(value):
-    return f"{value:.3g} s" if value >= 1 else f"{1e3 * value:.3g} ms"
-
-
-def row(work, beside, ours, theirs, least_speedup):
-    def times(factor):
-        return f"{factor:,.{0 if factor >= 10 else 1}f}× the time"
-
-    def ratio(speedup):
-        return f"{speedup:,.{0 if speedup >= 10 else 1}f}× faster" if speedup >= 1 else times(1 / speedup)
-
-    target = "no slower" if least_speedup == 1 else ratio(least_speedup)
-    met = "met" if theirs / ours >= least_speedup else "MISSED"
-    return work, beside, seconds(ours), seconds(theirs), ratio(theirs / ours), f"{target}: {met}"
+from systems import build, chain, driven  # noqa: E402
 
 
 def example_rates(order):
@@ -119,6 +82,29 @@ def against_one_eigendecomposition():
     return [*(measured(*other)[0] for other in others), line]
 
 
+@threadpool_limits.wrap(1)
+def against_the_plain_rates():
+    for name, matrices in {"the example": paper.MATRICES, "chain of 100 modes": chain(100)}.items():
+        times = [
+            timed(lambda x=x: numeric.cumulant_rates(*build(x), 10, linear=x.get("linear")))[0]
+            for x in (driven(matrices, 0), matrices) * 2
+        ]
+        yield row(f"orders 1–10 with a drive, {name}", "with none", min(times[::2]), plain := min(times[1::2]), 1 / 1.2)
+    ours, _ = timed(lambda: numeric.Detector(build(matrices)[0], [1, -1]).rates(10))
+    yield row("counts, orders 1–10, chain of 100 modes", "its rates", ours, plain, 1 / 2)
+
+
+def against_one_level():
+    many, one = (timed(lambda x=x: load_model("cavity").probability(x, 10))[0] for x in (np.linspace(1.5, 16, 100), 4))
+    yield row("probabilities of `cavity`, t = 10, 100 levels down to 4e-14", "one level", many, one, 1 / 10)
+
+
+def horizons():
+    for name, matrices, t in (("chain", chain(50), 200), ("lossy", chain(50, lossy=True), 20)):
+        found, _ = timed(lambda x=matrices, t=t: numeric.cumulant_rates(*build(x), 4, horizon=t))
+        yield f"orders 1–4 over t = {t}, {name}, 50 modes", seconds(found), "", "", ""
+
+
 def against_other_jobs():
     def jobs(count, source=ROOT, **settings):
         with tempfile.TemporaryDirectory() as folder:
@@ -161,54 +147,6 @@ def against_copying():
     yield row("`delta_table(24, dtype=int64)`", "copying the result", ours, timed(table.copy)[0], 1 / 5)
 
 
-def against_sage():
-    import sage.all__sagemath_combinat  # noqa: F401
-    from sage.combinat.permutation import Permutations
-
-    def count(gamma):
-        return Permutations(descents=([k for k, bit in enumerate(gamma) if bit == "1"], len(gamma) + 1)).cardinality()
-
-    patterns = [combinat.pattern_at(16, index) for index in range(2**14)]
-    (ours, table), (theirs, counts) = timed(lambda: combinat.delta_table(16)), timed(lambda: list(map(count, patterns)))
-    assert table.tolist() == counts
-    yield row("`delta_table(16)`, exact", "SageMath, for each descent set", ours, theirs, 300)
-    gamma = "".join(map(str, np.random.default_rng(0).integers(2, size=999)))
-    (ours, value), (theirs, expected) = timed(lambda: combinat.delta(gamma)), timed(lambda: count(gamma))
-    assert value == expected
-    yield row("one Δ at r = 1001, random γ", "SageMath", ours, theirs, 1)
-
-
-def against_the_walrus():
-    import thewalrus.reference
-    from thewalrus.quantum import photon_number_cumulant
-
-    def list_pairings(r):
-        importlib.reload(thewalrus.reference)  # or it replays what it has cached
-        deque(thewalrus.reference.pmp(tuple(range(2 * r))), 0)
-
-    theirs, _ = timed(lambda: list_pairings(7))
-    ours, _ = timed(lambda: deque(combinat.regular_pairings(7), 0))
-    yield row("all pairings at r = 7", "The Walrus, `pmp`", ours, theirs, 1)
-    theirs, _ = timed(lambda: list_pairings(8))
-    ours, result = timed(lambda: symbolic.cancellation(8))
-    assert result.cancels
-    yield row("the cancellation at r = 8", "`pmp`, listing the pairings", ours, theirs, 1 / 10)
-
-    oscillator = load_model("paper").oscillator
-
-    def photon_cumulant(order):
-        return photon_number_cumulant(np.zeros(4), oscillator.P, [0] * order, hbar=1)
-
-    photon_cumulant(2)
-    theirs, expected = timed(lambda: photon_cumulant(8))
-    S, Pi = oscillator.covariance(0), np.diag([0.5, 0, 0.5, 0])
-    ours, result = timed(lambda: numeric.gaussian_cumulants(S, Pi, 8))
-    gap = abs(result.values[7] / expected - 1)
-    assert gap < 1e-10
-    beside = f"The Walrus, `photon_number_cumulant` (equal to {gap:.0e})"
-    yield row("`gaussian_cumulants`, order 8, two modes", beside, ours, theirs, 10_000)
-
-
 def growth():
     for work, function, sizes in (("order", example_rates, (10, 100, 1000)), ("modes", chain_rates, (10, 100, 1000))):
         before = None
@@ -227,12 +165,17 @@ def growth():
 
 
 if __name__ == "__main__":
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "thewalrus", "passagemath-combinat"))
+    libraries = ", ".join(
+        f"{name} {version(name)}" for name in ("numpy", "scipy", "qutip", "thewalrus", "passagemath-combinat")
+    )
     print(f"{os.cpu_count()} cores, Python {platform.python_version()}, {libraries}.\n")
     comparisons = (
         against_the_literal_sum,
         against_the_rates,
         against_one_eigendecomposition,
+        against_the_plain_rates,
+        against_one_level,
+        against_qutip,
         against_other_jobs,
         explorer_redraws,
         against_copying,
@@ -243,4 +186,4 @@ if __name__ == "__main__":
     rows = [line for comparison in chosen for line in comparison()]
     print(Table.of(["Work", "Beside", "Time", "Its time", "Ratio", "Target"], rows).markdown())
     if "growth" in sys.argv or not sys.argv[1:]:
-        print(Table.of(["Size", "Time", "Growth", "Memory", "Growth"], growth()).markdown())
+        print(Table.of(["Size", "Time", "Growth", "Memory", "Growth"], [*growth(), *horizons()]).markdown())

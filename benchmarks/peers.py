@@ -1,0 +1,106 @@
+"""The toolkit beside other libraries."""
+
+import importlib
+import math
+from collections import deque
+
+import numpy as np
+from timing import row, timed
+
+import combinat
+import numeric
+import symbolic
+from qumulant import Model, load_model
+from symbolic import dagger, ladder_operators
+
+
+def against_sage():
+    import sage.all__sagemath_combinat  # noqa: F401
+    from sage.combinat.permutation import Permutations
+
+    def count(gamma):
+        return Permutations(descents=([k for k, bit in enumerate(gamma) if bit == "1"], len(gamma) + 1)).cardinality()
+
+    patterns = [combinat.pattern_at(16, index) for index in range(2**14)]
+    (ours, table), (theirs, counts) = timed(lambda: combinat.delta_table(16)), timed(lambda: list(map(count, patterns)))
+    assert table.tolist() == counts
+    yield row("`delta_table(16)`, exact", "SageMath, for each descent set", ours, theirs, 300)
+    gamma = "".join(map(str, np.random.default_rng(0).integers(2, size=999)))
+    (ours, value), (theirs, expected) = timed(lambda: combinat.delta(gamma)), timed(lambda: count(gamma))
+    assert value == expected
+    yield row("one Δ at r = 1001, random γ", "SageMath", ours, theirs, 1)
+
+
+def against_the_walrus():
+    import thewalrus.reference
+    from thewalrus.quantum import photon_number_cumulant
+
+    def list_pairings(r):
+        importlib.reload(thewalrus.reference)  # or it replays what it has cached
+        deque(thewalrus.reference.pmp(tuple(range(2 * r))), 0)
+
+    theirs, _ = timed(lambda: list_pairings(7))
+    ours, _ = timed(lambda: deque(combinat.regular_pairings(7), 0))
+    yield row("all pairings at r = 7", "The Walrus, `pmp`", ours, theirs, 1)
+    theirs, _ = timed(lambda: list_pairings(8))
+    ours, result = timed(lambda: symbolic.cancellation(8))
+    assert result.cancels
+    yield row("the cancellation at r = 8", "`pmp`, listing the pairings", ours, theirs, 1 / 10)
+
+    oscillator = load_model("paper").oscillator
+
+    def photon_cumulant(order):
+        return photon_number_cumulant(np.zeros(4), oscillator.P, [0] * order, hbar=1)
+
+    photon_cumulant(2)
+    theirs, expected = timed(lambda: photon_cumulant(8))
+    S, Pi = oscillator.covariance(0), np.diag([0.5, 0, 0.5, 0])
+    ours, result = timed(lambda: numeric.gaussian_cumulants(S, Pi, 8))
+    gap = abs(result.values[7] / expected - 1)
+    assert gap < 1e-10
+    beside = f"The Walrus, `photon_number_cumulant` (equal to {gap:.0e})"
+    yield row("`gaussian_cumulants`, order 8, two modes", beside, ours, theirs, 10_000)
+
+
+def against_qutip():
+    import qutip
+
+    def master_equation(a, b, dagger):
+        hamiltonian = 0.3 * dagger(a) * a + 0.5 * (dagger(a) * b + dagger(b) * a) + 0.2 * (a + dagger(a))
+        return hamiltonian, [a, math.sqrt(0.75) * b, 0.5 * dagger(b)]
+
+    def counts():
+        return Model(**matrices).counts([1, 0, 0], 3).values
+
+    def by_qutip():
+        modes = (qutip.destroy(8) & qutip.qeye(8), qutip.qeye(8) & qutip.destroy(8))
+        hamiltonian, jumps = master_equation(*modes, qutip.dag)
+        L = qutip.liouvillian(hamiltonian, jumps)
+        return np.concatenate(
+            [x.ravel() for x in qutip.countstat_current_noise(L, jumps[:1], rhoss=qutip.steadystate(L))]
+        )
+
+    a, b = ladder_operators("a b")
+    model = Model.from_operators([a, b], *master_equation(a, b, dagger), 0)
+    matrices = {key: x.astype(float) for key, x in model.matrices.items()}
+    (ours, values), (theirs, expected) = timed(counts), timed(by_qutip)
+    beside = f"QuTiP, `countstat_current_noise` at 8 levels ({abs(expected[2] / values[2] - 1):.1e} off at order 3)"
+    yield row("counts, orders 1–3, two modes", beside, ours, theirs, 1000)
+
+    ours, found = timed(lambda: load_model("cavity").count_distribution("a_out", 2))
+    likeliest = found.probabilities.max()
+    runs, c = round((1 - likeliest) / likeliest / 0.01**2), qutip.destroy(25)
+    start, options = qutip.thermal_dm(25, 1), {"progress_bar": False}
+    theirs, result = timed(
+        lambda: qutip.mcsolve(0 * c, start, [0, 2], [2**0.5 * c, c.dag()], ntraj=runs, seeds=0, options=options)
+    )
+    hits = [which.count(0) == found.probabilities.argmax() for which in result.col_which]
+    gap = abs(np.dot(hits, result.runs_weights) / likeliest - 1)
+    assert gap < 0.05
+    yield row(
+        "the count distribution of `cavity`, t = 2",
+        f"QuTiP, `mcsolve` with {runs:,} runs ({gap:.1%} off)",
+        ours,
+        theirs,
+        100,
+    )
