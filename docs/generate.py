@@ -1,4 +1,4 @@
-"""Rewrite the manual's generated tables, from the claims and from the docstrings.
+"""Rewrite the manual's generated tables, from the claims, the docstrings and the library.
 
 With --picture, also take the README's picture of the explorer. That needs Chromium, and the extra `browser`.
 """
@@ -10,8 +10,9 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
+import numeric
 from combinat import Table
-from qumulant import explore
+from qumulant import explore, load_model
 from qumulant.claims.checking import SECTIONS, all_claims, section_claims
 from qumulant.claims.declaration import GRADES
 
@@ -57,9 +58,21 @@ def api():
         yield f"## {package}\n\n{Table.of(['Name', 'What it is'], rows).markdown()}"
 
 
+def statistics():
+    model = load_model("cavity", kappa=1, nbar=1)
+    rates = {
+        "The paper's cost": model.rates(5),
+        "The time-ordered cost": model.rates(5, time_ordered=True),
+        "Counts": model.counts("a_out", 5),
+        "The classical twin": numeric.classical_rates(model.oscillator, model.Pi, 5),
+    }
+    rows = [(name, *(f"{value:.9g}" for value in found.values)) for name, found in rates.items()]
+    yield Table.of(["Order", *map(str, range(1, 6))], rows).markdown()
+
+
 def regenerated(text):
     """A page with each of its generated blocks filled in."""
-    makers = {"map": paper_map, "errata": errata, "api": api}
+    makers = {"map": paper_map, "errata": errata, "api": api, "statistics": statistics}
     return _BLOCK.sub(lambda block: block[1] + "\n" + "\n".join(makers[block[2]]()) + "\n" + block[3], text)
 
 
