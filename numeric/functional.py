@@ -15,13 +15,14 @@ from _qumulant.errors import LimitError
 from .cost import Cost
 from .forms.critical import SEARCH_LIMIT, CriticalTheta, search
 from .forms.exponential import log_moments
-from .forms.horizon import propagation_error, refinements
+from .forms.horizon import refinements
 from .forms.spectrum import Spectrum
 from .forms.survey import Survey
 from .kernels.arrays import EPSILON, Matrix, Stack, Vector
 from .kernels.estimates import ErrorParts, Scaled, spread
 from .kernels.quadrature import graded_mesh
-from .oscillator import Oscillator, balanced, of_oscillator
+from .oscillator import Oscillator, of_oscillator
+from .probes import balanced, propagation_error
 from .rates import cumulant_rates, spectrum_cumulants
 from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
 from .validation import as_horizon, as_numbers, as_positive

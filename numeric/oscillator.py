@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import NamedTuple, Self, TypeVar, cast
 
 import numpy as np
@@ -16,16 +16,12 @@ from .kernels.compensated import compensated_sum, product_terms
 from .kernels.modes import Modes, diagonalise
 from .kernels.schur import Schur
 from .kernels.threads import threads_for
+from .realizability import INTERLEAVED, looks_interleaved, require_realizable
 from .results import warn
 from .steady import FACTORISATION_THREADS_PAY_FROM, Drift, SteadyState, static_response, steady_state
 from .validation import as_array, as_matrix, as_square, as_symmetric, as_vector
 
 MODES_PAY_FROM = 16  # system variables
-_REALIZABILITY_TOLERANCE = 1e-8
-_INTERLEAVED = (
-    "B's columns look interleaved, as q₁, p₁, q₂, p₂: the Theta that solves (14) is not canonical, and in that order "
-    "it would be. They are read as all q fields, then all p fields. To reorder them, take the odd columns first."
-)
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -67,12 +63,13 @@ def symplectic_form(size: int) -> Matrix:
     return np.eye(size, k=size // 2) - np.eye(size, k=-(size // 2))
 
 
-def _times_J(matrix: Matrix) -> Matrix:
+def times_J(matrix: Matrix) -> Matrix:
+    """J · matrix, which only moves rows."""
     half = len(matrix) // 2
     return np.concatenate([matrix[half:], -matrix[:half]])
 
 
-def _is_canonical(Theta: Matrix) -> bool:
+def is_canonical(Theta: Matrix) -> bool:
     """Whether Θ is (6), so that 2Θ only moves rows."""
     half = len(Theta) // 2
     return np.count_nonzero(Theta) == len(Theta) and bool((Theta.diagonal(half) == 0.5).all())
@@ -130,8 +127,8 @@ class Oscillator(Tabular):
         J_M = symplectic_form(len(M)) @ M
         inner, inner_error = compensated_sum([R, *product_terms(M.T, J_M)])
         term_sizes = abs(R) + abs(M.T) @ abs(J_M)
-        if _is_canonical(Theta):
-            drift = Drift(_times_J(inner), _times_J(inner_error), abs(_times_J(term_sizes)))
+        if is_canonical(Theta):
+            drift = Drift(times_J(inner), times_J(inner_error), abs(times_J(term_sizes)))
         else:
             terms = [*product_terms(2 * Theta, inner), 2 * Theta @ inner_error]
             drift = Drift(*compensated_sum(terms), 2 * abs(Theta) @ term_sizes)
@@ -166,7 +163,7 @@ class Oscillator(Tabular):
         drift = Drift(A, np.zeros_like(A), abs(A))
         schur, P = steady = steady_state(drift, B)
         recovered = schur.lyapunov(B @ symplectic_form(B.shape[1]) @ B.T)
-        notes = (_INTERLEAVED,) if _looks_interleaved(schur, B, recovered) else ()
+        notes = (INTERLEAVED,) if looks_interleaved(schur, B, recovered) else ()
         if Theta is None:
             Theta = (recovered - recovered.T) / 2
             sizes = np.sqrt(P.diagonal().clip(min=0))
@@ -177,7 +174,7 @@ class Oscillator(Tabular):
                 )
         else:
             Theta = _as_ccr_matrix(Theta, len(A))
-            _require_realizable(Theta, recovered, P, schur, notes)
+            require_realizable(Theta, recovered, P, schur, notes)
             notes = ()
         warn(notes)
         inverse = np.linalg.inv(2 * Theta)
@@ -360,73 +357,3 @@ def _as_ccr_matrix(value: ArrayLike, size: int) -> Matrix:
             "Theta is singular. Every variable needs a conjugate one; leave Theta out for the default (6)."
         )
     return Theta
-
-
-def _looks_interleaved(schur: Schur, B: Matrix, Theta: Matrix) -> bool:
-    """Whether `Theta`, from (14), is not canonical, and would be if B's columns were q₁, p₁, q₂, p₂, …"""
-
-    def looks_canonical(matrix: Matrix) -> bool:
-        """In any order of the variables, at ħ = 1 or 2."""
-        sizes = np.sort(abs(matrix), axis=1)
-        return bool(sizes[:, :-1].max() < 1e-3 and any(abs(sizes[:, -1] - half).max() < 1e-3 for half in (0.5, 1)))
-
-    if B.shape[1] == 2 or looks_canonical(Theta):
-        return False
-    forcing = B[:, ::2] @ B[:, 1::2].T
-    return looks_canonical(schur.lyapunov(forcing - forcing.T))
-
-
-def _require_realizable(Theta: Matrix, recovered: Matrix, P: Matrix, schur: Schur, hints: tuple[str, ...]) -> None:
-    """Compare Θ with the solution of (14). The residual of (14) would hide a wrong B behind a fast rotation in A."""
-    scale = equilibrium_scale(Theta)
-    sizes, deviations = np.outer(scale, scale), np.sqrt(abs(P.diagonal()))
-    gap = abs(Theta - recovered)
-    rounding = 64 * EPSILON * (schur.stiffness * sizes + np.outer(deviations, deviations))
-    if (gap > _REALIZABILITY_TOLERANCE * sizes + rounding).any():
-        remedy = " ".join(hints) or "Give more digits, or leave Theta out to have it recovered."
-        raise InputError(
-            f"A, B and Theta are not physically realizable: Theta differs by {(gap / sizes).max():.2g}, relative, "
-            f"from the solution of (14). {remedy}"
-        )
-
-
-def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -> tuple[Matrix, Matrix]:
-    """The change in A and B, to first order, when each given entry changes by a standard normal multiple of itself."""
-    if oscillator._from_state_space:
-        return jitter(oscillator.A, generator), jitter(oscillator.B, generator)
-    R, M, Theta = oscillator.R, oscillator.M, oscillator.Theta
-    dR, dM = jitter(R, generator, symmetric=True), jitter(M, generator)
-    half = dM.T @ _times_J(M)
-    if _is_canonical(Theta):  # which is exact
-        return _times_J(dR + half - half.T), _times_J(dM.T)
-    dTheta = jitter(Theta, generator, symmetric=True)
-    return 2 * dTheta @ (R + M.T @ _times_J(M)) + 2 * Theta @ (dR + half - half.T), 2 * (dTheta @ M.T + Theta @ dM.T)
-
-
-class Balanced(NamedTuple):
-    """A and B in the variables divided by the oscillator's scale, and the Schur form that solves in those."""
-
-    schur: Schur
-    A: Matrix
-    B: Matrix
-
-    def state_factor(self) -> Matrix:
-        """L with LL* = P + iΘ."""
-        return self.schur.gramian_factor(split_field(self.B)[:, : self.B.shape[1] // 2])
-
-
-def balanced(oscillator: Oscillator, generator: np.random.Generator, noise: float) -> Balanced:
-    """The system after its input has moved at random by the relative amount `noise`, which may be 0."""
-    schur, (dA, dB) = oscillator._schur, input_perturbation(oscillator, generator)
-    A, dA = (matrix * schur.scale / schur.scale[:, None] for matrix in (oscillator.A, noise * dA))
-    moved = replace(schur, scale=np.ones(len(A)), E=schur.E + adjoint(schur.Q) @ dA @ schur.Q)
-    return Balanced(moved, A + dA, (oscillator.B + noise * dB) / schur.scale[:, None])
-
-
-def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = False) -> Matrix:
-    """Each entry times a standard normal number; the same one on both sides of the diagonal if `symmetric`."""
-    factors = generator.standard_normal(matrix.shape)
-    if symmetric:
-        factors = np.where(np.tri(matrix.shape[-1], dtype=bool), factors, factors.mT)
-    change: Matrix = matrix * factors
-    return change

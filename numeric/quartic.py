@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from _qumulant.tables import Table, Tabular
 
 from .cost import Cost
-from .forms.horizon import propagation_error
 from .kernels.arrays import EPSILON, Matrix, deviations
 from .oscillator import Oscillator, of_oscillator
+from .probes import propagation_error
 from .rates import cumulant_rates
 from .results import DEFAULT_RTOL, number_text
 from .transient import propagated_integrals

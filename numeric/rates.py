@@ -11,7 +11,7 @@ from _qumulant.errors import InputError, LimitError, as_integer
 from _qumulant.indices import multi_indices
 
 from .cost import Cost
-from .forms.horizon import propagation_error, refinements
+from .forms.horizon import refinements
 from .forms.paths import Traces
 from .forms.recurrence import delta_sum_traces, riccati_traces
 from .forms.spectrum import Spectrum
@@ -19,6 +19,7 @@ from .forms.survey import Survey
 from .kernels.arrays import EPSILON, Stack
 from .kernels.estimates import ErrorParts, Estimate, Scaled
 from .oscillator import Oscillator, of_oscillator
+from .probes import propagation_error
 from .results import DEFAULT_RTOL, Cumulants, cumulants_from_traces
 from .validation import as_horizon, as_positive
 

@@ -18,7 +18,8 @@ from _qumulant.progress import tracked
 from ..cost import Cost
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
-from ..oscillator import Balanced, Oscillator, balanced, jitter, split_field
+from ..oscillator import Oscillator, split_field
+from ..probes import Balanced, balanced, jitter
 from .blocks import half_trace
 from .exponential import Exponential, LogMoments, log_moments
 from .paths import Paths, Traces
@@ -226,9 +227,3 @@ def horizon_forms(oscillator: Oscillator, cost: Cost, horizon: float, cut: Cut, 
     cycles, stretch = _doubled(system, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut)
     u = unit * np.append(stretch.C[-1].conj(), stretch.C[-1])
     return HorizonForms(cycles, Paths.of(stretch.form(), u[None], np.array([c * horizon])), stretch.form())
-
-
-def propagation_error(oscillator: Oscillator) -> float:
-    """The relative error of e^(sA), whose phases lose a unit of rounding a radian while the system remembers."""
-    radians = oscillator._schur.stiffness
-    return EPSILON * (radians + 8 * min(radians, 1e4) + 128)

@@ -11,7 +11,8 @@ import numpy as np
 
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint, real_product
 from ..kernels.modes import Modes
-from ..oscillator import Oscillator, input_perturbation, split_field
+from ..oscillator import Oscillator, split_field
+from ..probes import input_perturbation
 
 PROBES = 3
 _ROUNDING_NOISE = 2 * EPSILON

@@ -18,10 +18,11 @@ from ..cost import Cost
 from ..kernels.arrays import INPUT_NOISE, Array, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Estimate, Scaled
 from ..kernels.series import Series
-from ..oscillator import Balanced, Oscillator, balanced, jitter
+from ..oscillator import Oscillator
+from ..probes import Balanced, balanced, jitter, propagation_error
 from .blocks import blocks, bordered
 from .exponential import Exponential, corner_growth, cycle_growth, invert_by_eigenvalues, series_flow
-from .horizon import propagation_error, require_few_modes
+from .horizon import require_few_modes
 from .routes import PROBES
 
 MAX_ORDER = 40

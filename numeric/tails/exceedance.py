@@ -10,11 +10,12 @@ from _qumulant.progress import progress_to, tracked
 
 from ..forms.blocks import norms
 from ..forms.exponential import log_moments
-from ..forms.horizon import Cut, HorizonForms, horizon_forms, propagation_error
+from ..forms.horizon import Cut, HorizonForms, horizon_forms
 from ..forms.spectrum import Spectrum
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.inversion import Contour
 from ..kernels.quadrature import gauss_rule
+from ..probes import propagation_error
 
 _BANDWIDTH = 256  # the window's end in u, times the standard deviation
 _RECURRENCES = 2.5  # of the largest quantum's lattice, that the window must reach

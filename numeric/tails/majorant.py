@@ -11,11 +11,11 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
-from ..forms.horizon import propagation_error
 from ..kernels.arrays import Array, Matrix, Vector
 from ..kernels.quadrature import FINE, Mesh, graded_mesh, integrate_function, legendre_transform
 from ..kernels.threads import one_thread
 from ..oscillator import Oscillator, as_oscillator, of_oscillator
+from ..probes import propagation_error
 from ..validation import as_array, as_numbers
 from .decay import candidate_pairs, eigenbasis, mode_sizes, weight_factor
 

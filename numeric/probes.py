@@ -1,0 +1,58 @@
+"""An oscillator after its input has been rounded afresh. How far a result then moves is its conditioning."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from .kernels.arrays import EPSILON, Matrix, adjoint
+from .kernels.schur import Schur
+from .oscillator import Oscillator, is_canonical, split_field, times_J
+
+
+def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -> tuple[Matrix, Matrix]:
+    """The change in A and B, to first order, when each given entry changes by a standard normal multiple of itself."""
+    if oscillator._from_state_space:
+        return jitter(oscillator.A, generator), jitter(oscillator.B, generator)
+    R, M, Theta = oscillator.R, oscillator.M, oscillator.Theta
+    dR, dM = jitter(R, generator, symmetric=True), jitter(M, generator)
+    half = dM.T @ times_J(M)
+    if is_canonical(Theta):  # which is exact
+        return times_J(dR + half - half.T), times_J(dM.T)
+    dTheta = jitter(Theta, generator, symmetric=True)
+    return 2 * dTheta @ (R + M.T @ times_J(M)) + 2 * Theta @ (dR + half - half.T), 2 * (dTheta @ M.T + Theta @ dM.T)
+
+
+class Balanced(NamedTuple):
+    """A and B in the variables divided by the oscillator's scale, and the Schur form that solves in those."""
+
+    schur: Schur
+    A: Matrix
+    B: Matrix
+
+    def state_factor(self) -> Matrix:
+        """L with LL* = P + iΘ."""
+        return self.schur.gramian_factor(split_field(self.B)[:, : self.B.shape[1] // 2])
+
+
+def balanced(oscillator: Oscillator, generator: np.random.Generator, noise: float) -> Balanced:
+    """The system after its input has moved at random by the relative amount `noise`, which may be 0."""
+    schur, (dA, dB) = oscillator._schur, input_perturbation(oscillator, generator)
+    A, dA = (matrix * schur.scale / schur.scale[:, None] for matrix in (oscillator.A, noise * dA))
+    moved = replace(schur, scale=np.ones(len(A)), E=schur.E + adjoint(schur.Q) @ dA @ schur.Q)
+    return Balanced(moved, A + dA, (oscillator.B + noise * dB) / schur.scale[:, None])
+
+
+def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = False) -> Matrix:
+    """Each entry times a standard normal number; the same one on both sides of the diagonal if `symmetric`."""
+    factors = generator.standard_normal(matrix.shape)
+    if symmetric:
+        factors = np.where(np.tri(matrix.shape[-1], dtype=bool), factors, factors.mT)
+    change: Matrix = matrix * factors
+    return change
+
+
+def propagation_error(oscillator: Oscillator) -> float:
+    """The relative error of e^(sA), whose phases lose a unit of rounding a radian while the system remembers."""
+    radians = oscillator._schur.stiffness
+    return EPSILON * (radians + 8 * min(radians, 1e4) + 128)
