@@ -19,7 +19,7 @@ from .forms.horizon import refinements
 from .forms.spectrum import Spectrum
 from .forms.survey import Survey
 from .kernels.arrays import EPSILON, Matrix, Stack, Vector
-from .kernels.estimates import ErrorParts, Scaled, spread
+from .kernels.estimates import ErrorParts, Scaled, spread, vanishes
 from .kernels.quadrature import graded_mesh
 from .oscillator import Oscillator, of_oscillator
 from .probes import balanced, propagation_error
@@ -175,12 +175,12 @@ class Functional(Survey):
     @property
     def is_constant(self) -> bool:
         """Whether the cost does not fluctuate over long times. A total derivative still does over a horizon."""
-        return self.is_passive and not (self.spectrum.paths and self.spectrum.paths.W[0, :, -1].any())
+        return self.is_passive and (not self.spectrum.paths or vanishes(self.spectrum.paths.W[:, :, -1]))
 
     @property
     def is_fixed(self) -> bool:
         """Whether the cost does not fluctuate at any instant either."""
-        return self.is_in_eigenstate and not self.spectrum.cost.about(self.spectrum.oscillator.mean[None]).v.any()
+        return self.is_in_eigenstate and vanishes(self.spectrum.cost.about(self.spectrum.oscillator._static.means).v)
 
     @cached_property
     def is_in_eigenstate(self) -> bool:

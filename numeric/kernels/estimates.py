@@ -89,6 +89,11 @@ class Estimate(NamedTuple):
         return Estimate(self.values[which], self.errors.map(lambda part: part[which]), self.exponents[which])
 
 
+def vanishes(samples: Array) -> bool:
+    """Whether every entry of the first result is zero, within how far those on rounded input are from it."""
+    return bool((abs(samples[0]) <= spread(samples)).all())
+
+
 def spread(samples: Array) -> Array:
     """How far the results on rounded input are from the first."""
     return np.asarray(abs(samples[1:] - samples[0]).max(axis=0))

@@ -19,12 +19,15 @@ from ..probes import propagation_error
 
 _BANDWIDTH = 256  # the window's end in u, times the standard deviation
 _RECURRENCES = 2.5  # of the largest quantum's lattice, that the window must reach
-_MAX_REACH = 4000  # |x|‖W‖ for which forms are built
+_MAX_ROUNDS = 200
+_MAX_REACH = 2000  # |2z|‖W‖ for which forms are built
 _MAX_PHASE = 1e5  # radians of exp(−iux) under the window
 _LOSS = 3.0  # a contour serves the levels whose integrand it raises by at most e^this
 _LONG = 20  # decay times
 _SETTLED = 1e-4
 _MAX_MODES = 400  # of the field, in a form
+_CUT = Cut(1e-4, _MAX_MODES, reach=2, first_step_bits=13)  # for |z| = 1
+_FINER_CUT = Cut(1e-6, _MAX_MODES, reach=3, first_step_bits=17)
 
 
 class Tail(NamedTuple):
@@ -50,15 +53,17 @@ class Exceedance:
         self._quantum = 2 * float(abs(np.linalg.eigvals(signs * W[0])).max())  # the largest step of φ's spectrum
         self._furthest = _MAX_REACH / 2 / (norms(W)[0] or 1e-300)
         self._forms: dict[tuple[int, bool], HorizonForms] = {}
-        self._table, self._ceiling = np.array([[0.0], [0.0], [mean]]), math.inf  # θ, K, K'; and a θ that is too large
+        self._table = np.array([[0.0], [0.0], [mean]])  # rows of θ, K and K'
+        self._infinite = math.inf  # the least θ at which K was found to be so
         self._contours: dict[float, Contour] = {}
 
     def _forms_for(self, size: float, finer: bool = False) -> HorizonForms:
         """A larger |z| needs more modes, so each octave of it has its own forms."""
         octave = math.frexp(max(size, min(16 * self._furthest / _MAX_REACH, 4 / self.deviation)))[1]
         if (octave, finer) not in self._forms:
-            threshold, share, bits = (1e-6, 3, 17) if finer else (1e-4, 2, 13)
-            cut = Cut(threshold, _MAX_MODES, math.inf, share * 2.0**octave, bits + (self._memories > 1e3) * 6)
+            cut = _FINER_CUT if finer else _CUT
+            bits = cut.first_step_bits + 6 * (self._memories > 1e3)  # ln Ξ grows with t, and its error must not
+            cut = cut._replace(reach=cut.reach * 2.0**octave, first_step_bits=bits)
             with progress_to(None):
                 self._forms[octave, finer] = horizon_forms(*self._system, cut, probe=int(finer))
         return self._forms[octave, finer]
@@ -74,28 +79,27 @@ class Exceedance:
 
     def _tabulate(self, x: Vector) -> None:
         """Add θ until the slopes bracket each level, so closely that K − θx changes little between the two."""
-        for _ in range(200):
+        for _ in range(_MAX_ROUNDS):
             theta, _, slopes = self._table
-            after = (
-                np.unique(np.searchsorted(slopes, x).clip(1, len(theta) - 1)) if len(theta) > 1 else np.zeros(0, int)
-            )
-            wide = after[(theta[after] - theta[after - 1]) * (slopes[after] - slopes[after - 1]) > 1]
-            new = [(theta[wide] + theta[wide - 1]) / 2]
-            if len(theta) == 1 or (
-                slopes[-1] < x.max() and theta[-1] < min(self._ceiling * (1 - 1e-9), self._furthest / 2)
-            ):
-                if math.isinf(self._ceiling):
-                    new.append(
-                        np.minimum((theta[-1] or 0.25 / self.deviation) * np.array([1.5, 2, 3, 4]), self._furthest / 2)
-                    )
-                else:
-                    new.append(theta[-1] + (self._ceiling - theta[-1]) * np.array([0.25, 0.5, 0.75]))
-            if not (added := np.concatenate(new)).size:
+            holds_level = np.isin(np.arange(1, len(theta)), np.searchsorted(slopes, x).clip(1, len(theta) - 1))
+            is_wide = holds_level & (np.diff(theta) * np.diff(slopes) > 1)
+            added = (theta[:-1] + np.diff(theta) / 2)[is_wide]
+            if len(theta) == 1 or slopes[-1] < x.max():
+                added = np.append(added, self._beyond(theta[-1]))
+            if not added.size:
                 return
             values, new_slopes = self._moments(added)
-            self._ceiling = added[np.isnan(values)].min(initial=self._ceiling)
-            table = np.hstack([self._table, np.array([added, values, new_slopes])[:, added < self._ceiling]])
+            self._infinite = added[np.isnan(values)].min(initial=self._infinite)
+            table = np.hstack([self._table, np.array([added, values, new_slopes])[:, added < self._infinite]])
             self._table = table[:, np.unique(table[0], return_index=True)[1]]
+
+    def _beyond(self, theta: float) -> Vector:
+        """A few larger θ, towards the blow-up if one has been met, and none once there is no room."""
+        if theta >= min(self._infinite * (1 - 1e-9), self._furthest):
+            return np.zeros(0)
+        if math.isinf(self._infinite):
+            return np.asarray((theta or 0.25 / self.deviation) * np.array([1.5, 2, 3, 4])).clip(max=self._furthest)
+        return np.linspace(theta, self._infinite, 5)[1:-1]
 
     def log_chernoff(self, x: Vector) -> Vector:
         """The least of K(θ) − θx over θ ≥ 0, for each level."""
@@ -125,7 +129,7 @@ class Exceedance:
 
     def _may_recur(self, theta: float) -> bool:
         """Whether |Ξ(θ + iu)| may rise again, as for a lattice of the largest quantum. Υ knows, if t is long."""
-        if self._memories < _LONG or self._lattice_end > self._furthest:
+        if self._memories < _LONG or self._lattice_end > 2 * self._furthest:
             return True
         x = 2 * (theta + 1j * self._lattice_end * np.append(0, np.linspace(0.1, 1, 256)))
         nodes = self._spectrum.mesh.nodes(gauss_rule(8))
@@ -148,9 +152,8 @@ class Exceedance:
         waiting, groups = np.ones(len(x), dtype=bool), []
         while waiting.any():
             serves = (losses <= _LOSS) & waiting[:, None]
-            merits = (
-                serves.sum(axis=0) + np.isin(theta, list(self._contours)) - (losses * serves).max(axis=0) / (4 * _LOSS)
-            )
+            is_known, worst = np.isin(theta, list(self._contours)), (losses * serves).max(axis=0)
+            merits = serves.sum(axis=0) + is_known - worst / (4 * _LOSS)
             place = int(np.where(serves[np.where(waiting, x, np.inf).argmin()], merits, -1).argmax())
             groups.append((place + 1, serves[:, place]))
             waiting &= ~serves[:, place]
@@ -165,9 +168,9 @@ class Exceedance:
         lattice = self._lattice_end * self._may_recur(theta)
         span = abs(x - (self.mean if lattice else slopes[1])).max() + 8 * self.deviation
         last = _BANDWIDTH / min(max(deviation, self.deviation / 2), self.deviation)
-        if lattice < min(self._furthest / 2, 4 * last if self._memories >= _LONG else math.inf):
+        if lattice < min(self._furthest, 4 * last if self._memories >= _LONG else math.inf):
             last = max(last, lattice)
-        last = min(2 * math.pi / self._resolution if self._resolution else last, self._furthest / 2, _MAX_PHASE / span)
+        last = min(2 * math.pi / self._resolution if self._resolution else last, self._furthest, _MAX_PHASE / span)
         if theta not in self._contours:
             self._contours[theta] = Contour(self._on_grid, theta, min(theta, 1 / deviation))
         contour, needed = self._contours[theta], last if self._resolution else min(lattice, last)

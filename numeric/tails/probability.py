@@ -171,14 +171,14 @@ class _Law:
         self._oscillator, self._cost = oscillator, Cost._make(self._sign * x for x in Cost.of(oscillator.n, Pi, linear))
         functional = Functional.of(oscillator, *self._cost)
         self._mean, self._sides = self._t * functional.mean, dict[int, Exceedance]()
-        if functional.is_fixed:
-            self._deviation, margin = 0.0, self._t * functional.mean_error + ROUNDING * abs(self._mean)
-            self._floor = self._ceiling = self._mean + margin
+        self._deviation = 0.0
+        if not functional.is_fixed:
+            Pi, linear = self._cost
+            variance = cumulant_rates(oscillator, Pi, 2, linear=linear, horizon=self._t, rtol=1).values[1]
+            self._deviation = math.sqrt(self._t * variance)
+        if not self._deviation:
+            self._floor = self._ceiling = self._mean + self._t * functional.mean_error + ROUNDING * abs(self._mean)
             return
-        variance = cumulant_rates(
-            oscillator, self._cost.Pi, 2, linear=self._cost.linear, horizon=self._t, rtol=1
-        ).values[1]
-        self._deviation = math.sqrt(self._t * variance)
         floor, self._ceiling = (sign * self._t * self._cost.ceiling(oscillator.Theta, sign) for sign in (-1, 1))
         self._floor = floor + ROUNDING * abs(floor) if math.isfinite(floor) else floor
 
@@ -215,12 +215,8 @@ class _Law:
         lowered = np.empty(len(x))
         lowered[ranking] = np.minimum.accumulate(np.minimum(values, bounds)[ranking])
         with np.errstate(invalid="ignore", divide="ignore"):
-            errors = np.minimum(
-                np.logaddexp(
-                    errors, np.nan_to_num(values + np.log(-np.expm1(lowered - values)), nan=-np.inf, neginf=-np.inf)
-                ),
-                bounds,
-            )
+            moved = np.where(lowered < values, values + np.log(-np.expm1(lowered - values)), -np.inf)
+            errors = np.minimum(np.logaddexp(errors, moved), bounds)
         if (rough := errors > math.log(rtol) + lowered).any():
             notes.append(
                 f"At level {list_text(levels[rough])} the relative error exceeds rtol = {rtol:g}: φ(t) has atoms "
@@ -240,11 +236,9 @@ class _Law:
     def quantiles(self, wanted: Vector, rtol: float) -> Probabilities:
         """See `tail_quantile`. The levels at which the probability plus and less its error is the same bound it."""
         x, low, high = np.array([[self._level(math.log(p), shift) for shift in (0, -1, 1)] for p in wanted]).T
-        levels, errors = (
-            self._sign * x / self._t,
-            np.maximum(abs(high - x), abs(x - low)) / self._t + 1e-6 * self._deviation / self._t,
-        )
-        found, rough = self.probabilities(levels, math.inf), errors * self._t > rtol * (abs(x) + self._deviation)
+        spans = np.maximum(abs(high - x), abs(x - low)) + 1e-6 * self._deviation
+        levels, errors = self._sign * x / self._t, spans / self._t
+        found, rough = self.probabilities(levels, math.inf), spans > rtol * (abs(x) + self._deviation)
         alarms = [f"The quantile for {list_text(wanted[rough])} is blurred by atoms or steps of φ(t)."] * bool(
             rough.any()
         )

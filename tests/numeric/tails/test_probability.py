@@ -67,6 +67,8 @@ def test_a_constant_and_a_level_out_of_reach_are_exact():
     vacuum, warm = load_model("cavity", nbar=0), load_model("cavity")
     assert vacuum.probability([0.4, 0.5, 0.6], 10).values.tolist() == [1, 1, 0]
     assert vacuum.probability([0.4, 0.5, 0.6], 10, tail="lower").values.tolist() == [0, 1, 1]
+    centred = vacuum.replace(drive=0.3).replace(linear=[-0.6 * math.sqrt(2), 0])  # at its set point
+    assert centred.probability([0.13, 0.15], 10).values.tolist() == [1, 0]
     assert warm.probability([-1, 0.5], 10).values.tolist() == [1, 1]
     found = warm.replace(Pi=-warm.Pi, linear=[2, 0]).probability(1.501, 10)  # 2q − (q² + p²)/2 is at most 2 − ½
     assert (found.values.tolist(), found.errors.tolist(), found.chernoff.tolist()) == ([0], [0], [0])
