@@ -18,6 +18,7 @@ from .forms.output import OutputSpectrum
 from .forms.tilted import Tilt, count_tilts, tilted_traces
 from .functional import Curve, Functional
 from .kernels.arrays import Array, Matrix, Vector
+from .kernels.estimates import spread
 from .kernels.threads import threads_for
 from .oscillator import Oscillator, as_oscillator
 from .rates import spectrum_cumulants
@@ -216,7 +217,8 @@ class Detector:
     def fluxes(self) -> tuple[Vector, Vector]:
         """The weight of each channel that is counted, and the rate at which its jumps are seen."""
         self._require_one()
-        return self._weights[0, self._channels], self._tilts[0].bases
+        rates = np.array([tilt.bases for tilt in self._tilts])
+        return self._weights[0, self._channels], np.where(rates[0] > spread(rates), rates[0], 0.0)
 
     def finite_range(self) -> tuple[CriticalTheta, CriticalTheta]:
         """The two ends of the range of θ in which the generating function's rate is finite. Either may be infinite."""

@@ -27,7 +27,10 @@ from .rates import cumulant_rates, spectrum_cumulants
 from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
 from .validation import as_horizon, as_numbers, as_positive
 
-_PASSIVE = "The cost does not fluctuate, within rounding, as for a passive system in vacuum: Υ(θ) = θκ₁."
+_PASSIVE = (
+    "Over long times it does not fluctuate, within rounding, so Υ(θ) = θκ₁. That is so for a passive system in vacuum, "
+    "and for a total derivative."
+)
 _THETAS_AT_ONCE = 256
 _FEW_THETAS = 16  # beside more, the search for θ* costs little
 _CLEARANCE = 1.1  # θ* is much closer than this to the least blow-up at a node

@@ -126,7 +126,10 @@ def build_system(
 ) -> tuple[ExactOscillator, sympy.Matrix]:
     """The oscillator, and the constants β in L = MX + β. They add MᵀJβ to the drive."""
     frame = _Frame(modes, ordering, hbar)
-    if isinstance(lindblad, sympy.Expr) or not (rows := [frame.affine(c) for c in lindblad]):
+    lindblad = list(lindblad) if isinstance(lindblad, Iterable) else []
+    if any(isinstance(c, list | tuple) for c in lindblad):
+        raise InputError("a bath is two Lindblad operators. Unpack it, as in [*thermal_bath(a, 1, 1)], or name each.")
+    if not (rows := [frame.affine(c) for c in lindblad]):
         raise InputError("lindblad must be a list of at least one operator, such as [sqrt(kappa) * a]")
     L = sympy.Matrix.vstack(*_split("a Lindblad operator", sympy.Matrix.vstack(*rows)))
     M, offset, H = L[:, :-1], L[:, -1], frame.quadratic("the Hamiltonian", hamiltonian)
@@ -135,10 +138,13 @@ def build_system(
 
 def channel_names(lindblad: Sequence[sympy.Expr]) -> list[str]:
     """a_out for a multiple of a, a_in for one of a†, and else ck for the k-th. A name that recurs gets a number."""
-    names = []
+    names: list[str] = []
     for k, operator in enumerate(lindblad, start=1):
         mode, *others = exact("lindblad", operator).atoms(BosonOp) or [None]
         is_plain = mode is not None and not others and str(mode.name).isidentifier()
+        if operator == 0 and names[-1:] and names[-1].endswith("_out"):  # a thermal bath at zero temperature
+            names.append(names[-1].removesuffix("out") + "in")
+            continue
         names.append(f"{mode.name}_{'out' if mode.is_annihilation else 'in'}" if is_plain else f"c{k}")
     return [name + str(names[: k + 1].count(name)) * (names.count(name) > 1) for k, name in enumerate(names)]
 

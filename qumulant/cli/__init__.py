@@ -14,6 +14,7 @@ from .menu import GROUPS, WHICH, Command, Menu, example
 
 app = typer.Typer(
     cls=Menu,
+    context_settings={"help_option_names": ["--help", "-h"]},
     epilog=WHICH,
     add_completion=False,
     no_args_is_help=True,

@@ -9,7 +9,7 @@ import typer
 import qumulant
 from combinat import InputError
 
-from .costs import cumulants_result, moment_records, require_exact_fits
+from .costs import cumulants_result, moment_records, per_unit_time, require_exact_fits
 from .display import Result, deliver, records, working
 from .options import (
     Efficiency,
@@ -23,6 +23,7 @@ from .options import (
     Settings,
     Symbols,
     Theta,
+    Weights,
     at_most_one,
     channel_values,
     efficiencies,
@@ -46,16 +47,13 @@ class CountMethod(StrEnum):
 
 def counts(
     model_name: ModelName,
-    weights: Annotated[
-        list[str] | None,
-        typer.Option(metavar="1,-1|NAME=1,…", help="Each channel's weight. Repeat it for joint cumulants."),
-    ] = None,
-    order: Annotated[int, typer.Option(metavar="R", help="The highest order.")] = 4,
+    weights: Weights = None,
+    order: Annotated[int | None, typer.Option(metavar="R", help="The highest order.  [default: 4]")] = None,
     method: Annotated[
         CountMethod, typer.Option(help="As for rates, or by Lyapunov equations.")
     ] = CountMethod.RECURRENCE,
     horizon: Horizon = None,
-    efficiency: Efficiency = "1",
+    efficiency: Efficiency = None,
     factorial: Annotated[bool, typer.Option("--factorial", help="Give the factorial cumulants.")] = False,
     theta: Theta = None,
     distribution: Annotated[bool, typer.Option("--distribution", help="Give each P(n) over --horizon.")] = False,
@@ -72,6 +70,12 @@ def counts(
     at_most_one(latex=latex, json=as_json)
     at_most_one(theta=theta, distribution=distribution, factorial=factorial)
     at_most_one(theta=theta, distribution=distribution, **{"method exact": is_exact})
+    at_most_one(theta=theta, distribution=distribution, order=order)
+    at_most_one(plot=plot, factorial=factorial)
+    at_most_one(plot=plot, symbol=symbol)
+    if plot and len(weights or ()) > 1:
+        raise InputError("--plot draws one detector, so it takes --weights once")
+    order = 4 if order is None else order
     require_exact_fits(is_exact, horizon, symbol)
     if distribution and horizon is None:
         raise InputError("a distribution is over a finite time, so --distribution needs --horizon")
@@ -102,7 +106,9 @@ def counts(
             return qumulant.figures.distribution_bars(model.detector(rows, efficiency=seen), cast(float, horizon))
         return model.plot_counts(rows, order, efficiency=seen, horizon=horizon)
 
-    result = replace(result, notes=[*result.notes, *model.system_notes])
+    result = replace(
+        result, notes=[*result.notes, *per_unit_time(None if distribution else horizon), *model.system_notes]
+    )
     deliver(result, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
 
 

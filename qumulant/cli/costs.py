@@ -59,6 +59,7 @@ def rates(
     """The cumulants' growth rates, or K_r(φ(t))/t."""
     at_most_one(latex=latex, json=as_json)
     at_most_one(cost=cost, plot=plot)
+    at_most_one(symbol=symbol, plot=plot)
     require_exact_fits(method == Method.EXACT, horizon, symbol)
     model = open_model(model_name, settings, symbol)
     costs = [model if x == "own" else int(x) if x.isdecimal() else read_cost(x) for x in cost] if cost else None
@@ -71,8 +72,15 @@ def rates(
                 order, cast(Any, method.value), horizon=horizon, rtol=rtol, costs=costs, time_ordered=time_ordered
             )
     fields = model_fields(model) | {"method": method.value, "horizon": horizon, "time_ordered": time_ordered}
-    result = cumulants_result(found, fields, model.system_notes if cost else model.notes)
-    deliver(result, as_json=as_json, out=out, latex=latex, plot=plot, figure=lambda: model.plot_orderings(order))
+    result = cumulants_result(found, fields, [*per_unit_time(horizon), *(model.system_notes if cost else model.notes)])
+    deliver(
+        result,
+        as_json=as_json,
+        out=out,
+        latex=latex,
+        plot=plot,
+        figure=lambda: model.plot_orderings(order, horizon=horizon),
+    )
 
 
 def require_exact_fits(is_exact: bool, horizon: float | None, symbols: list[str] | None) -> None:
@@ -81,6 +89,11 @@ def require_exact_fits(is_exact: bool, horizon: float | None, symbols: list[str]
         raise InputError("the method 'exact' gives rates only. Leave out --horizon, or use the method 'recurrence'.")
     if symbols and not is_exact:
         raise InputError("--symbol gives closed forms, so it needs --method exact")
+
+
+def per_unit_time(horizon: float | None) -> list[str]:
+    """A note, as a result over a horizon could be taken for a total."""
+    return [] if horizon is None else [f"Values are per unit time. For the whole horizon, multiply by t = {horizon:g}."]
 
 
 def cumulants_result(found: Any, fields: dict[str, Any], notes: Sequence[str]) -> Result:
@@ -131,12 +144,12 @@ def qef(
         | {"theta0": found.theta0, "points": points}
     )
     deliver(
-        Result(found.table, lambda: data, [*found.notes, *model.notes]),
+        Result(found.table, lambda: data, [*found.notes, *per_unit_time(horizon), *model.notes]),
         as_json=as_json,
         out=out,
         plot=plot,
         figure=lambda: (
-            model.plot_orderings(order or 6)
+            model.plot_orderings(order or 6, theta or None, horizon=horizon)
             if time_ordered
             else model.plot_qef(theta or None, orders=(1, 2, order or 2), horizon=horizon)
         ),

@@ -68,8 +68,12 @@ Symbols = Annotated[
     typer.Option("--symbol", metavar="NAME", help="Leave a parameter as a symbol, for closed forms. Repeatable."),
 ]
 Theta = Annotated[list[float] | None, typer.Option(metavar="X", help="A value of θ. Repeatable.")]
+Weights = Annotated[
+    list[str] | None,
+    typer.Option(metavar="1,-1|NAME=1,…", help="Each channel's weight in a count. Once for each detector."),
+]
 Efficiency = Annotated[
-    str, typer.Option(metavar="ETA", help="The chance that a jump is seen: one number, or as weights.")
+    list[str] | None, typer.Option(metavar="ETA", help="The chance that a jump is seen: one number, or as weights.")
 ]
 Offset = Annotated[int, typer.Option(help="The b-file's first index.")]
 
@@ -91,8 +95,11 @@ def channel_values(option: str, text: str) -> Any:
     return {name: parse_number(value) for name, value in named.items()}
 
 
-def efficiencies(text: str) -> Any:
+def efficiencies(texts: list[str] | None) -> Any:
     """One number, or one for each channel or for some by name."""
+    text, *others = texts or ["1"]
+    if others:
+        raise InputError("an efficiency belongs to a channel, so give --efficiency once, as in a_out=0.5,b_out=0.1")
     found = channel_values("--efficiency", text)
     return found[0] if isinstance(found, list) and len(found) == 1 else found
 

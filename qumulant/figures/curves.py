@@ -51,7 +51,8 @@ def qef_curve(
     inside = clustered(max(low, least * (1 - 1e-5)), min(high, critical * (1 - 1e-5)), 120)
     values, everywhere = model.qef(inside, rtol=1e-3).values, np.linspace(low, high, 200)
     axes.plot(inside, values, linewidth=2.2, label=r"$\Upsilon(\theta)$", zorder=3)
-    if critical < high:
+    in_frame = inside <= (max(0.8 * critical, shown.max(initial=0)) if functional.spectrum.paths else math.inf)
+    if critical < high and in_frame.all():  # the paths of a mean may have a pole at θ*
         axes.plot(inside[-1], values[-1], "o", color=axes.lines[0].get_color(), markersize=5)
     axes.set_xlim(low, high)
     names = {1: "mean alone", 2: "quartic approximation (109)"}
@@ -61,7 +62,7 @@ def qef_curve(
     if horizon is not None:
         finite = model.qef(inside[::3], horizon=horizon, rtol=1e-3).values
         axes.plot(inside[::3], finite, "-.", linewidth=1.2, label=f"horizon $t = {horizon:g}$")
-    heights = np.append(values, functional.mean * np.array([low, high]))
+    heights = np.append(values[in_frame], functional.mean * np.array([low, high]))
     margin = 0.05 * np.ptp(heights) or 1
     axes.set_ylim(heights.min() - margin, heights.max() + 3 * margin)
     if theta is not None:

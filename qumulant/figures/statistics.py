@@ -10,24 +10,29 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
+from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import require_type
 from numeric.kernels.arrays import Vector
 
 from ..systems.system import System, require_model
-from .canvas import COLOURS, blank, panel
+from .canvas import ASKED, COLOURS, blank, panel
 from .curves import clustered
 
 _STYLES = (("-", "o"), ("--", "s"), (":", "^"))
 
 
-def ordering_curves(model: System, order: int = 6) -> Figure:
+def ordering_curves(
+    model: System, order: int = 6, theta: ArrayLike | None = None, *, horizon: float | None = None
+) -> Figure:
     """Υ(θ) and the cumulant rates of the paper's cost, the time-ordered cost and the classical twin.
 
     Args:
-        model: A `Model`. With a drive or a linear term it has no classical twin.
+        model: A `Model`. With a drive, a linear term or a horizon, the classical twin is left out.
         order: The highest order.
+        theta: Values of θ at which to mark the time-ordered Υ.
+        horizon: A time t. None is the limit of long times.
 
     Returns:
         A Matplotlib figure.
@@ -38,20 +43,24 @@ def ordering_curves(model: System, order: int = 6) -> Figure:
     require_model(model)
     kinds: dict[str, tuple[Callable[..., numeric.ExponentialMoments], float, numeric.Cumulants]] = {
         name: (
-            partial(model.qef, time_ordered=x),
+            partial(model.qef, horizon=horizon, time_ordered=x),
             model.critical_theta(time_ordered=x).value,
-            model.rates(order, time_ordered=x),
+            model.rates(order, horizon=horizon, time_ordered=x),
         )
         for name, x in (("the paper's", False), ("time-ordered", True))
     }
-    if not (model.drive.any() or model.linear.any()):
+    has_mean = model.drive.any() or model.linear.any()
+    if horizon is None and not has_mean:
         system = model.oscillator, model.Pi
         end, rates = numeric.classical_critical_theta(*system).value, numeric.classical_rates(*system, order)
         kinds["classical"] = partial(numeric.classical_qef_rate, *system), end, rates
     ends = [end for _, end, _ in kinds.values() if math.isfinite(end)]
     high = 1.05 * min(max(ends), 5 * min(ends)) if ends else 1 / (model._functional.peak or 1)
 
-    figure, (left, right) = _two_panels(r"risk-sensitivity parameter $\theta$", r"$\Upsilon(\theta)$")
+    figure, (left, right) = _two_panels(
+        r"risk-sensitivity parameter $\theta$",
+        r"$\Upsilon(\theta)$" if horizon is None else rf"$t^{{-1}} \ln \Xi_\theta(t)$ at $t = {horizon:g}$",
+    )
     for k, (name, (moments, end, rates)) in enumerate(kinds.items()):
         _draw(
             left,
@@ -63,7 +72,15 @@ def ordering_curves(model: System, order: int = 6) -> Figure:
             (-math.inf, end),
             rates,
         )
-    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    if has_mean and ends and horizon is None:  # the paths may have a pole at θ*
+        left.set_ylim(
+            top=1.05 * max(moments(0.8 * min(end, high)).values[0] for moments, end, _ in kinds.values()),
+            bottom=min(0, model.describe().mean_rate * high),
+        )
+    if theta is not None:
+        asked = kinds["time-ordered"][0](theta)
+        left.plot(asked.theta, asked.values, label="asked for", **ASKED)
+    figure.legend(loc="outside upper center", ncols=4, frameon=False, fontsize=9)
     return figure
 
 
@@ -143,6 +160,7 @@ def _draw_rates(axes: Axes, k: int, values: Vector) -> None:
         np.arange(1, len(values) + 1),
         np.array([float(mpmath.log10(abs(x))) if x else np.nan for x in values]),
     )
+    axes.set_xlim(0.7, len(values) + 0.3)
     axes.plot(orders, sizes, line, color=COLOURS[k], linewidth=0.8)
     axes.scatter(
         orders,

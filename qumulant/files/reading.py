@@ -134,16 +134,23 @@ def _contents(variables: list[Variable], notes: list[str], *, workspace: bool) -
     used = {key: found[key] for key in (*pair, "Pi", "Theta") if key in found}
     matrices = {key: _matrix(variable, square=key not in ("M", "B")) for key, variable in used.items()}
     n, m = (len(np.atleast_1d(x)) for x in (matrices["Pi"], matrices["M"] if "M" in matrices else matrices["B"].T))
-    vectors = _vectors(beside, dict(zip(VECTORS, (n, n, m), strict=True)), notes, workspace)
+    sizes = dict(zip(VECTORS, (n, n, m), strict=True))
+    vectors = _vectors(beside, sizes, notes, workspace)
 
-    names = {variable.name for variable in used.values()} | {x.name for x in beside if _own_name(x) in vectors}
-    is_known = [variable for variable in variables if not isinstance(variable.value, InputError)]
-    if unused := [variable.label for variable in is_known if variable.could_be_matrix and variable.name not in names]:
+    names = {variable.name for variable in used.values()} | {x.name for x in beside if _own_name(x) in sizes}
+    if unused := [x.label for x in variables if x.name not in names and _could_matter(x, n)]:
         notes.append(f"{UNUSED}: {', '.join(unused[:12])}{', …' if len(unused) > 12 else ''}.")
     notes += [printable(note) for note in _text(beside, NOTES).split(NOTE_SEPARATOR) if note]
     implied = {key: found[key] for key in "AB"} if pair == ("R", "M") and {"A", "B"} <= found.keys() else {}
     constant = _scalar(beside, "observable_constant", 0)
     return Contents(matrices | vectors, constant, notes, implied, _text(beside, CHANNELS).split())
+
+
+def _could_matter(variable: Variable, n: int) -> bool:
+    """Whether it is a matrix, a vector that could be a drive, or a list of channels that was not understood."""
+    if isinstance(variable.value, InputError):
+        return _own_name(variable) in (CHANNELS, *VECTORS)
+    return variable.could_be_matrix or variable.value.size == n
 
 
 def _own_name(variable: Variable) -> str:

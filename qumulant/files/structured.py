@@ -11,7 +11,7 @@ import numpy as np
 
 from _qumulant.errors import InputError, LimitError
 
-from .variables import DECIMAL, MAX_NESTING, TEXTS, Variable, excerpt, parse_number, parse_rows
+from .variables import CHANNELS, DECIMAL, MAX_NESTING, TEXTS, Variable, excerpt, parse_number, parse_rows
 
 _QUOTED = r'"(?:[^"\\\n]|\\.)*+"?'
 _FRACTION = rf"(?<![\w.])(?P<fraction>[+-]?(?>{DECIMAL}) */ *[+-]?{DECIMAL})"
@@ -83,6 +83,8 @@ def _fields(table: dict[str, Any], prefix: str) -> Iterator[Variable]:
         if isinstance(value, dict):
             yield from _fields(value, f"{name}.")
             continue
+        if key == CHANNELS and isinstance(value, list):
+            value = " ".join(map(_entry_text, value))
         is_rows = isinstance(value, list) and any(isinstance(row, list) for row in value)
         try:
             if is_rows and all(isinstance(row, list) for row in value):

@@ -137,7 +137,7 @@ def relative(gamma: str, kind: Relative) -> Listing:
         note = "The power of q is the number of pairs of letters that are out of order."
         return Listing.of("power coefficient", enumerate(combinat.q_delta(gamma)), note, **totals)
     if kind == "within":
-        note = "So many permutations have all their descents in this set."
+        note = "This is the number of permutations that have all their descents in this set."
         return Listing.of("value", [(combinat.delta_within(gamma),)], note, **totals)
     if kind == "polynomial":
         descents = combinat.descent_set(gamma)

@@ -231,11 +231,15 @@ class Model(System):
 
         return figures.probability_curves(self, horizon, level, tail=tail)
 
-    def plot_orderings(self, order: int = 6) -> "Figure":
+    def plot_orderings(
+        self, order: int = 6, theta: ArrayLike | None = None, *, horizon: float | None = None
+    ) -> "Figure":
         """Draw the paper's, the time-ordered and the classical rates together.
 
         Args:
             order: The highest order of the cumulant rates, which stand beside the three Υ(θ).
+            theta: Values of θ at which to mark the time-ordered one.
+            horizon: A time t. None is the limit of long times.
 
         Returns:
             A Matplotlib figure, for `qumulant.figures.save` or a notebook.
@@ -245,7 +249,7 @@ class Model(System):
         """
         from .. import figures
 
-        return figures.ordering_curves(self, order)
+        return figures.ordering_curves(self, order, theta, horizon=horizon)
 
     def plot_counts(
         self, weights: Weights, order: int = 6, *, efficiency: Weights | Scalar = 1, horizon: float | None = None

@@ -159,7 +159,8 @@ class Given(Tabular):
         if self.symbols:
             names = ", ".join(sorted(map(str, self.symbols)))
             raise InputError(
-                f"the model holds the symbols {names}. Give them values with replace, or ask for exact rates."
+                f"the model holds the symbols {names}. Only exact rates take symbols: for anything else, give them "
+                "values with replace."
             )
 
     @cached_property
@@ -186,6 +187,21 @@ class Given(Tabular):
     def mean(self) -> Vector:
         """The steady mean of X, n numbers."""
         return self.oscillator.mean
+
+    @property
+    def R(self) -> Matrix:
+        """The energy matrix, n × n, in floating point."""
+        return self.oscillator.R
+
+    @property
+    def M(self) -> Matrix:
+        """The coupling matrix, m × n, in floating point."""
+        return self.oscillator.M
+
+    @property
+    def Theta(self) -> Matrix:
+        """The CCR matrix, n × n, in floating point."""
+        return self.oscillator.Theta
 
     @property
     def A(self) -> Matrix:

@@ -27,6 +27,8 @@ def stacked_costs(costs: Iterable[Any], n: int, Theta: Matrix | None) -> tuple[A
     for cost in costs if isinstance(costs, Iterable) else ():
         if isinstance(cost, Integral):
             Pi, linear = _mode_energy(int(cost), n, Theta), None
+        elif hasattr(cost, "is_commutative") and not hasattr(cost, "rows"):
+            raise InputError("a cost in ladder operators needs its modes. Give symbolic.build_cost(modes, operator).")
         elif hasattr(cost, "matrices"):
             Pi, linear = cost.matrices["Pi"], cost.matrices.get("linear")
         elif hasattr(cost, "Pi"):

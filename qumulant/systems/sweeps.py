@@ -151,7 +151,7 @@ def sweep_systems(
     require_type("grid", grid, Mapping, "a dictionary with a list of values for each parameter")
     executor = executor.get_executor() if isinstance(executor, Client) else executor
     require_type("executor", executor, (Executor, type(None)), "a concurrent.futures.Executor or a Dask client")
-    axes = {name: as_numbers(name, values) for name, values in grid.items()}
+    axes = {str(name): as_numbers(str(name), values) for name, values in grid.items()}
     shape = tuple(map(len, axes.values()))
     if not axes:
         raise InputError("the grid needs at least one parameter, with its values")

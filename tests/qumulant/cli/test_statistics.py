@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pytest
 
+from qumulant import load_model
 from qumulant.cli.menu import GROUPS, example
 
 
@@ -86,3 +87,27 @@ def test_the_constant_is_named_once_as_a_note(run):
 def test_the_examples_in_the_help_run(run):
     for command in (command for group in GROUPS.values() for command in group if command.__name__ != "reproduce"):
         assert run(*example(command).split()[1:]).status == 0
+
+
+@pytest.mark.parametrize(
+    ("command", "message"),
+    [
+        ("sweep squeezer --vary kappa_a=1 --order 1 --weights a_out --weights b_out", "one row of weights"),
+        ("counts cavity --weights a_out --efficiency 0.5 --efficiency 0.1", "--efficiency once"),
+        ("counts cavity --weights a_out --theta 0.1 --order 7", "cannot be combined"),
+        ("counts cavity --weights a_out --factorial --plot a.png", "cannot be combined"),
+        ("counts cavity --weights a_out --weights a_in --plot a.png", "--plot draws one detector"),
+        ("rates cavity --method exact --symbol nbar --plot a.png", "cannot be combined"),
+    ],
+)
+def test_no_option_is_dropped_in_silence(run, command, message):
+    assert message in run(*command.split()).err
+
+
+def test_a_figure_shows_what_the_table_does(run):
+    assert "multiply by t = 2" in run("counts", "cavity", "--weights", "a_out", "--horizon", 2).out
+    model = load_model("amplifier", drive=1)
+    left, right = model.plot_orderings(2, 0.05, horizon=1).axes
+    assert 10 ** right.lines[1].get_ydata() == pytest.approx(model.rates(2, horizon=1).values)
+    assert left.lines[-1].get_ydata() == pytest.approx(model.qef(0.05, horizon=1, time_ordered=True).values)
+    assert model.plot_qef().axes[0].get_ylim()[1] < 2 * model.qef(0.8 * model.critical_theta().value).values[0]

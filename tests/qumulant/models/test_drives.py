@@ -137,3 +137,15 @@ def test_joint_rates_of_modes_files_and_operators(run):
     costs = [symbolic.build_cost([a, b], dagger(a) * a), model]
     assert model.exact_rates(2, costs=costs).at(1, 1) == values[2] + values[3]
     assert "numbered from 1 to 2" in run("rates", "squeezer", "--cost", 3).err
+
+
+@pytest.mark.parametrize("line", ["drve = [0; 1];", "par.drive = [0; 1];", "channel_names = {'det'};"])
+def test_what_may_be_meant_for_the_model_is_noted(load, line):
+    assert line.split()[0] in load("model.m", PLAIN + line).notes[0]
+
+
+def test_channels_keep_their_names_at_zero_temperature_and_from_a_list(load):
+    assert Model.from_operators([a], 0, symbolic.thermal_bath(a, 1, 0), 0).channels == ("a_out", "a_in")
+    assert load("a.json", json.dumps(case("amplifier") | {"channel_names": ["det"]})).channels == ("det",)
+    with pytest.raises(InputError, match="Unpack it"):
+        Model.from_operators([a], 0, [symbolic.thermal_bath(a, 1, 1)], 0)
