@@ -25,6 +25,7 @@ _MAX_PHASE = 1e5  # radians of exp(−iux) under the window
 _LOSS = 3.0  # a contour serves the levels whose integrand it raises by at most e^this
 _LONG = 20  # decay times
 _SETTLED = 1e-4
+_STEP_WIDTH = 8  # in u/θ
 _MAX_MODES = 400  # of the field, in a form
 _CUT = Cut(1e-4, _MAX_MODES, reach=2, first_step_bits=13)  # for |z| = 1
 _FINER_CUT = Cut(1e-6, _MAX_MODES, reach=3, first_step_bits=17)
@@ -182,4 +183,6 @@ class Exceedance:
             hidden = hidden + densities * min(self._quantum, 2 * math.pi / end) / 2
         rounding = propagation_error(self._system[0]) * (abs(contour.level) + theta * abs(x))
         errors = hidden + contour.error() + (1e-6 + rounding) * abs(values)
+        if end < _STEP_WIDTH * theta:  # the window cuts 1/z itself, and the last octave is no guide to the rest
+            errors[hidden > values / 10] = 1
         return Tail(contour.level - theta * x, values, errors, np.full(len(x), 2 * math.pi / end))

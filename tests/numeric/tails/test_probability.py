@@ -81,6 +81,15 @@ def test_an_atom_is_named_and_its_error_is_large():
 
 
 @pytest.mark.slow
+def test_the_error_holds_closer_to_the_least_level_than_the_resolution():
+    """Over so short a time, the cost is q² in the vacuum."""
+    model, levels = load_model("cavity", nbar=0).replace(Pi=np.diag([1, 0])), np.array([1e-8, 1e-4, 1e-3, 1e-2])
+    with pytest.warns(AccuracyWarning):
+        found = model.probability(levels, 1e-12, tail="lower")
+    assert (abs(found.values - scipy.special.erf(np.sqrt(levels))) <= found.errors).all()
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_models_obey_every_bound_and_have_the_right_moments(seed):
     oscillator, Pi = random_system(seed, modes=1, fields=2, definite=seed < 2)
