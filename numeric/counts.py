@@ -14,9 +14,11 @@ from _qumulant.indices import multi_indices
 from .distribution import CountDistribution, count_distribution
 from .forms.blocks import blocks
 from .forms.critical import CriticalTheta
+from .forms.crossings import REAL_TILT, UNIT_TILT
+from .forms.exponential import Algebra
 from .forms.output import OutputSpectrum
 from .forms.tilted import Tilt, count_tilts, tilted_traces
-from .functional import Curve, Functional
+from .functional import Curve, Functional, refuse_as_too_large
 from .kernels.arrays import Array, Matrix, Vector
 from .kernels.estimates import spread
 from .kernels.threads import threads_for
@@ -178,14 +180,22 @@ class Detector:
             self._require_one()
             functions = [partial(self._logarithms, tilt, horizon) for tilt in self._tilts]
             curve = Curve.of_probes(functions, theta, 1e-6 / abs(self._weights).max())
+            refuse_as_too_large(np.array([x for x in theta[np.isnan(curve.values)] if self._cannot_diverge(x)]))
         reason = f"the generating function diverges within the horizon {horizon:g}"
         return replace(moments_with_alarms(theta, *curve, rtol, [], reason), route="doubling")
 
-    def _logarithms(self, tilt: Tilt, horizon: float, theta: Vector) -> Vector:
+    def _cannot_diverge(self, theta: float) -> bool:
+        """Whether the rate is finite for the jumps that θ favours. Then every horizon is, for all of them."""
+        favoured = (theta * self._weights[0]).clip(min=0)
+        if not favoured.any():
+            return True
+        return Functional(OutputSpectrum(self._oscillator, favoured, self._offset)).critical(1).value > 1.01
+
+    def _logarithms(self, tilt: Tilt, horizon: float, theta: Vector, algebra: Algebra = REAL_TILT) -> Vector:
         powers: Array = np.outer(theta, self._weights[0, self._channels])
         if powers.real.max() > 300:
             raise InputError("exp(θν) overflows. Check the units of theta and the weights.")
-        return tilt.logarithms(scipy.special.expm1(powers), horizon)
+        return tilt.logarithms(scipy.special.expm1(powers), horizon, algebra)
 
     def distribution(self, horizon: float) -> CountDistribution:
         """The probability of each value of N(t), for whole weights of either sign.
@@ -208,7 +218,7 @@ class Detector:
             )
 
         def logarithms(tilt: Tilt, theta: Vector) -> Vector:
-            return horizon * self._logarithms(tilt, horizon, theta)
+            return horizon * self._logarithms(tilt, horizon, theta, UNIT_TILT if theta.imag.any() else REAL_TILT)
 
         with threads_for(n := self._oscillator.n):
             functions = [partial(logarithms, tilt) for tilt in self._tilts[:3]]

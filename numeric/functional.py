@@ -239,7 +239,7 @@ class Functional(Survey):
             self._require_reach(theta[abs(theta) < self._ends(theta)[0]])
         curve = self._over_horizon(theta, horizon, rtol)
         if (infinite := theta[np.isnan(curve.values)]).size and not self.is_constant:
-            _refuse_as_too_large(infinite[np.isinf(self._ends(infinite)[0])])
+            refuse_as_too_large(infinite[np.isinf(self._ends(infinite)[0])])
         reason = f"the exponential moment diverges within the horizon {horizon:g}"
         return moments_with_alarms(theta, *curve, rtol, [], reason)
 
@@ -251,7 +251,7 @@ class Functional(Survey):
         for start in range(0, inside.sum(), _THETAS_AT_ONCE):
             which = np.flatnonzero(inside)[start : start + _THETAS_AT_ONCE]
             values[which], slopes[which], parts[:, which] = self.integrate(theta[which])
-        _refuse_as_too_large(theta[np.isnan(values) & (abs(theta) < 0.9 * ends)])
+        refuse_as_too_large(theta[np.isnan(values) & (abs(theta) < 0.9 * ends)])
         doubtful = (abs(abs(theta) - ends) <= end_errors) | (inside & np.isnan(values))
         alarms = [f"θ = {list_text(theta[doubtful])} is within rounding of θ*, and may lie on either side."]
         alarms = alarms if doubtful.any() else []
@@ -261,7 +261,7 @@ class Functional(Survey):
         return moments_with_alarms(theta, values, slopes, ErrorParts(*parts), rtol, alarms, reason)
 
     def _require_reach(self, theta: Vector) -> None:
-        _refuse_as_too_large(theta[2 * abs(theta) * self.spectrum.form_size * self.peak > SEARCH_LIMIT])
+        refuse_as_too_large(theta[2 * abs(theta) * self.spectrum.form_size * self.peak > SEARCH_LIMIT])
 
     def integrate(self, theta: Vector, clearance: float = 1.0) -> Curve:
         """Υ for θ short of θ*. A blow-up may be met all the same. One within `clearance` times θ counts."""
@@ -330,7 +330,8 @@ class Functional(Survey):
         )
 
 
-def _refuse_as_too_large(theta: Vector) -> None:
+def refuse_as_too_large(theta: Vector) -> None:
+    """For any θ at which a blow-up was met that cannot be one."""
     if theta.size:
         raise LimitError(
             f"theta = {list_text(theta)} is so large for this model that rounding decides the result, or it overflows. "

@@ -14,7 +14,7 @@ from .cost import Cost
 from .forms.blocks import blocks
 from .forms.critical import CriticalTheta
 from .forms.tilted import Tilt, cost_tilts, tilted_traces
-from .functional import Curve, Functional
+from .functional import Curve, Functional, refuse_as_too_large
 from .kernels.arrays import Matrix, Vector
 from .oscillator import Oscillator, of_oscillator
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
@@ -22,6 +22,9 @@ from .validation import as_horizon, as_numbers, as_positive
 
 _PRECISION = 1e-13
 _REACH = 1e8  # the largest θ‖W‖ searched
+_RUNG = 2**0.25
+_RUNGS_A_RADIAN = 16
+_MEMORY = 8  # decay times
 _VACUUM = "A mode is in a pure state, within rounding. The blow-up is that for a faint occupation of it."
 
 
@@ -134,7 +137,12 @@ class TimeOrdered(Functional):
         if self.is_fixed:
             return super().moments(theta, horizon, rtol)
         curve = Curve.of_probes([partial(_logarithms, tilt, horizon) for tilt in self._tilts], theta, self._unit)
+        for sign in (1, -1) if self._is_indefinite else ():
+            sizes = sign * theta
+            curve.values[sizes >= self._first_infinite(sign, sizes.max(), horizon)] = np.nan
         infinite = theta[np.isnan(curve.values)]
+        if horizon is None or not self._is_indefinite:
+            refuse_as_too_large(infinite[abs(infinite) < 0.9 * self._ends(infinite)[0]] if infinite.size else infinite)
         reason, notes = f"the exponential moment diverges within the horizon {horizon or 0:g}", []
         if infinite.size and horizon is None:
             ends = (self.critical(int(sign)).value for sign in np.unique(np.sign(infinite)))
@@ -149,23 +157,49 @@ class TimeOrdered(Functional):
         sizes = np.linalg.svd(self._tilts[0].system.state_factor(), compute_uv=False)
         return bool(sizes[-1] < 1e-12 * sizes[0]) and not self.is_in_eigenstate
 
+    @cached_property
+    def _is_indefinite(self) -> bool:
+        return not (self.spectrum.cost.is_concave(1) or self.spectrum.cost.is_concave(-1))
+
+    @property
+    def _pieces(self) -> int:
+        """How many θ are worth trying at once."""
+        return 32 if self.spectrum.oscillator.n <= 8 else 2
+
+    def _first_infinite(self, sign: int, top: float, horizon: float | None) -> float:
+        """The least size on a ladder up to `top` at which the moment is infinite, or inf.
+
+        An indefinite Π turns the state in imaginary time, so far past a blow-up the formulas look finite again.
+        Over a horizon the turn grows as θt, and the ladder gains even rungs that follow it.
+        """
+        rungs = math.log(max(4 * top / self._unit, 1), _RUNG) * self._is_indefinite
+        ladder = top * _RUNG ** -np.arange(int(rungs), -1, -1)
+        if horizon is not None:
+            oscillator, Pi = self.spectrum.oscillator, self.spectrum.cost.Pi
+            speed = abs(np.linalg.eigvals(2 * oscillator.Theta @ Pi).real).max()
+            radians = top * speed * min(horizon, -_MEMORY / oscillator.poles[0].real)
+            count = int(np.clip(_RUNGS_A_RADIAN * radians, 0, 16 * self._pieces))
+            ladder = np.union1d(ladder, np.linspace(top, 0, count, endpoint=False))
+        for sizes in np.split(ladder, range(self._pieces, len(ladder), self._pieces)) if top > 0 else ():
+            if not (finite := _is_finite(self._tilts[0], sign * sizes, horizon)).all():
+                return float(sizes[finite.argmin()])
+        return math.inf
+
     def _search(self, sign: int) -> CriticalTheta:
         """Bisection, or for a few modes a cut into many pieces at once. The probes then say how firm the end is."""
         if self.is_fixed:
             return super()._search(sign)
 
         def is_finite(tilt: Tilt, sizes: Vector) -> Vector:
-            return np.asarray(~np.isnan(_logarithms(tilt, None, sign * sizes)))
+            return _is_finite(tilt, sign * sizes, None)
 
-        pieces, low, high = 32 if self.spectrum.oscillator.n <= 8 else 2, self._unit / 1e4, self._unit * _REACH
-        if self.peak:
-            high = max(high, _REACH / self.peak)
-        if is_finite(self._tilts[0], np.array([high]))[0]:
-            return CriticalTheta(sign * math.inf, notes=(f"No blow-up was found up to θ = {sign * high:.1e}.",))
+        low, top = self._unit / 1e4, _REACH * max(self._unit, 1 / self.peak if self.peak else 0)
+        if math.isinf(high := self._first_infinite(sign, top, None)):
+            return CriticalTheta(sign * math.inf, notes=(f"No blow-up was found up to θ = {sign * top:.1e}.",))
         while not is_finite(self._tilts[0], np.array([low]))[0]:
             low /= 1e4
         while high > low * (1 + _PRECISION):
-            cuts = low * (high / low) ** np.linspace(0, 1, pieces + 1)
+            cuts = low * (high / low) ** np.linspace(0, 1, self._pieces + 1)
             first = np.append(is_finite(self._tilts[0], cuts[1:-1]), False).argmin()
             low, high = cuts[first], cuts[first + 1]
         margin = 2 * _PRECISION
@@ -183,3 +217,7 @@ class TimeOrdered(Functional):
 
 def _logarithms(tilt: Tilt, horizon: float | None, theta: Vector) -> Vector:
     return tilt.logarithms(theta[:, None], horizon)
+
+
+def _is_finite(tilt: Tilt, theta: Vector, horizon: float | None) -> Vector:
+    return np.asarray(~np.isnan(_logarithms(tilt, horizon, theta)))

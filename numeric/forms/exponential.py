@@ -16,7 +16,7 @@ import scipy.special
 
 from _qumulant.progress import tracked
 
-from ..kernels.arrays import EPSILON, Array, Matrix, Stack, Vector, adjoint
+from ..kernels.arrays import Array, Matrix, Stack, Vector, adjoint
 from ..kernels.series import Series
 from .blocks import arranged, blocks, half_trace, norms, product
 
@@ -29,6 +29,14 @@ _SWEPT = range(3, 25)  # orders at which one sweep costs less than blocks
 Product: TypeAlias = Callable[[Stack, Stack], Stack]
 Inversion: TypeAlias = Callable[[Stack], tuple[Stack, Vector]]
 """From a stack of N to (I − N)⁻¹ and ln det(I − N), which is NaN past a blow-up."""
+
+
+class Algebra(NamedTuple):
+    """What a doubling computes with. `crossings` counts, from Y and Z, the signed blow-ups that the join adds."""
+
+    product: Product
+    invert: Inversion
+    crossings: Callable[[Stack, Stack], Vector | int] = lambda Y, Z: 0
 
 
 class LogMoments(NamedTuple):
@@ -108,19 +116,19 @@ class Exponential:
         part.norms, part._terms, part._free_terms = self.norms[which], self._terms[which], self._free_terms[which]
         return part
 
-    def flow(self, x: Vector, invert: Inversion | None = None) -> Flow:
-        """g and Z for each form and each x."""
-        g, Z, *_ = self._states(x, invert or eliminate)
-        return Flow(np.where(np.isfinite(g), g, np.nan), Z)
+    def flow(self, x: Vector, algebra: Algebra | None = None) -> Flow:
+        """g and Z for each form and each x. A W that is not Hermitian needs an `algebra` of its own."""
+        state = self._states(x, algebra)
+        return Flow(np.where(np.isfinite(state.g) & (state.crossings == 0), state.g, np.nan), state.Z)
 
     @np.errstate(invalid="ignore", over="ignore", divide="ignore")
-    def _states(self, x: Vector, invert: Inversion) -> "_State":
+    def _states(self, x: Vector, algebra: Algebra | None = None) -> "_State":
         reach = x * self.norms[:, None]
         doublings = np.frexp(abs(reach) / _FIRST_STEP)[1].clip(min=0)
         powers = np.cumprod((reach * np.exp2(-doublings))[..., None] / np.arange(1, _TERMS + 1), axis=-1)
         change = _summed(powers, self._terms)
         undone = _summed(powers * (-1.0) ** np.arange(1, _TERMS + 1), self._free_terms)
-        state = _double(change, undone, doublings.ravel(), invert)
+        state = _double(change, undone, doublings.ravel(), algebra or Algebra(product, eliminate))
         return _State._make(part.reshape(*reach.shape, *part.shape[1:]) for part in state)
 
     @np.errstate(invalid="ignore", over="ignore", divide="ignore")
@@ -130,7 +138,7 @@ class Exponential:
         The starts share their real part, and the offsets are imaginary. Each takes half of it, so that ‖Z‖ < 1 in both.
         """
         half = starts[0].real / 2
-        starts, later, rows = starts - half, self._states(offsets + half, eliminate), []
+        starts, later, rows = starts - half, self._states(offsets + half), []
         for start in np.split(starts, range(16, len(starts), 16)):
             for g, Z in zip(*(part.swapaxes(0, 1)[:, :, None] for part in self.flow(start)), strict=True):
                 N = later.Y @ Z
@@ -181,6 +189,7 @@ class _State(NamedTuple):
     Y: Stack
     V: Stack
     C: Stack
+    crossings: Vector
 
     @classmethod
     def first(cls, change: Stack, undone: Stack, identity: Array, product: Product, invert: Inversion) -> "_State":
@@ -189,27 +198,29 @@ class _State(NamedTuple):
         inverse, log_determinant = invert(-product(undone, rest))
         V = product(inverse, undone)
         Y = -product(V, E_mp)
-        return cls(-log_determinant, product(E_pm, V), Y, V, E_pp + product(E_pm, Y) + identity)
+        return cls(-log_determinant, product(E_pm, V), Y, V, E_pp + product(E_pm, Y) + identity, np.zeros(len(V)))
 
-    def doubled(self, product: Product, invert: Inversion) -> "_State":
+    def doubled(self, algebra: Algebra) -> "_State":
         """At twice the x."""
-        g, Z, Y, V, C = self
-        inverse, log_determinant = invert(product(Y, Z))
+        (g, Z, Y, V, C, crossings), product = self, algebra.product
+        inverse, log_determinant = algebra.invert(product(Y, Z))
+        g, crossings = 2 * g - log_determinant, 2 * crossings + algebra.crossings(Y, Z)
         left, right, V_inverse = product(product(C, Z), inverse), product(Y, C), product(V, inverse)
         Z, Y = Z + product(left, V), Y + product(V_inverse, right)
-        return _State(2 * g - log_determinant, Z, Y, product(V_inverse, V), product(C, C) + product(left, right))
+        return _State(g, Z, Y, product(V_inverse, V), product(C, C) + product(left, right), crossings)
 
 
-def _double(change: Stack, undone: Stack, doublings: Vector, invert: Inversion) -> _State:
+def _double(change: Stack, undone: Stack, doublings: Vector, algebra: Algebra) -> _State:
     """The state after the given numbers of doublings."""
     ranking = np.argsort(-doublings, kind="stable")  # those still to be doubled are then always a leading slice
     state = _State.first(change[ranking], undone[ranking], np.eye(undone.shape[-1]), product, eliminate)
     for level in range(doublings.max()):
-        finite = np.isfinite(state.g[: np.count_nonzero(doublings > level)])
+        can_return = abs(state.crossings) <= undone.shape[-1]
+        finite = (np.isfinite(state.g) & can_return)[: np.count_nonzero(doublings > level)]
         if not finite.any():
             break
         active = slice(len(finite)) if finite.all() else np.flatnonzero(finite)
-        for whole, part in zip(state, _State._make(x[active] for x in state).doubled(product, invert), strict=True):
+        for whole, part in zip(state, _State._make(x[active] for x in state).doubled(algebra), strict=True):
             whole[active] = part
     restore = np.argsort(ranking)
     return _State._make(part[restore] for part in state)
@@ -225,17 +236,8 @@ def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:
     identity[0] = np.eye(h)
     state = _State.first(change, undone, identity, series.product, series.invert)
     for _ in tracked(range(doublings), doublings):
-        state = state.doubled(series.product, series.invert)
+        state = state.doubled(Algebra(series.product, series.invert))
     return Flow(state.g, state.Z)
-
-
-def invert_by_eigenvalues(N: Stack) -> tuple[Stack, Vector]:
-    """An `Inversion` for any N. It counts as past a blow-up if the real part of an eigenvalue has reached 1."""
-    is_number: Vector = np.asarray((abs(N) < 1e100).all(axis=(1, 2)))
-    eigenvalues = np.linalg.eigvals(np.where(is_number[:, None, None], N, 0)).astype(complex)
-    finite: Vector = is_number & (eigenvalues.real < 1 - 4 * EPSILON).all(axis=1)
-    inverse = np.linalg.inv(np.eye(N.shape[-1]) - np.where(finite[:, None, None], N, 0))
-    return inverse, np.where(finite, scipy.special.log1p(-eigenvalues).sum(axis=1), np.nan)
 
 
 def eliminate(N: Stack, needs_inverse: bool = True) -> tuple[Stack, Vector]:

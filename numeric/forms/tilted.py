@@ -6,6 +6,7 @@ base · t + (g + the corner of Z)/2. The time-ordered cost and counts are two ti
 
 import math
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -21,7 +22,8 @@ from ..kernels.series import Series
 from ..oscillator import Oscillator
 from ..probes import Balanced, balanced, jitter, propagation_error
 from .blocks import blocks, bordered
-from .exponential import Exponential, corner_growth, cycle_growth, invert_by_eigenvalues, series_flow
+from .crossings import REAL_TILT
+from .exponential import Algebra, Exponential, corner_growth, cycle_growth, series_flow
 from .horizon import require_few_modes
 from .routes import PROBES
 
@@ -32,36 +34,49 @@ _FIRST_STEP_BITS = 6  # so short that the Taylor series holds every order's shar
 _CHUNK_BYTES = 1 << 20
 
 
+class _Probe(NamedTuple):
+    """A system, and the function that rounds any other matrix as much as its input was."""
+
+    system: Balanced
+    rounded: Callable[[Array], Array]
+
+
 class Tilt(NamedTuple):
-    """The change in W and in `base` for a unit of each parameter z_k. The corner of Z counts `corner` times."""
+    """The change in W and in `base` for a unit of each parameter z_k. The corner of Z counts `corner` times.
+
+    The first step of a doubling rounds W₊₊ and W₋₋ by a share of all of W. For a probe, `rounding` holds those shares.
+    """
 
     system: Balanced
     changes: Stack
     bases: Vector
     corner: float
+    rounding: Stack
 
     @classmethod
-    def of(cls, system: Balanced, L: Matrix, parts: list[Stack], pushes: Matrix, bases: Vector) -> "Tilt":
+    def of(cls, probe: _Probe, L: Matrix, parts: list[Stack], pushes: Matrix, bases: Vector) -> "Tilt":
         """From W₊₊, W₊₋ and W₋₊, and the border's column. Z and the border are scaled to the size of the rest."""
-        (pp, pm, mp), size = parts, 2.0 ** math.frexp(abs(L).max())[1]
+        (pp, pm, mp), size, (system, rounded) = parts, 2.0 ** math.frexp(abs(L).max())[1], probe
         W = np.block([[pp, pm / size**2], [mp * size**2, pp.mT]])
         column = pushes * np.repeat([1 / size, size], len(L))
-        unit = 2.0 ** (math.frexp(abs(column).max())[1] - math.frexp(abs(W).max() or abs(system.A).max())[1])
-        return cls(system, bordered(W, column / unit, np.roll(column, len(L), axis=1) / unit).real, bases, unit**2)
+        unit = 2.0 ** math.frexp(abs(column).max() / (abs(W).max() or abs(system.A).max()))[1]
+        changes = bordered(W, column / unit, np.roll(column, len(L), axis=1) / unit).real
+        return cls(system, changes, bases, unit**2, 2 * rounded(np.ones((2, len(L), len(L)))) - 2)
 
-    def _forms(self, z: Matrix, untilted: Array) -> Stack:
-        W, n = np.tensordot(z, self.changes, 1), len(self.system.A)
-        blocks(W).pp[:, :n, :n] += untilted * self.system.A
-        blocks(W).mm[:, :n, :n] += untilted * self.system.A.T
+    def _forms(self, z: Matrix, untilted: Array, shortening: float = 1.0) -> Stack:
+        W, A = np.tensordot(z, self.changes, 1), self.system.A
+        size = shortening * np.maximum(abs(W).max(axis=(1, 2), keepdims=True), abs(A).max())
+        blocks(W).pp[:, :-1, :-1] += untilted * (A + size * self.rounding[0])
+        blocks(W).mm[:, :-1, :-1] += untilted * (A.T + size * self.rounding[1])
         return W
 
-    def logarithms(self, z: Matrix, horizon: float | None) -> Vector:
+    def logarithms(self, z: Matrix, horizon: float | None, algebra: Algebra = REAL_TILT) -> Vector:
         """The generating function's logarithm per unit time, for each row of z. It is NaN past a blow-up."""
         time = _FOREVER / -self.system.schur.poles.real.max() if horizon is None else horizon
         step, parts = max(_CHUNK_BYTES // self.changes[0].nbytes, 1), []
         for start in tracked(range(0, len(z), step), math.ceil(len(z) / step)):
             W = self._forms(z[start : start + step], np.ones(1))
-            g, Z = (part[:, 0] for part in Exponential(W).flow(np.array([time]), invert_by_eigenvalues))
+            g, Z = (part[:, 0] for part in Exponential(W).flow(np.array([time]), algebra))
             with np.errstate(all="ignore"):
                 if horizon is None:
                     parts.append(cycle_growth(W, Z) + self.corner * corner_growth(W, Z) + 0 * g)
@@ -75,7 +90,8 @@ class Tilt(NamedTuple):
         z, A = np.vstack([0 * z[0], z]), self.system.A
         if horizon is not None:
             doublings = max(math.frexp(horizon * np.linalg.norm(A, 2))[1], 0) + _FIRST_STEP_BITS
-            g, Z = series_flow(self._forms(z, (series.degrees == 0)[:, None, None]), horizon, doublings, series)
+            W = self._forms(z, (series.degrees == 0)[:, None, None], 2.0**_FIRST_STEP_BITS)
+            g, Z = series_flow(W, horizon, doublings, series)
             return np.asarray(z @ self.bases + (g + self.corner * Z[:, -1, -1]) / (2 * horizon))[1:]
         pp, pm, mp, mm = blocks(self._forms(z, np.zeros(1)))
         Z, Y, growth = np.zeros_like(pp), mm.copy(), np.zeros(len(z))
@@ -88,38 +104,42 @@ class Tilt(NamedTuple):
         return np.asarray(z @ self.bases + growth / 2)[1:]
 
 
-def _probes(oscillator: Oscillator, work: str) -> Iterator[tuple[Balanced, Callable[[Matrix], Matrix]]]:
-    """The system, and then a few roundings of its input, each with the function that rounds any other matrix."""
+def _probes(oscillator: Oscillator, work: str) -> Iterator[_Probe]:
+    """The system, and then a few roundings of its input."""
     require_few_modes(oscillator, work)
     generator = np.random.default_rng(0)
+
+    def rounded(noise: float, matrix: Array) -> Array:
+        return np.asarray(matrix + noise * jitter(matrix, generator))
+
     for noise in [0] + [INPUT_NOISE] * PROBES:
-        yield balanced(oscillator, generator, noise), lambda x, noise=noise: x + noise * jitter(x, generator)  # type: ignore[misc]
+        yield _Probe(balanced(oscillator, generator, noise), partial(rounded, noise))
 
 
 def cost_tilts(oscillator: Oscillator, cost: Cost) -> list[Tilt]:
     """dρ/dt gains (θ_j/2){cost_j, ρ}. The first tilt is the plain one, and the others are probes."""
     scale, tilts, n = oscillator._schur.scale, [], oscillator.n
     v, c = cost.about(oscillator._static.means)
-    for probe, (system, rounded) in enumerate(_probes(oscillator, "the time-ordered cost")):
-        L, Pi = system.state_factor(), rounded(cost.Pi).reshape(-1, n, n) * np.outer(scale, scale)
-        P, Pi, pull = (L @ adjoint(L)).real, (Pi + Pi.mT) / 2, 2 * v[probe].reshape(-1, n) * scale
+    for k, probe in enumerate(_probes(oscillator, "the time-ordered cost")):
+        L, Pi = probe.system.state_factor(), probe.rounded(cost.Pi).reshape(-1, n, n) * np.outer(scale, scale)
+        P, Pi, pull = (L @ adjoint(L)).real, (Pi + Pi.mT) / 2, 2 * v[k].reshape(-1, n) * scale
         parts = [2 * P @ Pi, 2 * (L.conj() @ (L.T @ Pi @ L) @ adjoint(L)).real, 2 * Pi]
-        tilts.append(Tilt.of(system, L, parts, np.hstack([pull @ P, pull]), (Pi * P).sum(axis=(1, 2)) + c[probe]))
+        tilts.append(Tilt.of(probe, L, parts, np.hstack([pull @ P, pull]), (Pi * P).sum(axis=(1, 2)) + c[k]))
     return tilts
 
 
 def count_tilts(oscillator: Oscillator, channels: Vector, offset: Vector) -> list[Tilt]:
     """dρ/dt gains z_k c_kρc_k† for each of these channels. The vacuum's share is never formed, so nothing cancels."""
     tilts = []
-    for probe, (system, rounded) in enumerate(_probes(oscillator, "the Lyapunov route for counts")):
-        q, p = np.split(rounded(np.column_stack([oscillator.M, offset])), 2)
-        L, rows = system.state_factor(), (q + 1j * p)[channels]
-        means, rows = rows @ np.append(oscillator._static.means[probe], 1), rows[:, :-1] * oscillator._schur.scale
+    for k, probe in enumerate(_probes(oscillator, "the Lyapunov route for counts")):
+        q, p = np.split(probe.rounded(np.column_stack([oscillator.M, offset])), 2)
+        L, rows = probe.system.state_factor(), (q + 1j * p)[channels]
+        means, rows = rows @ np.append(oscillator._static.means[k], 1), rows[:, :-1] * oscillator._schur.scale
         amplitudes = rows @ L.conj()  # of the quanta that each c_k finds
         y = (amplitudes @ L.T).conj()
         parts = [2 * (a[:, :, None] * b[:, None]).real for a, b in ((y, rows), (y, y.conj()), (rows.conj(), rows))]
         pushes = 2 * (np.hstack([y, rows.conj()]) * means[:, None]).real
-        tilts.append(Tilt.of(system, L, parts, pushes, (abs(amplitudes) ** 2).sum(axis=1) + abs(means) ** 2))
+        tilts.append(Tilt.of(probe, L, parts, pushes, (abs(amplitudes) ** 2).sum(axis=1) + abs(means) ** 2))
     return tilts
 
 

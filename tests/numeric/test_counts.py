@@ -2,6 +2,7 @@
 
 import math
 
+import mpmath
 import numpy as np
 import pytest
 import sympy
@@ -9,7 +10,7 @@ from liouvillian import Liouvillian
 from systems import DRIVEN, HARD, amplifier, build, case, chain, driven, hard_model, random_system
 
 import symbolic
-from numeric import Detector, InputError, Oscillator
+from numeric import Detector, InputError, LimitError, Oscillator
 from qumulant import Model, load_model
 from symbolic import dagger, ladder_operators, thermal_bath
 
@@ -88,6 +89,29 @@ def test_emission_from_a_thermal_cavity(nbar, efficiency):
     factorial = detector.rates(3, factorial=True, rtol=1e-2)
     assert covers(factorial, [2 * flux, 4 * flux**2, 24 * flux**3])
     assert factorial.fano == pytest.approx(1 + 2 * flux)
+
+
+@pytest.mark.filterwarnings("ignore::numeric.AccuracyWarning")
+@pytest.mark.parametrize(("nbar", "detuning"), [(1e-9, 0), (1, 1e7), (1e6, 0)])
+def test_the_estimates_over_a_horizon_cover_a_faint_a_fast_and_a_hot_cavity(nbar, detuning):
+    model, t = load_model("cavity", kappa=1, nbar=nbar, detuning=detuning), 10
+
+    def emission(s):
+        root = mpmath.sqrt(1 - 4 * mpmath.mpf(nbar) * (nbar + mpmath.mpf(1)) * mpmath.expm1(s))
+        return 0.5 - mpmath.log(mpmath.cosh(root * t / 2) + (root + 1 / root) / 2 * mpmath.sinh(root * t / 2)) / t
+
+    theta = np.array([-3, 0.9 * math.log1p(1 / (4 * nbar * (nbar + 1)))])
+    with mpmath.workdps(60):
+        values, rates = [float(emission(x)) for x in theta], [float(mpmath.diff(emission, 0, r)) for r in (1, 2, 3)]
+    assert covers(model.detector("a_out").generating_function(theta, horizon=t), values, 1e-2)
+    assert covers(model.counts("a_out", 3, horizon=t), rates, 1e-4)
+    assert covers(model.counts([1, -1], 2, horizon=t), [0, -2 * nbar * (nbar + 1) * math.expm1(-t) / t])
+
+
+def test_rounding_is_never_reported_as_a_divergence():
+    for model, theta in ((load_model("cavity", nbar=1e12), -1), (load_model("cavity", nbar=0, drive=1), 60)):
+        with pytest.raises(LimitError, match="rounding decides"):
+            model.detector("a_out").generating_function(theta, horizon=1)
 
 
 def test_a_faint_squeezer_emits_pairs_and_the_vacuum_nothing():

@@ -61,6 +61,11 @@ def test_the_vacuum_never_blows_up_and_a_coherent_state_does():
     assert coherent.qef(1.9, time_ordered=True).values == pytest.approx(0.95 + 1.9 / (1 - 1.9 / 2) ** 2, rel=1e-11)
 
 
+def test_a_tiny_weight_only_scales_the_rates():
+    model = load_model("cavity")
+    assert model.replace(Pi=1e-160 * model.Pi).rates(1, time_ordered=True).values * 1e160 == pytest.approx(1.5)
+
+
 def test_a_horizon_against_a_tilted_liouvillian():
     model, theta = Model(**case("driven/linear-term")), np.array([-0.1, 0.05])
     oracle = Liouvillian(model, 24)

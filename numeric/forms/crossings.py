@@ -1,0 +1,39 @@
+"""The doubling of a tilted master equation, whose W is not Hermitian.
+
+If the tilt has both signs, Z can pass through infinity and come back: a moment can be infinite over one horizon and
+finite over a longer one. What decides is the signed count of those crossings, the Maslov index. Each doubling adds to
+it from the inertia of two small matrices, as in the Wittrick–Williams algorithm, so no time is stepped through.
+"""
+
+from functools import partial
+
+import numpy as np
+import scipy.special
+
+from ..kernels.arrays import EPSILON, Stack, Vector
+from .blocks import product
+from .exponential import Algebra
+
+
+def _invert(N: Stack, is_real: bool) -> tuple[Stack, Vector]:
+    """An `Inversion` for any N. If it is real but for a small step, the logarithm leaves out every half turn."""
+    is_number: Vector = np.asarray((abs(N) < 1e100).all(axis=(1, 2)))
+    eigenvalues = np.linalg.eigvals(np.where(is_number[:, None, None], N, 0)).astype(complex)
+    finite: Vector = is_number & (abs(eigenvalues - 1) > 4 * EPSILON).all(axis=1)
+    inverse = np.linalg.inv(np.eye(N.shape[-1]) - np.where(finite[:, None, None], N, 0))
+    logarithms = scipy.special.log1p(np.where(is_real & (eigenvalues.real > 1), eigenvalues - 2, -eigenvalues))
+    return inverse, np.where(finite, logarithms.sum(axis=1), np.nan)
+
+
+def _crossings(Y: Stack, Z: Stack) -> Vector:
+    """The negative eigenvalues of Z⁻¹ − Y less those of Z⁻¹, with no inverse formed. The border takes no part."""
+    Y, Z = (np.where(abs(part) < 1e100, part.real, 0)[:, :-1, :-1] for part in (Y, Z))
+    sizes, axes = np.linalg.eigh(Z)
+    signs, root = np.where(sizes < 0, -1, 1), axes * np.sqrt(abs(sizes))[:, None]
+    joined = np.linalg.eigvalsh(signs[:, None] * np.eye(Z.shape[-1]) - root.mT @ Y @ root)
+    return np.asarray((joined < 0).sum(axis=1) - (sizes < 0).sum(axis=1))
+
+
+REAL_TILT = Algebra(product, partial(_invert, is_real=True), _crossings)
+UNIT_TILT = Algebra(product, partial(_invert, is_real=False))
+"""For the characteristic function of counts, which cannot blow up."""
