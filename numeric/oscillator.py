@@ -164,10 +164,11 @@ class Oscillator(Tabular):
         schur, P = steady = steady_state(drift, B)
         recovered = schur.lyapunov(B @ symplectic_form(B.shape[1]) @ B.T)
         notes = (INTERLEAVED,) if looks_interleaved(schur, B, recovered) else ()
+        deviations = np.sqrt(P.diagonal().clip(min=0))
+        units = np.outer(deviations, deviations)
         if Theta is None:
             Theta = (recovered - recovered.T) / 2
-            sizes = np.sqrt(P.diagonal().clip(min=0))
-            if not sizes.all() or np.linalg.svd(Theta / np.outer(sizes, sizes), compute_uv=False)[-1] < 64 * EPSILON:
+            if not units.all() or np.linalg.svd(Theta / units, compute_uv=False)[-1] < 64 * EPSILON:
                 raise InputError(
                     "A and B are not physically realizable: the Theta that solves (14) is singular. Check that the "
                     "columns of B are ordered as all q channels, then all p channels."
@@ -177,7 +178,7 @@ class Oscillator(Tabular):
             require_realizable(Theta, recovered, P, schur, notes)
             notes = ()
         warn(notes)
-        inverse = np.linalg.inv(2 * Theta)
+        inverse = np.linalg.inv(2 * Theta / units) / units  # in mixed units, pivoting would pick rounding errors
         energy = inverse @ A
         self = object.__new__(cls)
         R, M = (energy + energy.T) / 2, (inverse @ B).T

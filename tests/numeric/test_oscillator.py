@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.integrate
 import scipy.linalg
-from systems import HARD, J2, build, case, random_system
+from systems import HARD, J2, build, case, hard_model, random_system
 
 import numeric
 from numeric import InputError, Oscillator
@@ -34,6 +34,14 @@ def test_theta_is_recovered_from_the_state_space(name):
     for Theta in (None, oscillator.Theta):
         again = Oscillator.from_state_space(oscillator.A, oscillator.B, Theta)
         assert (abs(again.Theta - oscillator.Theta) < 1e-8 * sizes).all()
+
+
+@pytest.mark.parametrize("seed", [70, 94, 526, 1114, 1162])
+def test_the_energy_and_the_coupling_are_recovered_in_mixed_units(seed):
+    given, _ = build(hard_model(seed))
+    again, units = Oscillator.from_state_space(given.A, given.B), np.sqrt(given.P.diagonal())
+    np.testing.assert_allclose(again.M * units, given.M * units, atol=1e-9)
+    np.testing.assert_allclose(again.R * np.outer(units, units), given.R * np.outer(units, units), atol=1e-9)
 
 
 @pytest.mark.parametrize(
