@@ -69,7 +69,7 @@ class Detector:
         if lossy.size:  # a beam splitter parts each such channel into one that is seen and one that is not
             half = np.vstack([np.diag(np.where(rows.any(axis=0), seen, 1)), np.diag(1 - seen)[lossy]])
             splitter = np.kron(np.eye(2), np.sqrt(half))
-            oscillator, offset = _with_fields(oscillator, splitter), splitter @ offset
+            oscillator, offset = oscillator._with_fields(splitter), splitter @ offset
             rows = np.pad(rows, [(0, 0), (0, lossy.size)])
         self._oscillator, self._weights, self._offset = oscillator, rows, offset
         self._channels = np.flatnonzero(rows.any(axis=0))
@@ -234,9 +234,3 @@ class Detector:
         """The two ends of the range of θ in which the generating function's rate is finite. Either may be infinite."""
         with threads_for(self._oscillator.n):
             return self._functional.critical(-1), self._functional.critical(1)
-
-
-def _with_fields(oscillator: Oscillator, splitter: Matrix) -> Oscillator:
-    if oscillator._from_state_space:
-        return Oscillator.from_state_space(oscillator.A, oscillator.B @ splitter.T, oscillator.Theta, oscillator.drive)
-    return Oscillator(oscillator.R, splitter @ oscillator.M, oscillator.Theta, oscillator.drive)

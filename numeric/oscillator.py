@@ -1,5 +1,6 @@
 """The open quantum harmonic oscillator of section 2, and its steady covariances in time and frequency."""
 
+import copy
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -185,6 +186,13 @@ class Oscillator(Tabular):
         self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, _drift=drift, _steady=steady, _from_state_space=True, notes=notes)
         self._freeze(drive=as_vector("drive", drive, len(A)))
         return self
+
+    def _with_fields(self, isometry: Matrix) -> Self:
+        """The same system with its fields mixed by beam splitters. A and P stay, so nothing is checked anew."""
+        mixed = copy.copy(self)
+        vars(mixed).pop("_static", None)
+        mixed._freeze(M=isometry @ self.M, B=self.B @ isometry.T)
+        return mixed
 
     def _freeze(self, **fields: object) -> None:
         for name, value in fields.items():

@@ -108,6 +108,16 @@ def test_the_estimates_over_a_horizon_cover_a_faint_a_fast_and_a_hot_cavity(nbar
     assert covers(model.counts([1, -1], 2, horizon=t), [0, -2 * nbar * (nbar + 1) * math.expm1(-t) / t])
 
 
+@pytest.mark.parametrize("seed", range(4, 100, 6))
+def test_an_efficiency_thins_the_counts_of_a_state_space_model_in_mixed_units(seed):
+    given = build(hard_model(seed))[0]
+    oscillator, weights = Oscillator.from_state_space(given.A, given.B), np.eye(given.m // 2)[0]
+    thinned = Detector(given, weights).rates(3, factorial=True).values * 0.3 ** np.arange(1, 4)
+    assert Detector(oscillator, weights, efficiency=0.3).rates(3, factorial=True).values == pytest.approx(
+        thinned, rel=1e-9
+    )
+
+
 def test_rounding_is_never_reported_as_a_divergence():
     for model, theta in ((load_model("cavity", nbar=1e12), -1), (load_model("cavity", nbar=0, drive=1), 60)):
         with pytest.raises(LimitError, match="rounding decides"):
