@@ -74,7 +74,7 @@ def against_qutip():
 
     def by_qutip():
         modes = (qutip.destroy(8) & qutip.qeye(8), qutip.qeye(8) & qutip.destroy(8))
-        hamiltonian, jumps = master_equation(*modes, qutip.dag)
+        hamiltonian, jumps = master_equation(*modes, qutip.Qobj.dag)
         L = qutip.liouvillian(hamiltonian, jumps)
         return np.concatenate(
             [x.ravel() for x in qutip.countstat_current_noise(L, jumps[:1], rhoss=qutip.steadystate(L))]
