@@ -15,13 +15,14 @@ const PALETTE = [
   [94, 201, 98],
   [253, 231, 37],
 ];
-
-/** @param {number} share */
-function shade(share) {
-  const place = Math.min(Math.max(share, 0), 1) * (PALETTE.length - 1);
+const SHADES = Array.from({ length: 256 }, (_, level) => {
+  const place = (level / 255) * (PALETTE.length - 1);
   const k = Math.min(Math.floor(place), PALETTE.length - 2);
   return PALETTE[k].map((low, j) => low + (place - k) * (PALETTE[k + 1][j] - low));
-}
+});
+
+/** The index in SHADES of a share of the scale. @param {number} share */
+const level = (share) => Math.round(255 * Math.min(Math.max(share, 0), 1));
 
 /** The aligned blocks that cover a span. Each is the patterns with one head. @type {(span: Span, bits: number, most: bigint) => {free: number, heads: number[][], whole: Span}} */
 function blocksOf(span, bits, most) {
@@ -82,11 +83,16 @@ export function drawSquare(frame, view) {
     pen.fillStyle = residueColour(k, mod);
     return [1, 3, 5].map((at) => Number.parseInt(String(pen.fillStyle).slice(at, at + 2), 16));
   });
+  const colours = mod ? residues : SHADES;
+  const pixels = new Uint32Array(Uint8ClampedArray.from(colours.flatMap((colour) => [...colour, 255])).buffer);
   const cells = new ImageData(values[0].length, values.length);
-  for (const [k, value] of values.toReversed().flat().entries()) {
-    cells.data.set(mod ? residues[value] : shade(scale.share(value)), 4 * k);
-    cells.data[4 * k + 3] = 255;
-  }
+  const painted = new Uint32Array(cells.data.buffer);
+  values.toReversed().forEach((row, k) => {
+    painted.set(
+      row.map((value) => pixels[mod ? value : level(scale.share(value))]),
+      k * cells.width,
+    );
+  });
   const picture = new OffscreenCanvas(cells.width, cells.height);
   picture.getContext("2d")?.putImageData(cells, 0, 0);
   const [from, to, bottom, peak] = [
@@ -105,7 +111,7 @@ export function drawSquare(frame, view) {
   pen.restore();
 
   for (let k = 0; k < height && !mod; k++) {
-    pen.fillStyle = `rgb(${shade(1 - k / height)})`;
+    pen.fillStyle = `rgb(${SHADES[level(1 - k / height)]})`;
     pen.fillRect(left + width + 6, top + k, 8, 1.5);
   }
   Object.assign(pen, { fillStyle: INK, textAlign: "left", textBaseline: "middle" });
