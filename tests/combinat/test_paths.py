@@ -7,7 +7,7 @@ import combinat
 from combinat.paths import count_driven_pairings, path_class
 
 
-@pytest.mark.parametrize(("r", "telephone_number"), enumerate([1, 2, 10, 76, 764, 9496]))
+@pytest.mark.parametrize(("r", "telephone_number"), list(enumerate([1, 2, 10, 76, 764, 9496])))
 def test_the_pairings_with_singletons_are_the_involutions(r, telephone_number):
     assert len(set(combinat.driven_pairings(r))) == count_driven_pairings(r) == telephone_number
 

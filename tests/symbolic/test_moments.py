@@ -14,7 +14,7 @@ def test_the_polynomials_are_the_series_of_a_logarithm():
         assert symbolic.cumulant_polynomial(r) == logarithm.diff(x, r).subs(x, 0).expand()
 
 
-@pytest.mark.parametrize("r", range(1, 9))
+@pytest.mark.parametrize("r", [*range(1, 8), pytest.param(8, marks=pytest.mark.slow)])
 def test_the_cycles_cancel(r):
     result = symbolic.cancellation(r)
     assert result.cancels

@@ -171,7 +171,7 @@ def test_joint_rates_against_exact_ones_whatever_their_scales(seed):
     assert (found.errors <= 1e-9 * abs(found.values)).all()
 
 
-@pytest.mark.parametrize(("modes", "order"), [(2, 40), (12, 3)])
+@pytest.mark.parametrize(("modes", "order"), [(2, 12), (12, 3), pytest.param(2, 40, marks=pytest.mark.slow)])
 def test_the_joint_rates_add_up_to_those_of_the_sum(modes, order):
     matrices = driven(chain(modes), 0)
     share = np.arange(2 * modes) % modes < modes // 2

@@ -43,6 +43,7 @@ def test_theorem_5_equals_theorem_6_where_the_norm_is_exponential():
     assert "0 (trivial)" in str(bounds)
 
 
+@pytest.mark.slow
 def test_the_transform_and_the_bound_against_plain_quadrature():
     system = build(case("paper"))
     majorant = Majorant(*system)

@@ -49,6 +49,7 @@ def test_the_error_covers_what_the_smoothing_hides(t, nbar, resolution):
     assert resolution or np.median(found.errors / expected) < 0.1
 
 
+@pytest.mark.slow
 def test_a_driven_quadrature_is_gaussian_in_both_tails_and_past_the_range_of_a_double():
     model, t = load_model("cavity", kappa=2, nbar=0, drive=3).replace(Pi=np.zeros((2, 2)), linear=[1, 0]), 2
     mean, deviation = 3 * math.sqrt(2), math.sqrt(t - 1 + math.exp(-t)) / t

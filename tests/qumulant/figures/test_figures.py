@@ -83,6 +83,7 @@ def test_the_tail_of_a_bounded_cost_stops_short_of_its_ceiling():
     assert -1 < y[-1] < 0
 
 
+@pytest.mark.slow
 def test_the_functional_is_framed_on_its_blow_up_and_marks_what_was_asked():
     model = load_model("paper")
     (axes,) = figures.qef_curve(model, [0.002, 1]).axes
