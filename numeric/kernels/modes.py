@@ -1,4 +1,4 @@
-"""The eigenvectors of a real matrix, with its eigenvalues refined, and what is left of its rounding."""
+"""The eigenvectors of a real matrix and its eigenvalues, both refined, and the size of its rounding."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -17,6 +17,7 @@ _LEAST_DECAY = 1e5 * EPSILON  # over the fastest pole; a slower one is left to t
 class Modes:
     """A = V (diag(poles + shifts) + E) V⁻¹ in variables divided by `scale`, where E has no diagonal.
 
+    V is then corrected for E, except between poles that nearly coincide. `inverse` and |E| are those from before.
     The first `kept` modes are the real ones and one of each conjugate pair, and `partners` gives each mode's conjugate.
     A product is only worked out for those.
     """
@@ -76,8 +77,17 @@ def diagonalise(A: Matrix, A_error: Matrix) -> Modes | None:
     E = _completed(inverse @ residual, partners)
     shifts = E.diagonal().copy()
     np.fill_diagonal(E, 0)
-    poles, V = np.append(poles, poles[len(real) :].conj()), np.hstack([V, V[:, len(real) :].conj()])
-    return Modes(scale, poles, shifts, V, inverse, abs(E), kept, partners)
+    poles = np.append(poles, poles[len(real) :].conj())
+    V += np.hstack([V, V[:, len(real) :].conj()]) @ _mixtures(E[:, :kept], poles[:kept] - poles[:, None])
+    return Modes(scale, poles, shifts, np.hstack([V, V[:, len(real) :].conj()]), inverse, abs(E), kept, partners)
+
+
+def _mixtures(E: Matrix, distances: Matrix) -> Matrix:
+    """How much of each mode each eigenvector lacks, where the first order in E tells that to rounding.
+
+    E may have one sign over all the modes. Left in, it would add up faster than the error probes' random phases do.
+    """
+    return np.asarray(np.divide(E, distances, out=np.zeros_like(E), where=abs(E) < EPSILON**0.5 * abs(distances)))
 
 
 def _completed(columns: Matrix, partners: Vector) -> Matrix:
