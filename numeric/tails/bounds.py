@@ -248,7 +248,8 @@ class Tails:
             end, approach = self._far_theta(levels[~impossible].max(initial=functional.mean)), None
         else:
             end, approach = critical.value, min(max(1e-10, 4 * critical.error / critical.value), 0.5)
-        theta = _optimum(lambda theta: functional.integrate(theta).slopes, levels, functional.mean, end, approach)
+        trivial_up_to = functional.mean + functional.mean_error
+        theta = _optimum(lambda theta: functional.integrate(theta).slopes, levels, trivial_up_to, end, approach)
         values, slopes, parts = functional.integrate(theta)
         values = np.minimum(values - theta * levels, 0) + 0.0
         # By convexity, stopping short of the optimum costs at most the slope left times the distance left.

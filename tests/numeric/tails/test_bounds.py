@@ -24,6 +24,14 @@ def test_the_sharp_exponent_of_an_ornstein_uhlenbeck_process():
     np.testing.assert_allclose(lower.values, [0, -0.8, -math.inf, -math.inf], rtol=1e-9)
 
 
+@pytest.mark.parametrize("name", ["paper", "amplifier"])
+def test_a_level_within_rounding_of_the_mean_is_trivial(name):
+    system = build(case(name))
+    mean = sharp_tail(*system, 0).threshold
+    found = sharp_tail(*system, mean + np.spacing(mean) * np.arange(-2, 3))
+    assert (found.values.tolist(), found.theta.tolist()) == ([0] * 5, [0] * 5)
+
+
 def test_a_level_that_the_cost_cannot_reach_is_reported():
     """q² + p² is at least 1."""
     amplifier = build(case("amplifier"))[0]
