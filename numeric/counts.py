@@ -180,16 +180,18 @@ class Detector:
             self._require_one()
             functions = [partial(self._logarithms, tilt, horizon) for tilt in self._tilts]
             curve = Curve.of_probes(functions, theta, 1e-6 / abs(self._weights).max())
-            refuse_as_too_large(np.array([x for x in theta[np.isnan(curve.values)] if self._cannot_diverge(x)]))
+            infinite = theta[np.isnan(curve.values)]
+            ends = {sign: self._finite_up_to(sign) for sign in np.unique(np.sign(infinite))}
+            refuse_as_too_large(np.array([x for x in infinite if 1.01 * abs(x) < ends[np.sign(x)]]))
         reason = f"the generating function diverges within the horizon {horizon:g}"
         return replace(moments_with_alarms(theta, *curve, rtol, [], reason), route="doubling")
 
-    def _cannot_diverge(self, theta: float) -> bool:
-        """Whether the rate is finite for the jumps that θ favours. Then every horizon is, for all of them."""
-        favoured = (theta * self._weights[0]).clip(min=0)
+    def _finite_up_to(self, sign: float) -> float:
+        """|θ*| for the jumps that a θ of this sign favours. Short of it every horizon is finite, for all the jumps."""
+        favoured = (sign * self._weights[0]).clip(min=0)
         if not favoured.any():
-            return True
-        return Functional(OutputSpectrum(self._oscillator, favoured, self._offset)).critical(1).value > 1.01
+            return np.inf
+        return Functional(OutputSpectrum(self._oscillator, favoured, self._offset)).critical(1).value
 
     def _logarithms(self, tilt: Tilt, horizon: float, theta: Vector, algebra: Algebra = REAL_TILT) -> Vector:
         powers: Array = np.outer(theta, self._weights[0, self._channels])
