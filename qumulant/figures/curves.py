@@ -130,7 +130,7 @@ def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.
     require_model(model)
     mean, variance = model.rates(2).values
     top = mean if level is None else as_numbers("level", level).max()
-    if (sixth := model.tails(mean - abs(mean), pair=pair).theorem6) is not None:
+    if (sixth := model.tails(mean, pair=pair).theorem6) is not None:
         top = max(top, 2 * sixth.threshold)
     elif math.isinf(model._functional.spectrum.cost.ceiling(model.oscillator.Theta)):
         top = max(top, mean + 4 * math.sqrt(variance * -model.oscillator.poles[0].real))
