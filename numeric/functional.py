@@ -232,7 +232,7 @@ class Functional(Survey):
     def _ends(self, theta: Vector) -> Matrix:
         """|θ*| on the side of each θ, and its error, as two rows."""
         found = [self.critical(1 if value > 0 else -1) if value else CriticalTheta(math.inf) for value in theta]
-        return np.array([(abs(end.value), end.error) for end in found]).T
+        return np.array([(abs(end.value), end.error) for end in found]).reshape(-1, 2).T
 
     def _finite_moments(self, theta: Vector, horizon: float, rtol: float) -> ExponentialMoments:
         if 2 * abs(theta).max() * self.spectrum.form_size * self.peak > SEARCH_LIMIT:

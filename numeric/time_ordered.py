@@ -142,7 +142,7 @@ class TimeOrdered(Functional):
             curve.values[sizes >= self._first_infinite(sign, sizes.max(), horizon)] = np.nan
         infinite = theta[np.isnan(curve.values)]
         if horizon is None or not self._is_indefinite:
-            refuse_as_too_large(infinite[abs(infinite) < 0.9 * self._ends(infinite)[0]] if infinite.size else infinite)
+            refuse_as_too_large(infinite[abs(infinite) < 0.9 * self._ends(infinite)[0]])
         reason, notes = f"the exponential moment diverges within the horizon {horizon or 0:g}", []
         if infinite.size and horizon is None:
             ends = (self.critical(int(sign)).value for sign in np.unique(np.sign(infinite)))
@@ -172,6 +172,8 @@ class TimeOrdered(Functional):
         An indefinite Π turns the state in imaginary time, so far past a blow-up the formulas look finite again.
         Over a horizon the turn grows as θt, and the ladder gains even rungs that follow it.
         """
+        if top <= 0:
+            return math.inf
         rungs = math.log(max(4 * top / self._unit, 1), _RUNG) * self._is_indefinite
         ladder = top * _RUNG ** -np.arange(int(rungs), -1, -1)
         if horizon is not None:
@@ -180,7 +182,7 @@ class TimeOrdered(Functional):
             radians = top * speed * min(horizon, -_MEMORY / oscillator.poles[0].real)
             count = int(np.clip(_RUNGS_A_RADIAN * radians, 0, 16 * self._pieces))
             ladder = np.union1d(ladder, np.linspace(top, 0, count, endpoint=False))
-        for sizes in np.split(ladder, range(self._pieces, len(ladder), self._pieces)) if top > 0 else ():
+        for sizes in np.split(ladder, range(self._pieces, len(ladder), self._pieces)):
             if not (finite := _is_finite(self._tilts[0], sign * sizes, horizon)).all():
                 return float(sizes[finite.argmin()])
         return math.inf

@@ -288,10 +288,11 @@ def _constant_cost(levels: Vector, mean: float, error: float = 0.0, notes: tuple
 
 
 def _optimum(
-    slope: Callable[[Vector], Vector], levels: Vector, mean: float, end: float, approach: float | None
+    slope: Callable[[Vector], Vector], levels: Vector, trivial_up_to: float, end: float, approach: float | None
 ) -> Vector:
-    """The θ in [0, end · (1 − approach)] at which a convex curve's slope, `mean` at 0, comes closest to each level.
+    """The θ in [0, end · (1 − approach)] at which a convex curve's slope comes closest to each level.
 
+    Levels up to `trivial_up_to`, the slope at 0 with any allowance for its error, get θ = 0.
     A slope that blows up at `end` does so like 1/s for s = √(1 − θ/end). So the equation is solved in u = 1 − s,
     and multiplied by s, which makes it nearly linear. With no `approach`, nothing blows up, and `end` is reached.
     """
@@ -301,7 +302,7 @@ def _optimum(
         return np.asarray((slopes - level) * (1 - u if approach else 1))
 
     last = 1 - math.sqrt(approach or 0)
-    u = np.where(levels > mean, last, 0.0)
+    u = np.where(levels > trivial_up_to, last, 0.0)
     if u.any():
         at_start, at_end = excess(np.array([[0.0], [last]]), levels)
         u[at_start >= 0] = 0
