@@ -219,7 +219,7 @@ def delta_envelope(r: int, start: int = 0, stop: int | None = None, bins: int = 
     >>> delta_envelope(6, bins=2)
     Envelope(edges=[0, 8, 16], minima=[1, 1], maxima=[16, 16])
     """
-    start, stop = as_window(r, start, stop)
+    r, (start, stop) = as_order(r), as_window(r, start, stop)
     width = 1 << max(((stop - start) // as_integer("bins", bins, 1)).bit_length() - 1, 0)
     edges = [start, *range((start // width + 1) * width, stop, width), stop]
     if width <= 16:

@@ -52,7 +52,7 @@ def count_driven_pairings(r: int) -> int:
 
 def require_driven_order(r: int) -> int:
     """Return r if all of its pairings with singletons can be visited."""
-    if as_integer("r", r, 1) > MAX_DRIVEN_ORDER:
+    if (r := as_integer("r", r, 1)) > MAX_DRIVEN_ORDER:
         raise LimitError(
             f"pairings with singletons are enumerated up to r = {MAX_DRIVEN_ORDER}, got {r}. A path of order r has the "
             "weights Δ of order r + 1: see `qumulant formula --driven`."

@@ -156,7 +156,8 @@ def driven_cancellation(r: int) -> Cancellation:
     >>> driven_cancellation(3).cumulant
     8*p_00 + 8*p_01 + 8*p_10 + 4*w_001 + 4*w_011
     """
-    weights = zip(delta_table(require_driven_order(r) + 1), path_symbols(r), strict=True)
+    r = require_driven_order(r)
+    weights = zip(delta_table(r + 1), path_symbols(r), strict=True)
     expected = _single_cycles(r) + sympy.Add(*(2 ** (r - 1) * delta * symbol for delta, symbol in weights))
     return replace(_cancelled(driven_moments(r), expected, by_type=False), driven=True)
 
@@ -174,12 +175,13 @@ def cancellation_by_type(r: int) -> Cancellation:
     >>> result.moment, result.cumulant
     (c_1**3 + 6*c_1*c_2 + 8*c_3, 8*c_3)
     """
-    moments = counted_moments(_require_countable(r))
+    r = _require_countable(r)
+    moments = counted_moments(r)
     return _cancelled(moments, 2 ** (r - 1) * factorial(r - 1) * moments.ring.generators[-1], by_type=True)
 
 
 def _require_countable(r: int) -> int:
-    if as_integer("r", r, 1) > MAX_COUNTED_ORDER:
+    if (r := as_integer("r", r, 1)) > MAX_COUNTED_ORDER:
         raise LimitError(
             f"the count by cycle type stops at r = {MAX_COUNTED_ORDER}, got {r}. The proof holds for any r."
         )

@@ -175,6 +175,6 @@ class ThermalState:
 
 
 def _as_order(order: int) -> int:
-    if as_integer("order", order, 1) > MAX_ORDER:
+    if (order := as_integer("order", order, 1)) > MAX_ORDER:
         raise LimitError(f"the operator algebra stops at order {MAX_ORDER}, got {order}. Use gaussian_cumulants.")
     return order

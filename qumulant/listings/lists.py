@@ -49,6 +49,7 @@ def pairings(
     [((1, 3, 2, 4), (1, 2, 1, 2)), ((1, 4, 2, 3), (1, 2, 1, 2))]
     """
     totals, remedy = _pairing_totals(r), "Use --limit, or count them with --types."
+    r = totals["r"]
     if cycle is None:
         if sample:
             raise InputError("--sample draws from the pairings of one cycle, so it needs --cycle")
@@ -79,7 +80,8 @@ def driven_pairings(r: int, *, connected: bool = False, limit: int | None = None
     >>> driven_pairings(2, connected=True).rows[0]
     (((1,), (2, 3), (4,)), (), ((1, 2),))
     """
-    totals = _pairing_totals(require_driven_order(r))
+    r = require_driven_order(r)
+    totals = _pairing_totals(r)
     totals |= {"pairings": count_driven_pairings(r), "paths": r * totals["monocyclic"]}
     found = ((blocks, combinat.components(blocks)) for blocks in combinat.driven_pairings(r))
     rows = [
@@ -129,7 +131,7 @@ def cycle_types(r: int) -> Listing:
 
 
 def _pairing_totals(r: int) -> dict[str, int]:
-    if as_integer("r", r, 1) > MAX_PAIRING_ORDER:
+    if (r := as_integer("r", r, 1)) > MAX_PAIRING_ORDER:
         raise LimitError(f"r = {r} is past the limit of {MAX_PAIRING_ORDER}. In Python, regular_pairings has none.")
     return {"r": r, "pairings": combinat.count_pairings(r), "monocyclic": math.factorial(r - 1) << (r - 1)}
 

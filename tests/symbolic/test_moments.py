@@ -1,10 +1,12 @@
 from math import factorial
 
+import numpy as np
 import pytest
 import sympy
 
 import combinat
 import symbolic
+from qumulant import listings
 
 
 def test_the_polynomials_are_the_series_of_a_logarithm():
@@ -53,6 +55,13 @@ def test_the_count_by_type_is_the_enumeration_with_its_words_forgotten(r):
 def test_the_cancellation_far_past_enumeration(r):
     result = symbolic.cancellation_by_type(r)
     assert (result.cancels, result.pairings) == (True, sympy.factorial2(2 * r - 1))
+
+
+def test_a_numpy_integer_as_the_order_does_not_wrap():
+    assert symbolic.cancellation_by_type(np.int64(18)).cancels
+    assert symbolic.driven_cancellation(np.int8(5)).cancels
+    assert combinat.delta_envelope(np.int8(12)) == combinat.delta_envelope(12)
+    assert listings.pairings(np.int64(22), limit=1).rows == listings.pairings(22, limit=1).rows
 
 
 def test_each_term_is_followed_from_the_moment_to_the_cumulant():
