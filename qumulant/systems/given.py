@@ -31,6 +31,7 @@ class Given(Tabular):
 
     name: str
     notes: tuple[str, ...]
+    system_notes: tuple[str, ...]  # those that hold whatever is measured: all but that on the observable's constant
     matrices: Matrices
     constant: Scalar
     _definition: Definition
@@ -74,7 +75,8 @@ class Given(Tabular):
             f"The observable is {cost} + c with c = {shown}. Results are for {cost}: for the observable, add c to the "
             "mean and to a level, and θc to Υ."
         )
-        vars(self).update(notes=tuple(dict.fromkeys(notes + (shift,) * (shown != "0"))))
+        own = tuple(note for note in dict.fromkeys(notes) if note != shift)
+        vars(self).update(system_notes=own, notes=own + (shift,) * (shown != "0"))
 
     @classmethod
     def _of(cls, definition: Definition) -> Self:
@@ -139,11 +141,6 @@ class Given(Tabular):
                 "lost in the rounding of its fastest frequency. Move to a rotating frame, or ask for exact rates "
                 "(--method exact)."
             ) from None
-
-    @property
-    def system_notes(self) -> tuple[str, ...]:
-        """The notes that hold whatever is measured: all but that on the observable's constant."""
-        return tuple(note for note in self.notes if not note.startswith("The observable is"))
 
     @property
     def _size(self) -> int:

@@ -186,3 +186,10 @@ def test_a_report_and_its_figures_share_one_search(monkeypatch):
     ):
         work()
     assert len(searches) == 1
+
+
+def test_a_note_of_the_user_is_saved_however_it_begins(tmp_path):
+    model = load_model("cavity").replace(notes=["The observable is the number of photons."])
+    model.save(tmp_path / "a.toml")
+    assert len(model.notes) == 2
+    assert load_model(tmp_path / "a.toml").notes == model.notes
