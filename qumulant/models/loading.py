@@ -53,13 +53,14 @@ def read_model(path: PathLike) -> Model:
             notes=contents.notes,
             channels=contents.channels,
         )
+        found = []
         for name, variable in contents.implied.items():
             if _differs(variable, getattr(model.oscillator, name)):
                 difference = f"{variable.label} is not the {name} that R and M give by (13)."
                 if variable.is_literal:
                     raise InputError(f"{difference} Keep one of the two pairs.")
-                model = model.replace(notes=[*contents.notes, f"{difference} R and M are used."])
-        return model
+                found.append(f"{difference} R and M are used.")
+        return model.replace(notes=[*contents.notes, *found]) if found else model
 
 
 def _differs(variable: Variable, derived: NDArray[Any]) -> bool:

@@ -161,6 +161,10 @@ def test_what_is_not_followed_before_the_matrices_gets_a_note(load, first):
 
 def test_an_a_and_b_that_are_computed_for_something_else_get_a_note(load):
     assert "A (line 5) is not the A that R and M give" in " ".join(load("a.m", SCRIPT + "A = 2*R; B = f(M);").notes)
+    assert [note[0] for note in load("a.m", SCRIPT + "A = 2*R; B = 9*M';").notes if "R and M give" in note] == [
+        "A",
+        "B",
+    ]
 
 
 def test_fractions_and_square_roots_stay_exact(load):
