@@ -74,9 +74,10 @@ class Resolvent:
 def inverse_series(C: list[Objects], first: Objects) -> Iterator[Objects]:
     """The coefficients of C(x)⁻¹ `first`, for a series of matrices with C(0) = I."""
     found = [first]
-    for r in range(1, len(C) + 1):
-        yield found[-1]
+    yield first
+    for r in range(1, len(C)):
         found.append(-np.sum([C[k] @ found[r - k] for k in range(1, r + 1)], axis=0))
+        yield found[-1]
 
 
 def log_determinant_series(C: list[Objects]) -> Iterable[Polynomial]:
