@@ -6,6 +6,7 @@ from typing import NamedTuple, TypeAlias
 
 from _qumulant.errors import InputError, LimitError, as_integer
 
+from .pairings import cycle_inversions
 from .patterns import inversion_indicator, pattern_text
 
 Blocks: TypeAlias = tuple[tuple[int, ...], ...]
@@ -34,7 +35,7 @@ class Component(NamedTuple):
         """The inversion indicator of each pair on the way. A path is read in the direction that gives the lesser."""
         if self.is_path:
             return path_class(pattern_text(inversion_indicator(self.factors)))
-        return pattern_text(inversion_indicator(self.factors + self.factors[:1]))
+        return pattern_text(cycle_inversions(self.factors))
 
 
 def path_class(gamma: str) -> str:

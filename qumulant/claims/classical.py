@@ -5,7 +5,6 @@ from collections.abc import Iterator
 
 import numpy as np
 import scipy.linalg
-import scipy.optimize
 
 import numeric
 from numeric.kernels.arrays import Array

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 import scipy.integrate
-import scipy.linalg
 import scipy.optimize
 import sympy
 
