@@ -88,11 +88,14 @@ def sequence(
 
     if aspect == "cyclotomic":
         raise InputError("the cyclotomic factors are no sequence. Save them with --out.")
-    last = row(r)
     if aspect == "power-sums":
-        return last
-    if len(last) * (r if aspect in ("inversions", "residues") else 2) > _MAX_TERMS or r > _MAX_SEQUENCE_ORDER:
-        raise LimitError(f"a sequence stops at about {_MAX_TERMS:,} terms, and at r = {_MAX_SEQUENCE_ORDER}. Lower r.")
+        return row(r)
+    too_long = f"a sequence stops at about {_MAX_TERMS:,} terms, and at r = {_MAX_SEQUENCE_ORDER}. Lower r."
+    if (r := as_order(r)) > _MAX_SEQUENCE_ORDER or (aspect == "delta" and 2 ** (r - 1) > _MAX_TERMS):
+        raise LimitError(too_long)
+    last = row(r)
+    if len(last) * (r if aspect in ("inversions", "residues") else 2) > _MAX_TERMS:
+        raise LimitError(too_long)
     return [*(term for order in range(2, r) for term in row(order)), *last]
 
 
