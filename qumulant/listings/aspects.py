@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import Literal, TypeAlias, get_args
 
 import combinat
-from _qumulant.errors import InputError, LimitError, digits
+from _qumulant.errors import InputError, LimitError, as_integer, digits
 from combinat.coefficients import as_order
 
 from .listing import Listing, require_listable
@@ -90,12 +90,12 @@ def sequence(
         raise InputError("the cyclotomic factors are no sequence. Save them with --out.")
     if aspect == "power-sums":
         return row(r)
-    too_long = f"a sequence stops at about {_MAX_TERMS:,} terms, and at r = {_MAX_SEQUENCE_ORDER}. Lower r."
-    if (r := as_order(r)) > _MAX_SEQUENCE_ORDER or (aspect == "delta" and 2 ** (r - 1) > _MAX_TERMS):
-        raise LimitError(too_long)
-    last = row(r)
-    if len(last) * (r if aspect in ("inversions", "residues") else 2) > _MAX_TERMS:
-        raise LimitError(too_long)
+    r = as_order(r)
+    # The other aspects reach a limit on r before they have too many terms.
+    residues = r * as_integer("the modulus", mod, 1) if aspect == "residues" and mod is not None else 0
+    if r > _MAX_SEQUENCE_ORDER or (2 ** (r - 1) if aspect == "delta" else residues) > _MAX_TERMS:
+        raise LimitError(f"a sequence stops at about {_MAX_TERMS:,} terms, and at r = {_MAX_SEQUENCE_ORDER}. Lower r.")
+    last = row(r)  # first, so that an aspect's own limit refuses at once
     return [*(term for order in range(2, r) for term in row(order)), *last]
 
 

@@ -191,9 +191,11 @@ def test_b_files(run, arguments, terms):
     assert Path("b.txt").read_text() == "".join(f"{k} {term}\n" for k, term in enumerate(terms, start=1))
 
 
-@pytest.mark.parametrize("arguments", ["delta 21", "delta 26", "structure 501 inversions"])
+@pytest.mark.parametrize(
+    "arguments", ["delta 21", "delta 26", "structure 501 inversions", "structure 36 residues --mod 50000"]
+)
 def test_a_b_file_past_the_limit_is_refused_before_any_work(run, monkeypatch, arguments):
-    for costly in ("delta_table", "sums_by_inversions"):
+    for costly in ("delta_table", "sums_by_inversions", "residue_counts"):
         monkeypatch.delattr(combinat, costly)
     assert "a sequence stops at about 1,000,000 terms" in run(*arguments.split(), "--b-file", "b.txt").err
     assert not Path("b.txt").exists()
