@@ -10,6 +10,7 @@ import inspect
 import io
 import json
 import tempfile
+import typing
 from importlib import import_module
 from unittest import mock
 
@@ -29,42 +30,86 @@ PACKAGES = (
     "qumulant.claims",
     "qumulant.figures",
     "qumulant.files",
+    "qumulant.files.matlab",
+    "qumulant.files.workspaces",
     "qumulant.listings",
 )
 REQUIRED = "required"
 
-# Between them, these print every JSON key.
+# Between them, these print every JSON key. A test holds that they use each command, option and choice. A record names
+# its keys by these lines, so a line is never changed or removed.
 COMMANDS = (
     "reproduce",
     "check --ref 116",
+    "check --ref 191 --verbose",
+    "check cavity --set nbar=2 --ref 25",
     "check --list",
     "delta 5",
+    "delta 5 --start 1 --stop 3 --sets --method permutations",
+    "delta 4 --method pairings --b-file b.txt --offset 0",
     "delta 5 --gamma 011",
+    "delta 5 --descents 2 --relative q-analogue",
+    "delta 5 --descents 2 --relative within",
+    "delta 5 --composition 2,2 --relative polynomial",
     "delta 30 --plot a.svg",
+    "delta 4 --compare 5 --log --plot a.svg",
+    "delta 4 --grid --normalise --plot a.svg",
+    "explore 5 --start 1 --stop 7",
     "pairings 2",
     "pairings 2 --images",
     "pairings 2 --types",
+    "pairings 2 --driven",
+    "pairings 3 --monocyclic --limit 2",
+    "pairings 3 --cycle 1,3,2 --sample 2 --seed 1",
     "permutations 01",
+    "permutations --descents 1 --order 4 --limit 1",
+    "permutations --composition 2,1 --sample 2 --seed 1",
     "structure 4",
     "structure 4 extremes",
     "structure 4 classes",
     "structure 4 cd-index",
+    "structure 4 residues --mod 3",
+    "structure 4 cyclotomic",
+    "structure 4 power-sums --power 3 --b-file b.txt --offset 0",
     "cancel 2",
+    "cancel 3 --types",
+    "cancel 2 --driven",
+    "cancel 3 --follow 2,1",
     "formula 3",
+    "formula 3 --domain time --merge --driven",
     "rates amplifier",
     "rates amplifier --method exact",
+    "rates amplifier --order 2 --method exact --symbol kappa",
+    "rates amplifier --order 2 --method delta-sum --horizon 1 --rtol 1e-3",
+    "rates amplifier --order 2 --set drive=1 --time-ordered",
+    "rates squeezer --order 2 --cost 1 --cost 2",
+    "rates squeezer --order 1 --cost 1 --cost 2 --method exact",
     "qef amplifier",
     "qef amplifier --theta 0.01 --order 3",
+    "qef amplifier --theta 0.01 --set drive=1 --horizon 1 --time-ordered --rtol 1e-3",
     "tails amplifier --level 9",
+    "tails amplifier --level 9 --set kappa=3 --pair paper",
+    "probability cavity --set nbar=0 --horizon 1 --level 1",
+    "probability cavity --set nbar=0 --horizon 1 --quantile 0.1 --tail lower --resolution 0.1 --rtol 0.1",
+    "counts amplifier",
+    "counts amplifier --order 2 --method delta-sum --efficiency 0.5 --rtol 1e-3",
+    "counts amplifier --order 2 --method lyapunov --factorial",
+    "counts amplifier --order 1 --method exact --symbol kappa",
+    "counts cavity --order 2 --weights a_out --weights a_in --set nbar=2",
+    "counts amplifier --theta 0.01",
+    "counts amplifier --horizon 1 --distribution",
     "models",
     "describe amplifier",
+    "describe amplifier --set drive=1 --save a.toml",
     "sweep amplifier --vary kappa=2,3 --order 1",
+    "sweep amplifier --vary kappa=2,3 --theta 0.01 --time-ordered --set drive=1 --jobs 1",
+    "sweep amplifier --vary kappa=2,3 --order 1 --weights 1 --efficiency 0.5 --horizon 1",
 )
 
 
-def offered():
+def offered(command_lines=COMMANDS):
     """Each name, command and JSON key. What can be called has its arguments in order, and their defaults."""
-    return dict(sorted([*python_names(), *commands(), *json_keys()]))
+    return dict(sorted([*python_names(), *commands(), *json_keys(command_lines)]))
 
 
 def broken(released, current):
@@ -141,15 +186,22 @@ def commands():
             for name in names:
                 default = getattr(parameter.default, "value", parameter.default)
                 arguments[name] = REQUIRED if parameter.required else str(default)
-                if isinstance(parameter.default, enum.Enum):
-                    yield from ((f"{path} {name} = {choice.value}", None) for choice in type(parameter.default))
+                yield from ((f"{path} {name} = {choice}", None) for choice in choices(command, parameter))
         yield path, {"order": order, "arguments": arguments}
 
 
-def json_keys():
+def choices(command, parameter):
+    """The values of an option that is an enumeration, or None or one."""
+    hint = typing.get_type_hints(command.callback).get(parameter.name)
+    return [
+        choice.value for kind in (hint, *typing.get_args(hint)) if isinstance(kind, enum.EnumType) for choice in kind
+    ]
+
+
+def json_keys(command_lines):
     one_claim = mock.patch.object(reproduction, "check", return_value=qumulant.check(refs="Table 1"))
     with one_claim, tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
-        for command in COMMANDS:
+        for command in command_lines:
             with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
                 cli.main([*command.split(), "--json"])
             yield from ((f"$ qumulant {command} --json: {key}", None) for key in keys(json.loads(printed.getvalue())))

@@ -4,15 +4,50 @@ import json
 from pathlib import Path
 
 import pytest
-from promises import broken, offered, signature
+import typer.main
+from promises import COMMANDS, PACKAGES, broken, choices, offered, signature
 
-RECORDS = sorted((Path(__file__).parent / "released").glob("interface-*.json"))
+import numeric
+from qumulant import cli
+
+ROOT = Path(__file__).parent.parent
+RECORDS = {path.stem: json.loads(path.read_text()) for path in sorted(ROOT.glob("tests/released/interface-*.json"))}
+# These change where a result goes, and none of its keys.
+DELIVERY = {"--json", "--out", "--plot", "--latex", "--format"}
 
 
 def test_nothing_that_a_release_offered_is_lost():
     current = offered()
     assert RECORDS
-    assert [fault for record in RECORDS for fault in broken(json.loads(record.read_text()), current)] == []
+    assert [fault for record in RECORDS.values() for fault in broken(record, current)] == []
+
+
+def test_every_package_that_exports_names_is_recorded():
+    files = (path for top in ("combinat", "numeric", "qumulant", "symbolic") for path in (ROOT / top).rglob("*.py"))
+    exporting = (path.parent.relative_to(ROOT) for path in files if "\n__all__ =" in path.read_text(encoding="utf-8"))
+    assert {".".join(folder.parts) for folder in exporting} == set(PACKAGES)
+
+
+@pytest.mark.parametrize(("name", "command"), typer.main.get_command(cli.app).commands.items())
+def test_every_command_option_and_choice_is_recorded(name, command):
+    words = {word for line in COMMANDS if line.split()[0] == name for word in line.split()}
+    wanted = {name}
+    for parameter in command.params:
+        if parameter.param_type_name == "option":
+            wanted.add(parameter.opts[0])
+        wanted |= set(choices(command, parameter)) - {parameter.default}
+    assert wanted - DELIVERY - words == set()
+
+
+def test_a_lost_class_and_a_renamed_key_are_seen(monkeypatch):
+    def renamed(content, dumps=json.dumps, **options):
+        return dumps(content, **options).replace('"fano"', '"fano_factor"')
+
+    monkeypatch.setattr(numeric, "__all__", [name for name in numeric.__all__ if name != "Detector"])
+    monkeypatch.setattr(json, "dumps", renamed)
+    faults = set(broken(RECORDS["interface-31f8583"], offered(["counts amplifier"])))
+    assert {"numeric.Detector is gone", "$ qumulant counts amplifier --json: .fano is gone"} <= faults
+    assert "$ qumulant counts amplifier --json: .route is gone" not in faults
 
 
 @pytest.mark.parametrize(
