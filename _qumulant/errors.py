@@ -1,12 +1,19 @@
 """The errors and the warning that every package of the project raises, and the check of an integer argument."""
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
-from typing import SupportsIndex, TypeAlias
+from typing import SupportsIndex, TypeAlias, TypeVar
+
+_Choice = TypeVar("_Choice", bound=str)
 
 Progress: TypeAlias = Callable[[int, int], None]
 """Long computations call this, if given, with the work done and the work in all."""
+
+NO_CHANNELS = (
+    "counts need the experiment's own channels, and a diffusion matrix does not say what they are: many sets of them "
+    "give the same D, and each counts differently. Give R and M, a B that satisfies (14), or the Lindblad operators."
+)
 
 
 class InputError(ValueError):
@@ -25,6 +32,10 @@ class UndecidedError(UnstableError):
     """Whether A is Hurwitz is lost in rounding."""
 
 
+class UnphysicalError(InputError):
+    """No quantum system has these matrices, as they would not keep the commutators of X."""
+
+
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked, or an approximation is used where it does not hold."""
 
@@ -37,6 +48,15 @@ def as_integer(name: str, value: SupportsIndex, minimum: int) -> int:
     if number < minimum:
         raise InputError(f"{name} must be at least {minimum}, got {digits(number)}")
     return number
+
+
+def as_choice(name: str, value: object, choices: Sequence[_Choice], remedy: str = "") -> _Choice:
+    """Return the one of `choices` that `value` is."""
+    for choice in choices:
+        if isinstance(value, str) and value == choice:
+            return choice
+    *others, last = map(repr, choices)
+    raise InputError(f"{name} must be {', '.join(others)} or {last}, got {value!r}{remedy}")
 
 
 def require_type(name: str, value: object, kind: type | tuple[type, ...], wanted: str) -> None:

@@ -22,7 +22,7 @@ from .functional import Curve, Functional, refuse_as_too_large
 from .kernels.arrays import Array, Matrix, Vector
 from .kernels.estimates import spread
 from .kernels.threads import threads_for
-from .oscillator import Oscillator, as_oscillator
+from .oscillator import Oscillator, as_oscillator, require_channels
 from .rates import spectrum_cumulants
 from .results import (
     DEFAULT_RTOL,
@@ -56,7 +56,8 @@ class Detector:
     def __init__(
         self, oscillator: Oscillator, weights: ArrayLike, *, efficiency: ArrayLike = 1, offset: ArrayLike | None = None
     ) -> None:
-        count = as_oscillator(oscillator).m // 2
+        require_channels(as_oscillator(oscillator))
+        count = oscillator.m // 2
         rows = np.atleast_2d(as_array("weights", weights))
         if rows.ndim != 2 or rows.shape[1] != count or not rows.any(axis=1).all() or not rows.size:
             raise InputError(f"weights must be {count} numbers, one for each channel and not all zero, or rows of such")

@@ -10,6 +10,7 @@ import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
+from _qumulant.alarms import warn
 from _qumulant.errors import LimitError
 
 from .cost import Cost
@@ -24,7 +25,7 @@ from .kernels.quadrature import graded_mesh
 from .oscillator import Oscillator, of_oscillator
 from .probes import balanced, propagation_error
 from .rates import cumulant_rates, spectrum_cumulants
-from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms, warn
+from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms
 from .validation import as_horizon, as_numbers, as_positive
 
 _PASSIVE = (

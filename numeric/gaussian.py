@@ -4,6 +4,7 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
+from _qumulant.alarms import warn
 from _qumulant.errors import InputError
 from _qumulant.indices import multi_indices
 
@@ -15,7 +16,7 @@ from .kernels.arrays import EPSILON, Matrix, Stack, deviations
 from .kernels.estimates import ErrorParts, Estimate, spread
 from .kernels.threads import one_thread
 from .rates import Method, checked_method
-from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms, warn
+from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
 from .validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
 
 _PROBES, _FEW_PROBES, _MANY_VARIABLES = 8, 3, 32  # the rounding of many entries varies less from draw to draw

@@ -9,20 +9,27 @@ from typing import NamedTuple, Self, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.errors import InputError
+from _qumulant.alarms import warn
+from _qumulant.errors import NO_CHANNELS, InputError, UnphysicalError
 from _qumulant.tables import Table, Tabular
 
-from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Stack, Vector, adjoint, equilibrium_scale
+from .diffusion import fields_for
+from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Stack, Vector, adjoint, deviations, equilibrium_scale
 from .kernels.compensated import compensated_sum, product_terms
 from .kernels.modes import Modes, diagonalise
 from .kernels.schur import Schur
 from .kernels.threads import threads_for
-from .realizability import INTERLEAVED, looks_interleaved, require_realizable
-from .results import warn
+from .realizability import INTERLEAVED, ccr_gap, looks_interleaved
 from .steady import FACTORISATION_THREADS_PAY_FROM, Drift, SteadyState, static_response, steady_state
 from .validation import as_array, as_matrix, as_square, as_symmetric, as_vector
 
 MODES_PAY_FROM = 16  # system variables
+
+_ONLY_D = "only the diffusion D = BBᵀ is used. B's columns are not taken for the channels."
+_MENDED = (
+    "The damping is slightly unphysical, as Brownian damping is. The least diffusion that mends it was added, which "
+    "raises the steady variances by up to {:.2g}%. The results and their errors are for the mended system."
+)
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -57,6 +64,12 @@ def require_zero_mean(oscillator: "Oscillator", subject: str, linear: ArrayLike 
             f"{subject} for a zero mean and a purely quadratic cost, and this model has a "
             f"{'drive' if oscillator.drive.any() else 'linear term'}."
         )
+
+
+def require_channels(oscillator: "Oscillator") -> None:
+    """Refuse to count fields that were made up."""
+    if not oscillator.has_channels:
+        raise InputError(NO_CHANNELS)
 
 
 def symplectic_form(size: int) -> Matrix:
@@ -115,6 +128,8 @@ class Oscillator(Tabular):
     notes: tuple[str, ...] = field(repr=False)
     _drift: Drift = field(repr=False)
     _from_state_space: bool = field(repr=False)
+    mending: float = field(default=0.0, repr=False)  # the share by which added diffusion raised a steady variance
+    _field_sensitivities: Vector | None = field(default=None, repr=False)  # of fields that were made up for a D
 
     def __init__(
         self, R: ArrayLike, M: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
@@ -143,7 +158,9 @@ class Oscillator(Tabular):
     def from_state_space(
         cls, A: ArrayLike, B: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
     ) -> Self:
-        """The oscillator with these A and B. Θ is recovered from (14) if absent, and checked against it if given.
+        """The oscillator with these A and B. With no Θ, it is recovered from (14).
+
+        If a given Θ does not satisfy (14), B is taken for a root of the diffusion, as by `from_diffusion`.
 
         Args:
             A: The drift matrix, n × n and Hurwitz, per unit time.
@@ -157,34 +174,76 @@ class Oscillator(Tabular):
         >>> Oscillator.from_state_space([[-1, 0], [0, -1]], [[0, 1], [-1, 0]]).Theta.round(9).tolist()
         [[0.0, 0.5], [-0.5, 0.0]]
         """
-        A, B = as_square("A", A), as_matrix("B", B)
+        A = as_square("A", A)
+        B = as_matrix("B", B)
         if len(B) != len(A):
             raise InputError(f"B must have {len(A)} rows to match A, got {B.shape[0]} x {B.shape[1]}")
+        if Theta is not None and B.shape[1] % 2:
+            return cls._of_diffusion(A, B @ B.T, Theta, drive, ["B has an odd number of columns, so " + _ONLY_D])
         _require_even_channels("B", "columns", B.shape[1])
-        drift = Drift(A, np.zeros_like(A), abs(A))
-        schur, P = steady = steady_state(drift, B)
-        recovered = schur.lyapunov(B @ symplectic_form(B.shape[1]) @ B.T)
-        notes = (INTERLEAVED,) if looks_interleaved(schur, B, recovered) else ()
-        deviations = np.sqrt(P.diagonal().clip(min=0))
-        units = np.outer(deviations, deviations)
+        steady = steady_state(Drift.of(A), B @ B.T)
+        recovered = steady.schur.lyapunov(B @ symplectic_form(B.shape[1]) @ B.T)
         if Theta is None:
-            Theta = (recovered - recovered.T) / 2
-            if not units.all() or np.linalg.svd(Theta / units, compute_uv=False)[-1] < 64 * EPSILON:
-                raise InputError(
-                    "A and B are not physically realizable: the Theta that solves (14) is singular. Check that the "
-                    "columns of B are ordered as all q channels, then all p channels."
-                )
-        else:
-            Theta = _as_ccr_matrix(Theta, len(A))
-            require_realizable(Theta, recovered, P, schur, notes)
-            notes = ()
-        warn(notes)
+            Theta = _recovered_ccr_matrix(recovered, steady.P)
+            notes = [INTERLEAVED] if looks_interleaved(steady.schur, B, recovered) else []
+            return cls._of_state_space(A, B, Theta, drive, steady, notes)
+        Theta = _as_ccr_matrix(Theta, len(A))
+        if gap := ccr_gap(Theta, recovered, steady):
+            note = f"Theta differs by {gap:.2g}, relative, from what A and B give by (14), so {_ONLY_D}"
+            return cls._of_diffusion(A, B @ B.T, Theta, drive, [note])
+        return cls._of_state_space(A, B, Theta, drive, steady, [])
+
+    @classmethod
+    def from_diffusion(
+        cls, A: ArrayLike, D: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
+    ) -> Self:
+        """The oscillator with this drift and diffusion, whose steady covariance solves AP + PAᵀ + D = 0.
+
+        These and Θ fix every statistic of a cost, but not the channels: B and M are made up, and cannot be counted.
+        Damping that is slightly unphysical, as Brownian damping is, gets the least diffusion that mends it.
+
+        Args:
+            A: The drift matrix, n × n and Hurwitz, per unit time.
+            D: The diffusion matrix, n × n and symmetric, per unit time.
+            Theta: The CCR matrix, n × n and antisymmetric. The default is (6).
+            drive: The f in H = ½XᵀRX + fᵀX, n numbers. The constant term of dX/dt is 2Θf.
+
+        Returns:
+            The oscillator. Its `notes` give the size of any diffusion that was added.
+
+        >>> Oscillator.from_diffusion([[-0.5, 0], [0, -0.5]], [[2.5, 0], [0, 2.5]]).P.diagonal().round(9).tolist()
+        [2.5, 2.5]
+        """
+        A = as_square("A", A)
+        Theta = symplectic_form(len(A)) / 2 if Theta is None else Theta
+        return cls._of_diffusion(A, as_symmetric("D", D, len(A)), Theta, drive, [])
+
+    @classmethod
+    def _of_diffusion(cls, A: Matrix, D: Matrix, Theta: ArrayLike, drive: ArrayLike | None, notes: list[str]) -> Self:
+        Theta = _as_ccr_matrix(Theta, len(A))
+        steady = steady_state(Drift.of(A), D)
+        fields = fields_for(A, D, Theta, steady)
+        if fields.mending:
+            steady = steady_state(Drift.of(A), fields.B @ fields.B.T)
+            notes = [*notes, _MENDED.format(100 * fields.mending)]
+        self = cls._of_state_space(A, fields.B, Theta, drive, steady, notes)
+        self._freeze(mending=fields.mending, _field_sensitivities=fields.sensitivities)
+        return self
+
+    @classmethod
+    def _of_state_space(
+        cls, A: Matrix, B: Matrix, Theta: Matrix, drive: ArrayLike | None, steady: SteadyState, notes: list[str]
+    ) -> Self:
+        """For matrices that satisfy (14). R and M are found by inverting (13)."""
+        spread = deviations(steady.P)
+        units = np.outer(spread, spread)
         inverse = np.linalg.inv(2 * Theta / units) / units  # in mixed units, pivoting would pick rounding errors
         energy = inverse @ A
         self = object.__new__(cls)
-        R, M = (energy + energy.T) / 2, (inverse @ B).T
-        self._freeze(R=R, M=M, Theta=Theta, A=A, B=B, _drift=drift, _steady=steady, _from_state_space=True, notes=notes)
+        self._freeze(R=(energy + energy.T) / 2, M=(inverse @ B).T, Theta=Theta, A=A, B=B, notes=tuple(notes))
         self._freeze(drive=as_vector("drive", drive, len(A)))
+        self._freeze(_drift=Drift.of(A), _steady=steady, _from_state_space=True)
+        warn(notes)
         return self
 
     def _with_fields(self, isometry: Matrix) -> Self:
@@ -213,7 +272,7 @@ class Oscillator(Tabular):
 
     @functools.cached_property
     def _steady(self) -> SteadyState:
-        return steady_state(self._drift, self.B)
+        return steady_state(self._drift, self.B @ self.B.T)
 
     @property
     def _schur(self) -> Schur:
@@ -245,6 +304,11 @@ class Oscillator(Tabular):
     def m(self) -> int:
         """The number of field quadratures: twice the number of baths."""
         return len(self.M)
+
+    @property
+    def has_channels(self) -> bool:
+        """Whether the fields are the experiment's own, and so can be counted. Those made up for a diffusion are not."""
+        return self._field_sensitivities is None
 
     @property
     def J(self) -> Matrix:
@@ -355,6 +419,18 @@ class Oscillator(Tabular):
 def _require_even_channels(name: str, axis: str, count: int) -> None:
     if count % 2:
         raise InputError(f"{name} must have an even number m of {axis}, a q and a p for each field, got {count}")
+
+
+def _recovered_ccr_matrix(recovered: Matrix, P: Matrix) -> Matrix:
+    """The solution of (14), if it can be a Θ."""
+    Theta = (recovered - recovered.T) / 2
+    spread = np.sqrt(P.diagonal().clip(min=0))
+    if not spread.all() or np.linalg.svd(Theta / np.outer(spread, spread), compute_uv=False)[-1] < 64 * EPSILON:
+        raise UnphysicalError(
+            "A and B are not physically realizable: the Theta that solves (14) is singular. If B is a root of a "
+            "diffusion matrix, give that as D in its place. Else B's columns must be all q fields, then all p fields."
+        )
+    return np.asarray(Theta)
 
 
 def _as_ccr_matrix(value: ArrayLike, size: int) -> Matrix:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .kernels.arrays import EPSILON, Matrix, adjoint
+from .kernels.arrays import EPSILON, Matrix, Vector, adjoint
 from .kernels.schur import Schur
 from .oscillator import Oscillator, is_canonical, split_field, times_J
 
@@ -13,7 +13,9 @@ from .oscillator import Oscillator, is_canonical, split_field, times_J
 def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -> tuple[Matrix, Matrix]:
     """The change in A and B, to first order, when each given entry changes by a standard normal multiple of itself."""
     if oscillator._from_state_space:
-        return jitter(oscillator.A, generator), jitter(oscillator.B, generator)
+        dA = jitter(oscillator.A, generator)
+        dB = jitter(oscillator.B, generator)
+        return dA, dB + oscillator.B * field_changes(oscillator, generator)
     R, M, Theta = oscillator.R, oscillator.M, oscillator.Theta
     dR, dM = jitter(R, generator, symmetric=True), jitter(M, generator)
     half = dM.T @ times_J(M)
@@ -21,6 +23,13 @@ def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -
         return times_J(dR + half - half.T), times_J(dM.T)
     dTheta = jitter(Theta, generator, symmetric=True)
     return 2 * dTheta @ (R + M.T @ times_J(M)) + 2 * Theta @ (dR + half - half.T), 2 * (dTheta @ M.T + Theta @ dM.T)
+
+
+def field_changes(oscillator: Oscillator, generator: np.random.Generator) -> Vector:
+    """The relative change in each column of a B that was made up, when A and D change as in `input_perturbation`."""
+    if oscillator._field_sensitivities is None:
+        return np.zeros(oscillator.m)
+    return np.tile(jitter(oscillator._field_sensitivities, generator), 2)
 
 
 class Balanced(NamedTuple):

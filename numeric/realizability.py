@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from _qumulant.errors import InputError
-
 from .kernels.arrays import EPSILON, Matrix, equilibrium_scale
 from .kernels.schur import Schur
+from .steady import SteadyState
 
 _REALIZABILITY_TOLERANCE = 1e-8
 INTERLEAVED = (
@@ -28,15 +27,16 @@ def looks_interleaved(schur: Schur, B: Matrix, Theta: Matrix) -> bool:
     return looks_canonical(schur.lyapunov(forcing - forcing.T))
 
 
-def require_realizable(Theta: Matrix, recovered: Matrix, P: Matrix, schur: Schur, hints: tuple[str, ...]) -> None:
-    """Compare Θ with the solution of (14). The residual of (14) would hide a wrong B behind a fast rotation in A."""
+def ccr_gap(Theta: Matrix, recovered: Matrix, steady: SteadyState) -> float:
+    """How far Θ is from the solution of (14), relative to its size, or 0 if the two agree within the tolerance.
+
+    The residual of (14) would hide a wrong B behind a fast rotation in A.
+    """
     scale = equilibrium_scale(Theta)
-    sizes, deviations = np.outer(scale, scale), np.sqrt(abs(P.diagonal()))
-    gap = abs(Theta - recovered)
-    rounding = 64 * EPSILON * (schur.stiffness * sizes + np.outer(deviations, deviations))
-    if (gap > _REALIZABILITY_TOLERANCE * sizes + rounding).any():
-        remedy = " ".join(hints) or "Give more digits, or leave Theta out to have it recovered."
-        raise InputError(
-            f"A, B and Theta are not physically realizable: Theta differs by {(gap / sizes).max():.2g}, relative, "
-            f"from the solution of (14). {remedy}"
-        )
+    sizes = np.outer(scale, scale)
+    spread = np.sqrt(abs(steady.P.diagonal()))
+    rounding = 64 * EPSILON * (steady.schur.stiffness * sizes + np.outer(spread, spread))
+    gaps = abs(Theta - recovered)
+    if (gaps <= _REALIZABILITY_TOLERANCE * sizes + rounding).all():
+        return 0.0
+    return float((gaps / sizes).max())

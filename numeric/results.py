@@ -2,7 +2,6 @@
 
 import math
 import sys
-import warnings
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
@@ -11,7 +10,8 @@ from typing import TypeAlias
 import mpmath
 import numpy as np
 
-from _qumulant.errors import AccuracyWarning, LimitError
+from _qumulant.alarms import warn
+from _qumulant.errors import LimitError
 from _qumulant.indices import Index, index_text, multi_indices, place_of
 from _qumulant.tables import Table, Tabular
 
@@ -26,12 +26,6 @@ _CAUSES = {
     "rounding": "rounding in the computation limits it",
     "conditioning": "the result is that sensitive to the rounding of the input matrices",
 }
-
-
-def warn(notes: Iterable[str]) -> None:
-    """Raise each note as an `AccuracyWarning`."""
-    for note in notes:
-        warnings.warn(note, AccuracyWarning, stacklevel=4)
 
 
 def require_numbers(*results: Array) -> None:

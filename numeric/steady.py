@@ -24,6 +24,11 @@ class Drift(NamedTuple):
     error: Matrix
     term_sizes: Matrix
 
+    @classmethod
+    def of(cls, A: Matrix) -> "Drift":
+        """A drift that was given as it is."""
+        return cls(A, np.zeros_like(A), abs(A))
+
 
 class SteadyState(NamedTuple):
     """The Schur form of A, and the Gramian P."""
@@ -32,8 +37,8 @@ class SteadyState(NamedTuple):
     P: Matrix
 
 
-def steady_state(drift: Drift, B: Matrix) -> SteadyState:
-    """The steady state for a drift that must be Hurwitz.
+def steady_state(drift: Drift, D: Matrix) -> SteadyState:
+    """The steady state for a drift, which must be Hurwitz, and a diffusion D = BBᵀ.
 
     The variables are rescaled until their steady variances are comparable, so that no choice of units costs accuracy.
     """
@@ -43,9 +48,9 @@ def steady_state(drift: Drift, B: Matrix) -> SteadyState:
         with threads_for(len(A), FACTORISATION_THREADS_PAY_FROM):
             schur = factorise(A, A_error, scale)
             _require_stable(schur, term_sizes * scale / scale[:, None])
-            P = schur.lyapunov(B @ B.T)
+            P = schur.lyapunov(D)
         variances = P.diagonal() / scale**2
-        if variances.max() <= _VARIANCE_SPREAD * variances.min() or not variances.any():
+        if variances.max() <= _VARIANCE_SPREAD * variances.min() or variances.max() <= 0:
             break
         scale = scale * np.exp2(np.round(np.log2(variances.clip(min=EPSILON * variances.max())) / 2))
     return SteadyState(schur, (P + P.T) / 2)

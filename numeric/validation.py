@@ -114,7 +114,9 @@ def as_positive(name: str, value: float, *, or_zero: bool = False) -> float:
 
 def as_horizon(horizon: float | None) -> float | None:
     """A positive time, or None for an infinite one."""
-    return None if horizon is None or horizon == math.inf else as_positive("horizon", horizon)
+    if horizon is None or np.array_equal(plain_array("horizon", horizon), math.inf):
+        return None
+    return as_positive("horizon", horizon)
 
 
 def require_state(name: str, S: Matrix) -> None:

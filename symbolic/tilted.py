@@ -12,7 +12,7 @@ import numpy as np
 import sympy
 
 from _qumulant.arrays import plain_array
-from _qumulant.errors import InputError, Progress, as_integer
+from _qumulant.errors import NO_CHANNELS, InputError, Progress, as_integer
 from _qumulant.indices import multi_indices
 
 from .matrices import MatrixLike, Scalar, VectorLike, as_matrix, as_vector
@@ -84,6 +84,8 @@ def exact_counts(
     (1/3, 37/27)
     """
     n, order, count = checked_size(oscillator), as_integer("order", order, 1), oscillator.M.rows // 2
+    if not oscillator.has_channels:
+        raise InputError(NO_CHANNELS)
     rows, seen = (
         as_matrix("weights", np.atleast_2d(plain_array("weights", weights))),
         plain_array("efficiency", efficiency),

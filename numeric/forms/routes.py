@@ -12,7 +12,7 @@ import numpy as np
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint, real_product
 from ..kernels.modes import Modes
 from ..oscillator import Oscillator, split_field
-from ..probes import input_perturbation
+from ..probes import field_changes, input_perturbation
 
 PROBES = 3
 _ROUNDING_NOISE = 2 * EPSILON
@@ -121,11 +121,11 @@ class ResidueRoute:
         def drawn(variance: Matrix) -> Matrix:
             return np.asarray(np.sqrt(variance) * generator.standard_normal((*variance.shape, 2)).view(complex)[..., 0])
 
-        self._variants = [
-            _Residues.of(left, right),
-            _Residues.of(left + INPUT_NOISE * drawn(terms), right),
-            *(_Residues.of(left + drawn(left_variance), right + drawn(right_variance), -x) for x in decay_changes),
-        ]
+        self._variants = [_Residues.of(left, right), _Residues.of(left + INPUT_NOISE * drawn(terms), right)]
+        for decay_change in decay_changes:
+            moved_left = left + drawn(left_variance)
+            moved_right = right + drawn(right_variance) + INPUT_NOISE * right * field_changes(oscillator, generator)
+            self._variants.append(_Residues.of(moved_left, moved_right, -decay_change))
         self.bytes_per_node = 48 * len(right) + (left.nbytes if self._variants[0].table is None else 0)
 
     def responses(self, origins: Vector, offsets: Vector, variant: int = 0) -> Stack:

@@ -9,13 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
+from _qumulant.alarms import warn
 from _qumulant.errors import InputError, require_type
 from _qumulant.tables import Table, Tabular
 
 from ..functional import Functional
 from ..kernels.arrays import Array, Vector
 from ..oscillator import Oscillator, of_oscillator, require_zero_mean
-from ..results import DEFAULT_RTOL, list_text, number_text, require_numbers, warn
+from ..results import DEFAULT_RTOL, list_text, number_text, require_numbers
 from ..validation import as_numbers
 from .decay import ZERO_MEAN, DecayPair, candidate_pairs, decay_pair, weight_factor
 from .majorant import CLOSEST_APPROACH, Majorant

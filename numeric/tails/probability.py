@@ -9,6 +9,7 @@ import numpy as np
 import scipy.optimize
 from numpy.typing import ArrayLike
 
+from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError
 from _qumulant.tables import Table, Tabular
 
@@ -18,7 +19,7 @@ from ..functional import Functional
 from ..kernels.arrays import ROUNDING, Vector
 from ..oscillator import Oscillator, of_oscillator
 from ..rates import cumulant_rates
-from ..results import estimate_text, list_text, number_text, require_numbers, warn
+from ..results import estimate_text, list_text, number_text, require_numbers
 from ..validation import as_numbers, as_positive
 from .exceedance import Exceedance
 

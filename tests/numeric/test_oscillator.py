@@ -5,7 +5,7 @@ import scipy.linalg
 from systems import HARD, J2, build, case, hard_model, random_system
 
 import numeric
-from numeric import InputError, Oscillator
+from numeric import AccuracyWarning, InputError, Oscillator
 
 I2 = np.eye(2)
 
@@ -72,6 +72,8 @@ def test_asymmetry_at_rounding_level_is_accepted():
 
 def test_an_unrealizable_state_space_is_refused():
     with pytest.raises(InputError, match="not physically realizable"):
-        Oscillator.from_state_space(1e7 * J2 - I2, 1.001 * J2, J2 / 2)
+        Oscillator.from_state_space(1e7 * J2 - I2, 0.9 * J2, J2 / 2)
+    with pytest.warns(AccuracyWarning, match="Theta differs by 0.002"):  # which the fast rotation does not hide
+        assert not Oscillator.from_state_space(1e7 * J2 - I2, 1.001 * J2, J2 / 2).has_channels
     with pytest.raises(InputError, match="singular"):
         Oscillator.from_state_space(-I2, [[1, 0], [1, 0]])

@@ -42,7 +42,7 @@ def test_state_space_recovers_theta_and_checks_it(load):
     assert model.exact_rates(3) == Model(**MATRICES).exact_rates(3)
     assert_is_the_model(load("model.npz", binary("npz", given | MATRICES)))
     with pytest.raises(InputError, match="not physically realizable"):
-        load("model.npz", binary("npz", given | {"Theta": [[0, 0.5], [-0.5, 0]]}))
+        load("model.npz", binary("npz", given | {"Theta": [[0, 2], [-2, 0]]}))
     with pytest.raises(InputError, match="A is not the A that R and M give"):
         load("model.npz", binary("npz", given | MATRICES | {"A": 2 * oscillator.A}))
 
