@@ -10,7 +10,8 @@ import qumulant
 from combinat import InputError, Table
 
 from .display import Result, deliver, progress_bar
-from .options import Json, Out, Settings, open_model
+from .options import Json, Out
+from .sources import Source, takes_model
 
 
 def reproduce(
@@ -31,7 +32,9 @@ def reproduce(
         raise typer.Exit(1)
 
 
+@takes_model
 def check(
+    source: Source,
     model_name: Annotated[
         str | None, typer.Argument(metavar="[MODEL]", help="Try the claims that hold for any oscillator on this one.")
     ] = None,
@@ -41,7 +44,6 @@ def check(
     ] = None,
     list_only: Annotated[bool, typer.Option("--list", help="List the claims, and check none.")] = False,
     verbose: Annotated[bool, typer.Option("--verbose", "-v", help="Print the evidence for every claim.")] = False,
-    settings: Settings = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
@@ -53,9 +55,9 @@ def check(
         data = {"claims": [{"ref": reference, "statement": statement} for reference, statement in rows]}
         deliver(Result(lambda: Table.of(["reference", "statement"], rows), lambda: data), as_json=as_json, out=out)
         return
-    if settings and model_name is None:
-        raise InputError("--set changes a built-in model, so it needs a MODEL")
-    model = None if model_name is None else open_model(model_name, settings)
+    if source != Source() and model_name is None:
+        raise InputError("--set and the options for a model file say how to read a MODEL, so each needs a MODEL")
+    model = None if model_name is None else source.open(model_name)
     with progress_bar("Checking") as progress:
         report = claims.check(None if model and model.name == "paper" else model, ref or (), progress=progress)
     notes = [*report.summary(), *(model.notes if model else ())]

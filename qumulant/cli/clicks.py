@@ -16,19 +16,17 @@ from .options import (
     Horizon,
     Json,
     Latex,
-    ModelName,
     Out,
     Plot,
     Rtol,
-    Settings,
     Symbols,
     Theta,
     Weights,
     at_most_one,
     channel_values,
     efficiencies,
-    open_model,
 )
+from .sources import ModelName, Source, takes_model
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -45,7 +43,9 @@ class CountMethod(StrEnum):
     EXACT = "exact"
 
 
+@takes_model
 def counts(
+    source: Source,
     model_name: ModelName,
     weights: Weights = None,
     order: Annotated[int | None, typer.Option(metavar="R", help="The highest order.  [default: 4]")] = None,
@@ -57,7 +57,6 @@ def counts(
     factorial: Annotated[bool, typer.Option("--factorial", help="Give the factorial cumulants.")] = False,
     theta: Theta = None,
     distribution: Annotated[bool, typer.Option("--distribution", help="Give each P(n) over --horizon.")] = False,
-    settings: Settings = None,
     symbol: Symbols = None,
     rtol: Rtol = 1e-7,
     latex: Latex = False,
@@ -79,7 +78,7 @@ def counts(
     require_exact_fits(is_exact, horizon, symbol)
     if distribution and horizon is None:
         raise InputError("a distribution is over a finite time, so --distribution needs --horizon")
-    model = open_model(model_name, settings, symbol)
+    model = source.open(model_name, symbol)
     if not weights and len(model.channels) > 1:
         raise InputError(f"give --weights, by place or by name. The channels are {', '.join(model.channels)}.")
     rows, seen = [channel_values("--weights", text) for text in weights or ["1"]], efficiencies(efficiency)

@@ -15,17 +15,15 @@ from .options import (
     Horizon,
     Json,
     Latex,
-    ModelName,
     Out,
     Plot,
     Rtol,
-    Settings,
     Symbols,
     Theta,
     TimeOrdered,
     at_most_one,
-    open_model,
 )
+from .sources import ModelName, Source, takes_model
 
 
 class Method(StrEnum):
@@ -36,12 +34,13 @@ class Method(StrEnum):
     EXACT = "exact"
 
 
+@takes_model
 def rates(
+    source: Source,
     model_name: ModelName,
     order: Annotated[int, typer.Option(metavar="R", help="The highest order.")] = 4,
     method: Annotated[Method, typer.Option(help="The recurrence, the paper's sum, or exact.")] = Method.RECURRENCE,
     horizon: Horizon = None,
-    settings: Settings = None,
     symbol: Symbols = None,
     time_ordered: TimeOrdered = False,
     cost: Annotated[
@@ -61,7 +60,7 @@ def rates(
     at_most_one(cost=cost, plot=plot)
     at_most_one(symbol=symbol, plot=plot)
     require_exact_fits(method == Method.EXACT, horizon, symbol)
-    model = open_model(model_name, settings, symbol)
+    model = source.open(model_name, symbol)
     costs = [model if x == "own" else int(x) if x.isdecimal() else read_cost(x) for x in cost] if cost else None
     found: Any
     with working("Rates") as progress:
@@ -117,12 +116,13 @@ def moment_records(moments: Any, **more: Any) -> list[dict[str, object]]:
     return records(theta=moments.theta, value=moments.values, error=moments.errors, slope=moments.slopes, **more)
 
 
+@takes_model
 def qef(
+    source: Source,
     model_name: ModelName,
     theta: Theta = None,
     order: Annotated[int | None, typer.Option(metavar="R", help="Also give the series cut at this order.")] = None,
     horizon: Horizon = None,
-    settings: Settings = None,
     time_ordered: TimeOrdered = False,
     rtol: Rtol = 1e-7,
     plot: Plot = None,
@@ -130,7 +130,7 @@ def qef(
     as_json: Json = False,
 ) -> None:
     """The functional's rate Υ(θ), its approximations, and θ*."""
-    model = open_model(model_name, settings)
+    model = source.open(model_name)
     with working("The functional"):
         found = model.qef_report(theta or None, order=order, horizon=horizon, rtol=rtol, time_ordered=time_ordered)
     moments = found.moments

@@ -17,18 +17,15 @@ from .options import (
     Efficiency,
     Horizon,
     Json,
-    ModelName,
     Out,
     Plot,
-    Settings,
     TimeOrdered,
     Weights,
     assignments,
     channel_values,
     efficiencies,
-    open_model,
-    parameters,
 )
+from .sources import ModelName, Source, takes_model
 
 _MAX_RANGE = 1_000_000
 
@@ -39,9 +36,10 @@ def models(out: Out = None, as_json: Json = False) -> None:
     deliver(result, as_json=as_json, out=out)
 
 
+@takes_model
 def describe(
+    source: Source,
     model_name: ModelName,
-    settings: Settings = None,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the model as .json, .toml, .m, .npz or .mat, to edit.")
     ] = None,
@@ -50,7 +48,7 @@ def describe(
     as_json: Json = False,
 ) -> None:
     """A model's poles, steady state, θ₀ and θ*. --plot draws its spectral density."""
-    model = open_model(model_name, settings)
+    model = source.open(model_name)
     files = {save: model.file_content(save)} if save else {}
     with working("Describing"):
         found, oscillator = model.describe(), model.oscillator
@@ -60,7 +58,7 @@ def describe(
             **model_fields(model),
             "n": oscillator.n,
             "m": oscillator.m,
-            **{key: getattr(found, key) for key in ("mean_rate", "variance_rate", "theta0")},
+            **{key: getattr(found, key) for key in ("mean_rate", "variance_rate", "theta0", "vacuum_variance")},
             "critical_theta": found.critical.value,
             "poles": [[pole.real, pole.imag] for pole in oscillator.poles],
             **{key: getattr(oscillator, key) for key in ("R", "M", "Theta", "A", "B", "P", "drive", "mean")},
@@ -71,7 +69,9 @@ def describe(
     deliver(result, as_json=as_json, out=out, plot=plot, figure=model.plot_spectrum, files=files)
 
 
+@takes_model
 def sweep(
+    source: Source,
     model_name: Annotated[str, typer.Argument(metavar="MODEL", help="A built-in model with parameters.")],
     vary: Annotated[
         list[str],
@@ -79,7 +79,6 @@ def sweep(
     ],
     order: Annotated[int | None, typer.Option(metavar="R", help="Sweep the rates to this order.")] = None,
     theta: Annotated[list[float] | None, typer.Option(metavar="X", help="Sweep Υ at this θ. Repeatable.")] = None,
-    settings: Settings = None,
     weights: Weights = None,
     efficiency: Efficiency = None,
     horizon: Horizon = None,
@@ -92,12 +91,14 @@ def sweep(
     from concurrent.futures import ProcessPoolExecutor
     from multiprocessing import get_context
 
-    grid, fixed = {name: _axis(text) for name, text in assignments("--vary", vary).items()}, parameters(settings)
+    grid = {name: _axis(text) for name, text in assignments("--vary", vary).items()}
+    source.require_parameters("--vary", grid)
+    fixed = source.values
     if both := grid.keys() & fixed.keys():
         raise InputError(f"{', '.join(sorted(both))} is given by both --vary and --set. Keep one.")
     pool = ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else contextlib.nullcontext()
     with pool as executor, progress_bar("Sweeping") as progress:
-        build = partial(qumulant.load_model, model_name, **fixed)
+        build = partial(qumulant.load_model, model_name, **source.reading, **fixed)
         found = qumulant.sweep(
             build,
             grid,

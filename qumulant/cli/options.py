@@ -2,20 +2,16 @@
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
 import combinat
-import qumulant
 from _qumulant.errors import InputError
 
 from ..files.output import FIGURE_EXTENSIONS, extension, require_folder
 from ..files.variables import parse_number
 from .display import TABLE_EXTENSIONS
-
-if TYPE_CHECKING:
-    from qumulant import Model
 
 
 def _table_file(path: Path | None) -> Path | None:
@@ -34,12 +30,6 @@ def _checked(path: Path | None, allowed: tuple[str, ...], kind: str) -> Path | N
 
 
 Order = Annotated[int, typer.Argument(metavar="R", help="The order r of the cumulant. Also --order R.")]
-ModelName = Annotated[
-    str, typer.Argument(metavar="MODEL", help="A model file, or a built-in name: see `qumulant models`.")
-]
-Settings = Annotated[
-    list[str] | None, typer.Option("--set", metavar="NAME=VALUE", help="A parameter of a built-in model. Repeatable.")
-]
 Json = Annotated[bool, typer.Option("--json", help="Print one JSON object.")]
 Latex = Annotated[bool, typer.Option("--latex", help="Print LaTeX.")]
 Out = Annotated[
@@ -139,18 +129,3 @@ def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
             raise InputError(f"{option} gives {name} twice. Keep one.")
         pairs[name] = value
     return pairs
-
-
-def parameters(settings: list[str] | None) -> dict[str, Any]:
-    """The exact values of --set."""
-    return {name: parse_number(value) for name, value in assignments("--set", settings).items()}
-
-
-def open_model(name: str, settings: list[str] | None, symbols: list[str] | None = None) -> "Model":
-    """MODEL, with its --set values and any parameters left as symbols."""
-    values = parameters(settings)
-    for parameter in symbols or ():
-        if parameter in values:
-            raise InputError(f"{parameter} is given twice, by --set or --symbol. Keep one.")
-        values[parameter] = qumulant.parameter_symbol(parameter)
-    return qumulant.load_model(name, **values)

@@ -11,29 +11,28 @@ from combinat import InputError
 from .display import Result, deliver, model_fields, records, working
 from .options import (
     Json,
-    ModelName,
     Out,
     Plot,
     Rtol,
-    Settings,
     at_most_one,
-    open_model,
 )
+from .sources import ModelName, Source, takes_model
 
 
+@takes_model
 def tails(
+    source: Source,
     model_name: ModelName,
     level: Annotated[list[float], typer.Option(metavar="EPS", help="A level ε of the cost's rate. Repeatable.")],
     pair: Annotated[
         str, typer.Option(metavar="best|paper|FILE", help="Theorem 6's (μ, Γ): the best found, the paper's, or yours.")
     ] = "best",
-    settings: Settings = None,
     plot: Plot = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
     """Three bounds on ln Prob(φ(t) ≥ εt)/t."""
-    model = open_model(model_name, settings)
+    model = source.open(model_name)
     chosen = None if pair == "best" else model.decay_pair(pair)
     with working("Tails"):
         found = model.tails(level, pair=chosen)
@@ -62,7 +61,9 @@ class Tail(StrEnum):
     LOWER = "lower"
 
 
+@takes_model
 def probability(
+    source: Source,
     model_name: ModelName,
     horizon: Annotated[float, typer.Option(metavar="T", help="The time t, from the invariant state.")],
     level: Annotated[
@@ -74,7 +75,6 @@ def probability(
     ] = None,
     tail: Annotated[Tail, typer.Option(help="φ(t) ≥ εt, or φ(t) ≤ εt.")] = Tail.UPPER,
     resolution: Annotated[float | None, typer.Option(metavar="H", help="Smooth over this width in ε.")] = None,
-    settings: Settings = None,
     rtol: Rtol = 1e-3,
     plot: Plot = None,
     out: Out = None,
@@ -84,7 +84,7 @@ def probability(
     at_most_one(level=level, quantile=quantile)
     if not (given := level or quantile):
         raise InputError("give --level for a probability, or --quantile for a level")
-    model, options = open_model(model_name, settings), cast(Any, {"tail": tail.value, "resolution": resolution})
+    model, options = source.open(model_name), cast(Any, {"tail": tail.value, "resolution": resolution})
     with working("Inverting"):
         found = (model.probability if level else model.quantile)(given, horizon, rtol=rtol, **options)
     points = records(

@@ -15,7 +15,7 @@ from _qumulant.errors import InputError, LimitError
 from .names import match, select, siblings
 from .output import PathLike, extension
 from .structured import read_json, read_toml
-from .variables import CHANNELS, FORMAT_VERSION, MAX_SIDE, NOTE_SEPARATOR, NOTES, UNUSED, VECTORS, Variable, printable
+from .variables import CHANNELS, FORMAT_VERSION, MAX_SIDE, NOTE_SEPARATOR, NOTES, VECTORS, Derived, Variable, printable
 from .workspaces import is_octave_text, read_mat, read_npz
 from .writing import EXTENSIONS
 
@@ -36,20 +36,65 @@ _LOOKALIKES = str.maketrans(
 
 
 class Contents(NamedTuple):
-    """What a model file says. `implied` holds an A and a B that stand beside R and M, and must agree with them."""
+    """A model file: its variables, the one `found` for each name of a model, and notes on reading them."""
 
-    matrices: dict[str, NDArray[Any]]
-    constant: Any
+    variables: list[Variable]
+    found: dict[str, Variable]
     notes: list[str]
-    implied: dict[str, Variable]
-    channels: list[str]
+    is_workspace: bool
+
+    @property
+    def is_saved(self) -> bool:
+        """Whether it states its format, as a saved model does. It is then in the paper's convention."""
+        return any(_own_name(variable) == "format_version" for variable in self.variables)
+
+    @property
+    def others(self) -> list[Variable]:
+        """The variables that have no name of a model's."""
+        names = {variable.name for variable in self.found.values()}
+        return [variable for variable in self.variables if variable.name not in names]
+
+    def arguments(self, pair: tuple[str, str]) -> dict[str, Any]:
+        """The arguments of `Model` that the file gives, if this pair is its oscillator."""
+        used = {name: self.found[name] for name in (*pair, "Pi", "Theta") if name in self.found}
+        matrices = {name: _matrix(variable, square=name not in ("M", "B")) for name, variable in used.items()}
+        homes = {"", *(variable.name.rpartition(".")[0] for variable in used.values())}
+        beside = [variable for variable in self.variables if variable.name.rpartition(".")[0] in homes]
+        beside.sort(key=lambda variable: "." not in variable.name)  # a struct's own come first
+
+        n = len(np.atleast_1d(matrices["Pi"]))
+        sizes = {"drive": n, "linear": n}
+        channels = []
+        if "D" not in matrices:
+            sizes["output_offset"] = len(np.atleast_1d(matrices["M"] if "M" in matrices else matrices["B"].T))
+            channels = _text(beside, CHANNELS).split()
+        notes = list(self.notes)
+        vectors = _vectors(beside, sizes, notes, self.is_workspace)
+
+        taken = {variable.name for variable in used.values()} | {x.name for x in beside if _own_name(x) in sizes}
+        if unused := [x.label for x in self.variables if x.name not in taken and _could_matter(x, n)]:
+            more = ", …" if len(unused) > 12 else ""
+            notes.append(Derived(f"Not used from the file: {', '.join(unused[:12])}{more}."))
+        notes += [printable(note) for note in _text(beside, NOTES).split(NOTE_SEPARATOR) if note]
+        constant = _scalar(beside, "observable_constant", 0)
+        return {**matrices, **vectors, "constant": constant, "notes": notes, "channels": channels}
 
 
 @contextlib.contextmanager
 def model_file(path: PathLike) -> Iterator[Contents]:
     """The contents of a file, in any format of docs/model-files.md. An error in using them gets the file's name."""
     with _opened(path) as (variables, notes, workspace):
-        yield _contents(variables, notes, workspace=workspace)
+        beside = [*siblings(variables), *(variable for variable in variables if "." not in variable.name)]
+        version = _scalar(beside, "format_version", FORMAT_VERSION)
+        if version not in range(1, FORMAT_VERSION + 1):
+            raise InputError(
+                f"its format_version is {version}, and this release reads 1 to {FORMAT_VERSION}. Upgrade qumulant."
+            )
+        try:
+            found = select(variables, workspace=workspace)
+        except InputError as error:
+            raise InputError(" ".join([str(error), *notes])) from None
+        yield Contents(variables, found, notes, workspace)
 
 
 def read_pair(path: PathLike) -> tuple[Any, NDArray[Any]]:
@@ -119,33 +164,6 @@ def decode(content: bytes) -> str:
     return text.replace("\r\n", "\n").translate(_LOOKALIKES)
 
 
-def _contents(variables: list[Variable], notes: list[str], *, workspace: bool) -> Contents:
-    beside = [*siblings(variables), *(variable for variable in variables if "." not in variable.name)]
-    version = _scalar(beside, "format_version", FORMAT_VERSION)
-    if version not in range(1, FORMAT_VERSION + 1):
-        raise InputError(
-            f"its format_version is {version}, and this release reads 1 to {FORMAT_VERSION}. Upgrade qumulant."
-        )
-    try:
-        found = select(variables, workspace=workspace)
-    except InputError as error:
-        raise InputError(" ".join([str(error), *notes])) from None
-    pair = ("R", "M") if {"R", "M"} <= found.keys() else ("A", "B")
-    used = {key: found[key] for key in (*pair, "Pi", "Theta") if key in found}
-    matrices = {key: _matrix(variable, square=key not in ("M", "B")) for key, variable in used.items()}
-    n, m = (len(np.atleast_1d(x)) for x in (matrices["Pi"], matrices["M"] if "M" in matrices else matrices["B"].T))
-    sizes = dict(zip(VECTORS, (n, n, m), strict=True))
-    vectors = _vectors(beside, sizes, notes, workspace)
-
-    names = {variable.name for variable in used.values()} | {x.name for x in beside if _own_name(x) in sizes}
-    if unused := [x.label for x in variables if x.name not in names and _could_matter(x, n)]:
-        notes.append(f"{UNUSED}: {', '.join(unused[:12])}{', …' if len(unused) > 12 else ''}.")
-    notes += [printable(note) for note in _text(beside, NOTES).split(NOTE_SEPARATOR) if note]
-    implied = {key: found[key] for key in "AB"} if pair == ("R", "M") and {"A", "B"} <= found.keys() else {}
-    constant = _scalar(beside, "observable_constant", 0)
-    return Contents(matrices | vectors, constant, notes, implied, _text(beside, CHANNELS).split())
-
-
 def _could_matter(variable: Variable, n: int) -> bool:
     """Whether it is a matrix, a vector that could be a drive, or a list of channels that was not understood."""
     if isinstance(variable.value, InputError):
@@ -177,7 +195,9 @@ def _vectors(
             except InputError:
                 if not workspace or 1 < getattr(variable.value, "size", size) < 4 * size + 2:
                     raise
-                notes.append(f"{UNUSED}: {variable.label}, which is not a vector of {size} numbers.")
+                notes.append(
+                    Derived(f"Not used from the file: {variable.label}, which is not a vector of {size} numbers.")
+                )
                 continue
             if name in found:
                 raise InputError(f"{name} is given twice, the second time as {variable.label}. Keep one.")

@@ -17,7 +17,7 @@ VECTORS = ("drive", "linear", "output_offset")
 NOTES, NOTE_SEPARATOR = "model_notes", " // "
 CHANNELS = "channel_names"
 TEXTS = (NOTES, CHANNELS)
-UNUSED = "Not used from the file"
+PAIRS = (("R", "M"), ("A", "B"), ("A", "D"))  # each gives an oscillator
 MAX_SIDE = 2000
 MAX_NESTING = 32
 MAX_NUMBER_LENGTH = 200
@@ -26,6 +26,10 @@ MAX_EXPONENT = 300
 DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _NUMBER = re.compile(rf"([+-]?{DECIMAL})(?: */ *([+-]?{DECIMAL}))?")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
+
+
+class Derived(str):
+    """A note that reading a model makes afresh, and that is therefore not saved with it."""
 
 
 class Variable(NamedTuple):

@@ -17,8 +17,8 @@ from .variables import (
     MAX_NUMBER_LENGTH,
     NOTE_SEPARATOR,
     NOTES,
-    UNUSED,
     VECTORS,
+    Derived,
     plain_channels,
     printable,
 )
@@ -47,8 +47,7 @@ def model_bytes(model: Saveable, kind: str) -> bytes:
     matrices = {key: x for key, x in model.matrices.items() if key not in VECTORS or np.count_nonzero(x)}
     scalars = {"format_version": FORMAT_VERSION if matrices.keys() & VECTORS else 1}
     scalars |= {"observable_constant": model.constant} if model.constant else {}
-    # A reader makes the notes on the constant and on unused variables afresh.
-    notes = printable(NOTE_SEPARATOR.join(x for x in model.system_notes if not x.startswith(UNUSED)))
+    notes = printable(NOTE_SEPARATOR.join(x for x in model.system_notes if not isinstance(x, Derived)))
     names = "" if model.channels == plain_channels(len(model.channels)) else " ".join(model.channels)
     texts = {key: text for key, text in {NOTES: notes, CHANNELS: names}.items() if text}
     if kind in ("npz", "mat"):

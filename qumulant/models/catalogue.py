@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
@@ -14,6 +14,7 @@ from _qumulant.tables import Table
 
 from ..files.output import PathLike
 from ..systems import paper
+from ..systems.conventions import Convention, Ordering, unit_form
 from ..systems.definition import MatrixLike, Scalar
 from ..systems.observables import Weights
 from ..systems.sweeps import Client, Measurement, Sweep, sweep_systems
@@ -24,12 +25,22 @@ if TYPE_CHECKING:
     import sympy
 
 
-def load_model(source: PathLike | StateSpace, /, **parameters: Scalar | MatrixLike) -> Model:
+def load_model(
+    source: PathLike | StateSpace,
+    /,
+    *,
+    ordering: Ordering | None = None,
+    hbar: Scalar | None = None,
+    field_ordering: Ordering | None = None,
+    **parameters: Scalar | MatrixLike,
+) -> Model:
     """The model in a file, a built-in one, or that of a state-space object.
 
     Args:
         source: A file, which needs an extension, or a name from `built_in_models`, which has none. Or a
             continuous-time `StateSpace` of python-control or SciPy, whose weight is CᵀC.
+        ordering, hbar, field_ordering: The convention of the matrices, as for `Model`. A variable named hbar in a file
+            does not say it.
         parameters: New values for a built-in model's parameters. One from `parameter_symbol` gives closed forms.
             For a `StateSpace`, any of `Pi`, `Theta`, `drive`, `linear` and `name`.
 
@@ -39,19 +50,31 @@ def load_model(source: PathLike | StateSpace, /, **parameters: Scalar | MatrixLi
     >>> load_model("amplifier", kappa=2, epsilon=0.5).exact_rates(2).values
     (2/3, 19/27)
     """
+    said = Convention.of(ordering, hbar, field_ordering)
     if isinstance(source, StateSpace):
-        return from_state_space(source, parameters)
+        return from_state_space(source, parameters, said)
     require_type("the source", source, (str, os.PathLike), "a file, a built-in name, or a StateSpace with A, B and C")
     name = str(source).lower()
-    if name != "paper" and not Path(source).suffix:
-        from .physical import physical_model
-
-        return physical_model(name, parameters)
-    if parameters:
+    is_file = bool(Path(source).suffix)
+    if parameters and (is_file or name == "paper"):
         raise InputError(
             f"{source} has fixed matrices, so {', '.join(parameters)} cannot be set. See `qumulant models`."
         )
-    return Model(**paper.MATRICES, name="paper") if name == "paper" else read_model(source)
+    if is_file:
+        return read_model(source, said)
+    model = _built_in(name, parameters)
+    is_papers = said.admits(unit_form(model.matrices.variables, "qqpp") / 2)
+    if not is_papers or (field_ordering == "qpqp" and model.matrices.fields > 2):
+        raise InputError(f"{name} is built in the paper's convention, so {said.flags()} does not apply. Leave it out.")
+    return model
+
+
+def _built_in(name: str, parameters: Mapping[str, Any]) -> Model:
+    if name == "paper":
+        return Model(**paper.MATRICES, name="paper")
+    from .physical import physical_model
+
+    return physical_model(name, parameters)
 
 
 def parameter_symbol(parameter: str) -> "sympy.Symbol":

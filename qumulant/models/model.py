@@ -13,6 +13,7 @@ from numeric.tails.probability import Side
 
 from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files
+from ..systems.conventions import Ordering
 from ..systems.definition import Scalar
 from ..systems.observables import Weights
 from ..systems.sweeps import Client, Measurement, Sweep, sweep_systems
@@ -21,8 +22,6 @@ from ..systems.system import System
 if TYPE_CHECKING:
     import sympy
     from matplotlib.figure import Figure
-
-    from symbolic.ladder import Ordering
 
     from ..claims import Report
 
@@ -44,6 +43,10 @@ class Model(System):
         output_offset: The m constants β in L = MX + β, as from a local oscillator. Only counts see them: what they do
             to the state is part of `drive`.
         channels: A name for each Lindblad operator, for `counts`.
+        D: With A, in place of B: the diffusion in AP + PAᵀ + D = 0, n × n. It serves every cost, and no count.
+        ordering, hbar: In place of Theta: "qqpp" for X = (q₁, q₂, p₁, p₂) or "qpqp", and the ħ in [q, p] = iħ. What is
+            left open is taken from the matrices, with a note, or is asked for. See docs/model-files.md.
+        field_ordering: The like order of M's rows or B's columns. The model holds them in the paper's, "qqpp".
 
     >>> amplifier = Model(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]], Pi=[[1, 0], [0, 1]])
     >>> amplifier.exact_rates(3).values
@@ -58,7 +61,7 @@ class Model(System):
         lindblad: "Iterable[sympy.Expr] | Mapping[str, sympy.Expr]",
         observable: Scalar,
         *,
-        ordering: "Ordering" = "qqpp",
+        ordering: Ordering = "qqpp",
         hbar: Scalar = 1,
         name: str = "model",
     ) -> Self:
@@ -99,6 +102,7 @@ class Model(System):
             constant=constant,
             name=name,
             channels=list(lindblad) if isinstance(lindblad, Mapping) else channel_names(operators),
+            field_ordering="qqpp",
         )
 
     def decay_pair(self, source: PathLike = "paper") -> numeric.DecayPair:

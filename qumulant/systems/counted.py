@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 import numeric
-from _qumulant.errors import Progress
+from _qumulant.errors import NO_CHANNELS, InputError, Progress
 from numeric.counts import CountMethod
 from numeric.kernels.arrays import Array
 from numeric.results import DEFAULT_RTOL
@@ -39,6 +39,8 @@ class Counted(Given):
         return numeric.Detector(self.oscillator, rows, efficiency=seen, offset=self._offset)
 
     def _counted(self, weights: Weights, efficiency: Any) -> tuple[Array, Any]:
+        if not self.channels:
+            raise InputError(NO_CHANNELS)
         if isinstance(efficiency, Iterable):
             efficiency = by_channel("efficiency", efficiency, self.channels, default=1)
         return by_channel("weights", weights, self.channels), efficiency

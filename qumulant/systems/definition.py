@@ -12,7 +12,7 @@ from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError
 from numeric.kernels.arrays import Array
 
-from ..files.variables import VECTORS
+from ..files.variables import PAIRS, VECTORS
 
 if TYPE_CHECKING:
     import sympy
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 Scalar: TypeAlias = Union[int, float, Fraction, Decimal, "sympy.Expr"]
 MatrixLike: TypeAlias = Union[ArrayLike, Iterable[Iterable[Scalar]], Iterable[Scalar], "sympy.MatrixBase"]
 
-MATRICES = ("R", "M", "A", "B", "Theta", "Pi", *VECTORS)
+MATRICES = ("R", "M", "A", "B", "D", "Theta", "Pi", *VECTORS)
 FIELDS = (*MATRICES, "constant", "name", "notes", "channels")
 IMMUTABLE = "a Model cannot be changed. Make a changed copy with model.replace({}=...)."
 
@@ -45,6 +45,17 @@ class Matrices(dict[str, Array]):
 
     def __reduce__(self) -> tuple[type["Matrices"], tuple[dict[str, Array]]]:
         return Matrices, (dict(self),)
+
+    @property
+    def variables(self) -> int:
+        """n, by R or A. Like `fields`, it is asked for before the shapes are checked."""
+        return len(np.atleast_1d(self["R" if "R" in self else "A"]))
+
+    @property
+    def fields(self) -> int:
+        """m, by M or B. A diffusion has none."""
+        coupling = self["M"] if "M" in self else self.get("B", np.zeros(0)).T
+        return len(coupling) if coupling.ndim == 2 else 0
 
     @property
     def symbols(self) -> "frozenset[sympy.Symbol]":
@@ -72,13 +83,16 @@ class Definition(NamedTuple):
         notes: Iterable[str],
         channels: Iterable[str],
     ) -> "Definition":
-        """The matrices that are not None must be one of the two sets that make a model."""
+        """The matrices that are not None must be one of the sets that make a model."""
         matrices = Matrices({key: given[key] for key in MATRICES if given.get(key) is not None})
-        if matrices.keys() - {"Theta", *VECTORS} not in ({"R", "M", "Pi"}, {"A", "B", "Pi"}):
-            raise InputError(f"a model needs R, M and Pi, or A, B and Pi; got {', '.join(matrices)}")
+        if matrices.keys() - {"Theta", *VECTORS} not in [{*pair, "Pi"} for pair in PAIRS]:
+            raise InputError(f"a model needs R, M and Pi, or A, B and Pi, or A, D and Pi; got {', '.join(matrices)}")
         notes = (notes,) if isinstance(notes, str) else notes
         channels = channels.split() if isinstance(channels, str) else channels
-        return cls(matrices, constant, str(name), tuple(notes), tuple(channels), {})
+        definition = cls(matrices, constant, str(name), tuple(notes), tuple(channels), {})
+        if "D" in matrices and (definition.channels or "output_offset" in matrices):
+            raise InputError("A and D have no channels to name or to offset. Leave those out, or give B in place of D.")
+        return definition
 
     def filled_in(self) -> tuple[Matrices, Scalar]:
         """The matrices and the constant, with `values` in place of their symbols. A zero vector is left out."""
@@ -102,7 +116,7 @@ class Definition(NamedTuple):
             fields.get("constant", 0 if fields.keys() & {"Pi", "linear"} else self.constant),
             fields.get("name", f"{self.name}, changed" if renamed else self.name),
             fields.get("notes", self.notes),
-            fields.get("channels", () if fields.keys() & {"M", "B"} else self.channels),
+            fields.get("channels", () if fields.keys() & {"M", "B", "D"} else self.channels),
         )
         parameters = {key: value for key, value in changes.items() if key not in fields}
         return changed._replace(values=self.values)._with_values(parameters)

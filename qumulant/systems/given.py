@@ -7,14 +7,18 @@ from typing import TYPE_CHECKING, NoReturn, Self
 import numpy as np
 
 import numeric
-from _qumulant.errors import InputError, LimitError, UndecidedError
+from _qumulant.alarms import warn
+from _qumulant.errors import InputError, LimitError, UndecidedError, UnstableError
 from _qumulant.tables import Table, Tabular
 from numeric.kernels.arrays import Matrix, Vector
 from numeric.results import number_text
 from numeric.validation import as_number, as_symmetric, as_vector
 
+from ..files.variables import Derived
+from .conventions import OPEN, Convention, Ordering
 from .definition import FIELDS, IMMUTABLE, Definition, Matrices, MatrixLike, Scalar, frozen
 from .observables import checked_channels
+from .readings import may_be_root, oscillator_of, other_readings, reading_of, recovery_note
 
 if TYPE_CHECKING:
     import sympy
@@ -52,36 +56,65 @@ class Given(Tabular):
         linear: MatrixLike | None = None,
         output_offset: MatrixLike | None = None,
         channels: Iterable[str] = (),
+        D: MatrixLike | None = None,
+        ordering: Ordering | None = None,
+        hbar: Scalar | None = None,
+        field_ordering: Ordering | None = None,
     ) -> None:
-        given = {"R": R, "M": M, "A": A, "B": B, "Theta": Theta, "Pi": Pi}
+        given = {"R": R, "M": M, "A": A, "B": B, "D": D, "Theta": Theta, "Pi": Pi}
         given |= {"drive": drive, "linear": linear, "output_offset": output_offset}
-        self._define(Definition.of(given, constant, name, notes, channels))
+        definition = Definition.of(given, constant, name, notes, channels)
+        said = Convention.of(ordering, hbar, field_ordering)
+        try:
+            self._read(definition, said)
+        except UnstableError as error:
+            raise type(error)(f"{error}{other_readings(definition.matrices, said)}") from None
+
+    def _read(self, definition: Definition, said: Convention) -> None:
+        """Define the model by matrices that may leave the convention open."""
+        reading = reading_of(definition.matrices, said)
+        if reading.oscillator is not None:
+            vars(self)["oscillator"] = reading.oscillator
+            warn(reading.oscillator.notes)
+        notes = (*definition.notes, *map(Derived, (*reading.alarms, *reading.notes)))
+        self._define(definition._replace(matrices=reading.matrices, notes=notes))
+        warn(reading.alarms)
 
     def _define(self, definition: Definition) -> None:
         matrices, constant = definition.filled_in()
         vars(self).update(_definition=definition, matrices=matrices, constant=constant, name=definition.name)
         notes = definition.notes
         if not self.symbols:
-            try:
-                notes += self.oscillator.notes
-            except _TimeScaleError:
-                as_symmetric("Pi", matrices["Pi"], self._size)
-            else:
-                _ = self.Pi, self.linear, self._offset  # which checks them
-        _ = definition.channels and self.channels
-        shown = constant if getattr(constant, "free_symbols", None) else number_text(as_number("constant", constant))
-        cost = "XᵀΠX + ℓᵀX" if "linear" in matrices else "XᵀΠX"
-        shift = (
-            f"The observable is {cost} + c with c = {shown}. Results are for {cost}: for the observable, add c to the "
-            "mean and to a level, and θc to Υ."
-        )
-        own = tuple(note for note in dict.fromkeys(notes) if note != shift)
-        vars(self).update(system_notes=own, notes=own + (shift,) * (shown != "0"))
+            notes += tuple(map(Derived, self._check_numbers()))
+        if definition.channels:
+            checked_channels(definition.channels, matrices.fields // 2)
+        shift = _constant_notes(constant, has_linear="linear" in matrices)
+        own = tuple(note for note in dict.fromkeys(notes) if note not in shift)
+        vars(self).update(system_notes=own, notes=own + shift)
+
+    def _check_numbers(self) -> list[str]:
+        """Check a model that has no symbols, and return what must be said of its oscillator."""
+        try:
+            oscillator = self.oscillator
+        except _TimeScaleError:
+            as_symmetric("Pi", self.matrices["Pi"], self.matrices.variables)
+            return []
+        for checked_on_first_use in ("Pi", "linear", "_offset"):
+            getattr(self, checked_on_first_use)
+        notes = list(oscillator.notes)
+        if "B" in self.matrices and "Theta" not in self.matrices and (note := recovery_note(oscillator)):
+            notes.append(note)
+            if may_be_root(oscillator):
+                warn([note])
+        return notes
 
     @classmethod
     def _of(cls, definition: Definition) -> Self:
         self = object.__new__(cls)
-        self._define(definition)
+        if "D" in definition.matrices and "Theta" not in definition.matrices:
+            self._read(definition, OPEN)
+        else:
+            self._define(definition)
         return self
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -97,7 +130,8 @@ class Given(Tabular):
         """A changed copy.
 
         Args:
-            changes: New values for any of the constructor's arguments, or for parameters and symbols by name. None
+            changes: New values for the constructor's arguments, or for parameters and symbols by name. Matrices are
+                in the model's own `Theta` and the paper's order of fields, so no convention is taken. None
                 removes a matrix. A new Pi or linear is a new observable, so the constant is 0 unless that is given
                 too. One number for `drive` is the parameter of that name, and a list is the vector.
 
@@ -124,16 +158,13 @@ class Given(Tabular):
     def oscillator(self) -> numeric.Oscillator:
         """The oscillator in floating point, for the functions of `numeric`."""
         self._require_values()
-        given = self.matrices
         try:
-            if "R" in given:
-                return numeric.Oscillator(given["R"], given["M"], given.get("Theta"), given.get("drive"))
-            return numeric.Oscillator.from_state_space(given["A"], given["B"], given.get("Theta"), given.get("drive"))
+            return oscillator_of(self.matrices)
         except UndecidedError as undecided:
             try:
                 from symbolic import exact_rates
 
-                exact_rates(self._exact_oscillator, np.zeros((self._size,) * 2), 1)  # raises if unstable
+                exact_rates(self._exact_oscillator, np.zeros((self.matrices.variables,) * 2), 1)  # raises if unstable
             except LimitError:
                 raise undecided from None
             raise _TimeScaleError(
@@ -142,15 +173,16 @@ class Given(Tabular):
                 "(--method exact)."
             ) from None
 
-    @property
-    def _size(self) -> int:
-        return len(self.matrices["R" if "R" in self.matrices else "A"])
-
     @cached_property
     def channels(self) -> tuple[str, ...]:
-        """A name for each Lindblad operator. That of rows k and k + m/2 of M is ck, unless it was given another."""
-        rows = np.atleast_1d(self.matrices["M"] if "M" in self.matrices else self.matrices["B"].T)
-        return checked_channels(self._definition.channels, len(rows) // 2)
+        """A name for each Lindblad operator. That of rows k and k + m/2 of M is ck, unless it was given another.
+
+        There are none if only the diffusion is known.
+        """
+        is_built = "oscillator" in vars(self)
+        if is_built and not self.oscillator.has_channels:
+            return ()
+        return checked_channels(self._definition.channels, self.matrices.fields // 2)
 
     def _require_values(self) -> None:
         if self.symbols:
@@ -221,10 +253,14 @@ class Given(Tabular):
         from symbolic.residues import require_few_modes
 
         given = self.matrices
-        require_few_modes(self._size)
+        require_few_modes(given.variables)
         if "R" in given:
             return ExactOscillator(given["R"], given["M"], given.get("Theta"), given.get("drive"))
-        return ExactOscillator.from_state_space(given["A"], given["B"], given.get("drive"))
+        if "B" in given:
+            return ExactOscillator.from_state_space(
+                given["A"], given["B"], given.get("drive"), Theta=given.get("Theta")
+            )
+        return ExactOscillator.from_diffusion(given["A"], given["D"], given.get("Theta"), given.get("drive"))
 
     def table(self) -> Table:
         """The rows of each matrix."""
@@ -237,3 +273,15 @@ class Given(Tabular):
 
     def __repr__(self) -> str:
         return f"<{type(self).__name__} {self.name!r} with {len(self.matrices['Pi'])} system variables>"
+
+
+def _constant_notes(constant: Scalar, *, has_linear: bool) -> tuple[str, ...]:
+    """A note on the observable's constant, unless that is zero."""
+    shown = constant if getattr(constant, "free_symbols", None) else number_text(as_number("constant", constant))
+    if shown == "0":
+        return ()
+    cost = "XᵀΠX + ℓᵀX" if has_linear else "XᵀΠX"
+    return (
+        f"The observable is {cost} + c with c = {shown}. Results are for {cost}: for the observable, add c to the "
+        "mean and to a level, and θc to Υ.",
+    )

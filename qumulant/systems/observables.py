@@ -12,6 +12,7 @@ from _qumulant.errors import InputError
 from numeric.kernels.arrays import Array, Matrix
 
 from ..files.variables import excerpt, plain_channels
+from .conventions import COMPUTED
 from .definition import MatrixLike, Scalar
 
 Weights: TypeAlias = str | Mapping[str, Scalar] | MatrixLike | Sequence[str | Mapping[str, Scalar]]
@@ -47,8 +48,8 @@ def stacked_costs(costs: Iterable[Any], n: int, Theta: Matrix | None) -> tuple[A
 
 def _mode_energy(mode: int, n: int, Theta: Matrix | None) -> Matrix:
     """Π for a†a + ½ = (q² + p²)/(2ħ). The modes are counted in the order of their first variables."""
-    Theta = np.eye(n, k=n // 2) / 2 if Theta is None else np.triu(Theta)
-    q, p = np.nonzero(Theta)
+    Theta = np.eye(n, k=n // 2) / 2 if Theta is None else Theta
+    q, p = np.nonzero(np.triu(_is_significant(Theta)))
     if len({*q, *p}) < n or len(q) != n // 2:
         raise InputError("Theta does not pair the variables into modes, so a cost cannot be a mode's number. Give Pi.")
     if not 1 <= mode <= n // 2:
@@ -56,6 +57,15 @@ def _mode_energy(mode: int, n: int, Theta: Matrix | None) -> Matrix:
     pair, Pi = [q[mode - 1], p[mode - 1]], np.zeros((n, n), dtype=object)
     Pi[pair, pair] = 1 / abs(4 * Theta[pair[0], pair[1]])
     return Pi
+
+
+def _is_significant(Theta: Matrix) -> Matrix:
+    """Which entries are more than the rounding that a recovered Θ has. Its units may be any."""
+    if any(getattr(entry, "free_symbols", None) for entry in Theta.flat):
+        return np.asarray(Theta != 0)
+    sizes = abs(Theta.astype(complex))
+    scale = np.sqrt(np.maximum(sizes.max(axis=0), sizes.max(axis=1)))
+    return np.asarray(sizes > COMPUTED * np.outer(scale, scale))
 
 
 def checked_channels(names: tuple[str, ...], count: int) -> tuple[str, ...]:

@@ -11,7 +11,10 @@ from numeric.functional import Functional
 from numeric.kernels.arrays import Vector, deviations
 from numeric.results import estimate_text, number_text
 
+from .conventions import PRINTED, ccr_text, convention_of
+
 _SHOWN_VARIABLES = 12
+_SHOWN_ROUNDING = 1e-13
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,25 +40,52 @@ class Description(Tabular):
     notes: tuple[str, ...]
     channels: tuple[str, ...] = ()
 
+    @property
+    def vacuum_variance(self) -> float | None:
+        """The variance ħ/2 of each quadrature in the vacuum, or None if Θ is not canonical."""
+        convention = convention_of(self.oscillator.Theta, PRINTED)
+        return None if convention is None else convention.hbar / 2
+
     def table(self) -> Table:
         """A row for each quantity."""
         oscillator = self.oscillator
-        numbers = {"mean rate": self.mean_rate, "variance rate": self.variance_rate, "θ₀": self.theta0}
-        rows = [("model", self.name), ("system variables", str(oscillator.n)), ("field quadratures", str(oscillator.m))]
-        rows += [
-            ("channels", ", ".join(self.channels[:_SHOWN_VARIABLES]) + ", …" * (len(self.channels) > _SHOWN_VARIABLES))
+        channels = ", ".join(self.channels[:_SHOWN_VARIABLES]) or "none: only the diffusion is known"
+        if len(self.channels) > _SHOWN_VARIABLES:
+            channels += ", …"
+        vacuum = self.vacuum_variance
+        rows = [
+            ("model", self.name),
+            ("system variables", str(oscillator.n)),
+            ("field quadratures", str(oscillator.m)),
+            ("channels", channels),
+            ("Θ", "not canonical in either order" if vacuum is None else ccr_text(oscillator.Theta)),
+            ("vacuum's variance", "depends on the variable" if vacuum is None else number_text(vacuum, 10)),
+            ("mean rate", number_text(self.mean_rate, 10)),
+            ("variance rate", number_text(self.variance_rate, 10)),
+            ("θ₀", number_text(self.theta0, 10)),
+            ("θ*", number_text(self.critical.value, 10)),
         ]
-        rows += [(name, number_text(x, 10)) for name, x in (numbers | {"θ*": self.critical.value}).items()]
         rows += [(f"pole {k}", f"{pole:.6g}") for k, pole in enumerate(oscillator.poles[:_SHOWN_VARIABLES], start=1)]
         if oscillator.n > _SHOWN_VARIABLES:
-            note = "These are the slowest poles. The model's oscillator has them all, the mean and P; so has --json."
+            note = "These are the slowest poles. The model's oscillator has them all, Θ, the mean and P; so has --json."
             return Table.of(["quantity", "value"], rows, [note, *self.notes])
-        spread = deviations(oscillator.P)
-        P = np.where(abs(oscillator.P) > 1e-13 * np.outer(spread, spread), oscillator.P, 0)
-        mean = np.where(abs(mean := oscillator.mean) > 1e-13 * abs(mean / spread).max() * spread, mean, 0)
-        steady = {"steady mean": mean} | {f"steady P, row {k}": row for k, row in enumerate(P, start=1)}
-        rows += [(name, "  ".join(f"{x:< 11.6g}" for x in row)) for name, row in steady.items()]
+        rows += [(name, "  ".join(f"{x:< 11.6g}" for x in row)) for name, row in _matrix_rows(oscillator).items()]
         return Table.of(["quantity", "value"], rows, self.notes)
+
+
+def _matrix_rows(oscillator: numeric.Oscillator) -> dict[str, Vector]:
+    """The rows of Θ, the steady mean and the rows of P, with 0 for what is rounding."""
+    spread = deviations(oscillator.P)
+    rounding = _SHOWN_ROUNDING * np.outer(spread, spread)
+    Theta = np.where(abs(oscillator.Theta) > _SHOWN_ROUNDING * abs(oscillator.Theta).max(axis=0), oscillator.Theta, 0)
+    P = np.where(abs(oscillator.P) > rounding, oscillator.P, 0)
+    displacements = abs(oscillator.mean) / spread
+    mean = np.where(displacements > _SHOWN_ROUNDING * displacements.max(), oscillator.mean, 0)
+    return {
+        **{f"Θ, row {k}": row for k, row in enumerate(Theta, start=1)},
+        "steady mean": mean,
+        **{f"steady P, row {k}": row for k, row in enumerate(P, start=1)},
+    }
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,6 +5,7 @@ from functools import cached_property
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
@@ -12,7 +13,7 @@ from _qumulant.errors import InputError, Progress, require_type
 from numeric.functional import Functional
 from numeric.kernels.arrays import Array
 from numeric.kernels.threads import threads_for
-from numeric.rates import Method
+from numeric.rates import Method, checked_method
 from numeric.results import DEFAULT_RTOL
 from numeric.tails.bounds import Tails
 from numeric.tails.probability import PROBABILITY_RTOL, Side
@@ -80,19 +81,21 @@ class System(Counted):
         [1.5, 4.0, 36.0]
         """
         oscillator, (Pi, linear) = self.oscillator, self._costs(costs)
+        checked_method(method, order)
         if time_ordered and method != "recurrence":
-            raise InputError("the time-ordered cost has no sum with Δ. Use the method 'recurrence' or 'exact'.")
+            raise InputError("the time-ordered cost has no sum with Δ. Use the method 'recurrence'.")
         if time_ordered:
             return numeric.time_ordered_rates(oscillator, Pi, order, linear=linear, horizon=horizon, rtol=rtol)
         return numeric.cumulant_rates(oscillator, Pi, order, method, linear=linear, horizon=horizon, rtol=rtol)
 
-    def _costs(self, costs: Iterable[Any] | None) -> tuple[Array, Array | None]:
+    def _costs(self, costs: Iterable[Any] | None, *, exact: bool = False) -> tuple[Array, Array | None]:
         if costs is None:
             return self.matrices["Pi"], self.matrices.get("linear")
-        Theta, costs = self.matrices.get("Theta"), list(costs) if isinstance(costs, Iterable) else []
+        costs = list(costs) if isinstance(costs, Iterable) else []
+        Theta = self.matrices.get("Theta")
         if Theta is None and "A" in self.matrices and any(isinstance(cost, Integral) for cost in costs):
-            Theta = self.oscillator.Theta.round(9)
-        return stacked_costs(costs, self._size, Theta)
+            Theta = np.array(self._exact_oscillator.Theta) if exact else self.oscillator.Theta
+        return stacked_costs(costs, self.matrices.variables, Theta)
 
     def exact_rates(
         self,
@@ -118,7 +121,8 @@ class System(Counted):
         """
         from symbolic import exact_rates, exact_time_ordered
 
-        (Pi, linear), rates = self._costs(costs), exact_time_ordered if time_ordered else exact_rates
+        Pi, linear = self._costs(costs, exact=True)
+        rates = exact_time_ordered if time_ordered else exact_rates
         return rates(self._exact_oscillator, Pi, order, linear=linear, progress=progress)
 
     def critical_theta(self, *, negative: bool = False, time_ordered: bool = False) -> numeric.CriticalTheta:

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 import sympy
-from systems import CASES
+from systems import case
 
 import numeric
 from qumulant import InputError, Model, UnstableError, load_model, sweep
@@ -69,16 +69,18 @@ def test_a_large_entry_hides_no_asymmetry():
             attempt([[1.2e15, 1000], [0, 1.2e15]], 1e3 * np.eye(2))
 
 
-def test_interleaved_columns_of_b_get_a_warning():
-    with pytest.warns(numeric.AccuracyWarning, match="interleaved"):
-        model = load_model(CASES / "faults/interleaved_field.json")
-    assert ("interleaved" in model.notes[0], model.rates(1).values[0]) == (True, pytest.approx(32 / 15))
-    ordered = Model(A=model.A, B=model.B[:, [0, 2, 1, 3]], Pi=model.Pi)
-    assert (ordered.notes, ordered.rates(1).values[0]) == ((), pytest.approx(32 / 15))  # P depends on BBᵀ alone
+def test_interleaved_columns_of_b_are_put_in_order_with_a_warning():
+    given = case("faults/interleaved_field")
+    with pytest.warns(numeric.AccuracyWarning, match="look interleaved"):
+        as_given = numeric.Oscillator.from_state_space(given["A"], given["B"])
+    ordered = Model(A=given["A"], B=np.array(given["B"])[:, [0, 2, 1, 3]], Pi=given["Pi"])
     assert ordered.oscillator.Theta[[0, 2], [1, 3]] == pytest.approx([1, 1])  # canonical, at ħ = 2
-    assert ordered.rates(2).values[1] != pytest.approx(model.rates(2).values[1], rel=0.1)
-    with pytest.raises(InputError, match=r"not physically realizable.*interleaved"):
-        model.replace(Theta=ordered.oscillator.Theta)
+    assert numeric.cumulant_rates(as_given, given["Pi"], 2).values[1] != pytest.approx(ordered.rates(2).values[1], 0.1)
+    for Theta in (None, ordered.Theta):
+        with pytest.warns(numeric.AccuracyWarning, match="B's columns were read as interleaved"):
+            model = Model(**given, Theta=Theta)
+        assert model.counts("c1", 2).values == pytest.approx(ordered.counts("c1", 2).values)
+        assert model.rates(2).values == pytest.approx([32 / 15, ordered.rates(2).values[1]])
 
 
 def test_a_covariance_with_no_commutator_is_taken_as_classical():

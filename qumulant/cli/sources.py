@@ -1,0 +1,91 @@
+"""MODEL, and the options that say how to read it. Every command that takes a model takes them all."""
+
+import functools
+import inspect
+from collections.abc import Callable, Iterable
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+
+import typer
+
+import qumulant
+from _qumulant.errors import InputError
+
+from ..files.variables import parse_number
+from .options import assignments
+
+if TYPE_CHECKING:
+    from qumulant import Model
+
+
+class Ordering(StrEnum):
+    """(q₁, q₂, p₁, p₂), or (q₁, p₁, q₂, p₂)."""
+
+    QQPP = "qqpp"
+    QPQP = "qpqp"
+
+
+ModelName = Annotated[
+    str, typer.Argument(metavar="MODEL", help="A model file, or a built-in name: see `qumulant models`.")
+]
+
+
+class Source(NamedTuple):
+    """How to read MODEL. Each field is an option."""
+
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--set", metavar="NAME=VALUE", help="A parameter of a built-in model. Repeatable."),
+    ] = None
+    ordering: Annotated[
+        Ordering | None, typer.Option(help="The order of X in the file: (q₁, q₂, p₁, p₂), or (q₁, p₁, q₂, p₂).")
+    ] = None
+    hbar: Annotated[
+        str | None, typer.Option(metavar="X", help="The file's ħ in [q, p] = iħ. The vacuum's variance is ħ/2.")
+    ] = None
+    field_ordering: Annotated[Ordering | None, typer.Option(help="The like order of M's rows or B's columns.")] = None
+
+    @property
+    def reading(self) -> dict[str, Any]:
+        """The arguments of `load_model` that are no parameters of the model."""
+        hbar = None if self.hbar is None else parse_number(self.hbar)
+        return {"ordering": self.ordering, "hbar": hbar, "field_ordering": self.field_ordering}
+
+    def require_parameters(self, option: str, names: Iterable[str]) -> None:
+        """Refuse a name that `load_model` would not take for a parameter."""
+        for name in names:
+            if name in self.reading:
+                flag = "--" + name.replace("_", "-")
+                raise InputError(f"{name} is no parameter, so {option} does not take it. Give {flag}.")
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """The exact values of --set."""
+        texts = assignments("--set", self.settings)
+        self.require_parameters("--set", texts)
+        return {name: parse_number(text) for name, text in texts.items()}
+
+    def open(self, name: str, symbols: list[str] | None = None) -> "Model":
+        """MODEL, with its --set values and any parameters left as symbols."""
+        values = self.values
+        self.require_parameters("--symbol", symbols or ())
+        for parameter in symbols or ():
+            if parameter in values:
+                raise InputError(f"{parameter} is given twice, by --set or --symbol. Keep one.")
+            values[parameter] = qumulant.parameter_symbol(parameter)
+        return qumulant.load_model(name, **self.reading, **values)
+
+
+def takes_model(command: Callable[..., None]) -> Callable[..., None]:
+    """Show Typer each field of `Source` as an option, in place of the command's argument `source`."""
+
+    @functools.wraps(command)
+    def with_options(**arguments: Any) -> None:
+        source = Source._make(arguments.pop(name) for name in Source._fields)
+        command(source=source, **arguments)
+
+    own = [parameter for name, parameter in inspect.signature(command).parameters.items() if name != "source"]
+    shared = [x.replace(kind=x.KEYWORD_ONLY) for x in inspect.signature(Source).parameters.values()]
+    with_options.__signature__ = inspect.Signature([*own, *shared])  # type: ignore[attr-defined]
+    with_options.__annotations__ = {parameter.name: parameter.annotation for parameter in (*own, *shared)}
+    return with_options

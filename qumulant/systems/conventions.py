@@ -1,0 +1,127 @@
+"""The conventions of the field: the order of the variables, the order of the fields, and ħ."""
+
+from fractions import Fraction
+from typing import Any, Literal, NamedTuple, TypeAlias, get_args
+
+import numpy as np
+
+from _qumulant.errors import InputError, as_choice
+from numeric.kernels.arrays import Array, Matrix, Vector
+from numeric.oscillator import symplectic_form
+from numeric.results import number_text
+from numeric.validation import as_positive
+
+Ordering: TypeAlias = Literal["qqpp", "qpqp"]
+ORDERINGS: tuple[Ordering, ...] = get_args(Ordering)
+
+PRINTED = 1e-3  # how closely matrices agree that were typed from a display
+COMPUTED = 1e-8  # and those that were computed
+USUAL_HBARS = (1, 2)
+
+_VARIABLES = {"qqpp": "X = (q₁, q₂, …, p₁, p₂, …)", "qpqp": "X = (q₁, p₁, q₂, p₂, …)"}
+FIELD_ORDERS = {"qqpp": "all q fields, then all p fields", "qpqp": "interleaved, as q₁, p₁, q₂, p₂"}
+
+
+class Convention(NamedTuple):
+    """What is known of a system's convention. A part that is None is left open."""
+
+    ordering: Ordering | None = None
+    hbar: Any = None
+    field_ordering: Ordering | None = None
+
+    @classmethod
+    def of(cls, ordering: Ordering | None, hbar: Any, field_ordering: Ordering | None) -> "Convention":
+        """As a user gives it."""
+        for name, value in {"ordering": ordering, "field_ordering": field_ordering}.items():
+            if value is not None:
+                as_choice(name, value, ORDERINGS)
+        if hbar is not None:
+            as_positive("hbar", hbar)
+        return cls(ordering, hbar, field_ordering)
+
+    @property
+    def concerns_theta(self) -> bool:
+        """Whether it says anything of Θ."""
+        return self.ordering is not None or self.hbar is not None
+
+    def ccr_matrix(self, n: int) -> Array:
+        """Θ, exactly. What is open is as in (6)."""
+        hbar = Fraction(str(1 if self.hbar is None else self.hbar))
+        return np.asarray(unit_form(n, self.ordering or "qqpp").astype(int).astype(object) * (hbar / 2))
+
+    def admits(self, Theta: Matrix) -> bool:
+        """Whether a Θ is as this says."""
+        if not self.concerns_theta:
+            return True
+        found = convention_of(Theta, PRINTED)
+        if found is None:
+            return False
+        has_order = len(Theta) == 2 or self.ordering in (None, found.ordering)
+        return has_order and (self.hbar is None or abs(found.hbar / float(self.hbar) - 1) <= PRINTED)
+
+    def require_admitted(self, Theta: Matrix) -> None:
+        """Refuse a Θ that contradicts what was said."""
+        if not self.admits(Theta):
+            raise InputError(
+                f"the model has its own Theta, which is {ccr_text(Theta)}, and {self.flags()} says otherwise. "
+                "Leave one of the two out."
+            )
+
+    def text(self, n: int) -> str:
+        """Θ in words, for n variables."""
+        variables = "X = (q, p)" if n == 2 else _VARIABLES[self.ordering or "qqpp"]
+        return f"{variables} and ħ = {number_text(float(self.hbar or 1), 10)}"
+
+    def flags(self) -> str:
+        """The options that say it."""
+        hbar = None if self.hbar is None else number_text(float(self.hbar), 10)
+        options = {"--ordering": self.ordering, "--hbar": hbar, "--field-ordering": self.field_ordering}
+        return " ".join(f"{flag} {value}" for flag, value in options.items() if value is not None)
+
+
+OPEN = Convention()
+
+
+def orderings_of(size: int, said: Ordering | None = None) -> tuple[Ordering, ...]:
+    """The orders that so many quadratures may be in, the paper's first. One pair has only one."""
+    if said is not None:
+        return (said,)
+    return ORDERINGS if size > 2 else ORDERINGS[:1]
+
+
+def paper_places(size: int, ordering: Ordering) -> Vector:
+    """Where q₁, q₂, …, p₁, p₂, … stand among quadratures in this order."""
+    places = np.arange(size)
+    return places if ordering == "qqpp" else np.concatenate([places[::2], places[1::2]])
+
+
+def unit_form(size: int, ordering: Ordering) -> Matrix:
+    """The symplectic form, which is 2Θ/ħ for the variables and J for the fields."""
+    places = np.argsort(paper_places(size, ordering))
+    return symplectic_form(size)[np.ix_(places, places)]
+
+
+def convention_of(Theta: Matrix, tolerance: float) -> Convention | None:
+    """The order and the ħ for which this is Θ, if there are any."""
+    n = len(Theta)
+    for ordering in orderings_of(n):
+        form = unit_form(n, ordering)
+        hbar = 2 * float(np.vdot(form, Theta)) / n
+        if hbar > 0 and abs(2 * Theta / hbar - form).max() <= tolerance:
+            return Convention(ordering, hbar)
+    return None
+
+
+def is_usual(Theta: Matrix, tolerance: float) -> bool:
+    """Whether Θ is that of a convention in common use, as it would hardly be by accident."""
+    found = convention_of(Theta, tolerance)
+    return found is not None and any(abs(found.hbar / hbar - 1) <= tolerance for hbar in USUAL_HBARS)
+
+
+def ccr_text(Theta: Matrix) -> str:
+    """Any Θ in words."""
+    if found := convention_of(Theta, COMPUTED):
+        return f"that of {found.text(len(Theta))}"
+    if found := convention_of(Theta, PRINTED):
+        return f"close to that of {found.text(len(Theta))}"
+    return "not canonical in either order (`describe` prints it)"
