@@ -68,6 +68,71 @@ ASSIGNMENTS = {
     "x = 1; disp 'x = 2', s = 'it''s; x = 3 %'; x = x'; % x = 4": 1,
     "x = 1;\n#{\nx = 2;\n#}\nx = x ...\n + 1d1;": 11,
     "x = 1; return; x = 2;": 1,
+    "x = [1 < 2, 2 <= 1, 1 == 1, 1 ~= 1, 1 != 2, ~0, !3, 1 | 0, 1 & 0, -1 < 0 == 1, ~1 + 1]": [
+        1,
+        0,
+        1,
+        0,
+        1,
+        1,
+        0,
+        1,
+        0,
+        1,
+        1,
+    ],
+    "x = [1 || f(1), 0 && f(1), 0 || 1 && 0, true, any([0 1]), all([0 1]), isempty([]), isequal(1, 1)]": [
+        1,
+        0,
+        0,
+        1,
+        1,
+        0,
+        1,
+        1,
+    ],
+    "x = [1 2; 3 4]; x(x > 2) = 0; x(x > 9) = 1; x(:, [true true]) += 1; y = [5 6]; x(1, :) = y(y > 0);": [
+        [5, 6],
+        [1, 1],
+    ],
+    "x = 0; for k = 1:5, if k == 2, continue; elseif k > 4, break; else x = x + k; end, end": 8,
+    "x = []; for (c = [1 2; 3 4]) for k = 1:2, x(end + 1) = c(k); end, end, x = [x k];": [1, 3, 2, 4, 2],
+    "x = 1; for k = 1:0, x = 2; end, for k = 1:3, x = x + k; if k == 2, return, end, end, x = 0;": 4,
+    "m = 'b'; switch m, case 'a', x = 1; case {'b', 'c'}, x = 2; otherwise, x = 3; end": 2,
+    "switch 1 + 1, case 1, x = 1; otherwise, x = 3; end, if strcmpi('A', 'a') && ~strcmp('A', 'a'), x = -x; end": -3,
+    "if [1 1 0], x = 1; elseif [], x = 2; else, x = 3; end": 3,
+    "y = 1; if ~exist('x', 'var'), x = 2; end, if exist('y', 'var'), x = x + 1; end": 3,
+    "a = 2; f = @(t, u) a*t + u; g = @() f(1, 0); a = 9; h = @(t) t(end); x = [f(3, 1), g(), h([4 5])];": [7, 2, 5],
+    "x = [coth(atanh(1/2)), sech(0), acos(1), angle(1i)/pi, atan2(-1, 0)/pi, hypot(3, 4), sign(-2), fix(-2.5)]": [
+        2,
+        1,
+        0,
+        0.5,
+        -0.5,
+        5,
+        -1,
+        -2,
+    ],
+    "x = [mod(-1, 3), rem(-1, 3), mod(5.5, 2), max([1 3; 4 2]), min(1, [0 2]), max([1 3],[],1),prod(1:4),mean(1:2)]": [
+        2,
+        -1,
+        1.5,
+        4,
+        3,
+        0,
+        1,
+        1,
+        3,
+        24,
+        1.5,
+    ],
+    "x = [circshift(1:3, 1); cumsum(1:3); circshift([1 2 3; 4 5 6], [1 -1])]": [
+        [3, 1, 2],
+        [1, 3, 6],
+        [5, 6, 4],
+        [2, 3, 1],
+    ],
+    "x = [sqrtm([5 4; 4 5]), chol([4 2; 2 10]), chol([4 2; 2 10], 'lower')]": [[2, 1, 2, 1, 2, 0], [1, 2, 0, 3, 1, 3]],
 }
 
 # These have statements that are not evaluated.
@@ -87,10 +152,14 @@ SCRIPTS = [
 ]
 
 PRELUDE = "a = 3; b = -1/7; u = [1 2]; v = [4; -5]; A = [1 2; -3 0.5]; Z = [1i 2; 0 1]; s.f = [2 1; 1 3];\n"
+PRELUDE += "g = @(t) a*t' - 1; h = @(a, t) [a; t];\n"
 _ATOMS = "a b u v A A Z s.f 1 2 2 3 0 0.5 .25 1. 1e1 2i pi [] eye(2)".split()  # noqa: SIM905
-_OPERATORS = ["+", "-", "+", "-", "*", "*", "/", "\\", "^", ".*", "./", ".\\", ".^", ":"]
+_OPERATORS = ["+", "-", "+", "-", "*", "*", "/", "\\", "^", ".*", "./", ".\\", ".^", ":"] * 2
+_OPERATORS += ["<", "<=", ">", "==", "~=", "&", "|", "&&", "||"]
 _UNARY = "sqrt real imag conj abs diag trace sum inv exp size numel triu fliplr toeplitz norm zeros eye round"
+_UNARY += " max min prod mean cumsum any all isempty sign fix angle coth acos sqrtm chol true double g"
 _BINARY = "kron blkdiag diag ones eye repmat horzcat vertcat size sum tril toeplitz reshape"
+_BINARY += " max min mod rem circshift hypot atan2 isequal any cumsum h"
 
 
 def random_statement(seed):
@@ -116,6 +185,11 @@ def random_statement(seed):
             "[1 2; 2 1]",
             "1:end",
             "[]",
+            "u > 1",
+            "v < 9",
+            "A > 0",
+            "true",
+            "false",
         ]
         return ", ".join(choose(places) for _ in range(choose([1, 2])))
 
@@ -132,7 +206,7 @@ def random_statement(seed):
 
         forms = [
             *[lambda: inner() + space() + choose(_OPERATORS) + space() + inner()] * 4,
-            lambda: choose("-+-") + space() + inner(),
+            lambda: choose("-+-~") + space() + inner(),
             lambda: inner() + choose(["'", ".'", "'", " '"]),
             lambda: f"({inner()})",
             *[matrix] * 2,
@@ -143,10 +217,40 @@ def random_statement(seed):
         ]
         return choose(forms)() if depth else choose(_ATOMS)
 
+    if choose(range(5)) == 0:
+        return _random_block(choose, 3)
     if choose(range(4)):
         return f"x = {expression(choose([1, 2, 2, 3]))};"
     target, operator = choose(["x", "a", "u", "v", "A", "s.f", "s.g"]), choose(["=", "=", "=", "+="])
     return f"{target}({indices()}) {operator} {expression(choose([0, 1]))};"
+
+
+def _random_block(choose, depth):
+    """Blocks within blocks, with jumps. Some of their conditions are not evaluated."""
+
+    def body():
+        return " ".join(_random_block(choose, depth - 1) for _ in range(choose([1, 2])))
+
+    def condition():
+        return choose(
+            ["a > 4", "mod(a, 2)", "u > 1", "v", "[]", "u(1) < a || b > 0", "true", "isprime(3)", "isprime(4)"]
+        )
+
+    def loop():
+        jump = f"if {condition()}, {choose(['break', 'continue', 'return'])}; end," * choose([0, 1])
+        name = choose("kj")
+        return f"for {name} = {choose(['1:3', 'u', 'v', 'A', '1:0', '3:-1:2'])}, a += {name}(1); {jump} {body()} end,"
+
+    simple = ["a = a + 1;", "b = 2*b - a;", "u(2) = a;", "s.f(1) = b;", "v = -v;", "x = a;", "y = isprime(2);"]
+    blocks = [
+        lambda: f"if {condition()}, {body()} end,",
+        lambda: f"if {condition()}\n{body()} elseif {condition()}, {body()} else {body()} end\n",
+        lambda: f"switch a, case 3, {body()} case {{4, 5}}, {body()} otherwise, {body()} end,",
+        loop,
+        loop,
+        lambda: choose(simple),
+    ]
+    return choose(blocks)() if depth else choose(simple)
 
 
 def octave(program, folder):

@@ -17,6 +17,7 @@ VECTORS = ("drive", "linear", "output_offset")
 NOTES, NOTE_SEPARATOR = "model_notes", " // "
 CHANNELS = "channel_names"
 TEXTS = (NOTES, CHANNELS)
+RUN_REMEDY = "have GNU Octave run the script, with --run"
 PAIRS = (("R", "M"), ("A", "B"), ("A", "D"))  # each gives an oscillator
 MAX_SIDE = 2000
 MAX_NESTING = 32

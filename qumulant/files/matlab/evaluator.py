@@ -1,259 +1,317 @@
-"""The value of an assignment, from its syntax tree and the variables so far."""
+"""The value of an expression, from its syntax tree and the variables so far."""
 
+import contextlib
 from collections.abc import Collection, Iterator, Sequence
-from functools import cache
-from importlib import resources
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any
 
-import lark
 import numpy as np
 from lark import Token, Tree
 
 from _qumulant.errors import InputError, LimitError
 
 from ..variables import MAX_NESTING, parse_number
-from .functions import COMMON_NAMES, FUNCTIONS
-from .numbers import Numbers, computed, imaginary_unit
-from .operations import BINARY, EMPTY, POSTFIX, Index, assigned, colon, extents, indexed, joined
+from .functions import COMMON_NAMES, FUNCTIONS, call
+from .numbers import Numbers, imaginary_unit
+from .operations import BINARY, EMPTY, POSTFIX, PREFIX, Index, assigned, colon, extents, indexed, joined, truth
+from .syntax import Node, NotEvaluated, Rule, bare, nodes, parse
 from .tokens import Statement, unquoted
+from .values import Closure, Entry, NotPassed, Struct, Unknown, Value, as_numbers, as_struct, known
+from .work import Budget
 
-MAX_WORK = 4e8  # entries made, in all; a small matrix counts for more, as its arithmetic is exact
-_STEP_WORK, _EXACT_WORK, _ROOT_WORK = 200, 100, 10_000
-
-Node: TypeAlias = Tree[Token]
-
-
-class Unknown(NamedTuple):
-    """A value that was not worked out. `looks_like_matrix` is a guess, which matters only for a name such as theta."""
-
-    reason: InputError
-    statement: str
-    looks_like_matrix: bool
-
-
-class Entry(NamedTuple):
-    """A variable or a field. `is_literal` if its numbers were typed, and nothing was made from it."""
-
-    value: "Value | Unknown"
-    line: int
-    is_literal: bool = False
-
-
-class Struct(NamedTuple):
-    """A struct, or the whole workspace. `others` says why it may have more fields than these."""
-
-    fields: dict[str, Entry]
-    others: Entry | None = None
-
-
-Value: TypeAlias = Numbers | Struct | str
-
-
-class Inherited(InputError):
-    """A value is unknown because another is. The message names the first cause alone."""
-
-
-class _Scanned(lark.lexer.Lexer):
-    """Hands Lark the tokens of a statement."""
-
-    def __init__(self, _: object) -> None: ...
-
-    def lex(self, tokens: list[Token]) -> Iterator[Token]:  # type: ignore[override]
-        return iter(tokens)
-
-
-@cache
-def _parser() -> lark.Lark:
-    grammar = resources.files(__package__).joinpath("grammar.lark").read_text(encoding="utf-8")
-    return lark.Lark(grammar, start="assignment", parser="lalr", lexer=_Scanned)
+_MAX_DEPTH = 3 * MAX_NESTING  # of operations within operations, through the calls of anonymous functions too
+_ON_THE_WORKSPACE = ("struct", "exist", "nargin")  # the functions that are evaluated here
 
 
 class Evaluator:
-    """Works on `workspace`. A name in `local` is the script's own function, whatever MATLAB has of that name."""
+    """Works on `workspace`. A name in `local` is the script's own function, whatever MATLAB has of that name.
 
-    def __init__(self, local: Collection[str]) -> None:
+    Each public method raises `InputError` for a statement that is not understood.
+    """
+
+    def __init__(self, local: Collection[str], *, is_function_file: bool) -> None:
         self.workspace = Struct({})
-        self._local, self._work = local, 0.0
-        self._ends: list[int] = []
+        self.budget = Budget()
+        self._local = local
+        self._is_function_file = is_function_file
+        self._ends: list[int] = []  # what `end` means in each index that is open
+        self._depth = 0
+        self._calls = 0  # of anonymous functions, that are under way
+        self._trees: dict[int, Node] = {}  # by the identity of the statement, so that a loop parses it once
 
     def assignments(self, statement: Statement) -> dict[str, Entry]:
-        """The variables that a statement sets. Raises `InputError` if it is not understood."""
-        depths = np.cumsum([x.type.startswith("_OPEN") - x.type.startswith("_CLOSE") for x in statement.tokens])
-        if depths.max() > MAX_NESTING or sum(x.type == "FIELD" for x in statement.tokens[:99]) > MAX_NESTING:
-            raise LimitError(f"it is nested more than {MAX_NESTING} deep")
+        """The variables that a statement sets."""
+        with self._tree(statement, "assignment") as tree:
+            target, source = map(bare, nodes(tree))
+            operator = str(tree.children[1])
+            if target.data == "matrix" and operator == "=":
+                return {name: Entry(side, statement.line) for name, side in self._sides(target, source).items()}
+            return self._assign(target, operator, source, statement)
+
+    def holds(self, header: Statement) -> bool:
+        """The condition of an `if` or an `elseif`."""
+        return truth(as_numbers(self.subject(header)))
+
+    def subject(self, header: Statement) -> Value:
+        """What a `switch` compares."""
+        with self._tree(header, "condition") as tree:
+            return self._value(nodes(tree)[0])
+
+    def matches(self, header: Statement, subject: Value) -> bool:
+        """Whether a `case` lists the subject."""
+        with self._tree(header, "cases") as tree:
+            keys = [_case_key(self._value(node)) for node in nodes(tree)]
+            if any(type(key) is not type(_case_key(subject)) for key in keys):  # MATLAB and Octave differ on that
+                raise NotEvaluated
+            return _case_key(subject) in keys
+
+    def passes(self, header: Statement) -> tuple[str, Numbers]:
+        """The variable of a `for`, and the matrix whose columns it takes."""
+        with self._tree(header, "loop") as tree:
+            name, operator, _ = tree.children
+            if str(operator) != "=":
+                raise NotEvaluated
+            return str(name), self._numbers(nodes(tree)[0])
+
+    @contextlib.contextmanager
+    def _tree(self, statement: Statement, rule: Rule) -> Iterator[Node]:
+        """A block that works on a statement's tree."""
         self._ends.clear()
+        self._depth = 0
         try:
-            target, operator, source = _parser().parse(statement.tokens).children
+            if id(statement) not in self._trees:
+                self._trees[id(statement)] = parse(statement, rule)
             with np.errstate(all="ignore"):
-                return self._assign(_bare(target), str(operator), _bare(source), statement)
-        except InputError:
-            raise
-        except (lark.LarkError, ArithmeticError, LookupError, TypeError, ValueError):  # the last from wrong arguments
+                yield self._trees[id(statement)]
+        except NotEvaluated:
             raise InputError(f"'{statement.text}' is not evaluated") from None
 
+    # Assignments
+
+    def _sides(self, target: Node, source: Node) -> dict[str, Numbers]:
+        """[n, m] = size(B), which is the only assignment to several variables that is evaluated."""
+        places = [bare(node) for row in nodes(target) for node in nodes(row)]
+        are_names = all(place.data == "reference" and len(place.children) == 1 for place in places)
+        is_size = source.data == "reference" and str(source.children[0]) == "size" and len(source.children) == 2
+        if not (are_names and is_size and len(places) == 2 and len(nodes(target)) == 1):
+            raise NotEvaluated
+        sides = self._numbers(source).doubles.ravel()
+        if "size" in self.workspace.fields or len(sides) != 2:
+            raise NotEvaluated
+        return {str(place.children[0]): Numbers.of(side) for place, side in zip(places, sides, strict=True)}
+
     def _assign(self, target: Node, operator: str, source: Node, statement: Statement) -> dict[str, Entry]:
-        if target.data == "matrix" and operator == "=":  # [n, m] = size(B)
-            (row,), (function, _) = _nodes(target), source.children
-            names = [name for node in _nodes(row) for (name,) in [_bare(node).children]]
-            if str(function) != "size" or "size" in self.workspace.fields or len(names) != 2:
-                raise ValueError
-            sides = self._numbers(source).doubles.ravel()
-            return {str(name): Entry(Numbers.of(x), statement.line) for name, x in zip(names, sides, strict=True)}
         if target.data != "reference":
-            raise ValueError
-        value = self.value(source)
-        if operator not in ("=", "≈"):
-            value = self._charged(BINARY[operator[:-1]](self._numbers(target), _as_numbers(value)))
-        is_literal = all(x.type != "NAME" for x in statement.tokens[1:]) and source.data == "matrix"
-        name, *steps = target.children
-        scope = self._stored(self.workspace, [name, *steps], Entry(value, statement.line, is_literal))
-        return {str(name): _as_struct(scope).fields[str(name)]}
+            raise NotEvaluated
+        value = self._value(source)
+        if operator not in ("=", "≈"):  # as in +=
+            if operator[:-1] not in BINARY:
+                raise NotEvaluated
+            operands = self._numbers(target), as_numbers(value)
+            value = self.budget.charged(BINARY[operator[:-1]](*operands), *operands)
+        is_literal = source.data == "matrix" and all(token.type != "NAME" for token in statement.tokens[1:])
+        name = str(target.children[0])
+        scope = self._stored(self.workspace, target.children, Entry(value, statement.line, is_literal))
+        return {name: as_struct(scope).fields[name]}
 
     def _stored(self, old: Value | None, steps: Sequence[Any], new: Entry) -> Value | Unknown:
         """`old`, with `new` at the end of a path of fields and at most one last index."""
         step, *rest = steps
         if isinstance(step, Tree):
-            matrix = EMPTY if old is None else _as_numbers(old)
+            matrix = EMPTY if old is None else as_numbers(old)
             uses_end = old is None and any(step.find_data("end"))  # an error in Octave
             if rest or uses_end or not isinstance(new.value, Numbers):
-                raise ValueError
-            return self._charged(assigned(matrix, self._indices(step, matrix), new.value))
-        struct, name = Struct({}) if old is None or old is EMPTY else _as_struct(old), step.removeprefix(".")
+                raise NotEvaluated
+            if old is None:
+                matrix = matrix._replace(is_logical=new.value.is_logical)
+            return self.budget.charged(assigned(matrix, self._indices(step, matrix), new.value))
+        struct = Struct({}) if old is None or old is EMPTY else as_struct(old)
+        name = step.removeprefix(".")
         if rest:
             entry = struct.fields.get(name, struct.others)
             if entry and isinstance(entry.value, Unknown) and not isinstance(rest[0], Tree):
                 entry = Entry(Struct({}, others=entry), entry.line)
-            new = Entry(self._stored(entry and _known(name, entry), rest, new), new.line)
+            new = Entry(self._stored(entry and known(name, entry), rest, new), new.line)
         fields = {name: new} if struct is self.workspace else struct.fields | {name: new}
         return struct._replace(fields=fields)
 
-    def value(self, node: Node) -> Value:
-        """The value of an expression."""
-        if self._work > MAX_WORK:
-            raise LimitError("the script's arithmetic up to here is past the limit on work")
-        node = _bare(node)
+    # Expressions. Each rule of the grammar has the method of its name.
+
+    def _value(self, node: Node) -> Value:
+        self.budget.require_some()
+        if self._depth > _MAX_DEPTH:
+            raise LimitError(f"it is nested more than {MAX_NESTING} deep")
+        node = bare(node)
+        self._depth += 1
         value: Value = getattr(self, f"_{node.data}")(*node.children)
+        self._depth -= 1
         return value
 
     def _numbers(self, node: Node) -> Numbers:
-        return _as_numbers(self.value(node))
-
-    def _charged(self, result: Numbers, *operands: Numbers) -> Numbers:
-        """Count the work of an operation. That of a product or an inverse grows with the side of its operand."""
-        side = max((min(x.shape) for x in operands), default=0)
-        self._work += _STEP_WORK + result.size + side**3 / 200
-        if result.exact is not None:
-            has_roots = result.size <= 1024 and any(hasattr(x, "is_Rational") for x in result.exact.flat)
-            self._work += (
-                result.size
-                * (1 + side / 4)
-                * (_ROOT_WORK if has_roots and operands else _EXACT_WORK if operands else 1)
-            )
-        return result
+        return as_numbers(self._value(node))
 
     def _number(self, token: Token) -> Numbers:
         number = Numbers.typed([parse_number(token.rstrip("ijIJ"))])
-        return self._charged(BINARY["*"](number, imaginary_unit()), number) if token[-1] in "ijIJ" else number
+        return self.budget.charged(BINARY["*"](number, imaginary_unit()), number) if token[-1] in "ijIJ" else number
 
     def _run(self, token: Token) -> Numbers:
-        return Numbers.typed([parse_number(word) for word in token.replace(",", " ").split()])
+        words = token.replace(",", " ").split()
+        self.budget.charge_entries(len(words))
+        return Numbers.typed(list(map(parse_number, words)))
 
     def _text(self, token: Token) -> str:
         return unquoted(token)
 
     def _end(self, _: Token) -> Numbers:
+        if not self._ends:
+            raise NotEvaluated
         return Numbers.of(self._ends[-1])
 
+    def _whole(self) -> Value:
+        raise NotEvaluated  # a bare colon means something only as an index
+
     def _signed(self, *parts: Any) -> Numbers:
-        operand = self._numbers(parts[-1])
-        is_negated = sum(sign == "-" for sign in map(str, parts[:-1])) % 2
-        return self._charged(computed(np.negative, operand), operand) if is_negated else operand
+        *signs, operand = parts
+        result = self._numbers(operand)
+        for sign in reversed(signs):
+            self.budget.require_some()
+            result = self.budget.charged(PREFIX[str(sign)](result), result)
+        return result
 
     def _chain(self, first: Node, *others: Any) -> Numbers:
         """Operators of one precedence, from left to right."""
-        result, parts = self._numbers(first), iter(others)
+        result = self._numbers(first)
+        parts = iter(others)
         for operator in map(str, parts):
+            self.budget.require_some()
             operands = [result] if operator in POSTFIX else [result, self._numbers(next(parts))]
-            result = self._charged((POSTFIX.get(operator) or BINARY[operator])(*operands), *operands)
-            if self._work > MAX_WORK:
-                return self._numbers(first)  # which refuses
+            result = self.budget.charged((POSTFIX.get(operator) or BINARY[operator])(*operands), *operands)
         return result
+
+    def _or_else(self, *parts: Node) -> Numbers:
+        return Numbers.logical(any(self._scalar_truth(part) for part in parts))
+
+    def _and_also(self, *parts: Node) -> Numbers:
+        return Numbers.logical(all(self._scalar_truth(part) for part in parts))
+
+    def _scalar_truth(self, node: Node) -> bool:
+        operand = self._numbers(node)
+        if operand.size != 1:
+            raise InputError("|| and && are evaluated for single values")
+        return truth(operand)
 
     def _range(self, *parts: Node) -> Numbers:
         start, *step, stop = map(self._numbers, parts)
-        return self._charged(colon(start, step[0] if step else Numbers.of(1), stop), start)
+        return self.budget.charged(colon(start, step[0] if step else Numbers.of(1), stop), start)
 
     def _matrix(self, *rows: Node) -> Numbers:
-        return self._charged(joined([joined(list(map(self._numbers, _nodes(row))), axis=1) for row in rows], axis=0))
+        blocks = [joined(list(map(self._numbers, nodes(row))), axis=1) for row in rows]
+        return self.budget.charged(joined(blocks, axis=0))
+
+    def _function(self, *parts: Any) -> Closure:
+        *parameters, body = parts
+        fields = self.workspace.fields
+        mentioned = {str(node.children[0]) for node in body.find_data("reference")} - set(parameters)
+        for name in mentioned & fields.keys():
+            fields[name] = fields[name]._replace(is_literal=False)
+        captured = Struct({name: fields[name] for name in mentioned & fields.keys()}, self.workspace.others)
+        return Closure(list(map(str, parameters)), body, captured)
 
     def _reference(self, first: Token, *steps: Any) -> Value:
-        name, workspace = str(first), self.workspace
+        name = str(first)
+        workspace = self.workspace
+        is_function = name in FUNCTIONS or name in _ON_THE_WORKSPACE
         value: Value
         if entry := workspace.fields.get(name):
-            value, workspace.fields[name] = _known(name, entry), entry._replace(is_literal=False)
-        elif (name in FUNCTIONS or name == "struct") and not (workspace.others and name in COMMON_NAMES):
-            has_arguments = steps and isinstance(steps[0], Tree)
-            value, steps = self._call(name, _nodes(steps[0]) if has_arguments else []), steps[bool(has_arguments) :]
+            value = known(name, entry)
+            workspace.fields[name] = entry._replace(is_literal=False)
+        elif is_function and not (workspace.others and name in COMMON_NAMES):
+            arguments = []
+            if steps and isinstance(steps[0], Tree):
+                arguments, steps = nodes(steps[0]), steps[1:]
+            value = self._call(name, list(map(self._value, arguments)))
         elif workspace.others and name not in self._local:
-            value = _known(name, workspace.others)
+            value = known(name, workspace.others)
         else:
             raise InputError(f"{name} is neither a variable that is set before, nor a function that is evaluated")
         for step in steps:
-            if isinstance(step, Tree):
-                value = self._charged(indexed(_as_numbers(value), self._indices(step, _as_numbers(value))))
-            elif entry := _as_struct(value).fields.get(step[1:], _as_struct(value).others):
-                value = _known(name + step, entry)
-            else:
-                raise InputError(f"{name} has no field {step[1:]}")
+            value = self._step(name, value, step)
         return value
 
-    def _call(self, name: str, arguments: list[Node]) -> Value:
-        if name in self._local:
-            raise InputError(f"{name} is a function of the script, and those are not evaluated")
-        if name != "struct":
-            operands = list(map(self._numbers, arguments))
-            return self._charged(FUNCTIONS[name](*operands), *operands)
-        keys, values = (list(map(self.value, arguments[k::2])) for k in (0, 1))
-        if not all(isinstance(key, str) for key in keys):
-            raise ValueError
-        return Struct({str(key): Entry(value, 0) for key, value in zip(keys, values, strict=True)})
+    def _step(self, name: str, value: Value, step: Node | Token) -> Value:
+        """A call, an index or a field of the value."""
+        if isinstance(step, Tree) and isinstance(value, Closure):
+            return self._apply(value, list(map(self._value, nodes(step))))
+        if isinstance(step, Tree):
+            matrix = as_numbers(value)
+            self.budget.charge_reading(matrix)
+            return self.budget.charged(indexed(matrix, self._indices(step, matrix)))
+        struct = as_struct(value)
+        if entry := struct.fields.get(step[1:], struct.others):
+            return known(name + step, entry)
+        raise InputError(f"{name} has no field {step[1:]}")
 
     def _indices(self, arguments: Node, matrix: Numbers) -> list[Index]:
         indices: list[Index] = []
-        for node, extent in zip(_nodes(arguments), extents(matrix, len(arguments.children)), strict=True):
+        for node, extent in zip(nodes(arguments), extents(matrix, len(arguments.children)), strict=True):
             self._ends.append(extent)
-            indices.append(None if node.data == "whole" else self._numbers(node))
+            indices.append(None if node.data == "whole" else self._numbers(node).as_index())
             self._ends.pop()
         return indices
 
+    # Calls
 
-def _nodes(node: Node) -> list[Node]:
-    return [child for child in node.children if isinstance(child, Tree)]
+    def _apply(self, function: Closure, arguments: list[Value]) -> Value:
+        if len(arguments) != len(function.parameters):
+            raise NotEvaluated
+        self.budget.charge_repetition(sum(1 for _ in function.body.scan_values(bool)))
+        passed = {name: Entry(value, 0) for name, value in zip(function.parameters, arguments, strict=True)}
+        outer = self.workspace, self._ends
+        self.workspace = function.captured._replace(fields=function.captured.fields | passed)
+        self._ends = []
+        self._calls += 1
+        try:
+            return self._value(function.body)
+        finally:
+            self.workspace, self._ends = outer
+            self._calls -= 1
+
+    def _call(self, name: str, arguments: list[Value]) -> Value:
+        if name in self._local:
+            raise InputError(f"{name} is a function of the script, and those are not evaluated")
+        if name == "struct":
+            return _struct(arguments)
+        if name in _ON_THE_WORKSPACE and self._calls:  # they would ask about the anonymous function's own
+            raise NotEvaluated
+        if name == "exist":
+            return Numbers.of(int(self._exists(arguments)))
+        if name == "nargin":
+            if arguments or not self._is_function_file:
+                raise NotEvaluated
+            return Numbers.of(0)
+        return self.budget.charged(call(name, arguments), *(x for x in arguments if isinstance(x, Numbers)))
+
+    def _exists(self, arguments: list[Value]) -> bool:
+        """exist(name, 'var')."""
+        if len(arguments) != 2 or not all(isinstance(x, str) for x in arguments) or arguments[1] != "var":
+            raise NotEvaluated
+        name = str(arguments[0])
+        entry = self.workspace.fields.get(name, self.workspace.others)
+        if entry is None or (isinstance(entry.value, Unknown) and isinstance(entry.value.reason, NotPassed)):
+            return False
+        known(name, entry)  # one that is unknown may not have been set
+        return True
 
 
-def _bare(node: Any) -> Node:
-    """The node, less the rules of precedence that it merely passes through."""
-    while node.data in ("chain", "signed") and len(node.children) == 1:
-        node = node.children[0]
-    return node  # type: ignore[no-any-return]
+def _struct(arguments: list[Value]) -> Struct:
+    keys, values = arguments[::2], arguments[1::2]
+    if len(keys) != len(values) or not all(isinstance(key, str) for key in keys):
+        raise NotEvaluated
+    return Struct({str(key): Entry(value, 0) for key, value in zip(keys, values, strict=True)})
 
 
-def _known(name: str, entry: Entry) -> Value:
-    if not isinstance(entry.value, Unknown):
-        return entry.value
-    reason = entry.value.reason
-    if isinstance(reason, Inherited | LimitError):
-        raise type(reason)(str(reason))
-    raise Inherited(f"it needs {name} (line {entry.line}), and there {reason}")
-
-
-def _as_numbers(value: Value) -> Numbers:
-    if not isinstance(value, Numbers):
-        raise InputError("text or a struct stands where numbers are needed")
-    return value
-
-
-def _as_struct(value: Value | Unknown) -> Struct:
-    if not isinstance(value, Struct):
-        raise InputError("something that is not a struct is given a field")
-    return value
+def _case_key(value: Value) -> str | complex:
+    if isinstance(value, str):
+        return value
+    if as_numbers(value).size != 1:
+        raise NotEvaluated
+    return complex(as_numbers(value).doubles.item())

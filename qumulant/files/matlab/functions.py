@@ -1,9 +1,10 @@
 """The functions and constants that a script may use."""
 
+import inspect
 import math
 import sys
-from collections.abc import Callable
-from functools import partial, reduce
+from collections.abc import Callable, Sequence
+from functools import cache, partial, reduce
 from typing import Any
 
 import numpy as np
@@ -11,10 +12,36 @@ import numpy as np
 from _qumulant.errors import InputError
 
 from ..variables import require_size
-from .numbers import Numbers, computed, exact_part, exact_root, imaginary_unit, rearranged
-from .operations import BINARY, POSTFIX, conjugate, joined, off_the_cut, solve, transpose
+from .elementary import ELEMENTARY
+from .numbers import Numbers, computed, imaginary_unit, rearranged
+from .operations import BINARY, POSTFIX, entrywise, joined, ordered, solve, transpose
+from .syntax import NotEvaluated
+from .values import Value, as_numbers
 
 _ZERO = Numbers.of(0)
+_SYMMETRY = 1e-12  # a matrix that misses its symmetry by less has been rounded
+
+
+def call(name: str, arguments: Sequence[Value]) -> Numbers:
+    """One of FUNCTIONS. Only those that move entries keep a mask a mask."""
+    if name not in _OF_TEXT:
+        matrices = list(map(as_numbers, arguments))
+        if name in _NOT_OF_MASKS and any(matrix.is_logical for matrix in matrices):
+            raise NotEvaluated
+        arguments = matrices if name in _MOVES else [matrix.plain() for matrix in matrices]
+    try:
+        _signature(name).bind(*arguments)
+    except TypeError:
+        raise NotEvaluated from None
+    try:
+        return FUNCTIONS[name](*arguments)
+    except np.linalg.LinAlgError:
+        raise NotEvaluated from None
+
+
+@cache
+def _signature(name: str) -> inspect.Signature:
+    return inspect.signature(FUNCTIONS[name])
 
 
 def _shape(*sides: Numbers) -> tuple[int, int]:
@@ -57,7 +84,13 @@ def _repmat(a: Numbers, first: Numbers, *others: Numbers) -> Numbers:
 def _reshape(a: Numbers, *sides: Numbers) -> Numbers:
     if sum(x.size or 1 for x in sides) != 2:
         raise InputError("reshape is evaluated for two sizes")
+    if any((x.integers() < 0).any() for x in sides):
+        raise NotEvaluated
     shape = [x.integer() if x.size else -1 for x in sides] if len(sides) == 2 else _shape(*sides)
+    known = math.prod(side for side in shape if side >= 0)
+    is_free = [x.size for x in sides].count(0) == 1
+    if not (known and a.size % known == 0 if is_free else min(shape) >= 0 and known == a.size):
+        raise InputError("reshape cannot change the number of entries")
     return rearranged(lambda x: x.reshape(shape, order="F"), a)
 
 
@@ -78,15 +111,52 @@ def _linspace(start: Numbers, stop: Numbers, count: Numbers) -> Numbers:
     return BINARY["+"](start, BINARY["*"](BINARY["-"](stop, start), shares))
 
 
-def _sum(a: Numbers, dimension: Numbers | None = None) -> Numbers:
-    axis = dimension.integer() - 1 if dimension else int(a.shape[0] == 1)
+def _axis(a: Numbers, dimension: Numbers | None) -> int:
+    """The axis along which a sum or the like runs: by default down the columns, unless there is only a row."""
+    default = 1 if a.shape[0] == 1 else 0
+    axis = default if dimension is None else dimension.integer() - 1
     if not a.size or axis not in (0, 1):
-        raise InputError("sum is evaluated along the rows or columns of a matrix that is not empty")
-    return computed(lambda x: x.sum(axis=axis, keepdims=True), a)
+        raise InputError("this is evaluated along the rows or columns of a matrix that is not empty")
+    return axis
+
+
+def _reduction(function: Callable[..., Any]) -> Callable[..., Numbers]:
+    return lambda a, dimension=None: computed(partial(function, axis=_axis(a, dimension), keepdims=True), a)
+
+
+def _quantifier(function: Callable[..., Any]) -> Callable[..., Numbers]:
+    return lambda a, dimension=None: Numbers.logical(function(ordered(a), axis=_axis(a, dimension), keepdims=True))
+
+
+def _mean(a: Numbers, dimension: Numbers | None = None) -> Numbers:
+    return BINARY["/"](_reduction(np.sum)(a, dimension), Numbers.of(a.shape[_axis(a, dimension)]))
+
+
+def _extreme(function: np.ufunc) -> Callable[..., Numbers]:
+    """max(a), max(a, b) or max(a, [], dimension)."""
+
+    def apply(a: Numbers, b: Numbers | None = None, dimension: Numbers | None = None) -> Numbers:
+        for operand in (a, b or a):
+            ordered(operand)
+        if b is not None and dimension is None:
+            return entrywise(function, a, b)
+        if b is not None and b.shape != (0, 0):
+            raise NotEvaluated
+        return _reduction(function.reduce)(a, dimension)
+
+    return apply
+
+
+def _circshift(a: Numbers, shifts: Numbers, dimension: Numbers | None = None) -> Numbers:
+    if shifts.shape == (1, 2) and dimension is None:
+        return rearranged(lambda x: np.roll(x, shifts.integers().ravel(), axis=(0, 1)), a)
+    return rearranged(lambda x: np.roll(x, shifts.integer(), _axis(a, dimension)), a)
 
 
 def _size(a: Numbers, dimension: Numbers | None = None) -> Numbers:
-    return Numbers.of({1: a.shape[0], 2: a.shape[1]}[dimension.integer()] if dimension else a.shape)
+    if dimension is not None and dimension.integer() not in (1, 2):
+        raise NotEvaluated
+    return Numbers.of(a.shape if dimension is None else a.shape[dimension.integer() - 1])
 
 
 def _square(a: Numbers) -> Numbers:
@@ -95,35 +165,73 @@ def _square(a: Numbers) -> Numbers:
     return a
 
 
-def _expm(a: Any) -> Any:
+def _finite(a: Numbers) -> Any:
+    if not a.size or not np.isfinite(a.doubles).all():
+        raise InputError("a matrix function is evaluated for finite entries")
+    return a.doubles
+
+
+def _expm(a: Numbers) -> Numbers:
     import scipy.linalg
 
-    return scipy.linalg.expm(a)
+    return Numbers.of(scipy.linalg.expm(_finite(_square(a))))
 
 
-def _real(function: Callable[[Any], Any]) -> Callable[[Numbers], Numbers]:
-    """For a function whose branches, on complex numbers, are not the same everywhere."""
-
-    def apply(a: Numbers) -> Numbers:
-        if np.iscomplexobj(a.doubles) or np.isnan(result := function(a.doubles)).any():
-            raise InputError("this function is evaluated only where it is real")
-        return Numbers.of(result)
-
-    return apply
+def _is_diagonal(a: Numbers) -> bool:
+    return bool(np.count_nonzero(a.doubles) == np.count_nonzero(a.doubles.diagonal()))
 
 
-def _in_doubles(function: Callable[[Any], Any]) -> Callable[[Numbers], Numbers]:
-    return lambda a: Numbers.of(function(a.doubles))
+def _hermitian(a: Numbers) -> Any:
+    matrix = _finite(_square(a))
+    if abs(matrix - matrix.conj().T).max() > _SYMMETRY * abs(matrix).max():
+        raise InputError("sqrtm and chol are evaluated for a symmetric or Hermitian matrix")
+    return matrix
+
+
+def _sqrtm(a: Numbers) -> Numbers:
+    if _is_diagonal(_square(a)):
+        return ELEMENTARY["sqrt"](a)
+    values, vectors = np.linalg.eigh(_hermitian(a))
+    if values[0] < -_SYMMETRY * values[-1]:
+        raise InputError("sqrtm is evaluated for a positive semi-definite matrix")
+    return Numbers.of(vectors * np.sqrt(values.clip(min=0)) @ vectors.conj().T)
+
+
+def _chol(value: Value, triangle: Value = "upper") -> Numbers:
+    a = as_numbers(value).plain()
+    if not isinstance(triangle, str) or triangle not in ("upper", "lower"):
+        raise NotEvaluated
+    lower = np.linalg.cholesky(_hermitian(a))
+    if _is_diagonal(a):  # which stays exact
+        return ELEMENTARY["sqrt"](a)
+    return Numbers.of(lower if triangle == "lower" else lower.conj().T)
+
+
+def _same_text(first: Value, second: Value, fold: Callable[[str], str] = str) -> Numbers:
+    if not (isinstance(first, str) and isinstance(second, str)):
+        raise NotEvaluated
+    return Numbers.logical(fold(first) == fold(second))
+
+
+def _is_empty(value: Value) -> Numbers:
+    return Numbers.logical(not (value if isinstance(value, str) else as_numbers(value).size))
 
 
 # A file that is loaded may well hold variables of these names.
 COMMON_NAMES = {"e", "eps", "i", "j"}
+
+_MOVES = {"full", "sparse", "diag", "horzcat", "vertcat", "repmat", "reshape", "triu", "tril", "fliplr", "flipud"}
+_MOVES |= {"transpose", "ctranspose", "circshift"}
+_NOT_OF_MASKS = {"max", "min", "mod", "rem", "norm"}  # MATLAB and Octave differ on these
+_OF_TEXT = {"strcmp", "strcmpi", "isempty", "chol"}
 
 FUNCTIONS: dict[str, Callable[..., Numbers]] = {
     "pi": lambda: Numbers.of(math.pi),
     "e": lambda: Numbers.of(math.e),
     "eps": lambda: Numbers.of(sys.float_info.epsilon),
     **dict.fromkeys("ij", imaginary_unit),
+    "true": lambda *sides: Numbers.logical(np.ones(_shape(*sides))),
+    "false": lambda *sides: Numbers.logical(np.zeros(_shape(*sides))),
     "zeros": lambda *sides: Numbers.of(np.zeros(_shape(*sides))),
     "ones": lambda *sides: Numbers.of(np.ones(_shape(*sides))),
     **dict.fromkeys(["eye", "speye"], lambda *sides: Numbers.of(np.eye(*_shape(*sides)))),
@@ -136,6 +244,7 @@ FUNCTIONS: dict[str, Callable[..., Numbers]] = {
     "repmat": _repmat,
     "reshape": _reshape,
     "toeplitz": _toeplitz,
+    "circshift": _circshift,
     "linspace": lambda a, b, count=None: _linspace(a, b, count or Numbers.of(100)),
     "triu": lambda a, k=_ZERO: rearranged(partial(np.triu, k=k.integer()), a),
     "tril": lambda a, k=_ZERO: rearranged(partial(np.tril, k=k.integer()), a),
@@ -146,18 +255,24 @@ FUNCTIONS: dict[str, Callable[..., Numbers]] = {
     "size": _size,
     "numel": lambda a: Numbers.of(a.size),
     "length": lambda a: Numbers.of(max(a.shape) if a.size else 0),
-    "sum": _sum,
+    "sum": _reduction(np.sum),
+    "prod": _reduction(np.prod),
+    "cumsum": lambda a, dimension=None: computed(partial(np.cumsum, axis=_axis(a, dimension)), a),
+    "mean": _mean,
+    "max": _extreme(np.maximum),
+    "min": _extreme(np.minimum),
+    "any": _quantifier(np.any),
+    "all": _quantifier(np.all),
+    "isempty": _is_empty,
+    "isequal": lambda a, b: Numbers.logical(np.array_equal(a.doubles, b.doubles)),
+    "strcmp": lambda first, second: _same_text(first, second),
+    "strcmpi": lambda first, second: _same_text(first, second, str.lower),
     "trace": lambda a: computed(np.trace, _square(a)),
     "inv": lambda a: solve(_square(a), Numbers.of(np.eye(a.shape[0]))),
     "det": lambda a: Numbers.of(np.linalg.det(_square(a).doubles)),
-    "expm": lambda a: Numbers.of(_expm(_square(a).doubles)),
-    "norm": _in_doubles(partial(np.linalg.norm, ord=2)),
-    "sqrt": lambda a: computed(np.emath.sqrt, off_the_cut(a), exactly=np.frompyfunc(exact_root, 1, 1)),
-    "real": lambda a: computed(np.real, a, exactly=exact_part(0)),
-    "imag": lambda a: computed(np.imag, a, exactly=exact_part(1)),
-    "conj": conjugate,
-    "abs": lambda a: computed(abs, a),
-    "round": _real(lambda x: np.trunc(x) + np.trunc(2 * np.fmod(x, 1))),  # halves go away from zero
-    **{name: _real(getattr(np, name)) for name in ("floor", "ceil", "log", "log10", "log2", "atan", "asinh", "atanh")},
-    **{name: _in_doubles(getattr(np, name)) for name in ("exp", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    "norm": lambda a: Numbers.of(np.linalg.norm(_finite(a), ord=2)),
+    "expm": _expm,
+    "sqrtm": _sqrtm,
+    "chol": _chol,
+    **ELEMENTARY,
 }

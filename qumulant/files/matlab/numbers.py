@@ -11,23 +11,32 @@ from numpy.typing import NDArray
 
 from _qumulant.errors import InputError
 
-_MAX_EXACT_ENTRIES = 1024  # exact rates stop at 16 variables
+MAX_EXACT_ENTRIES = 1024  # exact rates stop at 16 variables
 _MAX_EXACT_BITS = 2000
 _MAX_EXACT_TERMS = 4
 _AGREEMENT = 1e-9
 
 
 class Numbers(NamedTuple):
-    """`doubles` has two axes. An entry of `exact` is a fraction, a sum of square roots and i, or else its double."""
+    """`doubles` has two axes. An entry of `exact` is a fraction, a sum of square roots and i, or else its double.
+
+    A matrix that `is_logical` came from a comparison, and as an index it is a mask.
+    """
 
     doubles: NDArray[Any]
     exact: NDArray[np.object_] | None = None
+    is_logical: bool = False
 
     @classmethod
     def of(cls, doubles: Any) -> "Numbers":
         """Values with no exact form. As in MATLAB, they are real if they can be."""
         array = np.atleast_2d(doubles)
         return cls(array if np.iscomplexobj(array) and array.imag.any() else array.real.astype(float, copy=False))
+
+    @classmethod
+    def logical(cls, truths: Any) -> "Numbers":
+        """1 for true and 0 for false."""
+        return cls(np.atleast_2d(truths).astype(float), is_logical=True)
 
     @classmethod
     def typed(cls, row: Sequence[Decimal | Fraction]) -> "Numbers":
@@ -43,6 +52,19 @@ class Numbers(NamedTuple):
     def size(self) -> int:
         """The number of entries."""
         return self.doubles.size
+
+    def plain(self) -> "Numbers":
+        """The same numbers, and no mask."""
+        return self._replace(is_logical=False)
+
+    def as_index(self) -> "Numbers":
+        """For a mask the places at which it is true, as a row if it is one. Any other index is as it is."""
+        if not self.is_logical:
+            return self
+        places = np.flatnonzero(self.doubles.ravel("F")) + 1
+        if self.size == 1 or self.shape == (0, 0):
+            return Numbers.of(places.reshape(len(places), len(places)))
+        return Numbers.of(places[None, :] if self.shape[0] == 1 else places[:, None])
 
     def integers(self) -> NDArray[np.int64]:
         """The entries, as sizes or indices."""
@@ -69,7 +91,9 @@ class Numbers(NamedTuple):
 def rearranged(function: Callable[..., Any], *operands: Numbers) -> Numbers:
     """A function that only moves entries and adds zeros, on the doubles and the exact values alike."""
     result = Numbers.of(function(*(x.doubles for x in operands)))
-    if result.size > _MAX_EXACT_ENTRIES and any(x.exact is None for x in operands):
+    result = result._replace(is_logical=all(x.is_logical for x in operands))
+    inexact = [x for x in operands if x.exact is None]
+    if len(inexact) == len(operands) or (inexact and result.size > MAX_EXACT_ENTRIES):
         return result
     exact = function(*(x.doubles.astype(object) if x.exact is None else x.exact for x in operands))
     return result._replace(exact=np.atleast_2d(exact))
@@ -78,7 +102,7 @@ def rearranged(function: Callable[..., Any], *operands: Numbers) -> Numbers:
 def computed(function: Callable[..., Any], *operands: Numbers, exactly: Callable[..., Any] | None = None) -> Numbers:
     """A function of the doubles, and for small matrices the same function, or `exactly`, of the exact values."""
     result = Numbers.of(function(*(x.doubles for x in operands)))
-    if max(x.size for x in (result, *operands)) > _MAX_EXACT_ENTRIES or not np.isfinite(result.doubles).all():
+    if max(x.size for x in (result, *operands)) > MAX_EXACT_ENTRIES or not np.isfinite(result.doubles).all():
         return result
     try:
         exact = (exactly or function)(*(_kept(x.doubles if x.exact is None else x.exact, x.doubles) for x in operands))

@@ -24,13 +24,47 @@ def _sizes(*operands: Numbers) -> str:
     return " and ".join(" x ".join(map(str, x.shape)) for x in operands)
 
 
-def _entrywise(
-    function: Callable[..., Any], a: Numbers, b: Numbers, exactly: Callable[..., Any] | None = None
-) -> Numbers:
+def require_matching(a: Numbers, b: Numbers) -> None:
+    """Refuse two matrices that an operation cannot take entry by entry."""
     if any(1 not in pair and pair[0] != pair[1] for pair in zip(a.shape, b.shape, strict=True)):
         raise InputError(f"the sizes {_sizes(a, b)} do not match")
     require_size(np.broadcast_shapes(a.shape, b.shape))
+
+
+def entrywise(
+    function: Callable[..., Any], a: Numbers, b: Numbers, exactly: Callable[..., Any] | None = None
+) -> Numbers:
+    """A function of each pair of entries."""
+    require_matching(a, b)
     return computed(function, a, b, exactly=exactly)
+
+
+def ordered(a: Numbers) -> NDArray[np.float64]:
+    """The doubles, if they can be ordered or taken as true or false. Programs differ on complex numbers and NaN."""
+    if np.iscomplexobj(a.doubles) or np.isnan(a.doubles).any():
+        raise InputError("this is evaluated only for real numbers")
+    return a.doubles
+
+
+def truth(a: Numbers) -> bool:
+    """As for `if`: there are entries, and none is zero."""
+    return bool(a.size and ordered(a).all())
+
+
+def _equality(function: Callable[..., Any], a: Numbers, b: Numbers) -> Numbers:
+    require_matching(a, b)
+    return Numbers.logical(function(a.doubles, b.doubles))
+
+
+def _comparison(function: Callable[..., Any], a: Numbers, b: Numbers) -> Numbers:
+    require_matching(a, b)
+    return Numbers.logical(function(ordered(a), ordered(b)))
+
+
+def _connective(function: Callable[..., Any], a: Numbers, b: Numbers) -> Numbers:
+    if not (a.size and b.size):  # in a condition, MATLAB would not look at the second
+        raise InputError("| and & are not evaluated for an empty matrix")
+    return _comparison(function, a, b)
 
 
 def off_the_cut(a: Numbers) -> Numbers:
@@ -47,7 +81,7 @@ def _entry_power(a: Numbers, b: Numbers) -> Numbers:
     if np.iscomplexobj(b.doubles) and not a.doubles.all():
         raise InputError("a complex power of zero is not evaluated")
     is_whole = not (np.iscomplexobj(b.doubles) or (b.doubles % 1).any())
-    return _entrywise(power, a if is_whole else off_the_cut(a), b, np.frompyfunc(exact_power, 2, 1))
+    return entrywise(power, a if is_whole else off_the_cut(a), b, np.frompyfunc(exact_power, 2, 1))
 
 
 def _times(a: Numbers, b: Numbers) -> Numbers:
@@ -63,7 +97,7 @@ def solve(a: Numbers, b: Numbers) -> Numbers:
     r"""a \ b, for a number or a regular square matrix a."""
     if a.size == 1:
         return computed(operator.truediv, b, a)
-    if not a.shape[0] == a.shape[1] == b.shape[0] or not np.linalg.cond(a.doubles, 1) < 1e14:
+    if not a.size or not a.shape[0] == a.shape[1] == b.shape[0] or not np.linalg.cond(a.doubles, 1) < 1e14:
         raise InputError("only a square, regular matrix of the right size is divided by")
     return computed(np.linalg.solve, a, b, exactly=exact_solve)
 
@@ -93,18 +127,31 @@ def conjugate(a: Numbers) -> Numbers:
     return computed(np.conj, a) if np.iscomplexobj(a.doubles) else a
 
 
+PREFIX: dict[str, Callable[[Numbers], Numbers]] = {
+    "+": Numbers.plain,
+    "-": partial(computed, np.negative),
+    **dict.fromkeys("~!", lambda a: Numbers.logical(ordered(a) == 0)),
+}
 POSTFIX: dict[str, Callable[[Numbers], Numbers]] = {".'": transpose, "'": lambda a: conjugate(transpose(a))}
 BINARY: dict[str, Callable[[Numbers, Numbers], Numbers]] = {
-    "+": partial(_entrywise, operator.add),
-    "-": partial(_entrywise, operator.sub),
-    ".*": partial(_entrywise, operator.mul),
-    "./": partial(_entrywise, operator.truediv),
-    ".\\": lambda a, b: _entrywise(operator.truediv, b, a),
+    "+": partial(entrywise, operator.add),
+    "-": partial(entrywise, operator.sub),
+    ".*": partial(entrywise, operator.mul),
+    "./": partial(entrywise, operator.truediv),
+    ".\\": lambda a, b: entrywise(operator.truediv, b, a),
     "*": _times,
     "\\": solve,
     "/": lambda a, b: transpose(solve(transpose(b), transpose(a))),
     **dict.fromkeys([".^", ".**"], _entry_power),
     **dict.fromkeys(["^", "**"], _power),
+    "==": partial(_equality, operator.eq),
+    **dict.fromkeys(["~=", "!="], partial(_equality, operator.ne)),
+    "<": partial(_comparison, operator.lt),
+    "<=": partial(_comparison, operator.le),
+    ">": partial(_comparison, operator.gt),
+    ">=": partial(_comparison, operator.ge),
+    "|": partial(_connective, np.logical_or),
+    "&": partial(_connective, np.logical_and),
 }
 
 
@@ -121,6 +168,8 @@ def colon(start: Numbers, step: Numbers, stop: Numbers) -> Numbers:
 
 def joined(parts: Sequence[Numbers], axis: int) -> Numbers:
     """The parts above each other for the axis 0, and side by side for 1."""
+    if not all(x.is_logical for x in parts):
+        parts = [x.plain() for x in parts]
     parts = [x for x in parts if x.shape != (0, 0)]
     if len(parts) < 2:
         return parts[0] if parts else EMPTY
@@ -175,6 +224,8 @@ def assigned(a: Numbers, indices: Sequence[Index], value: Numbers) -> Numbers:
     places = list(map(_places, indices, sizes))
     counts, reach = tuple(map(len, places)), [int(chosen.max(initial=-1)) + 1 for chosen in places]
     fits = [k for k in counts if k != 1] == [k for k in value.shape if k != 1] or counts == (value.size,)
+    if counts == (0,) and value.size == 1 and a.size:  # as for a mask that is false everywhere
+        return a if value.is_logical else a.plain()
     if not (fits or value.size == 1) or 0 in counts:
         raise InputError(f"a value of the size {_sizes(value)} does not fit {' x '.join(map(str, counts))} places")
     if len(indices) == 2:

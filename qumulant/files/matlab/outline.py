@@ -1,77 +1,118 @@
-"""The blocks of a script: which statements surely run, which may, and which belong to its functions."""
+"""The blocks of a script, and which statements belong to its functions."""
 
-from typing import NamedTuple
+from collections.abc import Iterator
+from typing import NamedTuple, TypeAlias
 
 from _qumulant.errors import InputError, LimitError
 
 from .effects import call
 from .tokens import CLOSERS, OPENERS, Statement
 
-_LOOPS = {"for", "parfor", "while", "do"}
+LOOPS = {"for", "parfor", "while", "do"}
 _MAX_BLOCKS = 200  # functions with no `end` count as open
 
 
-class Step(NamedTuple):
-    """A statement of the main text. `doubt` says why it may not run exactly once, and is empty if it does."""
+class Branch(NamedTuple):
+    """A statement with a keyword, and what follows it up to the next keyword of its block."""
 
-    statement: Statement
-    doubt: str
+    header: Statement
+    body: "list[Part]"
+
+
+class Block(NamedTuple):
+    """An `if`, a loop or the like. Its last branch is its `end`."""
+
+    branches: list[Branch]
+
+    @property
+    def header(self) -> Statement:
+        """The statement that opens it."""
+        return self.branches[0].header
+
+
+Part: TypeAlias = Statement | Block
 
 
 class Function(NamedTuple):
-    """A function of the file. A nested one shares the variables of the main one."""
+    """A function of the file, from its header to any `end`. A nested one shares the variables of the main one."""
 
     body: list[Statement]
     is_nested: bool
 
 
 class Outline(NamedTuple):
-    """The main text, which in a function file is its first function, and the other functions by name."""
+    """The main text, and the other functions by name. In a function file, the main text is the function `main`."""
 
-    steps: list[Step]
+    parts: list[Part]
     functions: dict[str, Function]
+    main: Statement | None
+    main_end: Statement | None
+
+
+def flattened(part: Part) -> Iterator[Statement]:
+    """Every statement of a part, in order."""
+    if isinstance(part, Statement):
+        yield part
+        return
+    for header, body in part.branches:
+        yield header
+        for inner in body:
+            yield from flattened(inner)
 
 
 def outline(statements: list[Statement]) -> Outline:
-    """Follow the keywords. The main text ends at a `return` that surely runs."""
-    steps: list[Step] = []
-    functions: dict[str, Function] = {}
-    blocks: list[Statement] = []
+    """Follow the keywords."""
     main = statements[0] if statements and statements[0].keyword == "function" else None
-    doubt, has_ended = "", False
+    main_end = None
+    text: list[Statement] = []
+    functions: dict[str, Function] = {}
+    open_blocks: list[Statement] = []
     for statement in statements:
-        name, _ = call(statement.tokens)
-        if statement.keyword in OPENERS or (name == "arguments" and blocks and blocks[-1].keyword == "function"):
-            blocks.append(statement)
-        if len(blocks) > _MAX_BLOCKS:
+        if _opens(statement, in_function=bool(open_blocks) and open_blocks[-1].keyword == "function"):
+            open_blocks.append(statement)
+        if len(open_blocks) > _MAX_BLOCKS:
             raise LimitError(
                 f"line {statement.line}: more than {_MAX_BLOCKS} blocks are open. Put the model in a file of its own."
             )
-        within = [block for block in blocks if block is not main]
-        if own := [block for block in within if block.keyword == "function"]:
-            is_nested = blocks[0] is main
-            functions.setdefault(_function_name(own[-1]), Function([], is_nested)).body.append(statement)
-        elif not has_ended:
-            why = (
-                f"it is set in the {within[0].keyword or 'arguments'} block of line {within[0].line}"
-                if within
-                else doubt
-            )
-            steps.append(Step(statement, why))
-            leaves_loop = name == "break" and any(block.keyword in _LOOPS for block in within)
-            if name in ("return", "exit", "quit", "break") and not leaves_loop and not statement.keyword:
-                has_ended, doubt = not within, doubt or f"line {statement.line} may end the script before it is set"
-            has_ended |= name == "error" and not within
+        if statement.keyword in CLOSERS and not open_blocks:
+            raise InputError(f"line {statement.line}: this {statement.keyword} closes no block. Remove it.")
+        if own := [block for block in open_blocks if block.keyword == "function" and block is not main]:
+            function = Function([], is_nested=open_blocks[0] is main)
+            functions.setdefault(_function_name(own[-1]), function).body.append(statement)
+        elif statement.keyword in CLOSERS and open_blocks[-1] is main:
+            main_end = statement
+        elif statement is not main and main_end is None:
+            text.append(statement)
         if statement.keyword in CLOSERS:
-            if not blocks:
-                raise InputError(f"line {statement.line}: this {statement.keyword} closes no block. Remove it.")
-            has_ended |= blocks.pop() is main
-    for block in blocks:
+            open_blocks.pop()
+    for block in open_blocks:
         if block.keyword != "function":
             raise InputError(f"line {block.line}: the block '{block.text}' is never closed. Add its end.")
-    if blocks:  # functions with no `end` follow each other, and none is nested
+    if open_blocks:  # functions with no `end` follow each other, and none is nested
         functions = {name: function._replace(is_nested=False) for name, function in functions.items()}
-    return Outline(steps, functions)
+    return Outline(_nested(text, in_function=main is not None), functions, main, main_end)
+
+
+def _opens(statement: Statement, *, in_function: bool) -> bool:
+    return statement.keyword in OPENERS or (in_function and call(statement.tokens)[0] == "arguments")
+
+
+def _nested(statements: list[Statement], *, in_function: bool) -> list[Part]:
+    """Statements whose blocks are all closed, as a tree."""
+    parts: list[Part] = []
+    open_blocks: list[Block] = []
+    for statement in statements:
+        body = open_blocks[-1].branches[-1].body if open_blocks else parts
+        if _opens(statement, in_function=in_function and not open_blocks):
+            open_blocks.append(Block([Branch(statement, [])]))
+            body.append(open_blocks[-1])
+        elif statement.keyword and open_blocks:
+            open_blocks[-1].branches.append(Branch(statement, []))
+            if statement.keyword in CLOSERS:
+                open_blocks.pop()
+        else:
+            body.append(statement)
+    return parts
 
 
 def _function_name(header: Statement) -> str:

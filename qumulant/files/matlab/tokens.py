@@ -21,8 +21,9 @@ _TOKEN = re.compile(
     r"""(?P<SPACE>[^\S\n]+ | \.\.\..*\n?(?:[ \t]*[%\#](?![{}][ \t]*$).*\n)* | [%\#].*)
     | (?P<NUMBER>(?:[0-9]+(?:\.(?![*/\\^]|\.\.)[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?[ijIJ]?)
     | (?P<NAME>[^\W\d]\w*) | (?P<FIELD>\.[^\W\d]\w*)
-    | (?P<COMPARE>[=~!<>]=) | (?P<ASSIGN>(?:\.?[-+*/\\^|&]|\.?\*\*)?= | ≈)
+    | (?P<COMPARE>[=~!<>]= | [<>]) | (?P<ASSIGN>(?:\.?[-+*/\\^|&]|\.?\*\*)?= | ≈)
     | (?P<STEP>\+\+|--) | (?P<PLUS>[-+]) | (?P<POWER>\.?(?:\^|\*\*)) | (?P<TIMES>\.?[*/\\]) | (?P<TRANSPOSE>\.?')
+    | (?P<_OR_ELSE>\|\|) | (?P<_AND_ALSO>&&) | (?P<OR>\|) | (?P<AND>&) | (?P<NOT>[~!]) | (?P<_AT>@)
     | (?P<_COLON>:) | (?P<_COMMA>,) | (?P<_ROW>[;\n])
     | (?P<_OPEN>\() | (?P<_OPEN_MATRIX>\[) | (?P<_OPEN_CELL>\{)
     | (?P<_CLOSE>\)) | (?P<_CLOSE_MATRIX>\]) | (?P<_CLOSE_CELL>\}) | (?P<OTHER>.)""",
@@ -162,4 +163,4 @@ class _Scanner:
         """After a space in a matrix: `[1 -2]` has two entries, and `[1 - 2]` has one."""
         if token.type == "PLUS":
             return not self._text[self._at + 1].isspace()
-        return token.type in (*_STARTS_VALUE, "_OPEN", "_OPEN_CELL") or str(token) in ("@", "~", "!")
+        return token.type in (*_STARTS_VALUE, "_OPEN", "_OPEN_CELL", "_AT", "NOT")

@@ -166,7 +166,7 @@ def test_the_examples_are_what_they_say():
     ("name", "mean"),
     {
         **dict.fromkeys(["arithmetic.m", "kronecker.m", "clearvars_except.m", "one_line_if.m", "theta0.m"], 4 / 3),
-        **dict.fromkeys(["theta_loop.m", "theta_list.json", "struct_array.mat"], 4 / 3),
+        **dict.fromkeys(["theta_loop.m", "theta_list.json", "else_for.m", "struct_array.mat"], 4 / 3),
         **dict.fromkeys(["octave_default.mat", "char_column.mat", "appended.mat"], 74.8955416147),
         "function_mid_script.m": 8 / 3,
         "console_paste.txt": 1.00000025,
@@ -178,7 +178,7 @@ def test_files_as_people_have_them(name, mean):
 
 
 @pytest.mark.parametrize(
-    ("name", "message"), [("else_for.m", r"R \(line 8\).* if block of line 5"), ("theta_in_struct.mat", r"par\.Theta")]
+    ("name", "message"), [("bare-colon.m", r"Pi \(line 3\)"), ("theta_in_struct.mat", r"par\.Theta")]
 )
 def test_files_that_could_be_misread_are_refused(name, message):
     with pytest.raises(InputError, match=message):

@@ -7,8 +7,9 @@ import pytest
 import sympy
 from model_files import SCRIPT, assert_is_the_model
 from octave_scripts import ASSIGNMENTS
+from systems import CASES
 
-from qumulant import InputError, LimitError
+from qumulant import InputError, LimitError, load_model
 from qumulant.files.matlab import read_matlab
 
 NO_THETA = SCRIPT.partition("Theta")[0]
@@ -104,13 +105,22 @@ def test_plotting_and_analysis_do_no_harm(load, rest):
         ("[x, M] = deal(1, 2);", r"M \(line 5\): '\[x, M\] = deal\(1, 2\)' is not evaluated"),
         ("if x, M = [2 0; 0 2]; end", r"M \(line 5\): it is set in the if block of line 5"),
         ("if (x) M(1) = 2; end", "if block"),
-        ("for M = 1:2, end", "for block"),
+        ("for M = f(1), end", "for block of line 5, which is not followed: f is neither.* with --run"),
+        ("for k = 1:2, if f(k), break, end, M = 2*M; end", r"M \(line 5\).*for block.*not known where it stops"),
+        ("for k = 1:2, M = 2*M; if f(k), continue, end, end", r"M \(line 5\).*for block"),
+        ("for k = 1:2, if f(k), return, end, end\nM = 2*M;", r"M \(line 6\): line 5 may end the script"),
+        ("k = 0; while k < 2, k = k + 1; M = 2*M; end", "while block"),
+        ("switch f(1), case 1, M = 2*M; end", "switch block"),
+        ("if 0, elseif f(1), else M = 2*M; end", "if block"),
+        ("try, M = 2*M; end", "try block"),
+        ("f = @(x) x; for k = 1:200, f = @(x) f(x); end, M = f(M);", "nested more than"),
+        ("M = blkdiag(:, 1);", r"M \(line 5\): 'M = blkdiag\(:, 1\)' is not evaluated"),
         ("if x, return, end\nM = [2 0; 0 2];", r"M \(line 6\): line 5 may end the script"),
         ("k = f(2);\ng = k + 1;\nM = g*M;", r"M \(line 7\): it needs k \(line 5\), and there f is neither a variable"),
-        ("for i = 1:2, end\nM = real(i)*M;", r"it needs i \(line 5\)"),
+        ("for i = 1:0, end\nM = real(i)*M;", r"it needs i \(line 5\)"),
         ("x = M = 2", r"M \(line 5\)"),
         ("x = M++", r"M \(line 5\)"),
-        ("M(M > 0) = 2;", r"M \(line 5\)"),
+        ("M(find(M)) = 2;", r"M \(line 5\)"),
         ("M(:, 1) = [];", "deleting"),
         ("M = M*[1 2 3];", "2 x 2 and 1 x 3 cannot be multiplied"),
         ("M = [1 - 0; 0 1];", "row 2 has 2 entries, and row 1 has 1"),
@@ -205,12 +215,58 @@ def test_a_size_past_the_limit_is_refused_before_it_is_made(load, value):
 
 
 def test_work_is_limited(load, monkeypatch):
-    monkeypatch.setattr("qumulant.files.matlab.evaluator.MAX_WORK", 1e6)
+    monkeypatch.setattr("qumulant.files.matlab.work.MAX_WORK", 1e6)
     heavy = "x = ones(300);" + "x = x*x/300;" * 50
     assert_is_the_model(load("a.m", SCRIPT + heavy))
     with pytest.raises(LimitError, match="limit on work"):
         load("a.m", heavy + SCRIPT)
     assert value_of("x = 3;" + "x = x^2/2;" * 8 + "x = 1/3;" + "x = x*(1 - x);" * 40).item() < 0.03  # digits double
+
+
+def test_loops_have_limits_of_their_own(load, monkeypatch):
+    monkeypatch.setattr("qumulant.files.matlab.work.MAX_WORK", 2e7)
+    sweep = "for w = 1:1e6, for v = 1:1e6, y(w) = w^2; plot(y); end, end\n"
+    built = "R = zeros(2); for k = 1:100, R = R + [0 1; 1 0]/400; end\n"
+    assert_is_the_model(load("a.m", sweep + SCRIPT + sweep + built + sweep))
+    with pytest.raises(LimitError, match=r"R \(line 5\).*limit on work.*--run"):
+        load("a.m", SCRIPT + "for k = 1:1e6, R = R + 0; end")
+    with pytest.raises(LimitError, match="limit on work"):
+        load("a.m", SCRIPT + "f = @(x) x;" + "f = @(x) f(f(x));" * 25 + "R = f(R);")
+
+
+@pytest.mark.parametrize(
+    ("name", "expected"),
+    [("control-flow.m", [1.50540696235, 0.0144658867294]), ("missing-function.m", [83.3474763843, 0.44223122382])],
+)
+def test_scripts_as_people_write_them(name, expected):
+    """The values come from GNU Octave, by Lyapunov equations."""
+    model = load_model(CASES / "faults" / name)
+    assert model.rates(2).values == pytest.approx(expected, rel=1e-10)
+    assert "last pass" not in " ".join(model.notes)
+
+
+@pytest.mark.parametrize("statement", ["R = g*[0 1; 1 0];", "R(1, 2) = g; R(2, 1) = g;"])
+def test_a_sweep_that_overwrites_the_model_gets_a_note(load, statement):
+    sweep = f"for g = [0.1 0.25], {statement} end\n"
+    model = load("a.m", SCRIPT + sweep)
+    assert_is_the_model(model)
+    assert "R is set anew in each pass of the loop of line 5. The last pass is used." in model.notes
+    assert load("a.m", sweep + SCRIPT).notes == ()
+
+
+@pytest.mark.parametrize("test", ["nargin < 1 || isempty(g)", "~exist('g', 'var')"])
+def test_a_function_file_is_read_as_called_with_no_arguments(load, test):
+    text = f"function R = model(g)\nif {test}, g = 0.25; end\n{SCRIPT}R = [0 g; g 0];\n"
+    assert_is_the_model(load("a.m", text))
+    assert load("a.m", text).notes == ("Read as called with no arguments, so with its own g.",)
+    with pytest.raises(InputError, match=r"it needs g \(line 1\), and there it is an argument"):
+        load("a.m", text.replace(test, "nargin > 0"))
+
+
+def test_a_fault_of_the_parser_is_not_blamed_on_the_file(load, monkeypatch):
+    monkeypatch.setattr("qumulant.files.matlab.syntax._parser", lambda: [].pop())
+    with pytest.raises(IndexError):
+        load("a.m", SCRIPT)
 
 
 DIARY = """>> g = 1/3
