@@ -44,12 +44,13 @@ class Source(NamedTuple):
         str | None, typer.Option(metavar="X", help="The file's ħ in [q, p] = iħ. The vacuum's variance is ħ/2.")
     ] = None
     field_ordering: Annotated[Ordering | None, typer.Option(help="The like order of M's rows or B's columns.")] = None
+    run: Annotated[bool, typer.Option("--run", help="Have GNU Octave run the script, and read its workspace.")] = False
 
     @property
     def reading(self) -> dict[str, Any]:
         """The arguments of `load_model` that are no parameters of the model."""
         hbar = None if self.hbar is None else parse_number(self.hbar)
-        return {"ordering": self.ordering, "hbar": hbar, "field_ordering": self.field_ordering}
+        return {"ordering": self.ordering, "hbar": hbar, "field_ordering": self.field_ordering, "run": self.run}
 
     def require_parameters(self, option: str, names: Iterable[str]) -> None:
         """Refuse a name that `load_model` would not take for a parameter."""

@@ -1,4 +1,4 @@
-"""Bytes to named matrices and back, and safe writing. Nothing in a file is ever run or unpickled."""
+"""Bytes to named matrices and back, and safe writing. Nothing is unpickled, and nothing is run unless asked."""
 
 from importlib import import_module
 from typing import Any

@@ -81,9 +81,9 @@ class Contents(NamedTuple):
 
 
 @contextlib.contextmanager
-def model_file(path: PathLike) -> Iterator[Contents]:
+def model_file(path: PathLike, *, run: bool = False) -> Iterator[Contents]:
     """The contents of a file, in any format of docs/model-files.md. An error in using them gets the file's name."""
-    with _opened(path) as (variables, notes, workspace):
+    with _opened(path, run=run) as (variables, notes, workspace):
         beside = [*siblings(variables), *(variable for variable in variables if "." not in variable.name)]
         version = _scalar(beside, "format_version", FORMAT_VERSION)
         if version not in range(1, FORMAT_VERSION + 1):
@@ -116,16 +116,18 @@ def read_cost(path: PathLike) -> tuple[NDArray[Any], NDArray[Any] | None]:
 
 
 @contextlib.contextmanager
-def _opened(path: PathLike) -> Iterator[tuple[list[Variable], list[str], bool]]:
+def _opened(path: PathLike, *, run: bool = False) -> Iterator[tuple[list[Variable], list[str], bool]]:
     """A file's variables, notes on reading it, and whether it is a workspace. Any error gets the file's name."""
     kind = extension(path, EXTENSIONS, "a model file")
     try:
-        yield *_variables(Path(path), kind), kind not in ("json", "toml")
+        if run and kind not in ("m", "txt"):
+            raise InputError("--run is for a script, with the extension .m. Leave it out.")
+        yield *_variables(Path(path), kind, run=run), kind not in ("json", "toml")
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
 
 
-def _variables(path: Path, kind: str) -> tuple[list[Variable], list[str]]:
+def _variables(path: Path, kind: str, *, run: bool) -> tuple[list[Variable], list[str]]:
     try:
         size = path.stat().st_size
         if not path.is_file():
@@ -141,6 +143,10 @@ def _variables(path: Path, kind: str) -> tuple[list[Variable], list[str]]:
         text = decode(path.read_bytes())
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
+    if run:
+        from .matlab.running import run_script
+
+        return run_script(path, text), []
     if kind == "json" or (kind == "txt" and text.lstrip().startswith("{")):
         return read_json(text), []
     if kind == "toml":

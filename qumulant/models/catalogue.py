@@ -32,6 +32,7 @@ def load_model(
     ordering: Ordering | None = None,
     hbar: Scalar | None = None,
     field_ordering: Ordering | None = None,
+    run: bool = False,
     **parameters: Scalar | MatrixLike,
 ) -> Model:
     """The model in a file, a built-in one, or that of a state-space object.
@@ -41,6 +42,7 @@ def load_model(
             continuous-time `StateSpace` of python-control or SciPy, whose weight is CᵀC.
         ordering, hbar, field_ordering: The convention of the matrices, as for `Model`. A variable named hbar in a file
             does not say it.
+        run: Have GNU Octave run a script, and read its workspace. The script can then do all that you can.
         parameters: New values for a built-in model's parameters. One from `parameter_symbol` gives closed forms.
             For a `StateSpace`, any of `Pi`, `Theta`, `drive`, `linear` and `name`.
 
@@ -51,6 +53,8 @@ def load_model(
     (2/3, 19/27)
     """
     said = Convention.of(ordering, hbar, field_ordering)
+    if run and not (isinstance(source, str | os.PathLike) and Path(source).suffix):
+        raise InputError("--run is for a script, with the extension .m. Leave it out.")
     if isinstance(source, StateSpace):
         return from_state_space(source, parameters, said)
     require_type("the source", source, (str, os.PathLike), "a file, a built-in name, or a StateSpace with A, B and C")
@@ -61,7 +65,7 @@ def load_model(
             f"{source} has fixed matrices, so {', '.join(parameters)} cannot be set. See `qumulant models`."
         )
     if is_file:
-        return read_model(source, said)
+        return read_model(source, said, run=run)
     model = _built_in(name, parameters)
     is_papers = said.admits(unit_form(model.matrices.variables, "qqpp") / 2)
     if not is_papers or (field_ordering == "qpqp" and model.matrices.fields > 2):

@@ -41,7 +41,7 @@ def from_state_space(system: StateSpace, changes: Mapping[str, Any], said: Conve
     return Model(A=system.A, B=system.B, **given, **said._asdict())
 
 
-def read_model(path: PathLike, said: Convention = OPEN) -> Model:
+def read_model(path: PathLike, said: Convention = OPEN, *, run: bool = False) -> Model:
     """The model in a file, checked. `said` is what the user says of its convention."""
-    with model_file(path) as contents:
+    with model_file(path, run=run) as contents:
         return meant_model(contents, said, str(path))

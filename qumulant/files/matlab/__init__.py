@@ -1,4 +1,4 @@
-"""MATLAB and Octave text. It is never run: a grammar reads it, and a small evaluator works out the matrices."""
+"""MATLAB and Octave text. A grammar reads it and a small evaluator works out the matrices. Only `running` runs it."""
 
 from .script import read_matlab
 

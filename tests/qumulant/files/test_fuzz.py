@@ -23,9 +23,11 @@ MEMORY = 4 << 30
 SECONDS_A_FILE = 120  # far more than any takes. It only turns a hang into a report.
 KINDS = ("script", "statements", "json", "toml", "mat5", "octave", "npz")
 
-WORDS = """( ) [ ] { } , ; : . ' .' " ... % # @ ~ ! = == += < | && ^ .^ * / \\ - ++ ≈ 0 1 2 -1 0.5 1e308 1e-320 1e9 2i [] end
-if else elseif for while switch case otherwise function return break continue try catch do until global clear load
-arguments nargin exist struct A B D R M Pi Theta theta drive x s.f 'var' 'lower' 0/0 1/0 (:) (end) (1,:)""".split()  # noqa: SIM905
+WORDS = """( ) [ ] { } , ; : . ' .' " ... % # @ ~ ! = == += < | && ^ .^ * / \\ - ++ ≈ 0 1 2 -1 0.5 1e308 1e-320 1e9 2i
+[] end if else elseif for while switch case otherwise function return break continue try catch do until global
+clear load
+arguments nargin exist struct A B D R M Pi Theta theta drive x s.f
+'var' 'lower' 0/0 1/0 (:) (end) (1,:)""".split()  # noqa: SIM905
 NUMBERS = [
     b"0",
     b"-1",
@@ -124,19 +126,44 @@ def statements(seed, generator):
 
     from qumulant.files.matlab.functions import FUNCTIONS
 
-    values = (
-        ["[]", "zeros(0,2)", "zeros(1,0)", "0", "-1", "2", "0.5", "0/0", "1/0", "1e308", "2i", "u", "v", "A", "Z", "A>0", "A*A'", "A/0", "'a'", "s", "g", ":", "end", "1e15", "[0,0;0,0]"]
-    )
+    values = [
+        "[]",
+        "zeros(0,2)",
+        "zeros(1,0)",
+        "0",
+        "-1",
+        "2",
+        "0.5",
+        "0/0",
+        "1/0",
+        "1e308",
+        "2i",
+        "u",
+        "v",
+        "A",
+        "Z",
+        "A>0",
+        "A*A'",
+        "A/0",
+        "'a'",
+        "s",
+        "g",
+        ":",
+        "end",
+        "1e15",
+        "[0,0;0,0]",
+    ]
     arguments = ", ".join(generator.choices(values, k=generator.randrange(4)))
     first, second = generator.choices(values, k=2)
     operator = generator.choice(["+", "*", "/", "\\", "^", ".^", ":", "<", "&", "||", "=="])
+    name = generator.choice(["A", "B", "D", "R", "M", "Pi", "Theta", "theta", "drive", "J"])
     lines = [
         f"x = {generator.choice([*FUNCTIONS, 'A', 'u', 'struct', 'exist'])}({arguments});",
         f"y = ({first}) {operator} ({second});",
         f"{generator.choice('Auz')}({arguments}) = {first};",
         f"for k = {first}, if {second}, switch k, case {first}, end, end, end" if first != "1e15" else "",
         random_statement(seed),
-        f"{generator.choice(['A', 'B', 'D', 'R', 'M', 'Pi', 'Theta', 'theta', 'drive', 'J'])} = {generator.choice(values)};",
+        f"{name} = {generator.choice(values)};",
     ]
     return (SCRIPT + PRELUDE + "\n".join(lines)).encode()
 

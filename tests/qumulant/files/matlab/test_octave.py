@@ -60,7 +60,7 @@ def compare(script, theirs):
 
 def test_the_corpus(tmp_path):
     scripts = [*ASSIGNMENTS, *SCRIPTS, *(path.read_text() for path in sorted(CASES.glob("faults/*.m")))]
-    scripts = [script for script in scripts if "lyap" not in script and "blkdiag(:" not in script]
+    scripts = [script for script in scripts if not any(x in script for x in ("lyap", "blkdiag(:", "rot(phi)"))]
     for script, theirs in zip(scripts, workspaces(scripts, tmp_path), strict=True):
         assert theirs is not None, script
         assert compare(script, theirs)[1] == [], script

@@ -1,0 +1,168 @@
+"""A script that GNU Octave runs, when the user asks for that. The workspace that it leaves is read."""
+
+import re
+import shutil
+import subprocess
+import tempfile
+from pathlib import Path
+
+from _qumulant.errors import InputError, LimitError
+
+from ..variables import Variable, printable
+from ..workspaces import read_mat
+from .outline import Outline, outline
+from .tokens import Statement, statements
+
+MAX_SECONDS = 600
+
+_MAX_MESSAGE = 400
+_FAILED = "qumulant: the script failed: "
+# There is no display, and the user's saved figures must stay as they are. So each of these does nothing.
+_DRAWING = (
+    "annotation area axes axis bar box camlight caxis cla clf clim close colorbar colormap contour contourf drawnow "
+    "errorbar exportgraphics figure fill fplot gca gcf get grid histogram hold imagesc legend line loglog mesh "
+    "nexttile pause pcolor plot plot3 polarplot print quiver saveas savefig scatter semilogx semilogy set sgtitle "
+    "shading stairs stem subplot surf text tiledlayout title view xlabel xlim xline xticks ylabel ylim yline yticks "
+    "yyaxis zlabel zlim"
+)
+_NOTHING = "function varargout = {}(varargin)\nvarargout = cell(1, nargout);\n"
+_LYAP = "function P = lyap(A, D)\nP = sylvester(A, A', -D);\n"  # for want of the control package
+# One object that Octave cannot save would lose the whole workspace, so each becomes an empty cell.
+_SAVEABLE = """function x = qumulant_saveable(x)
+if isstruct(x) && isscalar(x)
+  x = structfun(@qumulant_saveable, x, 'UniformOutput', false);
+elseif !(isnumeric(x) || islogical(x) || ischar(x))
+  x = {};
+end
+"""
+
+# The script may clear every variable and change the folder, so the paths are written out.
+_PROGRAM = """
+warning('off', 'all');
+crash_dumps_octave_core(false);
+try, pkg load control; end
+try, optimize_range(false); catch, disable_range(true); end
+addpath({functions});
+addpath({fallbacks}, '-end');
+addpath(pwd);
+try
+  source({script});
+catch problem
+  % source hides the line of a syntax error
+  if exist('__parse_file__'), try, __parse_file__({script}); catch problem
+  end, end
+  own = problem.stack(strcmp({{problem.stack.file}}, {script}));
+  place = '';
+  if !isempty(own), place = sprintf('line %d: ', own(1).line); end
+  fprintf(stderr, '\\n{failed}%s%s\\n', place, strjoin(strsplit(problem.message), ' '));
+  exit(1);
+end
+for qumulant_name = who'
+  eval([qumulant_name{{1}} ' = qumulant_saveable(' qumulant_name{{1}} ');']);
+end
+clear qumulant_name
+save('-text', {workspace});
+"""
+
+
+def run_script(path: Path, text: str) -> list[Variable]:
+    """The variables that the script at `path`, whose decoded text this is, leaves. It runs in its own folder."""
+    octave = shutil.which("octave-cli") or shutil.which("octave")
+    if octave is None:
+        raise InputError(
+            "--run needs GNU Octave, and there is no octave-cli on the PATH. Install it (Debian's package is "
+            "octave), or run the script yourself and save its workspace as a .mat file."
+        )
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        program = _prepare(folder, path, text)
+        command = [octave, "--quiet", "--norc", "--no-history", "--no-window-system", "--eval", program]
+        try:
+            outcome = subprocess.run(
+                command,
+                cwd=path.absolute().parent,
+                stdin=subprocess.DEVNULL,
+                stdout=subprocess.DEVNULL,
+                stderr=subprocess.PIPE,
+                timeout=MAX_SECONDS,
+            )
+        except subprocess.TimeoutExpired:
+            raise LimitError(
+                f"the script ran for more than {MAX_SECONDS} s. Run it yourself, and save its workspace as a .mat file."
+            ) from None
+        except OSError as error:
+            raise InputError(f"Octave could not be started: {error.strerror}. Check its installation.") from None
+        if outcome.returncode or not (folder / "workspace.mat").exists():
+            raise InputError(_failure(outcome.stderr.decode(errors="replace")))
+        if b"# name:" not in (folder / "workspace.mat").read_bytes()[:4096]:
+            return []
+        return read_mat(folder / "workspace.mat")
+
+
+def _prepare(folder: Path, path: Path, text: str) -> str:
+    """Write what Octave needs into the folder, and return its program."""
+    functions, fallbacks = folder / "functions", folder / "fallbacks"
+    functions.mkdir()
+    fallbacks.mkdir()
+    for name in _DRAWING.split():
+        (functions / f"{name}.m").write_text(_NOTHING.format(name), encoding="utf-8")
+    (functions / "qumulant_saveable.m").write_text(_SAVEABLE, encoding="utf-8")
+    (fallbacks / "lyap.m").write_text(_LYAP, encoding="utf-8")
+
+    # MATLAB has a script's functions last, and Octave needs them first. A file for each survives `clear all` too.
+    every = statements(text)
+    parts = outline(every)
+    lines = text.split("\n")
+    for name, (body, is_nested) in parts.functions.items():
+        if is_nested:
+            raise InputError(
+                f"line {body[0].line}: --run does not take nested functions. Move {name} after the last end."
+            )
+        if name.isidentifier() and _has_own_lines(body, every):
+            own = ["" if k < body[0].line else line for k, line in enumerate(lines[: _last_line(body[-1], every)], 1)]
+            (functions / f"{name}.m").write_text("\n".join(own) + "\n", encoding="utf-8")
+
+    script = path.absolute()
+    if parts.main is not None or path.suffix != ".m" or path.read_bytes().replace(b"\r\n", b"\n") != text.encode():
+        script = folder / "script.m"  # otherwise the file itself runs, so that mfilename finds its folder
+        script.write_text(_as_script(lines, parts, every), encoding="utf-8")
+    places = {"functions": functions, "fallbacks": fallbacks, "script": script, "workspace": folder / "workspace.mat"}
+    return _PROGRAM.format(failed=_FAILED, **{key: _quoted(place) for key, place in places.items()})
+
+
+def _last_line(statement: Statement, every: list[Statement]) -> int | None:
+    """The last line before the next statement's, or None at the end of the file."""
+    return next((later.line - 1 for later in every if later.line > statement.line), None)
+
+
+def _has_own_lines(body: list[Statement], every: list[Statement]) -> bool:
+    """Whether a function shares no line with another statement. Only Octave's scripts do, and they need no help."""
+    own = set(map(id, body))
+    return all(id(statement) in own for statement in every if statement.line in (body[0].line, body[-1].line))
+
+
+def _as_script(lines: list[str], parts: Outline, every: list[Statement]) -> str:
+    """The text, with its line numbers. A function file becomes its main function, called with no arguments."""
+    if parts.main is None:
+        return "\n".join(lines) + "\n"
+    others = [function.body[0] for function in parts.functions.values()]
+    after = parts.main_end or next(iter(others), None)
+    for edge in (parts.main, after):
+        if edge is not None and not _has_own_lines([edge], every):
+            raise InputError(f"line {edge.line}: for --run, '{edge.text}' must stand on a line of its own")
+    start = _last_line(parts.main, every) or len(lines)
+    body = lines[start : None if after is None else after.line - 1]
+    return "\n".join(["nargin = 0; nargout = 0;", *[""] * (start - 1), *body, ""])
+
+
+def _quoted(path: Path) -> str:
+    return "'{}'".format(str(path).replace("'", "''"))
+
+
+def _failure(errors: str) -> str:
+    """The message for a run that left no workspace, from what Octave wrote to standard error."""
+    if _FAILED not in errors:
+        return "the script ended Octave before its workspace could be saved. Remove any exit or quit."
+    syntax = re.search(r"parse error near line \d+", errors)
+    cause = syntax[0] if syntax else printable(errors.rpartition(_FAILED)[2].partition("\n")[0])[:_MAX_MESSAGE]
+    return f"the script failed in Octave: {cause}. Mend that, or run it in MATLAB and save a .mat file."

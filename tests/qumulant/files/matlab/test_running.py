@@ -1,0 +1,102 @@
+"""--run has GNU Octave run a script."""
+
+import shutil
+from pathlib import Path
+
+import pytest
+from model_files import SCRIPT, assert_is_the_model
+from systems import CASES
+
+from qumulant import InputError, LimitError, load_model
+
+LOCAL = CASES / "faults/local-function.m"
+
+
+def needs_octave(test):
+    return pytest.mark.slow(pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs GNU Octave")(test))
+
+
+@pytest.fixture
+def load_by_running(tmp_path):
+    def write_and_load(text, encoding="utf-8"):
+        path = tmp_path / "it's a folder" / "my model.m"
+        path.parent.mkdir(exist_ok=True)
+        path.write_text(text, encoding=encoding)
+        return load_model(path, run=True)
+
+    return write_and_load
+
+
+def test_nothing_runs_unasked_and_a_refusal_offers_it(run):
+    Path("a.m").write_text(LOCAL.read_text().replace("kappa = 2;", "kappa = 2; mkdir ran;"))
+    outcome = run("rates", "a.m")
+    assert (outcome.status, "with --run" in outcome.err, Path("ran").exists()) == (2, True, False)
+
+
+def test_a_missing_octave_and_a_file_that_is_no_script(run, monkeypatch):
+    monkeypatch.setenv("PATH", "")
+    assert "needs GNU Octave" in run("rates", LOCAL, "--run").err
+    for model in ("cavity", CASES / "paper.json"):
+        assert "--run is for a script" in run("rates", model, "--run").err
+
+
+@needs_octave
+def test_a_local_function(run):
+    assert run("rates", LOCAL, "--run", "--order", 1, "--json").json["cumulants"][0]["value"] == pytest.approx(5 / 6)
+
+
+@needs_octave
+@pytest.mark.filterwarnings("ignore::numeric.AccuracyWarning")
+@pytest.mark.parametrize("name", ["drift-diffusion.m", "control-flow.m", "interleaved-RM.m", "warm-noise-matrix.m"])
+def test_both_routes_give_one_model(name):
+    evaluated, ran = (load_model(CASES / "faults" / name, run=run).rates(3).values for run in (False, True))
+    assert ran == pytest.approx(evaluated, rel=1e-12)
+
+
+@needs_octave
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"clear all; close all; cd ..\n{SCRIPT}R = twice(R/2);\nfunction y = twice(x)\ny = 2*x;\nend\n",
+        f"1;\nfunction y = same(x), y = x; end, {SCRIPT}R = same(R); f = @sin; c = {{1}}; m = containers.Map();",
+        SCRIPT + "figure; h = plot(1:3); h.LineWidth = 2; hold on; set(gca, 'FontSize', 9); print -dpng a\ndisp(R)",
+        f"function main(g)\nif nargin < 1, g = 2; end\n{SCRIPT}R = g*half(R);\nfunction y = half(x)\ny = x/2;\n",
+        f"% a comment\nfunction [R, ...\n M] = main()\n{SCRIPT}R = same(R);\nend\nfunction x = same(x)\nend",
+    ],
+    ids=["functions last", "functions first", "figures", "a function file", "with ends"],
+)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
+def test_scripts_in_matlabs_and_octaves_styles(load_by_running, text, encoding):
+    assert_is_the_model(load_by_running(text, encoding))
+
+
+@needs_octave
+def test_a_script_finds_its_neighbours(tmp_path, load_by_running):
+    load_by_running(SCRIPT)
+    (tmp_path / "it's a folder/setup.m").write_text(SCRIPT)
+    model = load_by_running("run(fullfile(fileparts(mfilename('fullpath')), 'setup.m')); clear R; setup; drive = 1:2;")
+    assert (model.matrices["R"][0, 1], model.drive.tolist()) == (0.25, [1, 2])
+
+
+@needs_octave
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (SCRIPT + "x = missing(1);", "failed in Octave: line 5: 'missing' undefined"),
+        (SCRIPT + "x = 1 +* 2;", "failed in Octave: .*parse error near line 5"),
+        (SCRIPT + "x = input('?');", "failed in Octave"),
+        (SCRIPT + "exit", "ended Octave before"),
+        ("clear", "not found; the file has no variables"),
+        ("function main\nx = 1;\nfunction f\nend\nend", "nested functions"),
+    ],
+)
+def test_a_failing_script_gets_its_cause(load_by_running, text, message):
+    with pytest.raises(InputError, match=message):
+        load_by_running(text)
+
+
+@needs_octave
+def test_a_script_that_never_ends(load_by_running, monkeypatch):
+    monkeypatch.setattr("qumulant.files.matlab.running.MAX_SECONDS", 2)
+    with pytest.raises(LimitError, match="ran for more than 2 s"):
+        load_by_running("while true, end")
