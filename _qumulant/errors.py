@@ -42,9 +42,12 @@ class AccuracyWarning(UserWarning):
 
 def as_integer(name: str, value: SupportsIndex, minimum: int) -> int:
     """Return `value` as a Python integer of at least `minimum`."""
-    if isinstance(value, bool) or not isinstance(value, SupportsIndex):
+    try:
+        number = None if isinstance(value, bool) else operator.index(value)
+    except TypeError:
+        number = None
+    if number is None:
         raise InputError(f"{name} must be an integer, got {value!r}")
-    number = operator.index(value)
     if number < minimum:
         raise InputError(f"{name} must be at least {minimum}, got {digits(number)}")
     return number

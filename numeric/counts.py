@@ -2,13 +2,13 @@
 
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, get_args
 
 import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
-from _qumulant.errors import InputError, as_integer
+from _qumulant.errors import InputError, as_choice, as_integer
 from _qumulant.indices import multi_indices
 
 from .distribution import CountDistribution, count_distribution
@@ -121,8 +121,7 @@ class Detector:
         37.0
         """
         order, horizon, rtol = as_integer("order", order, 1), as_horizon(horizon), as_positive("rtol", rtol)
-        if method not in ("recurrence", "delta-sum", "lyapunov"):
-            raise InputError(f"method must be 'recurrence', 'delta-sum' or 'lyapunov', got {method!r}")
+        as_choice("method", method, get_args(CountMethod), ". For 'exact', use exact_counts.")
         is_tilted = factorial or horizon is not None
         if is_tilted and method == "delta-sum":
             raise InputError("delta-sum gives the ordinary rates of counts only. Use the method 'recurrence'.")

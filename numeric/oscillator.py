@@ -404,7 +404,7 @@ class Oscillator(Tabular):
         >>> cavity.spectral_density(0).real.diagonal().round(9).tolist()
         [0.5, 0.5]
         """
-        if gamma not in (0, 1):
+        if np.ndim(gamma) or gamma not in (0, 1):
             raise InputError(f"gamma must be 0 or 1, got {gamma!r}")
         G = self.transfer_function(frequency)
         density: Array = G @ (self.Omega.T if gamma else self.Omega) @ adjoint(G)

@@ -7,7 +7,7 @@ from typing import Literal, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.errors import InputError, LimitError, as_integer
+from _qumulant.errors import InputError, LimitError, as_choice, as_integer
 from _qumulant.indices import multi_indices
 
 from .cost import Cost
@@ -109,8 +109,7 @@ def spectrum_cumulants(spectrum: Spectrum, order: int, method: str, rtol: float)
 def checked_method(method: str, order: int, costs: int = 1) -> tuple[Traces, int]:
     """The function that carries out a method, and the order if that method reaches it."""
     order = as_integer("order", order, 1)
-    if method not in ("recurrence", "delta-sum"):
-        raise InputError(f"method must be 'recurrence' or 'delta-sum', got {method!r}. For 'exact', use exact_rates.")
+    as_choice("method", method, ("recurrence", "delta-sum"), ". For 'exact', use exact_rates.")
     if method == "delta-sum" and costs > 1:
         raise InputError("delta-sum takes one cost. For joint cumulants, use the method 'recurrence' or 'exact'.")
     if method == "delta-sum" and order > MAX_DELTA_SUM_ORDER:

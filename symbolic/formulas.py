@@ -8,7 +8,7 @@ from typing import Literal, TypeAlias
 
 import sympy
 
-from _qumulant.errors import InputError, LimitError, as_integer
+from _qumulant.errors import InputError, LimitError, as_choice, as_integer
 from _qumulant.text import console_text
 from combinat import delta_table, pattern_at, trace_class
 from combinat.paths import path_class
@@ -152,8 +152,7 @@ def cumulant_formula(r: int, domain: Domain = "frequency", *, merge: bool = Fals
     ) dt1 … dt3, over [0, t]^3
     """
     r = _as_order(r)
-    if domain not in ("time", "frequency"):
-        raise InputError(f"domain must be 'time' or 'frequency', got {domain!r}")
+    as_choice("domain", domain, ("time", "frequency"))
     terms: Counter[str] = Counter()
     for index, weight in enumerate(delta_table(r + driven)):
         gamma = pattern_at(r + driven, index)

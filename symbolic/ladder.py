@@ -1,14 +1,15 @@
 """From ladder operators to the paper's matrices: a Hamiltonian, Lindblad operators and an observable."""
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import sympy
 from sympy.physics.quantum import Dagger
 from sympy.physics.quantum.boson import BosonOp
 
-from _qumulant.errors import InputError
+from _qumulant.errors import InputError, as_choice
 
+from . import channels
 from .matrices import Scalar, exact, is_rounding, symplectic_form
 from .system import ExactOscillator
 
@@ -52,7 +53,7 @@ def ladder_operators(names: str) -> tuple[BosonOp, ...]:
 
     >>> a, b = ladder_operators("a b")
     """
-    return tuple(map(BosonOp, names.replace(",", " ").split()))
+    return tuple(map(channels.BosonOp, names.replace(",", " ").split()))
 
 
 def dagger(operator: Scalar) -> sympy.Expr:
@@ -68,6 +69,8 @@ def dagger(operator: Scalar) -> sympy.Expr:
     >>> dagger(2 * a)
     2*Dagger(a)
     """
+    if isinstance(operator, channels.Closed):
+        return channels.Closed(Dagger(operator.operator))
     return Dagger(exact("operator", operator))
 
 
@@ -136,19 +139,6 @@ def build_system(
     return ExactOscillator(2 * H.Pi, M, frame.Theta, H.linear + M.T * symplectic_form(M.rows) * offset), offset
 
 
-def channel_names(lindblad: Sequence[sympy.Expr]) -> list[str]:
-    """a_out for a multiple of a, a_in for one of a†, and else ck for the k-th. A name that recurs gets a number."""
-    names: list[str] = []
-    for k, operator in enumerate(lindblad, start=1):
-        mode, *others = exact("lindblad", operator).atoms(BosonOp) or [None]
-        is_plain = mode is not None and not others and str(mode.name).isidentifier()
-        if operator == 0 and names[-1:] and names[-1].endswith("_out"):  # a thermal bath at zero temperature
-            names.append(names[-1].removesuffix("out") + "in")
-            continue
-        names.append(f"{mode.name}_{'out' if mode.is_annihilation else 'in'}" if is_plain else f"c{k}")
-    return [name + str(names[: k + 1].count(name)) * (names.count(name) > 1) for k, name in enumerate(names)]
-
-
 def build_observable(
     modes: Sequence[BosonOp], observable: Scalar, *, ordering: Ordering = "qqpp", hbar: Scalar = 1
 ) -> Observable:
@@ -203,8 +193,7 @@ class _Frame:
     """Each ladder operator as a row vector ℓ, with the operator equal to ℓX."""
 
     def __init__(self, modes: Sequence[BosonOp], ordering: str, hbar: Scalar) -> None:
-        if ordering not in ("qqpp", "qpqp"):
-            raise InputError(f"ordering must be 'qqpp' or 'qpqp', got {ordering!r}")
+        as_choice("ordering", ordering, get_args(Ordering))
         if not (hbar := exact("hbar", hbar)).is_positive:
             raise InputError(f"hbar must be positive, got {hbar}")
         valid = isinstance(modes, Sequence) and all(isinstance(a, BosonOp) and a.is_annihilation for a in modes)
@@ -257,13 +246,26 @@ class _Frame:
 
 
 def _split(name: str, matrix: sympy.Matrix) -> tuple[sympy.Matrix, sympy.Matrix]:
-    """The real and imaginary parts."""
-    real, imaginary = matrix.expand().as_real_imag()
-    if real.has(sympy.re, sympy.im, sympy.arg, sympy.atan2) or imaginary.has(
-        sympy.re, sympy.im, sympy.arg, sympy.atan2
-    ):
-        raise InputError(
-            f"the real and imaginary parts of {name} are not known. Declare its symbols with real=True, and any under "
-            "a square root with positive=True."
+    """The real and imaginary parts. What stands under a root, as 1 − η or a Bose occupation, is taken to be ≥ 0."""
+    roots = {power: sympy.Dummy(positive=True) for power in matrix.atoms(sympy.Pow) if _is_root_of_real(power)}
+    parts = matrix.xreplace(roots).expand().as_real_imag()
+    if any(part.has(sympy.re, sympy.im, sympy.arg, sympy.atan2) for part in parts):
+        under_roots = {power.base for power in matrix.atoms(sympy.Pow) if not power.exp.is_Integer}
+        undeclared = sorted(
+            x.name for x in matrix.free_symbols if not (x.is_nonnegative if x in under_roots else x.is_real)
         )
-    return real.expand(), imaginary.expand()
+        remedy = "Write each complex coefficient by its two parts, or by its modulus and its phase."
+        if undeclared:
+            remedy = f"Declare {', '.join(undeclared)} with real=True, or under a root with positive=True."
+        raise InputError(f"the real and imaginary parts of {name} are not known. {remedy}")
+    restore = {dummy: power for power, dummy in roots.items()}
+    real, imaginary = (part.xreplace(restore).expand() for part in parts)
+    return real, imaginary
+
+
+def _is_root_of_real(power: sympy.Pow) -> bool:
+    """Whether it is a root of real symbols whose sign SymPy cannot tell."""
+    base, exponent = power.args
+    is_real = not base.has(sympy.I) and all(symbol.is_real for symbol in base.free_symbols)
+    is_root = exponent.is_Rational and not exponent.is_Integer
+    return bool(is_root and is_real and base.is_nonnegative is None and not base.is_Symbol)  # that can be declared

@@ -20,6 +20,10 @@ VectorLike: TypeAlias = Sequence[Scalar] | MatrixLike
 
 def exact(name: str, value: Scalar) -> sympy.Expr:
     """A number or SymPy expression with no floats in it. A float means its shortest decimal: 0.1 is 1/10."""
+    if isinstance(value, np.ndarray) and not value.ndim:
+        return exact(name, value.item())
+    if isinstance(value, sympy.Integer):  # which may be a zero that remembers its operator
+        return sympy.Integer(value.p)
     if isinstance(value, sympy.Expr):
         if value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo):
             raise InputError(f"{name} holds NaN or infinity. Replace it with a number.")
@@ -31,6 +35,8 @@ def exact(name: str, value: Scalar) -> sympy.Expr:
         return exact(name, Fraction(decimal) if decimal.is_finite() else sympy.nan)
     if isinstance(value, numbers.Complex):
         return exact(name, value.real) + sympy.I * exact(name, value.imag)
+    if isinstance(value, np.ndarray):
+        raise InputError(f"{name} must hold one number in each place, got an array of the shape {value.shape}")
     kind = type(value).__name__
     remedy = ". A Qobj lives in a Fock space: take the operators from symbolic.ladder_operators" * (kind == "Qobj")
     raise InputError(f"{name} must hold numbers or SymPy expressions, in rows of equal length; got a {kind}{remedy}")

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias, get_args
 
 import mpmath
 import numpy as np
@@ -10,7 +10,7 @@ import scipy.optimize
 from numpy.typing import ArrayLike
 
 from _qumulant.alarms import warn
-from _qumulant.errors import InputError, LimitError
+from _qumulant.errors import InputError, LimitError, as_choice
 from _qumulant.tables import Table, Tabular
 
 from ..cost import Cost
@@ -159,8 +159,7 @@ class _Law:
         tail: Side,
         resolution: float | None,
     ) -> None:
-        if tail not in ("upper", "lower"):
-            raise InputError(f"tail must be 'upper' or 'lower', got {tail!r}")
+        as_choice("tail", tail, get_args(Side))
         self._t, self._tail, self._sign = as_positive("horizon", horizon), tail, 1 if tail == "upper" else -1
         self._resolution = None if resolution is None else as_positive("resolution", resolution) * self._t
         if oscillator.n > 2 * MAX_MODES or self._t * abs(oscillator.poles).max() > MAX_RADIANS:

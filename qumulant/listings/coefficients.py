@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 import combinat
-from _qumulant.errors import InputError, LimitError
+from _qumulant.errors import InputError, LimitError, as_choice
 from _qumulant.tables import Table, Tabular
 from combinat.coefficients import MAX_TABLE_ORDER, as_window
 
@@ -50,8 +50,7 @@ class Coefficients(Tabular):
     ) -> None:
         self.r, self._method, self._sets = r, method, sets
         self.start, self.stop = as_window(r, start, stop)
-        if method not in ("recurrence", *_BY_ENUMERATION):
-            raise InputError(f"method must be 'recurrence', 'permutations' or 'pairings', got {method!r}")
+        as_choice("method", method, ("recurrence", *_BY_ENUMERATION))
         if gamma is not None:
             self.start = combinat.pattern_index(gamma)
             self.stop = self.start + 1

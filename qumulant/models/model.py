@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Self
 from numpy.typing import ArrayLike
 
 import numeric
+from _qumulant.alarms import warn
 from _qumulant.errors import InputError, Progress
 from numeric.tails.probability import Side
 
@@ -86,7 +87,8 @@ class Model(System):
         >>> cavity.exact_rates(2).values, cavity.constant
         ((7/2, 12), -1/2)
         """
-        from symbolic.ladder import build_cost, build_system, channel_names
+        from symbolic.channels import Names, channel_names
+        from symbolic.ladder import build_cost, build_system
 
         operators = (
             list(lindblad.values() if isinstance(lindblad, Mapping) else lindblad)
@@ -96,12 +98,15 @@ class Model(System):
         oscillator, offset = build_system(modes, hamiltonian, operators, ordering, hbar)
         Pi, linear, constant = build_cost(modes, observable, ordering=ordering, hbar=hbar)
         vectors = {"drive": oscillator.drive, "linear": linear, "output_offset": offset}
+        names, alarms = Names(list(lindblad), []) if isinstance(lindblad, Mapping) else channel_names(operators)
+        warn(alarms)
         return cls(
             **{"R": oscillator.R, "M": oscillator.M, "Theta": oscillator.Theta, "Pi": Pi},
             **{key: vector for key, vector in vectors.items() if any(vector)},
             constant=constant,
             name=name,
-            channels=list(lindblad) if isinstance(lindblad, Mapping) else channel_names(operators),
+            notes=alarms,
+            channels=names,
             field_ordering="qqpp",
         )
 

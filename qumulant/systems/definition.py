@@ -143,4 +143,6 @@ class Definition(NamedTuple):
 
 def _is_scalar(value: object) -> bool:
     """Whether a value is for the parameter `drive`, say, and not for the vector of that name."""
+    if isinstance(value, np.ndarray):
+        return not value.ndim
     return value is not None and not isinstance(value, Iterable) and not hasattr(value, "rows")

@@ -1,0 +1,104 @@
+"""The names of Lindblad operators, which must not depend on their rates.
+
+SymPy makes 0·a a plain zero. In a sweep that starts at a rate of 0, the channel would then lose its name, and the next
+would inherit its number. So our ladder operators give a zero that remembers them.
+"""
+
+import cmath
+import numbers
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import sympy
+from sympy.physics.quantum import boson
+
+from .matrices import exact
+
+
+class Closed(sympy.Integer):  # type: ignore[misc]
+    """Zero times a ladder operator. To all arithmetic it is the integer 0."""
+
+    __slots__ = ("operator",)
+    _op_priority = 10.001  # just above a number's, so that its product is asked for from either side
+
+    def __new__(cls, operator: boson.BosonOp) -> "Closed":
+        self: Closed = sympy.Expr.__new__(cls)
+        self.p, self.operator = 0, operator
+        return self
+
+    def __getnewargs__(self) -> tuple[boson.BosonOp]:
+        return (self.operator,)
+
+    def __mul__(self, other: Any) -> Any:
+        return self if _is_finite_scalar(other) else sympy.S.Zero * other
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, other: Any) -> Any:
+        return self if _is_finite_scalar(other) and other != 0 else sympy.S.Zero / other
+
+    def __neg__(self) -> "Closed":
+        return self
+
+
+class BosonOp(boson.BosonOp):  # type: ignore[misc]
+    """SymPy's operator, and equal to it. It has the same name, as SymPy finds commutators and hashes by that."""
+
+    _op_priority = Closed._op_priority
+    __hash__ = boson.BosonOp.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, boson.BosonOp) and bool(self.args == other.args)
+
+    def __mul__(self, other: Any) -> Any:
+        return Closed(self) if _is_zero(other) else super().__mul__(other)
+
+    def __rmul__(self, other: Any) -> Any:
+        return Closed(self) if _is_zero(other) else super().__rmul__(other)
+
+    def _eval_adjoint(self) -> "BosonOp":
+        return BosonOp(str(self.name), not self.is_annihilation)
+
+
+def _is_finite_scalar(value: object) -> bool:
+    if isinstance(value, sympy.Expr):
+        return bool(value.is_commutative) and not value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo)
+    return isinstance(value, numbers.Complex) and cmath.isfinite(value)
+
+
+def _is_zero(value: Any) -> bool:
+    if isinstance(value, sympy.Expr):
+        return bool(value.is_Number and value.is_zero) and not isinstance(value, Closed)
+    return isinstance(value, numbers.Number) and not value
+
+
+class Names(NamedTuple):
+    """A name for each Lindblad operator, and a note if some may not be those that the user expects."""
+
+    names: list[str]
+    alarms: list[str]
+
+
+def channel_names(lindblad: Sequence[sympy.Expr]) -> Names:
+    """a_out for a multiple of a, a_in for one of a†, and else ck for the k-th. A name that recurs gets a number."""
+    stems: list[str] = []
+    bare_zeros = []
+    for k, operator in enumerate(lindblad, start=1):
+        operator = operator.operator if isinstance(operator, Closed) else exact("lindblad", operator)
+        mode, *others = operator.atoms(boson.BosonOp) or [None]
+        if operator == 0:
+            bare_zeros.append(k)
+        if mode is not None and not others and str(mode.name).isidentifier():
+            stems.append(f"{mode.name}_{'out' if mode.is_annihilation else 'in'}")
+        elif operator == 0 and stems and stems[-1].endswith("_out"):  # as for a thermal bath at zero temperature
+            stems.append(stems[-1].removesuffix("out") + "in")
+        else:
+            stems.append(f"c{k}")
+    names = [f"{stem}{stems[: k + 1].count(stem)}" if stems.count(stem) > 1 else stem for k, stem in enumerate(stems)]
+    if not bare_zeros or names[bare_zeros[0] :] == stems[bare_zeros[0] :]:
+        return Names(names, [])
+    alarm = (
+        f"Lindblad operator {bare_zeros[0]} is a plain zero, which has no name, so the numbers of those after it may "
+        f"have moved: the channels are {', '.join(names)}. Give the operators as a dictionary to fix their names."
+    )
+    return Names(names, [alarm])
