@@ -8,6 +8,7 @@ import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
+from _qumulant.alarms import muted
 from _qumulant.errors import InputError, as_choice, as_integer
 from _qumulant.indices import multi_indices
 
@@ -18,9 +19,9 @@ from .forms.crossings import REAL_TILT, UNIT_TILT
 from .forms.exponential import Algebra
 from .forms.output import OutputSpectrum
 from .forms.tilted import Tilt, count_tilts, tilted_traces
-from .functional import Curve, Functional, refuse_as_too_large
+from .functional import Functional, refuse_as_too_large
 from .kernels.arrays import Array, Matrix, Vector
-from .kernels.estimates import spread
+from .kernels.estimates import Curve, spread
 from .kernels.threads import threads_for
 from .oscillator import Oscillator, as_oscillator, require_channels
 from .rates import spectrum_cumulants
@@ -36,6 +37,8 @@ from .results import (
 from .validation import as_array, as_horizon, as_numbers, as_positive, as_vector
 
 CountMethod: TypeAlias = Literal["recurrence", "delta-sum", "lyapunov"]
+
+_SETTLING = 50  # decay times
 
 
 class Detector:
@@ -130,12 +133,11 @@ class Detector:
                 found = self._tilted_rates(order, method, horizon, factorial, rtol)
             else:
                 found = spectrum_cumulants(self._spectrum, order, method, rtol)
-        if found.indices or order < 2 or not found.values[0]:
-            return found
-        (mean, second), (mean_error, error) = found.values[:2], found.errors[:2]
-        fano = float((second + factorial * mean) / abs(mean))
-        text = estimate_text(fano, float((error + (abs(fano) + factorial) * mean_error) / abs(mean)))[0]
-        return replace(found, fano=fano, notes=(*found.notes, f"The Fano factor is {text}."))
+            if found.indices or order < 2 or not found.values[0]:
+                return found
+            with muted():  # the variance is the sum of the first two factorial cumulants, but those may cancel
+                ordinary = self._tilted_rates(2, method, horizon, False, rtol) if factorial else found
+        return _with_fano(found, ordinary)
 
     def _tilted_rates(self, order: int, method: str, horizon: float | None, factorial: bool, rtol: float) -> Cumulants:
         weights = self._weights[:, self._channels]
@@ -179,12 +181,12 @@ class Detector:
                 return self._functional.moments(theta, None, rtol)
             self._require_one()
             functions = [partial(self._logarithms, tilt, horizon) for tilt in self._tilts]
-            curve = Curve.of_probes(functions, theta, 1e-6 / abs(self._weights).max())
+            curve = Curve.of_analytic(functions, theta, 1e-6 / abs(self._weights).max())
             infinite = theta[np.isnan(curve.values)]
             ends = {sign: self._finite_up_to(sign) for sign in np.unique(np.sign(infinite))}
             refuse_as_too_large(np.array([x for x in infinite if 1.01 * abs(x) < ends[np.sign(x)]]))
         reason = f"the generating function diverges within the horizon {horizon:g}"
-        return replace(moments_with_alarms(theta, *curve, rtol, [], reason), route="doubling")
+        return replace(moments_with_alarms(theta, curve, rtol, [], reason), route="doubling")
 
     def _finite_up_to(self, sign: float) -> float:
         """|θ*| for the jumps that a θ of this sign favours. Short of it every horizon is finite, for all the jumps."""
@@ -220,11 +222,26 @@ class Detector:
             )
 
         def logarithms(tilt: Tilt, theta: Vector) -> Vector:
-            return horizon * self._logarithms(tilt, horizon, theta, UNIT_TILT if theta.imag.any() else REAL_TILT)
+            return time * self._logarithms(tilt, time, theta, UNIT_TILT if theta.imag.any() else REAL_TILT)
 
         with threads_for(n := self._oscillator.n):
+            time, leak = self._settled(horizon)
             functions = [partial(logarithms, tilt) for tilt in self._tilts[:3]]
-            return count_distribution(functions, weights, horizon * fluxes.sum(), horizon, n)
+            return count_distribution(functions, weights, time * fluxes.sum(), horizon, n, leak)
+
+    def _settled(self, horizon: float) -> tuple[float, float]:
+        """A time after which the count's law stays as it is, and the chance that rounding hides a further jump.
+
+        A net current into the only bath is the change in the quanta held, so its law settles. The opposite jumps
+        cancel, and over a long horizon the rounding of so many would swamp it. Any other count takes the horizon.
+        """
+        settling = _SETTLING / -self._oscillator.poles[0].real
+        weights = self._weights[0]
+        if horizon <= settling or weights.min() >= 0 or weights.max() <= 0 or not self._functional.is_constant:
+            return horizon, 0.0
+        with muted():
+            rates = spectrum_cumulants(self._spectrum, 2, "recurrence", np.inf)
+        return (horizon, 0.0) if rates.values.any() else (settling, horizon * float(rates.errors[1]))
 
     def fluxes(self) -> tuple[Vector, Vector]:
         """The weight of each channel that is counted, and the rate at which its jumps are seen."""
@@ -236,3 +253,13 @@ class Detector:
         """The two ends of the range of θ in which the generating function's rate is finite. Either may be infinite."""
         with threads_for(self._oscillator.n):
             return self._functional.critical(-1), self._functional.critical(1)
+
+
+def _with_fano(found: Cumulants, ordinary: Cumulants) -> Cumulants:
+    """The result with the Fano factor of the `ordinary` cumulants."""
+    (mean, variance), (mean_error, variance_error) = ordinary.values[:2], ordinary.errors[:2]
+    if not mean:
+        return found
+    fano = float(variance / abs(mean))
+    text, _ = estimate_text(fano, float((variance_error + abs(fano) * mean_error) / abs(mean)))
+    return replace(found, fano=fano, notes=(*found.notes, f"The Fano factor is {text}."))

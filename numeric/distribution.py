@@ -16,6 +16,7 @@ from .results import estimate_text, require_numbers
 MAX_COUNTS = 100_000
 _MAX_WORK = 2e9  # values of the generating function, times n³
 _ALIASED = 40  # the mass past the transform's range is below e^−this
+_MAX_OUTSIDE = 1e-3
 _LEFT_OUT = 1e-12  # on each side of the table
 
 
@@ -49,11 +50,17 @@ class CountDistribution(Tabular):
 
 
 def count_distribution(
-    logarithms: Sequence[Callable[[Vector], Vector]], weights: Vector, jumps: float, horizon: float, size: int
+    logarithms: Sequence[Callable[[Vector], Vector]],
+    weights: Vector,
+    jumps: float,
+    horizon: float,
+    size: int,
+    doubt: float = 0.0,
 ) -> CountDistribution:
     """From θ ↦ ln E e^(θN), and then the same on rounded input. `jumps` is their mean number, and `size` that of X.
 
-    E e^(θN) − 1 is what is transformed, so a faint source keeps the relative accuracy of its first counts.
+    E e^(θN) − 1 is what is transformed, so a faint source keeps the relative accuracy of its first counts. `doubt` is
+    an error of each probability that these functions cannot show.
     """
     faintness = min(max(jumps, 1e-100), 1)
     ladder = 2.0 ** np.arange(-24, 7, 0.5) / abs(weights).max()
@@ -74,14 +81,20 @@ def count_distribution(
     circle = -2j * np.pi * np.arange(length // 2 + 1) / length
     exponents = np.array([function(circle) for function in logarithms])
     require_numbers(exponents)
+    exponents.real = exponents.real.clip(max=1)  # a characteristic function passes 1 only by its error
     plain, *probes = np.expm1(exponents) if jumps < 1 else np.exp(exponents)
     counts = np.arange(least, least + length)
     probabilities = scipy.fft.irfft(plain, length)[counts % length] + (counts == 0) * (jumps < 1)
     rounding = 64 * EPSILON * (abs(plain) * (1 + abs(exponents[0]))).mean() + 2 * EPSILON * (jumps < 1) * faintness
-    error = float(2 * abs(probes - plain).mean(axis=1).max() + rounding + math.exp(-depth))
+    error = float(2 * abs(probes - plain).mean(axis=1).max() + rounding + math.exp(-depth) + doubt)
 
     probabilities = np.where(probabilities > error, probabilities.clip(max=1), 0.0)
     below, above = np.cumsum(probabilities), np.cumsum(probabilities[::-1])[::-1]
     kept = np.minimum(below, above) > _LEFT_OUT * faintness
     outside = float(probabilities[~kept].sum() + 2 * error * np.count_nonzero(~kept))
+    if not outside <= _MAX_OUTSIDE:
+        raise LimitError(
+            "the distribution cannot be had in doubles: over so many jumps, rounding hides more than "
+            f"{_MAX_OUTSIDE:g} of its mass. Shorten the horizon, or take the cumulants over it."
+        )
     return CountDistribution(counts[kept], probabilities[kept], error, outside, horizon)

@@ -1,7 +1,6 @@
 """The quadratic-exponential functional (52): its growth rate Υ(θ), its value over a finite horizon, and its series."""
 
 import math
-from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple, Self
@@ -10,17 +9,17 @@ import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import warn
+from _qumulant.alarms import muted, warn
 from _qumulant.errors import LimitError
 
 from .cost import Cost
 from .forms.critical import SEARCH_LIMIT, CriticalTheta, search
 from .forms.exponential import log_moments
-from .forms.horizon import refinements
+from .forms.horizon import horizon_forms, refinements
 from .forms.spectrum import Spectrum
 from .forms.survey import Survey
 from .kernels.arrays import EPSILON, Matrix, Stack, Vector
-from .kernels.estimates import ErrorParts, Scaled, spread, vanishes
+from .kernels.estimates import Curve, ErrorParts, Scaled, spread, vanishes
 from .kernels.quadrature import graded_mesh
 from .oscillator import Oscillator, of_oscillator
 from .probes import balanced, propagation_error
@@ -36,6 +35,8 @@ _THETAS_AT_ONCE = 256
 _FEW_THETAS = 16  # beside more, the search for θ* costs little
 _CLEARANCE = 1.1  # θ* is much closer than this to the least blow-up at a node
 _WIDE_ELLIPSE = 1.35  # so far from θ*, Υ is smooth on wider panels than the high cumulants are
+_TRANSIENT = 32  # decay times
+_ENDLESS = 2.0**36  # transients, past which doubling up to the horizon would take long and add nothing
 _CLEAR_REACH = 16  # below this 2θ‖W‖, rounding cannot make a passive system fluctuate
 
 
@@ -118,29 +119,6 @@ def qef_series(
     return values
 
 
-class Curve(NamedTuple):
-    """Υ, Υ' and the error of Υ at each θ. The value is NaN where a blow-up was met."""
-
-    values: Vector
-    slopes: Vector
-    errors: ErrorParts
-
-    def plus(self, other: "Curve") -> "Curve":
-        """The sum, and the sum of the errors."""
-        errors = ErrorParts(*np.add(self.errors, other.errors))
-        return Curve(self.values + other.values, self.slopes + other.slopes, errors)
-
-    @classmethod
-    def of_probes(cls, functions: Sequence[Callable[[Vector], Vector]], theta: Vector, unit: float) -> "Curve":
-        """From an analytic function, and then the same on rounded input. The slope is by a complex step."""
-        step = 1e-8 * np.where(theta, abs(theta), unit)
-        values = np.array([function(theta).real for function in functions])
-        slopes = functions[0](theta + 1j * step).imag / step
-        conditioning = np.nan_to_num(2 * spread(values), nan=np.inf)
-        errors = ErrorParts(0 * theta, 128 * EPSILON * abs(theta * slopes), conditioning)
-        return cls(values[0] + 0 * slopes, slopes, errors)
-
-
 class Series(NamedTuple):
     """The cut series at each θ, and a note on those θ at which the whole series diverges."""
 
@@ -202,6 +180,8 @@ class Functional(Survey):
             found = CriticalTheta(sign * math.inf) if self.spectrum.cost.is_concave(sign) else self._search(sign)
             if found.error > DEFAULT_RTOL * abs(found.value):
                 alarm = f"θ* is sensitive to rounding: its relative error is {found.error / abs(found.value):.1e}."
+                if math.isinf(found.error):
+                    alarm = f"θ* cannot be resolved: past about {found.value:.2g}, the rounding of the input decides."
                 found = replace(found, notes=(alarm, *found.notes))
                 warn([alarm])
             self._critical[sign] = found
@@ -216,9 +196,9 @@ class Functional(Survey):
         """See `qef_rate`."""
         theta, horizon, rtol = as_numbers("theta", theta), as_horizon(horizon), as_positive("rtol", rtol)
         if horizon is None and (curve := self._if_clear(theta)):
-            return replace(moments_with_alarms(theta, *curve, rtol, []), route=self.spectrum.route.name)
+            return replace(moments_with_alarms(theta, curve, rtol, []), route=self.spectrum.route.name)
         if self.is_constant if horizon is None else self.is_fixed:
-            return moments_with_alarms(theta, *self.integrate(theta), rtol, [_PASSIVE])
+            return moments_with_alarms(theta, self.integrate(theta), rtol, [_PASSIVE])
         if horizon is not None:
             return replace(self._finite_moments(theta, horizon, rtol), route="doubling")
         return replace(self._near_or_past(theta, rtol), route=self.spectrum.route.name)
@@ -236,30 +216,56 @@ class Functional(Survey):
         return np.array([(abs(end.value), end.error) for end in found]).reshape(-1, 2).T
 
     def _finite_moments(self, theta: Vector, horizon: float, rtol: float) -> ExponentialMoments:
+        transient = _TRANSIENT / -self.spectrum.oscillator.poles[0].real
+        if horizon > _ENDLESS * transient:
+            return self._rate_and_ends(theta, horizon, transient, rtol)
         if 2 * abs(theta).max() * self.spectrum.form_size * self.peak > SEARCH_LIMIT:
             self._require_reach(theta[abs(theta) < self._ends(theta)[0]])
         curve = self._over_horizon(theta, horizon, rtol)
         if (infinite := theta[np.isnan(curve.values)]).size and not self.is_constant:
-            refuse_as_too_large(infinite[np.isinf(self._ends(infinite)[0])])
+            refuse_as_too_large(infinite[np.isinf(self._ends(infinite)).any(axis=0)])
         reason = f"the exponential moment diverges within the horizon {horizon:g}"
-        return moments_with_alarms(theta, *curve, rtol, [], reason)
+        return moments_with_alarms(theta, curve, rtol, [], reason)
+
+    def _rate_and_ends(self, theta: Vector, horizon: float, transient: float, rtol: float) -> ExponentialMoments:
+        """Over a very long horizon ln Ξ is Υt and a constant from its two ends, which a short one shows."""
+        with muted():
+            rate, short = self.moments(theta, None, rtol), self._finite_moments(theta, transient, rtol)
+        finite = np.isfinite(rate.values) & np.isfinite(short.values)
+        rows = np.array([[x.values, x.slopes, x.errors, x.slope_errors] for x in (rate, short)])
+        late, early = np.where(finite, rows, np.nan)
+        ends = (early[:2] - late[:2]) * (transient / horizon)
+        values, slopes = late[:2] + ends
+        truncation = abs(ends) + early[2:] * (transient / horizon)  # near θ*, the ends take longer to settle
+        errors = ErrorParts(truncation[0], rounding=np.zeros_like(theta), conditioning=late[2])
+        reason = f"the exponential moment diverges within the horizon {horizon:g}"
+        return moments_with_alarms(theta, Curve(values, slopes, errors, late[3] + truncation[1]), rtol, [], reason)
 
     def _near_or_past(self, theta: Vector, rtol: float) -> ExponentialMoments:
         ends, end_errors = self._ends(theta)
         inside = abs(theta) < ends
+        is_unresolved = np.isinf(end_errors)
+        refuse_as_too_large(theta[is_unresolved & ~inside])
         self._require_reach(theta[inside])
-        values, slopes, parts = np.full_like(theta, np.nan), np.full_like(theta, np.nan), np.zeros((3, len(theta)))
+        values, slopes = np.full((2, len(theta)), np.nan)
+        parts, slope_errors = np.zeros((3, len(theta))), np.zeros(len(theta))
         for start in range(0, inside.sum(), _THETAS_AT_ONCE):
             which = np.flatnonzero(inside)[start : start + _THETAS_AT_ONCE]
-            values[which], slopes[which], parts[:, which] = self.integrate(theta[which])
-        refuse_as_too_large(theta[np.isnan(values) & (abs(theta) < 0.9 * ends)])
-        doubtful = (abs(abs(theta) - ends) <= end_errors) | (inside & np.isnan(values))
-        alarms = [f"θ = {list_text(theta[doubtful])} is within rounding of θ*, and may lie on either side."]
-        alarms = alarms if doubtful.any() else []
+            values[which], slopes[which], parts[:, which], slope_errors[which] = self.integrate(theta[which])
+        infinite = np.isnan(values)
+        refuse_as_too_large(theta[infinite & (is_unresolved | (abs(theta) < 0.9 * ends))])
+        doubtful = ~is_unresolved & ((abs(abs(theta) - ends) <= end_errors) | (inside & infinite))
+        alarms = []
+        if doubtful.any():
+            alarms.append(f"θ = {list_text(theta[doubtful])} is within rounding of θ*, and may lie on either side.")
         warn(alarms)
-        passed = np.unique(np.copysign(ends, theta)[np.isnan(values)])
-        reason = "that is past the critical θ* = " + " or ".join(f"{end:.10g}" for end in passed)
-        return moments_with_alarms(theta, values, slopes, ErrorParts(*parts), rtol, alarms, reason)
+        curve = Curve(values, slopes, ErrorParts(*parts), slope_errors)
+        return moments_with_alarms(theta, curve, rtol, alarms, self._past_critical(theta[infinite]))
+
+    def _past_critical(self, theta: Vector) -> str:
+        """Why the rate is infinite at these θ."""
+        ends = (self.critical(int(sign)).text for sign in np.unique(np.sign(theta)))
+        return f"that is past the critical θ* = {' or '.join(ends)}"
 
     def _require_reach(self, theta: Vector) -> None:
         refuse_as_too_large(theta[2 * abs(theta) * self.spectrum.form_size * self.peak > SEARCH_LIMIT])
@@ -274,12 +280,13 @@ class Functional(Survey):
         if not (paths := self.spectrum.paths):
             return curve
         values, slopes = (paths.uncoupled() if self.is_passive else paths).log_moments(2 * theta)
-        errors = ErrorParts(0 * theta, 16 * EPSILON * abs(theta * slopes[0]), spread(values))
-        return curve.plus(Curve(values[0] / 2 + 0 * errors.total, slopes[0], errors))
+        share = Curve.of_probes(values / 2, slopes, theta, roundings=16)
+        return curve.plus(share._replace(values=np.where(np.isnan(values).any(axis=0), np.nan, share.values)))
 
     def _mean_alone(self, theta: Vector) -> Curve:
         mean, errors, _ = self.cycle_mean
-        return Curve(mean * theta, np.full_like(theta, mean), errors.map(lambda part: part * abs(theta)))
+        value_errors = errors.map(lambda part: part * abs(theta))
+        return Curve(mean * theta, np.full_like(theta, mean), value_errors, np.full_like(theta, errors.total))
 
     def _cycles(self, theta: Vector, clearance: float) -> Curve:
         def integrand(W: Stack) -> Scaled:
@@ -293,20 +300,32 @@ class Functional(Survey):
         ).unscaled(math.pi)
         errors = found.select(slice(len(theta))).errors
         values, slopes = np.where(np.isnan(errors.total), np.nan, found.values.reshape(2, -1))
-        return Curve(values, slopes, errors.plus_rounding(8 * EPSILON * abs(theta * found.values[len(theta) :])))
+        rounding = 8 * EPSILON * abs(found.values[len(theta) :])
+        slope_errors = found.errors.total[len(theta) :] + rounding
+        return Curve(values, slopes, errors.plus_rounding(abs(theta) * rounding), slope_errors)
 
     def _over_horizon(self, theta: Vector, horizon: float, rtol: float) -> Curve:
-        oscillator, previous = self.spectrum.oscillator, None
-        for forms in refinements(oscillator, self.spectrum.cost, horizon):
-            terms, slope_terms = (rows / horizon for rows in forms.log_moments(2 * theta))
-            values, slopes = terms.sum(axis=0) / 2, slope_terms.sum(axis=0)
-            if previous is not None:
-                change = np.where(np.isnan(previous), np.inf, abs(values - previous))
-                rounding = propagation_error(oscillator) * abs(theta * slopes) + 8 * EPSILON * abs(terms).sum(axis=0)
-                if not (change > np.maximum(rtol / 100 * abs(values), rounding)).any():
-                    break
-            previous = values
-        return Curve(values, slopes, ErrorParts(truncation=4 * change, rounding=rounding, conditioning=0 * theta))
+        """The forms are refined until the values stop changing. Each row of `found` is the values or the slopes."""
+        oscillator = self.spectrum.oscillator
+        history: list[Matrix] = []
+        strength = 0.0
+        for cut, probe in refinements():
+            forms = horizon_forms(oscillator, self.spectrum.cost, horizon, cut._replace(strength=strength), probe)
+            terms, slope_terms = forms.log_moments(2 * theta)
+            terms = np.array([terms / 2, slope_terms]) / horizon
+            history.append(found := terms.sum(axis=1))
+            values, slopes = found
+            strength = 2 * abs(theta[~np.isnan(values)]).max(initial=0)  # no mode is spent on a θ past the blow-up
+            rounding = propagation_error(oscillator) * abs(np.array([theta * slopes, slopes]))
+            rounding += 16 * EPSILON * abs(terms).sum(axis=1)
+            changes = np.nan_to_num(abs(np.diff(history, axis=0)), nan=np.inf)
+            change = changes[-1:].max(axis=0, initial=0)
+            if len(changes) and not (change[0] > np.maximum(rtol / 100 * abs(values), rounding[0])).any():
+                break
+        else:  # one change may be small by chance while they have not settled
+            change = changes[-2:].max(axis=0)
+        errors = ErrorParts(truncation=4 * change[0], rounding=rounding[0], conditioning=np.zeros_like(theta))
+        return Curve(values, slopes, errors, 4 * change[1] + rounding[1])
 
     def _rates(self, order: int, horizon: float | None) -> Vector:
         if horizon is None:
@@ -317,18 +336,16 @@ class Functional(Survey):
     def series(self, theta: Vector, order: int, horizon: float | None = None) -> Series:
         """The series cut at `order`, over a `horizon` if given."""
         rates = self._rates(order, as_horizon(horizon))
-        coefficients = [mpmath.mpf(rate) / mpmath.factorial(r) for r, rate in enumerate(rates, start=1)][::-1]
-        values = np.array([float(value * mpmath.polyval(coefficients, value)) for value in map(mpmath.mpf, theta)])
-        radius = min(self.critical(1).value, -self.critical(-1).value)
-        if not (outside := abs(theta) >= radius).any():
+        terms = [(r, mpmath.mpf(rate) / mpmath.factorial(r)) for r, rate in enumerate(rates, start=1)]
+        values = np.array([float(mpmath.fsum(c * x**r for r, c in terms)) for x in map(mpmath.mpf, theta)])
+        nearest = min(self.critical(1), self.critical(-1), key=lambda end: abs(end.value))
+        if not (outside := abs(theta) >= abs(nearest.value)).any():
             return Series(values, [])
-        return Series(
-            values,
-            [
-                f"The series, and so the quartic value, does not approximate Υ at θ = {list_text(theta[outside])}: "
-                f"it diverges past |θ*| = {radius:.10g}."
-            ],
+        alarm = (
+            f"The series, and so the quartic value, does not approximate Υ at θ = {list_text(theta[outside])}: "
+            f"it diverges past |θ*| = {nearest.text.removeprefix('-')}."
         )
+        return Series(values, [alarm])
 
 
 def refuse_as_too_large(theta: Vector) -> None:
@@ -336,5 +353,5 @@ def refuse_as_too_large(theta: Vector) -> None:
     if theta.size:
         raise LimitError(
             f"theta = {list_text(theta)} is so large for this model that rounding decides the result, or it overflows. "
-            "Check the units of theta and Pi."
+            "It cannot be resolved in doubles. Check the units of theta and Pi."
         )

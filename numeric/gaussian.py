@@ -13,7 +13,7 @@ from .forms.blocks import blocks, half_trace, norms, quadratic_form
 from .forms.exponential import log_moments
 from .forms.paths import Paths
 from .kernels.arrays import EPSILON, Matrix, Stack, deviations
-from .kernels.estimates import ErrorParts, Estimate, spread
+from .kernels.estimates import Curve, Estimate, spread
 from .kernels.threads import one_thread
 from .rates import Method, checked_method
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
@@ -100,13 +100,13 @@ def gaussian_qef(
         values, slopes = log_moments(W, 2 * theta)
     if paths:
         values, slopes = np.add((values, slopes), (paths.uncoupled() if is_constant else paths).log_moments(2 * theta))
-    errors = ErrorParts(
-        truncation=0 * theta,
-        rounding=16 * EPSILON * abs(theta) * norms(W)[0],
-        conditioning=np.nan_to_num(spread(values), nan=np.inf),
+    curve = Curve.of_probes(values / 2, slopes, theta, roundings=16)
+    rounding = 16 * EPSILON * norms(W)[0]  # the terms of the mean may cancel
+    curve = curve._replace(
+        errors=curve.errors.plus_rounding(rounding * abs(theta)), slope_errors=curve.slope_errors + rounding
     )
     notes = _notes(S) + [_CONSTANT] * (is_constant and not paths)
-    return moments_with_alarms(theta, values[0] / 2, slopes[0], errors, as_positive("rtol", rtol), notes)
+    return moments_with_alarms(theta, curve, as_positive("rtol", rtol), notes)
 
 
 @one_thread()

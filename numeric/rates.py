@@ -11,7 +11,7 @@ from _qumulant.errors import InputError, LimitError, as_choice, as_integer
 from _qumulant.indices import multi_indices
 
 from .cost import Cost
-from .forms.horizon import refinements
+from .forms.horizon import horizon_forms, refinements, settled_horizon
 from .forms.paths import Traces
 from .forms.recurrence import delta_sum_traces, riccati_traces
 from .forms.spectrum import Spectrum
@@ -75,6 +75,7 @@ def cumulant_rates(
             f"with a finite horizon, {method} stops at order {_MAX_HORIZON_ORDER[method]}, got {order}. "
             "Leave out the horizon to get the rate, which long horizons approach."
         )
+    horizon = settled_horizon(oscillator, horizon)
     estimate = _over_horizon(oscillator, cost, order, traces, horizon, rtol)
     return replace(cumulants_from_traces(estimate, horizon, method, rtol), route="doubling")
 
@@ -111,7 +112,7 @@ def checked_method(method: str, order: int, costs: int = 1) -> tuple[Traces, int
     order = as_integer("order", order, 1)
     as_choice("method", method, ("recurrence", "delta-sum"), ". For 'exact', use exact_rates.")
     if method == "delta-sum" and costs > 1:
-        raise InputError("delta-sum takes one cost. For joint cumulants, use the method 'recurrence' or 'exact'.")
+        raise InputError("delta-sum takes one cost. For joint cumulants, use the method 'recurrence'.")
     if method == "delta-sum" and order > MAX_DELTA_SUM_ORDER:
         raise LimitError(
             f"order {order} has 2^{order - 2} terms, and delta-sum stops at order {MAX_DELTA_SUM_ORDER}. "
@@ -137,8 +138,8 @@ def _over_horizon(
 ) -> Estimate:
     """The traces of φ(t)."""
     previous = None
-    for forms in refinements(oscillator, cost, horizon, order):
-        terms, common = forms.traces(traces, order).aligned(axis=0)
+    for cut, probe in refinements(order):
+        terms, common = horizon_forms(oscillator, cost, horizon, cut, probe).traces(traces, order).aligned(axis=0)
         values, magnitudes = terms.sum(axis=0), abs(terms).sum(axis=0)
         if previous is not None:
             change = abs(values - np.ldexp(previous.mantissas, (previous.exponents - common).clip(max=512)))

@@ -16,7 +16,7 @@ from _qumulant.indices import Index, index_text, multi_indices, place_of
 from _qumulant.tables import Table, Tabular
 
 from .kernels.arrays import EPSILON, Array, Vector
-from .kernels.estimates import ErrorParts, Estimate
+from .kernels.estimates import Curve, ErrorParts, Estimate
 
 Real: TypeAlias = float | mpmath.mpf
 
@@ -37,8 +37,19 @@ def require_numbers(*results: Array) -> None:
         )
 
 
+def require_converged(subject: str, *, converged: bool) -> None:
+    """No result comes from a solver that reports a failure."""
+    if not converged:
+        raise LimitError(
+            f"the search for {subject} did not converge, as rounding makes it too rough for this model. Move to a "
+            "rotating frame, or change the units."
+        )
+
+
 def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callable[[Vector], str]) -> list[str]:
     """A note, if some error exceeds `rtol` of its non-zero value. `place` names the values that a mask selects."""
+    if math.isinf(rtol):
+        return []
     errors = parts.total
     inaccurate = (values != 0) & (errors > rtol * abs(values))
     if not inaccurate.any():
@@ -64,11 +75,12 @@ def number_text(value: Real, digits: int = 15) -> str:
     return f"{value:.{digits}g}"
 
 
-def estimate_text(value: Real, error: Real) -> tuple[str, str]:
-    """A value, cut to one digit past those that its error leaves certain, and the error."""
-    digits = 15
-    if value and error and mpmath.isfinite(value) and mpmath.isfinite(error):
-        digits = min(max(int(mpmath.log10(abs(value)) - mpmath.log10(error)) + 2, 2), 15)
+def estimate_text(value: Real, error: Real, most: int = 15) -> tuple[str, str]:
+    """A value, cut to one digit past those that its error leaves certain and to `most` digits, and the error."""
+    digits = most
+    if value and error and mpmath.isfinite(value):
+        certain = mpmath.floor(mpmath.log10(abs(value) / mpmath.mpf(error))) + 1 if mpmath.isfinite(error) else 0
+        digits = min(max(int(certain) + 1, 1), most)
     return number_text(value, digits), number_text(error, 2)
 
 
@@ -192,6 +204,7 @@ class ExponentialMoments(Tabular):
         slopes: Its derivative in θ.
         notes: Warnings and reasons, in words.
         route: How it was computed, as for `Cumulants`.
+        slope_errors: An estimate of the absolute error of each slope.
     """
 
     theta: Vector
@@ -200,29 +213,32 @@ class ExponentialMoments(Tabular):
     slopes: Vector
     notes: tuple[str, ...] = ()
     route: str = ""
+    slope_errors: Vector | None = None
 
     def table(self) -> Table:
         """A row for each θ."""
-        points = zip(self.theta, self.values, self.errors, self.slopes, strict=True)
-        rows = [(number_text(t), *estimate_text(v, e), number_text(s, 7)) for t, v, e, s in points]
+        points = zip(self.theta, self.values, self.errors, slope_texts(self, 7), strict=True)
+        rows = [(number_text(theta), *estimate_text(value, error), slope) for theta, value, error, slope in points]
         return Table.of(["θ", "value", "error", "slope"], rows, self.notes)
 
 
+def slope_texts(moments: ExponentialMoments, most: int) -> list[str]:
+    """The slopes, each to the digits that hold and to at most `most`."""
+    errors = np.zeros_like(moments.slopes) if moments.slope_errors is None else moments.slope_errors
+    return [estimate_text(slope, error, most)[0] for slope, error in zip(moments.slopes, errors, strict=True)]
+
+
 def moments_with_alarms(
-    theta: Vector,
-    values: Vector,
-    slopes: Vector,
-    parts: ErrorParts,
-    rtol: float,
-    notes: Iterable[str],
-    reason: str = "the exponential moment diverges",
+    theta: Vector, curve: Curve, rtol: float, notes: Iterable[str], reason: str = "the exponential moment diverges"
 ) -> ExponentialMoments:
-    """The result for `values` that are NaN where infinite."""
-    infinite = np.isnan(values)
-    parts = parts.map(lambda part: np.where(infinite, 0.0, part))
-    alarms = accuracy_alarm(np.nan_to_num(values), parts, rtol, lambda which: f"θ = {list_text(theta[which])}")
+    """The result for a curve, whose values are NaN where the moment is infinite."""
+    infinite = np.isnan(curve.values)
+    parts = curve.errors.map(lambda part: np.where(infinite, 0.0, part))
+    alarms = accuracy_alarm(np.nan_to_num(curve.values), parts, rtol, lambda which: f"θ = {list_text(theta[which])}")
     warn(alarms)
     reasons = [f"The value is inf at θ = {list_text(theta[infinite])}: {reason}."] if infinite.any() else []
-    values, slopes = np.where(infinite, np.inf, [values + 0.0, slopes])
+    values = np.where(infinite, np.inf, curve.values + 0.0)  # adding 0 takes the sign from −0
+    slopes = np.where(infinite, np.inf, curve.slopes)
+    slope_errors = np.where(infinite, 0.0, np.nan_to_num(curve.slope_errors, nan=np.inf, posinf=np.inf))
     require_numbers(slopes, parts.total)
-    return ExponentialMoments(theta, values, parts.total, slopes, (*reasons, *alarms, *notes))
+    return ExponentialMoments(theta, values, parts.total, slopes, (*reasons, *alarms, *notes), "", slope_errors)

@@ -63,10 +63,15 @@ def static_response(drift: Drift, forces: Matrix) -> Stack:
     """
     lapack = scipy.linalg.lapack
     scale = lapack.dgebal(drift.A, scale=1, permute=0)[3][:, None]
-    factors = lapack.dgetrf(drift.A * (scale.T / scale))[:2]
+    factors, pivots, zero_pivot = lapack.dgetrf(drift.A * (scale.T / scale))
+    if zero_pivot:
+        raise UndecidedError(
+            "A is singular in doubles, so the steady mean cannot be found: its time scales are too far apart. Move to "
+            "a rotating frame, or use exact rates."
+        )
 
     def solve(right: Matrix) -> Matrix:
-        return np.asarray(-scale * lapack.dgetrs(*factors, right / scale)[0])
+        return np.asarray(-scale * lapack.dgetrs(factors, pivots, right / scale)[0])
 
     first = solve(forces)
     residuals = np.broadcast_to(drift.A @ first + forces, (1 + _PROBES, *forces.shape))

@@ -14,8 +14,9 @@ from .cost import Cost
 from .forms.blocks import blocks
 from .forms.critical import CriticalTheta
 from .forms.tilted import Tilt, cost_tilts, tilted_traces
-from .functional import Curve, Functional, refuse_as_too_large
+from .functional import Functional, refuse_as_too_large
 from .kernels.arrays import Matrix, Vector
+from .kernels.estimates import Curve
 from .oscillator import Oscillator, of_oscillator
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
 from .validation import as_horizon, as_numbers, as_positive
@@ -136,7 +137,7 @@ class TimeOrdered(Functional):
         theta, horizon, rtol = as_numbers("theta", theta), as_horizon(horizon), as_positive("rtol", rtol)
         if self.is_fixed:
             return super().moments(theta, horizon, rtol)
-        curve = Curve.of_probes([partial(_logarithms, tilt, horizon) for tilt in self._tilts], theta, self._unit)
+        curve = Curve.of_analytic([partial(_logarithms, tilt, horizon) for tilt in self._tilts], theta, self._unit)
         for sign in (1, -1) if self._is_indefinite else ():
             sizes = sign * theta
             curve.values[sizes >= self._first_infinite(sign, sizes.max(), horizon)] = np.nan
@@ -145,11 +146,10 @@ class TimeOrdered(Functional):
             refuse_as_too_large(infinite[abs(infinite) < 0.9 * self._ends(infinite)[0]])
         reason, notes = f"the exponential moment diverges within the horizon {horizon or 0:g}", []
         if infinite.size and horizon is None:
-            ends = (self.critical(int(sign)).value for sign in np.unique(np.sign(infinite)))
-            reason = "that is past the critical θ* = " + " or ".join(f"{end:.10g}" for end in ends)
+            reason = self._past_critical(infinite)
         if infinite.size and self._has_vacuum:
             notes.append(_VACUUM)
-        return replace(moments_with_alarms(theta, *curve, rtol, notes, reason), route="doubling")
+        return replace(moments_with_alarms(theta, curve, rtol, notes, reason), route="doubling")
 
     @cached_property
     def _has_vacuum(self) -> bool:
@@ -222,4 +222,5 @@ def _logarithms(tilt: Tilt, horizon: float | None, theta: Vector) -> Vector:
 
 
 def _is_finite(tilt: Tilt, theta: Vector, horizon: float | None) -> Vector:
-    return np.asarray(~np.isnan(_logarithms(tilt, horizon, theta)))
+    """Whether the moment is finite. The paths' factor is left out, as its overflow is no blow-up."""
+    return np.asarray(~np.isnan(_logarithms(tilt._replace(exponent=0), horizon, theta)))

@@ -4,11 +4,14 @@ Write the variables as G₊a + G₋a† for modes a in vacuum. Then W = [G₊, G
 blocks. This holds for a single state, for a finite horizon, and for each pair of frequencies ±λ.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from ..kernels.arrays import Array, Stack, Vector, adjoint
+
+_LEAST_BORDER_BITS = -300
 
 
 def fewest_modes(G: Stack) -> Stack:
@@ -56,6 +59,21 @@ def bordered(W: Stack, column: Array, row: Array) -> Stack:
     old = np.arange(2 * h) + (np.arange(2 * h) >= h)
     result[..., old[:, None], old], result[..., old, -1], result[..., h, old] = W, column, row
     return result
+
+
+def border_for_moments(W: Stack, exponent: int, x: Array) -> tuple[Stack, float]:
+    """For a bordered W whose corner counts 2^exponent times: a W to multiply by x, and the root of its corner's factor.
+
+    A border is kept at the size of its form. If x times that is tiny, the corner would underflow, so the border grows.
+    """
+    least = float(min(abs(x[x != 0]), default=1)) * float(abs(W[..., :, -1]).max())
+    shift = min(_LEAST_BORDER_BITS - math.frexp(least)[1], exponent // 2)
+    if shift <= 0:
+        return W, 2.0 ** (exponent // 2)
+    W = W.copy()
+    W[..., :, -1] *= 2.0**shift
+    W[..., W.shape[-1] // 2 - 1, :] *= 2.0**shift
+    return W, 2.0 ** (exponent // 2 - shift)
 
 
 def normalise(W: Stack) -> tuple[Stack, Vector]:

@@ -13,18 +13,21 @@ from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import Vector
 from ..kernels.quadrature import Mesh, Rule
-from ..results import estimate_text, number_text
+from ..results import estimate_text, number_text, require_converged
 from .blocks import norms
 from .exponential import Exponential
 from .spectrum import Spectrum
 
 SEARCH_LIMIT = 1e12  # the largest 2θ‖W‖ searched; further out, the rounding of W decides
 _FAR_OUT = 1e5  # from this 2θ‖W‖ on, the rounding of W can make a blow-up where there is none
+_LOGARITHMIC = 10  # the 2θ‖W‖ of a blow-up that a W₊₋ of less than about e⁻¹⁰ ‖W‖ makes
+_SWAMPED = 0.02
 _PRECISION = 1e-14
 _CELLS = 8  # in each panel of the mesh
 _MARGIN = 0.05  # the least blow-up in such a cell is much closer than this to that at its centre
 _SETTLED = 1e-3  # from this margin on, the cells that are kept are all close to the best
 _MAX_CELLS = 128
+_MAX_STEPS = 2500  # Brent's method needs at most the square of the 50 that bisection would
 
 
 @dataclass(frozen=True)
@@ -33,7 +36,7 @@ class CriticalTheta(Tabular):
 
     Attributes:
         value: θ*, in 1/(unit of XᵀΠX × time). It may be infinite.
-        error: An estimate of its absolute error.
+        error: An estimate of its absolute error. If that is infinite, θ* cannot be resolved, and lies further out.
         frequency: The angular frequency λ that blows up first, if one does.
         notes: Warnings and reasons, in words.
         route: How it was computed, as for `Cumulants`.
@@ -48,10 +51,22 @@ class CriticalTheta(Tabular):
     def __float__(self) -> float:
         return self.value
 
+    @property
+    def text(self) -> str:
+        """The value to the digits that hold, and to at most ten."""
+        return (
+            f"{self.value:.2g} or further out"
+            if math.isinf(self.error)
+            else estimate_text(self.value, self.error, 10)[0]
+        )
+
     def table(self) -> Table:
         """One row."""
+        value, error = estimate_text(self.value, self.error)
         frequency = "" if self.frequency is None else number_text(self.frequency, 6)
-        return Table.of(["θ*", "error", "frequency"], [(*estimate_text(self.value, self.error), frequency)], self.notes)
+        return Table.of(
+            ["θ*", "error", "frequency"], [(self.text if error == "inf" else value, error, frequency)], self.notes
+        )
 
 
 class _Cells(NamedTuple):
@@ -133,6 +148,9 @@ def search(spectrum: Spectrum, sign: int) -> CriticalTheta:
         return search(spectrum, sign)
     if error >= best / 2 and best * sizes.max() > _FAR_OUT:
         return _none_found(sign, min(best, *probes))
+    # Far out, θ* goes with the logarithm of a faint W₊₋. If the probes move it this much, rounding has swamped that.
+    if spread > _SWAMPED * best and best * norms(forms[0])[0] > _LOGARITHMIC:
+        return CriticalTheta(float(sign * min(best, *probes) / 2), math.inf, route=spectrum.route.name)
     frequency = abs(float(place.origins[0] + place.offsets[0]))
     return CriticalTheta(float(sign * best / 2), float(error / 2), frequency, route=spectrum.route.name)
 
@@ -156,6 +174,8 @@ def _blow_up(exponential: Exponential, low: float, high: float, precision: float
             low *= 4
         high = min(high, 4 * low)
     precision = max(precision, _PRECISION / 8)
-    return min(
-        float(scipy.optimize.brentq(excess, low, high, xtol=low * precision, disp=False)) * (1 + precision), high
+    root, outcome = scipy.optimize.brentq(
+        excess, low, high, xtol=low * precision, maxiter=_MAX_STEPS, full_output=True, disp=False
     )
+    require_converged("θ*", converged=outcome.converged)
+    return min(float(root) * (1 + precision), high)

@@ -15,14 +15,17 @@ from .blocks import product
 from .exponential import Algebra
 
 
-def _invert(N: Stack, is_real: bool) -> tuple[Stack, Vector]:
-    """An `Inversion` for any N. If it is real but for a small step, the logarithm leaves out every half turn."""
+def _invert(N: Stack, *, is_real: bool) -> tuple[Stack, Vector]:
+    """An `Inversion` for any N. If it is real but for a complex step, the logarithm leaves out every half turn."""
     is_number: Vector = np.asarray((abs(N) < 1e100).all(axis=(1, 2)))
-    eigenvalues = np.linalg.eigvals(np.where(is_number[:, None, None], N, 0)).astype(complex)
+    N = np.where(is_number[:, None, None], N, 0)
+    eigenvalues = np.linalg.eigvals(N.real if is_real else N).astype(complex)
     finite: Vector = is_number & (abs(eigenvalues - 1) > 4 * EPSILON).all(axis=1)
     inverse = np.linalg.inv(np.eye(N.shape[-1]) - np.where(finite[:, None, None], N, 0))
-    logarithms = scipy.special.log1p(np.where(is_real & (eigenvalues.real > 1), eigenvalues - 2, -eigenvalues))
-    return inverse, np.where(finite, logarithms.sum(axis=1), np.nan)
+    logarithm = scipy.special.log1p(-eigenvalues).sum(axis=1)
+    if is_real:  # the step would be lost in the rounding of the eigenvalues, so its share is taken to first order
+        logarithm = logarithm.real - 1j * np.einsum("kij,kji->k", inverse.real, N.imag)
+    return inverse, np.where(finite, logarithm, np.nan)
 
 
 def _crossings(Y: Stack, Z: Stack) -> Vector:

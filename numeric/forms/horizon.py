@@ -28,6 +28,9 @@ MAX_VARIABLES = 128
 _REFINEMENTS = ((1e-6, 600), (1e-8, 800), (1e-10, 1000), (1e-12, 1200))  # the threshold, and the most modes
 _FULL_DEPTH = 20
 _FEW_MODES = 12  # these are not worth reducing
+_STRONG = 2  # from this |x|‖W‖ on, powers of W are a poor guide to the modes that the moment needs
+_RESPONSE_THRESHOLD = 100  # times that of a cut. The moment's error is about the square of what is dropped.
+_SETTLED = 2.0**60  # decay times, after which the start of the horizon has a share below rounding
 
 
 class _WeightedForms(NamedTuple):
@@ -71,7 +74,8 @@ class HorizonForms(NamedTuple):
 class Cut(NamedTuple):
     """Which modes are kept: those reached with a weight above `threshold`, in `depth` steps, up to `most`.
 
-    With a `reach`, the modes are those that a moment at a complex x of that size needs. Without, those of any real x.
+    With a `reach`, the modes are those that a moment at a complex x of that size needs. Without, those of the cumulants
+    and of any small x, and with a `strength` also those of a real x up to that size.
     """
 
     threshold: float
@@ -79,6 +83,7 @@ class Cut(NamedTuple):
     depth: float = math.inf
     reach: float = 0.0
     first_step_bits: int = 26  # the first stretch is so short that its square is rounding
+    strength: float = 0.0
 
 
 class _Stretch(NamedTuple):
@@ -135,13 +140,14 @@ def _reachable_modes(stretch: _Stretch, gain: float, cut: Cut) -> Matrix:
     vectors, weights, _ = np.linalg.svd(adjoint(ends), full_matrices=False)
     basis = front = vectors[:, weights >= 4 * EPSILON * weights[0]]
     sizes = np.array([_spectral_norm(W) for W in (stretch.W_pp, stretch.W_pm)])
+    is_strong = cut.strength * sizes.max() > _STRONG
     # One block may be all rounding, as W₊₋ is in a passive system. Scaled up, that would reach every mode.
     sizes = sizes.clip(min=64 * EPSILON * sizes.max() / cut.threshold or 1)
     for depth in count():
         room = min(len(basis), cut.most) - basis.shape[1]
         if not front.size or room <= 0 or depth >= cut.depth:
             break
-        gains = gain / sizes
+        gains = np.maximum(gain, np.minimum(cut.strength * sizes, 1)) / sizes
         if cut.reach:  # the series of e^(xσW) has the factor x/k at step k, and a small x sees less than a real one may
             gains = np.maximum(gains.clip(max=cut.reach), cut.reach / max(depth, _FULL_DEPTH))
         reached = np.hstack([stretch.W_pp @ front * gains[0], stretch.W_pm @ front.conj() * gains[1]])
@@ -149,7 +155,30 @@ def _reachable_modes(stretch: _Stretch, gain: float, cut: Cut) -> Matrix:
         new = min(np.count_nonzero(weights > cut.threshold), room)
         vectors = np.linalg.qr(vectors[:, :new] - basis @ (adjoint(basis) @ vectors[:, :new])).Q
         basis, front = np.hstack([basis, vectors]), vectors * weights[:new].clip(max=1)
-    return basis
+    return _with_responses(basis, stretch, adjoint(ends), cut) if is_strong else basis
+
+
+def _with_responses(basis: Matrix, stretch: _Stretch, ends: Matrix, cut: Cut) -> Matrix:
+    """The basis, and the modes of (I + icW)⁻¹ times the ends for each octave of c up to the cut's strength.
+
+    A large x makes the ends' influence decay within a small part of the stretch. Powers of W would need about
+    √(|x|‖W‖) steps to find that boundary layer, and these resolvents need one for each octave.
+    """
+    eigenvalues, vectors = np.linalg.eigh(stretch.form()[0])
+    h = len(basis)
+    shares = adjoint(vectors[:h]) @ ends
+    largest = 4 * cut.strength
+    octaves = math.ceil(math.log2(8 * largest * abs(eigenvalues).max()))
+    factors = 1 / (1 + 1j * np.outer(largest * 0.5 ** np.arange(octaves), eigenvalues))
+    responses = vectors @ np.hstack([factor[:, None] * shares for factor in factors])
+    modes = np.hstack([responses[:h], responses[h:].conj()])
+    modes /= np.linalg.norm(modes, axis=0).clip(min=EPSILON * abs(modes).max())
+    for _ in range(2):  # once leaves rounding of the size of what is kept
+        modes -= basis @ (adjoint(basis) @ modes)
+    new, weights, _ = np.linalg.svd(modes, full_matrices=False)
+    room = max(min(h, cut.most) - basis.shape[1], 0)
+    new = new[:, weights > _RESPONSE_THRESHOLD * cut.threshold][:, :room]
+    return np.hstack([basis, np.linalg.qr(new - basis @ (adjoint(basis) @ new)).Q])
 
 
 def _spectral_norm(matrix: Matrix) -> float:
@@ -202,14 +231,18 @@ def require_few_modes(oscillator: Oscillator, work: str = "a finite horizon") ->
         )
 
 
-def refinements(oscillator: Oscillator, cost: Cost, horizon: float, order: int | None = None) -> Iterator[HorizonForms]:
-    """Ever more accurate weighted forms for φ(t). Every other one has its input perturbed, to show the conditioning.
+def settled_horizon(oscillator: Oscillator, horizon: float) -> float:
+    """The horizon, or a shorter one over which every result per unit time is the same within rounding."""
+    return min(horizon, _SETTLED / -float(oscillator.poles[0].real))
+
+
+def refinements(order: int | None = None) -> Iterator[tuple[Cut, int]]:
+    """Ever finer cuts, each with its probe. Every other one has its input perturbed, to show the conditioning.
 
     Cumulants up to an `order` need no mode that is more than half as many steps from an end.
     """
     for step, (threshold, most) in enumerate(_REFINEMENTS):
-        cut = Cut(threshold, most, math.inf if order is None else (order - 1) // 2)
-        yield horizon_forms(oscillator, cost, horizon, cut, probe=0 if step % 2 else step + 1)
+        yield Cut(threshold, most, math.inf if order is None else (order - 1) // 2), 0 if step % 2 else step + 1
 
 
 def horizon_forms(oscillator: Oscillator, cost: Cost, horizon: float, cut: Cut, probe: int = 0) -> HorizonForms:

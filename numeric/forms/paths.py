@@ -8,7 +8,7 @@ import numpy as np
 from ..cost import Centred
 from ..kernels.arrays import Array, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
-from .blocks import blocks, bordered, quadratic_form
+from .blocks import blocks, border_for_moments, bordered, quadratic_form
 from .exponential import Exponential, LogMoments, log_moments
 
 Traces: TypeAlias = Callable[[Stack, int, bool], Scaled]
@@ -52,13 +52,15 @@ class Paths(NamedTuple):
 
     def on_grid(self, starts: Vector, offsets: Vector) -> Array:
         """The values of `log_moments` for the plain form, with a row for each start and a column for each offset."""
-        corners = Exponential(self.W[:1]).on_grid(starts, offsets, paths=True)[0]
-        return np.asarray(corners * 2.0**self.exponent + self.c[0] * (starts[:, None] + offsets))
+        W, root = border_for_moments(self.W[:1], self.exponent, starts)
+        corners = Exponential(W).on_grid(starts, offsets, paths=True)[0]
+        return np.asarray(corners * root * root + self.c[0] * (starts[:, None] + offsets))
 
     @np.errstate(over="ignore", invalid="ignore")
     def log_moments(self, x: Vector) -> LogMoments:
         """The paths' share of twice the moment's logarithm. It is NaN where it is infinite or overflows."""
-        c, root = self.c[:, None], 2.0 ** (self.exponent // 2)
-        values, slopes = (part * root * root for part in log_moments(self.W, x, paths=True))
+        W, root = border_for_moments(self.W, self.exponent, x)
+        values, slopes = (part * root * root for part in log_moments(W, x, paths=True))
+        c = self.c[:, None]
         finite = np.isfinite(values) & np.isfinite(slopes)
         return LogMoments(np.where(finite, values + c * x, np.nan), np.where(finite, slopes + c, np.nan))

@@ -21,7 +21,7 @@ from ..kernels.estimates import Estimate, Scaled
 from ..kernels.series import Series
 from ..oscillator import Oscillator
 from ..probes import Balanced, balanced, jitter, propagation_error
-from .blocks import blocks, bordered
+from .blocks import blocks, border_for_moments, bordered
 from .crossings import REAL_TILT
 from .exponential import Algebra, Exponential, corner_growth, cycle_growth, series_flow
 from .horizon import require_few_modes
@@ -31,6 +31,7 @@ MAX_ORDER = 40
 _MAX_WORK = 3e8  # products in one multiplication of series over a horizon
 _FOREVER = 2.0**48  # decay times. A blow-up comes sooner, unless θ is within rounding of θ*.
 _FIRST_STEP_BITS = 6  # so short that the Taylor series holds every order's share of it
+_TRIAL_ORDER = 6
 _CHUNK_BYTES = 1 << 20
 
 
@@ -42,7 +43,7 @@ class _Probe(NamedTuple):
 
 
 class Tilt(NamedTuple):
-    """The change in W and in `base` for a unit of each parameter z_k. The corner of Z counts `corner` times.
+    """The change in W and in `base` for a unit of each parameter z_k. The corner of Z counts 2^exponent times.
 
     The first step of a doubling rounds W₊₊ and W₋₋ by a share of all of W. For a probe, `rounding` holds those shares.
     """
@@ -50,7 +51,7 @@ class Tilt(NamedTuple):
     system: Balanced
     changes: Stack
     bases: Vector
-    corner: float
+    exponent: int
     rounding: Stack
 
     @classmethod
@@ -59,9 +60,10 @@ class Tilt(NamedTuple):
         (pp, pm, mp), size, (system, rounded) = parts, 2.0 ** math.frexp(abs(L).max())[1], probe
         W = np.block([[pp, pm / size**2], [mp * size**2, pp.mT]])
         column = pushes * np.repeat([1 / size, size], len(L))
-        unit = 2.0 ** math.frexp(abs(column).max() / (abs(W).max() or abs(system.A).max()))[1]
-        changes = bordered(W, column / unit, np.roll(column, len(L), axis=1) / unit).real
-        return cls(system, changes, bases, unit**2, 2 * rounded(np.ones((2, len(L), len(L)))) - 2)
+        shift = math.frexp(abs(column).max())[1] - math.frexp(abs(W).max() or abs(system.A).max())[1]
+        column = np.ldexp(column, -shift)
+        changes = bordered(W, column, np.roll(column, len(L), axis=1)).real
+        return cls(system, changes, bases, 2 * shift, 2 * rounded(np.ones((2, len(L), len(L)))) - 2)
 
     def _forms(self, z: Matrix, untilted: Array, shortening: float = 1.0) -> Stack:
         W, A = np.tensordot(z, self.changes, 1), self.system.A
@@ -73,35 +75,44 @@ class Tilt(NamedTuple):
     def logarithms(self, z: Matrix, horizon: float | None, algebra: Algebra = REAL_TILT) -> Vector:
         """The generating function's logarithm per unit time, for each row of z. It is NaN past a blow-up."""
         time = _FOREVER / -self.system.schur.poles.real.max() if horizon is None else horizon
+        changes, root = border_for_moments(self.changes, self.exponent, z)
+        scaled = self._replace(changes=changes)
         step, parts = max(_CHUNK_BYTES // self.changes[0].nbytes, 1), []
         for start in tracked(range(0, len(z), step), math.ceil(len(z) / step)):
-            W = self._forms(z[start : start + step], np.ones(1))
+            W = scaled._forms(z[start : start + step], np.ones(1))
             g, Z = (part[:, 0] for part in Exponential(W).flow(np.array([time]), algebra))
             with np.errstate(all="ignore"):
                 if horizon is None:
-                    parts.append(cycle_growth(W, Z) + self.corner * corner_growth(W, Z) + 0 * g)
+                    parts.append(cycle_growth(W, Z) + corner_growth(W, Z) * root * root + 0 * g)
                 else:
-                    parts.append((g + self.corner * Z[:, -1, -1]) / time)
-        found = z @ self.bases + np.concatenate(parts) / 2
+                    parts.append((g + Z[:, -1, -1] * root * root) / time)
+        with np.errstate(invalid="ignore"):
+            found = z @ self.bases + np.concatenate(parts) / 2
         return np.where(np.isfinite(found), found, np.nan)
 
-    def coefficients(self, z: Matrix, series: Series, horizon: float | None) -> Vector:
+    def coefficients(self, z: Matrix, series: Series, horizon: float | None) -> Scaled:
         """The same as a power series, from the coefficients of z. Neither has a constant term."""
         z, A = np.vstack([0 * z[0], z]), self.system.A
         if horizon is not None:
             doublings = max(math.frexp(horizon * np.linalg.norm(A, 2))[1], 0) + _FIRST_STEP_BITS
             W = self._forms(z, (series.degrees == 0)[:, None, None], 2.0**_FIRST_STEP_BITS)
             g, Z = series_flow(W, horizon, doublings, series)
-            return np.asarray(z @ self.bases + (g + self.corner * Z[:, -1, -1]) / (2 * horizon))[1:]
+            return self._summed(z @ self.bases + g / (2 * horizon), Z[:, -1, -1] / (2 * horizon))
         pp, pm, mp, mm = blocks(self._forms(z, np.zeros(1)))
-        Z, Y, growth = np.zeros_like(pp), mm.copy(), np.zeros(len(z))
+        Z, Y = np.zeros_like(pp), mm.copy()
+        cycles, corners = np.zeros((2, len(z)))
         for place in tracked(range(1, len(z)), len(z) - 1):  # Z' = 0 is a Lyapunov equation for each coefficient
             Y[place] += (coupled := series.coefficient(mp, Z, place))
             forcing = pm[place] + series.coefficient(pp, Z, place) + series.coefficient(Z, Y, place)
             Z[place, :-1, :-1] = self.system.schur.lyapunov(forcing[:-1, :-1])
             Z[place, :-1, -1] = Z[place, -1, :-1] = -np.linalg.solve(A, forcing[:-1, -1])
-            growth[place] = coupled.trace() + self.corner * forcing[-1, -1]
-        return np.asarray(z @ self.bases + growth / 2)[1:]
+            cycles[place], corners[place] = coupled.trace(), forcing[-1, -1]
+        return self._summed(z @ self.bases + cycles / 2, corners / 2)
+
+    def _summed(self, cycles: Vector, corners: Vector) -> Scaled:
+        """Each coefficient but the constant one. The corner's factor may be past the range of a double."""
+        terms, common = Scaled(np.array([cycles, corners]), np.array([[0], [self.exponent]])).aligned(axis=0)
+        return Scaled(terms.sum(axis=0)[1:], common[1:])
 
 
 def _probes(oscillator: Oscillator, work: str) -> Iterator[_Probe]:
@@ -163,16 +174,29 @@ def tilted_traces(
         )
     indices, series = np.array(multi_indices(len(exponents), order)), Series(len(exponents), order)
     if horizon is not None and series.products * oscillator.n**3 > _MAX_WORK:
+        reach = sum(1 for r in range(1, order) if Series(len(exponents), r).products * oscillator.n**3 <= _MAX_WORK)
         raise LimitError(
-            f"order {order} over a horizon is too much work for {oscillator.n // 2} modes. Lower the order."
+            f"over a horizon, these cumulants of {oscillator.n // 2} modes are limited to order {reach}, got {order}. "
+            "Lower the order, or use the generating function."
         )
-    if order > 6:
-        first = Series(len(exponents), 6)
-        trial = abs(tilts[0].coefficients(z_series(indices[: len(first.degrees) - 1], exponents), first, horizon))
-        low, high = (trial[abs(first.degrees[1:] - degree) < 1].max() for degree in (3.5, 5.5))
-        exponents = exponents - (round(math.log2(high / low) / 2) if high and low else 0)
+    if order > _TRIAL_ORDER:
+        exponents = exponents - _growth_bits(tilts[0], z_series, exponents, horizon)
     z, orders = z_series(indices, exponents), indices.sum(axis=1)
-    rows = np.array([tilt.coefficients(z, series, horizon) for tilt in tilts]) * orders
-    estimate = Estimate.of_probes(Scaled(rows, 1 - orders - indices @ exponents), orders)
+    rows, shifts = map(np.array, zip(*(tilt.coefficients(z, series, horizon) for tilt in tilts), strict=True))
+    estimate = Estimate.of_probes(Scaled(rows * orders, shifts + 1 - orders - indices @ exponents), orders)
     rounding = propagation_error(oscillator) * orders * abs(estimate.values)
     return estimate._replace(errors=estimate.errors.plus_rounding(rounding))
+
+
+def _growth_bits(
+    tilt: Tilt, z_series: Callable[[Matrix, Vector], Matrix], exponents: Vector, horizon: float | None
+) -> int:
+    """The power of two by which the coefficients grow with each order, from the last four of a short series."""
+    series = Series(len(exponents), _TRIAL_ORDER)
+    z = z_series(np.array(multi_indices(len(exponents), _TRIAL_ORDER)), exponents)
+    mantissas, shifts = tilt.coefficients(z, series, horizon)
+    sizes = []
+    for top in (_TRIAL_ORDER - 2, _TRIAL_ORDER):  # two orders together, as a symmetry may make the odd ones vanish
+        which = np.isin(series.degrees[1:], (top - 1, top)) & (mantissas != 0)
+        sizes.append((np.log2(abs(mantissas[which])) + shifts[which]).max(initial=-np.inf))
+    return round((sizes[1] - sizes[0]) / 2) if np.isfinite(sizes).all() else 0

@@ -1,12 +1,13 @@
 """What travels with a computed number: its power of two, and the parts of its error."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from .arrays import EPSILON, Array
 
+_COMPLEX_STEP = 2.0**-80
 _EXPONENT_OF_ZERO = -(1 << 28)  # below that of any number, so that a zero never sets a common exponent
 
 
@@ -87,6 +88,44 @@ class Estimate(NamedTuple):
     def select(self, which: int | slice) -> "Estimate":
         """One of the values, or some."""
         return Estimate(self.values[which], self.errors.map(lambda part: part[which]), self.exponents[which])
+
+
+class Curve(NamedTuple):
+    """A function of θ and its slope, with the errors of each. The value is NaN where a blow-up was met."""
+
+    values: Array
+    slopes: Array
+    errors: ErrorParts
+    slope_errors: Array
+
+    @classmethod
+    def of_probes(cls, values: Array, slopes: Array, theta: Array, roundings: float) -> "Curve":
+        """From a row of each, and then a row for each rounding of the input. The rest loses so many `roundings`."""
+        rounding = roundings * EPSILON * abs(slopes[0])
+        # Where only a probe blows up, no digit is certain.
+        conditioning, slope_conditioning = (np.nan_to_num(2 * spread(rows), nan=np.inf) for rows in (values, slopes))
+        # A function that levels off, as for the chance of no click, is larger than θ times its slope.
+        value_rounding = np.maximum(abs(theta) * rounding, roundings * EPSILON * abs(values[0]))
+        errors = ErrorParts(np.zeros_like(theta), value_rounding, conditioning)
+        return cls(values[0], slopes[0], errors, rounding + slope_conditioning)
+
+    @classmethod
+    def of_analytic(cls, functions: Sequence[Callable[[Array], Array]], theta: Array, unit: float) -> "Curve":
+        """From a function, and then the same on rounded input. `unit` is a θ that is not large for it.
+
+        The slope is by a complex step, which cancels nothing, and so can be far shorter than the way to any blow-up.
+        """
+        step = _COMPLEX_STEP * np.where(theta == 0, unit, abs(theta))
+        samples = np.array([function(theta + 1j * step) for function in functions])
+        values = np.where(theta == 0, 0.0, samples.real)
+        return cls.of_probes(values, samples.imag / step, theta, roundings=128)
+
+    def plus(self, other: "Curve") -> "Curve":
+        """The sum, and the sum of the errors."""
+        errors = ErrorParts(*np.add(self.errors, other.errors))
+        return Curve(
+            self.values + other.values, self.slopes + other.slopes, errors, self.slope_errors + other.slope_errors
+        )
 
 
 def vanishes(samples: Array) -> bool:

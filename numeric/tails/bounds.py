@@ -16,7 +16,7 @@ from _qumulant.tables import Table, Tabular
 from ..functional import Functional
 from ..kernels.arrays import Array, Vector
 from ..oscillator import Oscillator, of_oscillator, require_zero_mean
-from ..results import DEFAULT_RTOL, list_text, number_text, require_numbers
+from ..results import DEFAULT_RTOL, list_text, number_text, require_converged, require_numbers
 from ..validation import as_numbers
 from .decay import ZERO_MEAN, DecayPair, candidate_pairs, decay_pair, weight_factor
 from .majorant import CLOSEST_APPROACH, Majorant
@@ -251,11 +251,11 @@ class Tails:
             end, approach = critical.value, min(max(1e-10, 4 * critical.error / critical.value), 0.5)
         trivial_up_to = functional.mean + functional.mean_error
         theta = _optimum(lambda theta: functional.integrate(theta).slopes, levels, trivial_up_to, end, approach)
-        values, slopes, parts = functional.integrate(theta)
+        values, slopes, parts, _ = functional.integrate(theta)
         values = np.minimum(values - theta * levels, 0) + 0.0
         # By convexity, stopping short of the optimum costs at most the slope left times the distance left.
         stopped = (theta > 0) & (theta >= end * (1 - (approach or 0)) * (1 - 1e-14))
-        errors = parts.total + np.where(stopped, critical.value - theta, 0) * abs(levels - slopes)
+        errors = parts.total + np.where(stopped, critical.value + critical.error - theta, 0) * abs(levels - slopes)
         values[impossible], theta[impossible] = -np.inf, np.inf
         alarms = []
         if (open_ended := np.isinf(errors) & ~impossible).any():
@@ -308,7 +308,7 @@ def _optimum(
         at_start, at_end = excess(np.array([[0.0], [last]]), levels)
         u[at_start >= 0] = 0
         if (inside := (u > 0) & (at_end > 0)).any():
-            u[inside] = elementwise.find_root(
-                excess, (0.0, last), args=(levels[inside],), tolerances={"xrtol": 1e-10}
-            ).x
+            found = elementwise.find_root(excess, (0.0, last), args=(levels[inside],), tolerances={"xrtol": 1e-10})
+            require_converged("the best θ of a tail bound", converged=bool(found.success.all()))
+            u[inside] = found.x
     return np.asarray(end * u * (2 - u))

@@ -1,6 +1,7 @@
 """Prob(φ(t) ≥ x) for x above the mean, from the forms of a horizon: the choice of contours and of the resolution."""
 
 import math
+from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
@@ -31,13 +32,25 @@ _CUT = Cut(1e-4, _MAX_MODES, reach=2, first_step_bits=13)  # for |z| = 1
 _FINER_CUT = Cut(1e-6, _MAX_MODES, reach=3, first_step_bits=17)
 
 
+class Doubt(IntEnum):
+    """What limits the accuracy of a probability."""
+
+    PRECISION = 0  # of the forms and of the interpolation
+    SMOOTHING = 1
+    REACH = 2  # the level needs a larger θ than forms are built for
+
+
 class Tail(NamedTuple):
-    """For each level, the probability and its error in the unit exp(`log_units`), and the resolution in φ."""
+    """For each level, the probability and its error in the unit exp(`log_units`), and the resolution in φ.
+
+    `doubts` holds the `Doubt` that makes most of each error.
+    """
 
     log_units: Vector
     values: Vector
     errors: Vector
     resolutions: Vector
+    doubts: Vector
 
 
 class Exceedance:
@@ -114,8 +127,11 @@ class Exceedance:
         if (inside := (after > 0) & (after < len(theta))).any():
             bracket = theta[after[inside] - 1], theta[after[inside]]
             precision = 1e-4 * float(np.diff(bracket, axis=0).min())
-            best = elementwise.find_root(excess, bracket, args=(x[inside],), tolerances={"xatol": precision}).x
-            least[inside] = np.fmin(self._moments(np.nan_to_num(best))[0] - best * x[inside], least[inside])
+            found = elementwise.find_root(excess, bracket, args=(x[inside],), tolerances={"xatol": precision})
+            # The search fails if the root is within rounding of an end, as the table's slopes are from other forms.
+            # Any θ gives a bound, and that end's is in `least` already.
+            best = np.where(found.success, found.x, bracket[0])
+            least[inside] = np.fmin(self._moments(best)[0] - best * x[inside], least[inside])
         return np.asarray(least)
 
     def rough_level(self, logarithm: float) -> float:
@@ -149,7 +165,7 @@ class Exceedance:
         self._tabulate(x)
         theta, K, _ = self._table[:, 1:]
         heights = K - np.outer(x, theta) - np.log(theta)
-        losses, found = heights - heights.min(axis=1, keepdims=True), np.empty((4, len(x)))
+        losses, found = heights - heights.min(axis=1, keepdims=True), np.empty((len(Tail._fields), len(x)))
         waiting, groups = np.ones(len(x), dtype=bool), []
         while waiting.any():
             serves = (losses <= _LOSS) & waiting[:, None]
@@ -183,6 +199,10 @@ class Exceedance:
             hidden = hidden + densities * min(self._quantum, 2 * math.pi / end) / 2
         rounding = propagation_error(self._system[0]) * (abs(contour.level) + theta * abs(x))
         errors = hidden + contour.error() + (1e-6 + rounding) * abs(values)
+        doubts = np.where(hidden > errors / 2, Doubt.SMOOTHING, Doubt.PRECISION)
         if end < _STEP_WIDTH * theta:  # the window cuts 1/z itself, and the last octave is no guide to the rest
-            errors[hidden > values / 10] = 1
-        return Tail(contour.level - theta * x, values, errors, np.full(len(x), 2 * math.pi / end))
+            is_lost = hidden > values / 10
+            values = np.where(is_lost, 0.0, values)
+            errors[is_lost] = 1
+            doubts[is_lost] = Doubt.SMOOTHING if self._resolution and end < self._furthest else Doubt.REACH
+        return Tail(contour.level - theta * x, values, errors, np.full(len(x), 2 * math.pi / end), doubts)

@@ -16,12 +16,12 @@ from _qumulant.tables import Table, Tabular
 from ..cost import Cost
 from ..forms.spectrum import Spectrum
 from ..functional import Functional
-from ..kernels.arrays import ROUNDING, Vector
+from ..kernels.arrays import EPSILON, ROUNDING, Vector
 from ..oscillator import Oscillator, of_oscillator
 from ..rates import cumulant_rates
-from ..results import estimate_text, list_text, number_text, require_numbers
+from ..results import estimate_text, list_text, number_text, require_converged, require_numbers
 from ..validation import as_numbers, as_positive
-from .exceedance import Exceedance
+from .exceedance import Doubt, Exceedance
 
 Side: TypeAlias = Literal["upper", "lower"]
 
@@ -29,6 +29,18 @@ MAX_MODES = 8
 MAX_RADIANS = 1e9
 PROBABILITY_RTOL = 1e-3
 _LEAST_LOGARITHM = -700  # of a double
+_MAX_BRACKETING = 60
+_CAUSES = {
+    Doubt.PRECISION: "that is as accurate as the inversion gets. A larger rtol silences this.",
+    Doubt.SMOOTHING: (
+        "φ(t) has atoms there, or detail finer than the resolution, and smoothing hides on which side of the level it "
+        "lies. A finer resolution or a longer horizon may help."
+    ),
+    Doubt.REACH: (
+        "the level is so far out, or so near the end of the cost's range, that it needs a larger θ than the inversion "
+        "reaches. Its probability cannot be resolved, and only the Chernoff bound holds."
+    ),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -142,9 +154,13 @@ def tail_quantile(
 
 
 class _Logarithms(NamedTuple):
+    """Those of the probability, of 1 less that, and of their error."""
+
     values: Vector
+    complements: Vector
     errors: Vector
     resolutions: Vector
+    doubts: Vector
 
 
 class _Law:
@@ -192,14 +208,20 @@ class _Law:
 
     @np.errstate(divide="ignore")
     def _logarithms(self, x: Vector) -> _Logarithms:
-        found = _Logarithms(np.where(x <= self._floor, 0.0, -np.inf), np.full(len(x), -np.inf), np.zeros(len(x)))
-        for sign in (1, -1):
-            if (which := (self._floor < x) & (x <= self._ceiling) & ((x >= self._mean) == (sign > 0))).any():
-                units, values, errors, found.resolutions[which] = self._side(sign).tail(sign * x[which])
-                require_numbers(values, errors)
-                small = (units + np.log(values.clip(0, 1))).clip(max=0)
-                found.values[which] = small if sign > 0 else np.log1p(-np.exp(small))
-                found.errors[which] = units + np.log((errors - values.clip(max=0)).clip(max=1))
+        is_sure = x <= self._floor
+        values, complements = np.where(is_sure, 0.0, -np.inf), np.where(is_sure, -np.inf, 0.0)
+        found = _Logarithms(values, complements, np.full(len(x), -np.inf), np.zeros(len(x)), np.zeros(len(x)))
+        is_open = ~is_sure & (x <= self._ceiling)
+        for sign, which in ((1, is_open & (x >= self._mean)), (-1, is_open & (x < self._mean))):
+            if not which.any():
+                continue
+            tail = self._side(sign).tail(sign * x[which])
+            require_numbers(tail.values, tail.errors)
+            small = (tail.log_units + np.log(tail.values.clip(0, 1))).clip(max=0)
+            large = np.log1p(-np.exp(small))
+            values[which], complements[which] = (small, large) if sign > 0 else (large, small)
+            found.errors[which] = tail.log_units + np.log((tail.errors - tail.values.clip(max=0)).clip(max=1))
+            found.resolutions[which], found.doubts[which] = tail.resolutions, tail.doubts
         return found
 
     def _log_chernoff(self, x: Vector) -> Vector:
@@ -211,18 +233,18 @@ class _Law:
     def probabilities(self, levels: Vector, rtol: float) -> Probabilities:
         """See `tail_probability`. Values are lowered to fall with the level and obey the bound."""
         x, notes = self._sign * levels * self._t, []
-        (values, errors, resolutions), bounds, ranking = self._logarithms(x), self._log_chernoff(x), np.argsort(x)
+        values, _, errors, resolutions, doubts = self._logarithms(x)
+        errors = np.where(resolutions > 0, np.logaddexp(errors, values + math.log(EPSILON)), errors)  # next to 1
+        bounds, ranking = self._log_chernoff(x), np.argsort(x)
         lowered = np.empty(len(x))
         lowered[ranking] = np.minimum.accumulate(np.minimum(values, bounds)[ranking])
         with np.errstate(invalid="ignore", divide="ignore"):
             moved = np.where(lowered < values, values + np.log(-np.expm1(lowered - values)), -np.inf)
             errors = np.minimum(np.logaddexp(errors, moved), bounds)
-        if (rough := errors > math.log(rtol) + lowered).any():
-            notes.append(
-                f"At level {list_text(levels[rough])} the relative error exceeds rtol = {rtol:g}: φ(t) has atoms "
-                "there, or steps finer than the resolution, and smoothing hides on which side of the level they lie. "
-                "A finer resolution or a longer horizon may help."
-            )
+            is_rough = errors > math.log(rtol) + lowered
+        for doubt, cause in _CAUSES.items():
+            if (rough := is_rough & (doubts == doubt)).any():
+                notes.append(f"At level {list_text(levels[rough])} the relative error exceeds rtol = {rtol:g}: {cause}")
         warn(notes)
         if not self._deviation:
             notes.append("The cost does not fluctuate, within rounding, so each probability is 0 or 1.")
@@ -235,33 +257,50 @@ class _Law:
 
     def quantiles(self, wanted: Vector, rtol: float) -> Probabilities:
         """See `tail_quantile`. The levels at which the probability plus and less its error is the same bound it."""
-        x, low, high = np.array([[self._level(math.log(p), shift) for shift in (0, -1, 1)] for p in wanted]).T
+        x, low, high = np.array([[self._level(p, shift) for shift in (0, -1, 1)] for p in wanted]).T
+        require_converged("a quantile", converged=bool(np.isfinite(x).all()))
         spans = np.maximum(abs(high - x), abs(x - low)) + 1e-6 * self._deviation
         levels, errors = self._sign * x / self._t, spans / self._t
         found, rough = self.probabilities(levels, math.inf), spans > rtol * (abs(x) + self._deviation)
-        alarms = [f"The quantile for {list_text(wanted[rough])} is blurred by atoms or steps of φ(t)."] * bool(
-            rough.any()
-        )
+        doubts = self._logarithms(x).doubts
+        alarms = [
+            f"The quantile for {list_text(wanted[which])} is blurred: {cause}"
+            for doubt, cause in _CAUSES.items()
+            if (which := rough & (doubts == doubt)).any()
+        ]
         warn(alarms)
         return replace(
             found, values=wanted, log_values=np.log(wanted), level_errors=errors, notes=(*alarms, *found.notes)
         )
 
-    def _level(self, logarithm: float, shift: int) -> float:
+    def _level(self, probability: float, shift: int) -> float:
+        """Where the probability, plus `shift` times its error, is the one wanted. The smaller tail is solved for."""
         if not self._deviation:
             return self._mean
+        sign = 1 if probability < 0.5 else -1
+        small = probability if sign > 0 else 1 - probability
+        typed = EPSILON / 4 * probability / small  # a double next to 1 holds few digits of 1 less it
 
         def excess(x: float) -> float:
-            value, error, _ = (part[0] for part in self._logarithms(np.array([x])))
-            share = math.exp(min(value - logarithm, 40)) + shift * math.exp(min(error - logarithm, 40))
-            return math.log(max(share, 1e-30))
+            """It falls with x."""
+            found = self._logarithms(np.array([x]))
+            logarithms = np.array([found.values[0] if sign > 0 else found.complements[0], found.errors[0]])
+            share, error = np.exp((logarithms - math.log(small)).clip(max=40))
+            return sign * math.log(max(share + sign * shift * (error + typed), 1e-30))
 
-        sign, small = (1, logarithm) if logarithm < -math.log(2) else (-1, math.log(-math.expm1(logarithm)))
-        near = sign * self._side(sign).rough_level(small)
+        near = sign * self._side(sign).rough_level(math.log(small))
         step = math.copysign(self._deviation / 4, excess(near))
-        while excess(near + step) * step > 0:
+        for _ in range(_MAX_BRACKETING):
+            if excess(near + step) * step <= 0:
+                break
             near, step = near + step, 1.5 * step
-        return float(scipy.optimize.brentq(excess, near, near + step, xtol=1e-7 * self._deviation))
+        else:  # the error alone is more than the probability, however far out
+            return math.copysign(math.inf, step)
+        level, outcome = scipy.optimize.brentq(
+            excess, near, near + step, xtol=1e-7 * self._deviation, full_output=True, disp=False
+        )
+        require_converged("a quantile", converged=outcome.converged)
+        return float(level)
 
 
 def _exponentials(logarithms: Vector) -> Vector:

@@ -120,5 +120,5 @@ def _distribution(found: "CountDistribution", fields: dict[str, Any]) -> Result:
 def _generating(moments: "ExponentialMoments", detector: "Detector", fields: dict[str, Any]) -> Result:
     low, high = detector.finite_range()
     data = fields | {"points": moment_records(moments), "finite_range": [low.value, high.value]}
-    ends = f"Over long times, the rate is finite for {low.value:.10g} < θ < {high.value:.10g}."
+    ends = f"Over long times, the rate is finite for {low.text} < θ < {high.text}."
     return Result(moments.table, lambda: data, [*moments.notes, ends, *low.notes, *high.notes])

@@ -113,7 +113,8 @@ def cumulants_result(found: Any, fields: dict[str, Any], notes: Sequence[str]) -
 
 def moment_records(moments: Any, **more: Any) -> list[dict[str, object]]:
     """A generating function at each θ."""
-    return records(theta=moments.theta, value=moments.values, error=moments.errors, slope=moments.slopes, **more)
+    slopes = {"slope": moments.slopes, "slope_error": moments.slope_errors}
+    return records(theta=moments.theta, value=moments.values, error=moments.errors, **slopes, **more)
 
 
 @takes_model

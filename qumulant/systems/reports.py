@@ -9,7 +9,7 @@ import numeric
 from _qumulant.tables import Table, Tabular
 from numeric.functional import Functional
 from numeric.kernels.arrays import Vector, deviations
-from numeric.results import estimate_text, number_text
+from numeric.results import estimate_text, number_text, slope_texts
 
 from .conventions import PRINTED, ccr_text, convention_of
 
@@ -63,7 +63,7 @@ class Description(Tabular):
             ("mean rate", number_text(self.mean_rate, 10)),
             ("variance rate", number_text(self.variance_rate, 10)),
             ("θ₀", number_text(self.theta0, 10)),
-            ("θ*", number_text(self.critical.value, 10)),
+            ("θ*", self.critical.text),
         ]
         rows += [(f"pole {k}", f"{pole:.6g}") for k, pole in enumerate(oscillator.poles[:_SHOWN_VARIABLES], start=1)]
         if oscillator.n > _SHOWN_VARIABLES:
@@ -116,10 +116,12 @@ class QefReport(Tabular):
         if (moments := self.moments) is None:
             table = self.critical.table()
             return Table(table.header, table.rows, self.notes)
-        others = {"slope": moments.slopes, "quartic": self.quartic, f"series to order {self.order}": self.series}
-        columns = {name: column for name, column in others.items() if column is not None}
+        columns = {"slope": slope_texts(moments, 10)}
+        for name, values in {"quartic": self.quartic, f"series to order {self.order}": self.series}.items():
+            if values is not None:
+                columns[name] = [number_text(value, 10) for value in values]
         points = zip(moments.theta, moments.values, moments.errors, *columns.values(), strict=True)
-        rows = [(number_text(x), *estimate_text(y, e), *(number_text(z, 10) for z in zs)) for x, y, e, *zs in points]
+        rows = [(number_text(theta), *estimate_text(value, error), *cells) for theta, value, error, *cells in points]
         return Table.of(["θ", "Υ" if self.horizon is None else "ln Ξ/t", "error", *columns], rows, self.notes)
 
 
@@ -135,7 +137,7 @@ def qef_report(
     moments, critical = functional.moments(0.0 if theta is None else theta, horizon, rtol), functional.critical()
     quartic, alarms = functional.series(moments.theta, 2, horizon)
     series = None if order is None else functional.series(moments.theta, order, horizon).values
-    ends = f"The critical θ* is {number_text(critical.value, 10)}, and θ₀ of (110) is {number_text(terms.theta0, 7)}."
+    ends = f"The critical θ* is {critical.text}, and θ₀ of (110) is {number_text(terms.theta0, 7)}."
     notes = tuple(dict.fromkeys([*moments.notes, *alarms, ends, *critical.notes]))
     if theta is None:
         return QefReport(None, None, None, order, horizon, critical, terms.theta0, notes)
