@@ -10,7 +10,7 @@ import qumulant
 from combinat import InputError, Table
 
 from .display import Result, deliver, progress_bar
-from .options import Json, Out
+from .options import Json, Out, at_most_one
 from .sources import Source, takes_model
 
 
@@ -50,13 +50,16 @@ def check(
     """A verdict on each of the paper's claims. --ref, --verbose and --out give the whole evidence."""
     from qumulant import claims
 
+    if source != Source() and model_name is None:
+        raise InputError("--set and the options for a model file say how to read a MODEL, so each needs a MODEL")
     if list_only:
+        at_most_one(list=list_only, ref=ref, verbose=verbose)
+        if model_name is not None:
+            raise InputError("--list lists every claim and checks none, so it takes no MODEL")
         rows = [(claim.ref, claim.statement) for claim in claims.all_claims()]
         data = {"claims": [{"ref": reference, "statement": statement} for reference, statement in rows]}
         deliver(Result(lambda: Table.of(["reference", "statement"], rows), lambda: data), as_json=as_json, out=out)
         return
-    if source != Source() and model_name is None:
-        raise InputError("--set and the options for a model file say how to read a MODEL, so each needs a MODEL")
     model = None if model_name is None else source.open(model_name)
     with progress_bar("Checking") as progress:
         report = claims.check(None if model and model.name == "paper" else model, ref or (), progress=progress)

@@ -25,6 +25,7 @@ from .options import (
     at_most_one,
     channel_values,
     efficiencies,
+    refuse_unused,
 )
 from .sources import ModelName, Source, takes_model
 
@@ -45,6 +46,7 @@ class CountMethod(StrEnum):
 
 @takes_model
 def counts(
+    context: typer.Context,
     source: Source,
     model_name: ModelName,
     weights: Weights = None,
@@ -74,6 +76,10 @@ def counts(
     at_most_one(plot=plot, symbol=symbol)
     if plot and len(weights or ()) > 1:
         raise InputError("--plot draws one detector, so it takes --weights once")
+    if theta or distribution:
+        refuse_unused(context, "method", "to --theta and --distribution, which have one route each")
+    if distribution or is_exact:
+        refuse_unused(context, "rtol", "to a distribution or to exact rates, which have no relative error")
     order = 4 if order is None else order
     require_exact_fits(is_exact, horizon, symbol)
     if distribution and horizon is None:

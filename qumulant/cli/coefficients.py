@@ -10,7 +10,7 @@ import qumulant
 from combinat import InputError, Table, pattern_at
 
 from .display import Result, deliver
-from .options import BFile, Composition, Descents, Json, Offset, Order, Out, Plot, at_most_one, pattern
+from .options import BFile, Composition, Descents, Json, Offset, Order, Out, Plot, at_most_one, pattern, refuse_unused
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -53,6 +53,7 @@ def explore(
 
 
 def delta(
+    context: typer.Context,
     r: Order,
     gamma: Annotated[str | None, typer.Option(metavar="BITS", help="One pattern of r − 2 bits.")] = None,
     descents: Descents = None,
@@ -86,8 +87,11 @@ def delta(
     at_most_one(relative=relative, plot=plot)
     if not plot and (log or normalise or compare or grid):
         raise InputError("--log, --normalise, --compare and --grid change a figure, so they need --plot FILE")
+    if not b_file:
+        refuse_unused(context, "offset", "without --b-file")
     listings = qumulant.listings
     if relative:
+        refuse_unused(context, "method sets", "to --relative")
         if gamma is None:
             raise InputError("--relative belongs to one pattern, so it needs --gamma, --descents or --composition")
         listing = listings.relative(gamma, relative.value)

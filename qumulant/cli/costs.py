@@ -22,6 +22,7 @@ from .options import (
     Theta,
     TimeOrdered,
     at_most_one,
+    refuse_unused,
 )
 from .sources import ModelName, Source, takes_model
 
@@ -36,6 +37,7 @@ class Method(StrEnum):
 
 @takes_model
 def rates(
+    context: typer.Context,
     source: Source,
     model_name: ModelName,
     order: Annotated[int, typer.Option(metavar="R", help="The highest order.")] = 4,
@@ -59,6 +61,8 @@ def rates(
     at_most_one(latex=latex, json=as_json)
     at_most_one(cost=cost, plot=plot)
     at_most_one(symbol=symbol, plot=plot)
+    if method == Method.EXACT:
+        refuse_unused(context, "rtol", "to exact rates, which have no error")
     require_exact_fits(method == Method.EXACT, horizon, symbol)
     model = source.open(model_name, symbol)
     costs = [model if x == "own" else int(x) if x.isdecimal() else read_cost(x) for x in cost] if cost else None
@@ -119,6 +123,7 @@ def moment_records(moments: Any, **more: Any) -> list[dict[str, object]]:
 
 @takes_model
 def qef(
+    context: typer.Context,
     source: Source,
     model_name: ModelName,
     theta: Theta = None,
@@ -131,6 +136,8 @@ def qef(
     as_json: Json = False,
 ) -> None:
     """The functional's rate Υ(θ), its approximations, and θ*."""
+    if not theta:
+        refuse_unused(context, "rtol" if plot else "rtol order horizon", "without --theta, as θ* is that of the rate")
     model = source.open(model_name)
     with working("The functional"):
         found = model.qef_report(theta or None, order=order, horizon=horizon, rtol=rtol, time_ordered=time_ordered)

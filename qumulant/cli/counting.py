@@ -25,6 +25,7 @@ from .options import (
     at_most_one,
     integers,
     pattern,
+    refuse_unused,
 )
 
 
@@ -41,6 +42,7 @@ class Aspect(StrEnum):
 
 
 def pairings(
+    context: typer.Context,
     r: Order,
     images: Annotated[bool, typer.Option("--images", help="The images ν and their cycles, as in Table 2.")] = False,
     monocyclic: Annotated[bool, typer.Option("--monocyclic", help="Only the pairings of one cycle or path.")] = False,
@@ -60,6 +62,8 @@ def pairings(
     at_most_one(types=types, plot=plot)
     at_most_one(driven=driven, images=images, types=types, cycle=cycle)
     at_most_one(driven=driven, sample=sample)
+    if not sample:
+        refuse_unused(context, "seed", "without --sample")
     is_selection = bool(driven or monocyclic or cycle or limit)
     everything = qumulant.figures.cycle_diagrams(r) if plot and not is_selection else None  # may refuse, so goes first
     if types:
@@ -85,6 +89,7 @@ def pairings(
 
 
 def permutations(
+    context: typer.Context,
     gamma: Annotated[
         str | None, typer.Argument(metavar="[BITS]", help="The inversion pattern γ, such as 0110. Also --gamma.")
     ] = None,
@@ -99,6 +104,8 @@ def permutations(
 ) -> None:
     """List or sample the permutations that one Δ counts."""
     at_most_one(limit=limit, sample=sample)
+    if not sample:
+        refuse_unused(context, "seed", "without --sample")
     if (gamma := pattern(order, gamma, descents, composition)) is None:
         raise InputError("give the pattern, as BITS, --descents or --composition")
     found = qumulant.listings.permutations(gamma, limit=limit, sample=sample, seed=seed)
@@ -107,6 +114,7 @@ def permutations(
 
 
 def structure(
+    context: typer.Context,
     r: Order,
     aspect: Annotated[Aspect, typer.Argument(help="What to show.")] = Aspect.INVERSIONS,
     mod: Annotated[int | None, typer.Option(metavar="M", help="The modulus, or the largest Φ_m to try.")] = None,
@@ -117,6 +125,8 @@ def structure(
     as_json: Json = False,
 ) -> None:
     """Sums, extremes, symmetries and residues of the table of Δ."""
+    if not b_file:
+        refuse_unused(context, "offset", "without --b-file")
     listings = qumulant.listings
     files = (
         {b_file: listings.b_file(listings.sequence(r, aspect.value, mod=mod, power=power), offset)} if b_file else {}

@@ -32,8 +32,7 @@ def cancel(
 ) -> None:
     """Show that the terms of several cycles cancel."""
     at_most_one(latex=latex, json=as_json)
-    at_most_one(driven=driven, types=types)
-    at_most_one(driven=driven, follow=follow)
+    at_most_one(driven=driven, types=types, follow=follow)
     import symbolic
 
     if follow is not None:

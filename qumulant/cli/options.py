@@ -118,6 +118,14 @@ def at_most_one(**given: object) -> None:
         raise InputError(f"{' and '.join(names)} cannot be combined. Give one.")
 
 
+def refuse_unused(context: typer.Context, names: str, reason: str) -> None:
+    """Refuse any of these options that was given, even with its default value, as it would have no effect."""
+    for parameter in context.command.params:
+        source = context.get_parameter_source(parameter.name or "")
+        if parameter.opts[0].removeprefix("--") in names.split() and source and source.name != "DEFAULT":
+            raise InputError(f"{parameter.opts[0]} does not apply {reason}. Leave it out.")
+
+
 def assignments(option: str, texts: list[str] | None) -> dict[str, str]:
     """The NAME=VALUE pairs of a repeated option."""
     pairs: dict[str, str] = {}

@@ -302,3 +302,33 @@ def test_light_commands_load_no_heavy_library(arguments):
     loaded = {line.split("|")[-1].strip() for line in process.stderr.decode().splitlines()}
     assert "typer" in loaded
     assert not loaded & {"scipy", "sympy", "matplotlib"}
+
+
+@pytest.mark.parametrize(
+    ("line", "flag"),
+    [
+        ("counts amplifier --horizon 1 --distribution", "--rtol -1"),
+        ("counts amplifier --horizon 1 --distribution", "--method delta-sum"),
+        ("counts amplifier --theta 0.01", "--method recurrence"),
+        ("counts amplifier --order 1 --method exact", "--rtol 1e-7"),
+        ("rates amplifier --order 1 --method exact", "--rtol 0.1"),
+        ("qef amplifier", "--horizon 2"),
+        ("qef amplifier", "--order 3"),
+        ("qef amplifier", "--rtol 0.1"),
+        ("pairings 2", "--seed 0"),
+        ("permutations 01", "--seed 3"),
+        ("delta 4", "--offset 1"),
+        ("structure 4", "--offset 0"),
+        ("delta 5 --descents 2 --relative within", "--method pairings"),
+        ("delta 5 --descents 2 --relative within", "--sets"),
+        ("cancel 3 --follow 2,1", "--types"),
+        ("check --list", "--ref 25"),
+        ("check --list", "--verbose"),
+        ("check --list", "cavity"),
+    ],
+)
+def test_a_flag_that_does_not_apply_is_refused(run, line, flag):
+    assert run(*line.split()).status == 0
+    outcome = run(*line.split(), *flag.split())
+    assert (outcome.status, outcome.out) == (2, "")
+    assert flag.split()[0].replace("cavity", "MODEL") in outcome.err
