@@ -100,4 +100,7 @@ def _read_mat4(content: memoryview) -> Iterator[list[Variable]]:
     if len({name for name, _, _ in listing}) < len(listing):
         raise InputError(f"a MAT-file of version 4 is not read if it holds a name twice. {_SAVE_AGAIN}")
     for name, shape, kind in listing:
-        yield [other(name, "text") if kind == "char" else stored(name, shape, partial(load, name))]
+        if kind != "char":
+            yield [stored(name, shape, partial(load, name))]
+        else:
+            yield [Variable.of(name, np.array(" ".join(load(name)))) if name in TEXTS else other(name, "text")]

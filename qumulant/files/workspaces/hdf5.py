@@ -10,10 +10,11 @@ from numpy.typing import NDArray
 
 from _qumulant.errors import InputError
 
-from ..variables import MAX_NESTING, Variable
+from ..variables import MAX_NESTING, TEXTS, Variable
 from .stored import from_columns, other, stored
 
 _NUMBERS = ("double", "single", "logical", "int", "uint")
+_MAX_TEXT = 1 << 20
 
 
 def read_hdf5(path: Path) -> Iterator[list[Variable]]:
@@ -47,6 +48,9 @@ def _variables(name: str, item: Any, seen: set[object]) -> Iterator[Variable]:
     parts = {} if hasattr(item, "dtype") else dict(_members(item))
     if "OCTAVE_NEW_FORMAT" in item.attrs:
         octave_kind = parts["type"][()].decode()
+        if octave_kind.endswith("string") and name.rpartition(".")[2] in TEXTS:
+            yield _text(name, parts["value"])
+            return
         is_read = octave_kind.endswith(("matrix", "scalar", "scalar struct")) and "sparse" not in octave_kind
         yield from _variables(name, parts["value"], seen) if is_read else [other(name, f"of the type '{octave_kind}'")]
     elif "MATLAB_sparse" in item.attrs:
@@ -58,10 +62,22 @@ def _variables(name: str, item: Any, seen: set[object]) -> Iterator[Variable]:
         yield other(name, "a struct")
         for field, member in parts.items():
             yield from _variables(f"{name}.{field}", member, seen)
+    elif kind == "char" and name.rpartition(".")[2] in TEXTS:
+        yield _text(name, item)
     elif kind.startswith(_NUMBERS) and _holds_numbers(item) and not item.attrs.get("MATLAB_empty", 0):
         yield stored(name, item.shape[::-1], partial(_values, item))
     else:
         yield other(name, f"of the class '{kind}', or empty")
+
+
+def _text(name: str, item: Any) -> Variable:
+    """MATLAB stores text as numbers in UTF-16, and Octave as bytes."""
+    if item.attrs.get("MATLAB_empty", 0) or item.attrs.get("OCTAVE_EMPTY_MATRIX", 0):
+        return Variable.of(name, np.array(""))
+    if item.dtype.kind not in "iu" or item.dtype.itemsize > 2 or item.size > _MAX_TEXT:
+        return other(name, "text of an unknown form")
+    codes = np.asarray(item[()]).astype(item.dtype.newbyteorder("<"))
+    return Variable.of(name, np.array(codes.tobytes().decode("utf-8" if codes.itemsize == 1 else "utf-16-le", "replace")))
 
 
 def _holds_numbers(item: Any) -> bool:

@@ -78,12 +78,14 @@ def test_version_7_3(tmp_path):
         put(system, "Theta", np.rec.fromarrays([MATRICES["Theta"], np.zeros((2, 2))], names="real,imag"))
         system.create_group("R").update(data=R.data, ir=np.uint64(R.indices), jc=np.uint64(R.indptr))
         system["R"].attrs.update(MATLAB_class=np.bytes_("double"), MATLAB_sparse=2)
+        put(system, "channel_names", np.uint16([list(map(ord, "ä_out"))]), "char")
         put(file, "title", np.uint16([[104, 105]]), "char")
         put(file, "plant", np.uint32([[1, 2], [3, 4]]), "ss")
         file.create_dataset("huge", (10**6, 10**6), "f8", chunks=True)
         file.create_group("#refs#")
         system["again"], file["Pi"] = system, h5py.ExternalLink("other.mat", "Pi")
     assert_is_the_model(load_model(tmp_path / "a.mat"))
+    assert load_model(tmp_path / "a.mat").channels == ("ä_out",)
 
 
 @pytest.mark.slow
@@ -98,9 +100,10 @@ def test_workspaces_that_octave_saves(tmp_path, option):
     sparse = "" if option in ("-hdf5", "-v4") else "Theta = sparse(Theta); M = sparse(M) > 0;"
     nested = "" if option == "-v4" else f"clear R M Pi Theta; save {option} nested.mat"
     octave(
-        f"{SCRIPT} M = eye(2); {clutter * bool(nested)} {handle} {sparse} save {option} plain.mat\n{nested}", tmp_path
+        f"{SCRIPT} M = eye(2); channel_names = 'port'; {clutter * bool(nested)} {handle} {sparse} save {option} plain.mat\n{nested}", tmp_path
     )
     files = list(tmp_path.glob("*.mat"))
     assert len(files) == 1 + bool(nested)
     for file in files:
         assert_is_the_model(load_model(file))
+        assert load_model(file).channels == ("port",)
