@@ -4,11 +4,13 @@ The paper is "Multi-point Gaussian states, quadratic-exponential cost functional
 linear quantum stochastic systems" by Vladimirov, Petersen and James. Numbers in brackets are its equations.
 """
 
+import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from _qumulant.errors import InputError, LimitError, UnstableError
 from _qumulant.progress import progress_to
+from _qumulant.shadows import shadowing
 
 if TYPE_CHECKING:
     from . import figures, listings
@@ -58,8 +60,20 @@ _HOMES = {
     "systems.sweeps": ("Sweep",),
 }
 
+if _IN_THE_WAY := shadowing():  # a program may never need the package that is hidden, so this is no error yet
+    warnings.warn(_IN_THE_WAY, stacklevel=2)
+
 
 def __getattr__(name: str) -> Any:
+    try:
+        return _load(name)
+    except ImportError as error:
+        if _IN_THE_WAY:
+            raise ImportError(_IN_THE_WAY) from error
+        raise
+
+
+def _load(name: str) -> Any:
     if name in ("figures", "listings"):
         return import_module(f".{name}", __name__)
     for module, names in _HOMES.items():

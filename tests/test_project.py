@@ -78,3 +78,11 @@ def test_the_main_job_runs_outside_the_checkout(tmp_path, source):
     assert result["passed"]
     assert "74.89554" in result["summary"]
     assert all((tmp_path / name).stat().st_size for name in result["files"])
+
+
+@pytest.mark.parametrize("name", ["numeric", "symbolic", "combinat"])
+def test_a_users_own_file_that_hides_a_package_is_named(tmp_path, name):
+    (tmp_path / f"{name}.py").write_text("x = 1\n")
+    (tmp_path / "main.py").write_text("import qumulant\nqumulant.load_model('cavity').rates(1)\n")
+    outcome = subprocess.run([sys.executable, tmp_path / "main.py"], capture_output=True, encoding="utf-8")
+    assert f"{name}.py is in the way of qumulant's own package '{name}'" in outcome.stderr
