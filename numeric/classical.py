@@ -1,5 +1,7 @@
 """The classical complex diffusion ζ of section 8, which has the oscillator's covariances but not its higher moments."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

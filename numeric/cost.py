@@ -1,5 +1,7 @@
 """The cost XᵀΠX + ℓᵀX, checked once."""
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 
@@ -26,7 +28,7 @@ class Cost(NamedTuple):
     linear: Array
 
     @classmethod
-    def of(cls, n: int, Pi: ArrayLike, linear: ArrayLike | None = None, *, joint: bool = False) -> "Cost":
+    def of(cls, n: int, Pi: ArrayLike, linear: ArrayLike | None = None, *, joint: bool = False) -> Cost:
         """The cost of n variables. If `joint`, Pi may be a list of matrices."""
         if not joint or (weights := as_array("Pi", Pi)).ndim != 3 or not len(weights):
             return cls(as_symmetric("Pi", Pi, n), as_vector("linear", linear, n))
@@ -47,7 +49,7 @@ class Cost(NamedTuple):
         found = np.flatnonzero(entries.reshape(-1, entries.shape[-1]).any(axis=0))
         return found if found.size else np.arange(1)
 
-    def of_variables(self, which: Vector) -> "Cost":
+    def of_variables(self, which: Vector) -> Cost:
         """The cost in some of the variables."""
         if len(which) == self.Pi.shape[-1]:
             return self

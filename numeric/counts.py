@@ -1,5 +1,7 @@
 """Photon counting: the statistics of a weighted sum N = Σ ν_k N_k of the jumps of the Lindblad operators."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 from functools import cached_property, partial
 from typing import Literal, TypeAlias, get_args

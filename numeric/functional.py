@@ -1,5 +1,7 @@
 """The quadratic-exponential functional (52): its growth rate Υ(θ), its value over a finite horizon, and its series."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import cached_property

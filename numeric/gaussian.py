@@ -1,5 +1,7 @@
 """The quadratic form XᵀΠX in one Gaussian state: its cumulants, its exponential moment, and (76)."""
 
+from __future__ import annotations
+
 import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike

@@ -4,6 +4,8 @@ These follow the paper literally, by the midpoint rule. Their error is a series 
 `extrapolate` removes. They share no method with `cumulant_rates` and `qef_rate`, and so serve to check those.
 """
 
+from __future__ import annotations
+
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import pairwise

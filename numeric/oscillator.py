@@ -1,5 +1,7 @@
 """The open quantum harmonic oscillator of section 2, and its steady covariances in time and frequency."""
 
+from __future__ import annotations
+
 import copy
 import functools
 from collections.abc import Callable
@@ -45,7 +47,7 @@ def of_oscillator(function: _Function) -> _Function:
     return cast(_Function, entered)
 
 
-def as_oscillator(value: object) -> "Oscillator":
+def as_oscillator(value: object) -> Oscillator:
     """`value`, if it is an `Oscillator`."""
     if isinstance(value, Oscillator):
         return value
@@ -57,7 +59,7 @@ def as_oscillator(value: object) -> "Oscillator":
     raise InputError(f"oscillator must be a numeric.Oscillator, got {type(value).__name__}. {remedy}.")
 
 
-def require_zero_mean(oscillator: "Oscillator", subject: str, linear: ArrayLike = 0) -> None:
+def require_zero_mean(oscillator: Oscillator, subject: str, linear: ArrayLike = 0) -> None:
     """Refuse a drive or a linear term where the paper's zero mean is assumed."""
     if oscillator.drive.any() or np.any(linear):
         raise InputError(
@@ -66,7 +68,7 @@ def require_zero_mean(oscillator: "Oscillator", subject: str, linear: ArrayLike 
         )
 
 
-def require_channels(oscillator: "Oscillator") -> None:
+def require_channels(oscillator: Oscillator) -> None:
     """Refuse to count fields that were made up."""
     if not oscillator.has_channels:
         raise InputError(NO_CHANNELS)

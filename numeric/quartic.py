@@ -1,5 +1,7 @@
 """Theorem 2: the mean and variance of the cost from Lyapunov equations, and the threshold θ₀."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass
 

@@ -1,5 +1,7 @@
 """Cumulants of the cost: their rates (Theorem 4), and their values over a finite horizon (Theorem 3)."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from typing import Literal, TypeAlias

@@ -1,5 +1,7 @@
 """The time-ordered (Keldysh) cost, for which dρ/dt gains (θ/2){XᵀΠX + ℓᵀX, ρ}. It is the paper's up to order 2."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import replace
 from functools import cached_property, partial

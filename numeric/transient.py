@@ -4,6 +4,8 @@ A Gaussian initial state is given by its `mean` and by `P0`, the real part of it
 at its steady value.
 """
 
+from __future__ import annotations
+
 import math
 from typing import NamedTuple
 

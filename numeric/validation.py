@@ -1,5 +1,7 @@
 """Checks of matrices and numbers where they enter. Every tolerance is relative, so units do not matter."""
 
+from __future__ import annotations
+
 import math
 
 import numpy as np

@@ -1,5 +1,7 @@
 """Polynomials in operators that satisfy the CCRs (5), multiplied by reordering alone. Wick's theorem is not used."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -37,7 +39,7 @@ class CCRAlgebra:
         self._commutators = [(j, k, self.ring(2 * sympy.I * c)) for (j, k), c in Theta.todok().items() if j > k]
         self.X: Objects = np.array([Operator(self, self.ring(variable)) for variable in variables])
 
-    def scalar(self, value: "Operator | Scalar") -> "Operator":
+    def scalar(self, value: Operator | Scalar) -> Operator:
         """A multiple of the identity. An operator is returned as it is.
 
         Args:
@@ -72,7 +74,7 @@ class CCRAlgebra:
             [[self.scalar(entry) for entry in row] for row in as_matrix("matrix", values, real=False).tolist()]
         )
 
-    def reduced(self, polynomial: Polynomial) -> "Operator":
+    def reduced(self, polynomial: Polynomial) -> Operator:
         """The operator of a polynomial in the ordered products, with i² = −1 applied.
 
         Args:
@@ -87,7 +89,7 @@ class CCRAlgebra:
         """
         return Operator(self, polynomial % self._modulus)
 
-    def multiply(self, left: Polynomial, right: Polynomial) -> "Operator":
+    def multiply(self, left: Polynomial, right: Polynomial) -> Operator:
         """The product, with each X_j of `left` moved past the X_k of `right` that have k < j.
 
         Args:
@@ -122,27 +124,27 @@ class Operator:
     algebra: CCRAlgebra
     polynomial: Polynomial
 
-    def __add__(self, other: "Operator | Scalar") -> "Operator":
+    def __add__(self, other: Operator | Scalar) -> Operator:
         return Operator(self.algebra, self.polynomial + self.algebra.scalar(other).polynomial)
 
     __radd__ = __add__
 
-    def __neg__(self) -> "Operator":
+    def __neg__(self) -> Operator:
         return Operator(self.algebra, -self.polynomial)
 
-    def __sub__(self, other: "Operator | Scalar") -> "Operator":
+    def __sub__(self, other: Operator | Scalar) -> Operator:
         return self + -self.algebra.scalar(other)
 
-    def __mul__(self, other: "Operator | Scalar") -> "Operator":
+    def __mul__(self, other: Operator | Scalar) -> Operator:
         return self.algebra.multiply(self.polynomial, self.algebra.scalar(other).polynomial)
 
-    def __rmul__(self, other: "Operator | Scalar") -> "Operator":
+    def __rmul__(self, other: Operator | Scalar) -> Operator:
         return self.algebra.scalar(other) * self
 
     def __repr__(self) -> str:
         return str(self.expression())
 
-    def commutator(self, other: "Operator") -> "Operator":
+    def commutator(self, other: Operator) -> Operator:
         """[self, other].
 
         Args:

@@ -1,5 +1,7 @@
 """Section 2 and the appendices in the operator algebra: Weyl operators, the generator, and bilinear forms."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np

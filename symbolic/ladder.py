@@ -1,5 +1,7 @@
 """From ladder operators to the paper's matrices: a Hamiltonian, Lindblad operators and an observable."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from typing import Literal, NamedTuple, TypeAlias, get_args
 

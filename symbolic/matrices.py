@@ -1,5 +1,7 @@
 """Exact numbers and matrices from what users give. Text is never evaluated."""
 
+from __future__ import annotations
+
 import numbers
 from collections.abc import Sequence
 from decimal import Decimal

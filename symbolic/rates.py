@@ -5,6 +5,8 @@ finds. The integrand comes from the series of a determinant, so this route share
 docs/recurrence.md has the derivation.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from itertools import islice

@@ -1,5 +1,7 @@
 """Cumulants in one Gaussian state by two exact routes: the operator algebra, and the Δ formula."""
 
+from __future__ import annotations
+
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from itertools import accumulate

@@ -1,5 +1,7 @@
 """The oscillator of section 2 with exact or symbolic matrices."""
 
+from __future__ import annotations
+
 import contextlib
 from dataclasses import dataclass, field
 from typing import Self

@@ -5,6 +5,8 @@ their Riccati equation. The rate is −(1/4π) ∫ ln det(I − (iλ − H₀)�
 docs/counts.md has the derivation.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import inspect
+import pydoc
 import re
 from importlib import import_module
 
@@ -46,4 +47,11 @@ def test_each_argument_the_result_and_an_example_are_given(name):
     assert listed(text, "Attributes" if is_record(item) else "Args") == arguments
     if not is_record(item) and (arguments or "self" not in signature.parameters):
         assert ">>> " in text
-        assert inspect.isclass(item) or signature.return_annotation is None or "\nReturns:\n" in text
+        assert inspect.isclass(item) or signature.return_annotation in (None, "None") or "\nReturns:\n" in text
+
+
+@pytest.mark.parametrize("package", PACKAGES)
+def test_help_shows_the_names_of_types_and_not_their_expansions(package):
+    items = (getattr(import_module(package), name) for name in import_module(package).__all__)
+    text = "".join(pydoc.plaintext.document(item) for item in items if callable(item))
+    assert [line for line in text.splitlines() if "_SupportsArray" in line or len(line) > 700] == []

@@ -1,5 +1,7 @@
 """Upper bounds on (1/t) ln Prob(φ(t) ≥ εt): Theorems 5 and 6, which hold for every t, and the sharp limit."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,5 +1,7 @@
 """Theorem 6: exponential envelopes α e^(−μ|τ|) of the covariance, from pairs (μ, Γ) that satisfy (161)."""
 
+from __future__ import annotations
+
 import contextlib
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
@@ -71,7 +73,7 @@ class Eigenbasis(NamedTuple):
     U: Matrix
     inverse: Matrix
 
-    def divided(self, lengths: Vector) -> "Eigenbasis":
+    def divided(self, lengths: Vector) -> Eigenbasis:
         """The same basis, with each eigenvector divided by a number."""
         return Eigenbasis(self.poles, self.U / lengths, self.inverse * lengths[:, None])
 

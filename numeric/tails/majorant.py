@@ -1,5 +1,7 @@
 """Theorem 5: the norm N(τ) of the covariance, its Fourier transform F, and the bound (151) on the functional."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable
 from functools import cached_property

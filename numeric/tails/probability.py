@@ -1,5 +1,7 @@
 """The probability that the cost over a horizon passes a level, and its quantiles. See docs/probabilities.md."""
 
+from __future__ import annotations
+
 import math
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias, get_args

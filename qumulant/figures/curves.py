@@ -1,5 +1,7 @@
 """Curves of one model: Υ with its approximations, the tail bounds, and the spectral density."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable
 

@@ -1,5 +1,7 @@
 """Probabilities over a horizon: the cost's tail beside its bounds, and counts beside a Poisson law."""
 
+from __future__ import annotations
+
 import math
 
 import mpmath

@@ -1,5 +1,7 @@
 """Statistics side by side: the three orderings of a cost, and counts beside a Poisson process."""
 
+from __future__ import annotations
+
 import math
 import warnings
 from collections.abc import Callable

@@ -1,5 +1,7 @@
 """Models by name: `load_model` from a file or the catalogue, and `sweep` over a model's parameters."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable, Mapping
 from concurrent.futures import Executor
@@ -81,7 +83,7 @@ def _built_in(name: str, parameters: Mapping[str, Any]) -> Model:
     return physical_model(name, parameters)
 
 
-def parameter_symbol(parameter: str) -> "sympy.Symbol":
+def parameter_symbol(parameter: str) -> sympy.Symbol:
     """A symbol to give to `load_model` in place of a value.
 
     Args:

@@ -1,5 +1,7 @@
 """`Model`: a system, with a method for each thing that a command can do with it."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
@@ -57,9 +59,9 @@ class Model(System):
     @classmethod
     def from_operators(
         cls,
-        modes: "Sequence[sympy.Expr]",
+        modes: Sequence[sympy.Expr],
         hamiltonian: Scalar,
-        lindblad: "Iterable[sympy.Expr] | Mapping[str, sympy.Expr]",
+        lindblad: Iterable[sympy.Expr] | Mapping[str, sympy.Expr],
         observable: Scalar,
         *,
         ordering: Ordering = "qqpp",
@@ -129,7 +131,7 @@ class Model(System):
             raise InputError(f"the pair must be best, paper, or a file that holds mu and Gamma; got '{source}'")
         return numeric.decay_pair(self.oscillator, self.Pi, *read_pair(source))
 
-    def check(self, refs: str | Iterable[str] = (), *, progress: Progress | None = None) -> "Report":
+    def check(self, refs: str | Iterable[str] = (), *, progress: Progress | None = None) -> Report:
         """Try the paper's claims on this model.
 
         Args:
@@ -187,7 +189,7 @@ class Model(System):
 
     def plot_qef(
         self, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None
-    ) -> "Figure":
+    ) -> Figure:
         """Draw Υ(θ) and its series, with θ* and θ₀.
 
         Args:
@@ -205,7 +207,7 @@ class Model(System):
 
         return figures.qef_curve(self, theta, orders=orders, horizon=horizon)
 
-    def plot_tails(self, level: ArrayLike | None = None, *, pair: numeric.DecayPair | None = None) -> "Figure":
+    def plot_tails(self, level: ArrayLike | None = None, *, pair: numeric.DecayPair | None = None) -> Figure:
         """Draw the three tail bounds.
 
         Args:
@@ -222,7 +224,7 @@ class Model(System):
 
         return figures.tail_curves(self, level, pair=pair)
 
-    def plot_probability(self, horizon: float, level: ArrayLike | None = None, *, tail: Side = "upper") -> "Figure":
+    def plot_probability(self, horizon: float, level: ArrayLike | None = None, *, tail: Side = "upper") -> Figure:
         """Draw the true tail beside the Gaussian approximation, the Chernoff bound and Theorems 5 and 6.
 
         Args:
@@ -240,9 +242,7 @@ class Model(System):
 
         return figures.probability_curves(self, horizon, level, tail=tail)
 
-    def plot_orderings(
-        self, order: int = 6, theta: ArrayLike | None = None, *, horizon: float | None = None
-    ) -> "Figure":
+    def plot_orderings(self, order: int = 6, theta: ArrayLike | None = None, *, horizon: float | None = None) -> Figure:
         """Draw the paper's, the time-ordered and the classical rates together.
 
         Args:
@@ -262,7 +262,7 @@ class Model(System):
 
     def plot_counts(
         self, weights: Weights, order: int = 6, *, efficiency: Weights | Scalar = 1, horizon: float | None = None
-    ) -> "Figure":
+    ) -> Figure:
         """Draw the generating function and the cumulant rates of counts, beside those of a Poisson process.
 
         Args:
@@ -278,7 +278,7 @@ class Model(System):
 
         return figures.count_curves(self.detector(weights, efficiency=efficiency), order, horizon=horizon)
 
-    def plot_spectrum(self) -> "Figure":
+    def plot_spectrum(self) -> Figure:
         """Draw the weighted spectral density Tr ΠD(λ), as a Matplotlib figure."""
         from .. import figures
 

@@ -4,6 +4,8 @@ Every kappa and gamma is an energy decay rate, and a detuning is the drive's fre
 system also takes a `drive` Ω on its first mode, H = iΩ(a† − a).
 """
 
+from __future__ import annotations
+
 import inspect
 from collections.abc import Callable, Mapping
 from functools import cache

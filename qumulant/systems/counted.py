@@ -1,5 +1,7 @@
 """What is counted at a model's output."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
@@ -101,7 +103,7 @@ class Counted(Given):
         efficiency: Weights | Scalar = 1,
         factorial: bool = False,
         progress: Progress | None = None,
-    ) -> "symbolic.ExactRates":
+    ) -> symbolic.ExactRates:
         """The same rates as rational numbers or closed forms, for up to 8 modes. Any number may be a symbol.
 
         Args:

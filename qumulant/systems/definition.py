@@ -1,5 +1,7 @@
 """What defines a model: its matrices as they were given, and the values of the parameters in them."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from decimal import Decimal
 from fractions import Fraction
@@ -43,7 +45,7 @@ class Matrices(dict[str, Array]):
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
 
-    def __reduce__(self) -> tuple[type["Matrices"], tuple[dict[str, Array]]]:
+    def __reduce__(self) -> tuple[type[Matrices], tuple[dict[str, Array]]]:
         return Matrices, (dict(self),)
 
     @property
@@ -58,7 +60,7 @@ class Matrices(dict[str, Array]):
         return len(coupling) if coupling.ndim == 2 else 0
 
     @property
-    def symbols(self) -> "frozenset[sympy.Symbol]":
+    def symbols(self) -> frozenset[sympy.Symbol]:
         """The SymPy symbols in the entries."""
         entries = (entry for matrix in self.values() if matrix.dtype == object for entry in matrix.flat)
         return frozenset(symbol for entry in entries for symbol in getattr(entry, "free_symbols", ()))
@@ -72,7 +74,7 @@ class Definition(NamedTuple):
     name: str
     notes: tuple[str, ...]
     channels: tuple[str, ...]
-    values: "dict[sympy.Symbol, sympy.Expr]"
+    values: dict[sympy.Symbol, sympy.Expr]
 
     @classmethod
     def of(
@@ -82,7 +84,7 @@ class Definition(NamedTuple):
         name: str,
         notes: Iterable[str],
         channels: Iterable[str],
-    ) -> "Definition":
+    ) -> Definition:
         """The matrices that are not None must be one of the sets that make a model."""
         matrices = Matrices({key: given[key] for key in MATRICES if given.get(key) is not None})
         if matrices.keys() - {"Theta", *VECTORS} not in [{*pair, "Pi"} for pair in PAIRS]:
@@ -105,7 +107,7 @@ class Definition(NamedTuple):
         filled = {key: np.frompyfunc(fill, 1, 1)(x) if x.dtype == object else x for key, x in self.matrices.items()}
         return Matrices({key: x for key, x in filled.items() if key not in VECTORS or x.any()}), fill(self.constant)
 
-    def changed(self, changes: Mapping[str, Any]) -> "Definition":
+    def changed(self, changes: Mapping[str, Any]) -> Definition:
         """See `Model.replace`."""
         within = (symbol for value in self.values.values() for symbol in value.free_symbols)
         named = {symbol.name for symbol in (*self.matrices.symbols, *within)}
@@ -121,7 +123,7 @@ class Definition(NamedTuple):
         parameters = {key: value for key, value in changes.items() if key not in fields}
         return changed._replace(values=self.values)._with_values(parameters)
 
-    def _with_values(self, parameters: Mapping[str, Scalar]) -> "Definition":
+    def _with_values(self, parameters: Mapping[str, Scalar]) -> Definition:
         if not parameters:
             return self
         from symbolic.matrices import exact

@@ -1,5 +1,7 @@
 """An oscillator with its cost, kept as given so that it serves both floating-point and exact work."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from typing import TYPE_CHECKING, NoReturn, Self
@@ -145,12 +147,12 @@ class Given(Tabular):
         return self._of(self._definition.changed(changes))
 
     @property
-    def parameters(self) -> "Mapping[str, sympy.Expr]":
+    def parameters(self) -> Mapping[str, sympy.Expr]:
         """The values of a built-in model's parameters, and of any symbols that `replace` filled in."""
         return {symbol.name: value for symbol, value in self._definition.values.items()}
 
     @cached_property
-    def symbols(self) -> "frozenset[sympy.Symbol]":
+    def symbols(self) -> frozenset[sympy.Symbol]:
         """The SymPy symbols in the matrices. With any, only `exact_rates` applies."""
         return self.matrices.symbols | getattr(self.constant, "free_symbols", frozenset())
 
@@ -248,7 +250,7 @@ class Given(Tabular):
         return self.oscillator.P
 
     @cached_property
-    def _exact_oscillator(self) -> "symbolic.ExactOscillator":
+    def _exact_oscillator(self) -> symbolic.ExactOscillator:
         from symbolic import ExactOscillator
         from symbolic.residues import require_few_modes
 

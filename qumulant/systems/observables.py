@@ -1,5 +1,7 @@
 """What is measured, as users name it: the costs of joint cumulants, and the channels of counts."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral

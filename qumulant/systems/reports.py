@@ -1,5 +1,7 @@
 """Results that gather several others. A command's table, its JSON and its figure all read one of these."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass
 
 import numpy as np

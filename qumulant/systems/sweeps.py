@@ -1,5 +1,7 @@
 """Rates or Υ over a grid of parameters, in this process or on any `concurrent.futures.Executor`."""
 
+from __future__ import annotations
+
 import itertools
 import math
 from collections.abc import Callable, Iterator, Mapping

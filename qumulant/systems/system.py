@@ -1,5 +1,7 @@
 """What is computed from a model."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable
 from functools import cached_property
 from numbers import Integral
@@ -104,7 +106,7 @@ class System(Counted):
         progress: Progress | None = None,
         costs: Iterable[Any] | None = None,
         time_ordered: bool = False,
-    ) -> "symbolic.ExactRates":
+    ) -> symbolic.ExactRates:
         """The same rates as rational numbers, or as closed forms in the model's symbols, for up to 8 modes.
 
         Args:

@@ -77,7 +77,9 @@ def _text(name: str, item: Any) -> Variable:
     if item.dtype.kind not in "iu" or item.dtype.itemsize > 2 or item.size > _MAX_TEXT:
         return other(name, "text of an unknown form")
     codes = np.asarray(item[()]).astype(item.dtype.newbyteorder("<"))
-    return Variable.of(name, np.array(codes.tobytes().decode("utf-8" if codes.itemsize == 1 else "utf-16-le", "replace")))
+    return Variable.of(
+        name, np.array(codes.tobytes().decode("utf-8" if codes.itemsize == 1 else "utf-16-le", "replace"))
+    )
 
 
 def _holds_numbers(item: Any) -> bool:

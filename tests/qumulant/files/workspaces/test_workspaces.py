@@ -99,8 +99,10 @@ def test_workspaces_that_octave_saves(tmp_path, option):
     handle = "Pi = 7; f = @(x) x + Pi; Pi = s.Pi;" if "text" in option else ""
     sparse = "" if option in ("-hdf5", "-v4") else "Theta = sparse(Theta); M = sparse(M) > 0;"
     nested = "" if option == "-v4" else f"clear R M Pi Theta; save {option} nested.mat"
+    model = f"{SCRIPT} M = eye(2); channel_names = 'port';"
     octave(
-        f"{SCRIPT} M = eye(2); channel_names = 'port'; {clutter * bool(nested)} {handle} {sparse} save {option} plain.mat\n{nested}", tmp_path
+        f"{model} {clutter * bool(nested)} {handle} {sparse} save {option} plain.mat\n{nested}",
+        tmp_path,
     )
     files = list(tmp_path.glob("*.mat"))
     assert len(files) == 1 + bool(nested)
