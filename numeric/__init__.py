@@ -2,7 +2,8 @@
 
 from _qumulant.errors import AccuracyWarning, InputError, LimitError, UnstableError
 
-from .classical import (
+from .forms.critical import CriticalTheta
+from .statistics.classical import (
     classical_covariance,
     classical_critical_theta,
     classical_qef_rate,
@@ -10,22 +11,17 @@ from .classical import (
     classical_variance,
     simulate_classical,
 )
-from .counts import Detector
-from .distribution import CountDistribution
-from .forms.critical import CriticalTheta
-from .functional import critical_theta, qef_rate, qef_series
-from .gaussian import gaussian_cumulants, gaussian_qef, modified_covariance
-from .grid import HistoryForm, TimeGrid, cyclic_integral, extrapolate, multipoint_covariance
-from .oscillator import Oscillator
-from .quartic import QuarticTerms, cost_variance, quartic_terms
-from .rates import cumulant_rates
-from .results import Cumulants, ExponentialMoments
-from .tails.bounds import TailBound, TailBounds, sharp_tail, tail_bounds, theorem5_tail, theorem6_tail
-from .tails.decay import DecayPair, best_pair, decay_pair, eigenvector_pair
-from .tails.majorant import Majorant, covariance_norm
-from .tails.probability import Probabilities, tail_probability, tail_quantile
-from .time_ordered import time_ordered_critical_theta, time_ordered_qef, time_ordered_rates
-from .transient import (
+from .statistics.counts import Detector
+from .statistics.distribution import CountDistribution
+from .statistics.functional import critical_theta, qef_rate, qef_series
+from .statistics.gaussian import gaussian_cumulants, gaussian_qef, modified_covariance
+from .statistics.grid import HistoryForm, TimeGrid, cyclic_integral, extrapolate, multipoint_covariance
+from .statistics.quartic import QuarticTerms, cost_variance, quartic_terms
+from .statistics.rates import cumulant_rates
+from .statistics.results import Cumulants, ExponentialMoments
+from .statistics.time_ordered import time_ordered_critical_theta, time_ordered_qef, time_ordered_rates
+from .system.oscillator import Oscillator
+from .system.transient import (
     LowerBounds,
     characteristic_function,
     commutator,
@@ -34,6 +30,10 @@ from .transient import (
     qef_lower_bounds,
     transient_covariance,
 )
+from .tails.bounds import TailBound, TailBounds, sharp_tail, tail_bounds, theorem5_tail, theorem6_tail
+from .tails.decay import DecayPair, best_pair, decay_pair, eigenvector_pair
+from .tails.majorant import Majorant, covariance_norm
+from .tails.probability import Probabilities, tail_probability, tail_quantile
 
 __all__ = [
     "AccuracyWarning",

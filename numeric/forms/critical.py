@@ -12,8 +12,9 @@ from _qumulant.progress import tracked
 from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import Vector
+from ..kernels.digits import estimate_text, number_text
+from ..kernels.estimates import require_converged
 from ..kernels.quadrature import Mesh, Rule
-from ..results import estimate_text, number_text, require_converged
 from .blocks import norms
 from .exponential import Exponential
 from .spectrum import Spectrum

@@ -15,11 +15,11 @@ import numpy as np
 from _qumulant.errors import LimitError
 from _qumulant.progress import tracked
 
-from ..cost import Cost
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
-from ..oscillator import Oscillator, split_field
-from ..probes import Balanced, balanced, jitter
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator, split_field
+from ..system.probes import Balanced, balanced, jitter
 from .blocks import half_trace
 from .exponential import Exponential, LogMoments, log_moments
 from .paths import Paths, Traces

@@ -6,10 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from ..cost import Cost
 from ..kernels.arrays import Array, Stack, Vector, with_noise
 from ..kernels.estimates import Estimate
-from ..oscillator import Oscillator
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator
 from .blocks import fewest_modes
 from .paths import Paths
 from .spectrum import Spectrum

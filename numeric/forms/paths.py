@@ -5,9 +5,9 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..cost import Centred
 from ..kernels.arrays import Array, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
+from ..system.cost import Centred
 from .blocks import blocks, border_for_moments, bordered, quadratic_form
 from .exponential import Exponential, LogMoments, log_moments
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint, real_product
 from ..kernels.modes import Modes
-from ..oscillator import Oscillator, split_field
-from ..probes import field_changes, input_perturbation
+from ..system.oscillator import Oscillator, split_field
+from ..system.probes import field_changes, input_perturbation
 
 PROBES = 3
 _ROUNDING_NOISE = 2 * EPSILON

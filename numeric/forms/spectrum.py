@@ -5,12 +5,12 @@ from functools import cached_property
 
 import numpy as np
 
-from ..cost import Cost
 from ..kernels.arrays import INPUT_NOISE, Matrix, Stack, Vector, adjoint, real_product
 from ..kernels.estimates import Estimate, Scaled
 from ..kernels.quadrature import FINE, Mesh, Nodes, Plan, graded_mesh, integrate
-from ..oscillator import Oscillator
-from ..probes import jitter
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator
+from ..system.probes import jitter
 from .blocks import fewest_modes, half_trace, quadratic_form
 from .paths import Paths
 from .routes import PROBES, ResidueRoute, SchurRoute

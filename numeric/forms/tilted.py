@@ -15,12 +15,12 @@ from _qumulant.errors import LimitError
 from _qumulant.indices import multi_indices
 from _qumulant.progress import tracked
 
-from ..cost import Cost
 from ..kernels.arrays import INPUT_NOISE, Array, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Estimate, Scaled
 from ..kernels.series import Series
-from ..oscillator import Oscillator
-from ..probes import Balanced, balanced, jitter, propagation_error
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator
+from ..system.probes import Balanced, balanced, jitter, propagation_error
 from .blocks import blocks, border_for_moments, bordered
 from .crossings import REAL_TILT
 from .exponential import Algebra, Exponential, corner_growth, cycle_growth, series_flow

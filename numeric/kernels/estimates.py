@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from _qumulant.errors import LimitError
+
 from .arrays import EPSILON, Array
 
 _COMPLEX_STEP = 2.0**-80
@@ -136,3 +138,21 @@ def vanishes(samples: Array) -> bool:
 def spread(samples: Array) -> Array:
     """How far the results on rounded input are from the first."""
     return np.asarray(abs(samples[1:] - samples[0]).max(axis=0))
+
+
+def require_numbers(*results: Array) -> None:
+    """No result is ever NaN."""
+    if any(np.isnan(result).any() for result in results):
+        raise LimitError(
+            "doubles cannot give this result: the model's time scales, or the sizes of its entries, are too far apart. "
+            "Move to a rotating frame, change the units, or use exact rates."
+        )
+
+
+def require_converged(subject: str, *, converged: bool) -> None:
+    """No result comes from a solver that reports a failure."""
+    if not converged:
+        raise LimitError(
+            f"the search for {subject} did not converge, as rounding makes it too rough for this model. Move to a "
+            "rotating frame, or change the units."
+        )

@@ -15,11 +15,13 @@ from _qumulant.alarms import warn
 from _qumulant.errors import InputError, require_type
 from _qumulant.tables import Table, Tabular
 
-from ..functional import Functional
 from ..kernels.arrays import Array, Vector
-from ..oscillator import Oscillator, of_oscillator, require_zero_mean
-from ..results import DEFAULT_RTOL, list_text, number_text, require_converged, require_numbers
-from ..validation import as_numbers
+from ..kernels.digits import list_text, number_text
+from ..kernels.estimates import require_converged, require_numbers
+from ..statistics.functional import Functional
+from ..statistics.results import DEFAULT_RTOL
+from ..system.oscillator import Oscillator, of_oscillator, require_zero_mean
+from ..system.validation import as_numbers
 from .decay import ZERO_MEAN, DecayPair, candidate_pairs, decay_pair, weight_factor
 from .majorant import CLOSEST_APPROACH, Majorant
 

@@ -15,9 +15,9 @@ from _qumulant.errors import InputError
 from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint, deviations, is_semidefinite, semidefinite_factor
-from ..oscillator import Oscillator, of_oscillator, require_zero_mean
-from ..results import number_text
-from ..validation import as_numbers, as_positive, as_symmetric
+from ..kernels.digits import number_text
+from ..system.oscillator import Oscillator, of_oscillator, require_zero_mean
+from ..system.validation import as_numbers, as_positive, as_symmetric
 
 _MAX_EIGENVECTOR_CONDITION = 1e6
 _SHIFTS = np.concatenate([np.arange(1, 8) / 8, 1 - 0.5 ** np.arange(4, 20, 2)])  # trial μ, over the slowest decay rate

@@ -16,7 +16,7 @@ from ..forms.spectrum import Spectrum
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.inversion import Contour
 from ..kernels.quadrature import gauss_rule
-from ..probes import propagation_error
+from ..system.probes import propagation_error
 
 _BANDWIDTH = 256  # the window's end in u, times the standard deviation
 _RECURRENCES = 2.5  # of the largest quantum's lattice, that the window must reach

@@ -16,9 +16,9 @@ from _qumulant.errors import InputError
 from ..kernels.arrays import Array, Matrix, Vector
 from ..kernels.quadrature import FINE, Mesh, graded_mesh, integrate_function, legendre_transform
 from ..kernels.threads import one_thread
-from ..oscillator import Oscillator, as_oscillator, of_oscillator
-from ..probes import propagation_error
-from ..validation import as_array, as_numbers
+from ..system.oscillator import Oscillator, as_oscillator, of_oscillator
+from ..system.probes import propagation_error
+from ..system.validation import as_array, as_numbers
 from .decay import candidate_pairs, eigenbasis, mode_sizes, weight_factor
 
 CLOSEST_APPROACH = 1e-9  # how near θ may come, relatively, to the end of the range (150)

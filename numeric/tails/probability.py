@@ -15,14 +15,15 @@ from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, as_choice
 from _qumulant.tables import Table, Tabular
 
-from ..cost import Cost
 from ..forms.spectrum import Spectrum
-from ..functional import Functional
 from ..kernels.arrays import EPSILON, ROUNDING, Vector
-from ..oscillator import Oscillator, of_oscillator
-from ..rates import cumulant_rates
-from ..results import estimate_text, list_text, number_text, require_converged, require_numbers
-from ..validation import as_numbers, as_positive
+from ..kernels.digits import estimate_text, list_text, number_text
+from ..kernels.estimates import require_converged, require_numbers
+from ..statistics.functional import Functional
+from ..statistics.rates import cumulant_rates
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator, of_oscillator
+from ..system.validation import as_numbers, as_positive
 from .exceedance import Doubt, Exceedance
 
 Side: TypeAlias = Literal["upper", "lower"]

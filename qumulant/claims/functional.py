@@ -10,8 +10,8 @@ import scipy.linalg
 import sympy
 
 import numeric
-from numeric.grid import midpoints
 from numeric.kernels.arrays import Array
+from numeric.statistics.grid import midpoints
 from symbolic import cumulant_polynomial
 
 from ..systems.system import System

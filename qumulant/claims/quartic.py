@@ -5,7 +5,7 @@ import numpy as np
 import numeric
 from _qumulant.errors import InputError
 from numeric.kernels.arrays import Array
-from numeric.results import DEFAULT_RTOL
+from numeric.statistics.results import DEFAULT_RTOL
 
 from .declaration import NUMERIC, claim
 from .sides import Sides

@@ -13,8 +13,8 @@ import numeric
 from _qumulant.errors import InputError
 from numeric.kernels.arrays import Array
 from numeric.kernels.quadrature import gauss_rule, graded_mesh
-from numeric.oscillator import require_zero_mean
-from numeric.validation import as_numbers
+from numeric.system.oscillator import require_zero_mean
+from numeric.system.validation import as_numbers
 
 from ..systems.system import System, require_model
 from .canvas import ASKED, MARK, labelled

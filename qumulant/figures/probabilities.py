@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, require_type
-from numeric.distribution import count_distribution
-from numeric.results import Real
+from numeric.kernels.digits import Real
+from numeric.statistics.distribution import count_distribution
+from numeric.system.validation import as_numbers, as_positive
 from numeric.tails.probability import Side
-from numeric.validation import as_numbers, as_positive
 
 from ..systems.system import System, require_model
 from .canvas import ASKED, COLOURS, MARK, blank, labelled, panel

@@ -7,7 +7,7 @@ import numpy as np
 
 from _qumulant.errors import InputError
 from numeric.kernels.arrays import Matrix
-from numeric.validation import as_matrix
+from numeric.system.validation import as_matrix
 
 from ..files.reading import Contents
 from ..files.variables import Variable

@@ -7,9 +7,9 @@ import numpy as np
 
 from _qumulant.errors import InputError, as_choice
 from numeric.kernels.arrays import Array, Matrix, Vector
-from numeric.oscillator import symplectic_form
-from numeric.results import number_text
-from numeric.validation import as_positive
+from numeric.kernels.digits import number_text
+from numeric.system.oscillator import symplectic_form
+from numeric.system.validation import as_positive
 
 Ordering: TypeAlias = Literal["qqpp", "qpqp"]
 ORDERINGS: tuple[Ordering, ...] = get_args(Ordering)

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 
 import numeric
 from _qumulant.errors import NO_CHANNELS, InputError, Progress
-from numeric.counts import CountMethod
 from numeric.kernels.arrays import Array
-from numeric.results import DEFAULT_RTOL
+from numeric.statistics.counts import CountMethod
+from numeric.statistics.results import DEFAULT_RTOL
 
 from .definition import Scalar
 from .given import Given

@@ -13,8 +13,8 @@ from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, UndecidedError, UnstableError
 from _qumulant.tables import Table, Tabular
 from numeric.kernels.arrays import Matrix, Vector
-from numeric.results import number_text
-from numeric.validation import as_number, as_symmetric, as_vector
+from numeric.kernels.digits import number_text
+from numeric.system.validation import as_number, as_symmetric, as_vector
 
 from ..files.variables import Derived
 from .conventions import OPEN, Convention, Ordering

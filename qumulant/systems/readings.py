@@ -16,7 +16,7 @@ import numeric
 from _qumulant.alarms import muted
 from _qumulant.errors import InputError, UndecidedError, UnphysicalError, UnstableError
 from numeric.kernels.arrays import ROUNDING, Array
-from numeric.validation import as_matrix, as_symmetric
+from numeric.system.validation import as_matrix, as_symmetric
 
 from .conventions import (
     COMPUTED,

@@ -18,10 +18,10 @@ import numeric
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
 from _qumulant.tables import Table, Tabular
 from numeric.kernels.arrays import Array
+from numeric.kernels.digits import number_text
 from numeric.kernels.threads import one_thread
-from numeric.rates import checked_method
-from numeric.results import number_text
-from numeric.validation import as_numbers
+from numeric.statistics.rates import checked_method
+from numeric.system.validation import as_numbers
 
 from ..files.output import PathLike, write_files
 from .observables import Weights

@@ -12,14 +12,14 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, Progress, require_type
-from numeric.functional import Functional
 from numeric.kernels.arrays import Array
 from numeric.kernels.threads import threads_for
-from numeric.rates import Method, checked_method
-from numeric.results import DEFAULT_RTOL
+from numeric.statistics.functional import Functional
+from numeric.statistics.rates import Method, checked_method
+from numeric.statistics.results import DEFAULT_RTOL
+from numeric.statistics.time_ordered import TimeOrdered
 from numeric.tails.bounds import Tails
 from numeric.tails.probability import PROBABILITY_RTOL, Side
-from numeric.time_ordered import TimeOrdered
 
 from .counted import Counted
 from .observables import stacked_costs

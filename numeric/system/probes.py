@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .kernels.arrays import EPSILON, Matrix, Vector, adjoint
-from .kernels.schur import Schur
+from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint
+from ..kernels.schur import Schur
 from .oscillator import Oscillator, is_canonical, split_field, times_J
 
 

@@ -15,12 +15,12 @@ from _qumulant.alarms import warn
 from _qumulant.errors import NO_CHANNELS, InputError, UnphysicalError
 from _qumulant.tables import Table, Tabular
 
+from ..kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Stack, Vector, adjoint, deviations, equilibrium_scale
+from ..kernels.compensated import compensated_sum, product_terms
+from ..kernels.modes import Modes, diagonalise
+from ..kernels.schur import Schur
+from ..kernels.threads import threads_for
 from .diffusion import fields_for
-from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Stack, Vector, adjoint, deviations, equilibrium_scale
-from .kernels.compensated import compensated_sum, product_terms
-from .kernels.modes import Modes, diagonalise
-from .kernels.schur import Schur
-from .kernels.threads import threads_for
 from .realizability import INTERLEAVED, ccr_gap, looks_interleaved
 from .steady import FACTORISATION_THREADS_PAY_FROM, Drift, SteadyState, static_response, steady_state
 from .validation import as_array, as_matrix, as_square, as_symmetric, as_vector

@@ -10,16 +10,16 @@ from _qumulant.alarms import warn
 from _qumulant.errors import InputError
 from _qumulant.indices import multi_indices
 
-from .cost import Cost
-from .forms.blocks import blocks, half_trace, norms, quadratic_form
-from .forms.exponential import log_moments
-from .forms.paths import Paths
-from .kernels.arrays import EPSILON, Matrix, Stack, deviations
-from .kernels.estimates import Curve, Estimate, spread
-from .kernels.threads import one_thread
+from ..forms.blocks import blocks, half_trace, norms, quadratic_form
+from ..forms.exponential import log_moments
+from ..forms.paths import Paths
+from ..kernels.arrays import EPSILON, Matrix, Stack, deviations
+from ..kernels.estimates import Curve, Estimate, spread
+from ..kernels.threads import one_thread
+from ..system.cost import Cost
+from ..system.validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
 from .rates import Method, checked_method
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
-from .validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
 
 _PROBES, _FEW_PROBES, _MANY_VARIABLES = 8, 3, 32  # the rounding of many entries varies less from draw to draw
 _CLASSICAL = "S has no imaginary part iΘ, so the variables are taken to be classical. For a quantum state, give P + iΘ."

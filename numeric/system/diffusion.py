@@ -11,8 +11,8 @@ import numpy as np
 
 from _qumulant.errors import UnphysicalError
 
-from .kernels.arrays import EPSILON, Matrix, Vector, adjoint
-from .kernels.compensated import compensated_sum, product_terms
+from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint
+from ..kernels.compensated import compensated_sum, product_terms
 from .steady import SteadyState
 
 MAX_MENDING = 0.05  # the share by which added diffusion may raise a steady variance

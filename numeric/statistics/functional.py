@@ -14,20 +14,21 @@ from numpy.typing import ArrayLike
 from _qumulant.alarms import muted, warn
 from _qumulant.errors import LimitError
 
-from .cost import Cost
-from .forms.critical import SEARCH_LIMIT, CriticalTheta, search
-from .forms.exponential import log_moments
-from .forms.horizon import horizon_forms, refinements
-from .forms.spectrum import Spectrum
-from .forms.survey import Survey
-from .kernels.arrays import EPSILON, Matrix, Stack, Vector
-from .kernels.estimates import Curve, ErrorParts, Scaled, spread, vanishes
-from .kernels.quadrature import graded_mesh
-from .oscillator import Oscillator, of_oscillator
-from .probes import balanced, propagation_error
+from ..forms.critical import SEARCH_LIMIT, CriticalTheta, search
+from ..forms.exponential import log_moments
+from ..forms.horizon import horizon_forms, refinements
+from ..forms.spectrum import Spectrum
+from ..forms.survey import Survey
+from ..kernels.arrays import EPSILON, Matrix, Stack, Vector
+from ..kernels.digits import list_text
+from ..kernels.estimates import Curve, ErrorParts, Scaled, spread, vanishes
+from ..kernels.quadrature import graded_mesh
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator, of_oscillator
+from ..system.probes import balanced, propagation_error
+from ..system.validation import as_horizon, as_numbers, as_positive
 from .rates import cumulant_rates, spectrum_cumulants
-from .results import DEFAULT_RTOL, ExponentialMoments, list_text, moments_with_alarms
-from .validation import as_horizon, as_numbers, as_positive
+from .results import DEFAULT_RTOL, ExponentialMoments, moments_with_alarms
 
 _PASSIVE = (
     "Over long times it does not fluctuate, within rounding, so Υ(θ) = θκ₁. That is so for a passive system in vacuum, "

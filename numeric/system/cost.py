@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
-from .kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, equilibrium_scale, is_semidefinite, with_noise
+from ..kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, equilibrium_scale, is_semidefinite, with_noise
 from .validation import as_array, as_symmetric, as_vector
 
 

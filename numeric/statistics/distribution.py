@@ -10,8 +10,9 @@ import scipy.fft
 from _qumulant.errors import LimitError
 from _qumulant.tables import Table, Tabular
 
-from .kernels.arrays import EPSILON, Vector
-from .results import estimate_text, require_numbers
+from ..kernels.arrays import EPSILON, Vector
+from ..kernels.digits import estimate_text
+from ..kernels.estimates import require_numbers
 
 MAX_COUNTS = 100_000
 _MAX_WORK = 2e9  # values of the generating function, times n³

@@ -5,20 +5,17 @@ import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeAlias
 
 import mpmath
 import numpy as np
 
 from _qumulant.alarms import warn
-from _qumulant.errors import LimitError
 from _qumulant.indices import Index, index_text, multi_indices, place_of
 from _qumulant.tables import Table, Tabular
 
-from .kernels.arrays import EPSILON, Array, Vector
-from .kernels.estimates import Curve, ErrorParts, Estimate
-
-Real: TypeAlias = float | mpmath.mpf
+from ..kernels.arrays import EPSILON, Array, Vector
+from ..kernels.digits import Real, estimate_text, list_text, number_text
+from ..kernels.estimates import Curve, ErrorParts, Estimate, require_numbers
 
 DEFAULT_RTOL = 1e-7
 _CAUSES = {
@@ -26,24 +23,6 @@ _CAUSES = {
     "rounding": "rounding in the computation limits it",
     "conditioning": "the result is that sensitive to the rounding of the input matrices",
 }
-
-
-def require_numbers(*results: Array) -> None:
-    """No result is ever NaN."""
-    if any(np.isnan(result).any() for result in results):
-        raise LimitError(
-            "doubles cannot give this result: the model's time scales, or the sizes of its entries, are too far apart. "
-            "Move to a rotating frame, change the units, or use exact rates."
-        )
-
-
-def require_converged(subject: str, *, converged: bool) -> None:
-    """No result comes from a solver that reports a failure."""
-    if not converged:
-        raise LimitError(
-            f"the search for {subject} did not converge, as rounding makes it too rough for this model. Move to a "
-            "rotating frame, or change the units."
-        )
 
 
 def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callable[[Vector], str]) -> list[str]:
@@ -61,27 +40,6 @@ def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callab
         f"The relative error exceeds rtol = {rtol:g} at {place(inaccurate)}, and reaches {relative[worst]:.1e}: "
         f"{_CAUSES[cause]}."
     ]
-
-
-def list_text(values: Vector) -> str:
-    """The first few values, for a message."""
-    return ", ".join(f"{value:g}" for value in values[:6]) + (", …" if len(values) > 6 else "")
-
-
-def number_text(value: Real, digits: int = 15) -> str:
-    """A double or an `mpmath.mpf` to `digits` significant digits."""
-    if isinstance(value, mpmath.mpf):
-        return str(mpmath.nstr(value, digits, min_fixed=0, max_fixed=0))
-    return f"{value:.{digits}g}"
-
-
-def estimate_text(value: Real, error: Real, most: int = 15) -> tuple[str, str]:
-    """A value, cut to one digit past those that its error leaves certain and to `most` digits, and the error."""
-    digits = most
-    if value and error and mpmath.isfinite(value):
-        certain = mpmath.floor(mpmath.log10(abs(value) / mpmath.mpf(error))) + 1 if mpmath.isfinite(error) else 0
-        digits = min(max(int(certain) + 1, 1), most)
-    return number_text(value, digits), number_text(error, 2)
 
 
 @dataclass(frozen=True, eq=False)

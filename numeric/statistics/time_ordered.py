@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import as_integer
 from _qumulant.indices import multi_indices
 
-from .cost import Cost
-from .forms.blocks import blocks
-from .forms.critical import CriticalTheta
-from .forms.tilted import Tilt, cost_tilts, tilted_traces
+from ..forms.blocks import blocks
+from ..forms.critical import CriticalTheta
+from ..forms.tilted import Tilt, cost_tilts, tilted_traces
+from ..kernels.arrays import Matrix, Vector
+from ..kernels.estimates import Curve
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator, of_oscillator
+from ..system.validation import as_horizon, as_numbers, as_positive
 from .functional import Functional, refuse_as_too_large
-from .kernels.arrays import Matrix, Vector
-from .kernels.estimates import Curve
-from .oscillator import Oscillator, of_oscillator
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
-from .validation import as_horizon, as_numbers, as_positive
 
 _PRECISION = 1e-13
 _REACH = 1e8  # the largest θ‖W‖ searched

@@ -14,29 +14,22 @@ from _qumulant.alarms import muted
 from _qumulant.errors import InputError, as_choice, as_integer
 from _qumulant.indices import multi_indices
 
+from ..forms.blocks import blocks
+from ..forms.critical import CriticalTheta
+from ..forms.crossings import REAL_TILT, UNIT_TILT
+from ..forms.exponential import Algebra
+from ..forms.output import OutputSpectrum
+from ..forms.tilted import Tilt, count_tilts, tilted_traces
+from ..kernels.arrays import Array, Matrix, Vector
+from ..kernels.digits import estimate_text, list_text
+from ..kernels.estimates import Curve, spread
+from ..kernels.threads import threads_for
+from ..system.oscillator import Oscillator, as_oscillator, require_channels
+from ..system.validation import as_array, as_horizon, as_numbers, as_positive, as_vector
 from .distribution import CountDistribution, count_distribution
-from .forms.blocks import blocks
-from .forms.critical import CriticalTheta
-from .forms.crossings import REAL_TILT, UNIT_TILT
-from .forms.exponential import Algebra
-from .forms.output import OutputSpectrum
-from .forms.tilted import Tilt, count_tilts, tilted_traces
 from .functional import Functional, refuse_as_too_large
-from .kernels.arrays import Array, Matrix, Vector
-from .kernels.estimates import Curve, spread
-from .kernels.threads import threads_for
-from .oscillator import Oscillator, as_oscillator, require_channels
 from .rates import spectrum_cumulants
-from .results import (
-    DEFAULT_RTOL,
-    Cumulants,
-    ExponentialMoments,
-    cumulants_from_traces,
-    estimate_text,
-    list_text,
-    moments_with_alarms,
-)
-from .validation import as_array, as_horizon, as_numbers, as_positive, as_vector
+from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
 
 CountMethod: TypeAlias = Literal["recurrence", "delta-sum", "lyapunov"]
 

@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
 
+from ..kernels.arrays import Array, Matrix, Vector
 from .cost import Cost
-from .kernels.arrays import Array, Matrix, Vector
 from .oscillator import Oscillator, of_oscillator
 from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
 

@@ -7,9 +7,9 @@ import scipy.linalg
 
 from _qumulant.errors import UndecidedError, UnstableError
 
-from .kernels.arrays import EPSILON, Matrix, Stack, with_noise
-from .kernels.schur import Schur, factorise
-from .kernels.threads import threads_for
+from ..kernels.arrays import EPSILON, Matrix, Stack, with_noise
+from ..kernels.schur import Schur, factorise
+from ..kernels.threads import threads_for
 
 _STABILITY_MARGIN = 32 * EPSILON  # slower decay than this, against the fastest pole, is lost in rounding A
 FACTORISATION_THREADS_PAY_FROM = 600

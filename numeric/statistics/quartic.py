@@ -10,14 +10,15 @@ from numpy.typing import ArrayLike
 
 from _qumulant.tables import Table, Tabular
 
-from .cost import Cost
-from .kernels.arrays import EPSILON, Matrix, deviations
-from .oscillator import Oscillator, of_oscillator
-from .probes import propagation_error
+from ..kernels.arrays import EPSILON, Matrix, deviations
+from ..kernels.digits import number_text
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator, of_oscillator
+from ..system.probes import propagation_error
+from ..system.transient import propagated_integrals
+from ..system.validation import as_positive
 from .rates import cumulant_rates
-from .results import DEFAULT_RTOL, number_text
-from .transient import propagated_integrals
-from .validation import as_positive
+from .results import DEFAULT_RTOL
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .kernels.arrays import EPSILON, Matrix, equilibrium_scale
-from .kernels.schur import Schur
+from ..kernels.arrays import EPSILON, Matrix, equilibrium_scale
+from ..kernels.schur import Schur
 from .steady import SteadyState
 
 _REALIZABILITY_TOLERANCE = 1e-8

@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import LimitError, as_integer
 
-from .cost import Cost
-from .forms.blocks import blocks
-from .forms.critical import CriticalTheta
-from .forms.spectrum import Spectrum
+from ..forms.blocks import blocks
+from ..forms.critical import CriticalTheta
+from ..forms.spectrum import Spectrum
+from ..kernels.arrays import Array, Matrix, Stack, deviations, semidefinite_factor
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator, of_oscillator, require_zero_mean
+from ..system.transient import propagated_integrals
+from ..system.validation import as_positive, as_symmetric
 from .functional import Functional
-from .kernels.arrays import Array, Matrix, Stack, deviations, semidefinite_factor
-from .oscillator import Oscillator, of_oscillator, require_zero_mean
 from .rates import spectrum_cumulants
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments
-from .transient import propagated_integrals
-from .validation import as_positive, as_symmetric
 
 MAX_SAMPLES = 50_000_000
 _DEFINED = "the classical process of section 8 is defined"

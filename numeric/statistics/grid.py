@@ -16,11 +16,11 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError, LimitError, as_integer
 
+from ..kernels.arrays import EPSILON, Matrix, Stack, Vector
+from ..kernels.threads import one_thread
+from ..system.oscillator import Oscillator, as_oscillator, of_oscillator, require_zero_mean
+from ..system.validation import as_array, as_number, as_numbers, as_positive, as_symmetric
 from .gaussian import modified_covariance
-from .kernels.arrays import EPSILON, Matrix, Stack, Vector
-from .kernels.threads import one_thread
-from .oscillator import Oscillator, as_oscillator, of_oscillator, require_zero_mean
-from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric
 
 MAX_GRID_SIZE = 4096
 _MAX_SERIES_TERMS = 100

@@ -12,18 +12,18 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError, LimitError, as_choice, as_integer
 from _qumulant.indices import multi_indices
 
-from .cost import Cost
-from .forms.horizon import horizon_forms, refinements, settled_horizon
-from .forms.paths import Traces
-from .forms.recurrence import delta_sum_traces, riccati_traces
-from .forms.spectrum import Spectrum
-from .forms.survey import Survey
-from .kernels.arrays import EPSILON, Stack
-from .kernels.estimates import ErrorParts, Estimate, Scaled
-from .oscillator import Oscillator, of_oscillator
-from .probes import propagation_error
+from ..forms.horizon import horizon_forms, refinements, settled_horizon
+from ..forms.paths import Traces
+from ..forms.recurrence import delta_sum_traces, riccati_traces
+from ..forms.spectrum import Spectrum
+from ..forms.survey import Survey
+from ..kernels.arrays import EPSILON, Stack
+from ..kernels.estimates import ErrorParts, Estimate, Scaled
+from ..system.cost import Cost
+from ..system.oscillator import Oscillator, of_oscillator
+from ..system.probes import propagation_error
+from ..system.validation import as_horizon, as_positive
 from .results import DEFAULT_RTOL, Cumulants, cumulants_from_traces
-from .validation import as_horizon, as_positive
 
 Method: TypeAlias = Literal["recurrence", "delta-sum"]
 

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from _qumulant.arrays import flattened, plain_array, rounding_level, type_of_stranger
 from _qumulant.errors import InputError
 
-from .kernels.arrays import ROUNDING, Array, Matrix, Vector, deviations, is_semidefinite
+from ..kernels.arrays import ROUNDING, Array, Matrix, Vector, deviations, is_semidefinite
 
 _RANGE = 1e100  # products of a few entries must stay doubles
 
