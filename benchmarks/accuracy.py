@@ -36,7 +36,7 @@ def coverage(count=1200):
     ratios, numeric.forms.spectrum._HAND_OVER = {"residues": [], "schur": []}, 1e100
     for matrices in map(hard_model, range(count)):
         exact = rational_rates(matrices, 4)
-        for numeric.system.oscillator.MODES_PAY_FROM in (0, 100):
+        for numeric.system.dynamics.MODES_PAY_FROM in (0, 100):
             with warnings.catch_warnings(action="ignore"):
                 rates = numeric.cumulant_rates(*build(matrices), 4)
             ratios[rates.route].append((abs(rates.values - exact) / rates.errors).max())

@@ -1,7 +1,6 @@
 """Inversion patterns γ: the indicator (114), and the forms in which a pattern is given."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from collections.abc import Set as AbstractSet
+from collections.abc import Iterable, Mapping, Sequence, Set as AbstractSet
 from itertools import accumulate, pairwise
 from typing import TypeAlias
 

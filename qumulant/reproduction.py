@@ -7,8 +7,7 @@ from typing import NamedTuple
 import symbolic
 from _qumulant.errors import Progress
 from _qumulant.tables import Table
-from numeric.kernels.digits import estimate_text, number_text
-from numeric.kernels.threads import one_thread
+from numeric.support import estimate_text, number_text, one_thread
 
 from . import figures, listings
 from .claims import Report, check

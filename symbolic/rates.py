@@ -30,7 +30,7 @@ from .residues import (
     log_determinant_series,
     lowest_terms,
     require_affordable,
-    require_few_modes,
+    require_exact_size,
 )
 from .system import ExactOscillator
 
@@ -167,7 +167,7 @@ def checked_size(oscillator: ExactOscillator) -> int:
     require_type(
         "oscillator", oscillator, ExactOscillator, "a symbolic.ExactOscillator. A Model has its own exact_rates."
     )
-    require_few_modes(oscillator.R.rows)
+    require_exact_size(oscillator.R.rows)
     return int(oscillator.R.rows)
 
 

@@ -97,7 +97,7 @@ def lowest_terms(ring: Ring, top: Polynomial, bottom: Polynomial, positive: set[
     return ring.factored_ratio(top, bottom, positive)
 
 
-def require_few_modes(n: int) -> None:
+def require_exact_size(n: int) -> None:
     """Refuse an oscillator of n system variables if exact rates cannot reach it."""
     if n > MAX_VARIABLES:
         raise LimitError(f"exact rates stop at {MAX_VARIABLES // 2} modes, got {n // 2}. Use the method 'recurrence'.")

@@ -17,9 +17,10 @@ from _qumulant.progress import tracked
 
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
-from ..system.cost import Cost
-from ..system.oscillator import Oscillator, split_field
+from ..system.cost import QuadraticCost
+from ..system.oscillator import Oscillator
 from ..system.probes import Balanced, balanced, jitter
+from ..system.symplectic import split_field
 from .blocks import half_trace
 from .exponential import Exponential, LogMoments, log_moments
 from .paths import Paths, Traces
@@ -245,16 +246,18 @@ def refinements(order: int | None = None) -> Iterator[tuple[Cut, int]]:
         yield Cut(threshold, most, math.inf if order is None else (order - 1) // 2), 0 if step % 2 else step + 1
 
 
-def horizon_forms(oscillator: Oscillator, cost: Cost, horizon: float, cut: Cut, probe: int = 0) -> HorizonForms:
+def horizon_forms(
+    oscillator: Oscillator, cost: QuadraticCost, horizon: float, cut: Cut, probe: int = 0
+) -> HorizonForms:
     """The forms of φ(t). A `probe` other than 0 picks a rounding of the input."""
     require_few_modes(oscillator)
-    scale, generator, noise = oscillator._schur.scale, np.random.default_rng(probe), INPUT_NOISE * bool(probe)
+    scale, generator, noise = oscillator.dynamics.schur.scale, np.random.default_rng(probe), INPUT_NOISE * bool(probe)
     system = balanced(oscillator, generator, noise)
     weight = (cost.Pi + noise * jitter(cost.Pi, generator, symmetric=True)) * np.outer(scale, scale)
     if not (oscillator.drive.any() or cost.linear.any()):
         cycles, stretch = _doubled(system, weight, horizon, cut)
         return HorizonForms(cycles, None, stretch.form())
-    v, c = (part[probe] for part in cost.about(oscillator._static.means))
+    v, c = (part[probe] for part in cost.about(oscillator.dynamics.static.means))
     unit = (abs(v * scale).max() or 1) / (abs(weight).max() or 1)  # so that both ends count alike
     v = v * scale / unit
     cycles, stretch = _doubled(system, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..kernels.arrays import Array, Stack, Vector, with_noise
 from ..kernels.estimates import Estimate
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator
 from .blocks import fewest_modes
 from .paths import Paths
@@ -25,7 +25,7 @@ class OutputSpectrum(Spectrum):
 
     def __init__(self, oscillator: Oscillator, weights: Array, offset: Vector) -> None:
         Pi = np.tile(weights, 2)[..., None] * np.eye(oscillator.m) / 2
-        super().__init__(oscillator, Cost(Pi, np.zeros(Pi.shape[:-1])), 2 * oscillator.J @ oscillator.M)
+        super().__init__(oscillator, QuadraticCost(Pi, np.zeros(Pi.shape[:-1])), 2 * oscillator.J @ oscillator.M)
         weighed = self.cost.weighed()
         self._offset, self._direct = (2 * oscillator.J @ offset)[weighed], np.eye(oscillator.m)[weighed]
         self._kept: Array | float = 1.0
@@ -44,7 +44,7 @@ class OutputSpectrum(Spectrum):
         """What the output's mean adds, if it has one."""
         if not (self.oscillator.drive.any() or self._offset.any()):
             return None
-        (G, means), cost = self.oscillator._static, self.cost.of_variables(self.cost.weighed())
+        (G, means), cost = self.oscillator.dynamics.static, self.cost.of_variables(self.cost.weighed())
         outputs = with_noise(means @ self._C.T + self._offset, abs(self._C) @ abs(means[0]) + abs(self._offset), 3)
         K = fewest_modes(_in_modes(self._C @ G) + self._direct)
         return Paths.of_response(K, cost.Pi, cost.about(_in_modes(outputs[..., None])[..., 0]))

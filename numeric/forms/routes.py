@@ -11,8 +11,9 @@ import numpy as np
 
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector, adjoint, real_product
 from ..kernels.modes import Modes
-from ..system.oscillator import Oscillator, split_field
+from ..system.oscillator import Oscillator
 from ..system.probes import field_changes, input_perturbation
+from ..system.symplectic import split_field
 
 PROBES = 3
 _ROUNDING_NOISE = 2 * EPSILON
@@ -25,7 +26,7 @@ class SchurRoute:
     name = "schur"
 
     def __init__(self, oscillator: Oscillator, C: Matrix) -> None:
-        self._schur = schur = oscillator._schur
+        self._schur = schur = oscillator.dynamics.schur
         self.poles, self._m = schur.poles, oscillator.m
         self.coarse = 8 if schur.stiffness > 100 else 3  # a probe shifts a narrow peak, whose flanks must cancel
         self._C = (C * schur.scale) @ schur.Q
@@ -92,7 +93,7 @@ class ResidueRoute:
 
         # Errors add like variances. `mixing` is the share of one mode that the input's rounding, or E, puts in another.
         V2, inverse2, gaps2 = (abs(matrix) ** 2 for matrix in (modes.V, modes.inverse, modes.gaps))
-        mixing = inverse2 @ (INPUT_NOISE * oscillator._drift.term_sizes * ratios) ** 2 @ V2
+        mixing = inverse2 @ (INPUT_NOISE * oscillator.dynamics.drift.term_sizes * ratios) ** 2 @ V2
         mixing = (mixing + (16 * modes.E) ** 2) / gaps2
         np.fill_diagonal(mixing, 0)
         B = split_field(oscillator.B) / scale[:, None]

@@ -8,7 +8,7 @@ import numpy as np
 from ..kernels.arrays import INPUT_NOISE, Matrix, Stack, Vector, adjoint, real_product
 from ..kernels.estimates import Estimate, Scaled
 from ..kernels.quadrature import FINE, Mesh, Nodes, Plan, graded_mesh, integrate
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator
 from ..system.probes import jitter
 from .blocks import fewest_modes, half_trace, quadratic_form
@@ -30,20 +30,22 @@ class Spectrum:
 
     is_centred = False  # whether the mean is to come from `mean`, as ½ Tr W is not its density
 
-    def __init__(self, oscillator: Oscillator, cost: Cost, C: Matrix | None = None) -> None:
+    def __init__(self, oscillator: Oscillator, cost: QuadraticCost, C: Matrix | None = None) -> None:
         self.oscillator, self.cost = oscillator, cost
         weighed = cost.weighed()
         self._C, self._weight = (np.eye(oscillator.n) if C is None else C)[weighed], cost.of_variables(weighed).Pi
         self.form_size = min(oscillator.m, 2 * len(weighed))
 
         self.route: SchurRoute | ResidueRoute
-        self._by_gramian = C is None and bool(oscillator._modes) and len(weighed) >= oscillator.m
-        if oscillator._modes is None:
+        self._by_gramian = C is None and bool(oscillator.dynamics.modes) and len(weighed) >= oscillator.m
+        if oscillator.dynamics.modes is None:
             self.route = SchurRoute(oscillator, self._C)
         elif self._by_gramian:
-            self.route = ResidueRoute(oscillator, oscillator._modes, weights=cost.Pi.reshape(-1, *cost.Pi.shape[-2:]))
+            self.route = ResidueRoute(
+                oscillator, oscillator.dynamics.modes, weights=cost.Pi.reshape(-1, *cost.Pi.shape[-2:])
+            )
         else:
-            self.route = ResidueRoute(oscillator, oscillator._modes, C=self._C)
+            self.route = ResidueRoute(oscillator, oscillator.dynamics.modes, C=self._C)
         self.mesh = graded_mesh(self.route.poles)
 
     @cached_property
@@ -51,7 +53,7 @@ class Spectrum:
         """What a drive or a linear term adds, if there is one. It comes from λ = 0 alone."""
         if not (self.oscillator.drive.any() or self.cost.linear.any()):
             return None
-        weighed, (G, means) = self.cost.weighed(linearly=True), self.oscillator._static
+        weighed, (G, means) = self.cost.weighed(linearly=True), self.oscillator.dynamics.static
         cost = self.cost.of_variables(weighed)
         return Paths.of_response(fewest_modes(G[:, weighed]), cost.Pi, cost.about(means[:, weighed]))
 

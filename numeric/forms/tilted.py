@@ -18,7 +18,7 @@ from _qumulant.progress import tracked
 from ..kernels.arrays import INPUT_NOISE, Array, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Estimate, Scaled
 from ..kernels.series import Series
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator
 from ..system.probes import Balanced, balanced, jitter, propagation_error
 from .blocks import blocks, border_for_moments, bordered
@@ -127,10 +127,10 @@ def _probes(oscillator: Oscillator, work: str) -> Iterator[_Probe]:
         yield _Probe(balanced(oscillator, generator, noise), partial(rounded, noise))
 
 
-def cost_tilts(oscillator: Oscillator, cost: Cost) -> list[Tilt]:
+def cost_tilts(oscillator: Oscillator, cost: QuadraticCost) -> list[Tilt]:
     """dρ/dt gains (θ_j/2){cost_j, ρ}. The first tilt is the plain one, and the others are probes."""
-    scale, tilts, n = oscillator._schur.scale, [], oscillator.n
-    v, c = cost.about(oscillator._static.means)
+    scale, tilts, n = oscillator.dynamics.schur.scale, [], oscillator.n
+    v, c = cost.about(oscillator.dynamics.static.means)
     for k, probe in enumerate(_probes(oscillator, "the time-ordered cost")):
         L, Pi = probe.system.state_factor(), probe.rounded(cost.Pi).reshape(-1, n, n) * np.outer(scale, scale)
         P, Pi, pull = (L @ adjoint(L)).real, (Pi + Pi.mT) / 2, 2 * v[k].reshape(-1, n) * scale
@@ -145,7 +145,10 @@ def count_tilts(oscillator: Oscillator, channels: Vector, offset: Vector) -> lis
     for k, probe in enumerate(_probes(oscillator, "the Lyapunov route for counts")):
         q, p = np.split(probe.rounded(np.column_stack([oscillator.M, offset])), 2)
         L, rows = probe.system.state_factor(), (q + 1j * p)[channels]
-        means, rows = rows @ np.append(oscillator._static.means[k], 1), rows[:, :-1] * oscillator._schur.scale
+        means, rows = (
+            rows @ np.append(oscillator.dynamics.static.means[k], 1),
+            rows[:, :-1] * oscillator.dynamics.schur.scale,
+        )
         amplitudes = rows @ L.conj()  # of the quanta that each c_k finds
         y = (amplitudes @ L.T).conj()
         parts = [2 * (a[:, :, None] * b[:, None]).real for a, b in ((y, rows), (y, y.conj()), (rows.conj(), rows))]

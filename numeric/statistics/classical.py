@@ -13,7 +13,7 @@ from ..forms.blocks import blocks
 from ..forms.critical import CriticalTheta
 from ..forms.spectrum import Spectrum
 from ..kernels.arrays import Array, Matrix, Stack, deviations, semidefinite_factor
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator, require_zero_mean
 from ..system.transient import propagated_integrals
 from ..system.validation import as_positive, as_symmetric
@@ -30,7 +30,7 @@ class _ClassicalSpectrum(Spectrum):
 
     def __init__(self, oscillator: Oscillator, Pi: ArrayLike) -> None:
         require_zero_mean(oscillator, _DEFINED)
-        super().__init__(oscillator, Cost.of(oscillator.n, Pi))
+        super().__init__(oscillator, QuadraticCost.of(oscillator.n, Pi))
         self.form_size *= 2
 
     def _finished(self, W: Stack) -> Stack:

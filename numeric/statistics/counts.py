@@ -24,7 +24,7 @@ from ..kernels.arrays import Array, Matrix, Vector
 from ..kernels.digits import estimate_text, list_text
 from ..kernels.estimates import Curve, spread
 from ..kernels.threads import threads_for
-from ..system.oscillator import Oscillator, as_oscillator, require_channels
+from ..system.oscillator import Oscillator, as_oscillator, require_channels, with_mixed_fields
 from ..system.validation import as_array, as_horizon, as_numbers, as_positive, as_vector
 from .distribution import CountDistribution, count_distribution
 from .functional import Functional, refuse_as_too_large
@@ -68,7 +68,7 @@ class Detector:
         if lossy.size:  # a beam splitter parts each such channel into one that is seen and one that is not
             half = np.vstack([np.diag(np.where(rows.any(axis=0), seen, 1)), np.diag(1 - seen)[lossy]])
             splitter = np.kron(np.eye(2), np.sqrt(half))
-            oscillator, offset = oscillator._with_fields(splitter), splitter @ offset
+            oscillator, offset = with_mixed_fields(oscillator, splitter), splitter @ offset
             rows = np.pad(rows, [(0, 0), (0, lossy.size)])
         self._oscillator, self._weights, self._offset = oscillator, rows, offset
         self._channels = np.flatnonzero(rows.any(axis=0))

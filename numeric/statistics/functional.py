@@ -23,7 +23,7 @@ from ..kernels.arrays import EPSILON, Matrix, Stack, Vector
 from ..kernels.digits import list_text
 from ..kernels.estimates import Curve, ErrorParts, Scaled, spread, vanishes
 from ..kernels.quadrature import graded_mesh
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.probes import balanced, propagation_error
 from ..system.validation import as_horizon, as_numbers, as_positive
@@ -139,7 +139,7 @@ class Functional(Survey):
     @classmethod
     def of(cls, oscillator: Oscillator, Pi: ArrayLike, linear: ArrayLike | None = None) -> Self:
         """For the cost XᵀΠX + ℓᵀX."""
-        return cls(Spectrum(oscillator, Cost.of(oscillator.n, Pi, linear)))
+        return cls(Spectrum(oscillator, QuadraticCost.of(oscillator.n, Pi, linear)))
 
     @property
     def mean(self) -> float:
@@ -165,7 +165,9 @@ class Functional(Survey):
     @property
     def is_fixed(self) -> bool:
         """Whether the cost does not fluctuate at any instant either."""
-        return self.is_in_eigenstate and vanishes(self.spectrum.cost.about(self.spectrum.oscillator._static.means).v)
+        return self.is_in_eigenstate and vanishes(
+            self.spectrum.cost.about(self.spectrum.oscillator.dynamics.static.means).v
+        )
 
     @cached_property
     def is_in_eigenstate(self) -> bool:
@@ -173,7 +175,7 @@ class Functional(Survey):
         if not self.is_passive:
             return False
         oscillator, Pi = self.spectrum.oscillator, self.spectrum.cost.Pi
-        L = oscillator._schur.scale[:, None] * balanced(oscillator, np.random.default_rng(0), 0).state_factor()
+        L = oscillator.dynamics.schur.scale[:, None] * balanced(oscillator, np.random.default_rng(0), 0).state_factor()
         rounding = 16 * propagation_error(oscillator) * (abs(L.T) @ abs(Pi) @ abs(L)).max()
         return bool(abs(L.T @ Pi @ L).max() <= rounding)
 

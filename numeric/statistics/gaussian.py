@@ -16,7 +16,7 @@ from ..forms.paths import Paths
 from ..kernels.arrays import EPSILON, Matrix, Stack, deviations
 from ..kernels.estimates import Curve, Estimate, spread
 from ..kernels.threads import one_thread
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.validation import as_matrix, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
 from .rates import Method, checked_method
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
@@ -59,7 +59,7 @@ def gaussian_cumulants(
     if mean is None and np.ndim(method):
         method, mean = "recurrence", method
     S = _as_state(S)
-    cost = Cost.of(len(S), Pi, linear, joint=True)
+    cost = QuadraticCost.of(len(S), Pi, linear, joint=True)
     traces, order = checked_method(method, order, cost.number)
     (W, paths), indices = _forms(S, cost, mean), multi_indices(cost.number, order)
     total = Estimate.of_probes(traces(W, order, False), orders := np.sum(indices, axis=1))
@@ -94,7 +94,7 @@ def gaussian_qef(
     [0.693147, inf]
     """
     theta, S = as_numbers("theta", theta), _as_state(S)
-    W, paths = _forms(S, Cost.of(len(S), Pi, linear), mean)
+    W, paths = _forms(S, QuadraticCost.of(len(S), Pi, linear), mean)
     is_constant = _is_constant(W)
     if is_constant:
         values, slopes = np.outer(half_trace(W), 2 * theta), np.outer(half_trace(W), np.ones_like(theta))
@@ -129,7 +129,7 @@ def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Matrix:
     2.0
     """
     S, theta = _as_state(S), as_number("theta", theta)
-    cost = Cost.of(len(S), Pi)
+    cost = QuadraticCost.of(len(S), Pi)
     Pi, W = cost.Pi, _forms(S, cost, None)[0]
     if not _is_constant(W) and log_moments(W[:1], np.array([2 * theta])).infinite[0, 0]:
         raise InputError(f"the exponential moment is infinite at theta = {theta:g}, so (76) is undefined. Lower theta.")
@@ -151,7 +151,7 @@ def _notes(S: Matrix) -> list[str]:
     return [] if S.imag.any() else [_CLASSICAL]
 
 
-def _forms(S: Matrix, cost: Cost, mean: ArrayLike | None) -> tuple[Stack, Paths | None]:
+def _forms(S: Matrix, cost: QuadraticCost, mean: ArrayLike | None) -> tuple[Stack, Paths | None]:
     """The form W of XᵀΠX, followed by its forms for several roundings of S and Π; and any paths."""
     scale = deviations(S)
     probes = _PROBES if len(S) < _MANY_VARIABLES else _FEW_PROBES

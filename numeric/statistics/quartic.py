@@ -12,7 +12,7 @@ from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import EPSILON, Matrix, deviations
 from ..kernels.digits import number_text
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.probes import propagation_error
 from ..system.transient import propagated_integrals
@@ -67,9 +67,9 @@ def quartic_terms(oscillator: Oscillator, Pi: ArrayLike, *, linear: ArrayLike | 
     >>> round(quartic_terms(amplifier, [[1, 0], [0, 1]]).variance * 27, 9)
     76.0
     """
-    Pi, linear = Cost.of(oscillator.n, Pi, linear)
+    Pi, linear = QuadraticCost.of(oscillator.n, Pi, linear)
     source, size = _source(oscillator, Pi)
-    T, Q = oscillator._schur.lyapunov(source), oscillator._schur.lyapunov(Pi, dual=True)
+    T, Q = oscillator.dynamics.schur.lyapunov(source), oscillator.dynamics.schur.lyapunov(Pi, dual=True)
     mean, variance = float(np.vdot(Pi, oscillator.P)), 4 * float(np.vdot(Pi, T))
     spread = deviations(oscillator.P)
     if abs(mean) <= 16 * EPSILON * spread @ abs(Pi) @ spread:
@@ -99,7 +99,7 @@ def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, line
     >>> round(cost_variance(amplifier, [[1, 0], [0, 1]], 2), 6)
     3.097211
     """
-    (Pi, linear), horizon = Cost.of(oscillator.n, Pi, linear), as_positive("horizon", horizon, or_zero=True)
+    (Pi, linear), horizon = QuadraticCost.of(oscillator.n, Pi, linear), as_positive("horizon", horizon, or_zero=True)
     source, size = _source(oscillator, Pi)
     variance = 4 * float(np.vdot(Pi, propagated_integrals(oscillator, source, horizon).twice))
     scale = 4 * np.vdot(abs(Pi), abs(propagated_integrals(oscillator, np.diag(size.diagonal()), horizon).twice))

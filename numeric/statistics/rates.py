@@ -19,7 +19,7 @@ from ..forms.spectrum import Spectrum
 from ..forms.survey import Survey
 from ..kernels.arrays import EPSILON, Stack
 from ..kernels.estimates import ErrorParts, Estimate, Scaled
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.probes import propagation_error
 from ..system.validation import as_horizon, as_positive
@@ -65,7 +65,7 @@ def cumulant_rates(
     >>> (cumulant_rates(amplifier, [[1, 0], [0, 1]], 3).values * 81).round(9).tolist()
     [108.0, 228.0, 3280.0]
     """
-    cost = Cost.of(oscillator.n, Pi, linear, joint=True)
+    cost = QuadraticCost.of(oscillator.n, Pi, linear, joint=True)
     traces, order = checked_method(method, order, cost.number)
     rtol, horizon = as_positive("rtol", rtol), as_horizon(horizon)
     if horizon is None:
@@ -136,7 +136,7 @@ def _require_affordable(spectrum: Spectrum, order: int) -> None:
 
 
 def _over_horizon(
-    oscillator: Oscillator, cost: Cost, order: int, traces: Traces, horizon: float, rtol: float
+    oscillator: Oscillator, cost: QuadraticCost, order: int, traces: Traces, horizon: float, rtol: float
 ) -> Estimate:
     """The traces of φ(t)."""
     previous = None

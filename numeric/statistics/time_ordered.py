@@ -17,7 +17,7 @@ from ..forms.critical import CriticalTheta
 from ..forms.tilted import Tilt, cost_tilts, tilted_traces
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.estimates import Curve
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.validation import as_horizon, as_numbers, as_positive
 from .functional import Functional, refuse_as_too_large
@@ -56,7 +56,7 @@ def time_ordered_rates(
     >>> time_ordered_rates(coherent, [[0.5, 0], [0, 0.5]], 4).values.round(9).tolist()
     [2.5, 4.0, 9.0, 24.0]
     """
-    cost, order = Cost.of(oscillator.n, Pi, linear, joint=True), as_integer("order", order, 1)
+    cost, order = QuadraticCost.of(oscillator.n, Pi, linear, joint=True), as_integer("order", order, 1)
     tilts, horizon = cost_tilts(oscillator, cost), as_horizon(horizon)
     memory = min(1 / -oscillator.poles[0].real, horizon or math.inf)
     exponents = -np.frexp(abs(tilts[0].changes).max(axis=(1, 2)) * memory)[1]

@@ -21,14 +21,14 @@ class Centred(NamedTuple):
     c: Array
 
 
-class Cost(NamedTuple):
+class QuadraticCost(NamedTuple):
     """Π and ℓ. For joint cumulants, both have a first axis that counts the costs."""
 
     Pi: Array
     linear: Array
 
     @classmethod
-    def of(cls, n: int, Pi: ArrayLike, linear: ArrayLike | None = None, *, joint: bool = False) -> Cost:
+    def of(cls, n: int, Pi: ArrayLike, linear: ArrayLike | None = None, *, joint: bool = False) -> QuadraticCost:
         """The cost of n variables. If `joint`, Pi may be a list of matrices."""
         if not joint or (weights := as_array("Pi", Pi)).ndim != 3 or not len(weights):
             return cls(as_symmetric("Pi", Pi, n), as_vector("linear", linear, n))
@@ -49,11 +49,11 @@ class Cost(NamedTuple):
         found = np.flatnonzero(entries.reshape(-1, entries.shape[-1]).any(axis=0))
         return found if found.size else np.arange(1)
 
-    def of_variables(self, which: Vector) -> Cost:
+    def of_variables(self, which: Vector) -> QuadraticCost:
         """The cost in some of the variables."""
         if len(which) == self.Pi.shape[-1]:
             return self
-        return Cost(self.Pi[..., which[:, None], which], self.linear[..., which])
+        return QuadraticCost(self.Pi[..., which[:, None], which], self.linear[..., which])
 
     def about(self, means: Matrix) -> Centred:
         """The cost about a mean, and about each probe of it. The probes see the terms of v and of c cancel."""

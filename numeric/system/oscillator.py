@@ -5,8 +5,8 @@ from __future__ import annotations
 import copy
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple, Self, TypeVar, cast
+from dataclasses import dataclass, field, replace
+from typing import Self, TypeVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,17 +15,15 @@ from _qumulant.alarms import warn
 from _qumulant.errors import NO_CHANNELS, InputError, UnphysicalError
 from _qumulant.tables import Table, Tabular
 
-from ..kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Stack, Vector, adjoint, deviations, equilibrium_scale
+from ..kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, adjoint, deviations, equilibrium_scale
 from ..kernels.compensated import compensated_sum, product_terms
-from ..kernels.modes import Modes, diagonalise
-from ..kernels.schur import Schur
 from ..kernels.threads import threads_for
 from .diffusion import fields_for
+from .dynamics import Dynamics
 from .realizability import INTERLEAVED, ccr_gap, looks_interleaved
-from .steady import FACTORISATION_THREADS_PAY_FROM, Drift, SteadyState, static_response, steady_state
+from .steady import Drift, SteadyState, steady_state
+from .symplectic import is_canonical, symplectic_form, times_J
 from .validation import as_array, as_matrix, as_square, as_symmetric, as_vector
-
-MODES_PAY_FROM = 16  # system variables
 
 _ONLY_D = "only the diffusion D = BBᵀ is used. B's columns are not taken for the channels."
 _MENDED = (
@@ -74,36 +72,6 @@ def require_channels(oscillator: Oscillator) -> None:
         raise InputError(NO_CHANNELS)
 
 
-def symplectic_form(size: int) -> Matrix:
-    """The matrix [[0, I], [−I, 0]] of even order `size`: J of (11), and twice the default Θ of (6)."""
-    return np.eye(size, k=size // 2) - np.eye(size, k=-(size // 2))
-
-
-def times_J(matrix: Matrix) -> Matrix:
-    """J · matrix, which only moves rows."""
-    half = len(matrix) // 2
-    return np.concatenate([matrix[half:], -matrix[:half]])
-
-
-def is_canonical(Theta: Matrix) -> bool:
-    """Whether Θ is (6), so that 2Θ only moves rows."""
-    half = len(Theta) // 2
-    return np.count_nonzero(Theta) == len(Theta) and bool((Theta.diagonal(half) == 0.5).all())
-
-
-def split_field(matrix: Matrix) -> Matrix:
-    """matrix · [U₊, U₋] with U± = [I; ∓iI], so that Ω = U₊U₊* and Ωᵀ = U₋U₋*."""
-    q, p = np.split(matrix, 2, axis=-1)
-    return np.concatenate([q - 1j * p, q + 1j * p], axis=-1)
-
-
-class Static(NamedTuple):
-    """G(0)U and the steady mean. The first axis counts the probes, after the plain result."""
-
-    G: Stack
-    means: Matrix
-
-
 @dataclass(frozen=True, eq=False, init=False)
 class Oscillator(Tabular):
     """The system dX = AX dt + B dW of (9), from its energy matrix R, coupling matrix M and CCR matrix Θ.
@@ -128,10 +96,8 @@ class Oscillator(Tabular):
     A: Matrix = field(repr=False)
     B: Matrix = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
-    _drift: Drift = field(repr=False)
-    _from_state_space: bool = field(repr=False)
+    dynamics: Dynamics = field(repr=False)  # for the engines of this package
     mending: float = field(default=0.0, repr=False)  # the share by which added diffusion raised a steady variance
-    _field_sensitivities: Vector | None = field(default=None, repr=False)  # of fields that were made up for a D
 
     def __init__(
         self, R: ArrayLike, M: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
@@ -150,11 +116,11 @@ class Oscillator(Tabular):
         else:
             terms = [*product_terms(2 * Theta, inner), 2 * Theta @ inner_error]
             drift = Drift(*compensated_sum(terms), 2 * abs(Theta) @ term_sizes)
-        self._freeze(
-            R=R, M=M, Theta=Theta, A=drift.A, B=2 * Theta @ M.T, _drift=drift, _from_state_space=False, notes=()
-        )
-        self._freeze(drive=as_vector("drive", drive, n))
-        _ = self._modes or self._steady  # either shows that A is Hurwitz
+        B = 2 * Theta @ M.T
+        drive = as_vector("drive", drive, n)
+        dynamics = Dynamics(drift, B, force=2 * Theta @ drive)
+        dynamics.require_stable()
+        _freeze(self, R=R, M=M, Theta=Theta, drive=drive, A=drift.A, B=B, notes=(), dynamics=dynamics)
 
     @classmethod
     def from_state_space(
@@ -229,7 +195,7 @@ class Oscillator(Tabular):
             steady = steady_state(Drift.of(A), fields.B @ fields.B.T)
             notes = [*notes, _MENDED.format(100 * fields.mending)]
         self = cls._of_state_space(A, fields.B, Theta, drive, steady, notes)
-        self._freeze(mending=fields.mending, _field_sensitivities=fields.sensitivities)
+        _freeze(self, mending=fields.mending, dynamics=replace(self.dynamics, field_sensitivities=fields.sensitivities))
         return self
 
     @classmethod
@@ -241,61 +207,27 @@ class Oscillator(Tabular):
         units = np.outer(spread, spread)
         inverse = np.linalg.inv(2 * Theta / units) / units  # in mixed units, pivoting would pick rounding errors
         energy = inverse @ A
+        drive = as_vector("drive", drive, len(A))
+        dynamics = Dynamics(Drift.of(A), B, 2 * Theta @ drive, known_steady=steady, is_given=True)
         self = object.__new__(cls)
-        self._freeze(R=(energy + energy.T) / 2, M=(inverse @ B).T, Theta=Theta, A=A, B=B, notes=tuple(notes))
-        self._freeze(drive=as_vector("drive", drive, len(A)))
-        self._freeze(_drift=Drift.of(A), _steady=steady, _from_state_space=True)
+        _freeze(self, R=(energy + energy.T) / 2, M=(inverse @ B).T, Theta=Theta, drive=drive, A=A, B=B)
+        _freeze(self, notes=tuple(notes), dynamics=dynamics)
         warn(notes)
         return self
 
-    def _with_fields(self, isometry: Matrix) -> Self:
-        """The same system with its fields mixed by beam splitters. A and P stay, so nothing is checked anew."""
-        mixed = copy.copy(self)
-        vars(mixed).pop("_static", None)
-        mixed._freeze(M=isometry @ self.M, B=self.B @ isometry.T)
-        return mixed
-
-    def _freeze(self, **fields: object) -> None:
-        for name, value in fields.items():
-            if isinstance(value, np.ndarray):
-                value.flags.writeable = False
-            object.__setattr__(self, name, value)
-
     def __setstate__(self, state: dict[str, object]) -> None:
-        self._freeze(**state)  # a copy's arrays would be writable
-
-    @functools.cached_property
-    def _modes(self) -> Modes | None:
-        """The eigenvectors, where they are good enough to serve and the system is large enough for them to pay."""
-        if self.n < MODES_PAY_FROM:
-            return None
-        with threads_for(self.n, FACTORISATION_THREADS_PAY_FROM):
-            return diagonalise(self.A, self._drift.error)
-
-    @functools.cached_property
-    def _steady(self) -> SteadyState:
-        return steady_state(self._drift, self.B @ self.B.T)
-
-    @property
-    def _schur(self) -> Schur:
-        return self._steady.schur
+        _freeze(self, **state)  # a copy's arrays would be writable
 
     @property
     def P(self) -> Matrix:
         """The steady covariance (24), n × n."""
-        self._steady.P.flags.writeable = False
-        return self._steady.P
-
-    @functools.cached_property
-    def _static(self) -> Static:
-        with threads_for(self.n):
-            responses = static_response(self._drift, np.column_stack([self.B, 2 * self.Theta @ self.drive]))
-        return Static(split_field(responses[..., :-1]), responses[..., -1])
+        self.dynamics.steady.P.flags.writeable = False
+        return self.dynamics.steady.P
 
     @property
     def mean(self) -> Vector:
         """The steady mean −2A⁻¹Θf, n numbers."""
-        return self._static.means[0] + 0.0 if self.drive.any() else np.zeros(self.n)
+        return self.dynamics.static.means[0] + 0.0 if self.drive.any() else np.zeros(self.n)
 
     @property
     def n(self) -> int:
@@ -310,7 +242,7 @@ class Oscillator(Tabular):
     @property
     def has_channels(self) -> bool:
         """Whether the fields are the experiment's own, and so can be counted. Those made up for a diffusion are not."""
-        return self._field_sensitivities is None
+        return self.dynamics.field_sensitivities is None
 
     @property
     def J(self) -> Matrix:
@@ -325,10 +257,10 @@ class Oscillator(Tabular):
     @property
     def poles(self) -> Vector:
         """The eigenvalues of A, slowest first."""
-        if self._modes:
-            poles: Array = self._modes.poles + self._modes.shifts
-        elif self._schur.is_stiff:
-            poles = (self._schur.T + self._schur.E).diagonal()
+        if self.dynamics.modes:
+            poles: Array = self.dynamics.modes.poles + self.dynamics.modes.shifts
+        elif self.dynamics.schur.is_stiff:
+            poles = (self.dynamics.schur.T + self.dynamics.schur.E).diagonal()
         else:
             poles = np.linalg.eigvals(self.A).astype(complex)
         return poles[np.lexsort((-poles.imag, -poles.real))]
@@ -351,9 +283,9 @@ class Oscillator(Tabular):
         >>> cavity.propagator(1)[0].round(6).tolist()
         [0.198766, 0.30956]
         """
-        ratios = self._schur.scale / self._schur.scale[:, None]
+        ratios = self.dynamics.schur.scale / self.dynamics.schur.scale[:, None]
         with threads_for(self.n):
-            return np.asarray(self._schur.propagator(self.A * ratios, as_array("time", time)) / ratios)
+            return np.asarray(self.dynamics.schur.propagator(self.A * ratios, as_array("time", time)) / ratios)
 
     def covariance(self, lag: ArrayLike) -> Array:
         """S(τ) = cov(X(t + τ), X(t)) of (45) and (102), for one lag or an array of them. Its imaginary part is Λ(τ).
@@ -385,7 +317,7 @@ class Oscillator(Tabular):
         >>> cavity.transfer_function(0).real.round(9).tolist()
         [[-0.5, 0.5], [-0.5, -0.5]]
         """
-        frequency, schur = as_array("frequency", frequency), self._schur
+        frequency, schur = as_array("frequency", frequency), self.dynamics.schur
         inverses = schur.shifted_inverses(frequency.ravel(), np.zeros(frequency.size), self.m)
         with threads_for(self.n):
             states = schur.resolve(inverses, np.tile(schur.coordinates(self.B), frequency.size)).states
@@ -416,6 +348,21 @@ class Oscillator(Tabular):
         """The poles, with their quality factors."""
         rows = [(f"{pole:.6g}", f"{abs(pole) / (-2 * pole.real):.4g}") for pole in self.poles]
         return Table.of(["pole", "quality factor"], rows, [f"{self.n} system variables, {self.m} field quadratures."])
+
+
+def with_mixed_fields(oscillator: Oscillator, isometry: Matrix) -> Oscillator:
+    """The same system with its fields mixed by beam splitters. A and P stay, so nothing is checked anew."""
+    mixed = copy.copy(oscillator)
+    B = oscillator.B @ isometry.T
+    _freeze(mixed, M=isometry @ oscillator.M, B=B, dynamics=oscillator.dynamics.with_dispersion(B))
+    return mixed
+
+
+def _freeze(oscillator: Oscillator, **fields: object) -> None:
+    for name, value in fields.items():
+        if isinstance(value, np.ndarray):
+            value.flags.writeable = False
+        object.__setattr__(oscillator, name, value)
 
 
 def _require_even_channels(name: str, axis: str, count: int) -> None:

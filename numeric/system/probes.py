@@ -7,12 +7,13 @@ import numpy as np
 
 from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint
 from ..kernels.schur import Schur
-from .oscillator import Oscillator, is_canonical, split_field, times_J
+from .oscillator import Oscillator
+from .symplectic import is_canonical, split_field, times_J
 
 
 def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -> tuple[Matrix, Matrix]:
     """The change in A and B, to first order, when each given entry changes by a standard normal multiple of itself."""
-    if oscillator._from_state_space:
+    if oscillator.dynamics.is_given:
         dA = jitter(oscillator.A, generator)
         dB = jitter(oscillator.B, generator)
         return dA, dB + oscillator.B * field_changes(oscillator, generator)
@@ -27,9 +28,9 @@ def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -
 
 def field_changes(oscillator: Oscillator, generator: np.random.Generator) -> Vector:
     """The relative change in each column of a B that was made up, when A and D change as in `input_perturbation`."""
-    if oscillator._field_sensitivities is None:
+    if oscillator.dynamics.field_sensitivities is None:
         return np.zeros(oscillator.m)
-    return np.tile(jitter(oscillator._field_sensitivities, generator), 2)
+    return np.tile(jitter(oscillator.dynamics.field_sensitivities, generator), 2)
 
 
 class Balanced(NamedTuple):
@@ -46,7 +47,7 @@ class Balanced(NamedTuple):
 
 def balanced(oscillator: Oscillator, generator: np.random.Generator, noise: float) -> Balanced:
     """The system after its input has moved at random by the relative amount `noise`, which may be 0."""
-    schur, (dA, dB) = oscillator._schur, input_perturbation(oscillator, generator)
+    schur, (dA, dB) = oscillator.dynamics.schur, input_perturbation(oscillator, generator)
     A, dA = (matrix * schur.scale / schur.scale[:, None] for matrix in (oscillator.A, noise * dA))
     moved = replace(schur, scale=np.ones(len(A)), E=schur.E + adjoint(schur.Q) @ dA @ schur.Q)
     return Balanced(moved, A + dA, (oscillator.B + noise * dB) / schur.scale[:, None])
@@ -63,5 +64,5 @@ def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = 
 
 def propagation_error(oscillator: Oscillator) -> float:
     """The relative error of e^(sA), whose phases lose a unit of rounding a radian while the system remembers."""
-    radians = oscillator._schur.stiffness
+    radians = oscillator.dynamics.schur.stiffness
     return EPSILON * (radians + 8 * min(radians, 1e4) + 128)

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 
 from ..kernels.arrays import Array, Matrix, Vector
-from .cost import Cost
+from .cost import QuadraticCost
 from .oscillator import Oscillator, of_oscillator
 from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
 
@@ -38,7 +38,7 @@ def propagated_integrals(oscillator: Oscillator, N: Matrix, time: float) -> Prop
     n, A = oscillator.n, oscillator.A
     if len(N) > n:
         A = np.block([[A, 2 * oscillator.Theta @ oscillator.drive[:, None]], [np.zeros(n + 1)]])
-    speed = np.linalg.norm(oscillator._schur.T, 1)
+    speed = np.linalg.norm(oscillator.dynamics.schur.T, 1)
     doublings = max(math.frexp(8 * time * speed)[1], 0)
     step = math.ldexp(time, -doublings)
     term, first, second = step * N, 0 * N, 0 * N
@@ -188,7 +188,7 @@ def mean_cost(
     >>> round(mean_cost(cavity, [[1, 0], [0, 1]], 2, mean=[1, 0]), 6)
     2.490842
     """
-    (Pi, linear), horizon = Cost.of(oscillator.n, Pi, linear), as_positive("horizon", horizon, or_zero=True)
+    (Pi, linear), horizon = QuadraticCost.of(oscillator.n, Pi, linear), as_positive("horizon", horizon, or_zero=True)
     centre = np.append(_initial_mean(oscillator, mean), 1)
     moments = np.pad(_initial_covariance(oscillator, P0), (0, 1)) + np.outer(centre, centre)
     initial = propagated_integrals(oscillator, moments, horizon).once

@@ -180,7 +180,7 @@ def candidate_pairs(oscillator: Oscillator, Pi: ArrayLike) -> list[DecayPair]:
 
 def eigenbasis(oscillator: Oscillator) -> Eigenbasis | None:
     """The eigenvalues of A, its eigenvectors U and U⁻¹, or None if A is defective or nearly so."""
-    schur, scale = oscillator._schur, oscillator._schur.scale
+    schur, scale = oscillator.dynamics.schur, oscillator.dynamics.schur.scale
     poles, U = np.linalg.eig(np.triu(schur.T + schur.E) if schur.is_stiff else oscillator.A * scale / scale[:, None])
     U = schur.Q @ U if schur.is_stiff else U
     singular_values = np.linalg.svd(U, compute_uv=False)
@@ -220,7 +220,7 @@ def _tightest_pair(oscillator: Oscillator, C: Matrix, Gamma: Matrix) -> tuple[De
 
 def _lyapunov_solutions(oscillator: Oscillator, C: Matrix) -> Iterator[Matrix]:
     """Trial Γ: P itself, and solutions of Lyapunov equations for A + μ that make either factor of α small."""
-    schur, P = oscillator._schur, oscillator.P
+    schur, P = oscillator.dynamics.schur, oscillator.P
     response = oscillator.covariance(0) @ C.T
     excited, seen = (response @ adjoint(response)).real, C.T @ C
     variances = P.diagonal()

@@ -93,9 +93,9 @@ class Majorant:
     def _time_mesh(self) -> Mesh:
         """Panels that double in width until the envelopes say that N is negligible."""
         least = min(pair.alpha for pair in self.pairs) or 1.0
-        decades = 36 + math.log(self._oscillator._schur.stiffness)
+        decades = 36 + math.log(self._oscillator.dynamics.schur.stiffness)
         end = min((decades + math.log((pair.alpha or 1.0) / least)) / pair.mu for pair in self.pairs)
-        first = -math.log2(abs(self._oscillator._schur.poles).max())
+        first = -math.log2(abs(self._oscillator.dynamics.schur.poles).max())
         edges = np.append(0.0, np.exp2(np.arange(math.floor(first), math.ceil(math.log2(end)) + 1)))
         return Mesh(edges[:-1], edges[1:], edges[-1])
 
@@ -143,7 +143,7 @@ class Majorant:
     @cached_property
     def _frequency_rule(self) -> tuple[Vector, Vector]:
         """F at nodes that resolve it, and the peak at λ = 0 that grows near `theta_limit`, with their weights."""
-        poles = self._oscillator._schur.poles
+        poles = self._oscillator.dynamics.schur.poles
         closest = poles.real.max() * math.sqrt(CLOSEST_APPROACH) / 8
         mesh = graded_mesh(np.array([closest, -4 * abs(poles).max()], dtype=complex))
         nodes = integrate_function(lambda points: self.F(points) ** 2, mesh, _TOLERANCE, 2000).mesh.nodes()

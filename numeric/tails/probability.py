@@ -21,7 +21,7 @@ from ..kernels.digits import estimate_text, list_text, number_text
 from ..kernels.estimates import require_converged, require_numbers
 from ..statistics.functional import Functional
 from ..statistics.rates import cumulant_rates
-from ..system.cost import Cost
+from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.validation import as_numbers, as_positive
 from .exceedance import Doubt, Exceedance
@@ -187,7 +187,10 @@ class _Law:
                 f"{oscillator.n // 2} and {self._t * abs(oscillator.poles).max():.2g}. Use the tail bounds, or the "
                 "cumulants over this horizon."
             )
-        self._oscillator, self._cost = oscillator, Cost._make(self._sign * x for x in Cost.of(oscillator.n, Pi, linear))
+        self._oscillator, self._cost = (
+            oscillator,
+            QuadraticCost._make(self._sign * x for x in QuadraticCost.of(oscillator.n, Pi, linear)),
+        )
         functional = Functional.of(oscillator, *self._cost)
         self._mean, self._sides = self._t * functional.mean, dict[int, Exceedance]()
         self._deviation = 0.0
@@ -203,7 +206,7 @@ class _Law:
 
     def _side(self, sign: int) -> Exceedance:
         if sign not in self._sides:
-            cost = Cost._make(sign * part for part in self._cost)
+            cost = QuadraticCost._make(sign * part for part in self._cost)
             self._sides[sign] = Exceedance(
                 Spectrum(self._oscillator, cost), self._t, sign * self._mean, self._deviation, self._resolution
             )

@@ -10,7 +10,7 @@ import scipy.integrate
 import sympy
 
 import numeric
-from numeric.kernels.arrays import Array
+from numeric.support import Array
 from symbolic import CCRAlgebra, ThermalState, bilinear_commutator, commutator_matrix
 
 from .declaration import SYMBOLIC, claim

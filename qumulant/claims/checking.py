@@ -8,7 +8,7 @@ from importlib import import_module
 
 from _qumulant.errors import InputError, Progress
 from numeric import AccuracyWarning
-from numeric.kernels.threads import one_thread
+from numeric.support import one_thread
 
 from ..systems import paper
 from ..systems.system import System, require_model

@@ -7,8 +7,7 @@ import numpy as np
 import scipy.linalg
 
 import numeric
-from numeric.kernels.arrays import Array
-from numeric.kernels.quadrature import graded_mesh
+from numeric.support import Array, graded_mesh
 
 from .declaration import NUMERIC, Erratum, claim
 from .sides import Sides

@@ -10,9 +10,7 @@ import scipy.integrate
 import combinat
 import numeric
 import symbolic
-from numeric.kernels.arrays import Array, adjoint
-from numeric.kernels.quadrature import graded_mesh
-from numeric.statistics.grid import midpoints
+from numeric.support import Array, adjoint, graded_mesh, midpoints
 
 from .declaration import NUMERIC, Erratum, claim
 from .sides import Sides

@@ -11,8 +11,7 @@ import sympy
 
 import numeric
 from _qumulant.errors import InputError
-from numeric.kernels.arrays import Array
-from numeric.kernels.quadrature import graded_mesh, integrate_function
+from numeric.support import Array, graded_mesh, integrate_function
 
 from ..systems import paper
 from ..systems.system import System

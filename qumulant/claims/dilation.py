@@ -11,7 +11,7 @@ import numpy as np
 import scipy.linalg
 
 import numeric
-from numeric.kernels.arrays import Array, Matrix, Stack
+from numeric.support import Array, Matrix, Stack
 
 MARKS = 8
 _STEPS = np.array([2, 4, 8, 16, 32, 64])  # from one mark to the next

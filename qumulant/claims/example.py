@@ -12,7 +12,7 @@ import scipy.linalg
 import scipy.optimize
 
 import numeric
-from numeric.kernels.arrays import Array, adjoint
+from numeric.support import Array, adjoint
 
 from ..systems import paper
 from .declaration import NUMERIC, Claim, claim

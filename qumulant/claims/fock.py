@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import scipy.linalg
 
-from numeric.kernels.arrays import Array
+from numeric.support import Array
 
 
 class Fock:

@@ -10,8 +10,7 @@ import scipy.linalg
 import sympy
 
 import numeric
-from numeric.kernels.arrays import Array
-from numeric.statistics.grid import midpoints
+from numeric.support import Array, midpoints
 from symbolic import cumulant_polynomial
 
 from ..systems.system import System

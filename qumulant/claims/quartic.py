@@ -4,8 +4,7 @@ import numpy as np
 
 import numeric
 from _qumulant.errors import InputError
-from numeric.kernels.arrays import Array
-from numeric.statistics.results import DEFAULT_RTOL
+from numeric.support import DEFAULT_RTOL, Array
 
 from .declaration import NUMERIC, claim
 from .sides import Sides

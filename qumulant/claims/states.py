@@ -8,7 +8,7 @@ import scipy.linalg
 from numpy.typing import ArrayLike
 
 import numeric
-from numeric.kernels.arrays import Array
+from numeric.support import Array
 
 from .declaration import NUMERIC, Erratum, claim
 from .sides import Sides

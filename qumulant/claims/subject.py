@@ -7,8 +7,7 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, LimitError
-from numeric.kernels.arrays import EPSILON, Array, deviations
-from numeric.system.probes import propagation_error
+from numeric.support import EPSILON, Array, deviations, propagation_error
 
 from ..systems.system import System
 from .dilation import MARKS, Dilation, dilate

@@ -54,7 +54,7 @@ def tails(
     )
 
 
-class Tail(StrEnum):
+class TailSide(StrEnum):
     """φ(t) ≥ εt, or φ(t) ≤ εt."""
 
     UPPER = "upper"
@@ -73,7 +73,7 @@ def probability(
         list[float] | None,
         typer.Option(metavar="P", help="Find the level whose tail has this probability. Repeatable."),
     ] = None,
-    tail: Annotated[Tail, typer.Option(help="φ(t) ≥ εt, or φ(t) ≤ εt.")] = Tail.UPPER,
+    tail: Annotated[TailSide, typer.Option(help="φ(t) ≥ εt, or φ(t) ≤ εt.")] = TailSide.UPPER,
     resolution: Annotated[float | None, typer.Option(metavar="H", help="Smooth over this width in ε.")] = None,
     rtol: Rtol = 1e-3,
     plot: Plot = None,

@@ -11,10 +11,7 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError
-from numeric.kernels.arrays import Array
-from numeric.kernels.quadrature import gauss_rule, graded_mesh
-from numeric.system.oscillator import require_zero_mean
-from numeric.system.validation import as_numbers
+from numeric.support import Array, as_numbers, gauss_rule, graded_mesh, require_zero_mean
 
 from ..systems.system import System, require_model
 from .canvas import ASKED, MARK, labelled

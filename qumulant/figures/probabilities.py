@@ -13,10 +13,7 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, require_type
-from numeric.kernels.digits import Real
-from numeric.statistics.distribution import count_distribution
-from numeric.system.validation import as_numbers, as_positive
-from numeric.tails.probability import Side
+from numeric.support import Real, Side, as_numbers, as_positive, count_distribution
 
 from ..systems.system import System, require_model
 from .canvas import ASKED, COLOURS, MARK, blank, labelled, panel

@@ -16,7 +16,7 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import require_type
-from numeric.kernels.arrays import Vector
+from numeric.support import Vector
 
 from ..systems.system import System, require_model
 from .canvas import ASKED, COLOURS, blank, panel

@@ -6,8 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from _qumulant.errors import InputError
-from numeric.kernels.arrays import Matrix
-from numeric.system.validation import as_matrix
+from numeric.support import Matrix, as_matrix
 
 from ..files.reading import Contents
 from ..files.variables import Variable

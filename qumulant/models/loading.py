@@ -6,7 +6,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 
 from _qumulant.errors import InputError
-from numeric.system.validation import as_matrix
+from numeric.support import as_matrix
 
 from ..files.output import PathLike
 from ..files.reading import model_file

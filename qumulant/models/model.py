@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 import numeric
 from _qumulant.alarms import warn
 from _qumulant.errors import InputError, Progress
-from numeric.tails.probability import Side
+from numeric.support import Side
 
 from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files

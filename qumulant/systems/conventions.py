@@ -6,10 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from _qumulant.errors import InputError, as_choice
-from numeric.kernels.arrays import Array, Matrix, Vector
-from numeric.kernels.digits import number_text
-from numeric.system.oscillator import symplectic_form
-from numeric.system.validation import as_positive
+from numeric.support import Array, Matrix, Vector, as_positive, number_text, symplectic_form
 
 Ordering: TypeAlias = Literal["qqpp", "qpqp"]
 ORDERINGS: tuple[Ordering, ...] = get_args(Ordering)

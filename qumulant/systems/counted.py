@@ -7,9 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numeric
 from _qumulant.errors import NO_CHANNELS, InputError, Progress
-from numeric.kernels.arrays import Array
-from numeric.statistics.counts import CountMethod
-from numeric.statistics.results import DEFAULT_RTOL
+from numeric.support import DEFAULT_RTOL, Array, CountMethod
 
 from .definition import Scalar
 from .given import Given

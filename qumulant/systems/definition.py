@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError
-from numeric.kernels.arrays import Array
+from numeric.support import Array
 
 from ..files.variables import PAIRS, VECTORS
 

@@ -12,9 +12,7 @@ import numeric
 from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, UndecidedError, UnstableError
 from _qumulant.tables import Table, Tabular
-from numeric.kernels.arrays import Matrix, Vector
-from numeric.kernels.digits import number_text
-from numeric.system.validation import as_number, as_symmetric, as_vector
+from numeric.support import Matrix, Vector, as_number, as_symmetric, as_vector, number_text
 
 from ..files.variables import Derived
 from .conventions import OPEN, Convention, Ordering
@@ -252,10 +250,10 @@ class Given(Tabular):
     @cached_property
     def _exact_oscillator(self) -> symbolic.ExactOscillator:
         from symbolic import ExactOscillator
-        from symbolic.residues import require_few_modes
+        from symbolic.residues import require_exact_size
 
         given = self.matrices
-        require_few_modes(given.variables)
+        require_exact_size(given.variables)
         if "R" in given:
             return ExactOscillator(given["R"], given["M"], given.get("Theta"), given.get("drive"))
         if "B" in given:

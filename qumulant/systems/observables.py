@@ -11,7 +11,7 @@ import numpy as np
 
 from _qumulant.arrays import flattened, plain_array
 from _qumulant.errors import InputError
-from numeric.kernels.arrays import Array, Matrix
+from numeric.support import Array, Matrix
 
 from ..files.variables import excerpt, plain_channels
 from .conventions import COMPUTED

@@ -15,8 +15,7 @@ import numpy as np
 import numeric
 from _qumulant.alarms import muted
 from _qumulant.errors import InputError, UndecidedError, UnphysicalError, UnstableError
-from numeric.kernels.arrays import ROUNDING, Array
-from numeric.system.validation import as_matrix, as_symmetric
+from numeric.support import ROUNDING, Array, as_matrix, as_symmetric
 
 from .conventions import (
     COMPUTED,

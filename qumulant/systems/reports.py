@@ -9,10 +9,8 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.tables import Table, Tabular
-from numeric.kernels.arrays import Vector, deviations
-from numeric.kernels.digits import estimate_text, number_text
 from numeric.statistics.functional import Functional
-from numeric.statistics.results import slope_texts
+from numeric.support import Vector, deviations, estimate_text, number_text, slope_texts
 
 from .conventions import PRINTED, ccr_text, convention_of
 

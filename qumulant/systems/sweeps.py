@@ -17,11 +17,7 @@ from numpy.typing import ArrayLike
 import numeric
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
 from _qumulant.tables import Table, Tabular
-from numeric.kernels.arrays import Array
-from numeric.kernels.digits import number_text
-from numeric.kernels.threads import one_thread
-from numeric.statistics.rates import checked_method
-from numeric.system.validation import as_numbers
+from numeric.support import Array, as_numbers, checked_method, number_text, one_thread
 
 from ..files.output import PathLike, write_files
 from .observables import Weights

@@ -12,14 +12,10 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, Progress, require_type
-from numeric.kernels.arrays import Array
-from numeric.kernels.threads import threads_for
 from numeric.statistics.functional import Functional
-from numeric.statistics.rates import Method, checked_method
-from numeric.statistics.results import DEFAULT_RTOL
 from numeric.statistics.time_ordered import TimeOrdered
+from numeric.support import DEFAULT_RTOL, PROBABILITY_RTOL, Array, Method, Side, checked_method, threads_for
 from numeric.tails.bounds import Tails
-from numeric.tails.probability import PROBABILITY_RTOL, Side
 
 from .counted import Counted
 from .observables import stacked_costs

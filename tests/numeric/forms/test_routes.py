@@ -11,7 +11,7 @@ from _qumulant.progress import progress_to
 
 @pytest.fixture
 def residues_always(monkeypatch):
-    monkeypatch.setattr(numeric.system.oscillator, "MODES_PAY_FROM", 0)
+    monkeypatch.setattr(numeric.system.dynamics, "MODES_PAY_FROM", 0)
     monkeypatch.setattr(numeric.forms.spectrum, "_HAND_OVER", 1e100)
 
 
@@ -25,7 +25,7 @@ def test_every_estimate_covers_the_gap_to_the_exact_rate(monkeypatch, residues_a
         matrices = hard_model(seed)
         exact = rational_rates(matrices, 4)
         for least_size in (0, 100):
-            monkeypatch.setattr(numeric.system.oscillator, "MODES_PAY_FROM", least_size)
+            monkeypatch.setattr(numeric.system.dynamics, "MODES_PAY_FROM", least_size)
             rates = numeric.cumulant_rates(*build(matrices), 4)
             assert (abs(rates.values - exact) <= rates.errors).all(), (seed, rates.route)
             routes.append(rates.route)
@@ -53,7 +53,7 @@ def test_a_lossy_chain_is_the_sum_of_its_normal_modes(modes):
 def test_the_routes_agree_on_a_chain_with_narrow_resonances(monkeypatch, weighed):
     matrices = chain(20) | {"Pi": np.diag(np.arange(40) < weighed) * 1.0}
     by_residues = numeric.cumulant_rates(*build(matrices), 10)
-    monkeypatch.setattr(numeric.system.oscillator, "MODES_PAY_FROM", 100)
+    monkeypatch.setattr(numeric.system.dynamics, "MODES_PAY_FROM", 100)
     by_schur = numeric.cumulant_rates(*build(matrices), 10)
     assert (by_residues.route, by_schur.route) == ("residues", "schur")
     assert (abs(by_residues.values - by_schur.values) <= by_residues.errors).all()

@@ -35,7 +35,7 @@ FAULTS = [
     ("55", "numeric.system.transient", "+ np.outer(centre, centre)", "+ np.outer(centre, centre) / 2"),
     ("57", "numeric.system.transient", "(1 + first_order,", "(1 + first_order / 2,"),
     ("58", "numeric.system.transient", "first_order, first_order)", "first_order, 0.99 * first_order)"),
-    ("60", "numeric.statistics.functional", "mpmath.factorial(r) for", "mpmath.factorial(max(r - 1, min(r, 3))) for"),
+    ("60", "numeric.statistics.functional", "mpmath.factorial(r)) for", "mpmath.factorial(max(r - 1, min(r, 3)))) for"),
     ("62", "symbolic.moments", "factorial(r) * factorial(k - 1)", "factorial(r) * factorial(min(k - 1, 4))"),
     ("67", "numeric.statistics.grid", "self._end - 4 * self.step", "self._end + 4 * self.step"),
     ("76", "numeric.statistics.gaussian", "S - 2j * coupling", "S + 2j * coupling"),
@@ -117,6 +117,11 @@ def _nothing_is_remembered():
     yield
     for cache in caches:
         cache.cache_clear()
+
+
+def test_each_fault_has_its_place_in_the_source():
+    sources = {module: Path(import_module(module).__file__).read_text(encoding="utf-8") for _, module, _, _ in FAULTS}
+    assert [(module, text) for _, module, text, _ in FAULTS if sources[module].count(text) != 1] == []
 
 
 @pytest.mark.slow

@@ -1,0 +1,36 @@
+"""All that the package `qumulant` may use of `numeric` besides its public names. It is no promise to other programs."""
+
+from .kernels.arrays import (
+    EPSILON as EPSILON,
+    ROUNDING as ROUNDING,
+    Array as Array,
+    Matrix as Matrix,
+    Stack as Stack,
+    Vector as Vector,
+    adjoint as adjoint,
+    deviations as deviations,
+)
+from .kernels.digits import Real as Real, estimate_text as estimate_text, number_text as number_text
+from .kernels.quadrature import (
+    gauss_rule as gauss_rule,
+    graded_mesh as graded_mesh,
+    integrate_function as integrate_function,
+)
+from .kernels.threads import one_thread as one_thread, threads_for as threads_for
+from .statistics.counts import CountMethod as CountMethod
+from .statistics.distribution import count_distribution as count_distribution
+from .statistics.grid import midpoints as midpoints
+from .statistics.rates import Method as Method, checked_method as checked_method
+from .statistics.results import DEFAULT_RTOL as DEFAULT_RTOL, slope_texts as slope_texts
+from .system.oscillator import require_zero_mean as require_zero_mean
+from .system.probes import propagation_error as propagation_error
+from .system.symplectic import symplectic_form as symplectic_form
+from .system.validation import (
+    as_matrix as as_matrix,
+    as_number as as_number,
+    as_numbers as as_numbers,
+    as_positive as as_positive,
+    as_symmetric as as_symmetric,
+    as_vector as as_vector,
+)
+from .tails.probability import PROBABILITY_RTOL as PROBABILITY_RTOL, Side as Side
