@@ -22,18 +22,20 @@ from ..systems.conventions import (
     unit_form,
 )
 
+_FORM_SIZES = (0.5, 1, 2)  # a matrix of that pattern with other entries is a rotation's generator, say
 _BETTER_FIT = 10  # another convention must fit so much better than the likely one, as rounding may favour any
 
 
 class Shown(NamedTuple):
-    """A convention, and a note on each part of it that the user did not say."""
+    """A convention, a note on each part of it that the user did not say, and the variables that show those."""
 
     convention: Convention
     notes: tuple[str, ...] = ()
+    witnesses: tuple[Variable, ...] = ()
 
 
 class Form(NamedTuple):
-    """A variable that is a multiple of the symplectic form in some order. A unit form's entries are ±1."""
+    """A variable that is the symplectic form in some order, or half or twice that. A unit form's entries are ±1."""
 
     variable: Variable
     size: int
@@ -64,8 +66,9 @@ def symplectic_forms(contents: Contents) -> list[Form]:
         if matrix is None or matrix.shape[0] != matrix.shape[1] or len(matrix) % 2 or matrix.diagonal().any():
             continue
         found = convention_of(matrix, COMPUTED) or convention_of(-matrix, COMPUTED)
-        if found and found.ordering:
-            forms.append(Form(variable, len(matrix), found.ordering, is_unit=abs(matrix).max() == 1))
+        size = abs(matrix).max()
+        if found and found.ordering and size in _FORM_SIZES:
+            forms.append(Form(variable, len(matrix), found.ordering, is_unit=size == 1))
     return forms
 
 
@@ -75,16 +78,18 @@ def shown_by_forms(contents: Contents, said: Convention, n: int, m: int = 0) -> 
     A form does not show ħ, as [X, Xᵀ] is iΩ in some books and 2iΩ in others.
     """
     forms = symplectic_forms(contents)
-    notes = []
+    notes, witnesses = [], []
     of_variables = _agreed(forms, n, of_fields=False)
     if of_variables and said.ordering is None and "Theta" not in contents.found:
         said = said._replace(ordering=of_variables.ordering)
-        notes.append(f"Read with {said.text(n)}: the order is that of {of_variables.variable.label}.")
+        notes.append(f"The order of X is that of {of_variables.variable.label}, as with --ordering {said.ordering}.")
+        witnesses.append(of_variables.variable)
     of_fields = _agreed(forms, m, of_fields=True)
     if of_fields and said.field_ordering is None and not _may_be_of_variables(of_fields, of_variables, contents):
         said = said._replace(field_ordering=of_fields.ordering)
         notes.append(f"M's rows were read as {FIELD_ORDERS[of_fields.ordering]}, by {of_fields.variable.label}.")
-    return Shown(said, tuple(notes))
+        witnesses.append(of_fields.variable)
+    return Shown(said, tuple(notes), tuple(witnesses))
 
 
 def _may_be_of_variables(form: Form, of_variables: Form | None, contents: Contents) -> bool:
@@ -144,9 +149,39 @@ def _misfit(given: Matrix, derived: Matrix) -> float:
     return float(abs(given - derived).max() / size) if size else np.inf
 
 
-def is_square_of(D: Variable, B: Variable) -> bool:
-    """Whether D = BBᵀ."""
-    square, root = numbers_of(D), numbers_of(B)
+def is_square_of(D: Variable, root: Matrix | None) -> bool:
+    """Whether D = BBᵀ for this B."""
+    square = numbers_of(D)
     if square is None or root is None:
         return False
     return square.shape == (len(root), len(root)) and _misfit(root @ root.T, square) <= PRINTED
+
+
+def may_be_diffusion(contents: Contents) -> bool:
+    """Whether the file has a D that is symmetric and not zero, and no C whose feedthrough it would be."""
+    D, Pi = (numbers_of(contents.found.get(name)) for name in ("D", "Pi"))
+    if D is None or Pi is None or D.shape != Pi.shape or not D.any():
+        return False
+    has_output = any(variable.name.rpartition(".")[2] == "C" for variable in contents.others)
+    return _misfit(D.T, D) <= PRINTED and not has_output
+
+
+def is_made_after(later: Variable, earlier: Variable) -> bool:
+    """Whether a script computes one matrix on a later line than the other."""
+    return not later.is_literal and 0 < (earlier.line or 0) < (later.line or 0)
+
+
+def unread_convention(contents: Contents, said: Convention) -> list[str]:
+    """A note on each variable that looks as if it said the convention. An hbar in physical units does not."""
+    notes = []
+    for variable in contents.others:
+        name = variable.name.rpartition(".")[2].lower()
+        is_hbar = name == "hbar" and said.hbar is None and _is_another_usual_hbar(variable)
+        if is_hbar or (name == "ordering" and said.ordering is None):
+            notes.append(f"{variable.label} does not set the convention. If it is meant to, give --{name}.")
+    return notes
+
+
+def _is_another_usual_hbar(variable: Variable) -> bool:
+    value = variable.value
+    return not isinstance(value, InputError) and value.size == 1 and value.item() in (0.5, 2)

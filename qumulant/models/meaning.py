@@ -4,15 +4,28 @@ import contextlib
 from collections.abc import Callable
 from typing import NamedTuple
 
-from _qumulant.alarms import muted
+import numpy as np
+
+import numeric
+from _qumulant.alarms import muted, warn
 from _qumulant.errors import InputError, UnphysicalError
 
 from ..files.names import pairs_in, require_no_misnamed_theta
 from ..files.reading import Contents
 from ..files.variables import Derived
-from ..systems.conventions import COMPUTED, PRINTED, Convention, is_usual
-from ..systems.readings import may_be_root
-from .evidence import Shown, best_fit, is_square_of, numbers_of, shown_by_forms, symplectic_forms
+from ..systems.conventions import COMPUTED, OPEN, PRINTED, Convention, ccr_text, is_usual
+from ..systems.readings import may_be_root, recovery_note
+from .evidence import (
+    Shown,
+    best_fit,
+    is_made_after,
+    is_square_of,
+    may_be_diffusion,
+    numbers_of,
+    shown_by_forms,
+    symplectic_forms,
+    unread_convention,
+)
 from .model import Model
 
 
@@ -31,25 +44,58 @@ class _File(NamedTuple):
         return self.contents.found[name].label
 
     def model(self, pair: tuple[str, str], shown: Shown, *notes: str) -> Model:
-        arguments = self.contents.arguments(pair)
-        arguments["notes"] += map(Derived, (*notes, *shown.notes))
-        return Model(**arguments, **shown.convention._asdict(), name=self.name)
+        """The model of a pair. What showed the convention is not listed among the unused variables."""
+        witnesses = {variable.name for variable in shown.witnesses}
+        others = [variable for variable in self.contents.variables if variable.name not in witnesses]
+        arguments = self.contents._replace(variables=others).arguments(pair)
+        unread = [] if "Theta" in arguments or "B" in pair else unread_convention(self.contents, self.said)
+        arguments["notes"] += map(Derived, (*notes, *shown.notes, *unread))
+        try:
+            return Model(**arguments, **shown.convention._asdict(), name=self.name)
+        except InputError as error:
+            raise type(error)(" ".join([str(error), *unread])) from None
 
 
 def meant_model(contents: Contents, said: Convention, name: str) -> Model:
     """The model, with a note on each choice that was made. `said` is what the user says of the convention."""
     file = _File(contents, said, name)
     if ("R", "M") not in pairs_in(contents.found):
-        return _of_drift(file)
-    if "A" in contents.found:
-        return _of_either(file)
-    return _of_energy(file, _likely_convention(file))
+        model = _of_drift(file)
+    elif "A" in contents.found:
+        model = _of_either(file)
+    else:
+        model = _of_energy(file, _likely_convention(file))
+    if "A" in contents.found and "D" not in model.matrices and may_be_diffusion(contents):
+        return _despite_diffusion(file, model)
+    return model
+
+
+def _despite_diffusion(file: _File, model: Model) -> Model:
+    """A model that leaves out what may be the file's diffusion. If it has another, that is warned of."""
+    oscillator = _oscillator(model)
+    if oscillator is None or is_square_of(file.contents.found["D"], oscillator.B):
+        return model
+    others = "R and M" if "R" in model.matrices else "B"
+    alarm = (
+        f"{file.label('D')} is not BBᵀ, and is not used. If it is your diffusion, keep A and D, and remove {others}."
+    )
+    if "B" in model.matrices and not oscillator.has_channels:  # then B is no more than a diffusion either
+        raise InputError(f"A and B do not give the Θ of this convention by (14). {alarm}")
+    warn([alarm])
+    return model.replace(notes=[Derived(alarm), *model.system_notes])
 
 
 def _of_energy(file: _File, shown: Shown, *notes: str) -> Model:
     """From R and M."""
     if file.leaves_theta_open:
         require_no_misnamed_theta(file.contents.others, file.contents.found["Pi"])
+    is_reordered = shown.convention.ordering == "qpqp" and file.said.ordering is None
+    last_line = max(file.contents.found[name].line or 0 for name in ("R", "M"))
+    if is_reordered and shown.witnesses and (shown.witnesses[0].line or 0) > last_line:
+        raise InputError(
+            f"{shown.witnesses[0].label} is in the order (q₁, p₁, q₂, p₂), but is set after R and M, so it may serve "
+            "something else. Say their order with --ordering qpqp or --ordering qqpp."
+        )
     return file.model(("R", "M"), shown, *notes)
 
 
@@ -62,10 +108,11 @@ def _likely_convention(file: _File) -> Shown:
     if M is None:
         return Shown(said)
     m, n = M.shape
-    convention, notes = shown_by_forms(contents, said, n, m)
-    if n > 2 and convention.ordering is None and "Theta" not in contents.found:
-        notes += (f"Read in the paper's order, with {convention.text(n)}. For another, give --ordering.",)
-    return Shown(convention, notes)
+    shown = shown_by_forms(contents, said, n, m)
+    if n > 2 and shown.convention.ordering is None and "Theta" not in contents.found:
+        note = f"Read in the paper's order, with {said.text(n)}. For another, give --ordering."
+        return shown._replace(notes=(*shown.notes, note))
+    return shown
 
 
 def _of_drift(file: _File, *notes: str) -> Model:
@@ -78,29 +125,34 @@ def _of_drift(file: _File, *notes: str) -> Model:
 
     if len(pairs) == 1:
         return with_b() if ("A", "B") in pairs else _of_diffusion(file, *notes)
-    if not is_square_of(found["D"], found["B"]):
+    if not is_square_of(found["D"], numbers_of(found["B"])):
         try:
             return with_b()
         except InputError as error:
-            raise type(error)(f"{error} {file.label('D')} is not BBᵀ, and is not used. To use it, remove B.") from None
+            remedy = f"To use A and {file.label('D')} in place of A and B, remove B."
+            raise type(error)(f"{str(error).removesuffix('.')}. {remedy}") from None
 
     note = f"{file.label('B')} is taken for a root of {file.label('D')}, as it gives no usual Θ. A and D are used."
     model = _attempt(with_b)
     if model is None:
         return _of_diffusion(file, note, *notes)
-    if file.leaves_theta_open and _is_root(file, model):
-        with contextlib.suppress(UnphysicalError):  # ħ is then small, as in SI units, and B is what it seems
-            return _of_diffusion(file, note, *notes)
+    oscillator = _oscillator(model)
+    if oscillator is None or not file.leaves_theta_open:
+        return with_b()
+    is_made_from_d = is_made_after(found["B"], found["D"])
+    if may_be_root(oscillator) or (is_made_from_d and not is_usual(oscillator.Theta, COMPUTED)):
+        # An unphysical diffusion means a small ħ, as in SI units. B is then what it seems.
+        with contextlib.suppress(UnphysicalError):
+            of_diffusion = _of_diffusion(file, note, *notes)
+            if is_made_after(found["D"], found["B"]):
+                raise InputError(
+                    f"the Θ that A and B give is {ccr_text(oscillator.Theta)}, and A and D are also physical with "
+                    "ħ = 1, as a warmer system. Say which is meant with --hbar, or keep only one of B and D."
+                )
+            return of_diffusion
+    if is_made_from_d and recovery_note(oscillator) is None:
+        notes += (f"Read with {OPEN.text(oscillator.n)}, as A and {file.label('B')} give that Θ.",)
     return with_b()
-
-
-def _is_root(file: _File, model: Model) -> bool:
-    """Whether the B of a model was made from D = BBᵀ, and so says nothing of Θ."""
-    B, D = file.contents.found["B"], file.contents.found["D"]
-    is_computed_after_d = not B.is_literal and 0 < (D.line or 0) < (B.line or 0)
-    with contextlib.suppress(InputError):  # its time scales may be too far apart for an oscillator in doubles
-        return may_be_root(model.oscillator) or (is_computed_after_d and not is_usual(model.Theta, COMPUTED))
-    return False
 
 
 def _of_diffusion(file: _File, *notes: str) -> Model:
@@ -125,15 +177,22 @@ def _of_either(file: _File) -> Model:
         for name, misfit in misfits.items()
         if misfit > PRINTED
     }
-    if "A" in misfits and "A" not in gaps:
+    gives_a = "A" in misfits and "A" not in gaps
+    if gives_a:
         note = f"Read as with {convention.flags()}, in which R and M give {file.label('A')}."
         settled = convention._replace(field_ordering=convention.field_ordering or "qqpp")
         shown = Shown(settled, shown.notes if convention == shown.convention else (note,))
-    elif len(pairs_in(found)) > 1 and _is_convincing(_attempt(lambda: _of_drift(file))):
-        if _attempt(lambda: _of_energy(file, shown)) is None:
+
+    is_confirmed = gives_a and "B" in misfits and "B" not in gaps
+    rival = None if is_confirmed or len(pairs_in(found)) == 1 else _convincing(_attempt(lambda: _of_drift(file)))
+    if rival is not None:
+        own = _oscillator(_attempt(lambda: _of_energy(file, shown)))
+        if own is None:
             return _of_drift(file, f"{file.label('R')} and {file.label('M')} give no oscillator, and are not used.")
-        question = "Each pair is an oscillator, so which is meant? Keep one of the two pairs, or rename the other."
-        raise InputError(" ".join([*gaps.values(), question]))
+        if not gives_a or not np.allclose(own.P, rival.P, rtol=0, atol=PRINTED * abs(own.P).max()):
+            cause = list(gaps.values()) or [f"{file.label('D')} is not the diffusion BBᵀ that R and M give."]
+            question = "Each pair is an oscillator, so which is meant? Keep one of the two pairs, or rename the other."
+            raise InputError(" ".join([*cause, question]))
 
     if "B" not in found:
         return _of_energy(file, shown)
@@ -149,12 +208,17 @@ def _attempt(build: Callable[[], Model]) -> Model | None:
     return None
 
 
-def _is_convincing(model: Model | None) -> bool:
-    """Whether an A beside R and M is an oscillator in its own right. Nearly any stable A and B give some Θ."""
-    if model is None:
-        return False
-    if "D" in model.matrices:
-        return True
+def _oscillator(model: Model | None) -> numeric.Oscillator | None:
+    """That of a model, unless its time scales are too far apart for doubles."""
     with contextlib.suppress(InputError):
-        return model.oscillator.has_channels and ("Theta" in model.matrices or is_usual(model.Theta, PRINTED))
-    return False
+        return None if model is None else model.oscillator
+    return None
+
+
+def _convincing(model: Model | None) -> numeric.Oscillator | None:
+    """The oscillator of an A beside R and M, if it is one in its own right. Nearly any stable A and B give some Θ."""
+    oscillator = _oscillator(model)
+    if model is None or oscillator is None or "D" in model.matrices:
+        return oscillator
+    has_own_theta = "Theta" in model.matrices or is_usual(oscillator.Theta, PRINTED)
+    return oscillator if oscillator.has_channels and has_own_theta else None

@@ -239,7 +239,7 @@ def recovery_note(oscillator: numeric.Oscillator) -> str | None:
         return None
     return (
         f"Θ was recovered from A and B, and is not the default: it is {ccr_text(oscillator.Theta)}. If B is only a "
-        "root of a diffusion matrix, this is another system than yours: give D in place of B, or say --hbar."
+        "root of a diffusion matrix, this is another system than yours: remove B and give D, or say --hbar."
     )
 
 

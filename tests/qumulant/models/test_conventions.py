@@ -53,7 +53,7 @@ def assert_rates(model, expected, rel=1e-9):
     ("name", "expected", "note"),
     [
         ("warm-noise-matrix.m", [2.5, 12], "B (line 5) is taken for a root of D"),
-        ("interleaved-RM.m", COUPLED, "the order is that of Omega"),
+        ("interleaved-RM.m", COUPLED, "The order of X is that of Omega"),
         ("field-order.m", COUPLED, "M's rows were read as interleaved"),
         ("split-struct.m", AMPLIFIER, ""),
         ("theta-mesh.m", AMPLIFIER, "Not used from the file: theta"),
@@ -177,7 +177,7 @@ def test_what_is_refused_says_what_would_serve(changes, message):
         ("B = sqrt(1e-7)*eye(2); D = B*B';", [4e-7 / 3, 76e-14 / 27], "ħ = 1e-07"),
         ("B = sqrt(3)*eye(2);", [4, 76 / 3], "ħ = 3. If B is only a root"),
         ("B = -eye(2); C = eye(2); D = zeros(2);", AMPLIFIER, "Not used from the file: C (line 1), D (line 1)"),
-        ("B = -eye(2); D = 7*eye(2);", AMPLIFIER, "Not used from the file: D"),
+        ("B = -eye(2); D = 7*eye(2);", AMPLIFIER, "D (line 1) is not BBᵀ, and is not used"),
     ],
 )
 def test_an_a_and_b_keep_their_own_theta(load, text, expected, note):
@@ -203,7 +203,7 @@ def test_only_a_b_that_looks_like_a_root_warns_in_python():
 
 
 def test_a_control_matrix_named_b_is_named_as_the_cause(load):
-    with pytest.raises(InputError, match=r"even number m.* D \(line 2\) is not BBᵀ, and is not used"):
+    with pytest.raises(InputError, match=r"even number m.* got 1\. To use A and D \(line 2\).*remove B"):
         load("a.m", script(**WARM) + "B = [0; 1];")
 
 
@@ -216,7 +216,7 @@ def test_r_and_m_in_the_other_order(load, field_ordering):
     assert said.counts("c2", 2).values == pytest.approx(PAPER.counts("c2", 2).values)
     assert_rates(load("a.m", script(**given, A=interleaved(PAPER.A))), expected)
     J = PAPER.oscillator.J[rows][:, rows]
-    assert_rates(load("a.m", script(**given, Omega=2 * interleaved(PAPER.Theta), J=J)), expected)
+    assert_rates(load("a.m", script(Omega=2 * interleaved(PAPER.Theta), J=J, **given)), expected)
 
 
 def test_two_orders_of_the_fields_that_differ_are_asked_for(load):
@@ -273,3 +273,37 @@ def test_a_matrix_that_stands_in_two_structs_is_asked_for(load):
 def test_a_built_in_model_has_one_convention(run, flags):
     assert run("rates", "squeezer", *flags.split()).status == 2
     assert run("rates", "squeezer", "--order", 1, "--hbar", 1, "--ordering", "qqpp").status == 0
+
+
+CAVITY = "R = 2*eye(2); M = sqrt(1/2)*eye(2); Pi = eye(2)/2;\nA = [-0.5 2; -2 -0.5];\n"
+PAPERS_ORDER = "R = [1 .2 0 0; .2 1.3 0 0; 0 0 1 0; 0 0 0 1.3]; M = diag([.5 .4 .5 .4]); Pi = diag([1 0 1 0]);\n"
+
+
+@pytest.mark.parametrize(
+    ("text", "question"),
+    [
+        (CAVITY + "D = 2.5*eye(2);", r"D \(line 3\) is not the diffusion.*which is meant"),
+        (CAVITY + "B = sqrt(2)*[0 1; -1 0]*M;", r"B \(line 3\) is not the B.*which is meant"),
+        ("A = -eye(2)/2; Pi = eye(2); B = sqrt(2)*eye(2);\nD = B*B';", "ħ = 4, and A and D are also physical"),
+        ("A = -eye(2)/2; Pi = eye(2); B = eye(2); D = 2.5*B*B'; Theta = [0 1; -1 0]/2;", "D .* is not BBᵀ.*remove B"),
+        (PAPERS_ORDER + "Omega = kron(eye(2), [0 1; -1 0]);", "is set after R and M.*--ordering"),
+    ],
+)
+def test_two_readings_that_differ_are_asked_for(load, text, question):
+    with pytest.raises(InputError, match=question):
+        load("a.m", text)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        (CAVITY + "B = [0 1; -1 0]*M; D = 5*B*B';", "D (line 3) is not BBᵀ, and is not used"),
+        (CAVITY + "D = eye(2)/2;", ""),
+        (CAVITY + "B = -M;", "R and M are used"),
+        ("G = 0.3*kron(eye(2), [0 1; -1 0]);" + PAPERS_ORDER, "Read in the paper's order"),
+        ("hbar = 2; A = -eye(2); D = 9*eye(2); Pi = eye(2);", "hbar (line 1) does not set the convention"),
+        ("A = -eye(2); Pi = eye(2); D = eye(2);\nB = sqrtm(D);", "ħ = 1, as A and B (line 2) give"),
+    ],
+)
+def test_what_may_have_been_meant_otherwise_gets_a_note(load, text, note):
+    assert note in " ".join(load("a.m", text).notes)
