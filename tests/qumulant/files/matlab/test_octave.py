@@ -71,5 +71,6 @@ def test_generated_scripts(tmp_path):
     results = workspaces([PRELUDE + statement for statement in statements], tmp_path)
     outcomes = {x: compare(PRELUDE + x, theirs) for x, theirs in zip(statements, results, strict=True)}
     assert {statement: wrong for statement, (_, wrong) in outcomes.items() if wrong} == {}
-    valid = {statement for statement, theirs in zip(statements, results, strict=True) if theirs}
+    # The generator plants isprime, which the reader lacks, to test the refusals. Of the rest, most are read.
+    valid = {x for x, theirs in zip(statements, results, strict=True) if theirs and "isprime" not in x}
     assert sum(outcomes[statement][0] for statement in valid) > 0.8 * len(valid) > 1000
