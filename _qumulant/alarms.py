@@ -13,6 +13,15 @@ _PASSED_THROUGH = {"_qumulant", "combinat", "numeric", "qumulant", "symbolic", "
 _is_muted: ContextVar[bool] = ContextVar("is_muted", default=False)
 
 
+class Alarm(str):
+    """A note of a result that is also a warning. The engines only attach these, and their callers `sound` them."""
+
+
+def sound(notes: Iterable[str]) -> None:
+    """Warn of each note that is an alarm."""
+    warn(note for note in notes if isinstance(note, Alarm))
+
+
 def warn(notes: Iterable[str]) -> None:
     """Raise each note as an `AccuracyWarning`, from the first caller outside the project."""
     if _is_muted.get():

@@ -4,6 +4,7 @@ from _qumulant.errors import AccuracyWarning, InputError, LimitError, UnstableEr
 
 from .forms.critical import CriticalTheta
 from .statistics.classical import (
+    ClassicalCost,
     classical_covariance,
     classical_critical_theta,
     classical_qef_rate,
@@ -13,13 +14,13 @@ from .statistics.classical import (
 )
 from .statistics.counts import Detector
 from .statistics.distribution import CountDistribution
-from .statistics.functional import critical_theta, qef_rate, qef_series
 from .statistics.gaussian import gaussian_cumulants, gaussian_qef, modified_covariance
 from .statistics.grid import HistoryForm, TimeGrid, cyclic_integral, extrapolate, multipoint_covariance
+from .statistics.paper import PaperCost, critical_theta, cumulant_rates, qef_rate, qef_series
 from .statistics.quartic import QuarticTerms, cost_variance, quartic_terms
-from .statistics.rates import cumulant_rates
-from .statistics.results import Cumulants, ExponentialMoments
-from .statistics.time_ordered import time_ordered_critical_theta, time_ordered_qef, time_ordered_rates
+from .statistics.results import Cumulants, ExponentialMoments, PartialSums
+from .statistics.statistic import Statistic
+from .statistics.time_ordered import TimeOrderedCost, time_ordered_critical_theta, time_ordered_qef, time_ordered_rates
 from .system.oscillator import Oscillator
 from .system.transient import (
     LowerBounds,
@@ -37,6 +38,7 @@ from .tails.probability import Probabilities, tail_probability, tail_quantile
 
 __all__ = [
     "AccuracyWarning",
+    "ClassicalCost",
     "CountDistribution",
     "CriticalTheta",
     "Cumulants",
@@ -49,11 +51,15 @@ __all__ = [
     "LowerBounds",
     "Majorant",
     "Oscillator",
+    "PaperCost",
+    "PartialSums",
     "Probabilities",
     "QuarticTerms",
+    "Statistic",
     "TailBound",
     "TailBounds",
     "TimeGrid",
+    "TimeOrderedCost",
     "UnstableError",
     "best_pair",
     "characteristic_function",

@@ -17,11 +17,11 @@ from .kernels.quadrature import (
     integrate_function as integrate_function,
 )
 from .kernels.threads import one_thread as one_thread, threads_for as threads_for
-from .statistics.counts import CountMethod as CountMethod
 from .statistics.distribution import count_distribution as count_distribution
 from .statistics.grid import midpoints as midpoints
 from .statistics.rates import Method as Method, checked_method as checked_method
 from .statistics.results import DEFAULT_RTOL as DEFAULT_RTOL, slope_texts as slope_texts
+from .statistics.statistic import AnyMethod as AnyMethod
 from .system.oscillator import require_zero_mean as require_zero_mean
 from .system.probes import propagation_error as propagation_error
 from .system.symplectic import symplectic_form as symplectic_form
@@ -33,4 +33,5 @@ from .system.validation import (
     as_symmetric as as_symmetric,
     as_vector as as_vector,
 )
+from .tails.bounds import Tails as Tails
 from .tails.probability import PROBABILITY_RTOL as PROBABILITY_RTOL, Side as Side

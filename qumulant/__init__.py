@@ -8,11 +8,14 @@ import warnings
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from _qumulant.errors import InputError, LimitError, UnstableError
+from _qumulant.errors import AccuracyWarning, InputError, LimitError, UnstableError
 from _qumulant.progress import progress_to
 from _qumulant.shadows import shadowing
 
 if TYPE_CHECKING:
+    from numeric import Statistic
+    from symbolic import build_cost, dagger, ladder_operators, thermal_bath
+
     from . import figures, listings
     from .claims import Finding, Report, check
     from .explorer import Explorer, explore
@@ -24,6 +27,7 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = [
+    "AccuracyWarning",
     "BuiltIn",
     "Description",
     "Explorer",
@@ -34,30 +38,37 @@ __all__ = [
     "QefReport",
     "Report",
     "Reproduction",
+    "Statistic",
     "Sweep",
     "UnstableError",
+    "build_cost",
     "built_in_models",
     "catalogue",
     "check",
+    "dagger",
     "explore",
     "figures",
+    "ladder_operators",
     "listings",
     "load_model",
     "parameter_symbol",
     "progress_to",
     "reproduce",
     "sweep",
+    "thermal_bath",
 ]
 
 # Names load on first use, so that the command line starts without SciPy, SymPy or Matplotlib.
 _HOMES = {
-    "claims": ("Finding", "Report", "check"),
-    "explorer": ("Explorer", "explore"),
-    "models.catalogue": ("BuiltIn", "built_in_models", "catalogue", "load_model", "parameter_symbol", "sweep"),
-    "models.model": ("Model",),
-    "reproduction": ("Reproduction", "reproduce"),
-    "systems.reports": ("Description", "QefReport"),
-    "systems.sweeps": ("Sweep",),
+    ".claims": ("Finding", "Report", "check"),
+    ".explorer": ("Explorer", "explore"),
+    ".models.catalogue": ("BuiltIn", "built_in_models", "catalogue", "load_model", "parameter_symbol", "sweep"),
+    ".models.model": ("Model",),
+    ".reproduction": ("Reproduction", "reproduce"),
+    ".systems.reports": ("Description", "QefReport"),
+    ".systems.sweeps": ("Sweep",),
+    "numeric": ("Statistic",),
+    "symbolic": ("build_cost", "dagger", "ladder_operators", "thermal_bath"),
 }
 
 if _IN_THE_WAY := shadowing():  # a program may never need the package that is hidden, so this is no error yet
@@ -78,7 +89,7 @@ def _load(name: str) -> Any:
         return import_module(f".{name}", __name__)
     for module, names in _HOMES.items():
         if name in names:
-            return getattr(import_module(f".{module}", __name__), name)
+            return getattr(import_module(module, __name__), name)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

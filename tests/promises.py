@@ -84,7 +84,9 @@ COMMANDS = (
     "rates amplifier --order 2 --set drive=1 --time-ordered",
     "rates squeezer --order 2 --cost 1 --cost 2",
     "rates squeezer --order 1 --cost 1 --cost 2 --method exact",
+    "rates amplifier --order 2 --classical",
     "qef amplifier",
+    "qef amplifier --theta 0.01 --classical",
     "qef amplifier --theta 0.01 --order 3",
     "qef amplifier --theta 0.01 --set drive=1 --horizon 1 --time-ordered --rtol 1e-3",
     "tails amplifier --level 9",
@@ -102,6 +104,7 @@ COMMANDS = (
     "describe amplifier",
     "describe amplifier --set drive=1 --save a.toml",
     "sweep amplifier --vary kappa=2,3 --order 1",
+    "sweep amplifier --vary kappa=2,3 --order 1 --classical",
     "sweep amplifier --vary kappa=2,3 --theta 0.01 --time-ordered --set drive=1 --jobs 1",
     "sweep amplifier --vary kappa=2,3 --order 1 --weights 1 --efficiency 0.5 --horizon 1",
 )

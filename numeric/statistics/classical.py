@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,12 +15,11 @@ from ..forms.critical import CriticalTheta
 from ..forms.spectrum import Spectrum
 from ..kernels.arrays import Array, Matrix, Stack, deviations, semidefinite_factor
 from ..system.cost import QuadraticCost
-from ..system.oscillator import Oscillator, of_oscillator, require_zero_mean
+from ..system.oscillator import Oscillator, as_oscillator, of_oscillator, require_zero_mean
 from ..system.transient import propagated_integrals
 from ..system.validation import as_positive, as_symmetric
-from .functional import Functional
-from .rates import spectrum_cumulants
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments
+from .statistic import Statistic
 
 MAX_SAMPLES = 50_000_000
 _DEFINED = "the classical process of section 8 is defined"
@@ -28,15 +28,42 @@ _DEFINED = "the classical process of section 8 is defined"
 class _ClassicalSpectrum(Spectrum):
     """The cost ζ*Πζ as a quadratic form in commuting variables, which is a W of four equal blocks."""
 
-    def __init__(self, oscillator: Oscillator, Pi: ArrayLike) -> None:
-        require_zero_mean(oscillator, _DEFINED)
-        super().__init__(oscillator, QuadraticCost.of(oscillator.n, Pi))
+    def __init__(self, oscillator: Oscillator, cost: QuadraticCost) -> None:
+        super().__init__(oscillator, cost)
         self.form_size *= 2
 
     def _finished(self, W: Stack) -> Stack:
         W = W / 2
         blocks(W).pm[:] = blocks(W).mp[:] = 0
         return np.tile(W, (2, 2))
+
+
+class ClassicalCost(Statistic):
+    """The cost ∫ ζ*Πζ ds of the classical twin. It needs a zero mean, and has rates only.
+
+    Args:
+        oscillator, Pi, linear, notes: As for `PaperCost`. A drive or a linear term is refused.
+
+    >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+    >>> ClassicalCost(cavity, [[1, 0], [0, 1]]).rates(3).values.round(9).tolist()
+    [1.0, 1.0, 3.0]
+    """
+
+    name = "classical"
+    _title = "the classical twin"
+    _methods = ("recurrence", "delta-sum")
+    _exact_route = ""
+    _has_horizon = False
+
+    def __init__(
+        self, oscillator: Oscillator, Pi: ArrayLike, linear: ArrayLike | None = None, *, notes: Iterable[str] = ()
+    ) -> None:
+        self._cost = QuadraticCost.of(as_oscillator(oscillator).n, Pi, linear, joint=True)
+        require_zero_mean(oscillator, _DEFINED, self._cost.linear)
+        super().__init__(oscillator, self._cost.number, notes)
+
+    def _new_spectrum(self) -> Spectrum:
+        return _ClassicalSpectrum(self.oscillator, self._cost)
 
 
 @of_oscillator
@@ -53,7 +80,8 @@ def classical_covariance(oscillator: Oscillator) -> Matrix:
     >>> classical_covariance(cavity).diagonal().round(9).tolist()
     [0.25, 0.25, 0.25, 0.25]
     """
-    P, Theta = oscillator.P / 2, oscillator.Theta / 2
+    P = oscillator.P / 2
+    Theta = oscillator.Theta / 2
     return np.block([[P, -Theta], [Theta, P]])
 
 
@@ -73,11 +101,12 @@ def classical_variance(oscillator: Oscillator, Pi: ArrayLike) -> float:
     1.0
     """
     require_zero_mean(oscillator, _DEFINED)
-    Pi, P, Theta = as_symmetric("Pi", Pi, oscillator.n), oscillator.P, oscillator.Theta
+    Pi = as_symmetric("Pi", Pi, oscillator.n)
+    P = oscillator.P
+    Theta = oscillator.Theta
     return float(np.vdot(Pi, P @ Pi @ P - Theta @ Pi @ Theta))
 
 
-@of_oscillator
 def classical_rates(oscillator: Oscillator, Pi: ArrayLike, order: int, *, rtol: float = DEFAULT_RTOL) -> Cumulants:
     """The cumulant rates (r − 1)!/(2π) ∫ Tr (ΠD)^r dλ of ∫ ζ*Πζ. They are not zero even for a cavity in vacuum.
 
@@ -94,10 +123,9 @@ def classical_rates(oscillator: Oscillator, Pi: ArrayLike, order: int, *, rtol: 
     >>> classical_rates(cavity, [[1, 0], [0, 1]], 3).values.round(9).tolist()
     [1.0, 1.0, 3.0]
     """
-    return spectrum_cumulants(_ClassicalSpectrum(oscillator, Pi), order, "recurrence", as_positive("rtol", rtol))
+    return ClassicalCost(oscillator, Pi).rates(order, rtol=rtol)
 
 
-@of_oscillator
 def classical_qef_rate(
     oscillator: Oscillator, Pi: ArrayLike, theta: ArrayLike, *, rtol: float = DEFAULT_RTOL
 ) -> ExponentialMoments:
@@ -116,10 +144,9 @@ def classical_qef_rate(
     >>> classical_qef_rate(cavity, [[1, 0], [0, 1]], 0.375).values.round(9).tolist()
     [0.5]
     """
-    return Functional(_ClassicalSpectrum(oscillator, Pi)).moments(theta, rtol=rtol)
+    return ClassicalCost(oscillator, Pi).generating_function(theta, rtol=rtol)
 
 
-@of_oscillator
 def classical_critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative: bool = False) -> CriticalTheta:
     """The θ past which `classical_qef_rate` is infinite: for Π ⪰ 0, the bound 2 / ‖√Π GΩ‖∞² that follows (191).
 
@@ -135,7 +162,7 @@ def classical_critical_theta(oscillator: Oscillator, Pi: ArrayLike, *, negative:
     >>> round(classical_critical_theta(cavity, [[1, 0], [0, 1]]).value, 9)
     0.5
     """
-    return Functional(_ClassicalSpectrum(oscillator, Pi)).critical(-1 if negative else 1)
+    return ClassicalCost(oscillator, Pi).critical_theta(negative=negative)
 
 
 @of_oscillator
@@ -159,8 +186,11 @@ def simulate_classical(
     (3, 11, 2)
     """
     require_zero_mean(oscillator, _DEFINED)
-    step, steps, paths = as_positive("step", step), as_integer("steps", steps, 0), as_integer("paths", paths, 1)
-    if (size := paths * (steps + 1) * oscillator.n) > MAX_SAMPLES:
+    step = as_positive("step", step)
+    steps = as_integer("steps", steps, 0)
+    paths = as_integer("paths", paths, 1)
+    size = paths * (steps + 1) * oscillator.n
+    if size > MAX_SAMPLES:
         raise LimitError(
             f"the paths hold {size:,} numbers, and the limit is {MAX_SAMPLES:,}. Simulate them in batches."
         )

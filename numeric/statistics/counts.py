@@ -2,41 +2,43 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import Literal, TypeAlias, get_args
+from typing import NamedTuple
 
 import numpy as np
 import scipy.special
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import muted
-from _qumulant.errors import InputError, as_choice, as_integer
-from _qumulant.indices import multi_indices
+from _qumulant.errors import InputError
 
 from ..forms.blocks import blocks
-from ..forms.critical import CriticalTheta
 from ..forms.crossings import REAL_TILT, UNIT_TILT
-from ..forms.exponential import Algebra
 from ..forms.output import OutputSpectrum
-from ..forms.tilted import Tilt, count_tilts, tilted_traces
-from ..kernels.arrays import Array, Matrix, Vector
+from ..forms.tilted import Tilt, count_tilts
+from ..kernels.arrays import Matrix, Vector
 from ..kernels.digits import estimate_text, list_text
-from ..kernels.estimates import Curve, spread
+from ..kernels.estimates import spread
 from ..kernels.threads import threads_for
 from ..system.oscillator import Oscillator, as_oscillator, require_channels, with_mixed_fields
-from ..system.validation import as_array, as_horizon, as_numbers, as_positive, as_vector
+from ..system.validation import as_array, as_positive, as_vector
 from .distribution import CountDistribution, count_distribution
 from .functional import Functional, refuse_as_too_large
-from .rates import spectrum_cumulants
-from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
-
-CountMethod: TypeAlias = Literal["recurrence", "delta-sum", "lyapunov"]
+from .rates import Request
+from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, moments_with_alarms
+from .statistic import AnyMethod, Statistic
+from .tilting import Tilted
 
 _SETTLING = 50  # decay times
+_MAX_EXPONENT = 300  # of exp(θν), whose square must be a double
+_MODEST_FIELD = 1e-6  # a θν at which even a bright source's generating function is finite
+_END_MARGIN = 1.01  # a blow-up this close to θ* is taken for a true one
+_DISTRIBUTION_TILTS = 3  # the plain one and two probes, as each costs a whole transform
 
 
-class Detector:
+class Detector(Statistic):
     """Counts the jumps of each Lindblad operator c_k, which is rows k and k + m/2 of M, with a weight ν_k.
 
     Args:
@@ -45,57 +47,49 @@ class Detector:
             each of several detectors gives their joint cumulants.
         efficiency: The chance that a jump is seen: one number, or one for each channel.
         offset: The m constants β in L = MX + β, as from a local oscillator. None is zero.
+        notes: Remarks that go with every report of it.
 
     >>> coherent = Oscillator(R=[[0, 0], [0, 0]], M=[[1, 0], [0, 1]], drive=[2, 0])
     >>> Detector(coherent, [1], efficiency=0.5).rates(3).values.round(9).tolist()
     [2.0, 2.0, 2.0]
     """
 
+    name = "counts"
+    _title = "a count"
+    _methods = ("recurrence", "delta-sum", "lyapunov")
+    _exact_route = ". For 'exact', use exact_counts."
+    _each = "row of weights"
+
     def __init__(
-        self, oscillator: Oscillator, weights: ArrayLike, *, efficiency: ArrayLike = 1, offset: ArrayLike | None = None
+        self,
+        oscillator: Oscillator,
+        weights: ArrayLike,
+        *,
+        efficiency: ArrayLike = 1,
+        offset: ArrayLike | None = None,
+        notes: Iterable[str] = (),
     ) -> None:
         require_channels(as_oscillator(oscillator))
         count = oscillator.m // 2
-        rows = np.atleast_2d(as_array("weights", weights))
-        if rows.ndim != 2 or rows.shape[1] != count or not rows.any(axis=1).all() or not rows.size:
-            raise InputError(f"weights must be {count} numbers, one for each channel and not all zero, or rows of such")
-        seen = as_array("efficiency", efficiency)
-        seen = as_vector("efficiency", np.full(count, seen) if seen.size == 1 else seen, count, "channel")
-        if ((seen < 0) | (seen > 1)).any():
-            raise InputError(f"an efficiency must lie between 0 and 1, got {seen[(seen < 0) | (seen > 1)][0]:g}")
-        offset = as_vector("offset", offset, oscillator.m, "field quadrature")
-        lossy = np.flatnonzero((seen < 1) & rows.any(axis=0))
-        if lossy.size:  # a beam splitter parts each such channel into one that is seen and one that is not
-            half = np.vstack([np.diag(np.where(rows.any(axis=0), seen, 1)), np.diag(1 - seen)[lossy]])
-            splitter = np.kron(np.eye(2), np.sqrt(half))
-            oscillator, offset = with_mixed_fields(oscillator, splitter), splitter @ offset
-            rows = np.pad(rows, [(0, 0), (0, lossy.size)])
-        self._oscillator, self._weights, self._offset = oscillator, rows, offset
-        self._channels = np.flatnonzero(rows.any(axis=0))
-
-    @cached_property
-    def _spectrum(self) -> OutputSpectrum:
-        return OutputSpectrum(
-            self._oscillator, self._weights.squeeze(0) if len(self._weights) == 1 else self._weights, self._offset
+        ports = _Ports(
+            oscillator, _as_weights(weights, count), as_vector("offset", offset, oscillator.m, "field quadrature")
         )
+        oscillator, self._weights, self._offset = _with_losses(ports, _as_efficiencies(efficiency, count))
+        self._channels = np.flatnonzero(self._weights.any(axis=0))
+        super().__init__(oscillator, len(self._weights), notes)
+
+    def _new_spectrum(self) -> OutputSpectrum:
+        weights = self._weights[0] if len(self._weights) == 1 else self._weights
+        return OutputSpectrum(self.oscillator, weights, self._offset)
 
     @cached_property
-    def _functional(self) -> Functional:
-        self._require_one()
-        return Functional(self._spectrum)
-
-    @cached_property
-    def _tilts(self) -> list[Tilt]:
-        return count_tilts(self._oscillator, self._channels, self._offset)
-
-    def _require_one(self) -> None:
-        if len(self._weights) > 1:
-            raise InputError("this takes one row of weights. Several detectors have only their joint cumulants.")
+    def _tilted(self) -> Tilted:
+        return Tilted(self.oscillator, count_tilts(self.oscillator, self._channels, self._offset))
 
     def rates(
         self,
         order: int,
-        method: CountMethod = "recurrence",
+        method: AnyMethod = "recurrence",
         *,
         horizon: float | None = None,
         factorial: bool = False,
@@ -118,83 +112,74 @@ class Detector:
         >>> round(Detector(amplifier, [1]).rates(2).fano * 9, 9)
         37.0
         """
-        order, horizon, rtol = as_integer("order", order, 1), as_horizon(horizon), as_positive("rtol", rtol)
-        as_choice("method", method, get_args(CountMethod), ". For 'exact', use exact_counts.")
-        is_tilted = factorial or horizon is not None
-        if is_tilted and method == "delta-sum":
-            raise InputError("delta-sum gives the ordinary rates of counts only. Use the method 'recurrence'.")
-        with threads_for(self._oscillator.n):
-            if is_tilted or method == "lyapunov":
-                found = self._tilted_rates(order, method, horizon, factorial, rtol)
-            else:
-                found = spectrum_cumulants(self._spectrum, order, method, rtol)
-            if found.indices or order < 2 or not found.values[0]:
-                return found
-            with muted():  # the variance is the sum of the first two factorial cumulants, but those may cancel
-                ordinary = self._tilted_rates(2, method, horizon, False, rtol) if factorial else found
-        return _with_fano(found, ordinary)
+        request = self._request(order, method, horizon, rtol)
+        if method == "delta-sum" and (factorial or request.horizon is not None):
+            self._refuse(
+                "method 'delta-sum' over a horizon, or for factorial cumulants", "Use the method 'recurrence'."
+            )
+        return self._answer(lambda: self._rates_with_fano(request, factorial=factorial))
 
-    def _tilted_rates(self, order: int, method: str, horizon: float | None, factorial: bool, rtol: float) -> Cumulants:
+    def _rates(self, request: Request) -> Cumulants:
+        if request.horizon is None and request.method != "lyapunov":
+            return super()._rates(request)
+        return self._tilted_rates(request, factorial=False)
+
+    def _rates_with_fano(self, request: Request, *, factorial: bool) -> Cumulants:
+        found = self._tilted_rates(request, factorial=True) if factorial else self._rates(request)
+        if found.indices or request.order < 2 or not found.values[0]:
+            return found
+        # The variance is the sum of the first two factorial cumulants, but those may cancel.
+        ordinary = self._tilted_rates(request._replace(order=2), factorial=False) if factorial else found
+        mean, variance = ordinary.values[:2]
+        mean_error, variance_error = ordinary.errors[:2]
+        if not mean:
+            return found
+        fano = float(variance / abs(mean))
+        text, _ = estimate_text(fano, float((variance_error + abs(fano) * mean_error) / abs(mean)))
+        return replace(found, fano=fano, notes=(*found.notes, f"The Fano factor is {text}."))
+
+    def _tilted_rates(self, request: Request, *, factorial: bool) -> Cumulants:
+        """z_k is exp(Σ s_j ν_jk) − 1, or for factorial cumulants Π (1 + u_j)^ν_jk − 1."""
         weights = self._weights[:, self._channels]
+        decrement = 1 if factorial else 0  # the r-th coefficient is ν^r/r!, or ν(ν − 1)…(ν − r + 1)/r!
 
         def z_series(indices: Matrix, exponents: Vector) -> Matrix:
-            """Of exp Σ s_j ν_jk − 1, or of Π (1 + u_j)^ν_jk − 1."""
             steps = np.arange(indices.max())[:, None, None]
-            factors = np.cumprod(np.ldexp(weights - factorial * steps, exponents[:, None]) / (steps + 1), axis=0)
-            table = np.concatenate([np.ones((1, *weights.shape)), factors])
+            ratios = np.ldexp(weights - decrement * steps, exponents[:, None]) / (steps + 1)
+            table = np.concatenate(
+                [np.ones((1, *weights.shape)), np.cumprod(ratios, axis=0)]
+            )  # power, detector, channel
             return np.asarray(table[indices, np.arange(len(weights))].prod(axis=1))
 
-        memory = min(1 / -self._oscillator.poles[0].real, horizon or np.inf)
-        bunching = 1 + abs(blocks(self._tilts[0].changes).pp[:, :-1]).max() * memory
-        exponents = -np.frexp((abs(weights).max(axis=1) + factorial) * bunching)[1]
-        traces = tilted_traces(self._oscillator, self._tilts, z_series, exponents, order, horizon)
-        found = cumulants_from_traces(
-            traces, 1, method, rtol, (), multi_indices(len(weights), order), zeros_expected=True
-        )
-        return replace(found, route="lyapunov" if horizon is None else "doubling")
+        # Each order multiplies a cumulant by about the weight, times the clicks that come in a bunch.
+        gain = abs(blocks(self._tilted.plain.changes).pp[:, :-1]).max()
+        bunching = 1 + gain * self._tilted.memory(request.horizon)
+        growth = (abs(weights).max(axis=1) + decrement) * bunching
+        return self._tilted.cumulants(z_series, -np.frexp(growth)[1], request, zeros_expected=True)
 
-    def generating_function(
-        self, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
-    ) -> ExponentialMoments:
-        """(1/t) ln E exp(θN(t)).
-
-        Args:
-            theta: One counting field θ or a list, of either sign, in 1/(unit of ν).
-            horizon: A time t, from the steady state. None is the limit of long times.
-            rtol: A relative error above this raises an `AccuracyWarning`.
-
-        Returns:
-            `values` per unit time, `errors` and `slopes`, with an entry for each θ. Past a blow-up the value is inf.
-
-        >>> coherent = Oscillator(R=[[0, 0], [0, 0]], M=[[1, 0], [0, 1]], drive=[2, 0])
-        >>> Detector(coherent, [1]).generating_function(np.log(3)).values.round(9).tolist()
-        [8.0]
-        """
-        theta, horizon, rtol = as_numbers("theta", theta), as_horizon(horizon), as_positive("rtol", rtol)
-        with threads_for(self._oscillator.n):
-            if horizon is None:
-                return self._functional.moments(theta, None, rtol)
-            self._require_one()
-            functions = [partial(self._logarithms, tilt, horizon) for tilt in self._tilts]
-            curve = Curve.of_analytic(functions, theta, 1e-6 / abs(self._weights).max())
-            infinite = theta[np.isnan(curve.values)]
-            ends = {sign: self._finite_up_to(sign) for sign in np.unique(np.sign(infinite))}
-            refuse_as_too_large(np.array([x for x in infinite if 1.01 * abs(x) < ends[np.sign(x)]]))
+    def _moments(self, theta: Vector, horizon: float | None, rtol: float) -> ExponentialMoments:
+        if horizon is None:
+            return super()._moments(theta, horizon, rtol)
+        curve = self._tilted.curve(self._z, theta, horizon, _MODEST_FIELD / abs(self._weights).max())
+        infinite = theta[np.isnan(curve.values)]
+        ends = {sign: self._finite_up_to(sign) for sign in np.unique(np.sign(infinite))}
+        refuse_as_too_large(np.array([x for x in infinite if _END_MARGIN * abs(x) < ends[np.sign(x)]]))
         reason = f"the generating function diverges within the horizon {horizon:g}"
-        return replace(moments_with_alarms(theta, curve, rtol, [], reason), route="doubling")
+        return moments_with_alarms(theta, curve, rtol, reason=reason, route="doubling")
 
     def _finite_up_to(self, sign: float) -> float:
         """|θ*| for the jumps that a θ of this sign favours. Short of it every horizon is finite, for all the jumps."""
         favoured = (sign * self._weights[0]).clip(min=0)
         if not favoured.any():
-            return np.inf
-        return Functional(OutputSpectrum(self._oscillator, favoured, self._offset)).critical(1).value
+            return math.inf
+        return Functional(OutputSpectrum(self.oscillator, favoured, self._offset)).critical(1).value
 
-    def _logarithms(self, tilt: Tilt, horizon: float, theta: Vector, algebra: Algebra = REAL_TILT) -> Vector:
-        powers: Array = np.outer(theta, self._weights[0, self._channels])
-        if powers.real.max() > 300:
+    def _z(self, theta: Vector) -> Matrix:
+        """exp(θν_k) − 1, with a row for each θ."""
+        powers = np.outer(theta, self._weights[0, self._channels])
+        if powers.real.max() > _MAX_EXPONENT:
             raise InputError("exp(θν) overflows. Check the units of theta and the weights.")
-        return tilt.logarithms(scipy.special.expm1(powers), horizon, algebra)
+        return np.asarray(scipy.special.expm1(powers))
 
     def distribution(self, horizon: float) -> CountDistribution:
         """The probability of each value of N(t), for whole weights of either sign.
@@ -209,20 +194,24 @@ class Detector:
         >>> (Detector(coherent, [1]).distribution(0.25).probabilities[:3] * np.e).round(9).tolist()
         [1.0, 1.0, 0.5]
         """
-        horizon, (weights, fluxes) = as_positive("horizon", horizon), self.fluxes()
+        horizon = as_positive("horizon", horizon)
+        weights, fluxes = self.fluxes()
         if (weights != weights.round()).any():
             raise InputError(
                 f"a distribution needs whole weights, got {list_text(weights)}. Multiply them by a common denominator, "
                 "or take the cumulants over the horizon."
             )
+        return self._answer(lambda: self._distribution(horizon, weights, fluxes.sum()))
+
+    def _distribution(self, horizon: float, weights: Vector, flux: float) -> CountDistribution:
+        time, doubt = self._settled(horizon)
 
         def logarithms(tilt: Tilt, theta: Vector) -> Vector:
-            return time * self._logarithms(tilt, time, theta, UNIT_TILT if theta.imag.any() else REAL_TILT)
+            algebra = UNIT_TILT if theta.imag.any() else REAL_TILT
+            return time * tilt.logarithms(self._z(theta), time, algebra)
 
-        with threads_for(n := self._oscillator.n):
-            time, leak = self._settled(horizon)
-            functions = [partial(logarithms, tilt) for tilt in self._tilts[:3]]
-            return count_distribution(functions, weights, time * fluxes.sum(), horizon, n, leak)
+        functions = [partial(logarithms, tilt) for tilt in self._tilted.tilts[:_DISTRIBUTION_TILTS]]
+        return count_distribution(functions, weights, time * flux, horizon, self.oscillator.n, doubt)
 
     def _settled(self, horizon: float) -> tuple[float, float]:
         """A time after which the count's law stays as it is, and the chance that rounding hides a further jump.
@@ -230,31 +219,55 @@ class Detector:
         A net current into the only bath is the change in the quanta held, so its law settles. The opposite jumps
         cancel, and over a long horizon the rounding of so many would swamp it. Any other count takes the horizon.
         """
-        settling = _SETTLING / -self._oscillator.poles[0].real
-        weights = self._weights[0]
-        if horizon <= settling or weights.min() >= 0 or weights.max() <= 0 or not self._functional.is_constant:
+        settling = _SETTLING / -self.oscillator.poles[0].real
+        has_both_signs = self._weights.min() < 0 < self._weights.max()
+        if horizon <= settling or not has_both_signs or not self.spectral.is_constant:
             return horizon, 0.0
-        with muted():
-            rates = spectrum_cumulants(self._spectrum, 2, "recurrence", np.inf)
-        return (horizon, 0.0) if rates.values.any() else (settling, horizon * float(rates.errors[1]))
+        rates = self._rates(Request(order=2))
+        if rates.values.any():
+            return horizon, 0.0
+        return settling, horizon * float(rates.errors[1])
 
     def fluxes(self) -> tuple[Vector, Vector]:
         """The weight of each channel that is counted, and the rate at which its jumps are seen."""
         self._require_one()
-        rates = np.array([tilt.bases for tilt in self._tilts])
-        return self._weights[0, self._channels], np.where(rates[0] > spread(rates), rates[0], 0.0)
-
-    def finite_range(self) -> tuple[CriticalTheta, CriticalTheta]:
-        """The two ends of the range of θ in which the generating function's rate is finite. Either may be infinite."""
-        with threads_for(self._oscillator.n):
-            return self._functional.critical(-1), self._functional.critical(1)
+        with threads_for(self.oscillator.n):
+            rates = np.array([tilt.bases for tilt in self._tilted.tilts])
+        is_lit = rates[0] > spread(rates)
+        return self._weights[0, self._channels], np.where(is_lit, rates[0], 0.0)
 
 
-def _with_fano(found: Cumulants, ordinary: Cumulants) -> Cumulants:
-    """The result with the Fano factor of the `ordinary` cumulants."""
-    (mean, variance), (mean_error, variance_error) = ordinary.values[:2], ordinary.errors[:2]
-    if not mean:
-        return found
-    fano = float(variance / abs(mean))
-    text, _ = estimate_text(fano, float((variance_error + abs(fano) * mean_error) / abs(mean)))
-    return replace(found, fano=fano, notes=(*found.notes, f"The Fano factor is {text}."))
+class _Ports(NamedTuple):
+    """An oscillator, a row of weights for each detector, and the constants in its coupling operators."""
+
+    oscillator: Oscillator
+    weights: Matrix
+    offset: Vector
+
+
+def _as_weights(weights: ArrayLike, count: int) -> Matrix:
+    rows = np.atleast_2d(as_array("weights", weights))
+    if rows.ndim != 2 or rows.shape[1] != count or not rows.any(axis=1).all() or not rows.size:
+        raise InputError(f"weights must be {count} numbers, one for each channel and not all zero, or rows of such")
+    return rows
+
+
+def _as_efficiencies(efficiency: ArrayLike, count: int) -> Vector:
+    given = as_array("efficiency", efficiency)
+    seen = as_vector("efficiency", np.full(count, given) if given.size == 1 else given, count, "channel")
+    wrong = seen[(seen < 0) | (seen > 1)]
+    if wrong.size:
+        raise InputError(f"an efficiency must lie between 0 and 1, got {wrong[0]:g}")
+    return seen
+
+
+def _with_losses(ports: _Ports, seen: Vector) -> _Ports:
+    """A beam splitter parts each lossy channel that is counted into one that is seen and a new one that is not."""
+    is_counted = ports.weights.any(axis=0)
+    lossy = np.flatnonzero((seen < 1) & is_counted)
+    if not lossy.size:
+        return ports
+    shares = np.vstack([np.diag(np.where(is_counted, seen, 1)), np.diag(1 - seen)[lossy]])
+    splitter = np.kron(np.eye(2), np.sqrt(shares))  # the same for the q fields and the p fields
+    weights = np.pad(ports.weights, [(0, 0), (0, lossy.size)])
+    return _Ports(with_mixed_fields(ports.oscillator, splitter), weights, splitter @ ports.offset)

@@ -17,6 +17,8 @@ from ..kernels.estimates import require_numbers
 MAX_COUNTS = 100_000
 _MAX_WORK = 2e9  # values of the generating function, times n³
 _ALIASED = 40  # the mass past the transform's range is below e^−this
+_FAINTEST = 1e-100  # mean number of jumps, so that a dark channel has a logarithm
+_LADDER = 2.0 ** np.arange(-24, 7, 0.5)  # the θν at which Chernoff's bound is tried
 _MAX_OUTSIDE = 1e-3
 _LEFT_OUT = 1e-12  # on each side of the table
 
@@ -63,35 +65,53 @@ def count_distribution(
     E e^(θN) − 1 is what is transformed, so a faint source keeps the relative accuracy of its first counts. `doubt` is
     an error of each probability that these functions cannot show.
     """
-    faintness = min(max(jumps, 1e-100), 1)
-    ladder = 2.0 ** np.arange(-24, 7, 0.5) / abs(weights).max()
+    faintness = min(max(jumps, _FAINTEST), 1)
     depth = _ALIASED - math.log(faintness)
-    ends = [  # Chernoff's bounds on −N and on N
-        np.fmin.reduce(
-            (logarithms[0](s * ladder).real + depth) / ladder, initial=np.inf if (s * weights > 0).any() else 0
-        )
-        for s in (-1, 1)
-    ]
-    limit = min(MAX_COUNTS, int(_MAX_WORK / size**3))
-    if sum(ends) >= limit:
-        raise LimitError(
-            f"the counts spread over about {sum(ends):.2g} values, and for this model the limit is {limit:,}. Shorten "
-            "the horizon, or take the cumulants over it."
-        )
-    least, length = math.floor(-ends[0]), scipy.fft.next_fast_len(math.ceil(sum(ends)) + 2, real=True)
+    counts = _range_of_counts(logarithms[0], weights, depth, size)
+    length = len(counts)
     circle = -2j * np.pi * np.arange(length // 2 + 1) / length
     exponents = np.array([function(circle) for function in logarithms])
     require_numbers(exponents)
     exponents.real = exponents.real.clip(max=1)  # a characteristic function passes 1 only by its error
-    plain, *probes = np.expm1(exponents) if jumps < 1 else np.exp(exponents)
-    counts = np.arange(least, least + length)
-    probabilities = scipy.fft.irfft(plain, length)[counts % length] + (counts == 0) * (jumps < 1)
-    rounding = 64 * EPSILON * (abs(plain) * (1 + abs(exponents[0]))).mean() + 2 * EPSILON * (jumps < 1) * faintness
-    error = float(2 * abs(probes - plain).mean(axis=1).max() + rounding + math.exp(-depth) + doubt)
 
+    is_faint = jumps < 1
+    plain, *probes = np.expm1(exponents) if is_faint else np.exp(exponents)
+    probabilities = scipy.fft.irfft(plain, length)[counts % length]
+    rounding = 64 * EPSILON * (abs(plain) * (1 + abs(exponents[0]))).mean()
+    if is_faint:  # the 1 that was taken out belongs to the count 0
+        probabilities[counts == 0] += 1
+        rounding += 2 * EPSILON * faintness
+    conditioning = 2 * abs(probes - plain).mean(axis=1).max()
+    error = float(conditioning + rounding + math.exp(-depth) + doubt)
+    return _trimmed(counts, probabilities, error, _LEFT_OUT * faintness, horizon)
+
+
+def _range_of_counts(logarithm: Callable[[Vector], Vector], weights: Vector, depth: float, size: int) -> Vector:
+    """Consecutive counts outside which the mass is below e^−depth, by Chernoff's bound on −N and on N."""
+    ladder = _LADDER / abs(weights).max()
+    reaches = []
+    for sign in (-1, 1):
+        can_move = (sign * weights > 0).any()
+        bounds = (logarithm(sign * ladder).real + depth) / ladder  # NaN past a blow-up, which fmin passes over
+        reaches.append(np.fmin.reduce(bounds, initial=np.inf if can_move else 0))
+    width = sum(reaches)
+    limit = min(MAX_COUNTS, int(_MAX_WORK / size**3))
+    if width >= limit:
+        raise LimitError(
+            f"the counts spread over about {width:.2g} values, and for this model the limit is {limit:,}. Shorten "
+            "the horizon, or take the cumulants over it."
+        )
+    least = math.floor(-reaches[0])
+    length = scipy.fft.next_fast_len(math.ceil(width) + 2, real=True)
+    return np.arange(least, least + length)
+
+
+def _trimmed(counts: Vector, probabilities: Vector, error: float, left_out: float, horizon: float) -> CountDistribution:
+    """The table, less the two tails that hold no more than `left_out` each."""
     probabilities = np.where(probabilities > error, probabilities.clip(max=1), 0.0)
-    below, above = np.cumsum(probabilities), np.cumsum(probabilities[::-1])[::-1]
-    kept = np.minimum(below, above) > _LEFT_OUT * faintness
+    up_to = np.cumsum(probabilities)
+    from_on = np.cumsum(probabilities[::-1])[::-1]
+    kept = np.minimum(up_to, from_on) > left_out
     outside = float(probabilities[~kept].sum() + 2 * error * np.count_nonzero(~kept))
     if not outside <= _MAX_OUTSIDE:
         raise LimitError(

@@ -6,14 +6,14 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import warn
+from _qumulant.alarms import sound, warn
 from _qumulant.errors import InputError
 from _qumulant.indices import multi_indices
 
 from ..forms.blocks import blocks, half_trace, norms, quadratic_form
 from ..forms.exponential import log_moments
 from ..forms.paths import Paths
-from ..kernels.arrays import EPSILON, Matrix, Stack, deviations
+from ..kernels.arrays import EPSILON, ROUNDING, Matrix, Stack, deviations
 from ..kernels.estimates import Curve, Estimate, spread
 from ..kernels.threads import one_thread
 from ..system.cost import QuadraticCost
@@ -57,15 +57,20 @@ def gaussian_cumulants(
     [3.0, 8.0, 48.0]
     """
     if mean is None and np.ndim(method):
-        method, mean = "recurrence", method
+        mean = method
+        method = "recurrence"
     S = _as_state(S)
     cost = QuadraticCost.of(len(S), Pi, linear, joint=True)
     traces, order = checked_method(method, order, cost.number)
-    (W, paths), indices = _forms(S, cost, mean), multi_indices(cost.number, order)
-    total = Estimate.of_probes(traces(W, order, False), orders := np.sum(indices, axis=1))
+    W, paths = _forms(S, cost, mean)
+    indices = multi_indices(cost.number, order)
+    orders = np.sum(indices, axis=1)
+    total = Estimate.of_probes(traces(W, order, False), orders)
     if paths:
         total = total.plus(Estimate.of_probes(paths.traces(traces, order), orders))
-    return cumulants_from_traces(total, 1.0, method, as_positive("rtol", rtol), _notes(S), indices)
+    found = cumulants_from_traces(total, 1.0, method, as_positive("rtol", rtol), _notes(S), indices)
+    sound(found.notes)
+    return found
 
 
 @one_thread()
@@ -93,22 +98,30 @@ def gaussian_qef(
     >>> gaussian_qef([[0.5, 0.5j], [-0.5j, 0.5]], [[1, 0], [0, 0]], [0.75, 2]).values.round(6).tolist()
     [0.693147, inf]
     """
-    theta, S = as_numbers("theta", theta), _as_state(S)
+    theta = as_numbers("theta", theta)
+    S = _as_state(S)
     W, paths = _forms(S, QuadraticCost.of(len(S), Pi, linear), mean)
+    notes = _notes(S)
     is_constant = _is_constant(W)
-    if is_constant:
-        values, slopes = np.outer(half_trace(W), 2 * theta), np.outer(half_trace(W), np.ones_like(theta))
+    if is_constant:  # the rounding of W₊₋ would grow exponentially in θ
+        values = np.outer(half_trace(W), 2 * theta)
+        slopes = np.outer(half_trace(W), np.ones_like(theta))
     else:
         values, slopes = log_moments(W, 2 * theta)
     if paths:
-        values, slopes = np.add((values, slopes), (paths.uncoupled() if is_constant else paths).log_moments(2 * theta))
+        share = (paths.uncoupled() if is_constant else paths).log_moments(2 * theta)
+        values = values + share.values
+        slopes = slopes + share.slopes
+    elif is_constant:
+        notes.append(_CONSTANT)
     curve = Curve.of_probes(values / 2, slopes, theta, roundings=16)
     rounding = 16 * EPSILON * norms(W)[0]  # the terms of the mean may cancel
     curve = curve._replace(
         errors=curve.errors.plus_rounding(rounding * abs(theta)), slope_errors=curve.slope_errors + rounding
     )
-    notes = _notes(S) + [_CONSTANT] * (is_constant and not paths)
-    return moments_with_alarms(theta, curve, as_positive("rtol", rtol), notes)
+    found = moments_with_alarms(theta, curve, as_positive("rtol", rtol), notes)
+    sound(found.notes)
+    return found
 
 
 @one_thread()
@@ -128,12 +141,15 @@ def modified_covariance(S: ArrayLike, Pi: ArrayLike, theta: float) -> Matrix:
     >>> round(float(modified_covariance([[1, 0.5j], [-0.5j, 1]], [[1, 0], [0, 0]], 0.25)[0, 0].real), 9)
     2.0
     """
-    S, theta = _as_state(S), as_number("theta", theta)
+    S = _as_state(S)
+    theta = as_number("theta", theta)
     cost = QuadraticCost.of(len(S), Pi)
-    Pi, W = cost.Pi, _forms(S, cost, None)[0]
+    Pi = cost.Pi
+    W, _ = _forms(S, cost, None)
     if not _is_constant(W) and log_moments(W[:1], np.array([2 * theta])).infinite[0, 0]:
         raise InputError(f"the exponential moment is infinite at theta = {theta:g}, so (76) is undefined. Lower theta.")
-    n, Lambda = len(S), S.imag
+    n = len(S)
+    Lambda = S.imag
     generator = np.block([[-2j * theta * Lambda @ Pi, theta * np.eye(n)], [np.zeros((n, 2 * n))]])
     coupling = S @ Pi @ scipy.linalg.expm(generator)[:n, n:]  # SΠ ∫ e^(−2isΛΠ) ds over 0 ≤ s ≤ θ
     covariance = np.linalg.solve(np.eye(n) - 2 * coupling.real, S - 2j * coupling @ Lambda)
@@ -161,7 +177,8 @@ def _forms(S: Matrix, cost: QuadraticCost, mean: ArrayLike | None) -> tuple[Stac
     outer = np.outer(scale, scale)
     eigenvalues, vectors = np.linalg.eigh(S / outer + (in_P + in_P.mT) + 1j * in_Theta)  # eigh reads one triangle
     L = vectors * np.sqrt(abs(eigenvalues))[:, None]
-    G, rounding = scale[:, None] * np.concatenate([L, L.conj()], axis=-1), 1 + (in_Pi + in_Pi.mT)
+    G = scale[:, None] * np.concatenate([L, L.conj()], axis=-1)  # X = G₊a + G₋a†, as G₊G₊* = S
+    rounding = 1 + (in_Pi + in_Pi.mT)
     centred = cost.about(np.tile(as_vector("mean", mean, len(S)), (len(G), 1)))
     Pi = cost.Pi * (rounding if cost.number == 1 else rounding[:, None])
     paths = Paths.of_response(G, Pi, centred) if centred.v.any() else None
@@ -170,5 +187,6 @@ def _forms(S: Matrix, cost: QuadraticCost, mean: ArrayLike | None) -> tuple[Stac
 
 
 def _is_constant(W: Stack) -> bool:
+    """Whether the variance ‖W₊₋‖² is no more than rounding the input changes it, and that is small beside W."""
     variances = norms(blocks(W).pm) ** 2
-    return bool(variances[0] <= spread(variances) <= 1e-12 * norms(W)[0] ** 2)
+    return bool(variances[0] <= spread(variances) <= ROUNDING * norms(W)[0] ** 2)

@@ -24,6 +24,7 @@ from .gaussian import modified_covariance
 
 MAX_GRID_SIZE = 4096
 _MAX_SERIES_TERMS = 100
+_MAX_GROWTH = 1e6  # of a term over Π. The terms alternate, so larger ones would cancel too many digits.
 
 
 def midpoints(horizon: float, steps: int) -> Vector:
@@ -95,7 +96,8 @@ def extrapolate(values: ArrayLike) -> tuple[complex, float]:
     if len(row) < 2:
         raise InputError("extrapolation needs the results of at least two steps")
     for level in range(1, len(row)):
-        last, row = row[-1], [fine + (fine - coarse) / (4**level - 1) for coarse, fine in pairwise(row)]
+        last = row[-1]
+        row = [fine + (fine - coarse) / (4**level - 1) for coarse, fine in pairwise(row)]
     return complex(row[0]), float(abs(row[0] - last))
 
 
@@ -133,8 +135,10 @@ class TimeGrid:
         self.S = multipoint_covariance(oscillator, np.append(midpoints(horizon, steps), horizon))
         self.step = horizon / steps
         self.weight: Matrix = np.kron(np.diag([self.step] * steps + [0]), self._Pi)
-        Lambda_Pi, past = self.S.imag @ self.weight / self.step, steps * oscillator.n
-        self._past, self._end = Lambda_Pi[:past, :past], Lambda_Pi[past:, :past]  # Λ(σ − τ)Π and Λ(t − τ)Π
+        Lambda_Pi = self.S.imag @ self.weight / self.step
+        past = steps * oscillator.n  # the variables at the midpoints
+        self._past = Lambda_Pi[:past, :past]  # Λ(σ − τ)Π
+        self._end = Lambda_Pi[past:, :past]  # Λ(t − τ)Π
 
     def matrix(self, form: HistoryForm) -> Matrix:
         """The symmetric matrix of ℧_t(α, β), equation (63), in the grid's variables.
@@ -151,7 +155,7 @@ class TimeGrid:
         (6, 6)
         """
         edge = self.step * form.alpha / 2
-        return np.block([[self.step**2 * form.beta, edge.T], [edge, 0 * self._Pi]])
+        return np.block([[self.step**2 * form.beta, edge.T], [edge, np.zeros_like(self._Pi)]])
 
     def gamma(self, form: HistoryForm) -> HistoryForm:
         """Γ_t(α, β) of (66) and (67), so that [φ(t), ℧_t(α, β)] = i ℧_t(Γ_t(α, β)).
@@ -186,14 +190,16 @@ class TimeGrid:
         (6, 6)
         """
         half = as_number("theta", theta) / 2
-        term = HistoryForm(-8 * self._Pi @ self._end, 0 * self._past)  # (80)
-        total, largest = 0 * self.weight, 0.0
+        term = HistoryForm(-8 * self._Pi @ self._end, np.zeros_like(self._past))  # (80)
+        total = np.zeros_like(self.weight)
+        largest = 0.0
         for power in range(1, 2 * _MAX_SERIES_TERMS):
             term = HistoryForm(*(half / (power + 2) * part for part in self.gamma(term)))
-            if power % 2:
+            if power % 2 == 1:  # only the odd powers of Γ_t are in the series
                 change = (-1) ** ((power + 1) // 2) * half / 2 * self.matrix(term)
-                total, largest = total + change, max(largest, abs(change).max())
-                if largest > 1e6 * abs(self._Pi).max():
+                total = total + change
+                largest = max(largest, abs(change).max())
+                if largest > _MAX_GROWTH * abs(self._Pi).max():
                     break
                 if abs(change).max() <= EPSILON * largest:
                     return np.asarray(total)
@@ -214,7 +220,8 @@ class TimeGrid:
         >>> round(sum(grid.growth_terms(0.1)), 9)
         0.1
         """
-        covariance, n = modified_covariance(self.S, self.weight, theta).real, len(self._Pi)
-        return theta * float(np.vdot(self._Pi, covariance[-n:, -n:])), theta * float(
-            np.vdot(self.memory(theta), covariance)
-        )
+        covariance = modified_covariance(self.S, self.weight, theta).real
+        n = len(self._Pi)
+        present = float(np.vdot(self._Pi, covariance[-n:, -n:]))
+        remembered = float(np.vdot(self.memory(theta), covariance))
+        return theta * present, theta * remembered

@@ -8,8 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from _qumulant.alarms import sound
 from _qumulant.tables import Table, Tabular
 
+from ..forms.spectrum import Spectrum
 from ..kernels.arrays import EPSILON, Matrix, deviations
 from ..kernels.digits import number_text
 from ..system.cost import QuadraticCost
@@ -17,7 +19,7 @@ from ..system.oscillator import Oscillator, of_oscillator
 from ..system.probes import propagation_error
 from ..system.transient import propagated_integrals
 from ..system.validation import as_positive
-from .rates import cumulant_rates
+from .rates import Request, horizon_cumulants, spectrum_cumulants
 from .results import DEFAULT_RTOL
 
 
@@ -67,17 +69,20 @@ def quartic_terms(oscillator: Oscillator, Pi: ArrayLike, *, linear: ArrayLike | 
     >>> round(quartic_terms(amplifier, [[1, 0], [0, 1]]).variance * 27, 9)
     76.0
     """
-    Pi, linear = QuadraticCost.of(oscillator.n, Pi, linear)
-    source, size = _source(oscillator, Pi)
-    T, Q = oscillator.dynamics.schur.lyapunov(source), oscillator.dynamics.schur.lyapunov(Pi, dual=True)
-    mean, variance = float(np.vdot(Pi, oscillator.P)), 4 * float(np.vdot(Pi, T))
+    cost = QuadraticCost.of(oscillator.n, Pi, linear)
+    source, size = _source(oscillator, cost.Pi)
+    T = oscillator.dynamics.schur.lyapunov(source)
+    Q = oscillator.dynamics.schur.lyapunov(cost.Pi, dual=True)
+    mean = float(np.vdot(cost.Pi, oscillator.P))
+    variance = 4 * float(np.vdot(cost.Pi, T))
     spread = deviations(oscillator.P)
-    if abs(mean) <= 16 * EPSILON * spread @ abs(Pi) @ spread:
+    if abs(mean) <= 16 * EPSILON * spread @ abs(cost.Pi) @ spread:
         mean = 0.0  # or θ₀ would be made of rounding
-    has_mean = oscillator.drive.any() or linear.any()
+    has_mean = oscillator.drive.any() or cost.linear.any()
     if not has_mean and _is_accurate(oscillator, variance, 4 * np.vdot(abs(Q), size)):
         return QuarticTerms(T, Q, mean, variance)
-    rates = cumulant_rates(oscillator, Pi, 2, linear=linear)
+    rates = spectrum_cumulants(Spectrum(oscillator, cost), Request(order=2))
+    sound(rates.notes)
     notes = () if has_mean else ("The terms of (96) cancel, so the variance rate was computed from (146).",)
     return QuarticTerms(T, Q, float(rates.values[0]), float(rates.values[1]), (*notes, *rates.notes))
 
@@ -99,18 +104,23 @@ def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, line
     >>> round(cost_variance(amplifier, [[1, 0], [0, 1]], 2), 6)
     3.097211
     """
-    (Pi, linear), horizon = QuadraticCost.of(oscillator.n, Pi, linear), as_positive("horizon", horizon, or_zero=True)
-    source, size = _source(oscillator, Pi)
-    variance = 4 * float(np.vdot(Pi, propagated_integrals(oscillator, source, horizon).twice))
-    scale = 4 * np.vdot(abs(Pi), abs(propagated_integrals(oscillator, np.diag(size.diagonal()), horizon).twice))
-    if not horizon or (not oscillator.drive.any() and not linear.any() and _is_accurate(oscillator, variance, scale)):
+    cost = QuadraticCost.of(oscillator.n, Pi, linear)
+    horizon = as_positive("horizon", horizon, or_zero=True)
+    source, size = _source(oscillator, cost.Pi)
+    variance = 4 * float(np.vdot(cost.Pi, propagated_integrals(oscillator, source, horizon).twice))
+    terms = propagated_integrals(oscillator, np.diag(size.diagonal()), horizon).twice
+    has_mean = oscillator.drive.any() or cost.linear.any()
+    if not horizon or (not has_mean and _is_accurate(oscillator, variance, 4 * np.vdot(abs(cost.Pi), abs(terms)))):
         return variance
-    return horizon * float(cumulant_rates(oscillator, Pi, 2, linear=linear, horizon=horizon).values[1])
+    cumulants = horizon_cumulants(oscillator, cost, horizon, Request(order=2))
+    sound(cumulants.notes)
+    return horizon * float(cumulants.values[1])
 
 
 def _source(oscillator: Oscillator, Pi: Matrix) -> tuple[Matrix, Matrix]:
     """PΠP + ΘΠΘ, and the size of its terms."""
-    P, Theta = oscillator.P, oscillator.Theta
+    P = oscillator.P
+    Theta = oscillator.Theta
     return P @ Pi @ P + Theta @ Pi @ Theta, abs(P) @ abs(Pi) @ abs(P) + abs(Theta) @ abs(Pi) @ abs(Theta)
 
 

@@ -1,15 +1,18 @@
-"""Results with their errors, in multi-precision form where a double cannot hold them, and accuracy warnings."""
+"""Results with their errors, in multi-precision form where a double cannot hold them, and their alarms."""
+
+from __future__ import annotations
 
 import math
 import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import mpmath
 import numpy as np
 
-from _qumulant.alarms import warn
+from _qumulant.alarms import Alarm
 from _qumulant.indices import Index, index_text, multi_indices, place_of
 from _qumulant.tables import Table, Tabular
 
@@ -18,6 +21,7 @@ from ..kernels.digits import Real, estimate_text, list_text, number_text
 from ..kernels.estimates import Curve, ErrorParts, Estimate, require_numbers
 
 DEFAULT_RTOL = 1e-7
+_SHOWN_INDICES = 6
 _CAUSES = {
     "truncation": "the discretisation did not converge",
     "rounding": "rounding in the computation limits it",
@@ -26,7 +30,7 @@ _CAUSES = {
 
 
 def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callable[[Vector], str]) -> list[str]:
-    """A note, if some error exceeds `rtol` of its non-zero value. `place` names the values that a mask selects."""
+    """An alarm, if some error exceeds `rtol` of its non-zero value. `place` names the values that a mask selects."""
     if math.isinf(rtol):
         return []
     errors = parts.total
@@ -36,10 +40,8 @@ def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callab
     relative = np.divide(errors, abs(values), out=np.zeros_like(errors), where=inaccurate)
     worst = relative.argmax()
     cause = max(_CAUSES, key=lambda name: getattr(parts, name)[worst])
-    return [
-        f"The relative error exceeds rtol = {rtol:g} at {place(inaccurate)}, and reaches {relative[worst]:.1e}: "
-        f"{_CAUSES[cause]}."
-    ]
+    excess = f"The relative error exceeds rtol = {rtol:g} at {place(inaccurate)}, and reaches {relative[worst]:.1e}"
+    return [Alarm(f"{excess}: {_CAUSES[cause]}.")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,31 +107,41 @@ def cumulants_from_traces(
     zeros_expected: bool = False,
 ) -> Cumulants:
     """The cumulants 2^(r−1) α!/r · t_α / divisor, for r = |α|, from an estimate of the traces t_α."""
-    traces, exponents = estimate.values, estimate.exponents
-    indices = indices or multi_indices(1, len(traces))
-    is_joint, place = len(indices[0]) > 1, partial(_places_text, indices)
-    parts = estimate.errors.plus_rounding(4 * EPSILON * abs(traces))
-    errors = parts.total
-    require_numbers(traces, errors)
-    zero = abs(traces) <= errors
-    traces, errors = np.where(zero, 0.0, traces), np.where(zero, errors + abs(traces), errors)
+    indices = indices or multi_indices(1, len(estimate.values))
+    is_joint = len(indices[0]) > 1
+    place = partial(_places_text, indices)
+    parts = estimate.errors.plus_rounding(4 * EPSILON * abs(estimate.values))
+    require_numbers(estimate.values, parts.total)
 
-    alarms, remarks = accuracy_alarm(traces, parts, rtol, place), []
-    if (uncertain := zero & (errors > 0)).any():
-        note = f"Zero within the error at {place(uncertain)}"
+    is_zero = abs(estimate.values) <= parts.total
+    traces = np.where(is_zero, 0.0, estimate.values)
+    errors = np.where(is_zero, parts.total + abs(estimate.values), parts.total)
+    own_notes = accuracy_alarm(traces, parts, rtol, place)
+    is_uncertain = is_zero & (errors > 0)
+    if is_uncertain.any():
+        zeros = f"Zero within the error at {place(is_uncertain)}"
+        only_mean_is_left = is_zero[1:].all() and not is_zero[0]
         if is_joint or zeros_expected:
-            remarks.append(f"{note}.")
-        elif zero[1:].all() and not zero[0] and not alarms:
-            remarks.append(f"{note}: the cost does not fluctuate, as for a passive system in vacuum.")
+            own_notes.append(f"{zeros}.")
+        elif only_mean_is_left and not own_notes:
+            own_notes.append(f"{zeros}: the cost does not fluctuate, as for a passive system in vacuum.")
         else:
-            alarms.append(f"{note}, so no relative accuracy can be given.")
-    warn(alarms)
+            own_notes.append(Alarm(f"{zeros}, so no relative accuracy can be given."))
 
-    weights = [(math.prod(map(math.factorial, index)) << (sum(index) - 1), sum(index)) for index in indices]
-    factors = np.array([weight / (r << weight.bit_length()) for weight, r in weights]) / divisor
-    shifts = exponents + np.array([weight.bit_length() for weight, _ in weights])
-    values, errors = _expand(np.stack([traces, errors]) * factors, shifts)
-    return Cumulants(values, errors, method, (*alarms, *remarks, *notes), indices=indices * is_joint)
+    factors, shifts = _weights(indices)
+    values, errors = _expand(np.stack([traces, errors]) * (factors / divisor), estimate.exponents + shifts)
+    return Cumulants(values, errors, method, (*own_notes, *notes), indices=indices if is_joint else ())
+
+
+def _weights(indices: tuple[Index, ...]) -> tuple[Vector, Vector]:
+    """2^(r−1) α!/r for each α, as a double and a power of two, since the factorials soon pass a double's range."""
+    factors, shifts = [], []
+    for index in indices:
+        order = sum(index)
+        weight = math.prod(map(math.factorial, index)) << (order - 1)
+        shifts.append(weight.bit_length())
+        factors.append(weight / (order << weight.bit_length()))
+    return np.array(factors), np.array(shifts)
 
 
 def _expand(mantissas: Array, exponents: Array) -> Array:
@@ -142,9 +154,12 @@ def _expand(mantissas: Array, exponents: Array) -> Array:
 
 
 def _places_text(indices: tuple[Index, ...], which: Vector) -> str:
-    orders = np.flatnonzero(which) + 1
+    """The orders or the multi-indices that a mask selects, in words."""
+    places = np.flatnonzero(which)
     if len(indices[0]) > 1:
-        return ", ".join(index_text(indices[k - 1]) for k in orders[:6]) + ", …" * (len(orders) > 6)
+        shown = ", ".join(index_text(indices[place]) for place in places[:_SHOWN_INDICES])
+        return f"{shown}, …" if len(places) > _SHOWN_INDICES else shown
+    orders = places + 1
     if len(orders) == 1:
         return f"order {orders[0]}"
     if orders[-1] - orders[0] + 1 == len(orders):
@@ -187,16 +202,33 @@ def slope_texts(moments: ExponentialMoments, most: int) -> list[str]:
 
 
 def moments_with_alarms(
-    theta: Vector, curve: Curve, rtol: float, notes: Iterable[str], reason: str = "the exponential moment diverges"
+    theta: Vector,
+    curve: Curve,
+    rtol: float,
+    notes: Iterable[str] = (),
+    *,
+    reason: str = "the exponential moment diverges",
+    route: str = "",
 ) -> ExponentialMoments:
-    """The result for a curve, whose values are NaN where the moment is infinite."""
+    """The result for a curve, whose values are NaN where the moment is infinite. `reason` says why they are."""
     infinite = np.isnan(curve.values)
     parts = curve.errors.map(lambda part: np.where(infinite, 0.0, part))
     alarms = accuracy_alarm(np.nan_to_num(curve.values), parts, rtol, lambda which: f"θ = {list_text(theta[which])}")
-    warn(alarms)
     reasons = [f"The value is inf at θ = {list_text(theta[infinite])}: {reason}."] if infinite.any() else []
     values = np.where(infinite, np.inf, curve.values + 0.0)  # adding 0 takes the sign from −0
     slopes = np.where(infinite, np.inf, curve.slopes)
     slope_errors = np.where(infinite, 0.0, np.nan_to_num(curve.slope_errors, nan=np.inf, posinf=np.inf))
     require_numbers(slopes, parts.total)
-    return ExponentialMoments(theta, values, parts.total, slopes, (*reasons, *alarms, *notes), "", slope_errors)
+    return ExponentialMoments(theta, values, parts.total, slopes, (*reasons, *alarms, *notes), route, slope_errors)
+
+
+class PartialSums(NamedTuple):
+    """The series of a generating function, cut at an order.
+
+    Attributes:
+        values: A value per unit time for each θ.
+        notes: Warnings, as for a θ at which the whole series diverges.
+    """
+
+    values: Vector
+    notes: tuple[str, ...]

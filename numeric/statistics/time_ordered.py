@@ -3,35 +3,189 @@
 from __future__ import annotations
 
 import math
-from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.errors import as_integer
-from _qumulant.indices import multi_indices
-
 from ..forms.blocks import blocks
 from ..forms.critical import CriticalTheta
-from ..forms.tilted import Tilt, cost_tilts, tilted_traces
+from ..forms.tilted import Tilt, cost_tilts
 from ..kernels.arrays import Matrix, Vector
-from ..kernels.estimates import Curve
-from ..system.cost import QuadraticCost
-from ..system.oscillator import Oscillator, of_oscillator
-from ..system.validation import as_horizon, as_numbers, as_positive
-from .functional import Functional, refuse_as_too_large
-from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, cumulants_from_traces, moments_with_alarms
+from ..system.oscillator import Oscillator
+from .costs import CostStatistic
+from .functional import SURELY_FINITE, ends_towards, past_critical, refuse_as_too_large, with_alarm
+from .rates import Request
+from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, moments_with_alarms
+from .tilting import Tilted
 
-_PRECISION = 1e-13
+_PRECISION = 1e-13  # of the search for θ*
 _REACH = 1e8  # the largest θ‖W‖ searched
+_DESCENT = 1e4  # the factor by which θ is lowered until the moment is finite
+_MAX_MARGIN = 0.1  # around θ*, within which the probes' blow-ups are looked for
 _RUNG = 2**0.25
 _RUNGS_A_RADIAN = 16
+_MAX_EVEN_ROUNDS = 16  # each of `_pieces` rungs
 _MEMORY = 8  # decay times
+_FEW_VARIABLES, _MANY_PIECES = 8, 32  # for so few, so many θ cost about as much as one
+_PURE = 1e-12  # the least singular value of a state's factor over its largest, below which a mode is pure
 _VACUUM = "A mode is in a pure state, within rounding. The blow-up is that for a faint occupation of it."
 
 
-@of_oscillator
+class TimeOrderedCost(CostStatistic):
+    """The cost of risk-sensitive quantum control, whose exponential is ordered in time. It takes up to 64 modes.
+
+    Args:
+        oscillator, Pi, linear, notes: As for `PaperCost`.
+
+    >>> coherent = Oscillator(R=[[0, 0], [0, 0]], M=[[1, 0], [0, 1]], drive=[2, 0])
+    >>> TimeOrderedCost(coherent, [[0.5, 0], [0, 0.5]]).rates(4).values.round(9).tolist()
+    [2.5, 4.0, 9.0, 24.0]
+    """
+
+    name = "time-ordered"
+    _title = "the time-ordered cost"
+    _methods = ("recurrence", "lyapunov")  # which are the same here
+
+    def _rates(self, request: Request) -> Cumulants:
+        tilted = Tilted(self.oscillator, cost_tilts(self.oscillator, self._cost))
+        strengths = abs(tilted.plain.changes).max(axis=(1, 2)) * tilted.memory(request.horizon)
+        return tilted.cumulants(_z_series, -np.frexp(strengths)[1], request, zeros_expected=False)
+
+    def _moments(self, theta: Vector, horizon: float | None, rtol: float) -> ExponentialMoments:
+        if self.spectral.is_fixed:  # every ordering of a constant is the same
+            return (
+                self.spectral.moments(theta, rtol) if horizon is None else self.spectral.constant_moments(theta, rtol)
+            )
+        curve = self._tilted.curve(_as_z, theta, horizon, self._unit)
+        if self._is_indefinite:
+            for sign in (1, -1):
+                sizes = sign * theta
+                curve.values[sizes >= self._first_infinite(sign, sizes.max(), horizon)] = np.nan
+        infinite = theta[np.isnan(curve.values)]
+        # Over a horizon, an indefinite cost can blow up short of θ*. Nothing else can.
+        if horizon is None or not self._is_indefinite:
+            ends, _ = ends_towards(infinite, self._critical)
+            refuse_as_too_large(infinite[abs(infinite) < SURELY_FINITE * ends])
+        if horizon is None:
+            reason = past_critical(infinite, self._critical)
+        else:
+            reason = f"the exponential moment diverges within the horizon {horizon:g}"
+        notes = [_VACUUM] if infinite.size and self._has_vacuum else []
+        return moments_with_alarms(theta, curve, rtol, notes, reason=reason, route="doubling")
+
+    @cached_property
+    def _tilted(self) -> Tilted:
+        tilts = cost_tilts(self.oscillator, self._cost)
+        if self.spectral.is_in_eigenstate:  # W₊₋ is then rounding, and would move θ* by its square root
+            for tilt in tilts:
+                blocks(tilt.changes).pm[:, :-1, :-1] = 0
+        return Tilted(self.oscillator, tilts)
+
+    @cached_property
+    def _unit(self) -> float:
+        """A θ at which the tilt is about as strong as the slowest decay."""
+        strength = abs(self._tilted.plain.changes).max() or 1
+        return float(-self.oscillator.poles[0].real / strength)
+
+    @cached_property
+    def _has_vacuum(self) -> bool:
+        """Whether some mode is in a pure state. There, rounding can seed a blow-up that would not come."""
+        sizes = np.linalg.svd(self._tilted.plain.system.state_factor(), compute_uv=False)
+        return bool(sizes[-1] < _PURE * sizes[0]) and not self.spectral.is_in_eigenstate
+
+    @cached_property
+    def _is_indefinite(self) -> bool:
+        return not (self._cost.is_concave(1) or self._cost.is_concave(-1))
+
+    # θ*
+
+    @cached_property
+    def _ends(self) -> dict[int, CriticalTheta]:
+        """Those that have been found, by their sign."""
+        return {}
+
+    def _critical(self, sign: int) -> CriticalTheta:
+        if self._cost.is_concave(sign) or self.spectral.is_fixed:
+            return self.spectral.critical(sign)
+        if sign not in self._ends:
+            self._ends[sign] = with_alarm(self._search(sign))
+        return self._ends[sign]
+
+    @property
+    def _pieces(self) -> int:
+        """How many θ are worth trying at once."""
+        return _MANY_PIECES if self.oscillator.n <= _FEW_VARIABLES else 2
+
+    def _search(self, sign: int) -> CriticalTheta:
+        """Bisection, or for a few modes a cut into many pieces at once. The probes then say how firm the end is."""
+        peak = self.spectral.peak
+        top = _REACH * max(self._unit, 1 / peak if peak else 0)
+        high = self._first_infinite(sign, top, None)
+        if math.isinf(high):
+            return CriticalTheta(sign * math.inf, notes=(f"No blow-up was found up to θ = {sign * top:.1e}.",))
+        low = self._unit / _DESCENT
+        while not _is_finite(self._tilted.plain, np.array([sign * low]), None)[0]:
+            low /= _DESCENT
+        while high > low * (1 + _PRECISION):
+            cuts = low * (high / low) ** np.linspace(0, 1, self._pieces + 1)
+            is_finite = _is_finite(self._tilted.plain, sign * cuts[1:-1], None)
+            first = np.append(is_finite, [False]).argmin()  # the last cut is `high`, which is infinite
+            low, high = cuts[first : first + 2]
+        margin = 2 * _PRECISION
+        while margin < _MAX_MARGIN and not self._brackets_every_probe(sign * high, margin):
+            margin *= 4
+        notes = (_VACUUM,) if self._has_vacuum else ()
+        return CriticalTheta(float(sign * high), float(2 * margin * high), notes=notes, route="doubling")
+
+    def _brackets_every_probe(self, end: float, margin: float) -> bool:
+        """Whether each rounding of the input blows up within this relative margin of the end."""
+        sides = end * np.array([1 - margin, 1 + margin])
+        return all(_is_finite(tilt, sides, None).tolist() == [True, False] for tilt in self._tilted.tilts)
+
+    def _first_infinite(self, sign: int, top: float, horizon: float | None) -> float:
+        """The least size on a ladder up to `top` at which the moment is infinite, or inf."""
+        if top <= 0:
+            return math.inf
+        ladder = self._ladder(top, horizon)
+        for sizes in np.split(ladder, range(self._pieces, len(ladder), self._pieces)):
+            is_finite = _is_finite(self._tilted.plain, sign * sizes, horizon)
+            if not is_finite.all():
+                return float(sizes[is_finite.argmin()])
+        return math.inf
+
+    def _ladder(self, top: float, horizon: float | None) -> Vector:
+        """Rising sizes of θ that end at `top`, so close that no blow-up hides between two.
+
+        An indefinite Π turns the state in imaginary time, so far past a blow-up the formulas look finite again.
+        Over a horizon the turn grows as θt, and the ladder gains even rungs that follow it.
+        """
+        rungs = int(math.log(max(4 * top / self._unit, 1), _RUNG)) if self._is_indefinite else 0
+        ladder = top * _RUNG ** -np.arange(rungs, -1, -1)
+        if horizon is None:
+            return ladder
+        speed = abs(np.linalg.eigvals(2 * self.oscillator.Theta @ self._cost.Pi).real).max()
+        radians = top * speed * min(horizon, -_MEMORY / self.oscillator.poles[0].real)
+        count = int(np.clip(_RUNGS_A_RADIAN * radians, 0, _MAX_EVEN_ROUNDS * self._pieces))
+        return np.union1d(ladder, np.linspace(top, 0, count, endpoint=False))
+
+
+def _as_z(theta: Vector) -> Matrix:
+    """The tilt's one parameter is θ itself."""
+    return theta[:, None]
+
+
+def _z_series(indices: Matrix, exponents: Vector) -> Matrix:
+    """z_j = θ_j, so only the multi-indices of the first order have a coefficient."""
+    is_linear = indices.sum(axis=1, keepdims=True) == 1
+    return np.asarray(np.ldexp(np.where(is_linear, indices, 0.0), exponents))
+
+
+def _is_finite(tilt: Tilt, theta: Vector, horizon: float | None) -> Vector:
+    """Whether the moment is finite. The paths' factor is left out, as its overflow is no blow-up."""
+    return np.asarray(~np.isnan(tilt._replace(exponent=0).logarithms(_as_z(theta), horizon)))
+
+
 def time_ordered_rates(
     oscillator: Oscillator,
     Pi: ArrayLike,
@@ -56,22 +210,9 @@ def time_ordered_rates(
     >>> time_ordered_rates(coherent, [[0.5, 0], [0, 0.5]], 4).values.round(9).tolist()
     [2.5, 4.0, 9.0, 24.0]
     """
-    cost, order = QuadraticCost.of(oscillator.n, Pi, linear, joint=True), as_integer("order", order, 1)
-    tilts, horizon = cost_tilts(oscillator, cost), as_horizon(horizon)
-    memory = min(1 / -oscillator.poles[0].real, horizon or math.inf)
-    exponents = -np.frexp(abs(tilts[0].changes).max(axis=(1, 2)) * memory)[1]
-
-    def z_series(indices: Matrix, exponents: Vector) -> Matrix:
-        return np.asarray(np.ldexp(1.0 * indices * (indices.sum(axis=1) == 1)[:, None], exponents))
-
-    traces = tilted_traces(oscillator, tilts, z_series, exponents, order, horizon)
-    found = cumulants_from_traces(
-        traces, 1, "recurrence", as_positive("rtol", rtol), (), multi_indices(cost.number, order)
-    )
-    return replace(found, route="lyapunov" if horizon is None else "doubling")
+    return TimeOrderedCost(oscillator, Pi, linear).rates(order, horizon=horizon, rtol=rtol)
 
 
-@of_oscillator
 def time_ordered_qef(
     oscillator: Oscillator,
     Pi: ArrayLike,
@@ -94,10 +235,9 @@ def time_ordered_qef(
     >>> time_ordered_qef(coherent, [[0.5, 0], [0, 0.5]], [1, 3]).values.round(9).tolist()
     [8.5, inf]
     """
-    return TimeOrdered.of(oscillator, Pi, linear).moments(theta, horizon, rtol)
+    return TimeOrderedCost(oscillator, Pi, linear).generating_function(theta, horizon=horizon, rtol=rtol)
 
 
-@of_oscillator
 def time_ordered_critical_theta(
     oscillator: Oscillator, Pi: ArrayLike, *, linear: ArrayLike | None = None, negative: bool = False
 ) -> CriticalTheta:
@@ -116,113 +256,4 @@ def time_ordered_critical_theta(
     >>> round(time_ordered_critical_theta(coherent, [[0.5, 0], [0, 0.5]]).value, 6)
     2.0
     """
-    return TimeOrdered.of(oscillator, Pi, linear).critical(-1 if negative else 1)
-
-
-class TimeOrdered(Functional):
-    """The same questions as for the paper's functional, answered by the tilted master equation."""
-
-    @cached_property
-    def _tilts(self) -> list[Tilt]:
-        tilts = cost_tilts(self.spectrum.oscillator, self.spectrum.cost)
-        for tilt in tilts if self.is_in_eigenstate else ():  # or θ* would move by the square root of the rounding
-            blocks(tilt.changes).pm[:, :-1, :-1] = 0
-        return tilts
-
-    @cached_property
-    def _unit(self) -> float:
-        """A θ at which the tilt is about as strong as the slowest decay."""
-        return float(-self.spectrum.oscillator.poles[0].real / (abs(self._tilts[0].changes).max() or 1))
-
-    def moments(self, theta: ArrayLike, horizon: float | None = None, rtol: float = DEFAULT_RTOL) -> ExponentialMoments:
-        """See `time_ordered_qef`."""
-        theta, horizon, rtol = as_numbers("theta", theta), as_horizon(horizon), as_positive("rtol", rtol)
-        if self.is_fixed:
-            return super().moments(theta, horizon, rtol)
-        curve = Curve.of_analytic([partial(_logarithms, tilt, horizon) for tilt in self._tilts], theta, self._unit)
-        for sign in (1, -1) if self._is_indefinite else ():
-            sizes = sign * theta
-            curve.values[sizes >= self._first_infinite(sign, sizes.max(), horizon)] = np.nan
-        infinite = theta[np.isnan(curve.values)]
-        if horizon is None or not self._is_indefinite:
-            refuse_as_too_large(infinite[abs(infinite) < 0.9 * self._ends(infinite)[0]])
-        reason, notes = f"the exponential moment diverges within the horizon {horizon or 0:g}", []
-        if infinite.size and horizon is None:
-            reason = self._past_critical(infinite)
-        if infinite.size and self._has_vacuum:
-            notes.append(_VACUUM)
-        return replace(moments_with_alarms(theta, curve, rtol, notes, reason), route="doubling")
-
-    @cached_property
-    def _has_vacuum(self) -> bool:
-        """Whether some mode is in a pure state. There, rounding can seed a blow-up that would not come."""
-        sizes = np.linalg.svd(self._tilts[0].system.state_factor(), compute_uv=False)
-        return bool(sizes[-1] < 1e-12 * sizes[0]) and not self.is_in_eigenstate
-
-    @cached_property
-    def _is_indefinite(self) -> bool:
-        return not (self.spectrum.cost.is_concave(1) or self.spectrum.cost.is_concave(-1))
-
-    @property
-    def _pieces(self) -> int:
-        """How many θ are worth trying at once."""
-        return 32 if self.spectrum.oscillator.n <= 8 else 2
-
-    def _first_infinite(self, sign: int, top: float, horizon: float | None) -> float:
-        """The least size on a ladder up to `top` at which the moment is infinite, or inf.
-
-        An indefinite Π turns the state in imaginary time, so far past a blow-up the formulas look finite again.
-        Over a horizon the turn grows as θt, and the ladder gains even rungs that follow it.
-        """
-        if top <= 0:
-            return math.inf
-        rungs = math.log(max(4 * top / self._unit, 1), _RUNG) * self._is_indefinite
-        ladder = top * _RUNG ** -np.arange(int(rungs), -1, -1)
-        if horizon is not None:
-            oscillator, Pi = self.spectrum.oscillator, self.spectrum.cost.Pi
-            speed = abs(np.linalg.eigvals(2 * oscillator.Theta @ Pi).real).max()
-            radians = top * speed * min(horizon, -_MEMORY / oscillator.poles[0].real)
-            count = int(np.clip(_RUNGS_A_RADIAN * radians, 0, 16 * self._pieces))
-            ladder = np.union1d(ladder, np.linspace(top, 0, count, endpoint=False))
-        for sizes in np.split(ladder, range(self._pieces, len(ladder), self._pieces)):
-            if not (finite := _is_finite(self._tilts[0], sign * sizes, horizon)).all():
-                return float(sizes[finite.argmin()])
-        return math.inf
-
-    def _search(self, sign: int) -> CriticalTheta:
-        """Bisection, or for a few modes a cut into many pieces at once. The probes then say how firm the end is."""
-        if self.is_fixed:
-            return super()._search(sign)
-
-        def is_finite(tilt: Tilt, sizes: Vector) -> Vector:
-            return _is_finite(tilt, sign * sizes, None)
-
-        low, top = self._unit / 1e4, _REACH * max(self._unit, 1 / self.peak if self.peak else 0)
-        if math.isinf(high := self._first_infinite(sign, top, None)):
-            return CriticalTheta(sign * math.inf, notes=(f"No blow-up was found up to θ = {sign * top:.1e}.",))
-        while not is_finite(self._tilts[0], np.array([low]))[0]:
-            low /= 1e4
-        while high > low * (1 + _PRECISION):
-            cuts = low * (high / low) ** np.linspace(0, 1, self._pieces + 1)
-            first = np.append(is_finite(self._tilts[0], cuts[1:-1]), False).argmin()
-            low, high = cuts[first], cuts[first + 1]
-        margin = 2 * _PRECISION
-        while margin < 0.1 and any(
-            is_finite(tilt, high * np.array([1 - margin, 1 + margin])).tolist() != [True, False] for tilt in self._tilts
-        ):
-            margin *= 4
-        notes = (_VACUUM,) * self._has_vacuum
-        return CriticalTheta(float(sign * high), float(2 * margin * high), notes=notes, route="doubling")
-
-    def _rates(self, order: int, horizon: float | None) -> Vector:
-        Pi, linear = self.spectrum.cost
-        return time_ordered_rates(self.spectrum.oscillator, Pi, order, linear=linear, horizon=horizon).values
-
-
-def _logarithms(tilt: Tilt, horizon: float | None, theta: Vector) -> Vector:
-    return tilt.logarithms(theta[:, None], horizon)
-
-
-def _is_finite(tilt: Tilt, theta: Vector, horizon: float | None) -> Vector:
-    """Whether the moment is finite. The paths' factor is left out, as its overflow is no blow-up."""
-    return np.asarray(~np.isnan(_logarithms(tilt._replace(exponent=0), horizon, theta)))
+    return TimeOrderedCost(oscillator, Pi, linear).critical_theta(negative=negative)

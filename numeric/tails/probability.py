@@ -20,7 +20,7 @@ from ..kernels.arrays import EPSILON, ROUNDING, Vector
 from ..kernels.digits import estimate_text, list_text, number_text
 from ..kernels.estimates import require_converged, require_numbers
 from ..statistics.functional import Functional
-from ..statistics.rates import cumulant_rates
+from ..statistics.paper import cumulant_rates
 from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.validation import as_numbers, as_positive

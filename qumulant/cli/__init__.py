@@ -2,7 +2,7 @@
 
 import io
 import sys
-from typing import Annotated
+from typing import Annotated, NoReturn
 
 import typer
 
@@ -11,6 +11,8 @@ from qumulant import __version__
 
 from .display import held_warnings
 from .menu import GROUPS, WHICH, Command, Menu, example
+
+_BAD_INPUT = 2  # the exit status
 
 app = typer.Typer(
     cls=Menu,
@@ -24,7 +26,7 @@ app = typer.Typer(
 
 for title, group in GROUPS.items():
     for command in group:
-        advice = f"\n\n{WHICH}" * title.startswith("Statistics")
+        advice = f"\n\n{WHICH}" if title.startswith("Statistics") else ""
         app.command(cls=Command, epilog=f"\b\nExample: {example(command)}{advice}")(command)
 
 
@@ -53,15 +55,18 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     digit_limit = sys.get_int_max_str_digits()
-    sys.set_int_max_str_digits(0)
+    sys.set_int_max_str_digits(0)  # a Δ may have more digits than Python prints by default
     try:
         with held_warnings():
             app(arguments, prog_name="qumulant")
-    except (InputError, MemoryError) as error:
-        message = (
-            error if isinstance(error, InputError) else "out of memory. Ask for a lower order or a smaller window."
-        )
-        print(f"Error: {message}", file=sys.stderr)
-        sys.exit(2)
+    except InputError as error:
+        _fail(str(error))
+    except MemoryError:
+        _fail("out of memory. Ask for a lower order or a smaller window.")
     finally:
         sys.set_int_max_str_digits(digit_limit)
+
+
+def _fail(message: str) -> NoReturn:
+    print(f"Error: {message}", file=sys.stderr)
+    sys.exit(_BAD_INPUT)

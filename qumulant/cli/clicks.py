@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 from enum import StrEnum
+from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
@@ -9,7 +10,7 @@ import typer
 import qumulant
 from combinat import InputError
 
-from .costs import cumulants_result, moment_records, per_unit_time, require_exact_fits
+from .costs import cumulants_result, exact_result, moment_records, per_unit_time, require_exact_fits
 from .display import Result, deliver, records, working
 from .options import (
     Efficiency,
@@ -33,6 +34,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from numeric import CountDistribution, Detector, ExponentialMoments
+
+_DEFAULT_ORDER = 4
 
 
 class CountMethod(StrEnum):
@@ -80,40 +83,38 @@ def counts(
         refuse_unused(context, "method", "to --theta and --distribution, which have one route each")
     if distribution or is_exact:
         refuse_unused(context, "rtol", "to a distribution or to exact rates, which have no relative error")
-    order = 4 if order is None else order
-    require_exact_fits(is_exact, horizon, symbol)
+    order = _DEFAULT_ORDER if order is None else order
+    require_exact_fits(horizon, symbol, is_exact=is_exact)
     if distribution and horizon is None:
         raise InputError("a distribution is over a finite time, so --distribution needs --horizon")
     model = source.open(model_name, symbol)
     if not weights and len(model.channels) > 1:
         raise InputError(f"give --weights, by place or by name. The channels are {', '.join(model.channels)}.")
-    rows, seen = [channel_values("--weights", text) for text in weights or ["1"]], efficiencies(efficiency)
-    fields: dict[str, Any] = {"model": model.name, "channels": model.channels, "horizon": horizon}
+    rows = [channel_values("--weights", text) for text in weights or ["1"]]
+    seen = efficiencies(efficiency)
+    detector = cache(lambda: model.detector(rows, efficiency=seen))  # a model with symbols has none
 
+    fields: dict[str, Any] = {"model": model.name, "channels": model.channels, "horizon": horizon}
+    how = {"method": method.value, "factorial": factorial}
     with working("Counting") as progress:
         if distribution:
-            result = _distribution(model.count_distribution(rows, cast(float, horizon), efficiency=seen), fields)
+            result = _distribution(detector().distribution(cast(float, horizon)), fields)
         elif theta:
-            detector = model.detector(rows, efficiency=seen)
-            result = _generating(detector.generating_function(theta, horizon=horizon, rtol=rtol), detector, fields)
+            result = _generating(detector().generating_function(theta, horizon=horizon, rtol=rtol), detector(), fields)
+        elif is_exact:
+            exact = model.exact_counts(rows, order, efficiency=seen, factorial=factorial, progress=progress)
+            result = exact_result(exact, fields | how, [])
         else:
-            found: Any
-            if is_exact:
-                found = model.exact_counts(rows, order, efficiency=seen, factorial=factorial, progress=progress)
-            else:
-                options: dict[str, Any] = {"efficiency": seen, "horizon": horizon, "factorial": factorial, "rtol": rtol}
-                found = model.counts(rows, order, cast(Any, method.value), **options)
-                fields |= {"fano": found.fano}
-            result = cumulants_result(found, fields | {"method": method.value, "factorial": factorial}, [])
+            found = detector().rates(order, cast(Any, method.value), horizon=horizon, factorial=factorial, rtol=rtol)
+            result = cumulants_result(found, fields | {"fano": found.fano} | how, [])
 
     def figure() -> "Figure":
         if distribution:
-            return qumulant.figures.distribution_bars(model.detector(rows, efficiency=seen), cast(float, horizon))
-        return model.plot_counts(rows, order, efficiency=seen, horizon=horizon)
+            return qumulant.figures.distribution_bars(detector(), cast(float, horizon))
+        return qumulant.figures.count_curves(detector(), order, horizon=horizon)
 
-    result = replace(
-        result, notes=[*result.notes, *per_unit_time(None if distribution else horizon), *model.system_notes]
-    )
+    units = [] if distribution else per_unit_time(horizon)
+    result = replace(result, notes=[*result.notes, *units, *model.system_notes])
     deliver(result, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
 
 

@@ -80,7 +80,8 @@ def delta(
 
     With --plot or --out, a table of more than 64 entries is printed as its extremes.
     """
-    window, sets = start if stop is None else stop, sets or descents is not None or composition is not None
+    window = start if stop is None else stop  # None unless either is given
+    sets = sets or descents is not None or composition is not None
     gamma = pattern(r, gamma, descents, composition)
     at_most_one(**{"gamma": gamma, "start/--stop": window, "grid": grid, "compare": compare or None})
     at_most_one(**{"b-file": b_file, "gamma": gamma, "start/--stop": window})
@@ -112,7 +113,8 @@ def delta(
     def figure() -> "Figure":
         if grid:
             return qumulant.figures.delta_grid(r, log=log, normalise=normalise)
-        orders, mark = [r, *(compare or ())], None if gamma is None else found.start
+        orders = [r, *(compare or ())]
+        mark = None if gamma is None else found.start
         return qumulant.figures.delta_fractal(orders, start or 0, stop, log=log, normalise=normalise, mark=mark)
 
     def brief() -> str:

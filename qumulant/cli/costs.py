@@ -3,15 +3,17 @@
 from collections.abc import Sequence
 from enum import StrEnum
 from functools import partial
-from typing import Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
 
+import qumulant
 from combinat import InputError
 
 from ..files.reading import read_cost
 from .display import Result, deliver, model_fields, records, working
 from .options import (
+    Classical,
     Horizon,
     Json,
     Latex,
@@ -22,9 +24,19 @@ from .options import (
     Theta,
     TimeOrdered,
     at_most_one,
+    cost_ordering,
     refuse_unused,
 )
 from .sources import ModelName, Source, takes_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from numeric import Cumulants, ExponentialMoments
+    from qumulant import Model
+    from symbolic import ExactRates
+
+_DRAWN_ORDER = 6  # of the rates beside the time-ordered Υ, if no order is given
 
 
 class Method(StrEnum):
@@ -45,6 +57,7 @@ def rates(
     horizon: Horizon = None,
     symbol: Symbols = None,
     time_ordered: TimeOrdered = False,
+    classical: Classical = False,
     cost: Annotated[
         list[str] | None,
         typer.Option(
@@ -61,32 +74,37 @@ def rates(
     at_most_one(latex=latex, json=as_json)
     at_most_one(cost=cost, plot=plot)
     at_most_one(symbol=symbol, plot=plot)
-    if method == Method.EXACT:
+    ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
+    is_exact = method == Method.EXACT
+    if is_exact:
         refuse_unused(context, "rtol", "to exact rates, which have no error")
-    require_exact_fits(method == Method.EXACT, horizon, symbol)
+        refuse_unused(context, "classical", "to exact rates")
+    require_exact_fits(horizon, symbol, is_exact=is_exact)
     model = source.open(model_name, symbol)
-    costs = [model if x == "own" else int(x) if x.isdecimal() else read_cost(x) for x in cost] if cost else None
-    found: Any
+    costs = [_cost(model, name) for name in cost] if cost else None
+
+    fields = model_fields(model) | {"statistic": ordering, "method": method.value}
+    fields |= {"horizon": horizon, "time_ordered": time_ordered}
+    notes = [*per_unit_time(horizon), *(model.system_notes if cost else model.notes)]
     with working("Rates") as progress:
-        if method == Method.EXACT:
-            found = model.exact_rates(order, progress=progress, costs=costs, time_ordered=time_ordered)
+        if is_exact:
+            exact = model.exact_rates(order, progress=progress, costs=costs, time_ordered=time_ordered)
+            result = exact_result(exact, fields, notes)
         else:
-            found = model.rates(
-                order, cast(Any, method.value), horizon=horizon, rtol=rtol, costs=costs, time_ordered=time_ordered
-            )
-    fields = model_fields(model) | {"method": method.value, "horizon": horizon, "time_ordered": time_ordered}
-    result = cumulants_result(found, fields, [*per_unit_time(horizon), *(model.system_notes if cost else model.notes)])
-    deliver(
-        result,
-        as_json=as_json,
-        out=out,
-        latex=latex,
-        plot=plot,
-        figure=lambda: model.plot_orderings(order, horizon=horizon),
-    )
+            found = model.cost(ordering, costs=costs).rates(order, cast(Any, method.value), horizon=horizon, rtol=rtol)
+            result = cumulants_result(found, fields, notes)
+    figure = partial(model.plot_orderings, order, horizon=horizon)
+    deliver(result, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
 
 
-def require_exact_fits(is_exact: bool, horizon: float | None, symbols: list[str] | None) -> None:
+def _cost(model: "Model", name: str) -> Any:
+    """What one --cost stands for."""
+    if name == "own":
+        return model
+    return int(name) if name.isdecimal() else read_cost(name)
+
+
+def require_exact_fits(horizon: float | None, symbols: list[str] | None, *, is_exact: bool) -> None:
     """Refuse a horizon with the method 'exact', and symbols with any other."""
     if is_exact and horizon is not None:
         raise InputError("the method 'exact' gives rates only. Leave out --horizon, or use the method 'recurrence'.")
@@ -99,23 +117,29 @@ def per_unit_time(horizon: float | None) -> list[str]:
     return [] if horizon is None else [f"Values are per unit time. For the whole horizon, multiply by t = {horizon:g}."]
 
 
-def cumulants_result(found: Any, fields: dict[str, Any], notes: Sequence[str]) -> Result:
-    """Numeric or exact cumulants, of one cost or several."""
-    orders = list(map(sum, found.indices)) or range(1, len(found.values) + 1)
-    rows = partial(records, order=orders, index=found.indices or None)
-    if hasattr(found, "conditions"):
-        fields = fields | {"conditions": list(map(str, found.conditions))}
-        return Result(
-            found.table,
-            lambda: fields | {"cumulants": rows(value=found.texts(), error=[0] * len(orders))},
-            notes,
-            latex=found.latex,
-        )
-    data = fields | {"route": found.route, "cumulants": rows(value=found.values, error=found.errors)}
+def cumulants_result(found: "Cumulants", fields: dict[str, Any], notes: Sequence[str]) -> Result:
+    """Numeric cumulants, of one statistic or joint."""
+    rows = _cumulant_records(found.indices, found.values, found.errors)
+    data = fields | {"route": found.route, "cumulants": rows}
     return Result(found.table, lambda: data, [*found.notes, *notes])
 
 
-def moment_records(moments: Any, **more: Any) -> list[dict[str, object]]:
+def exact_result(found: "ExactRates", fields: dict[str, Any], notes: Sequence[str]) -> Result:
+    """Exact cumulants, of one statistic or joint."""
+
+    def data() -> dict[str, Any]:
+        rows = _cumulant_records(found.indices, found.texts(), [0] * len(found.values))
+        return fields | {"conditions": list(map(str, found.conditions)), "cumulants": rows}
+
+    return Result(found.table, data, notes, latex=found.latex)
+
+
+def _cumulant_records(indices: Sequence[tuple[int, ...]], values: Any, errors: Any) -> list[dict[str, object]]:
+    orders = [sum(index) for index in indices] or range(1, len(values) + 1)
+    return records(order=orders, index=indices or None, value=values, error=errors)
+
+
+def moment_records(moments: "ExponentialMoments", **more: Any) -> list[dict[str, object]]:
     """A generating function at each θ."""
     slopes = {"slope": moments.slopes, "slope_error": moments.slope_errors}
     return records(theta=moments.theta, value=moments.values, error=moments.errors, **slopes, **more)
@@ -130,6 +154,7 @@ def qef(
     order: Annotated[int | None, typer.Option(metavar="R", help="Also give the series cut at this order.")] = None,
     horizon: Horizon = None,
     time_ordered: TimeOrdered = False,
+    classical: Classical = False,
     rtol: Rtol = 1e-7,
     plot: Plot = None,
     out: Out = None,
@@ -138,27 +163,28 @@ def qef(
     """The functional's rate Υ(θ), its approximations, and θ*."""
     if not theta:
         refuse_unused(context, "rtol" if plot else "rtol order horizon", "without --theta, as θ* is that of the rate")
+    ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
     model = source.open(model_name)
+    asked = theta or None
     with working("The functional"):
-        found = model.qef_report(theta or None, order=order, horizon=horizon, rtol=rtol, time_ordered=time_ordered)
+        statistic = model.cost(ordering)
+        found = qumulant.QefReport.of(statistic, asked, order=order, horizon=horizon, rtol=rtol)
     moments = found.moments
-    points = moment_records(moments, quartic=found.quartic, series=found.series) if moments else []
-    ends: dict[str, Any] = {"critical_theta": found.critical.value, "critical_theta_error": found.critical.error}
-    ends |= {"route": (moments or found.critical).route}
-    data = (
-        model_fields(model)
-        | {"horizon": horizon, "time_ordered": time_ordered}
-        | ends
-        | {"theta0": found.theta0, "points": points}
-    )
-    deliver(
-        Result(found.table, lambda: data, [*found.notes, *per_unit_time(horizon), *model.notes]),
-        as_json=as_json,
-        out=out,
-        plot=plot,
-        figure=lambda: (
-            model.plot_orderings(order or 6, theta or None, horizon=horizon)
-            if time_ordered
-            else model.plot_qef(theta or None, orders=(1, 2, order or 2), horizon=horizon)
-        ),
-    )
+    data = model_fields(model) | {
+        "statistic": ordering,
+        "horizon": horizon,
+        "time_ordered": time_ordered,
+        "critical_theta": found.critical.value,
+        "critical_theta_error": found.critical.error,
+        "route": (moments or found.critical).route,
+        "theta0": found.theta0,
+        "points": moment_records(moments, quartic=found.quartic, series=found.series) if moments else [],
+    }
+
+    def figure() -> "Figure":
+        if time_ordered:  # it is of most interest beside the others
+            return model.plot_orderings(order or _DRAWN_ORDER, asked, horizon=horizon)
+        return qumulant.figures.qef_curve(statistic, asked, orders=(1, 2, order or 2), horizon=horizon)
+
+    result = Result(found.table, lambda: data, [*found.notes, *per_unit_time(horizon), *statistic.notes])
+    deliver(result, as_json=as_json, out=out, plot=plot, figure=figure)

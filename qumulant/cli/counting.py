@@ -66,19 +66,21 @@ def pairings(
         refuse_unused(context, "seed", "without --sample")
     is_selection = bool(driven or monocyclic or cycle or limit)
     everything = qumulant.figures.cycle_diagrams(r) if plot and not is_selection else None  # may refuse, so goes first
+    key = "rows"  # of the list in JSON
     if types:
-        key, found = "types", qumulant.listings.cycle_types(r)
+        key = "types"
+        found = qumulant.listings.cycle_types(r)
     elif driven:
-        key, found = "rows", qumulant.listings.driven_pairings(r, connected=monocyclic, limit=limit)
+        found = qumulant.listings.driven_pairings(r, connected=monocyclic, limit=limit)
     elif images:
+        key = "images"
         with progress_bar("Enumerating") as progress:
-            key, found = "images", qumulant.listings.images(r, progress)
+            found = qumulant.listings.images(r, progress)
     else:
         elements = None if cycle is None else integers("--cycle", cycle)
         found = qumulant.listings.pairings(
             r, monocyclic=monocyclic, cycle=elements, limit=limit, sample=sample, seed=seed
         )
-        key = "rows"
     deliver(
         Result(found.table, lambda: found.totals | {key: found.records()}, found.notes),
         as_json=as_json,
@@ -106,7 +108,8 @@ def permutations(
     at_most_one(limit=limit, sample=sample)
     if not sample:
         refuse_unused(context, "seed", "without --sample")
-    if (gamma := pattern(order, gamma, descents, composition)) is None:
+    gamma = pattern(order, gamma, descents, composition)
+    if gamma is None:
         raise InputError("give the pattern, as BITS, --descents or --composition")
     found = qumulant.listings.permutations(gamma, limit=limit, sample=sample, seed=seed)
     result = Result(found.table, lambda: found.totals | {"permutations": [row for (row,) in found.rows]}, found.notes)

@@ -36,7 +36,10 @@ def held_warnings() -> Iterator[None]:
     show = warnings.showwarning
 
     def hold(message: Warning | str, *details: Any, **more: Any) -> None:
-        _held.append(str(message)) if isinstance(message, AccuracyWarning) else show(message, *details, **more)
+        if isinstance(message, AccuracyWarning):
+            _held.append(str(message))
+        else:
+            show(message, *details, **more)
 
     with warnings.catch_warnings(action="always", category=AccuracyWarning):
         warnings.showwarning = hold
@@ -91,15 +94,14 @@ class Result:
         notes = list(dict.fromkeys(self.notes))
         if kind == "json":
             return json.dumps(_plain({**self.data(), "notes": notes}), allow_nan=False) + "\n"
-        if own := {"txt": self.text, "tex": self.latex, "md": self.markdown}.get(kind):
-            text = own().rstrip("\n") + "\n"
-            if kind == "tex":
-                return "{\\allowdisplaybreaks\n" + text.replace("{aligned}", "{align*}") + "}\n" + latex_notes(notes)
-            show = markdown_text if kind == "md" else str
-            return text + "".join(f"\n{show(note)}\n" for note in notes if show(note) not in text)
+        own = {"txt": self.text, "tex": self.latex, "md": self.markdown}.get(kind)
+        if own is not None:
+            return _with_notes(own().rstrip("\n") + "\n", notes, kind)
         table = self.table()
-        table = Table(table.header, table.rows, tuple(dict.fromkeys([*table.notes, *notes])))
-        return f"{table}\n" if kind == "txt" else {"csv": table.csv, "tex": table.latex, "md": table.markdown}[kind]()
+        table = replace(table, notes=tuple(dict.fromkeys([*table.notes, *notes])))
+        if kind == "txt":
+            return f"{table}\n"
+        return {"csv": table.csv, "tex": table.latex, "md": table.markdown}[kind]()
 
     def printed_latex(self) -> str:
         """LaTeX to paste, with no notes. An `aligned` environment works both in text and in mathematics."""
@@ -107,14 +109,18 @@ class Result:
         return f"\\ensuremath{{{text}}}\n" if text.startswith(r"\begin{aligned}") else f"{text}\n"
 
 
+def _with_notes(text: str, notes: list[str], kind: str) -> str:
+    """A form that is not a table's, and then the notes that it does not hold already."""
+    if kind == "tex":  # in a file, a long formula must be able to break across pages
+        return "{\\allowdisplaybreaks\n" + text.replace("{aligned}", "{align*}") + "}\n" + latex_notes(notes)
+    shown = map(markdown_text, notes) if kind == "md" else notes
+    return text + "".join(f"\n{note}\n" for note in shown if note not in text)
+
+
 def model_fields(model: "Model") -> dict[str, Any]:
     """What every result says of its model."""
-    return {
-        "model": model.name,
-        "observable_constant": str(model.constant)
-        if getattr(model.constant, "free_symbols", None)
-        else float(model.constant),
-    }
+    has_symbols = bool(getattr(model.constant, "free_symbols", None))
+    return {"model": model.name, "observable_constant": str(model.constant) if has_symbols else float(model.constant)}
 
 
 def records(**columns: Iterable[object] | None) -> list[dict[str, object]]:
@@ -136,16 +142,15 @@ def _plain(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, float):
-        return value if math.isfinite(value) else None if math.isnan(value) else str(value)
+        if math.isnan(value):
+            return None
+        return value if math.isfinite(value) else str(value)
     if isinstance(value, Fraction):
         return int(value) if value.denominator == 1 else str(value)
     import mpmath
 
-    return (
-        float(value)
-        if not value or sys.float_info.min <= abs(value) <= sys.float_info.max
-        else mpmath.nstr(value, 17, min_fixed=0, max_fixed=0)
-    )
+    fits_a_double = not value or sys.float_info.min <= abs(value) <= sys.float_info.max
+    return float(value) if fits_a_double else mpmath.nstr(value, 17, min_fixed=0, max_fixed=0)
 
 
 def deliver(

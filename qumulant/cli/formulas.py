@@ -83,7 +83,7 @@ def formula(
             "terms": [{"gamma": gamma, "weight": weight} for gamma, weight in found.terms.items()],
             "latex": found.latex(),
         },
-        ["The paths are an extension, and no claim of the paper."] * driven,
+        ["The paths are an extension, and no claim of the paper."] if driven else [],
         text=found.__str__,
         latex=found.latex,
     )

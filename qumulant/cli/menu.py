@@ -63,7 +63,10 @@ class Command(TyperCommand):
         flag = {"r": "--order", "gamma": "--gamma"}.get(first.name or "")
         for k, word in enumerate(args):
             name, equals, value = word.partition("=")
-            if name == flag and (equals or k + 1 < len(args)):
-                args = [value if equals else args[k + 1], *args[:k], *args[k + 2 - bool(equals) :]]
+            if name == flag and equals:
+                args = [value, *args[:k], *args[k + 1 :]]
+                break
+            if name == flag and k + 1 < len(args):
+                args = [args[k + 1], *args[:k], *args[k + 2 :]]
                 break
         return super().parse_args(ctx, args)

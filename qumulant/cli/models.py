@@ -3,6 +3,7 @@
 import contextlib
 from fractions import Fraction
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -14,6 +15,7 @@ from combinat import InputError, LimitError
 from ..files.variables import parse_number
 from .display import Result, deliver, model_fields, progress_bar, working
 from .options import (
+    Classical,
     Efficiency,
     Horizon,
     Json,
@@ -22,7 +24,9 @@ from .options import (
     TimeOrdered,
     Weights,
     assignments,
+    at_most_one,
     channel_values,
+    cost_ordering,
     efficiencies,
 )
 from .sources import ModelName, Source, takes_model
@@ -51,7 +55,8 @@ def describe(
     model = source.open(model_name)
     files = {save: model.file_content(save)} if save else {}
     with working("Describing"):
-        found, oscillator = model.describe(), model.oscillator
+        found = model.describe()
+    oscillator = model.oscillator
 
     def data() -> dict[str, Any]:
         return {
@@ -83,6 +88,7 @@ def sweep(
     efficiency: Efficiency = None,
     horizon: Horizon = None,
     time_ordered: TimeOrdered = False,
+    classical: Classical = False,
     jobs: Annotated[int, typer.Option(min=1, max=256, help="The number of processes.")] = 1,
     out: Out = None,
     as_json: Json = False,
@@ -96,6 +102,8 @@ def sweep(
     fixed = source.values
     if both := grid.keys() & fixed.keys():
         raise InputError(f"{', '.join(sorted(both))} is given by both --vary and --set. Keep one.")
+    at_most_one(**{"weights": weights, "time-ordered": time_ordered, "classical": classical})
+    ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
     pool = ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else contextlib.nullcontext()
     with pool as executor, progress_bar("Sweeping") as progress:
         build = partial(qumulant.load_model, model_name, **source.reading, **fixed)
@@ -107,7 +115,7 @@ def sweep(
             executor=executor,
             progress=progress,
             weights=[channel_values("--weights", text) for text in weights] if weights else None,
-            time_ordered=time_ordered,
+            statistic=None if weights else methodcaller("cost", ordering),
             efficiency=efficiencies(efficiency),
             horizon=horizon,
         )
@@ -128,5 +136,6 @@ def _axis(text: str) -> list[float]:
         raise InputError(f"a range is START:STOP:COUNT with a whole COUNT of at least 2, such as 0:1:11; got '{text}'")
     if int(count) > _MAX_RANGE:
         raise LimitError(f"the range has {int(count):,} points, and the limit is {_MAX_RANGE:,}. Make it coarser.")
-    start, stop = (Fraction(parse_number(end)) for end in ends)
-    return [float(start + (stop - start) * k / (int(count) - 1)) for k in range(int(count))]
+    start, stop = (Fraction(parse_number(end)) for end in ends)  # so that 0:1:11 has 0.3, and no neighbour of it
+    step = (stop - start) / (int(count) - 1)
+    return [float(start + step * k) for k in range(int(count))]

@@ -2,7 +2,7 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -53,6 +53,7 @@ Driven = Annotated[bool, typer.Option("--driven", help="With a mean, which adds 
 TimeOrdered = Annotated[
     bool, typer.Option("--time-ordered", help="The time-ordered (Keldysh) cost, in place of the paper's.")
 ]
+Classical = Annotated[bool, typer.Option("--classical", help="The classical twin's cost, in place of the paper's.")]
 Symbols = Annotated[
     list[str] | None,
     typer.Option("--symbol", metavar="NAME", help="Leave a parameter as a symbol, for closed forms. Repeatable."),
@@ -68,6 +69,14 @@ Efficiency = Annotated[
 Offset = Annotated[int, typer.Option(help="The b-file's first index.")]
 
 
+def cost_ordering(*, time_ordered: bool, classical: bool) -> Literal["paper", "time-ordered", "classical"]:
+    """The cost that the flags choose."""
+    at_most_one(**{"time-ordered": time_ordered, "classical": classical})
+    if classical:
+        return "classical"
+    return "time-ordered" if time_ordered else "paper"
+
+
 def integers(option: str, text: str) -> list[int]:
     """Whole numbers with commas between, in any brackets or none."""
     words = re.findall(r"[^,\s]+", text.strip("()[]{} "))
@@ -79,7 +88,8 @@ def integers(option: str, text: str) -> list[int]:
 def channel_values(option: str, text: str) -> Any:
     """A number for each channel, as 1,-1, or for some by name, as a_out=1,a_in=-1. A name alone has the value 1."""
     words = [word.strip() for word in text.strip("()[] ").split(",")]
-    if not any(word[:1].isalpha() or word[:1] == "_" for word in words):
+    has_names = any(word[:1].isalpha() or word[:1] == "_" for word in words)
+    if not has_names:
         return list(map(parse_number, words))
     named = assignments(option, [word if "=" in word else f"{word}=1" for word in words])
     return {name: parse_number(value) for name, value in named.items()}

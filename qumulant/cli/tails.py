@@ -1,7 +1,7 @@
 """The commands about large values of the cost: tails and probability."""
 
 from enum import StrEnum
-from typing import Annotated, Any, cast
+from typing import Annotated, Any
 
 import typer
 
@@ -82,9 +82,11 @@ def probability(
 ) -> None:
     """Prob(φ(t) ≥ εt) itself, and its quantiles."""
     at_most_one(level=level, quantile=quantile)
-    if not (given := level or quantile):
+    given = level or quantile
+    if not given:
         raise InputError("give --level for a probability, or --quantile for a level")
-    model, options = source.open(model_name), cast(Any, {"tail": tail.value, "resolution": resolution})
+    model = source.open(model_name)
+    options: dict[str, Any] = {"tail": tail.value, "resolution": resolution}
     with working("Inverting"):
         found = (model.probability if level else model.quantile)(given, horizon, rtol=rtol, **options)
     points = records(

@@ -6,27 +6,38 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import numeric
+from _qumulant.alarms import muted
 from _qumulant.errors import InputError
 from numeric.support import Array, as_numbers, gauss_rule, graded_mesh, require_zero_mean
 
-from ..systems.system import System, require_model
+from ..systems.system import System, paper_cost, require_model
 from .canvas import ASKED, MARK, labelled
+
+_DRAWN_RTOL = 1e-3  # finer than a figure shows
+_SHORT_OF_END = 1e-5  # a curve stops this share before θ*
+_OFF_THE_AXIS = 1.5  # times θ*. A θ that is further out would squeeze the curve.
+_SHADE = "0.94"
 
 _TAIL_LABEL = r"bound on $t^{-1}\ln\,\mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"
 _LEVEL_LABEL = r"level $\varepsilon$"
 
 
 def qef_curve(
-    model: System, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None
+    model: System | numeric.Statistic,
+    theta: ArrayLike | None = None,
+    *,
+    orders: Iterable[int] = (1, 2),
+    horizon: float | None = None,
 ) -> Figure:
     """Υ(θ) and its series, framed on θ*.
 
     Args:
-        model: A `Model`.
+        model: A `Model`, for the paper's cost, or any `Statistic`.
         theta: Values of θ to mark.
         orders: The orders at which to cut the series.
         horizon: A time t, for which ln Ξ_θ(t)/t is drawn too.
@@ -37,50 +48,84 @@ def qef_curve(
     >>> from qumulant import load_model
     >>> figure = qef_curve(load_model("cavity"))
     """
-    require_model(model)
-    functional, theta0 = model._functional, model.describe().theta0
-    least, critical = (model.critical_theta(negative=side).value for side in (True, False))
+    statistic = model if isinstance(model, numeric.Statistic) else _own_cost(model)
+    least, critical = (end.value for end in statistic.finite_range())
     given = np.zeros(1) if theta is None else as_numbers("theta", theta)
-    frame = critical if math.isfinite(critical) else theta0 if 0 < theta0 < math.inf else 0
-    shown = given[(1.5 * least < given) & (given < 1.5 * critical)]
-    low, high = 1.04 * shown.min(initial=0), max(1.04 * shown.max(initial=0), 1.08 * frame)
-    high = high if high > low else 1 / (functional.peak or 1)
+    shown = given[(_OFF_THE_AXIS * least < given) & (given < _OFF_THE_AXIS * critical)]
+    low, high = _frame(statistic, critical, shown)
 
     figure, axes = labelled(r"risk-sensitivity parameter $\theta$", r"growth rate of $\ln \Xi_\theta(t)$")
-    inside = clustered(max(low, least * (1 - 1e-5)), min(high, critical * (1 - 1e-5)), 120)
-    values, everywhere = model.qef(inside, rtol=1e-3).values, np.linspace(low, high, 200)
+    inside = clustered(max(low, least * (1 - _SHORT_OF_END)), min(high, critical * (1 - _SHORT_OF_END)), 120)
+    values = statistic.generating_function(inside, rtol=_DRAWN_RTOL).values
     axes.plot(inside, values, linewidth=2.2, label=r"$\Upsilon(\theta)$", zorder=3)
-    in_frame = inside <= (max(0.8 * critical, shown.max(initial=0)) if functional.spectrum.paths else math.inf)
-    if critical < high and in_frame.all():  # the paths of a mean may have a pole at θ*
+    # The paths of a mean may have a pole at θ*, which must not set the height of the frame.
+    framed_up_to = max(0.8 * critical, shown.max(initial=0)) if statistic.has_mean_field else math.inf
+    in_frame = inside <= framed_up_to
+    if critical < high and in_frame.all():
         axes.plot(inside[-1], values[-1], "o", color=axes.lines[0].get_color(), markersize=5)
     axes.set_xlim(low, high)
+    _draw_series(axes, statistic, np.linspace(low, high, 200), orders)
+    if horizon is not None:
+        finite = statistic.generating_function(inside[::3], horizon=horizon, rtol=_DRAWN_RTOL).values
+        axes.plot(inside[::3], finite, "-.", linewidth=1.2, label=f"horizon $t = {horizon:g}$")
+
+    heights = np.append(values[in_frame], statistic.mean_rate * np.array([low, high]))
+    margin = 0.05 * np.ptp(heights) or 1
+    top = heights.max() + 3 * margin
+    axes.set_ylim(heights.min() - margin, top)
+    if theta is not None:
+        hidden = len(given) - len(shown)
+        label = f"asked for; {hidden} off the axis" if hidden else "asked for"
+        marked = statistic.generating_function(shown, horizon=horizon, rtol=_DRAWN_RTOL).values if len(shown) else shown
+        axes.plot(shown, marked.clip(max=top), label=label, clip_on=False, **ASKED)
+    _mark_ends(axes, least, critical, statistic.theta0)
+    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    return figure
+
+
+def _own_cost(model: System) -> numeric.Statistic:
+    require_model(model)
+    return model.cost()
+
+
+def _landmark(statistic: numeric.Statistic, critical: float) -> float:
+    """The θ that the frame must reach: θ*, or θ₀ if there is none, or 0 if there is neither."""
+    if math.isfinite(critical):
+        return critical
+    if 0 < statistic.theta0 < math.inf:
+        return statistic.theta0
+    return 0.0
+
+
+def _frame(statistic: numeric.Statistic, critical: float, shown: Array) -> tuple[float, float]:
+    """The range of θ: from 0 to just past the landmark, and wide enough for each θ that is marked."""
+    landmark = _landmark(statistic, critical)
+    low = 1.04 * shown.min(initial=0)
+    high = max(1.04 * shown.max(initial=0), 1.08 * landmark)
+    return low, high if high > low else statistic.theta_unit
+
+
+def _draw_series(axes: Axes, statistic: numeric.Statistic, theta: Array, orders: Iterable[int]) -> None:
     names = {1: "mean alone", 2: "quartic approximation (109)"}
     for order in sorted(set(orders)):
-        series = functional.series(everywhere, order).values
-        axes.plot(everywhere, series, "--", linewidth=1.2, label=names.get(order, f"series to order {order}"))
-    if horizon is not None:
-        finite = model.qef(inside[::3], horizon=horizon, rtol=1e-3).values
-        axes.plot(inside[::3], finite, "-.", linewidth=1.2, label=f"horizon $t = {horizon:g}$")
-    heights = np.append(values[in_frame], functional.mean * np.array([low, high]))
-    margin = 0.05 * np.ptp(heights) or 1
-    axes.set_ylim(heights.min() - margin, heights.max() + 3 * margin)
-    if theta is not None:
-        label = "asked for" + ("" if len(shown) == len(given) else f"; {len(given) - len(shown)} off the axis")
-        marked = model.qef(shown, horizon=horizon, rtol=1e-3).values if len(shown) else shown
-        axes.plot(shown, marked.clip(max=heights.max() + 3 * margin), label=label, clip_on=False, **ASKED)
+        with muted():  # that it diverges past θ* is what the figure shows
+            series = statistic.series(theta, order).values
+        axes.plot(theta, series, "--", linewidth=1.2, label=names.get(order, f"series to order {order}"))
 
+
+def _mark_ends(axes: Axes, least: float, critical: float, theta0: float) -> None:
+    """Shade where Υ is infinite, and mark θ* and θ₀."""
+    low, high = axes.get_xlim()
     for start, end in ((critical, high), (low, least)):
         if start < end:
-            axes.axvspan(start, end, color="0.94", zorder=0)
+            axes.axvspan(start, end, color=_SHADE, zorder=0)
     for name, mark in ((r"\theta^*", critical), (r"\theta_0", theta0)):
         if low < mark < high:
             axes.axvline(mark, linestyle="-" if mark == critical else ":", label=f"${name} = {mark:.4g}$", **MARK)
         elif math.isfinite(mark):
             axes.plot([], [], " ", label=f"${name} = {mark:.4g}$, off the axis")
     if critical < high or low < least:
-        axes.fill([], [], color="0.94", label=r"$\Upsilon = \infty$")
-    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
-    return figure
+        axes.fill([], [], color=_SHADE, label=r"$\Upsilon = \infty$")
 
 
 def clustered(low: float, high: float, count: int) -> Array:
@@ -129,12 +174,14 @@ def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.
     require_model(model)
     mean, variance = model.rates(2).values
     top = mean if level is None else as_numbers("level", level).max()
-    if (sixth := model.tails(mean, pair=pair).theorem6) is not None:
+    cost = paper_cost(model)
+    sixth = model.tails(mean, pair=pair).theorem6
+    if sixth is not None:
         top = max(top, 2 * sixth.threshold)
-    elif math.isinf(model._functional.spectrum.cost.ceiling(model.oscillator.Theta)):
+    elif math.isinf(cost.level_range()[1]):
         top = max(top, mean + 4 * math.sqrt(variance * -model.oscillator.poles[0].real))
     else:  # the cost has a ceiling: stop just short of it
-        top = model.qef(10 / model._functional.peak).slopes[0] if variance else mean
+        top = model.qef(10 * cost.theta_unit).slopes[0] if variance else mean
     if not top > mean:
         raise InputError("the cost is constant, so its tails have no curve to draw")
     bounds = model.tails(np.linspace(mean, top, 41)[1:], pair=pair)

@@ -13,11 +13,12 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, require_type
-from numeric.support import Real, Side, as_numbers, as_positive, count_distribution
+from numeric.support import Real, Side, Vector, as_numbers, as_positive, count_distribution
 
-from ..systems.system import System, require_model
+from ..systems.system import System, paper_cost, require_model
 from .canvas import ASKED, COLOURS, MARK, blank, labelled, panel
 
+_MAX_MARKERS = 100
 _DECADE = math.log(10)
 
 
@@ -44,13 +45,16 @@ def probability_curves(
     >>> figure = probability_curves(load_model("cavity").replace(Pi=[[0, 0], [0, 0]], linear=[1, 0]), 10, 3)
     """
     require_model(model)
-    t, sign = as_positive("horizon", horizon), 1 if tail == "upper" else -1
+    t = as_positive("horizon", horizon)
+    sign = 1 if tail == "upper" else -1
     mean, variance = model.rates(2, horizon=t, rtol=1).values
-    if not (deviation := math.sqrt(variance / t)):
+    deviation = math.sqrt(variance / t)
+    if not deviation:
         raise InputError("the cost is constant, so its tail has no curve to draw")
     asked = np.zeros(0) if level is None else as_numbers("level", level)
     far = 12 * deviation if level is None else max(1.05 * (sign * (asked - mean)).max(), 3 * deviation)
-    far = min(far, 0.95 * (model._functional.spectrum.cost.ceiling(model.oscillator.Theta, sign) - sign * mean))
+    floor, ceiling = paper_cost(model).level_range()
+    far = min(far, 0.95 * (ceiling - mean if sign > 0 else mean - floor))  # the cost cannot pass those
     levels = mean + sign * np.linspace(0, far, 25)
     found = model.probability([*levels, *asked], t, tail=tail, resolution=resolution, rtol=1e9)
     true, errors, chernoff = (
@@ -61,7 +65,8 @@ def probability_curves(
         r"level $\varepsilon$",
         rf"$\mathrm{{Prob}}(\varphi(t) \{'geq' if sign > 0 else 'leq'} \varepsilon t)$ at $t = {t:g}$",
     )
-    curve, share = true[: len(levels)], 10 ** np.fmin(errors - true, 9)[: len(levels)]
+    curve = true[: len(levels)]
+    share = 10 ** np.fmin(errors - true, 9)[: len(levels)]  # the relative error
     axes.plot(levels, curve, linewidth=2.2, label="the probability", zorder=3)
     axes.fill_between(
         levels,
@@ -75,9 +80,12 @@ def probability_curves(
         levels, scipy.special.log_ndtr(-abs(levels - mean) / deviation) / _DECADE, ":", label="Gaussian approximation"
     )
     axes.plot(levels, chernoff[: len(levels)], "--", label="Chernoff bound")
-    if sign > 0 and not (model.drive.any() or model.linear.any()) and model._functional.spectrum.cost.is_concave(-1):
-        axes.plot(levels, t * model._tails.theorem5(levels).values / _DECADE, "-.", label="Theorem 5")
-        axes.plot(levels, t * model._tails.theorem6(levels, None).values / _DECADE, linewidth=1, label="Theorem 6")
+    has_mean = model.drive.any() or model.linear.any()
+    if sign > 0 and not has_mean and math.isfinite(floor):  # with no linear term, a floor means that Π ⪰ 0
+        fifth = numeric.theorem5_tail(model.oscillator, model.Pi, levels)
+        sixth = numeric.theorem6_tail(model.oscillator, model.Pi, levels)
+        axes.plot(levels, t * fifth.values / _DECADE, "-.", label="Theorem 5")
+        axes.plot(levels, t * sixth.values / _DECADE, linewidth=1, label="Theorem 6")
     if asked.size:
         axes.plot(asked, true[len(levels) :], label="asked for", **ASKED)
     axes.axvline(mean, linestyle=":", **MARK)
@@ -106,14 +114,14 @@ def distribution_bars(detector: numeric.Detector, horizon: float) -> Figure:
     >>> figure = distribution_bars(load_model("cavity").detector("a_out"), 2)
     """
     require_type("detector", detector, numeric.Detector, "a Detector, as from Model.detector")
-    found, (weights, fluxes) = detector.distribution(horizon), detector.fluxes()
-    poisson = count_distribution(
-        [lambda theta: horizon * np.expm1(np.outer(theta, weights)) @ fluxes] * 2,
-        weights,
-        horizon * fluxes.sum(),
-        horizon,
-        2,
-    )
+    found = detector.distribution(horizon)
+    weights, fluxes = detector.fluxes()
+
+    def poisson_logarithm(theta: Vector) -> Vector:
+        return np.asarray(horizon * np.expm1(np.outer(theta, weights)) @ fluxes)
+
+    # A closed form has no input to round, so it is its own probe, and it costs no more than one mode does.
+    poisson = count_distribution([poisson_logarithm] * 2, weights, horizon * fluxes.sum(), horizon, size=2)
     figure = blank(8.4, 3.6)
     linear, logarithmic = (panel(figure, place, "count $n$", f"$P(n)$ at $t = {horizon:g}$") for place in (121, 122))
     for axes in (linear, logarithmic):
@@ -125,7 +133,7 @@ def distribution_bars(detector: numeric.Detector, horizon: float) -> Figure:
             poisson.probabilities[seen],
             "o-",
             color=COLOURS[1],
-            markersize=3 * (seen.sum() < 100),
+            markersize=3 if seen.sum() < _MAX_MARKERS else 0,
             linewidth=0.8,
             label="independent jumps (Poisson)",
         )

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from numpy.typing import ArrayLike
 
+import numeric
 from _qumulant.errors import InputError, Progress, require_type
 from _qumulant.tables import Table
 
@@ -19,7 +20,7 @@ from ..systems import paper
 from ..systems.conventions import Convention, Ordering, unit_form
 from ..systems.definition import MatrixLike, Scalar
 from ..systems.observables import Weights
-from ..systems.sweeps import Client, Measurement, Sweep, sweep_systems
+from ..systems.sweeps import Client, Measurement, Sweep, chosen_statistic, sweep_systems
 from .loading import StateSpace, from_state_space, read_model
 from .model import Model
 
@@ -154,8 +155,9 @@ def sweep(
     time_ordered: bool = False,
     efficiency: Weights | Scalar = 1,
     horizon: float | None = None,
+    statistic: Callable[[Model], numeric.Statistic] | None = None,
 ) -> Sweep:
-    """The rates or Υ over a grid of parameters. A point that fails loses no other.
+    """The rates or the generating function of any statistic over a grid. A point that fails loses no other.
 
     Args:
         model: A built-in name, a model with parameters or symbols, or a function from the parameters to a model.
@@ -165,6 +167,8 @@ def sweep(
         progress: Called with the points done and the points in all.
         weights: Sweep the counts with these weights, as for `Model.counts`, in place of the cost.
         time_ordered, efficiency, horizon: As for `Model.rates` and `Model.counts`.
+        statistic: In place of `weights` and `time_ordered`, a function from each model to any statistic of it, such
+            as `lambda model: model.cost("classical")`.
 
     Returns:
         `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
@@ -173,11 +177,15 @@ def sweep(
     >>> result.status.tolist(), result.values.round(6).tolist()
     (['ok', 'unstable'], [[0.666667], [nan]])
     """
-    if not callable(model):
-        require_type(
-            "model", model, (Model, str, os.PathLike), "a built-in name, a Model, or a function that makes one"
-        )
-    build = model.replace if isinstance(model, Model) else model if callable(model) else partial(load_model, model)
-    return sweep_systems(
-        build, grid, Measurement(order, theta, weights, time_ordered, efficiency, horizon), executor, progress
-    )
+    statistic = chosen_statistic(statistic, weights, efficiency, time_ordered=time_ordered)
+    return sweep_systems(_builder(model), grid, Measurement(statistic, order, theta, horizon), executor, progress)
+
+
+def _builder(model: str | Model | Callable[..., Model]) -> Callable[..., Model]:
+    """The function from a sweep's parameters to a model."""
+    if isinstance(model, Model):
+        return model.replace
+    if callable(model):
+        return model
+    require_type("model", model, (str, os.PathLike), "a built-in name, a Model, or a function that makes one")
+    return partial(load_model, model)

@@ -36,8 +36,10 @@ def from_state_space(system: StateSpace, changes: Mapping[str, Any], said: Conve
     given: dict[str, Any] = {"name": "state space", **changes}
     if "Pi" not in given:
         C = as_matrix("C", system.C)
-        feedthrough = " The feedthrough D has no part in it." * bool(np.any(getattr(system, "D", 0)))
-        given |= {"Pi": C.T @ C, "notes": [f"The weight is Π = CᵀC, from the output matrix.{feedthrough}"]}
+        note = "The weight is Π = CᵀC, from the output matrix."
+        if np.any(getattr(system, "D", 0)):
+            note += " The feedthrough D has no part in it."
+        given |= {"Pi": C.T @ C, "notes": [note]}
     return Model(A=system.A, B=system.B, **given, **said._asdict())
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -19,7 +19,7 @@ from ..files.output import PathLike, extension, write_files
 from ..systems.conventions import Ordering
 from ..systems.definition import Scalar
 from ..systems.observables import Weights
-from ..systems.sweeps import Client, Measurement, Sweep, sweep_systems
+from ..systems.sweeps import Client, Measurement, Sweep, chosen_statistic, sweep_systems
 from ..systems.system import System
 
 if TYPE_CHECKING:
@@ -71,7 +71,7 @@ class Model(System):
         """The model of a master equation dρ/dt = −i[H, ρ] + Σ (cρc† − ½{c†c, ρ}) and an observable.
 
         Args:
-            modes: The annihilation operators, from `symbolic.ladder_operators`.
+            modes: The annihilation operators, from `ladder_operators`.
             hamiltonian: H, at most quadratic in them, as an angular frequency.
             lindblad: The operators c, linear in them with any constant, per √time. A dictionary names them.
                 Otherwise a multiple of a is the channel a_out, and one of a† is a_in.
@@ -83,7 +83,7 @@ class Model(System):
         Returns:
             The model, with exact matrices.
 
-        >>> from symbolic import dagger, ladder_operators, thermal_bath
+        >>> from qumulant import dagger, ladder_operators, thermal_bath
         >>> (a,) = ladder_operators("a")
         >>> cavity = Model.from_operators([a], 0, thermal_bath(a, rate=2, occupation=3), dagger(a) * a)
         >>> cavity.exact_rates(2).values, cavity.constant
@@ -92,18 +92,20 @@ class Model(System):
         from symbolic.channels import Names, channel_names
         from symbolic.ladder import build_cost, build_system
 
-        operators = (
-            list(lindblad.values() if isinstance(lindblad, Mapping) else lindblad)
-            if isinstance(lindblad, Iterable)
-            else []
-        )
+        if isinstance(lindblad, Mapping):
+            operators = list(lindblad.values())
+        else:
+            operators = list(lindblad) if isinstance(lindblad, Iterable) else []  # none is refused below
         oscillator, offset = build_system(modes, hamiltonian, operators, ordering, hbar)
         Pi, linear, constant = build_cost(modes, observable, ordering=ordering, hbar=hbar)
-        vectors = {"drive": oscillator.drive, "linear": linear, "output_offset": offset}
         names, alarms = Names(list(lindblad), []) if isinstance(lindblad, Mapping) else channel_names(operators)
         warn(alarms)
+        vectors = {"drive": oscillator.drive, "linear": linear, "output_offset": offset}
         return cls(
-            **{"R": oscillator.R, "M": oscillator.M, "Theta": oscillator.Theta, "Pi": Pi},
+            R=oscillator.R,
+            M=oscillator.M,
+            Theta=oscillator.Theta,
+            Pi=Pi,
             **{key: vector for key, vector in vectors.items() if any(vector)},
             constant=constant,
             name=name,
@@ -161,6 +163,7 @@ class Model(System):
         time_ordered: bool = False,
         efficiency: Weights | Scalar = 1,
         horizon: float | None = None,
+        statistic: Callable[[Self], numeric.Statistic] | None = None,
     ) -> Sweep:
         """The rates or Υ over a grid of this model's parameters or symbols. A point that fails loses no other.
 
@@ -171,6 +174,7 @@ class Model(System):
             progress: Called with the points done and the points in all.
             weights: Sweep the counts with these weights, as for `Model.counts`, in place of the cost.
             time_ordered, efficiency, horizon: As for `Model.rates` and `Model.counts`.
+            statistic: As for `qumulant.sweep`.
 
         Returns:
             `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
@@ -179,13 +183,8 @@ class Model(System):
         >>> load_model("cavity").sweep({"nbar": [1, 2]}, order=1).values.round(9).tolist()
         [[1.5], [2.5]]
         """
-        return sweep_systems(
-            self.replace,
-            grid,
-            Measurement(order, theta, weights, time_ordered, efficiency, horizon),
-            executor,
-            progress,
-        )
+        statistic = chosen_statistic(statistic, weights, efficiency, time_ordered=time_ordered)
+        return sweep_systems(self.replace, grid, Measurement(statistic, order, theta, horizon), executor, progress)
 
     def plot_qef(
         self, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None

@@ -24,6 +24,7 @@ MatrixLike: TypeAlias = Union[ArrayLike, Iterable[Iterable[Scalar]], Iterable[Sc
 
 MATRICES = ("R", "M", "A", "B", "D", "Theta", "Pi", *VECTORS)
 FIELDS = (*MATRICES, "constant", "name", "notes", "channels")
+_CHANGED = ", changed"  # ends the name of a model whose matrices were replaced
 IMMUTABLE = "a Model cannot be changed. Make a changed copy with model.replace({}=...)."
 
 
@@ -63,7 +64,7 @@ class Matrices(dict[str, Array]):
     def symbols(self) -> frozenset[sympy.Symbol]:
         """The SymPy symbols in the entries."""
         entries = (entry for matrix in self.values() if matrix.dtype == object for entry in matrix.flat)
-        return frozenset(symbol for entry in entries for symbol in getattr(entry, "free_symbols", ()))
+        return frozenset(_symbols_in(entries))
 
 
 class Definition(NamedTuple):
@@ -105,42 +106,54 @@ class Definition(NamedTuple):
             return entry.xreplace(self.values) if hasattr(entry, "xreplace") else entry
 
         filled = {key: np.frompyfunc(fill, 1, 1)(x) if x.dtype == object else x for key, x in self.matrices.items()}
-        return Matrices({key: x for key, x in filled.items() if key not in VECTORS or x.any()}), fill(self.constant)
+        kept = {key: x for key, x in filled.items() if key not in VECTORS or x.any()}
+        return Matrices(kept), fill(self.constant)
 
     def changed(self, changes: Mapping[str, Any]) -> Definition:
-        """See `Model.replace`."""
-        within = (symbol for value in self.values.values() for symbol in value.free_symbols)
-        named = {symbol.name for symbol in (*self.matrices.symbols, *within)}
-        fields = {key: x for key, x in changes.items() if key in FIELDS and not (key in named and _is_scalar(x))}
-        renamed = fields.keys() & MATRICES and not self.name.endswith(", changed")
+        """See `Model.replace`. A name is a parameter's unless it is an argument of the constructor."""
+        symbols = {symbol.name for symbol in (*self.matrices.symbols, *_symbols_in(self.values.values()))}
+        fields = {key: x for key, x in changes.items() if key in FIELDS and not (key in symbols and _is_scalar(x))}
+        parameters = {key: value for key, value in changes.items() if key not in fields}
+
+        has_new_matrix = bool(fields.keys() & MATRICES)
+        has_new_cost = bool(fields.keys() & {"Pi", "linear"})
+        has_new_fields = bool(fields.keys() & {"M", "B", "D"})
+        name = f"{self.name.removesuffix(_CHANGED)}{_CHANGED}" if has_new_matrix else self.name
         changed = Definition.of(
             self.matrices | fields,
-            fields.get("constant", 0 if fields.keys() & {"Pi", "linear"} else self.constant),
-            fields.get("name", f"{self.name}, changed" if renamed else self.name),
+            fields.get("constant", 0 if has_new_cost else self.constant),
+            fields.get("name", name),
             fields.get("notes", self.notes),
-            fields.get("channels", () if fields.keys() & {"M", "B", "D"} else self.channels),
+            fields.get("channels", () if has_new_fields else self.channels),
         )
-        parameters = {key: value for key, value in changes.items() if key not in fields}
-        return changed._replace(values=self.values)._with_values(parameters)
+        return _with_values(changed._replace(values=self.values), parameters)
 
-    def _with_values(self, parameters: Mapping[str, Scalar]) -> Definition:
-        if not parameters:
-            return self
-        from symbolic.matrices import exact
 
-        own = {*self.matrices.symbols, *getattr(self.constant, "free_symbols", ()), *self.values}
-        within = {symbol for value in self.values.values() for symbol in value.free_symbols}
-        symbols = {symbol.name: symbol for symbol in [*self.values, *sorted(within | own, key=str)]}
-        if unknown := parameters.keys() - symbols.keys():
-            remedy = f"It has {', '.join(symbols)}" if symbols else f"Its fixed matrices are {', '.join(self.matrices)}"
-            raise InputError(f"{self.name} has no parameter {', '.join(sorted(unknown))}. {remedy}.")
-        new = {symbols[key]: exact(key, value) for key, value in parameters.items()}
-        for symbol, value in new.items():
-            if value.is_real is False or (symbol.is_nonnegative and value.is_negative):
-                kind = "zero or positive" if symbol.is_nonnegative else "real"
-                raise InputError(f"{symbol} must be {kind}, got {value}")
-        kept = {symbol: value.xreplace(new) for symbol, value in self.values.items()}
-        return self._replace(values=kept | {symbol: value for symbol, value in new.items() if symbol in own})
+def _symbols_in(expressions: Iterable[Any]) -> set[sympy.Symbol]:
+    return {symbol for expression in expressions for symbol in getattr(expression, "free_symbols", ())}
+
+
+def _with_values(definition: Definition, parameters: Mapping[str, Scalar]) -> Definition:
+    """The definition with new values for some symbols. One may also stand within the value of another."""
+    if not parameters:
+        return definition
+    from symbolic.matrices import exact
+
+    own = {*definition.matrices.symbols, *_symbols_in([definition.constant]), *definition.values}
+    every = own | _symbols_in(definition.values.values())
+    symbols = {symbol.name: symbol for symbol in [*definition.values, *sorted(every, key=str)]}
+    if unknown := parameters.keys() - symbols.keys():
+        remedy = (
+            f"It has {', '.join(symbols)}" if symbols else f"Its fixed matrices are {', '.join(definition.matrices)}"
+        )
+        raise InputError(f"{definition.name} has no parameter {', '.join(sorted(unknown))}. {remedy}.")
+    new = {symbols[key]: exact(key, value) for key, value in parameters.items()}
+    for symbol, value in new.items():
+        if value.is_real is False or (symbol.is_nonnegative and value.is_negative):
+            kind = "zero or positive" if symbol.is_nonnegative else "real"
+            raise InputError(f"{symbol} must be {kind}, got {value}")
+    kept = {symbol: value.xreplace(new) for symbol, value in definition.values.items()}
+    return definition._replace(values=kept | {symbol: value for symbol, value in new.items() if symbol in own})
 
 
 def _is_scalar(value: object) -> bool:

@@ -25,27 +25,33 @@ def stacked_costs(costs: Iterable[Any], n: int, Theta: Matrix | None) -> tuple[A
 
     A pair of a matrix and a vector is (Π, ℓ). With no `Theta`, it is (6).
     """
-    weights: list[Array] = []
-    rows = []
-    for cost in costs if isinstance(costs, Iterable) else ():
-        if isinstance(cost, Integral):
-            Pi, linear = _mode_energy(int(cost), n, Theta), None
-        elif hasattr(cost, "is_commutative") and not hasattr(cost, "rows"):
-            raise InputError("a cost in ladder operators needs its modes. Give symbolic.build_cost(modes, operator).")
-        elif hasattr(cost, "matrices"):
-            Pi, linear = cost.matrices["Pi"], cost.matrices.get("linear")
-        elif hasattr(cost, "Pi"):
-            Pi, linear = cost.Pi, getattr(cost, "linear", None)
-        else:
-            is_pair = isinstance(cost, tuple) and len(cost) == 2 and plain_array("Pi", cost[0]).ndim == 2
-            Pi, linear = cost if is_pair else (cost, None)
-        if (Pi := plain_array("Pi", Pi)).shape != (n, n):
-            raise InputError(f"cost {len(weights) + 1} must be a mode's number or {n} x {n}, got the shape {Pi.shape}")
+    weights, rows = [], []
+    for number, cost in enumerate(costs if isinstance(costs, Iterable) else (), start=1):
+        Pi, linear = _parts_of(cost, n, Theta)
+        Pi = plain_array("Pi", Pi)
+        if Pi.shape != (n, n):
+            raise InputError(f"cost {number} must be a mode's number or {n} x {n}, got the shape {Pi.shape}")
         weights.append(Pi)
         rows.append([0] * n if linear is None else flattened("linear", plain_array("linear", linear), n, "variable"))
     if not weights:
         raise InputError("costs must be a list of at least one cost, such as [1, 2] for the first two modes")
     return np.array(weights, dtype=object), np.array(rows, dtype=object)
+
+
+def _parts_of(cost: Any, n: int, Theta: Matrix | None) -> tuple[Any, Any]:
+    """The Π of one cost, and its ℓ or None."""
+    if isinstance(cost, Integral):
+        return _mode_energy(int(cost), n, Theta), None
+    is_operator = hasattr(cost, "is_commutative") and not hasattr(cost, "rows")
+    if is_operator:
+        raise InputError("a cost in ladder operators needs its modes. Give symbolic.build_cost(modes, operator).")
+    if hasattr(cost, "matrices"):  # a model, whose entries are then kept exact
+        return cost.matrices["Pi"], cost.matrices.get("linear")
+    if hasattr(cost, "Pi"):
+        return cost.Pi, getattr(cost, "linear", None)
+    if isinstance(cost, tuple) and len(cost) == 2 and plain_array("Pi", cost[0]).ndim == 2:
+        return cost
+    return cost, None
 
 
 def _mode_energy(mode: int, n: int, Theta: Matrix | None) -> Matrix:
@@ -56,7 +62,8 @@ def _mode_energy(mode: int, n: int, Theta: Matrix | None) -> Matrix:
         raise InputError("Theta does not pair the variables into modes, so a cost cannot be a mode's number. Give Pi.")
     if not 1 <= mode <= n // 2:
         raise InputError(f"the modes are numbered from 1 to {n // 2}, got {mode}")
-    pair, Pi = [q[mode - 1], p[mode - 1]], np.zeros((n, n), dtype=object)
+    pair = [q[mode - 1], p[mode - 1]]
+    Pi = np.zeros((n, n), dtype=object)
     Pi[pair, pair] = 1 / abs(4 * Theta[pair[0], pair[1]])
     return Pi
 

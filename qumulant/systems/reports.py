@@ -8,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
+from _qumulant.alarms import muted
+from _qumulant.errors import require_type
 from _qumulant.tables import Table, Tabular
-from numeric.statistics.functional import Functional
-from numeric.support import Vector, deviations, estimate_text, number_text, slope_texts
+from numeric.support import DEFAULT_RTOL, Vector, deviations, estimate_text, number_text, slope_texts
 
 from .conventions import PRINTED, ccr_text, convention_of
 
@@ -112,9 +113,50 @@ class QefReport(Tabular):
     theta0: float
     notes: tuple[str, ...]
 
+    @classmethod
+    def of(
+        cls,
+        statistic: numeric.Statistic,
+        theta: ArrayLike | None = None,
+        *,
+        order: int | None = None,
+        horizon: float | None = None,
+        rtol: float = DEFAULT_RTOL,
+    ) -> QefReport:
+        """The report for any statistic.
+
+        Args:
+            statistic: From `Model.cost` or `Model.detector`.
+            theta: One θ or a list. None gives θ* and θ₀ alone.
+            order: Also give the series (60) cut at this order.
+            horizon, rtol: As for `generating_function`. The approximations are then for that horizon too.
+
+        Returns:
+            The report.
+
+        >>> from qumulant import load_model
+        >>> QefReport.of(load_model("cavity").cost("classical"), 0.1).quartic.round(9).tolist()
+        [0.1625]
+        """
+        require_type("statistic", statistic, numeric.Statistic, "a Statistic, as from Model.cost")
+        moments = statistic.generating_function(0.0 if theta is None else theta, horizon=horizon, rtol=rtol)
+        critical = statistic.critical_theta()
+        with muted():  # the report says that the series diverges, and that is no fault of the result
+            quartic, alarms = statistic.series(moments.theta, 2, horizon=horizon)
+            series = None if order is None else statistic.series(moments.theta, order, horizon=horizon)
+        if series is not None:
+            alarms += series.notes
+        theta0 = statistic.theta0
+        ends = f"The critical θ* is {critical.text}, and θ₀ of (110) is {number_text(theta0, 7)}."
+        notes = tuple(dict.fromkeys([*moments.notes, *alarms, ends, *critical.notes]))
+        if theta is None:
+            return cls(None, None, None, order, horizon, critical, theta0, notes)
+        return cls(moments, quartic, None if series is None else series.values, order, horizon, critical, theta0, notes)
+
     def table(self) -> Table:
         """A row for each θ, or θ* alone."""
-        if (moments := self.moments) is None:
+        moments = self.moments
+        if moments is None:
             table = self.critical.table()
             return Table(table.header, table.rows, self.notes)
         columns = {"slope": slope_texts(moments, 10)}
@@ -124,22 +166,3 @@ class QefReport(Tabular):
         points = zip(moments.theta, moments.values, moments.errors, *columns.values(), strict=True)
         rows = [(number_text(theta), *estimate_text(value, error), *cells) for theta, value, error, *cells in points]
         return Table.of(["θ", "Υ" if self.horizon is None else "ln Ξ/t", "error", *columns], rows, self.notes)
-
-
-def qef_report(
-    functional: Functional,
-    terms: numeric.QuarticTerms,
-    theta: ArrayLike | None,
-    order: int | None,
-    horizon: float | None,
-    rtol: float,
-) -> QefReport:
-    """See `Model.qef_report`."""
-    moments, critical = functional.moments(0.0 if theta is None else theta, horizon, rtol), functional.critical()
-    quartic, alarms = functional.series(moments.theta, 2, horizon)
-    series = None if order is None else functional.series(moments.theta, order, horizon).values
-    ends = f"The critical θ* is {critical.text}, and θ₀ of (110) is {number_text(terms.theta0, 7)}."
-    notes = tuple(dict.fromkeys([*moments.notes, *alarms, ends, *critical.notes]))
-    if theta is None:
-        return QefReport(None, None, None, order, horizon, critical, terms.theta0, notes)
-    return QefReport(moments, quartic, series, order, horizon, critical, terms.theta0, notes)

@@ -1,13 +1,14 @@
-"""Rates or Υ over a grid of parameters, in this process or on any `concurrent.futures.Executor`."""
+"""Any statistic over a grid of parameters, in this process or on any `concurrent.futures.Executor`."""
 
 from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor, as_completed
 from dataclasses import dataclass
 from functools import partial
+from operator import methodcaller
 from pathlib import Path
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -21,7 +22,7 @@ from numeric.support import Array, as_numbers, checked_method, number_text, one_
 
 from ..files.output import PathLike, write_files
 from .observables import Weights
-from .system import System
+from .system import System, ordering_of
 
 MAX_POINTS = 1_000_000
 
@@ -67,7 +68,8 @@ class Sweep(Tabular):
         >>> sweep("cavity", {"nbar": [1]}, order=1).table(3).rows[0][:3]
         ('1', 'ok', '1.5')
         """
-        header = [*self.grid, "status", *(text for name in self.columns for text in (name, f"{name} error")), "message"]
+        titles = [title for name in self.columns for title in (name, f"{name} error")]
+        header = [*self.grid, "status", *titles, "message"]
         rows = []
         for index in np.ndindex(self.status.shape):
             point = (number_text(axis[k]) for axis, k in zip(self.grid.values(), index, strict=True))
@@ -99,34 +101,58 @@ class _Point(NamedTuple):
 
 
 class Measurement(NamedTuple):
-    """What is computed at each point. See `qumulant.sweep`."""
+    """What is computed at each point: a statistic of the model, its rates to an `order` or its values at `theta`."""
 
+    statistic: Callable[[Any], numeric.Statistic]
     order: int | None
     theta: Any
-    weights: Weights | None
-    time_ordered: bool
-    efficiency: Any
     horizon: float | None
+
+    def columns(self) -> tuple[str, ...]:
+        """A title for each value. This checks the request, before any point is computed."""
+        if (self.order is None) == (self.theta is None):
+            got = "neither" if self.order is None else "both"
+            raise InputError(f"a sweep needs either an order, for rates, or theta, for Υ; got {got}")
+        if self.order is None:
+            return tuple(f"theta {number_text(value)}" for value in as_numbers("theta", self.theta))
+        _, order = checked_method("recurrence", self.order)
+        return tuple(f"order {r}" for r in range(1, order + 1))
 
     def of(self, model: System) -> _Point:
         """The result for one model."""
+        statistic = self.statistic(model)
+        require_type("what `statistic` returned", statistic, numeric.Statistic, "a Statistic, as from Model.cost")
         result: numeric.Cumulants | numeric.ExponentialMoments
-        order, theta, weights, time_ordered, efficiency, horizon = self
-        if weights is not None:
-            detector = model.detector(weights, efficiency=efficiency)
-            result = (
-                detector.generating_function(theta, horizon=horizon)
-                if order is None
-                else detector.rates(order, horizon=horizon)
-            )
-        elif order is None:
-            result = model.qef(theta, horizon=horizon, time_ordered=time_ordered)
+        if self.order is None:
+            result = statistic.generating_function(self.theta, horizon=self.horizon)
         else:
-            result = model.rates(order, horizon=horizon, time_ordered=time_ordered)
-        if getattr(result, "indices", ()):
-            raise InputError("a sweep takes one row of weights")
-        notes = model.notes if weights is None else model.system_notes
-        return _Point("ok", " ".join(result.notes), result.values, result.errors, notes)
+            result = statistic.rates(self.order, horizon=self.horizon)
+            if result.indices:
+                raise InputError("a sweep takes one cost, or one row of weights")
+        return _Point("ok", " ".join(result.notes), result.values, result.errors, statistic.notes)
+
+
+def chosen_statistic(
+    statistic: Callable[[Any], numeric.Statistic] | None,
+    weights: Weights | None,
+    efficiency: Any,
+    *,
+    time_ordered: bool,
+) -> Callable[[Any], numeric.Statistic]:
+    """The function from a model to the statistic that a sweep's arguments ask for. It can go to another process."""
+    if weights is None and np.any(efficiency != 1):
+        raise InputError("an efficiency belongs to counts, so it needs weights")
+    if weights is not None and time_ordered:
+        raise InputError("a sweep takes weights, for counts, or the time-ordered cost; got both")
+    if statistic is not None:
+        if not callable(statistic) or weights is not None or time_ordered:
+            raise InputError(
+                "statistic must be a function from a model to a Statistic, with no weights and no time_ordered"
+            )
+        return statistic
+    if weights is not None:
+        return methodcaller("detector", weights, efficiency=efficiency)
+    return methodcaller("cost", ordering_of(time_ordered=time_ordered))
 
 
 def sweep_systems(
@@ -137,54 +163,53 @@ def sweep_systems(
     progress: Progress | None,
 ) -> Sweep:
     """See `qumulant.sweep`."""
-    order, theta, weights, time_ordered, efficiency, _ = measurement
-    if weights is None and np.any(efficiency != 1):
-        raise InputError("an efficiency belongs to counts, so it needs weights")
-    if (order is None) == (theta is None):
-        raise InputError(
-            f"a sweep needs either an order, for rates, or theta, for Υ; got {'neither' if order is None else 'both'}"
-        )
-    if weights is not None and time_ordered:
-        raise InputError("a sweep takes weights, for counts, or the time-ordered cost; got both")
-    require_type("grid", grid, Mapping, "a dictionary with a list of values for each parameter")
+    columns = measurement.columns()
+    axes = _checked_axes(grid)
     executor = executor.get_executor() if isinstance(executor, Client) else executor
     require_type("executor", executor, (Executor, type(None)), "a concurrent.futures.Executor or a Dask client")
-    axes = {str(name): as_numbers(str(name), values) for name, values in grid.items()}
-    shape = tuple(map(len, axes.values()))
-    if not axes:
-        raise InputError("the grid needs at least one parameter, with its values")
-    if math.prod(shape) > MAX_POINTS:
-        raise LimitError(f"the grid has {math.prod(shape):,} points, and the limit is {MAX_POINTS:,}. Make it coarser.")
-    if order is not None:
-        columns = [f"order {r + 1}" for r in range(checked_method("recurrence", order)[1])]
-    else:
-        columns = [f"theta {number_text(value)}" for value in as_numbers("theta", theta)]
 
-    task = partial(_evaluate, build, measurement.of)
-    settings = [
-        dict(zip(axes, values, strict=True)) for values in itertools.product(*(a.tolist() for a in axes.values()))
-    ]
+    combinations = itertools.product(*(axis.tolist() for axis in axes.values()))
+    settings = [dict(zip(axes, values, strict=True)) for values in combinations]
     points = [_Point("failed", "")] * len(settings)
+    task = partial(_evaluate, build, measurement.of)
     for done, (index, point) in enumerate(_run(task, settings, executor), start=1):
         points[index] = point
         if progress:
             progress(done, len(points))
     if all(point.status == "failed" for point in points):
         raise InputError(f"every point of the sweep failed. The first: {points[0].message}")
+    return _gathered(axes, columns, points)
 
-    status, messages, values, errors, notes = zip(*points, strict=True)
-    values_array, errors_array = (
-        np.array([np.broadcast_to(row, len(columns)) for row in rows]).reshape(*shape, -1) for rows in (values, errors)
-    )
-    status_array, messages_array = (np.array(texts, dtype=object).reshape(shape) for texts in (status, messages))
+
+def _checked_axes(grid: Mapping[str, ArrayLike]) -> dict[str, Array]:
+    require_type("grid", grid, Mapping, "a dictionary with a list of values for each parameter")
+    axes = {str(name): as_numbers(str(name), values) for name, values in grid.items()}
+    if not axes:
+        raise InputError("the grid needs at least one parameter, with its values")
+    count = math.prod(map(len, axes.values()))
+    if count > MAX_POINTS:
+        raise LimitError(f"the grid has {count:,} points, and the limit is {MAX_POINTS:,}. Make it coarser.")
+    return axes
+
+
+def _gathered(axes: dict[str, Array], columns: tuple[str, ...], points: list[_Point]) -> Sweep:
+    """The points, which are in the order of the grid's combinations, as arrays with an axis for each parameter."""
+    shape = tuple(map(len, axes.values()))
+
+    def numbers(rows: Iterable[Any]) -> Array:
+        return np.array([np.broadcast_to(row, len(columns)) for row in rows]).reshape(*shape, -1)
+
+    def texts(entries: Iterable[str]) -> Array:
+        return np.array(list(entries), dtype=object).reshape(shape)
+
     return Sweep(
-        axes,
-        tuple(columns),
-        values_array,
-        errors_array,
-        status_array,
-        messages_array,
-        tuple(dict.fromkeys(itertools.chain(*notes))),
+        grid=axes,
+        columns=columns,
+        values=numbers(point.values for point in points),
+        errors=numbers(point.errors for point in points),
+        status=texts(point.status for point in points),
+        messages=texts(point.message for point in points),
+        notes=tuple(dict.fromkeys(note for point in points for note in point.notes)),
     )
 
 

@@ -1,58 +1,372 @@
-"""What is computed from a model."""
+"""An oscillator with its cost, kept as given so that it serves both floating-point and exact work."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal, NoReturn, Self, TypeAlias, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.errors import InputError, Progress, require_type
-from numeric.statistics.functional import Functional
-from numeric.statistics.time_ordered import TimeOrdered
-from numeric.support import DEFAULT_RTOL, PROBABILITY_RTOL, Array, Method, Side, checked_method, threads_for
-from numeric.tails.bounds import Tails
+from _qumulant.alarms import warn
+from _qumulant.errors import (
+    NO_CHANNELS,
+    InputError,
+    LimitError,
+    Progress,
+    UndecidedError,
+    UnstableError,
+    as_choice,
+    require_type,
+)
+from _qumulant.tables import Table, Tabular
+from numeric.support import (
+    DEFAULT_RTOL,
+    PROBABILITY_RTOL,
+    AnyMethod,
+    Array,
+    Matrix,
+    Side,
+    Tails,
+    Vector,
+    as_number,
+    as_symmetric,
+    as_vector,
+    number_text,
+    threads_for,
+)
 
-from .counted import Counted
-from .observables import stacked_costs
-from .reports import Description, QefReport, qef_report
+from ..files.variables import Derived
+from .conventions import OPEN, Convention, Ordering
+from .definition import FIELDS, IMMUTABLE, Definition, Matrices, MatrixLike, Scalar, frozen
+from .observables import Weights, by_channel, checked_channels, stacked_costs
+from .readings import may_be_root, oscillator_of, other_readings, reading_of, recovery_note
+from .reports import Description, QefReport
 
 if TYPE_CHECKING:
+    import sympy
+
     import symbolic
 
+CostOrdering: TypeAlias = Literal["paper", "time-ordered", "classical"]
 
-class System(Counted):
-    """What `Model` computes. Its results share the factorisation of A, θ* and the majorant."""
+_COSTS: dict[CostOrdering, Callable[..., numeric.Statistic]] = {
+    "paper": numeric.PaperCost,
+    "time-ordered": numeric.TimeOrderedCost,
+    "classical": numeric.ClassicalCost,
+}
+
+
+class _TimeScaleError(UndecidedError):
+    """The model is sound, and only exact arithmetic can work on it."""
+
+
+class System(Tabular):
+    """An oscillator with its cost, and its statistics. It never changes. `Model` adds the figures and the claims."""
+
+    name: str
+    notes: tuple[str, ...]
+    system_notes: tuple[str, ...]  # those that hold whatever is measured: all but that on the observable's constant
+    matrices: Matrices
+    constant: Scalar
+    _definition: Definition
+
+    def __init__(
+        self,
+        *,
+        Pi: MatrixLike,
+        R: MatrixLike | None = None,
+        M: MatrixLike | None = None,
+        A: MatrixLike | None = None,
+        B: MatrixLike | None = None,
+        Theta: MatrixLike | None = None,
+        constant: Scalar = 0,
+        name: str = "model",
+        notes: Iterable[str] = (),
+        drive: MatrixLike | None = None,
+        linear: MatrixLike | None = None,
+        output_offset: MatrixLike | None = None,
+        channels: Iterable[str] = (),
+        D: MatrixLike | None = None,
+        ordering: Ordering | None = None,
+        hbar: Scalar | None = None,
+        field_ordering: Ordering | None = None,
+    ) -> None:
+        given = {"R": R, "M": M, "A": A, "B": B, "D": D, "Theta": Theta, "Pi": Pi}
+        given |= {"drive": drive, "linear": linear, "output_offset": output_offset}
+        definition = Definition.of(given, constant, name, notes, channels)
+        said = Convention.of(ordering, hbar, field_ordering)
+        try:
+            self._read(definition, said)
+        except UnstableError as error:
+            raise type(error)(f"{error}{other_readings(definition.matrices, said)}") from None
+
+    def _read(self, definition: Definition, said: Convention) -> None:
+        """Define the model by matrices that may leave the convention open."""
+        reading = reading_of(definition.matrices, said)
+        if reading.oscillator is not None:
+            vars(self)["oscillator"] = reading.oscillator
+            warn(reading.oscillator.notes)
+        notes = (*definition.notes, *map(Derived, (*reading.alarms, *reading.notes)))
+        self._define(definition._replace(matrices=reading.matrices, notes=notes))
+        warn(reading.alarms)
+
+    def _define(self, definition: Definition) -> None:
+        matrices, constant = definition.filled_in()
+        vars(self).update(_definition=definition, matrices=matrices, constant=constant, name=definition.name)
+        notes = definition.notes
+        if not self.symbols:
+            notes += tuple(map(Derived, self._check_numbers()))
+        if definition.channels:
+            checked_channels(definition.channels, matrices.fields // 2)
+        shift = _constant_notes(constant, has_linear="linear" in matrices)
+        own = tuple(note for note in dict.fromkeys(notes) if note not in shift)
+        vars(self).update(system_notes=own, notes=own + shift)
+
+    def _check_numbers(self) -> list[str]:
+        """Check a model that has no symbols, and return what must be said of its oscillator."""
+        try:
+            oscillator = self.oscillator
+        except _TimeScaleError:
+            as_symmetric("Pi", self.matrices["Pi"], self.matrices.variables)
+            return []
+        for checked_on_first_use in ("Pi", "linear", "_offset"):
+            getattr(self, checked_on_first_use)
+        notes = list(oscillator.notes)
+        is_recovered = "B" in self.matrices and "Theta" not in self.matrices
+        note = recovery_note(oscillator) if is_recovered else None
+        if note is not None:
+            notes.append(note)
+            if may_be_root(oscillator):
+                warn([note])
+        return notes
+
+    @classmethod
+    def _of(cls, definition: Definition) -> Self:
+        self = object.__new__(cls)
+        if "D" in definition.matrices and "Theta" not in definition.matrices:
+            self._read(definition, OPEN)
+        else:
+            self._define(definition)
+        return self
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError(IMMUTABLE.format(name if name in FIELDS else "Pi"))
+
+    def __delattr__(self, name: str) -> NoReturn:
+        self.__setattr__(name, None)
+
+    def __reduce__(self) -> tuple[Callable[[Definition], Self], tuple[Definition]]:
+        return self._of, (self._definition,)
+
+    def replace(self, **changes: MatrixLike | Scalar | str | None) -> Self:
+        """A changed copy.
+
+        Args:
+            changes: New values for the constructor's arguments, or for parameters and symbols by name. Matrices are
+                in the model's own `Theta` and the paper's order of fields, so no convention is taken. None
+                removes a matrix. A new Pi or linear is a new observable, so the constant is 0 unless that is given
+                too. One number for `drive` is the parameter of that name, and a list is the vector.
+
+        Returns:
+            The new model, checked. This one stays as it is.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity").replace(nbar=3, Pi=[[1, 0], [0, 1]]).exact_rates(1).values
+        (7,)
+        """
+        return self._of(self._definition.changed(changes))
+
+    @property
+    def parameters(self) -> Mapping[str, sympy.Expr]:
+        """The values of a built-in model's parameters, and of any symbols that `replace` filled in."""
+        return {symbol.name: value for symbol, value in self._definition.values.items()}
 
     @cached_property
-    def _functional(self) -> Functional:
-        with threads_for(self.oscillator.n):
-            return Functional.of(self.oscillator, self.Pi, self.linear)
+    def symbols(self) -> frozenset[sympy.Symbol]:
+        """The SymPy symbols in the matrices. With any, only `exact_rates` applies."""
+        return self.matrices.symbols | getattr(self.constant, "free_symbols", frozenset())
 
     @cached_property
-    def _time_ordered(self) -> Functional:
-        with threads_for(self.oscillator.n):
-            return TimeOrdered(self._functional.spectrum)
+    def oscillator(self) -> numeric.Oscillator:
+        """The oscillator in floating point, for the functions of `numeric`."""
+        self._require_values()
+        try:
+            return oscillator_of(self.matrices)
+        except UndecidedError as undecided:
+            try:
+                from symbolic import exact_rates
 
-    def _ordered(self, time_ordered: bool) -> Functional:
-        return self._time_ordered if time_ordered else self._functional
+                exact_rates(self._exact_oscillator, np.zeros((self.matrices.variables,) * 2), 1)  # raises if unstable
+            except LimitError:
+                raise undecided from None
+            raise _TimeScaleError(
+                "the oscillator is stable, but its time scales are too far apart for doubles: its slowest decay is "
+                "lost in the rounding of its fastest frequency. Move to a rotating frame, or ask for exact rates "
+                "(--method exact)."
+            ) from None
 
     @cached_property
-    def _tails(self) -> Tails:
-        return Tails(self._functional)
+    def channels(self) -> tuple[str, ...]:
+        """A name for each Lindblad operator. That of rows k and k + m/2 of M is ck, unless it was given another.
+
+        There are none if only the diffusion is known.
+        """
+        is_built = "oscillator" in vars(self)
+        if is_built and not self.oscillator.has_channels:
+            return ()
+        return checked_channels(self._definition.channels, self.matrices.fields // 2)
+
+    def _require_values(self) -> None:
+        if self.symbols:
+            names = ", ".join(sorted(map(str, self.symbols)))
+            raise InputError(
+                f"the model holds the symbols {names}. Only exact rates take symbols: for anything else, give them "
+                "values with replace."
+            )
 
     @cached_property
-    def _quartic(self) -> numeric.QuarticTerms:
-        return numeric.quartic_terms(self.oscillator, self.Pi, linear=self.linear)
+    def Pi(self) -> Matrix:
+        """The weight Π, n × n, in floating point."""
+        size = self.oscillator.n  # first, as it names any symbols that are left
+        return frozen(as_symmetric("Pi", self.matrices["Pi"], size))
+
+    @cached_property
+    def linear(self) -> Vector:
+        """The ℓ of the cost XᵀΠX + ℓᵀX, n numbers in floating point."""
+        return frozen(as_vector("linear", self.matrices.get("linear"), self.oscillator.n))
+
+    @cached_property
+    def _offset(self) -> Vector:
+        return as_vector("output_offset", self.matrices.get("output_offset"), self.oscillator.m, "field quadrature")
+
+    @property
+    def drive(self) -> Vector:
+        """The f of H = ½XᵀRX + fᵀX, n numbers in floating point."""
+        return self.oscillator.drive
+
+    @property
+    def mean(self) -> Vector:
+        """The steady mean of X, n numbers."""
+        return self.oscillator.mean
+
+    @property
+    def R(self) -> Matrix:
+        """The energy matrix, n × n, in floating point."""
+        return self.oscillator.R
+
+    @property
+    def M(self) -> Matrix:
+        """The coupling matrix, m × n, in floating point."""
+        return self.oscillator.M
+
+    @property
+    def Theta(self) -> Matrix:
+        """The CCR matrix, n × n, in floating point."""
+        return self.oscillator.Theta
+
+    @property
+    def A(self) -> Matrix:
+        """The drift matrix of (13), n × n, per unit time."""
+        return self.oscillator.A
+
+    @property
+    def B(self) -> Matrix:
+        """The dispersion matrix of (13), n × m."""
+        return self.oscillator.B
+
+    @property
+    def P(self) -> Matrix:
+        """The steady covariance of (25), n × n."""
+        return self.oscillator.P
+
+    @cached_property
+    def _exact_oscillator(self) -> symbolic.ExactOscillator:
+        from symbolic import ExactOscillator
+        from symbolic.residues import require_exact_size
+
+        given = self.matrices
+        require_exact_size(given.variables)
+        if "R" in given:
+            return ExactOscillator(given["R"], given["M"], given.get("Theta"), given.get("drive"))
+        if "B" in given:
+            return ExactOscillator.from_state_space(
+                given["A"], given["B"], given.get("drive"), Theta=given.get("Theta")
+            )
+        return ExactOscillator.from_diffusion(given["A"], given["D"], given.get("Theta"), given.get("drive"))
+
+    # The statistics
+
+    def cost(self, ordering: CostOrdering = "paper", *, costs: Iterable[Any] | None = None) -> numeric.Statistic:
+        """The cost φ(t) = ∫ (XᵀΠX + ℓᵀX) ds as a statistic: its `rates`, `generating_function` and `finite_range`.
+
+        Args:
+            ordering: "paper", "time-ordered" for the Keldysh cost, or "classical" for the twin of section 8. They
+                differ from the third cumulant on, and the last from the second. See docs/statistics.md.
+            costs: Take these in place of the model's own cost, for their symmetrised joint cumulants. Each is a mode's
+                number from 1, for its a†a + ½; a matrix Π; a pair (Π, ℓ); a model; or from `build_cost`.
+
+        Returns:
+            The statistic. That of the model's own cost is kept, with its θ*.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity").cost("classical").rates(2).values.round(9).tolist()
+        [1.5, 2.5]
+        """
+        kind = _COSTS[as_choice("ordering", ordering, get_args(CostOrdering))]
+        if costs is not None:
+            return kind(self.oscillator, *self._weights_of(costs), notes=self.system_notes)
+        if ordering not in self._own_costs:
+            self._own_costs[ordering] = kind(self.oscillator, self.Pi, self.linear, notes=self.notes)
+        return self._own_costs[ordering]
+
+    @cached_property
+    def _own_costs(self) -> dict[CostOrdering, numeric.Statistic]:
+        return {}
+
+    def _weights_of(self, costs: Iterable[Any], *, exact: bool = False) -> tuple[Array, Array]:
+        """The Π and the ℓ of each cost. A mode's number needs Θ, which A and B give only by (14)."""
+        costs = list(costs) if isinstance(costs, Iterable) else []
+        Theta = self.matrices.get("Theta")
+        if Theta is None and "A" in self.matrices and any(isinstance(cost, Integral) for cost in costs):
+            Theta = np.array(self._exact_oscillator.Theta) if exact else self.oscillator.Theta
+        return stacked_costs(costs, self.matrices.variables, Theta)
+
+    def detector(self, weights: Weights, *, efficiency: Weights | Scalar = 1) -> numeric.Detector:
+        """What counts the jumps of the Lindblad operators: their `rates`, `generating_function` and `distribution`.
+
+        Args:
+            weights: A number for each of `channels`, a dictionary of them by name, or one channel's name. A list of
+                such gives the joint cumulants of several detectors.
+            efficiency: The chance that a jump is seen: one number, one for each channel, or a dictionary.
+
+        Returns:
+            The detector.
+
+        >>> from qumulant import load_model
+        >>> round(load_model("cavity").detector("a_out").finite_range()[1].value, 6)
+        0.117783
+        """
+        rows, seen = self._by_channel(weights, efficiency)
+        return numeric.Detector(self.oscillator, rows, efficiency=seen, offset=self._offset, notes=self.system_notes)
+
+    def _by_channel(self, weights: Weights, efficiency: Any) -> tuple[Array, Any]:
+        """The weights and the efficiencies in the order of the channels, however they were named."""
+        if not self.channels:
+            raise InputError(NO_CHANNELS)
+        if isinstance(efficiency, Iterable):
+            efficiency = by_channel("efficiency", efficiency, self.channels, default=1)
+        return by_channel("weights", weights, self.channels), efficiency
+
+    # The commonest questions, each of one statistic
 
     def rates(
         self,
         order: int,
-        method: Method = "recurrence",
+        method: AnyMethod = "recurrence",
         *,
         horizon: float | None = None,
         rtol: float = DEFAULT_RTOL,
@@ -66,8 +380,7 @@ class System(Counted):
             method: "recurrence", or "delta-sum" for the paper's sum over words, which reaches order 20.
             horizon: A time t, for K_r(φ(t))/t from the invariant state. None is the limit of long times.
             rtol: A relative error above this raises an `AccuracyWarning`.
-            costs: Give the symmetrised joint cumulants of these, in place of the model's own cost. Each is a mode's
-                number from 1, for its a†a + ½; a matrix Π; a pair (Π, ℓ); a model; or from `symbolic.build_cost`.
+            costs: As for `cost`, for joint cumulants.
             time_ordered: Take the time-ordered (Keldysh) cost in place of the paper's. See docs/statistics.md.
 
         Returns:
@@ -78,50 +391,8 @@ class System(Counted):
         >>> load_model("cavity", kappa=1, nbar=1).rates(3).values.round(9).tolist()
         [1.5, 4.0, 36.0]
         """
-        oscillator, (Pi, linear) = self.oscillator, self._costs(costs)
-        checked_method(method, order)
-        if time_ordered and method != "recurrence":
-            raise InputError("the time-ordered cost has no sum with Δ. Use the method 'recurrence'.")
-        if time_ordered:
-            return numeric.time_ordered_rates(oscillator, Pi, order, linear=linear, horizon=horizon, rtol=rtol)
-        return numeric.cumulant_rates(oscillator, Pi, order, method, linear=linear, horizon=horizon, rtol=rtol)
-
-    def _costs(self, costs: Iterable[Any] | None, *, exact: bool = False) -> tuple[Array, Array | None]:
-        if costs is None:
-            return self.matrices["Pi"], self.matrices.get("linear")
-        costs = list(costs) if isinstance(costs, Iterable) else []
-        Theta = self.matrices.get("Theta")
-        if Theta is None and "A" in self.matrices and any(isinstance(cost, Integral) for cost in costs):
-            Theta = np.array(self._exact_oscillator.Theta) if exact else self.oscillator.Theta
-        return stacked_costs(costs, self.matrices.variables, Theta)
-
-    def exact_rates(
-        self,
-        order: int,
-        *,
-        progress: Progress | None = None,
-        costs: Iterable[Any] | None = None,
-        time_ordered: bool = False,
-    ) -> symbolic.ExactRates:
-        """The same rates as rational numbers, or as closed forms in the model's symbols, for up to 8 modes.
-
-        Args:
-            order: The highest order.
-            progress: Called with the orders done and the orders in all.
-            costs, time_ordered: As for `rates`.
-
-        Returns:
-            `values` for orders 1 to `order`, and the `conditions` on the symbols that make A Hurwitz.
-
-        >>> from qumulant import load_model
-        >>> load_model("amplifier").exact_rates(2).values
-        (2/3, 19/27)
-        """
-        from symbolic import exact_rates, exact_time_ordered
-
-        Pi, linear = self._costs(costs, exact=True)
-        rates = exact_time_ordered if time_ordered else exact_rates
-        return rates(self._exact_oscillator, Pi, order, linear=linear, progress=progress)
+        cost = self.cost(ordering_of(time_ordered=time_ordered), costs=costs)
+        return cost.rates(order, method, horizon=horizon, rtol=rtol)
 
     def critical_theta(self, *, negative: bool = False, time_ordered: bool = False) -> numeric.CriticalTheta:
         """The θ* past which Υ(θ) is infinite. It is found once.
@@ -137,8 +408,7 @@ class System(Counted):
         >>> round(float(load_model("paper").critical_theta()), 9)
         0.004013408
         """
-        with threads_for(self.oscillator.n):
-            return self._ordered(time_ordered).critical(-1 if negative else 1)
+        return self.cost(ordering_of(time_ordered=time_ordered)).critical_theta(negative=negative)
 
     def qef(
         self, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL, time_ordered: bool = False
@@ -158,8 +428,7 @@ class System(Counted):
         >>> load_model("paper").qef([0.002, 0.005]).values.round(6).tolist()
         [0.174198, inf]
         """
-        with threads_for(self.oscillator.n):
-            return self._ordered(time_ordered).moments(theta, horizon, rtol)
+        return self.cost(ordering_of(time_ordered=time_ordered)).generating_function(theta, horizon=horizon, rtol=rtol)
 
     def qef_report(
         self,
@@ -184,8 +453,77 @@ class System(Counted):
         >>> load_model("paper").qef_report(0.002).quartic.round(6).tolist()
         [0.167654]
         """
-        with threads_for(self.oscillator.n):
-            return qef_report(self._ordered(time_ordered), self._quartic, theta, order, horizon, rtol)
+        cost = self.cost(ordering_of(time_ordered=time_ordered))
+        return QefReport.of(cost, theta, order=order, horizon=horizon, rtol=rtol)
+
+    def counts(
+        self,
+        weights: Weights,
+        order: int,
+        method: AnyMethod = "recurrence",
+        *,
+        efficiency: Weights | Scalar = 1,
+        horizon: float | None = None,
+        factorial: bool = False,
+        rtol: float = DEFAULT_RTOL,
+    ) -> numeric.Cumulants:
+        """The cumulant rates of a weighted sum of jumps: clicks of a detector, or a current of particles or of heat.
+
+        Args:
+            weights: As for `detector`.
+            order, method: The highest order, and "recurrence", "delta-sum" or "lyapunov".
+            efficiency: As for `detector`.
+            horizon, factorial, rtol: As for `numeric.Detector.rates`.
+
+        Returns:
+            `values` and `errors` per unit time for orders 1 to `order`, and the `fano` factor.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity", kappa=1, nbar=1).counts("a_out", 3).values.round(9).tolist()
+        [2.0, 10.0, 122.0]
+        """
+        detector = self.detector(weights, efficiency=efficiency)
+        return detector.rates(order, method, horizon=horizon, factorial=factorial, rtol=rtol)
+
+    def count_distribution(
+        self, weights: Weights, horizon: float, *, efficiency: Weights | Scalar = 1
+    ) -> numeric.CountDistribution:
+        """The probability of each count over a horizon, for whole weights of either sign.
+
+        Args:
+            weights: As for `detector`.
+            horizon: The time t, from the steady state.
+            efficiency: As for `detector`.
+
+        Returns:
+            `counts` and their `probabilities`, with the absolute `error` of each and the mass `outside` the table.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity").count_distribution("a_out", 2).probabilities[:2].round(9).tolist()
+        [0.101564401, 0.158115022]
+        """
+        return self.detector(weights, efficiency=efficiency).distribution(horizon)
+
+    def describe(self) -> Description:
+        """The poles, the steady state, the first two rates, θ₀ and θ*: what `qumulant describe` prints."""
+        terms = paper_cost(self).quartic
+        critical = self.critical_theta()
+        return Description(
+            self.name,
+            self.oscillator,
+            terms.mean,
+            terms.variance,
+            terms.theta0,
+            critical,
+            critical.notes,
+            self.channels,
+        )
+
+    # The tails of the paper's cost
+
+    @cached_property
+    def _tails(self) -> Tails:
+        return Tails(self.cost().spectral)
 
     def tails(self, level: ArrayLike, *, pair: numeric.DecayPair | None = None) -> numeric.TailBounds:
         """Three bounds on (1/t) ln Prob(φ(t) ≥ εt): the sharp limit ≤ Theorem 5 ≤ Theorem 6.
@@ -228,8 +566,9 @@ class System(Counted):
         >>> load_model("cavity", nbar=0).probability([0.4, 0.6], horizon=10).values.tolist()
         [1.0, 0.0]
         """
-        options: dict[str, Any] = {"linear": self.linear, "tail": tail, "resolution": resolution, "rtol": rtol}
-        return numeric.tail_probability(self.oscillator, self.Pi, level, horizon, **options)
+        return numeric.tail_probability(
+            self.oscillator, self.Pi, level, horizon, linear=self.linear, tail=tail, resolution=resolution, rtol=rtol
+        )
 
     def quantile(
         self,
@@ -253,24 +592,116 @@ class System(Counted):
         >>> load_model("cavity", nbar=0).quantile(0.01, horizon=10).levels.round(9).tolist()
         [0.5]
         """
-        options: dict[str, Any] = {"linear": self.linear, "tail": tail, "resolution": resolution, "rtol": rtol}
-        return numeric.tail_quantile(self.oscillator, self.Pi, probability, horizon, **options)
-
-    def describe(self) -> Description:
-        """The poles, the steady state, the first two rates, θ₀ and θ*: what `qumulant describe` prints."""
-        terms, critical = self._quartic, self.critical_theta()
-        return Description(
-            self.name,
+        return numeric.tail_quantile(
             self.oscillator,
-            terms.mean,
-            terms.variance,
-            terms.theta0,
-            critical,
-            critical.notes,
-            self.channels,
+            self.Pi,
+            probability,
+            horizon,
+            linear=self.linear,
+            tail=tail,
+            resolution=resolution,
+            rtol=rtol,
         )
+
+    # Exact values and closed forms
+
+    def exact_rates(
+        self,
+        order: int,
+        *,
+        progress: Progress | None = None,
+        costs: Iterable[Any] | None = None,
+        time_ordered: bool = False,
+    ) -> symbolic.ExactRates:
+        """The same rates as rational numbers, or as closed forms in the model's symbols, for up to 8 modes.
+
+        Args:
+            order: The highest order.
+            progress: Called with the orders done and the orders in all.
+            costs, time_ordered: As for `rates`.
+
+        Returns:
+            `values` for orders 1 to `order`, and the `conditions` on the symbols that make A Hurwitz.
+
+        >>> from qumulant import load_model
+        >>> load_model("amplifier").exact_rates(2).values
+        (2/3, 19/27)
+        """
+        from symbolic import exact_rates, exact_time_ordered
+
+        if costs is None:
+            Pi = self.matrices["Pi"]
+            linear = self.matrices.get("linear")
+        else:
+            Pi, linear = self._weights_of(costs, exact=True)
+        rates = exact_time_ordered if time_ordered else exact_rates
+        return rates(self._exact_oscillator, Pi, order, linear=linear, progress=progress)
+
+    def exact_counts(
+        self,
+        weights: Weights,
+        order: int,
+        *,
+        efficiency: Weights | Scalar = 1,
+        factorial: bool = False,
+        progress: Progress | None = None,
+    ) -> symbolic.ExactRates:
+        """The same rates as rational numbers or closed forms, for up to 8 modes. Any number may be a symbol.
+
+        Args:
+            weights, order, efficiency, factorial: As for `counts`.
+            progress: Called with the orders done and the orders in all.
+
+        Returns:
+            `values` for orders 1 to `order`, and the `conditions` on the symbols that make A Hurwitz.
+
+        >>> from qumulant import load_model, parameter_symbol
+        >>> load_model("cavity", nbar=parameter_symbol("nbar")).exact_counts("a_out", 1).values
+        (nbar*(nbar + 1),)
+        """
+        from symbolic import exact_counts
+
+        rows, seen = self._by_channel(weights, efficiency)
+        offset = self.matrices.get("output_offset")
+        return exact_counts(
+            self._exact_oscillator, rows, order, efficiency=seen, offset=offset, factorial=factorial, progress=progress
+        )
+
+    def table(self) -> Table:
+        """The rows of each matrix."""
+        rows = []
+        for name, matrix in self.matrices.items():
+            for k, row in enumerate(np.atleast_2d(matrix)):
+                entries = map(str, row) if self.symbols else (number_text(complex(x).real, 6) for x in row)
+                rows.append((name if k == 0 else "", "  ".join(entries)))
+        return Table.of(["matrix", self.name], rows, self.notes)
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} {self.name!r} with {len(self.matrices['Pi'])} system variables>"
+
+
+def ordering_of(*, time_ordered: bool) -> CostOrdering:
+    """The ordering that the flag of the same name stands for."""
+    return "time-ordered" if time_ordered else "paper"
+
+
+def paper_cost(model: System) -> numeric.PaperCost:
+    """`model.cost()`, with its type known."""
+    return cast(numeric.PaperCost, model.cost())
 
 
 def require_model(model: object) -> None:
     """Refuse anything but a model."""
     require_type("model", model, System, "a Model, as from load_model")
+
+
+def _constant_notes(constant: Scalar, *, has_linear: bool) -> tuple[str, ...]:
+    """A note on the observable's constant, unless that is zero."""
+    shown = constant if getattr(constant, "free_symbols", None) else number_text(as_number("constant", constant))
+    if shown == "0":
+        return ()
+    cost = "XᵀΠX + ℓᵀX" if has_linear else "XᵀΠX"
+    return (
+        f"The observable is {cost} + c with c = {shown}. Results are for {cost}: for the observable, add c to the "
+        "mean and to a level, and θc to Υ.",
+    )

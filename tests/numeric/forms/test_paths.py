@@ -203,7 +203,10 @@ def test_a_transient_relaxes_to_the_driven_mean():
         (lambda: numeric.cumulant_rates(coherent(1), np.eye(2), 2, linear=1), "linear must have 2 entries"),
         (lambda: numeric.cumulant_rates(coherent(1), [np.eye(2)] * 2, 2, linear=[1, 0]), "a row of 2 for each"),
         (lambda: numeric.cumulant_rates(coherent(1), [np.eye(2)] * 2, 2, "delta-sum"), "takes one cost"),
-        (lambda: numeric.cumulant_rates(coherent(1), [np.eye(2)] * 2, 2, horizon=1), "rates only"),
+        (
+            lambda: numeric.cumulant_rates(coherent(1), [np.eye(2)] * 2, 2, horizon=1),
+            "no joint cumulants over a horizon",
+        ),
         (lambda: numeric.cumulant_rates(coherent(1), [np.eye(2)] * 9, 9), "limit is 1,000"),
         (lambda: numeric.cumulant_rates(coherent(1), [np.eye(2)] * 2, 2).at(2, 1), "sum from 1 to 2"),
         (lambda: numeric.theorem5_tail(coherent(1), np.eye(2), 9), "zero mean"),

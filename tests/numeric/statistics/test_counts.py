@@ -215,7 +215,7 @@ def test_against_qutip():
         (lambda m: m.counts([1, 0], 2, efficiency=1.5), "between 0 and 1"),
         (lambda m: m.exact_counts([1, 0], 2, efficiency=-1), "between 0 and 1"),
         (lambda m: m.exact_counts([1, 0], 900), "limit is"),
-        (lambda m: m.counts([1, 0], 2, "delta-sum", horizon=1), "ordinary rates"),
+        (lambda m: m.counts([1, 0], 2, "delta-sum", horizon=1), "no method 'delta-sum' over a horizon"),
         (lambda m: m.counts([1, 0], 41, factorial=True), "stop at order 40"),
         (lambda m: m.detector(["a_out", "a_in"]).finite_range(), "one row"),
         (lambda m: m.replace(channels="x x"), "different names"),

@@ -85,5 +85,5 @@ def test_a_total_derivative_has_no_rate_but_fluctuates_over_a_horizon():
 
 
 def test_there_is_no_sum_with_the_coefficients():
-    with pytest.raises(InputError, match="no sum with Δ"):
+    with pytest.raises(InputError, match="has no method 'delta-sum'"):
         load_model("cavity").rates(3, "delta-sum", time_ordered=True)

@@ -7,7 +7,7 @@ import scipy.integrate
 import sympy
 from systems import EXPECTED, case
 
-from numeric import functional
+from numeric.statistics import functional
 from qumulant import InputError, LimitError, Model, UnstableError, built_in_models, load_model, sweep
 from symbolic import dagger, ladder_operators, thermal_bath
 
