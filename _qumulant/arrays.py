@@ -10,6 +10,11 @@ from numpy.typing import NDArray
 from .errors import InputError, LimitError
 
 _MAX_DENSE_ENTRIES = 10**8
+_MIRROR_ROUNDINGS = 8  # units of rounding by which an entry may miss its mirror image, and be mended
+_SUM_ROUNDINGS = 32  # units of rounding that a sum of large terms may leave
+# The further defect that is allowed in a large entry is at most both of these.
+_SHARE_OF_TYPICAL = 1e-12  # of the typical size in its row and column
+_SHARE_OF_ENTRY = 1e-9  # of the entry itself
 _MIRRORED = {"r": 1, "pi": 1, "theta": -1, "p0": 1, "gamma": 1, "s": 1}  # the sign that a transpose gives, by name
 
 
@@ -29,15 +34,18 @@ def plain_array(name: str, value: Any) -> NDArray[Any]:
     if isinstance(value, str | bytes | Mapping | Set | Iterator):
         raise InputError(f"{name} must hold only numbers, as an array or a list of rows; got a {type(value).__name__}")
     try:
-        is_typed = isinstance(value, np.ndarray | np.generic)
-        array = (
-            np.array(value) if is_typed else np.array(value.tolist() if hasattr(value, "rows") else value, dtype=object)
-        )
+        if isinstance(value, np.ndarray | np.generic):
+            array = np.array(value)
+        elif hasattr(value, "rows"):  # a matrix of SymPy or mpmath
+            array = np.array(value.tolist(), dtype=object)
+        else:
+            array = np.array(value, dtype=object)
     except (ValueError, TypeError):
         raise InputError(
             f"{name} must hold only numbers, in rows of equal length. Join blocks with numpy.block."
         ) from None
-    return mirrored(name, array) if array.dtype.char in "efF" else array
+    is_low_precision = array.dtype.char in "efF"  # half, single, or complex single
+    return mirrored(name, array) if is_low_precision else array
 
 
 def flattened(name: str, array: NDArray[Any], size: int, each: str) -> NDArray[Any]:
@@ -55,13 +63,15 @@ def mirrored(name: str, array: NDArray[Any]) -> NDArray[Any]:
         return array
     mirror = sign * array.conj().T
     with np.errstate(all="ignore"):
-        is_close = abs(array - mirror) <= 8 * np.finfo(array.dtype).eps * _row_and_column_sizes(array)[0]
+        typical, _ = _row_and_column_sizes(array)
+        is_close = abs(array - mirror) <= _MIRROR_ROUNDINGS * np.finfo(array.dtype).eps * typical
     return np.where(is_close, array / 2 + mirror / 2, array)
 
 
 def _row_and_column_sizes(matrix: NDArray[Any]) -> tuple[NDArray[Any], NDArray[Any]]:
     """For each entry, the geometric mean and the greater of the largest entries in its row and in its column."""
-    rows, columns = abs(matrix).max(axis=1)[:, None], abs(matrix).max(axis=0)
+    rows = abs(matrix).max(axis=1)[:, None]
+    columns = abs(matrix).max(axis=0)
     return np.sqrt(rows) * np.sqrt(columns), np.maximum(rows, columns)
 
 
@@ -72,12 +82,15 @@ def rounding_level(matrix: NDArray[Any], *, of_entries: bool) -> NDArray[Any]:
     `of_entries` that are themselves much larger, as a small term beside an optical frequency is no rounding.
     """
     typical, largest = _row_and_column_sizes(matrix)
-    level: NDArray[Any] = 32 * np.finfo(float).eps * largest
-    return level + np.minimum(1e-12 * typical, 1e-9 * abs(matrix)) if of_entries else level
+    level: NDArray[Any] = _SUM_ROUNDINGS * np.finfo(float).eps * largest
+    if of_entries:
+        level = level + np.minimum(_SHARE_OF_TYPICAL * typical, _SHARE_OF_ENTRY * abs(matrix))
+    return level
 
 
 def type_of_stranger(array: NDArray[Any]) -> str:
     """For a message, the type of the first entry that is no number."""
     entries = array.flat if array.dtype == object else array.flat[:1].tolist()
     strangers = (x for x in entries if isinstance(x, str | bytes) or not hasattr(x, "conjugate") or np.ndim(x))
-    return type(next(strangers, next(iter(array.flat), None))).__name__
+    first = next(iter(array.flat), None)
+    return type(next(strangers, first)).__name__

@@ -11,7 +11,12 @@ from itertools import chain, repeat
 from .errors import digits
 from .text import console_text, csv_text, latex_text, markdown_text
 
-_LATEX_WIDTH, _LATEX_LINES = 90, 40  # characters across a page, and lines down it
+_LATEX_WIDTH = 90  # characters across a page
+_LATEX_LINES = 40  # down a page
+_LATEX_GAP = 2  # characters beside each column
+_NEVER_WRAPPED = 24  # a cell of up to this many characters stays on one line
+_WRAPPED_SHARE = 0.85  # a column that wraps gets this share of the width of its characters
+_LONG_WORD = re.compile(r"[!-~]{12}(?=[!-~]{4})")  # 12 ASCII characters with no space, if 4 more follow
 
 
 @dataclass(frozen=True)
@@ -57,7 +62,9 @@ class Table:
         widths = [max(map(len, column)) for column in zip(header, *rows, strict=True)]
         layout = "  ".join(f"{{:{width}}}" for width in widths)
         lines = [layout.format(*row).rstrip() for row in (header, ["-" * width for width in widths], *rows)]
-        return "\n".join([*lines, *(["", *map(console_text, self.notes)] if self.notes else [])])
+        if self.notes:
+            lines += ["", *map(console_text, self.notes)]
+        return "\n".join(lines)
 
     def csv(self) -> str:
         """The header and rows as CSV. Any notes are in the first row of a last column, `notes`."""
@@ -78,45 +85,57 @@ class Table:
     def latex(self) -> str:
         """A `tabular` environment for each page of rows, and then the notes. It needs no package."""
         lengths = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
-        limit = next(
-            k for k in range(_LATEX_WIDTH, 0, -1) if k == 1 or sum(min(x, k) + 2 for x in lengths) <= _LATEX_WIDTH
-        )
-        limit = max(limit, 24)  # a longer cell wraps
-        columns = "".join(
-            "r" if length <= limit else rf"p{{{0.85 * limit / _LATEX_WIDTH:.2f}\linewidth}}" for length in lengths
-        )
-
-        def line(row: Sequence[str]) -> str:
-            cells = (
-                r"\allowbreak{}".join(map(latex_text, _pieces(cell))) if len(cell) > limit else latex_text(cell)
-                for cell in row
-            )
-            return " & ".join(cells) + " \\\\\n"
-
-        pages: list[list[str]] = [[]]
-        height = 0
-        for row in self.rows:
-            lines = max(map(len, row)) // limit + 1
-            if pages[-1] and height + lines > _LATEX_LINES:
-                pages, height = [*pages, []], 0
-            pages[-1].append(line(row))
-            height += lines
-        opening = f"\\begin{{tabular}}{{{columns}}}\n\\hline\n{line(self.header)}\\hline\n"
-        return "\n".join(f"{opening}{''.join(page)}\\hline\n\\end{{tabular}}\n" for page in pages) + latex_notes(
-            self.notes
-        )
+        limit = _longest_unwrapped(lengths)
+        wrapped = rf"p{{{_WRAPPED_SHARE * limit / _LATEX_WIDTH:.2f}\linewidth}}"
+        columns = "".join("r" if length <= limit else wrapped for length in lengths)
+        opening = f"\\begin{{tabular}}{{{columns}}}\n\\hline\n{_latex_row(self.header, limit)}\\hline\n"
+        closing = "\\hline\n\\end{tabular}\n"
+        pages = (opening + "".join(page) + closing for page in _latex_pages(self.rows, limit))
+        return "\n".join(pages) + latex_notes(self.notes)
 
     def _repr_html_(self) -> str:
-        def line(row: Sequence[str], tag: str) -> str:
-            return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
-
-        rows = line(self.header, "th") + "".join(line(row, "td") for row in self.rows)
-        return f"<table>{rows}</table>" + "".join(f"<p>{html.escape(note)}</p>" for note in self.notes)
+        return _html(self)
 
 
-def _pieces(cell: str) -> list[str]:
-    """A cell, cut wherever a line may break within a long word, such as a number."""
-    return re.sub(r"[!-~]{12}(?=[!-~]{4})", "\\g<0>\0", cell.replace("\0", " ")).split("\0")
+def _html(table: Table) -> str:
+    def line(row: Sequence[str], tag: str) -> str:
+        return "<tr>" + "".join(f"<{tag}>{html.escape(cell)}</{tag}>" for cell in row) + "</tr>"
+
+    rows = line(table.header, "th") + "".join(line(row, "td") for row in table.rows)
+    return f"<table>{rows}</table>" + "".join(f"<p>{html.escape(note)}</p>" for note in table.notes)
+
+
+def _longest_unwrapped(lengths: Sequence[int]) -> int:
+    """The greatest width to which columns of these lengths can be cut so that they fit across a page."""
+    for limit in range(_LATEX_WIDTH, _NEVER_WRAPPED, -1):
+        if sum(min(length, limit) + _LATEX_GAP for length in lengths) <= _LATEX_WIDTH:
+            return limit
+    return _NEVER_WRAPPED
+
+
+def _latex_pages(rows: Iterable[Sequence[str]], limit: int) -> list[list[str]]:
+    """The rows in LaTeX, page by page."""
+    pages: list[list[str]] = [[]]
+    height = 0
+    for row in rows:
+        lines = max(map(len, row)) // limit + 1
+        if pages[-1] and height + lines > _LATEX_LINES:
+            pages.append([])
+            height = 0
+        pages[-1].append(_latex_row(row, limit))
+        height += lines
+    return pages
+
+
+def _latex_row(row: Sequence[str], limit: int) -> str:
+    cells = (_breakable(cell) if len(cell) > limit else latex_text(cell) for cell in row)
+    return " & ".join(cells) + " \\\\\n"
+
+
+def _breakable(cell: str) -> str:
+    """A cell in LaTeX, whose line may break within a long word, such as a number."""
+    marked = _LONG_WORD.sub("\\g<0>\0", cell.replace("\0", " "))  # a null character marks each place
+    return r"\allowbreak{}".join(map(latex_text, marked.split("\0")))
 
 
 def latex_notes(notes: Iterable[str]) -> str:
@@ -135,4 +154,4 @@ class Tabular:
         return str(self.table())
 
     def _repr_html_(self) -> str:
-        return self.table()._repr_html_()
+        return _html(self.table())

@@ -4,10 +4,12 @@ import re
 import sys
 import unicodedata
 
+# Each word is a letter, followed by its name in LaTeX.
 _GREEK = (
     "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau φvarphi "
     "χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega"
 )
+# Each entry, up to a semicolon, is a sign, its LaTeX, a space, and its ASCII.
 _SIGNS = (
     r"−- -;±\pm +-;≤\le <=;≥\ge >=;≈\approx ~;≪\ll <<;⪰\succeq >=;∞\infty inf;×\times x;·\cdot .;∫\int int;"
     r"∂\partial d;√\surd sqrt;†{}^\dagger ^+;½\frac{1}{2} 1/2;⟨\langle <;⟩\rangle >;‖\| ||;⊗\otimes (x);"
@@ -29,9 +31,18 @@ _LATEX = (
     | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", '"': r"\texttt{\char34}", "§": r"\S{}", "ß": r"\ss{}"}
     | {"“": "``", "”": "''", "–": r"\textendash{}"}
 )
+# Each combining accent, and the character of its command in LaTeX.
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0308\u030c\u0327", "`'^~=\"vc", strict=True))
-_MARKDOWN = re.compile(r"(?P<code>`[^`|]+`)|[|*_<\\`~$]|\](?=[(:\[])|&(?=[#\w]+;)|^[#>]")
+_MARKDOWN = re.compile(
+    r"(?P<code>`[^`|]+`)"  # code, which is kept
+    r"|[|*_<\\`~$]"  # markup anywhere
+    r"|\](?=[(:\[])"  # the end of a link's text
+    r"|&(?=[#\w]+;)"  # an entity of HTML
+    r"|^[#>]"  # a heading or a quotation
+)
 _NUMBERS = re.compile(r"(?:[-+0-9.ej/ ]|inf|nan)*+")
+# A letter with a combining accent, or a character that may be special in LaTeX.
+_MAY_NEED_LATEX = re.compile(r"[a-zA-Z][\u0300-\u036f]|[^a-zA-Z0-9 .+]")
 
 
 def _one_line(text: str) -> str:
@@ -57,18 +68,22 @@ def markdown_text(text: str) -> str:
 
 def latex_text(text: str) -> str:
     """ASCII that needs no package. A character that LaTeX's own fonts lack is given by its code point."""
+    converted = _MAY_NEED_LATEX.sub(_latex_match, _one_line(text))
+    joined = converted.replace("$$", "")  # neighbouring symbols share one formula
+    return joined.replace("--", "-{}-")  # two hyphens would make a dash
 
-    def convert(match: re.Match[str]) -> str:
-        base, *marks = list(unicodedata.normalize("NFD", match[0]))
-        if base.isascii() and len(marks) == 1 and base.isalpha() and marks[0] in _ACCENTS:
-            return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
-        return "".join(_LATEX.get(c) or (c if c.isascii() else f"{{[}}U+{ord(c):04X}]") for c in match[0])
 
-    return (
-        re.sub(r"[a-zA-Z][\u0300-\u036f]|[^a-zA-Z0-9 .+]", convert, _one_line(text))
-        .replace("$$", "")
-        .replace("--", "-{}-")
-    )
+def _latex_match(match: re.Match[str]) -> str:
+    base, *marks = list(unicodedata.normalize("NFD", match[0]))
+    if base.isascii() and len(marks) == 1 and base.isalpha() and marks[0] in _ACCENTS:
+        return f"\\{_ACCENTS[marks[0]]}{{{base}}}"
+    return "".join(map(_latex_character, match[0]))
+
+
+def _latex_character(character: str) -> str:
+    if character in _LATEX:
+        return _LATEX[character]
+    return character if character.isascii() else f"{{[}}U+{ord(character):04X}]"
 
 
 def console_text(text: str) -> str:
@@ -76,4 +91,9 @@ def console_text(text: str) -> str:
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     if text.isascii() or encoding.lower().startswith("utf"):
         return text
-    return "".join(c if c.encode(encoding, "ignore") else _ASCII.get(c) or ascii(c)[1:-1] for c in text)
+    return "".join(c if c.encode(encoding, "ignore") else _spelled_out(c) for c in text)
+
+
+def _spelled_out(character: str) -> str:
+    """Its spelling in ASCII, or else Python's escape for it."""
+    return _ASCII.get(character) or ascii(character)[1:-1]
