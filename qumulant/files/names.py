@@ -10,24 +10,26 @@ from numpy.typing import NDArray
 
 from _qumulant.errors import InputError
 
-from .variables import PAIRS, Variable, excerpt
+from .variables import MAX_LISTED, PAIRS, Variable, excerpt, last_name
 
 NAMES = ("R", "M", "A", "B", "D", "Pi", "Theta")
 
 _GREEK = {"π": "pi", "θ": "theta", "ϑ": "theta"}
-_OTHER_LETTERS = re.compile(r"(?:beta|zeta|eta|delta)[\d_]*")
+_OTHER_LETTERS = re.compile(r"(?:beta|zeta|eta|delta)[\d_]*")  # spelt much like theta, and no slip for it
+_SIMILARITY = 0.7  # a name with this ratio to "theta", by difflib, resembles it
+_COMPARED_LETTERS = 20  # of a name, for that ratio
 _NEEDS = "A model needs Pi, with R and M, A and B, or A and D."
 _TOP_LEVEL = ""
 
 
 def may_be_needed(name: str) -> bool:
     """Whether a variable's name alone could make it part of a model, or of a pair for Theorem 6."""
-    return _parts(Variable(name, InputError(), False))[1] in map(str.lower, (*NAMES, "Gamma"))
+    return _folded(last_name(name)) in map(str.lower, (*NAMES, "Gamma"))
 
 
 def siblings(variables: Sequence[Variable]) -> list[Variable]:
     """The variables that share the table or struct of Pi."""
-    return _within(variables, {_home(variables)})
+    return _within(variables, {_home_of_model(variables)})
 
 
 def select(variables: Sequence[Variable], *, workspace: bool) -> dict[str, Variable]:
@@ -39,13 +41,15 @@ def select(variables: Sequence[Variable], *, workspace: bool) -> dict[str, Varia
     found = _matches(siblings(variables), workspace=workspace)
     if not _pairs({name for name, variable in found.items() if variable.could_be_matrix}):
         scattered = _scattered(variables, workspace=workspace)
-        found = found | scattered if _pairs(scattered) else found
+        if _pairs(scattered):
+            found |= scattered
     if "Pi" not in found or not _pairs(found):
         raise _not_found(variables, found)
 
-    outer = match(_within(variables, {_TOP_LEVEL}), "Theta", workspace) if "Theta" not in found else None
-    if outer and outer.name == "Theta" and outer.could_be_matrix:
-        found["Theta"] = outer
+    if "Theta" not in found:  # one at the top level serves a model in a struct too
+        outer = match(_within(variables, {_TOP_LEVEL}), "Theta", workspace=workspace)
+        if outer and outer.name == "Theta" and outer.could_be_matrix:
+            found["Theta"] = outer
     if "Theta" in found and _is_risk_parameter(found["Theta"], found["Pi"]):
         del found["Theta"]
     return found
@@ -76,16 +80,23 @@ def _fits(name: str, variable: Variable, Pi: Variable) -> bool:
     """Whether it has a row or a column for each system variable. What was not evaluated may have."""
     if isinstance(variable.value, InputError) or isinstance(Pi.value, InputError):
         return True
-    shape, sides = variable.value.shape, Pi.value.shape[:1]
+    shape = variable.value.shape
+    sides = Pi.value.shape[:1]  # (n,), or () if Pi is one number
     if name == "M":
         return shape[1:] == sides
-    return shape[:1] == sides if name == "B" else shape == (*sides, *sides)
+    if name == "B":
+        return shape[:1] == sides
+    return shape == (*sides, *sides)
 
 
 def _matches(variables: Sequence[Variable], *, workspace: bool) -> dict[str, Variable]:
-    found = {name: one for name in NAMES if name != "D" and (one := match(variables, name, workspace))}
+    found = {}
+    for name in NAMES:
+        if name != "D" and (variable := match(variables, name, workspace=workspace)):
+            found[name] = variable
     # Beside another pair a D is seldom the diffusion, so a D and a d there are no reason to refuse.
-    if diffusion := match(variables, "D", workspace or bool(_pairs(found))):
+    diffusion = match(variables, "D", workspace=workspace or bool(_pairs(found)))
+    if diffusion:
         found["D"] = diffusion
     return found
 
@@ -93,7 +104,7 @@ def _matches(variables: Sequence[Variable], *, workspace: bool) -> dict[str, Var
 def _scattered(variables: Sequence[Variable], *, workspace: bool) -> dict[str, Variable]:
     """The matrices of a model's names in any table or struct, where each stands in only one."""
     found: dict[str, Variable] = {}
-    for home in dict.fromkeys(_parts(variable)[0] for variable in variables):
+    for home in dict.fromkeys(map(_home, variables)):
         for name, variable in _matches(_within(variables, {home}), workspace=workspace).items():
             if not variable.could_be_matrix:
                 continue
@@ -106,37 +117,46 @@ def _scattered(variables: Sequence[Variable], *, workspace: bool) -> dict[str, V
 def _not_found(variables: Sequence[Variable], found: Mapping[str, Variable]) -> InputError:
     pair = max(PAIRS, key=lambda pair: len(found.keys() & pair))
     missing = " and ".join(name for name in (*pair, "Pi") if name not in found)
-    present = ", ".join(variable.label for variable in variables[:12]) or "no variables"
+    present = ", ".join(variable.label for variable in variables[:MAX_LISTED]) or "no variables"
     message = f"{missing} not found; the file has {present}. {_NEEDS}"
-    if "Pi" not in found and any(_parts(variable)[1] == "c" for variable in variables):
+    if "Pi" not in found and any(_key(variable) == "c" for variable in variables):
         message += " For the cost |CX|² of an output CX, add Pi = CᵀC."
     return InputError(message)
 
 
 def _within(variables: Sequence[Variable], homes: Collection[str]) -> list[Variable]:
-    return [variable for variable in variables if _parts(variable)[0] in homes]
+    return [variable for variable in variables if _home(variable) in homes]
 
 
-def _parts(variable: Variable) -> tuple[str, str]:
-    """The table or struct, and the name within it in lower case."""
-    home, _, name = variable.name.rpartition(".")
-    return home, _GREEK.get(name.lower(), name.lower())
+def _home(variable: Variable) -> str:
+    """The table or struct that holds it."""
+    return variable.name.rpartition(".")[0]
 
 
-def _home(variables: Sequence[Variable]) -> str:
-    homes = {_parts(variable)[0] for variable in variables if _parts(variable)[1] == "pi" and variable.could_be_matrix}
-    named = {_parts(variable) for variable in variables}
-    pairs = {home for home in homes if _pairs([name for name in NAMES if (home, name.lower()) in named])}
-    homes = pairs or homes  # a struct of options may have a Pi too
+def _key(variable: Variable) -> str:
+    """Its name within its home, in the form in which names are compared."""
+    return _folded(last_name(variable.name))
+
+
+def _folded(name: str) -> str:
+    """In lower case, and with π and θ spelt out."""
+    return _GREEK.get(name.lower(), name.lower())
+
+
+def _home_of_model(variables: Sequence[Variable]) -> str:
+    homes = {_home(variable) for variable in variables if _key(variable) == "pi" and variable.could_be_matrix}
+    named = {(_home(variable), _key(variable)) for variable in variables}
+    with_pair = {home for home in homes if _pairs([name for name in NAMES if (home, name.lower()) in named])}
+    homes = with_pair or homes  # a struct of options may have a Pi too
     if len(homes) > 1 and _TOP_LEVEL not in homes:
         raise InputError(f"the file holds several models: {excerpt(', '.join(sorted(homes)))}. Keep one.")
     return min(homes, default=_TOP_LEVEL)
 
 
-def match(variables: Sequence[Variable], name: str, workspace: bool) -> Variable | None:
+def match(variables: Sequence[Variable], name: str, *, workspace: bool) -> Variable | None:
     """The variable of this name, or else the one matrix of this name in another letter case."""
-    candidates = [variable for variable in variables if _parts(variable)[1] == name.lower()]
-    exact = [variable for variable in candidates if variable.name.rpartition(".")[2] == name]
+    candidates = [variable for variable in variables if _key(variable) == name.lower()]
+    exact = [variable for variable in candidates if last_name(variable.name) == name]
     matrices = [variable for variable in candidates if variable.could_be_matrix]
     if len(matrices) > 1 and not (workspace and exact):
         raise InputError(f"{' and '.join(variable.label for variable in matrices)} could each be {name}. Keep one.")
@@ -146,7 +166,7 @@ def match(variables: Sequence[Variable], name: str, workspace: bool) -> Variable
 def _is_risk_parameter(variable: Variable, Pi: Variable) -> bool:
     """Whether a lower-case theta is a mesh of the paper's θ. One that is typed in the size of Pi is a faulty Θ."""
     value = variable.value
-    if not variable.name.rpartition(".")[2].islower() or isinstance(value, InputError) or value.ndim != 2:
+    if not last_name(variable.name).islower() or isinstance(value, InputError) or value.ndim != 2:
         return False
     if variable.is_literal and _fits("Theta", variable, Pi):
         return False
@@ -154,21 +174,29 @@ def _is_risk_parameter(variable: Variable, Pi: Variable) -> bool:
 
 
 def _may_be_theta(variable: Variable, Pi: Variable) -> bool:
-    name, value = _parts(variable)[1], variable.value
+    """Whether a matrix of the size of Pi shows two of three signs: a name like theta, typed entries, antisymmetry."""
+    name = _key(variable)
     if not variable.could_be_matrix or (name == "theta" and _is_risk_parameter(variable, Pi)):
         return False
-    resembles = "theta" in name or "θ" in name or "ccr" in name or name in ("th", "tht")
-    resembles |= SequenceMatcher(None, name[:20], "theta").ratio() >= 0.7 or sorted(name) == sorted("theta")
-    resembles &= not _OTHER_LETTERS.fullmatch(name)
-    if isinstance(value, InputError) or isinstance(Pi.value, InputError):
-        return resembles and variable.is_literal
-    is_field_matrix = "j" in name or name.startswith("omega")
-    is_stray = (
-        variable.is_literal and not is_field_matrix and value.shape == Pi.value.shape and _is_antisymmetric(value)
-    )
-    return is_stray or (
-        resembles and value.shape == Pi.value.shape and (variable.is_literal or _is_antisymmetric(value))
-    )
+    value = variable.value
+    if isinstance(value, InputError) or isinstance(Pi.value, InputError):  # the size and the entries are not known
+        return variable.is_literal and _resembles_theta(name)
+    if value.shape != Pi.value.shape:
+        return False
+    if _resembles_theta(name):
+        return variable.is_literal or _is_antisymmetric(value)
+    is_field_matrix = "j" in name or name.startswith("omega")  # J and Ω are typed and antisymmetric too
+    return variable.is_literal and not is_field_matrix and _is_antisymmetric(value)
+
+
+def _resembles_theta(name: str) -> bool:
+    """Whether a name in lower case holds theta, stands for it, or misspells it."""
+    if _OTHER_LETTERS.fullmatch(name):
+        return False
+    if "theta" in name or "θ" in name or "ccr" in name or name in ("th", "tht"):
+        return True
+    is_anagram = sorted(name) == sorted("theta")
+    return is_anagram or SequenceMatcher(None, name[:_COMPARED_LETTERS], "theta").ratio() >= _SIMILARITY
 
 
 def _is_antisymmetric(matrix: NDArray[Any]) -> bool:

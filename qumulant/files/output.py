@@ -26,7 +26,8 @@ def extension(path: PathLike, allowed: Collection[str], kind: str) -> str:
 
 def require_folder(path: PathLike) -> None:
     """Check, before long work, that `path` is a folder that can be written to, or can be made one."""
-    existing = next(place for place in (Path(path), *Path(path).absolute().parents) if os.path.lexists(place))
+    places = (Path(path), *Path(path).absolute().parents)
+    existing = next(place for place in places if os.path.lexists(place))
     if not existing.is_dir():
         raise InputError(f"cannot write in {path}: {existing} is not a folder. Choose another place.")
     if not os.access(existing, os.W_OK):
@@ -35,10 +36,10 @@ def require_folder(path: PathLike) -> None:
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:
     """Write every file beside its destination, and only then move them all into place. Missing folders are made."""
-    staged: dict[Path, Path] = {}
+    staged: dict[Path, Path] = {}  # each draft, and its destination
     try:
         for path, content in contents.items():
-            target = Path(os.path.realpath(path))
+            target = Path(os.path.realpath(path))  # so that a link stays, and the file that it points to is replaced
             if target.exists() and not target.is_file():
                 raise InputError(f"cannot write {path}: it exists and is not a regular file. Choose another name.")
             target.parent.mkdir(parents=True, exist_ok=True)

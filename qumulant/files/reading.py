@@ -2,7 +2,7 @@
 
 import codecs
 import contextlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,12 +15,25 @@ from _qumulant.errors import InputError, LimitError
 from .names import match, select, siblings
 from .output import PathLike, extension
 from .structured import read_json, read_toml
-from .variables import CHANNELS, FORMAT_VERSION, MAX_SIDE, NOTE_SEPARATOR, NOTES, VECTORS, Derived, Variable, printable
-from .workspaces import is_octave_text, read_mat, read_npz
+from .variables import (
+    CHANNELS,
+    FORMAT_VERSION,
+    MAX_LISTED,
+    MAX_SIDE,
+    NOTE_SEPARATOR,
+    NOTES,
+    VECTORS,
+    Derived,
+    Variable,
+    last_name,
+    printable,
+)
+from .workspaces import START_BYTES, is_octave_text, read_mat, read_npz
 from .writing import EXTENSIONS
 
 MAX_TEXT_BYTES = 64 << 20
 
+# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -29,8 +42,8 @@ _MARKS = {
 }
 _LOOKALIKES = str.maketrans(
     dict.fromkeys("−–‐‑", "-")
-    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")
-    | dict.fromkeys("\ufeff\u200b\x1a")
+    | dict.fromkeys("\u00a0\u2009\u202f\u3000", " ")  # no-break, thin and wide spaces
+    | dict.fromkeys("\ufeff\u200b\x1a")  # removed: a byte order mark, a space of no width, and DOS's end of file
     | dict.fromkeys("\r\u2028\u2029", "\n")
 )
 
@@ -58,9 +71,7 @@ class Contents(NamedTuple):
         """The arguments of `Model` that the file gives, if this pair is its oscillator."""
         used = {name: self.found[name] for name in (*pair, "Pi", "Theta") if name in self.found}
         matrices = {name: _matrix(variable, square=name not in ("M", "B")) for name, variable in used.items()}
-        homes = {"", *(variable.name.rpartition(".")[0] for variable in used.values())}
-        beside = [variable for variable in self.variables if variable.name.rpartition(".")[0] in homes]
-        beside.sort(key=lambda variable: "." not in variable.name)  # a struct's own come first
+        beside = self._beside(used.values())
 
         n = len(np.atleast_1d(matrices["Pi"]))
         sizes = {"drive": n, "linear": n}
@@ -69,15 +80,22 @@ class Contents(NamedTuple):
             sizes["output_offset"] = len(np.atleast_1d(matrices["M"] if "M" in matrices else matrices["B"].T))
             channels = _text(beside, CHANNELS).split()
         notes = list(self.notes)
-        vectors = _vectors(beside, sizes, notes, self.is_workspace)
+        vectors = _vectors(beside, sizes, notes, workspace=self.is_workspace)
 
         taken = {variable.name for variable in used.values()} | {x.name for x in beside if _own_name(x) in sizes}
-        if unused := [x.label for x in self.variables if x.name not in taken and _could_matter(x, n)]:
-            more = ", …" if len(unused) > 12 else ""
-            notes.append(Derived(f"Not used from the file: {', '.join(unused[:12])}{more}."))
+        unused = [x.label for x in self.variables if x.name not in taken and _could_matter(x, n)]
+        if unused:
+            more = ", …" if len(unused) > MAX_LISTED else ""
+            notes.append(Derived(f"Not used from the file: {', '.join(unused[:MAX_LISTED])}{more}."))
         notes += [printable(note) for note in _text(beside, NOTES).split(NOTE_SEPARATOR) if note]
         constant = _scalar(beside, "observable_constant", 0)
         return {**matrices, **vectors, "constant": constant, "notes": notes, "channels": channels}
+
+    def _beside(self, used: Iterable[Variable]) -> list[Variable]:
+        """The variables in the tables or structs of those `used`, and after them those at the top level."""
+        homes = {"", *(variable.name.rpartition(".")[0] for variable in used)}
+        beside = [variable for variable in self.variables if variable.name.rpartition(".")[0] in homes]
+        return sorted(beside, key=lambda variable: "." not in variable.name)
 
 
 @contextlib.contextmanager
@@ -100,7 +118,8 @@ def model_file(path: PathLike, *, run: bool = False) -> Iterator[Contents]:
 def read_pair(path: PathLike) -> tuple[Any, NDArray[Any]]:
     """The `mu` and `Gamma` in a file of any model format, for Theorem 6."""
     with _opened(path) as (variables, _, workspace):
-        mu, Gamma = _scalar(variables, "mu", None), match(variables, "Gamma", workspace)
+        mu = _scalar(variables, "mu", None)
+        Gamma = match(variables, "Gamma", workspace=workspace)
         if mu is None or Gamma is None:
             raise InputError("a pair for Theorem 6 needs a number mu and a matrix Gamma")
         return mu, _matrix(Gamma, square=True)
@@ -109,10 +128,13 @@ def read_pair(path: PathLike) -> tuple[Any, NDArray[Any]]:
 def read_cost(path: PathLike) -> tuple[NDArray[Any], NDArray[Any] | None]:
     """The `Pi` and any `linear` in a file of any model format, which need hold no oscillator."""
     with _opened(path) as (variables, _, workspace):
-        if (Pi := match(beside := siblings(variables), "Pi", workspace)) is None:
+        beside = siblings(variables)
+        Pi = match(beside, "Pi", workspace=workspace)
+        if Pi is None:
             raise InputError("a cost needs a matrix Pi")
         weight = _matrix(Pi, square=True)
-        return weight, _vectors(beside, {"linear": len(weight)}, [], workspace).get("linear")
+        vectors = _vectors(beside, {"linear": len(weight)}, notes=[], workspace=workspace)
+        return weight, vectors.get("linear")
 
 
 @contextlib.contextmanager
@@ -122,7 +144,9 @@ def _opened(path: PathLike, *, run: bool = False) -> Iterator[tuple[list[Variabl
     try:
         if run and kind not in ("m", "txt"):
             raise InputError("--run is for a script, with the extension .m. Leave it out.")
-        yield *_variables(Path(path), kind, run=run), kind not in ("json", "toml")
+        variables, notes = _variables(Path(path), kind, run=run)
+        is_workspace = kind not in ("json", "toml")
+        yield variables, notes, is_workspace
     except InputError as error:
         raise type(error)(f"{path}: {error}") from None
 
@@ -135,8 +159,10 @@ def _variables(path: Path, kind: str, *, run: bool) -> tuple[list[Variable], lis
         if not size:
             raise InputError("the file is empty")
         with path.open("rb") as file:
-            if kind in ("npz", "mat") or is_octave_text(file.read(4096)):
-                return (read_npz if kind == "npz" else read_mat)(path), []
+            if kind == "npz":
+                return read_npz(path), []
+            if kind == "mat" or is_octave_text(file.read(START_BYTES)):
+                return read_mat(path), []
         if size > MAX_TEXT_BYTES:
             remedy = "Save only the model's matrices, as .npz or .mat."
             raise LimitError(f"the file has {size >> 20:,} MB, and the limit is {MAX_TEXT_BYTES >> 20} MB. {remedy}")
@@ -147,6 +173,10 @@ def _variables(path: Path, kind: str, *, run: bool) -> tuple[list[Variable], lis
         from .matlab.running import run_script
 
         return run_script(path, text), []
+    return _variables_of_text(text, kind)
+
+
+def _variables_of_text(text: str, kind: str) -> tuple[list[Variable], list[str]]:
     if kind == "json" or (kind == "txt" and text.lstrip().startswith("{")):
         return read_json(text), []
     if kind == "toml":
@@ -159,7 +189,7 @@ def _variables(path: Path, kind: str, *, run: bool) -> tuple[list[Variable], lis
 def decode(content: bytes) -> str:
     """The text, with plain line ends, minus signs and spaces. A legacy code page can only affect comments."""
     encoding = next((name for mark, name in _MARKS.items() if content.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in content[:2]:
+    if encoding == "utf-8" and b"\0" in content[:2]:  # UTF-16 with no mark: an ASCII character has one zero byte
         encoding = "utf-16-le" if content[0] else "utf-16-be"
     try:
         text = content.decode(encoding)
@@ -178,7 +208,7 @@ def _could_matter(variable: Variable, n: int) -> bool:
 
 
 def _own_name(variable: Variable) -> str:
-    return variable.name.rpartition(".")[2].lower()
+    return last_name(variable.name).lower()
 
 
 def _text(variables: list[Variable], name: str) -> str:
@@ -186,7 +216,7 @@ def _text(variables: list[Variable], name: str) -> str:
 
 
 def _vectors(
-    variables: list[Variable], sizes: dict[str, int], notes: list[str], workspace: bool
+    variables: list[Variable], sizes: dict[str, int], notes: list[str], *, workspace: bool
 ) -> dict[str, NDArray[Any]]:
     """The vectors of these names and sizes.
 
@@ -199,7 +229,7 @@ def _vectors(
             try:
                 vector = flattened(variable.label, _value(variable), size, each)
             except InputError:
-                if not workspace or 1 < getattr(variable.value, "size", size) < 4 * size + 2:
+                if not workspace or _is_meant_as_vector(variable, size):
                     raise
                 notes.append(
                     Derived(f"Not used from the file: {variable.label}, which is not a vector of {size} numbers.")
@@ -209,6 +239,13 @@ def _vectors(
                 raise InputError(f"{name} is given twice, the second time as {variable.label}. Keep one.")
             found[name] = vector
     return found
+
+
+def _is_meant_as_vector(variable: Variable, size: int) -> bool:
+    """Whether it has too many entries for a parameter, and too few for a signal."""
+    entries = size if isinstance(variable.value, InputError) else variable.value.size
+    shortest_signal = 4 * size + 2
+    return 1 < entries < shortest_signal
 
 
 def _value(variable: Variable) -> NDArray[Any]:
@@ -224,7 +261,8 @@ def _matrix(variable: Variable, *, square: bool) -> NDArray[Any]:
     shape = " x ".join(map(str, matrix.shape))
     if max(matrix.shape, default=0) > MAX_SIDE:
         raise LimitError(f"{variable.label}: it is {shape}, and a matrix is limited to {MAX_SIDE} x {MAX_SIDE}")
-    if square and matrix.ndim == 2 and matrix.dtype == object and np.less(*matrix.shape):
+    is_typed_and_wide = matrix.dtype == object and matrix.ndim == 2 and matrix.shape[0] < matrix.shape[1]
+    if square and is_typed_and_wide:
         raise InputError(f"{variable.label} must be square, got {shape}. Look for a missing row or a decimal comma.")
     return matrix
 
@@ -232,7 +270,8 @@ def _matrix(variable: Variable, *, square: bool) -> NDArray[Any]:
 def _scalar(variables: list[Variable], name: str, default: int | None) -> Any:
     for variable in variables:
         if _own_name(variable) == name:
-            if (value := _value(variable)).size != 1:
+            value = _value(variable)
+            if value.size != 1:
                 raise InputError(f"{variable.label} must be one number")
             return value.item()
     return default

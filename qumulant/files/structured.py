@@ -13,10 +13,15 @@ from _qumulant.errors import InputError, LimitError
 
 from .variables import CHANNELS, DECIMAL, MAX_NESTING, TEXTS, Variable, excerpt, parse_number, parse_rows
 
+# Neither format has fractions, so a bare one is put in quotes before parsing. The patterns match strings and comments
+# too, closed or not, so that a fraction within one is left alone.
 _QUOTED = r'"(?:[^"\\\n]|\\.)*+"?'
 _FRACTION = rf"(?<![\w.])(?P<fraction>[+-]?(?>{DECIMAL}) */ *[+-]?{DECIMAL})"
+_TRIPLE_QUOTED = r"(?s:\"\"\".*?(?:\"\"\"|\Z)|'''.*?(?:'''|\Z))"
+_SINGLE_QUOTED = r"'[^'\n]*'?"
 _JSON_FRACTIONS = re.compile(f"{_QUOTED}|{_FRACTION}")
-_TOML_FRACTIONS = re.compile(rf"(?s:\"\"\".*?(?:\"\"\"|\Z)|'''.*?(?:'''|\Z))|{_QUOTED}|'[^'\n]*'?|#.*|{_FRACTION}")
+_TOML_FRACTIONS = re.compile(f"{_TRIPLE_QUOTED}|{_QUOTED}|{_SINGLE_QUOTED}|#.*|{_FRACTION}")
+_MAX_INTEGER_BITS = 4000  # TOML takes a hexadecimal integer of any length, and Python prints no very long one
 
 
 def read_json(text: str) -> list[Variable]:
@@ -53,7 +58,9 @@ def read_toml(text: str) -> list[Variable]:
 
 
 def _quote_fractions(text: str, pattern: re.Pattern[str]) -> str:
-    return pattern.sub(lambda match: f'"{match[0]}"' if match["fraction"] else match[0], text) if "/" in text else text
+    if "/" not in text:
+        return text
+    return pattern.sub(lambda match: f'"{match[0]}"' if match["fraction"] else match[0], text)
 
 
 def _unique_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -68,13 +75,17 @@ def _too_deep() -> LimitError:
 
 
 def _variables(content: dict[str, Any]) -> list[Variable]:
-    level: list[Any] = [content]
+    _require_shallow(content)
+    return list(_fields(content, ""))
+
+
+def _require_shallow(content: dict[str, Any]) -> None:
+    level: list[Any] = [content]  # the tables and lists at one depth
     for _ in range(MAX_NESTING):
         children = (item for node in level for item in (node.values() if isinstance(node, dict) else node))
         level = [item for item in children if isinstance(item, dict | list)]
     if level:
         raise _too_deep()
-    return list(_fields(content, ""))
 
 
 def _fields(table: dict[str, Any], prefix: str) -> Iterator[Variable]:
@@ -85,18 +96,30 @@ def _fields(table: dict[str, Any], prefix: str) -> Iterator[Variable]:
             continue
         if key == CHANNELS and isinstance(value, list):
             value = " ".join(map(_entry_text, value))
-        is_rows = isinstance(value, list) and any(isinstance(row, list) for row in value)
         try:
-            if is_rows and all(isinstance(row, list) for row in value):
-                yield Variable.of(name, parse_rows([[_entry_text(entry) for entry in row] for row in value]))
-            elif isinstance(value, list):  # a list of numbers. Under a name such as THETA, its rows may have been lost
-                yield Variable(name, parse_rows([list(map(_entry_text, value))])[0], not key.islower())
-            else:
-                yield Variable.of(name, np.array(value if key in TEXTS else parse_number(_entry_text(value))))
+            yield _parsed(name, key, value)
         except InputError as error:
-            could_be_matrix = is_rows or ("[" in _entry_text(value) and not (isinstance(value, list) and key.islower()))
-            yield Variable(name, error, could_be_matrix)
+            yield Variable(name, error, _could_be_matrix(key, value))
+
+
+def _parsed(name: str, key: str, value: Any) -> Variable:
+    """A text, a number, a list of rows or a list of numbers."""
+    if not isinstance(value, list):
+        return Variable.of(name, np.array(value if key in TEXTS else parse_number(_entry_text(value))))
+    if value and all(isinstance(row, list) for row in value):
+        return Variable.of(name, parse_rows([[_entry_text(entry) for entry in row] for row in value]))
+    vector = parse_rows([list(map(_entry_text, value))])[0]
+    return Variable(name, vector, could_be_matrix=not key.islower())  # under a name such as THETA, rows may be lost
+
+
+def _could_be_matrix(key: str, value: Any) -> bool:
+    """Whether a value that could not be parsed may have been meant as a matrix."""
+    is_list = isinstance(value, list)
+    if is_list and any(isinstance(row, list) for row in value):
+        return True
+    is_vector = is_list and key.islower()
+    return "[" in _entry_text(value) and not is_vector
 
 
 def _entry_text(entry: Any) -> str:
-    return "0x… (too long)" if isinstance(entry, int) and entry.bit_length() > 4000 else str(entry)
+    return "0x… (too long)" if isinstance(entry, int) and entry.bit_length() > _MAX_INTEGER_BITS else str(entry)

@@ -14,7 +14,8 @@ from _qumulant.errors import InputError, LimitError
 
 FORMAT_VERSION = 2  # a file with none of VECTORS is written as version 1
 VECTORS = ("drive", "linear", "output_offset")
-NOTES, NOTE_SEPARATOR = "model_notes", " // "
+NOTES = "model_notes"
+NOTE_SEPARATOR = " // "
 CHANNELS = "channel_names"
 TEXTS = (NOTES, CHANNELS)
 RUN_REMEDY = "have GNU Octave run the script, with --run"
@@ -24,6 +25,11 @@ MAX_NESTING = 32
 MAX_NUMBER_LENGTH = 200
 MAX_EXPONENT = 300
 
+MAX_LISTED = 12  # names in one message
+_EXCERPT_LENGTH = 40
+EXCERPT_SOURCE_LENGTH = 200  # how much of a text `excerpt` looks at
+
+# 1, 1., 1.5 or .5, and perhaps an exponent, which MATLAB also writes with a d.
 DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _NUMBER = re.compile(rf"([+-]?{DECIMAL})(?: */ *([+-]?{DECIMAL}))?")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
@@ -57,6 +63,11 @@ class Variable(NamedTuple):
         return excerpt(self.name) + (f" (line {self.line})" if self.line else "")
 
 
+def last_name(name: str) -> str:
+    """A dotted name less its tables or structs: the `R` of `model.R`."""
+    return name.rpartition(".")[2]
+
+
 def plain_channels(count: int) -> tuple[str, ...]:
     """The names of channels that were given none."""
     return tuple(f"c{k + 1}" for k in range(count))
@@ -64,8 +75,8 @@ def plain_channels(count: int) -> tuple[str, ...]:
 
 def excerpt(text: str) -> str:
     """The start of a user's text, on one line and with no control characters."""
-    short = " ".join(text[:200].split())
-    return printable(short[:40]) + ("…" if len(short) > 40 else "")
+    short = " ".join(text[:EXCERPT_SOURCE_LENGTH].split())
+    return printable(short[:_EXCERPT_LENGTH]) + ("…" if len(short) > _EXCERPT_LENGTH else "")
 
 
 def printable(text: str) -> str:
@@ -82,25 +93,30 @@ def parse_number(text: str) -> Decimal | Fraction:
     text = text.strip().replace("−", "-")
     if len(text) > MAX_NUMBER_LENGTH:
         raise LimitError(f"'{excerpt(text)}' is longer than {MAX_NUMBER_LENGTH} characters. Round it.")
-    if not (match := _NUMBER.fullmatch(text)):
+    match = _NUMBER.fullmatch(text)
+    if not match:
         if _DECIMAL_COMMA.fullmatch(text):
             raise InputError(f"'{text}' has a decimal comma. Write {text.replace(',', '.')}.")
         raise InputError(
             f"'{excerpt(text)}' is not a finite real number. Write a decimal such as 0.5 or a fraction such as 1/2; "
             "expressions are not evaluated."
         )
-    if match[2] is None:
-        return _decimal(match[1])
-    if not (denominator := _decimal(match[2])):
+    above, below = match.groups()
+    if below is None:
+        return _decimal(above)
+    denominator = _decimal(below)
+    if not denominator:
         raise InputError(f"'{text}' divides by zero")
-    return Fraction(_decimal(match[1])) / Fraction(denominator)
+    return Fraction(_decimal(above)) / Fraction(denominator)
 
 
 def _decimal(text: str) -> Decimal:
     try:
         number = Decimal(text.lower().replace("d", "e"))
-        if not number or abs(number.adjusted()) <= MAX_EXPONENT:
-            return number or Decimal(0)
+        if not number:
+            return Decimal(0)  # whatever its sign and its exponent
+        if abs(number.adjusted()) <= MAX_EXPONENT:
+            return number
     except ArithmeticError:
         pass
     raise LimitError(f"'{excerpt(text)}' is outside the range 1e±{MAX_EXPONENT}. Change the units.")

@@ -12,8 +12,10 @@ from .tokens import Statement, statements, unquoted
 Path: TypeAlias = tuple[str, ...]  # a variable, and fields within it
 
 _RUNS_TEXT = {"eval", "evalc", "evalin"}
-_OPAQUE = {"load", "run", "source", "assignin", "keyboard", "uiimport", "uiopen"} | _RUNS_TEXT
+_OPAQUE = {"load", "run", "source", "assignin", "keyboard", "uiimport", "uiopen"} | _RUNS_TEXT  # these may set anything
+_CALLS_BY_NAME = {"feval", "cellfun", "builtin"}  # these take a function's name as text
 _DECLARES = {"global", "persistent", "syms"}
+_ENDS_REFERENCE = ("NAME", "FIELD", "_CLOSE", "_CLOSE_CELL")
 # A name that stands alone is taken for another script, unless it is one of these.
 _HARMLESS = re.compile(
     "ans|arguments|axes|axis|beep|box|break|cla|clc|clear|clearvars|clf|close|colorbar|colormap|continue|date|diary|dir|"
@@ -42,53 +44,87 @@ def names(statement: Statement) -> set[str]:
 
 def call(tokens: Sequence[Token]) -> tuple[str, list[str] | None]:
     """The first name of a statement that may be a call, and its arguments if all are plain strings."""
-    if (
-        not tokens
-        or tokens[0].type != "NAME"
-        or (len(tokens) > 1 and tokens[1].type != "_OPEN")
-        or any(_targets(tokens))
-    ):
+    if not tokens or tokens[0].type != "NAME":
         return "", None
-    inner = tokens[2:-1]
-    is_plain = all(token.type == ("STRING", "_COMMA")[k % 2] for k, token in enumerate(inner))
-    return str(tokens[0]), [unquoted(token) for token in inner[::2]] if is_plain else None
+    if (len(tokens) > 1 and tokens[1].type != "_OPEN") or any(_targets(tokens)):
+        return "", None
+    name = str(tokens[0])
+    inner = tokens[2:-1]  # between the brackets
+    arguments = inner[::2]
+    separators = inner[1::2]
+    if all(token.type == "STRING" for token in arguments) and all(token.type == "_COMMA" for token in separators):
+        return name, [unquoted(token) for token in arguments]
+    return name, None
 
 
 def effect(statement: Statement, defined: Container[str]) -> Effect:
     """What the statement could set. `defined` holds the variables, and the script's own functions."""
-    tokens, (name, words) = statement.tokens, call(statement.tokens)
-    if statement.keyword == "catch" and len(tokens) == 1:
+    tokens = statement.tokens
+    name, words = call(tokens)
+    if statement.keyword == "catch" and len(tokens) == 1:  # as in `catch problem`
         return Effect(((name,),))
-    found = Effect(tuple(_targets(tokens)))
     if tokens and str(tokens[0]) in _DECLARES:
         declared = [unquoted(token) for token in tokens[1:] if token.type in ("NAME", "STRING")]
-        return Effect(tuple((word.partition("(")[0],) for word in declared))
+        return Effect(tuple((word.partition("(")[0],) for word in declared))  # `syms f(t)` declares f
     if name and name not in defined and statement.keyword in ("", "catch"):
-        if name in _RUNS_TEXT and words and not any("eval" in word for word in words):
-            parts = [part for word in words[name == "evalin" :] for part in statements(word)]
-            effects = [ANYTHING if "clear" in " ".join(names(part)) else effect(part, defined) for part in parts]
-            return Effect(*(sum(column, ()) for column in zip(*effects, strict=True)))
-        if name == "assignin" and len(tokens) > 5 and tokens[4].type == "STRING" and tokens[5].type == "_COMMA":
-            return Effect(((unquoted(tokens[4]),),))
-        if name == "load" and words and len(words) > 1 and not any(word.startswith("-") for word in words):
-            return Effect(patterns=tuple(words[1:]))
-        if words == [] and not _HARMLESS.fullmatch(name):
-            return ANYTHING
+        of_call = _effect_of_call(name, words, tokens, defined)
+        if of_call is not None:
+            return of_call
+    assigned = Effect(tuple(_targets(tokens)))
+    return assigned | ANYTHING if _may_set_anything(statement, assigned, defined) else assigned
+
+
+def _effect_of_call(name: str, words: list[str] | None, tokens: list[Token], defined: Container[str]) -> Effect | None:
+    """The effect of a call whose form tells what it sets, or else None. `words` are its arguments, if all are text."""
+    if name == "assignin" and [token.type for token in tokens[4:6]] == ["STRING", "_COMMA"]:
+        return Effect(((unquoted(tokens[4]),),))  # the x of assignin('base', 'x', value)
+    if words is None:
+        return None
+    if not words:
+        return None if _HARMLESS.fullmatch(name) else ANYTHING
+    if name in _RUNS_TEXT and not any("eval" in word for word in words):
+        texts = words[1:] if name == "evalin" else words  # evalin first names a workspace
+        return _effect_of_texts(texts, defined)
+    if name == "load" and len(words) > 1 and not any(word.startswith("-") for word in words):
+        return Effect(patterns=tuple(words[1:]))  # the names after the file's
+    return None
+
+
+def _effect_of_texts(texts: list[str], defined: Container[str]) -> Effect:
+    """What the statements in the arguments of an `eval` could set."""
+    parts = [part for text in texts for part in statements(text)]
+    paths: list[Path] = []
+    patterns: list[str] = []
+    for part in parts:
+        may_clear = any("clear" in name for name in names(part))
+        found = ANYTHING if may_clear else effect(part, defined)
+        paths += found.paths
+        patterns += found.patterns
+    return Effect(tuple(paths), tuple(patterns))
+
+
+def _may_set_anything(statement: Statement, assigned: Effect, defined: Container[str]) -> bool:
+    """Whether it uses one of the _OPAQUE functions, and not merely a variable of that name."""
     mentioned = names(statement)
-    if mentioned & {"feval", "cellfun", "builtin"}:  # these take a function's name as text
-        mentioned |= set(map(unquoted, tokens))
-    opaque = {word for word in mentioned & _OPAQUE if word not in defined} - {path[0] for path in found.paths}
-    returns_struct = opaque == {"load"} and found.paths  # as S = load(file) does
-    return found | ANYTHING if opaque and not returns_struct else found
+    if mentioned & _CALLS_BY_NAME:
+        mentioned |= set(map(unquoted, statement.tokens))
+    opaque = {word for word in mentioned & _OPAQUE if word not in defined} - {path[0] for path in assigned.paths}
+    if opaque == {"load"} and assigned.paths:  # S = load(file) sets only S
+        return False
+    return bool(opaque)
 
 
 def looks_like_matrix(statement: Statement) -> bool:
     """Whether an assignment sets a whole variable to something that is built like a matrix."""
-    depth, kinds = 0, [token.type for token in statement.tokens]
+    kinds = [token.type for token in statement.tokens]
     if statement.keyword or "ASSIGN" not in kinds or "_OPEN" in kinds[: kinds.index("ASSIGN")]:
         return False
+    depth = 0  # of round brackets
     for token in statement.tokens:
-        depth += (token.type == "_OPEN") - (token.type == "_CLOSE")
+        if token.type == "_OPEN":
+            depth += 1
+        elif token.type == "_CLOSE":
+            depth -= 1
         if not depth and (token.type == "_ROW" or str(token) in ("kron", "blkdiag", "eye", "J")):
             return True
     return False
@@ -102,7 +138,8 @@ def cleared(statement: Statement) -> Callable[[str], bool] | None:
     if words in (["all"], ["-all"], ["-a"], ["variables"], ["-variables"], ["-v"], ["classes"]):
         words = []
     split = next((k for k, word in enumerate(words) if word in ("-except", "-x", "-exclusive")), len(words))
-    removed, kept = words[:split] or ["*"], words[split + 1 :]
+    removed = words[:split] or ["*"]
+    kept = words[split + 1 :]
     if any(word.startswith("-") or word == "global" for word in removed + kept):
         return None
     return lambda name: any(fnmatchcase(name, p) for p in removed) and not any(fnmatchcase(name, p) for p in kept)
@@ -110,25 +147,37 @@ def cleared(statement: Statement) -> Callable[[str], bool] | None:
 
 def _targets(tokens: Sequence[Token]) -> Iterator[Path]:
     """What stands before each `=`, and beside each `++` or `--`."""
-    latest: list[list[Path]] = [[]]  # for each open bracket, the references in it so far
-    is_open = [False]  # whether that last reference may still gain a field
+    levels: list[list[Path]] = [[]]  # for the statement and for each open bracket, the references in it so far
+    may_gain_field = False  # whether the last reference may. After an index, as in s(1).a, its path has ended
     for k, token in enumerate(tokens):
+        references = levels[-1]
         if token.type == "NAME":
-            latest[-1].append((str(token),))
-            is_open[-1] = True
-        elif token.type == "FIELD" and is_open[-1]:
-            latest[-1][-1] += (token[1:],)
+            references.append((str(token),))
+            may_gain_field = True
+        elif token.type == "FIELD" and may_gain_field:
+            references[-1] += (token.removeprefix("."),)
         elif token.type.startswith("_OPEN"):
-            is_open[-1] = False
-            latest.append([])
-            is_open.append(False)
-        elif token.type.startswith("_CLOSE") and len(latest) > 1:
-            inner = latest.pop()
-            is_open.pop()
-            if token.type == "_CLOSE_MATRIX" and k + 1 < len(tokens) and tokens[k + 1].type == "ASSIGN":
-                yield from inner
+            levels.append([])
+            may_gain_field = False
+        elif token.type.startswith("_CLOSE") and len(levels) > 1:
+            levels.pop()
+            may_gain_field = False
+            if token.type == "_CLOSE_MATRIX" and _type_at(tokens, k + 1) == "ASSIGN":  # [a, b] = … sets them all
+                yield from references
         elif token.type == "ASSIGN" and tokens[k - 1].type != "_CLOSE_MATRIX":
-            yield from latest[-1][-1:]
+            yield from references[-1:]
         elif token.type == "STEP":
-            yield from latest[-1][-1:] if k and tokens[k - 1].type in ("NAME", "FIELD", "_CLOSE", "_CLOSE_CELL") else ()
-            yield from ((str(x),) for x in tokens[k + 1 : k + 2] if x.type == "NAME")
+            yield from _stepped(tokens, k, references)
+
+
+def _stepped(tokens: Sequence[Token], k: int, references: list[Path]) -> Iterator[Path]:
+    """What the ++ or -- at the place `k` may change: the reference just before it, and the name just after it."""
+    if _type_at(tokens, k - 1) in _ENDS_REFERENCE:
+        yield from references[-1:]
+    if _type_at(tokens, k + 1) == "NAME":
+        yield (str(tokens[k + 1]),)
+
+
+def _type_at(tokens: Sequence[Token], k: int) -> str:
+    """Empty beyond either end."""
+    return tokens[k].type if 0 <= k < len(tokens) else ""

@@ -10,16 +10,18 @@ from _qumulant.errors import InputError
 from .numbers import Numbers, computed, exact_part, exact_root
 from .operations import conjugate, off_the_cut, ordered, require_matching
 
-_NEARLY_WHOLE = 1e-9
+_NEARLY_WHOLE = 1e-9  # a quotient within this share of a whole number is nearly whole
 
 
 def _real(function: Callable[[Any], Any]) -> Callable[[Numbers], Numbers]:
     """For a function whose branches, on complex numbers, are not the same everywhere."""
 
     def apply(a: Numbers) -> Numbers:
-        if np.iscomplexobj(a.doubles) or np.isnan(result := function(a.doubles)).any():
-            raise InputError("this function is evaluated only where it is real")
-        return Numbers.of(result)
+        if not np.iscomplexobj(a.doubles):
+            result = function(a.doubles)
+            if not np.isnan(result).any():
+                return Numbers.of(result)
+        raise InputError("this function is evaluated only where it is real")
 
     return apply
 
@@ -44,7 +46,8 @@ def _remainder(function: Callable[[Any, Any], Any]) -> Callable[[Numbers, Number
     def apply(x: Any, y: Any) -> Any:
         quotient = x / y
         # For a divisor that is not whole, MATLAB takes a quotient that is nearly whole to be so, by a rule of its own.
-        is_delicate = (y % 1 != 0) & (x != 0) & (abs(quotient - quotient.round()) <= _NEARLY_WHOLE * abs(quotient))
+        is_nearly_whole = abs(quotient - quotient.round()) <= _NEARLY_WHOLE * abs(quotient)
+        is_delicate = (y % 1 != 0) & (x != 0) & is_nearly_whole
         if is_delicate.any() or not (np.isfinite(quotient) & np.isfinite(y)).all():
             raise InputError("mod and rem are not evaluated for a divisor of zero, or where rounding decides")
         return function(x, y)

@@ -104,10 +104,12 @@ class Evaluator:
             raise NotEvaluated
         value = self._value(source)
         if operator not in ("=", "≈"):  # as in +=
-            if operator[:-1] not in BINARY:
+            operation = BINARY.get(operator.removesuffix("="))
+            if operation is None:
                 raise NotEvaluated
-            operands = self._numbers(target), as_numbers(value)
-            value = self.budget.charged(BINARY[operator[:-1]](*operands), *operands)
+            old = self._numbers(target)
+            change = as_numbers(value)
+            value = self.budget.charged(operation(old, change), old, change)
         is_literal = source.data == "matrix" and all(token.type != "NAME" for token in statement.tokens[1:])
         name = str(target.children[0])
         scope = self._stored(self.workspace, target.children, Entry(value, statement.line, is_literal))
@@ -117,22 +119,28 @@ class Evaluator:
         """`old`, with `new` at the end of a path of fields and at most one last index."""
         step, *rest = steps
         if isinstance(step, Tree):
-            matrix = EMPTY if old is None else as_numbers(old)
-            uses_end = old is None and any(step.find_data("end"))  # an error in Octave
-            if rest or uses_end or not isinstance(new.value, Numbers):
-                raise NotEvaluated
-            if old is None:
-                matrix = matrix._replace(is_logical=new.value.is_logical)
-            return self.budget.charged(assigned(matrix, self._indices(step, matrix), new.value))
+            return self._stored_at_index(old, step, new, is_last=not rest)
         struct = Struct({}) if old is None or old is EMPTY else as_struct(old)
         name = step.removeprefix(".")
         if rest:
             entry = struct.fields.get(name, struct.others)
             if entry and isinstance(entry.value, Unknown) and not isinstance(rest[0], Tree):
+                # Something unknown is given a field. That field is then known, and any others are not.
                 entry = Entry(Struct({}, others=entry), entry.line)
-            new = Entry(self._stored(entry and known(name, entry), rest, new), new.line)
+            inner = None if entry is None else known(name, entry)
+            new = Entry(self._stored(inner, rest, new), new.line)
+        # The caller takes only this one variable from the workspace, so the others are not copied.
         fields = {name: new} if struct is self.workspace else struct.fields | {name: new}
         return struct._replace(fields=fields)
+
+    def _stored_at_index(self, old: Value | None, index: Node, new: Entry, *, is_last: bool) -> Numbers:
+        matrix = EMPTY if old is None else as_numbers(old)
+        uses_end = old is None and any(index.find_data("end"))  # an error in Octave
+        if not is_last or uses_end or not isinstance(new.value, Numbers):
+            raise NotEvaluated
+        if old is None:
+            matrix = matrix._replace(is_logical=new.value.is_logical)
+        return self.budget.charged(assigned(matrix, self._indices(index, matrix), new.value))
 
     # Expressions. Each rule of the grammar has the method of its name.
 
@@ -151,7 +159,9 @@ class Evaluator:
 
     def _number(self, token: Token) -> Numbers:
         number = Numbers.typed([parse_number(token.rstrip("ijIJ"))])
-        return self.budget.charged(BINARY["*"](number, imaginary_unit()), number) if token[-1] in "ijIJ" else number
+        if token[-1] in "ijIJ":
+            return self.budget.charged(BINARY["*"](number, imaginary_unit()), number)
+        return number
 
     def _run(self, token: Token) -> Numbers:
         words = token.replace(",", " ").split()
@@ -183,8 +193,11 @@ class Evaluator:
         parts = iter(others)
         for operator in map(str, parts):
             self.budget.require_some()
-            operands = [result] if operator in POSTFIX else [result, self._numbers(next(parts))]
-            result = self.budget.charged((POSTFIX.get(operator) or BINARY[operator])(*operands), *operands)
+            if operator in POSTFIX:
+                result = self.budget.charged(POSTFIX[operator](result), result)
+            else:
+                right = self._numbers(next(parts))
+                result = self.budget.charged(BINARY[operator](result, right), result, right)
         return result
 
     def _or_else(self, *parts: Node) -> Numbers:
@@ -224,10 +237,12 @@ class Evaluator:
         if entry := workspace.fields.get(name):
             value = known(name, entry)
             workspace.fields[name] = entry._replace(is_literal=False)
+        # Where there may be unseen variables, a common name such as i may be one of them.
         elif is_function and not (workspace.others and name in COMMON_NAMES):
             arguments = []
             if steps and isinstance(steps[0], Tree):
-                arguments, steps = nodes(steps[0]), steps[1:]
+                arguments = nodes(steps[0])
+                steps = steps[1:]
             value = self._call(name, list(map(self._value, arguments)))
         elif workspace.others and name not in self._local:
             value = known(name, workspace.others)
@@ -263,16 +278,19 @@ class Evaluator:
     def _apply(self, function: Closure, arguments: list[Value]) -> Value:
         if len(arguments) != len(function.parameters):
             raise NotEvaluated
-        self.budget.charge_repetition(sum(1 for _ in function.body.scan_values(bool)))
+        tokens = list(function.body.scan_values(bool))
+        self.budget.charge_repetition(len(tokens))
         passed = {name: Entry(value, 0) for name, value in zip(function.parameters, arguments, strict=True)}
-        outer = self.workspace, self._ends
+        outer_workspace = self.workspace
+        outer_ends = self._ends
         self.workspace = function.captured._replace(fields=function.captured.fields | passed)
         self._ends = []
         self._calls += 1
         try:
             return self._value(function.body)
         finally:
-            self.workspace, self._ends = outer
+            self.workspace = outer_workspace
+            self._ends = outer_ends
             self._calls -= 1
 
     def _call(self, name: str, arguments: list[Value]) -> Value:
@@ -283,7 +301,7 @@ class Evaluator:
         if name in _ON_THE_WORKSPACE and self._calls:  # they would ask about the anonymous function's own
             raise NotEvaluated
         if name == "exist":
-            return Numbers.of(int(self._exists(arguments)))
+            return Numbers.of(1 if self._exists(arguments) else 0)
         if name == "nargin":
             if arguments or not self._is_function_file:
                 raise NotEvaluated
@@ -303,7 +321,8 @@ class Evaluator:
 
 
 def _struct(arguments: list[Value]) -> Struct:
-    keys, values = arguments[::2], arguments[1::2]
+    keys = arguments[::2]
+    values = arguments[1::2]
     if len(keys) != len(values) or not all(isinstance(key, str) for key in keys):
         raise NotEvaluated
     return Struct({str(key): Entry(value, 0) for key, value in zip(keys, values, strict=True)})

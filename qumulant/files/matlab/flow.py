@@ -44,7 +44,8 @@ class Flow:
     def run(self, parts: list[Part]) -> None:
         """Loops have budgets of their own, so that a long sweep costs little, and takes nothing from the model."""
         straight = self._evaluator.budget
-        for_model, idle = Budget(), Budget(_IDLE_SHARE)
+        for_model = Budget()
+        idle = Budget(_IDLE_SHARE)
         for part, is_needed in zip(parts, _are_needed(parts), strict=True):
             if isinstance(part, Statement) and _command(part) in (*_ENDS_SCRIPT, "break", "error"):
                 return
@@ -138,7 +139,8 @@ class Flow:
                 self._evaluator.budget.require_some()
                 self._charge(header)
                 self._state.assign(name, indexed(columns, [None, Numbers.of(k + 1)]), header.line)
-                if (jump := self._body(body)) not in (None, _Jump.CONTINUE):
+                jump = self._body(body)
+                if jump not in (None, _Jump.CONTINUE):
                     return jump
         finally:
             self._loops -= 1
@@ -155,7 +157,8 @@ class Flow:
         for statement, is_in_own_loop in _jumps(part):
             command = _command(statement)
             if command in ("break", "continue") and (is_in_own_loop or self._loops):
-                may_leave_loop = may_leave_loop or not is_in_own_loop
+                if not is_in_own_loop:  # it belongs to a loop that is running
+                    may_leave_loop = True
             elif command != "continue" and self._doubt is None:
                 self._doubt = InputError(f"line {statement.line} may end the script before it is set")
         return _Jump.LOST if self._loops and (may_leave_loop or self._doubt) else None
@@ -169,7 +172,7 @@ def _jumps(part: Part, *, is_in_loop: bool = False) -> list[tuple[Statement, boo
     """Each `break`, `continue` or `return` in a part, and whether a loop of the part is around it."""
     if isinstance(part, Statement):
         return [(part, is_in_loop)] if _command(part) in (*_ENDS_SCRIPT, "break", "continue") else []
-    is_in_loop |= part.header.keyword in LOOPS
+    is_in_loop = is_in_loop or part.header.keyword in LOOPS
     return [jump for _, body in part.branches for inner in body for jump in _jumps(inner, is_in_loop=is_in_loop)]
 
 
@@ -186,7 +189,8 @@ def _are_needed(parts: list[Part]) -> list[bool]:
     for part in reversed(parts):
         statements = list(flattened(part))
         targets = {name for statement in statements for path in effect(statement, ()).paths for name in path}
-        needed.append(not targets.isdisjoint(wanted))
-        if needed[-1]:
+        is_needed = not targets.isdisjoint(wanted)
+        needed.append(is_needed)
+        if is_needed:
             wanted.update(*map(names, statements))
     return needed[::-1]

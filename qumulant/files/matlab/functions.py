@@ -19,6 +19,7 @@ from .syntax import NotEvaluated
 from .values import Value, as_numbers
 
 _ZERO = Numbers.of(0)
+_LINSPACE_POINTS = 100  # MATLAB's default
 _SYMMETRY = 1e-12  # a matrix that misses its symmetry by less has been rounded
 
 
@@ -46,7 +47,9 @@ def _signature(name: str) -> inspect.Signature:
 
 def _shape(*sides: Numbers) -> tuple[int, int]:
     """From (), (n), (rows, columns) or ([rows, columns])."""
-    given = sides[0].integers().ravel().tolist() if len(sides) == 1 else [x.integer() for x in sides] or [1]
+    if not sides:
+        return 1, 1
+    given = sides[0].integers().ravel().tolist() if len(sides) == 1 else [x.integer() for x in sides]
     if len(given) not in (1, 2):
         raise InputError("only matrices of two dimensions are evaluated")
     shape = max(given[0], 0), max(given[-1], 0)
@@ -71,7 +74,8 @@ def _kron(a: Numbers, b: Numbers) -> Numbers:
 
 def _blkdiag(a: Numbers, b: Numbers) -> Numbers:
     require_size(np.add(a.shape, b.shape).tolist())
-    above, below = np.zeros((a.shape[0], b.shape[1]), dtype=int), np.zeros((b.shape[0], a.shape[1]), dtype=int)
+    above = np.zeros((a.shape[0], b.shape[1]), dtype=int)
+    below = np.zeros((b.shape[0], a.shape[1]), dtype=int)
     return rearranged(lambda x, y: np.block([[x, above], [below, y]]), a, b)
 
 
@@ -82,16 +86,24 @@ def _repmat(a: Numbers, first: Numbers, *others: Numbers) -> Numbers:
 
 
 def _reshape(a: Numbers, *sides: Numbers) -> Numbers:
+    """reshape(a, [rows, columns]) or reshape(a, rows, columns), where [] for one side leaves it free."""
     if sum(x.size or 1 for x in sides) != 2:
         raise InputError("reshape is evaluated for two sizes")
     if any((x.integers() < 0).any() for x in sides):
         raise NotEvaluated
-    shape = [x.integer() if x.size else -1 for x in sides] if len(sides) == 2 else _shape(*sides)
+    shape = list(map(_side_or_free, sides)) if len(sides) == 2 else _shape(*sides)
     known = math.prod(side for side in shape if side >= 0)
-    is_free = [x.size for x in sides].count(0) == 1
-    if not (known and a.size % known == 0 if is_free else min(shape) >= 0 and known == a.size):
+    has_free_side = [x.size for x in sides].count(0) == 1
+    divides = known > 0 and a.size % known == 0
+    fills = min(shape) >= 0 and known == a.size
+    if not (divides if has_free_side else fills):
         raise InputError("reshape cannot change the number of entries")
     return rearranged(lambda x: x.reshape(shape, order="F"), a)
+
+
+def _side_or_free(side: Numbers) -> int:
+    """For [], the −1 that makes NumPy work the side out."""
+    return side.integer() if side.size else -1
 
 
 def _toeplitz(column: Numbers, row: Numbers | None = None) -> Numbers:
@@ -99,6 +111,7 @@ def _toeplitz(column: Numbers, row: Numbers | None = None) -> Numbers:
     if min(column.shape) != 1 or min(row.shape) != 1 or (row is column and np.iscomplexobj(row.doubles)):
         raise InputError("toeplitz is evaluated for one real vector, or for two vectors")
     require_size((column.size, row.size))
+    # Entry (i, j) is entry i − j of the column followed by the reversed row. A negative place counts from the end.
     places = np.subtract.outer(np.arange(column.size), np.arange(row.size))
     return rearranged(lambda c, r: np.append(c, r.ravel()[:0:-1])[places], column, row)
 
@@ -137,7 +150,7 @@ def _extreme(function: np.ufunc) -> Callable[..., Numbers]:
 
     def apply(a: Numbers, b: Numbers | None = None, dimension: Numbers | None = None) -> Numbers:
         for operand in (a, b or a):
-            ordered(operand)
+            ordered(operand)  # which refuses complex numbers and NaN
         if b is not None and dimension is None:
             return entrywise(function, a, b)
         if b is not None and b.shape != (0, 0):
@@ -214,7 +227,8 @@ def _same_text(first: Value, second: Value, fold: Callable[[str], str] = str) ->
 
 
 def _is_empty(value: Value) -> Numbers:
-    return Numbers.logical(not (value if isinstance(value, str) else as_numbers(value).size))
+    length = len(value) if isinstance(value, str) else as_numbers(value).size
+    return Numbers.logical(length == 0)
 
 
 # A file that is loaded may well hold variables of these names.
@@ -245,7 +259,7 @@ FUNCTIONS: dict[str, Callable[..., Numbers]] = {
     "reshape": _reshape,
     "toeplitz": _toeplitz,
     "circshift": _circshift,
-    "linspace": lambda a, b, count=None: _linspace(a, b, count or Numbers.of(100)),
+    "linspace": lambda a, b, count=None: _linspace(a, b, count or Numbers.of(_LINSPACE_POINTS)),
     "triu": lambda a, k=_ZERO: rearranged(partial(np.triu, k=k.integer()), a),
     "tril": lambda a, k=_ZERO: rearranged(partial(np.tril, k=k.integer()), a),
     "fliplr": lambda a: rearranged(np.fliplr, a),
@@ -265,6 +279,7 @@ FUNCTIONS: dict[str, Callable[..., Numbers]] = {
     "all": _quantifier(np.all),
     "isempty": _is_empty,
     "isequal": lambda a, b: Numbers.logical(np.array_equal(a.doubles, b.doubles)),
+    # The lambdas hide `fold`, as `call` lets a script pass whatever a signature takes.
     "strcmp": lambda first, second: _same_text(first, second),
     "strcmpi": lambda first, second: _same_text(first, second, str.lower),
     "trace": lambda a: computed(np.trace, _square(a)),

@@ -12,9 +12,16 @@ from numpy.typing import NDArray
 from _qumulant.errors import InputError
 
 MAX_EXACT_ENTRIES = 1024  # exact rates stop at 16 variables
-_MAX_EXACT_BITS = 2000
-_MAX_EXACT_TERMS = 4
-_AGREEMENT = 1e-9
+# An exact value gives way to its double once it is past one of these limits.
+_MAX_EXACT_BITS = 2000  # of a fraction's numerator or denominator
+_MAX_EXACT_TERMS = 4  # in a sum with roots
+_MAX_FACTOR_BITS = 200  # of each fraction in such a sum
+_MAX_RADICAND = 1 << 60  # for the numerator times the denominator under a root
+_MAX_FRACTION_POWER = 64
+_MAX_ROOT_POWER = 4  # for any other base
+
+_WHOLE_DOUBLES = 2**53  # every whole number below this is a double
+_AGREEMENT = 1e-9  # exact values are used if they differ from the doubles by at most this share of the largest
 
 
 class Numbers(NamedTuple):
@@ -63,13 +70,13 @@ class Numbers(NamedTuple):
             return self
         places = np.flatnonzero(self.doubles.ravel("F")) + 1
         if self.size == 1 or self.shape == (0, 0):
-            return Numbers.of(places.reshape(len(places), len(places)))
+            return Numbers.of(places.reshape(len(places), len(places)))  # 1 x 1 or 0 x 0
         return Numbers.of(places[None, :] if self.shape[0] == 1 else places[:, None])
 
     def integers(self) -> NDArray[np.int64]:
         """The entries, as sizes or indices."""
         x = self.doubles
-        if np.iscomplexobj(x) or not (abs(x) < 2**53).all() or (x % 1).any():
+        if np.iscomplexobj(x) or not (abs(x) < _WHOLE_DOUBLES).all() or (x % 1).any():
             raise InputError("a size or an index is not a whole number")
         return x.astype(np.int64)
 
@@ -105,7 +112,8 @@ def computed(function: Callable[..., Any], *operands: Numbers, exactly: Callable
     if max(x.size for x in (result, *operands)) > MAX_EXACT_ENTRIES or not np.isfinite(result.doubles).all():
         return result
     try:
-        exact = (exactly or function)(*(_kept(x.doubles if x.exact is None else x.exact, x.doubles) for x in operands))
+        exact_operands = [_kept(x.doubles if x.exact is None else x.exact, x.doubles) for x in operands]
+        exact = (exactly or function)(*exact_operands)
     except ArithmeticError:  # as for a zero divisor that rounding hid
         return result
     return result._replace(exact=_kept(np.array(exact, dtype=object).reshape(result.shape), result.doubles))
@@ -113,7 +121,7 @@ def computed(function: Callable[..., Any], *operands: Numbers, exactly: Callable
 
 def _kept_entry(value: Any, double: complex) -> Any:
     """The exact value while it stays simple, and from then on the double."""
-    if hasattr(value, "is_Rational"):
+    if hasattr(value, "is_Rational"):  # it is SymPy's, which is told without loading SymPy
         value = value.expand()
         if not value.is_Rational:
             return value if _is_simple(value) else double
@@ -121,21 +129,22 @@ def _kept_entry(value: Any, double: complex) -> Any:
     if isinstance(value, int | Decimal | Fraction):
         value = Fraction(value)
         return value if max(value.numerator.bit_length(), value.denominator.bit_length()) <= _MAX_EXACT_BITS else double
-    return (
-        Fraction(int(double)) if isinstance(double, float) and double.is_integer() and abs(double) < 2**53 else double
-    )
+    if isinstance(double, float) and double.is_integer() and abs(double) < _WHOLE_DOUBLES:
+        return Fraction(int(double))
+    return double
 
 
 _kept = np.frompyfunc(_kept_entry, 2, 1)
 
 
 def _is_simple(expression: Any) -> bool:
+    """Whether it is a short sum of products of i, small fractions and their roots."""
     import sympy
 
     terms = sympy.Add.make_args(expression)
     factors = [factor.base if factor.is_Pow else factor for term in terms for factor in sympy.Mul.make_args(term)]
     return len(terms) <= _MAX_EXACT_TERMS and all(
-        x is sympy.I or (x.is_Rational and max(abs(x.p), x.q).bit_length() <= 200) for x in factors
+        x is sympy.I or (x.is_Rational and max(abs(x.p), x.q).bit_length() <= _MAX_FACTOR_BITS) for x in factors
     )
 
 
@@ -148,32 +157,39 @@ def exact_root(value: Any) -> Any:
         return root
     import sympy
 
-    return sympy.sqrt(value) if abs(value.numerator) * value.denominator < 1 << 60 else None
+    return sympy.sqrt(value) if abs(value.numerator) * value.denominator < _MAX_RADICAND else None
 
 
 def exact_power(base: Any, exponent: Any) -> Any:
     """A small whole power, or a square root, or None."""
     if exponent == Fraction(1, 2):
         return exact_root(base)
-    is_small = isinstance(exponent, Fraction) and exponent.denominator == 1 and abs(exponent) <= 64
-    return base ** int(exponent) if is_small and (isinstance(base, Fraction) or abs(exponent) <= 4) else None
+    is_whole = isinstance(exponent, Fraction) and exponent.denominator == 1
+    limit = _MAX_FRACTION_POWER if isinstance(base, Fraction) else _MAX_ROOT_POWER
+    return base ** int(exponent) if is_whole and abs(exponent) <= limit else None
 
 
 def exact_solve(matrix: NDArray[np.object_], right: NDArray[np.object_]) -> Any:
     """matrix⁻¹ right for fractions, and otherwise no exact entries."""
     import flint
 
+    def in_flint(fractions: NDArray[np.object_]) -> Any:
+        return flint.fmpq_mat([[flint.fmpq(*x.as_integer_ratio()) for x in row] for row in fractions])
+
     if not all(isinstance(x, Fraction) for x in (*matrix.flat, *right.flat)):
         return np.full(right.shape, None)
-    left, known = (
-        flint.fmpq_mat([[flint.fmpq(*x.as_integer_ratio()) for x in row] for row in X]) for X in (matrix, right)
-    )
-    return [[Fraction(int(x.p), int(x.q)) for x in row] for row in left.solve(known).tolist()]
+    solution = in_flint(matrix).solve(in_flint(right))
+    return [[Fraction(int(x.p), int(x.q)) for x in row] for row in solution.tolist()]
 
 
 def exact_part(index: int) -> Any:
     """The real part of each entry for the index 0, and the imaginary part for 1."""
-    return np.frompyfunc(lambda x: (x.as_real_imag() if hasattr(x, "as_real_imag") else (x.real, x.imag))[index], 1, 1)
+
+    def part(x: Any) -> Any:
+        parts = x.as_real_imag() if hasattr(x, "as_real_imag") else (x.real, x.imag)
+        return parts[index]
+
+    return np.frompyfunc(part, 1, 1)
 
 
 def imaginary_unit() -> Numbers:

@@ -18,6 +18,8 @@ Index: TypeAlias = Numbers | None  # None is the colon
 
 EMPTY = Numbers(np.zeros((0, 0)))
 _MAX_MATRIX_POWER = 16
+_MAX_CONDITION = 1e14  # a matrix with this condition number or more counts as singular
+_MAX_STEPS = 1e18  # far past the limit on size. It keeps the length of a range finite
 
 
 def _sizes(*operands: Numbers) -> str:
@@ -76,7 +78,8 @@ def off_the_cut(a: Numbers) -> Numbers:
 
 def _entry_power(a: Numbers, b: Numbers) -> Numbers:
     def power(base: NDArray[Any], exponent: NDArray[Any]) -> Any:
-        return (base.astype(complex) if (base.real < 0).any() and (exponent.real % 1).any() else base) ** exponent
+        may_be_complex = (base.real < 0).any() and (exponent.real % 1).any()
+        return (base.astype(complex) if may_be_complex else base) ** exponent
 
     if np.iscomplexobj(b.doubles) and not a.doubles.all():
         raise InputError("a complex power of zero is not evaluated")
@@ -97,7 +100,8 @@ def solve(a: Numbers, b: Numbers) -> Numbers:
     r"""a \ b, for a number or a regular square matrix a."""
     if a.size == 1:
         return computed(operator.truediv, b, a)
-    if not a.size or not a.shape[0] == a.shape[1] == b.shape[0] or not np.linalg.cond(a.doubles, 1) < 1e14:
+    fits = a.size > 0 and a.shape[0] == a.shape[1] == b.shape[0]
+    if not (fits and np.linalg.cond(a.doubles, 1) < _MAX_CONDITION):
         raise InputError("only a square, regular matrix of the right size is divided by")
     return computed(np.linalg.solve, a, b, exactly=exact_solve)
 
@@ -105,16 +109,17 @@ def solve(a: Numbers, b: Numbers) -> Numbers:
 def _power(a: Numbers, b: Numbers) -> Numbers:
     if a.size == b.size == 1:
         return _entry_power(a, b)
-    if (
-        a.shape[0] != a.shape[1]
-        or b.size != 1
-        or b.doubles.item() not in range(-_MAX_MATRIX_POWER, _MAX_MATRIX_POWER + 1)
-    ):
+    is_small_integer = b.size == 1 and b.doubles.item() in range(-_MAX_MATRIX_POWER, _MAX_MATRIX_POWER + 1)
+    if a.shape[0] != a.shape[1] or not is_small_integer:
         raise InputError(f"^ is evaluated for a square matrix and a whole number up to {_MAX_MATRIX_POWER}")
-    result = identity = Numbers.of(np.eye(a.shape[0]))
-    for bit in f"{abs(b.integer()):b}":
-        result = _times(_times(result, result), a) if bit == "1" else _times(result, result)
-    return solve(result, identity) if b.integer() < 0 else result
+    exponent = b.integer()
+    identity = Numbers.of(np.eye(a.shape[0]))
+    result = identity
+    for bit in f"{abs(exponent):b}":  # by repeated squaring
+        result = _times(result, result)
+        if bit == "1":
+            result = _times(result, a)
+    return solve(result, identity) if exponent < 0 else result
 
 
 def transpose(a: Numbers) -> Numbers:
@@ -160,8 +165,12 @@ def colon(start: Numbers, step: Numbers, stop: Numbers) -> Numbers:
     if any(x.size != 1 or np.iscomplexobj(x.doubles) or not np.isfinite(x.doubles).all() for x in (start, step, stop)):
         raise InputError("a range needs finite, real numbers")
     low, stride, high = (x.doubles.item() for x in (start, step, stop))
-    steps = (high - low) / stride + 2 * math.ulp(max(abs(low), abs(high))) / abs(stride) if stride else -1
-    count = math.floor(np.clip(steps, -1, 1e18)) + 1
+    if stride:
+        rounding = 2 * math.ulp(max(abs(low), abs(high))) / abs(stride)
+        steps = (high - low) / stride + rounding
+        count = math.floor(np.clip(steps, -1, _MAX_STEPS)) + 1
+    else:
+        count = 0
     require_size((1, count))
     return BINARY["+"](start, _times(step, Numbers.of(np.arange(count))))
 
@@ -173,15 +182,16 @@ def joined(parts: Sequence[Numbers], axis: int) -> Numbers:
     parts = [x for x in parts if x.shape != (0, 0)]
     if len(parts) < 2:
         return parts[0] if parts else EMPTY
+    across = 1 - axis
     for place, x in enumerate(parts, start=1):
-        if x.shape[1 - axis] != parts[0].shape[1 - axis]:
-            if axis:
+        if x.shape[across] != parts[0].shape[across]:
+            if axis == 1:
                 raise InputError(f"blocks of the sizes {_sizes(parts[0], x)} cannot stand side by side")
             raise InputError(
                 f"row {place} has {x.shape[1]} entries, and row 1 has {parts[0].shape[1]}. Look for a missing entry, a "
                 "decimal comma, or a space beside a sign"
             )
-    require_size((sum(x.shape[axis] for x in parts), parts[0].shape[1 - axis]))
+    require_size((sum(x.shape[axis] for x in parts), parts[0].shape[across]))
     return rearranged(lambda *arrays: np.concatenate(arrays, axis), *parts)
 
 
@@ -193,6 +203,7 @@ def extents(a: Numbers, count: int) -> tuple[int, ...]:
 
 
 def _places(index: Index, extent: int) -> NDArray[np.int64]:
+    """The places that an index names, counted from 0."""
     places = np.arange(extent) if index is None else index.integers().ravel("F") - 1
     if (places < 0).any():
         raise InputError("an index is less than 1")
@@ -208,40 +219,72 @@ def indexed(a: Numbers, indices: Sequence[Index]) -> Numbers:
     if len(indices) == 2:
         require_size(list(map(len, places)))
         return rearranged(lambda x: x[np.ix_(*places)], a)
-    shape = (a.size, 1) if indices[0] is None else indices[0].shape
-    if indices[0] is not None and 1 in shape and 1 in a.shape and a.size != 1:  # a vector keeps its direction
-        shape = (1, len(places[0])) if a.shape[0] == 1 else (len(places[0]), 1)
+    shape = _shape_by_one_index(a, indices[0])
     return rearranged(lambda x: x.ravel("F")[places[0]].reshape(shape, order="F"), a)
+
+
+def _shape_by_one_index(a: Numbers, index: Index) -> tuple[int, ...]:
+    """a(:) is a column, and a vector that is indexed by a vector keeps its direction. Else it is the index's shape."""
+    if index is None:
+        return a.size, 1
+    if 1 in index.shape and 1 in a.shape and a.size != 1:
+        return (1, index.size) if a.shape[0] == 1 else (index.size, 1)
+    return index.shape
 
 
 def assigned(a: Numbers, indices: Sequence[Index], value: Numbers) -> Numbers:
     """a after a(i) = value or a(i, j) = value. It grows with zeros as needed."""
-    sizes = extents(a, len(indices))
-    if not value.size or (not a.size and any(index is None for index in indices) and a.shape != (0, 0)):
-        raise InputError("deleting entries, and filling an empty matrix, are not evaluated")
-    if a.shape == (0, 0) and len(indices) == 2:  # a colon then takes its length from the value
-        sizes = value.shape if all(x is None or x.size > 1 for x in indices) else (value.size, value.size)
-    places = list(map(_places, indices, sizes))
-    counts, reach = tuple(map(len, places)), [int(chosen.max(initial=-1)) + 1 for chosen in places]
-    fits = [k for k in counts if k != 1] == [k for k in value.shape if k != 1] or counts == (value.size,)
+    places = _assigned_places(a, indices, value)
+    counts = tuple(map(len, places))
     if counts == (0,) and value.size == 1 and a.size:  # as for a mask that is false everywhere
         return a if value.is_logical else a.plain()
+    fits = _has_entry_for_each(value, counts)
     if not (fits or value.size == 1) or 0 in counts:
         raise InputError(f"a value of the size {_sizes(value)} does not fit {' x '.join(map(str, counts))} places")
-    if len(indices) == 2:
-        shape, where = tuple(np.maximum(a.shape, reach)), np.ix_(*places)
-    else:
-        if reach[0] > a.size and a.shape[0] > 1 and a.shape[1] != 1:
-            raise InputError("one index cannot make a matrix grow")
-        shape = a.shape if reach[0] <= a.size else (1, reach[0]) if a.shape[0] <= 1 else (reach[0], 1)
-        where = (places[0] % shape[0], places[0] // shape[0])
+    shape = _grown_shape(a, places)
+    # A single index counts down the columns.
+    where = np.ix_(*places) if len(places) == 2 else (places[0] % shape[0], places[0] // shape[0])
     require_size(shape)
     require_size(counts)
 
     def assign(old: NDArray[Any], new: NDArray[Any]) -> NDArray[Any]:
         result = np.zeros(shape, dtype=np.result_type(old, new))
         result[: old.shape[0], : old.shape[1]] = old
-        result[where] = new.reshape(counts if fits else (), order="F")
+        result[where] = new.reshape(counts, order="F") if fits else new.reshape(())  # one number fills every place
         return result
 
     return rearranged(assign, a, value)
+
+
+def _assigned_places(a: Numbers, indices: Sequence[Index], value: Numbers) -> list[NDArray[np.int64]]:
+    """For each index, the places that an assignment sets."""
+    sizes = extents(a, len(indices))
+    is_new = a.shape == (0, 0)
+    fills_empty = not a.size and not is_new and any(index is None for index in indices)
+    if not value.size or fills_empty:
+        raise InputError("deleting entries, and filling an empty matrix, are not evaluated")
+    if is_new and len(indices) == 2:  # a colon then takes its length from the value
+        is_block = all(index is None or index.size > 1 for index in indices)
+        sizes = value.shape if is_block else (value.size, value.size)
+    return list(map(_places, indices, sizes))
+
+
+def _has_entry_for_each(value: Numbers, counts: tuple[int, ...]) -> bool:
+    """Whether a value matches the numbers of places. Sides of 1 are ignored, and one index takes any shape."""
+    return [k for k in counts if k != 1] == [k for k in value.shape if k != 1] or counts == (value.size,)
+
+
+def _grown_shape(a: Numbers, places: list[NDArray[np.int64]]) -> tuple[int, ...]:
+    """The shape that `a` needs to hold the places. With one index, only a vector or an empty matrix can grow."""
+    reach = [int(chosen.max()) + 1 for chosen in places]
+    if len(places) == 2:
+        return tuple(np.maximum(a.shape, reach))
+    (length,) = reach
+    rows, columns = a.shape
+    if length <= a.size:
+        return a.shape
+    if rows <= 1:
+        return 1, length
+    if columns == 1:
+        return length, 1
+    raise InputError("one index cannot make a matrix grow")

@@ -70,30 +70,44 @@ def outline(statements: list[Statement]) -> Outline:
     for statement in statements:
         if _opens(statement, in_function=bool(open_blocks) and open_blocks[-1].keyword == "function"):
             open_blocks.append(statement)
-        if len(open_blocks) > _MAX_BLOCKS:
-            raise LimitError(
-                f"line {statement.line}: more than {_MAX_BLOCKS} blocks are open. Put the model in a file of its own."
-            )
-        if statement.keyword in CLOSERS and not open_blocks:
-            raise InputError(f"line {statement.line}: this {statement.keyword} closes no block. Remove it.")
-        if own := [block for block in open_blocks if block.keyword == "function" and block is not main]:
-            function = Function([], is_nested=open_blocks[0] is main)
-            functions.setdefault(_function_name(own[-1]), function).body.append(statement)
+        _require_place(statement, open_blocks)
+        own_headers = [block for block in open_blocks if block.keyword == "function" and block is not main]
+        if own_headers:
+            name = _function_name(own_headers[-1])
+            if name not in functions:
+                functions[name] = Function([], is_nested=open_blocks[0] is main)
+            functions[name].body.append(statement)
         elif statement.keyword in CLOSERS and open_blocks[-1] is main:
             main_end = statement
         elif statement is not main and main_end is None:
             text.append(statement)
         if statement.keyword in CLOSERS:
             open_blocks.pop()
-    for block in open_blocks:
-        if block.keyword != "function":
-            raise InputError(f"line {block.line}: the block '{block.text}' is never closed. Add its end.")
+    _require_closed(open_blocks)
     if open_blocks:  # functions with no `end` follow each other, and none is nested
         functions = {name: function._replace(is_nested=False) for name, function in functions.items()}
     return Outline(_nested(text, in_function=main is not None), functions, main, main_end)
 
 
+def _require_place(statement: Statement, open_blocks: list[Statement]) -> None:
+    """Refuse a statement that lies too deep, or an `end` with nothing to close."""
+    if len(open_blocks) > _MAX_BLOCKS:
+        raise LimitError(
+            f"line {statement.line}: more than {_MAX_BLOCKS} blocks are open. Put the model in a file of its own."
+        )
+    if statement.keyword in CLOSERS and not open_blocks:
+        raise InputError(f"line {statement.line}: this {statement.keyword} closes no block. Remove it.")
+
+
+def _require_closed(open_blocks: list[Statement]) -> None:
+    """Only a function may be open at the end of the file."""
+    for block in open_blocks:
+        if block.keyword != "function":
+            raise InputError(f"line {block.line}: the block '{block.text}' is never closed. Add its end.")
+
+
 def _opens(statement: Statement, *, in_function: bool) -> bool:
+    """Whether it opens a block. `arguments` does so only directly within a function."""
     return statement.keyword in OPENERS or (in_function and call(statement.tokens)[0] == "arguments")
 
 
@@ -116,5 +130,6 @@ def _nested(statements: list[Statement], *, in_function: bool) -> list[Part]:
 
 
 def _function_name(header: Statement) -> str:
+    """The first token after any outputs and their =."""
     start = next((k + 1 for k, token in enumerate(header.tokens) if token.type == "ASSIGN"), 0)
     return "".join(header.tokens[start : start + 1])

@@ -9,13 +9,14 @@ from pathlib import Path
 from _qumulant.errors import InputError, LimitError
 
 from ..variables import Variable, printable
-from ..workspaces import read_mat
+from ..workspaces import START_BYTES, read_mat
 from .outline import Outline, outline
 from .tokens import Statement, statements
 
 MAX_SECONDS = 600
 
-_MAX_MESSAGE = 400
+_MAX_MESSAGE = 400  # characters of Octave's error that are shown
+_WORKSPACE = "workspace.mat"
 _FAILED = "qumulant: the script failed: "
 # There is no display, and the user's saved figures must stay as they are. So each of these does nothing.
 _DRAWING = (
@@ -92,16 +93,18 @@ def run_script(path: Path, text: str) -> list[Variable]:
             ) from None
         except OSError as error:
             raise InputError(f"Octave could not be started: {error.strerror}. Check its installation.") from None
-        if outcome.returncode or not (folder / "workspace.mat").exists():
+        workspace = folder / _WORKSPACE
+        if outcome.returncode or not workspace.exists():
             raise InputError(_failure(outcome.stderr.decode(errors="replace")))
-        if b"# name:" not in (folder / "workspace.mat").read_bytes()[:4096]:
+        if b"# name:" not in workspace.read_bytes()[:START_BYTES]:  # the script left no variable
             return []
-        return read_mat(folder / "workspace.mat")
+        return read_mat(workspace)
 
 
 def _prepare(folder: Path, path: Path, text: str) -> str:
     """Write what Octave needs into the folder, and return its program."""
-    functions, fallbacks = folder / "functions", folder / "fallbacks"
+    functions = folder / "functions"  # these come first on Octave's path
+    fallbacks = folder / "fallbacks"  # and these last
     functions.mkdir()
     fallbacks.mkdir()
     for name in _DRAWING.split():
@@ -119,15 +122,23 @@ def _prepare(folder: Path, path: Path, text: str) -> str:
                 f"line {body[0].line}: --run does not take nested functions. Move {name} after the last end."
             )
         if name.isidentifier() and _has_own_lines(body, every):
+            # The lines before the function are left blank, so that an error in it has the script's line number.
             own = ["" if k < body[0].line else line for k, line in enumerate(lines[: _last_line(body[-1], every)], 1)]
             (functions / f"{name}.m").write_text("\n".join(own) + "\n", encoding="utf-8")
 
     script = path.absolute()
-    if parts.main is not None or path.suffix != ".m" or path.read_bytes().replace(b"\r\n", b"\n") != text.encode():
-        script = folder / "script.m"  # otherwise the file itself runs, so that mfilename finds its folder
+    # Where it can, the file itself runs, so that mfilename finds its folder.
+    runs_as_it_is = parts.main is None and path.suffix == ".m" and _is_plain_utf8(path, text)
+    if not runs_as_it_is:
+        script = folder / "script.m"
         script.write_text(_as_script(lines, parts, every), encoding="utf-8")
-    places = {"functions": functions, "fallbacks": fallbacks, "script": script, "workspace": folder / "workspace.mat"}
+    places = {"functions": functions, "fallbacks": fallbacks, "script": script, "workspace": folder / _WORKSPACE}
     return _PROGRAM.format(failed=_FAILED, **{key: _quoted(place) for key, place in places.items()})
+
+
+def _is_plain_utf8(path: Path, text: str) -> bool:
+    """Whether decoding the file to `text` changed nothing but its line ends."""
+    return path.read_bytes().replace(b"\r\n", b"\n") == text.encode()
 
 
 def _last_line(statement: Statement, every: list[Statement]) -> int | None:
@@ -151,8 +162,9 @@ def _as_script(lines: list[str], parts: Outline, every: list[Statement]) -> str:
         if edge is not None and not _has_own_lines([edge], every):
             raise InputError(f"line {edge.line}: for --run, '{edge.text}' must stand on a line of its own")
     start = _last_line(parts.main, every) or len(lines)
-    body = lines[start : None if after is None else after.line - 1]
-    return "\n".join(["nargin = 0; nargout = 0;", *[""] * (start - 1), *body, ""])
+    end = None if after is None else after.line - 1
+    in_place_of_header = "nargin = 0; nargout = 0;" + "\n" * (start - 1)
+    return "\n".join([in_place_of_header, *lines[start:end], ""])
 
 
 def _quoted(path: Path) -> str:
@@ -164,5 +176,6 @@ def _failure(errors: str) -> str:
     if _FAILED not in errors:
         return "the script ended Octave before its workspace could be saved. Remove any exit or quit."
     syntax = re.search(r"parse error near line \d+", errors)
-    cause = syntax[0] if syntax else printable(errors.rpartition(_FAILED)[2].partition("\n")[0])[:_MAX_MESSAGE]
+    reported = errors.rpartition(_FAILED)[2].partition("\n")[0]
+    cause = syntax[0] if syntax else printable(reported)[:_MAX_MESSAGE]
     return f"the script failed in Octave: {cause}. Mend that, or run it in MATLAB and save a .mat file."

@@ -6,7 +6,7 @@ import numpy as np
 
 from _qumulant.errors import InputError, LimitError
 
-from ..variables import RUN_REMEDY, Variable
+from ..variables import RUN_REMEDY, Variable, last_name
 from .console import as_script
 from .flow import Flow
 from .numbers import Numbers
@@ -34,9 +34,8 @@ def _variables(workspace: Struct) -> Iterator[Variable]:
     for name, entry in waiting:  # which grows as structs are opened
         require_few(len(waiting))
         if isinstance(entry.value, Struct):
-            waiting += [
-                (f"{name}.{key}", x._replace(line=x.line or entry.line)) for key, x in entry.value.fields.items()
-            ]
+            for key, field in entry.value.fields.items():
+                waiting.append((f"{name}.{key}", field._replace(line=field.line or entry.line)))
         yield _variable(name, entry)
 
 
@@ -48,7 +47,8 @@ def _variable(name: str, entry: Entry) -> Variable:
         return Variable.of(name, np.array(value), entry.line)
     if isinstance(value, Struct | Closure):
         kind = "a struct" if isinstance(value, Struct) else "a function"
-        return Variable(name, InputError(f"it is {kind}, not a matrix"), False, entry.line)
+        return Variable(name, InputError(f"it is {kind}, not a matrix"), could_be_matrix=False, line=entry.line)
     message = f"{str(value.reason).rstrip('.')}. Set it by plain arithmetic after that line, or {RUN_REMEDY}."
     error = LimitError(message) if isinstance(value.reason, LimitError) else InputError(message)
-    return Variable(name, error, value.looks_like_matrix or name.rpartition(".")[2][:1].isupper(), entry.line)
+    is_capitalised = last_name(name)[:1].isupper()
+    return Variable(name, error, could_be_matrix=value.looks_like_matrix or is_capitalised, line=entry.line)

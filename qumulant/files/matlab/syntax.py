@@ -44,7 +44,7 @@ def _parser() -> lark.Lark:
 def parse(statement: Statement, rule: Rule) -> Node:
     """The tree of a statement that follows this rule of the grammar."""
     kinds = [token.type for token in statement.tokens]
-    depths = accumulate(1 if kind.startswith("_OPEN") else -1 if kind.startswith("_CLOSE") else 0 for kind in kinds)
+    depths = accumulate(map(_change_of_depth, kinds))
     target = kinds[: kinds.index("ASSIGN")] if "ASSIGN" in kinds else []
     if max(depths, default=0) > MAX_NESTING or target.count("FIELD") > MAX_NESTING:
         raise LimitError(f"it is nested more than {MAX_NESTING} deep")
@@ -56,6 +56,12 @@ def parse(statement: Statement, rule: Rule) -> Node:
     except lark.UnexpectedToken:
         raise NotEvaluated from None
     return tree
+
+
+def _change_of_depth(kind: str) -> int:
+    if kind.startswith("_OPEN"):
+        return 1
+    return -1 if kind.startswith("_CLOSE") else 0
 
 
 def nodes(node: Node) -> list[Node]:

@@ -5,6 +5,8 @@ from _qumulant.errors import LimitError
 from .numbers import MAX_EXACT_ENTRIES, Numbers
 
 MAX_WORK = 4e8  # some seconds
+
+# The work of each thing, in that unit.
 _OPERATION = 200
 _EXACT_ENTRY = 100
 _ROOT_ENTRY = 10_000  # SymPy's arithmetic is that much slower than that of fractions
@@ -34,7 +36,8 @@ class Budget:
             self._left -= result.size
             return result
         has_roots = result.size <= MAX_EXACT_ENTRIES and any(hasattr(x, "is_Rational") for x in result.exact.flat)
-        self._left -= result.size * (1 + side / 4) * (_ROOT_ENTRY if has_roots else _EXACT_ENTRY)
+        entry_work = _ROOT_ENTRY if has_roots else _EXACT_ENTRY
+        self._left -= result.size * (1 + side / 4) * entry_work
         return result
 
     def charge_repetition(self, tokens: int) -> None:

@@ -21,7 +21,13 @@ from .octave import is_octave_text, read_octave_text
 from .stored import other, stored
 
 MAX_UNZIPPED_BYTES = 512 << 20
+START_BYTES = 4096  # how much of a file is looked at to tell its format
 
+_MAX_TEXT_BYTES = 1 << 20
+_GZIP = b"\x1f\x8b"
+_HDF5 = b"\x89HDF"
+_MAT5_MARKS = (b"\0\x01IM", b"\x01\0MI")  # the version and the letters MI, in either order of bytes
+_UTF16_MARKS = (b"\xff\xfe", b"\xfe\xff")
 _SAVE_AGAIN = "In MATLAB or Octave, save it with save(file, '-v7')."
 
 
@@ -44,14 +50,17 @@ def _npy_variable(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Variable
     name = member.filename.removesuffix(".npy")
     with archive.open(member) as file:
         try:
-            is_first = np.lib.format.read_magic(file) == (1, 0)
-            header = np.lib.format.read_array_header_1_0 if is_first else np.lib.format.read_array_header_2_0
-            shape, _, dtype = header(file)
+            if np.lib.format.read_magic(file) == (1, 0):
+                shape, _, dtype = np.lib.format.read_array_header_1_0(file)
+            else:
+                shape, _, dtype = np.lib.format.read_array_header_2_0(file)
         except ValueError:
             return other(name, "not in NumPy's format, or a record of many fields")
-    if name in TEXTS and dtype.kind == "U" and not shape and dtype.itemsize < 1 << 20:
+    if name in TEXTS and dtype.kind == "U" and not shape and dtype.itemsize < _MAX_TEXT_BYTES:
         return Variable.of(name, load())
-    return stored(name, shape, load) if dtype.kind in "biufc" else other(name, f"of the type {excerpt(str(dtype))}")
+    if dtype.kind in "biufc":  # logical, integer, real or complex
+        return stored(name, shape, load)
+    return other(name, f"of the type {excerpt(str(dtype))}")
 
 
 def read_mat(path: Path) -> list[Variable]:
@@ -68,19 +77,21 @@ def read_mat(path: Path) -> list[Variable]:
 
 
 def _groups(path: Path, content: memoryview) -> Iterable[list[Variable]]:
-    if bytes(content[:2]) == b"\x1f\x8b":  # as by Octave's -zip
+    """Each variable with its fields, from the reader of the file's format."""
+    if bytes(content[:2]) == _GZIP:  # as by Octave's -zip
         with gzip.open(path) as file:
             content = memoryview(file.read(MAX_UNZIPPED_BYTES))
         if len(content) == MAX_UNZIPPED_BYTES:
             raise LimitError(f"unzipped, the file is past the limit of {MAX_UNZIPPED_BYTES >> 20} MB. {_SAVE_AGAIN}")
-    start = bytes(content[:4096])
-    if b"\x89HDF" in (start[:4], start[512:516]):
+    start = bytes(content[:START_BYTES])
+    if _HDF5 in (start[:4], start[512:516]):  # MATLAB puts a header of 512 bytes before it
         return read_hdf5(path)
     if is_octave_text(start):
         return read_octave_text(content)
-    if start[124:128] in (b"\0\x01IM", b"\x01\0MI"):
+    if start[124:128] in _MAT5_MARKS:  # the end of its header
         return read_mat5(content)
-    if 0 in start[:4] and start[:2] not in (b"\xff\xfe", b"\xfe\xff"):
+    # Version 4 has no mark. It opens with a small number in four bytes, so one of them is zero, as in UTF-16 text.
+    if 0 in start[:4] and start[:2] not in _UTF16_MARKS:
         return _read_mat4(content)
     if start[:6] == b"MATLAB":
         raise ValueError("it ends within its header")
@@ -102,5 +113,7 @@ def _read_mat4(content: memoryview) -> Iterator[list[Variable]]:
     for name, shape, kind in listing:
         if kind != "char":
             yield [stored(name, shape, partial(load, name))]
+        elif name in TEXTS:
+            yield [Variable.of(name, np.array(" ".join(load(name))))]
         else:
-            yield [Variable.of(name, np.array(" ".join(load(name)))) if name in TEXTS else other(name, "text")]
+            yield [other(name, "text")]

@@ -10,11 +10,11 @@ from numpy.typing import NDArray
 
 from _qumulant.errors import InputError
 
-from ..variables import MAX_NESTING, TEXTS, Variable
+from ..variables import MAX_NESTING, TEXTS, Variable, last_name
 from .stored import from_columns, other, stored
 
-_NUMBERS = ("double", "single", "logical", "int", "uint")
-_MAX_TEXT = 1 << 20
+_NUMBERS = ("double", "single", "logical", "int", "uint")  # how the names of MATLAB's numeric classes begin
+_MAX_TEXT = 1 << 20  # characters
 
 
 def read_hdf5(path: Path) -> Iterator[list[Variable]]:
@@ -35,39 +35,72 @@ def _members(group: Any) -> Iterator[tuple[str, Any]]:
     import h5py
 
     for name in group:
-        if not name.startswith("#") and isinstance(group.get(name, getlink=True), h5py.HardLink):
-            item = group[name]
-            if not (getattr(item, "external", None) or getattr(item, "is_virtual", False)):
-                yield name, item
+        is_internal = name.startswith("#")  # as is #refs#, where MATLAB keeps the contents of cells
+        if is_internal or not isinstance(group.get(name, getlink=True), h5py.HardLink):
+            continue
+        item = group[name]
+        is_elsewhere = getattr(item, "external", None) or getattr(item, "is_virtual", False)
+        if not is_elsewhere:
+            yield name, item
 
 
 def _variables(name: str, item: Any, seen: set[object]) -> Iterator[Variable]:
-    kind = (
-        np.asarray(item.attrs.get("MATLAB_class", "double" if hasattr(item, "dtype") else "struct")).astype(str).item()
-    )
-    parts = {} if hasattr(item, "dtype") else dict(_members(item))
+    """The variables of a dataset or a group. `seen` holds the structs opened so far, as links may form a cycle."""
+    kind = _matlab_class(item)
+    parts = {} if _is_dataset(item) else dict(_members(item))
     if "OCTAVE_NEW_FORMAT" in item.attrs:
-        octave_kind = parts["type"][()].decode()
-        if octave_kind.endswith("string") and name.rpartition(".")[2] in TEXTS:
-            yield _text(name, parts["value"])
-            return
-        is_read = octave_kind.endswith(("matrix", "scalar", "scalar struct")) and "sparse" not in octave_kind
-        yield from _variables(name, parts["value"], seen) if is_read else [other(name, f"of the type '{octave_kind}'")]
+        yield from _octave_variables(name, parts, seen)
     elif "MATLAB_sparse" in item.attrs:
-        shape = int(item.attrs["MATLAB_sparse"]), len(parts["jc"]) - 1
-        columns = (_values(parts.get(key, np.zeros(0))) for key in ("jc", "ir", "data"))
-        yield stored(name, shape, lambda: from_columns(shape, *columns))
+        yield _sparse(name, int(item.attrs["MATLAB_sparse"]), parts)
     elif parts and kind == "struct" and item.id not in seen and name.count(".") < MAX_NESTING:
         seen.add(item.id)
         yield other(name, "a struct")
         for field, member in parts.items():
             yield from _variables(f"{name}.{field}", member, seen)
-    elif kind == "char" and name.rpartition(".")[2] in TEXTS:
-        yield _text(name, item)
-    elif kind.startswith(_NUMBERS) and _holds_numbers(item) and not item.attrs.get("MATLAB_empty", 0):
-        yield stored(name, item.shape[::-1], partial(_values, item))
     else:
-        yield other(name, f"of the class '{kind}', or empty")
+        yield _plain_variable(name, item, kind)
+
+
+def _is_dataset(item: Any) -> bool:
+    return hasattr(item, "dtype")
+
+
+def _matlab_class(item: Any) -> str:
+    """Octave states no class."""
+    default = "double" if _is_dataset(item) else "struct"
+    kind: str = np.asarray(item.attrs.get("MATLAB_class", default)).astype(str).item()
+    return kind
+
+
+def _octave_variables(name: str, parts: dict[str, Any], seen: set[object]) -> Iterator[Variable]:
+    """Octave wraps each variable in a group of its `type` and its `value`."""
+    kind = parts["type"][()].decode()
+    if kind.endswith("string") and last_name(name) in TEXTS:
+        yield _text(name, parts["value"])
+    elif kind.endswith(("matrix", "scalar", "scalar struct")) and "sparse" not in kind:
+        yield from _variables(name, parts["value"], seen)
+    else:
+        yield other(name, f"of the type '{kind}'")
+
+
+def _sparse(name: str, row_count: int, parts: dict[str, Any]) -> Variable:
+    """`jc` has the starts of the columns, `ir` the rows and `data` the values. A part that is missing is empty."""
+    shape = row_count, len(parts["jc"]) - 1
+
+    def load() -> NDArray[Any]:
+        starts, rows, values = (_values(parts.get(key, np.zeros(0))) for key in ("jc", "ir", "data"))
+        return from_columns(shape, starts, rows, values)
+
+    return stored(name, shape, load)
+
+
+def _plain_variable(name: str, item: Any, kind: str) -> Variable:
+    """Text, a dense array, or something that is not read."""
+    if kind == "char" and last_name(name) in TEXTS:
+        return _text(name, item)
+    if kind.startswith(_NUMBERS) and _holds_numbers(item) and not item.attrs.get("MATLAB_empty", 0):
+        return stored(name, item.shape[::-1], partial(_values, item))
+    return other(name, f"of the class '{kind}', or empty")
 
 
 def _text(name: str, item: Any) -> Variable:
@@ -77,9 +110,8 @@ def _text(name: str, item: Any) -> Variable:
     if item.dtype.kind not in "iu" or item.dtype.itemsize > 2 or item.size > _MAX_TEXT:
         return other(name, "text of an unknown form")
     codes = np.asarray(item[()]).astype(item.dtype.newbyteorder("<"))
-    return Variable.of(
-        name, np.array(codes.tobytes().decode("utf-8" if codes.itemsize == 1 else "utf-16-le", "replace"))
-    )
+    encoding = "utf-8" if codes.itemsize == 1 else "utf-16-le"
+    return Variable.of(name, np.array(codes.tobytes().decode(encoding, "replace")))
 
 
 def _holds_numbers(item: Any) -> bool:

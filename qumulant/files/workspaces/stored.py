@@ -11,8 +11,9 @@ from _qumulant.arrays import mirrored
 from _qumulant.errors import InputError
 
 from ..names import may_be_needed
-from ..variables import Variable, excerpt, require_size
+from ..variables import Variable, excerpt, last_name, require_size
 
+_WRONG_INDICES = "a sparse matrix has wrong indices"
 _SMALL = 1 << 16  # entries. An array this small is loaded whatever its name, as it may be a misnamed Theta
 
 
@@ -39,8 +40,8 @@ def stored(name: str, shape: Sequence[int], load: Callable[[], NDArray[Any]]) ->
         raise
     except (ValueError, LookupError) as error:
         return Variable(name, InputError(f"it is damaged ({excerpt(str(error))}). Save it again."), could_be_matrix)
-    if array.dtype.char in "ef":
-        array = mirrored(name.rpartition(".")[2], array).astype(str)  # single-precision 0.1 means 0.1
+    if array.dtype.char in "ef":  # half or single precision
+        array = mirrored(last_name(name), array).astype(str)  # through its text, as single-precision 0.1 means 0.1
     return Variable.of(name, array if array.dtype.kind in "iuc" else array.astype(float))
 
 
@@ -51,9 +52,14 @@ def other(name: str, kind: str) -> Variable:
 
 
 def from_columns(shape: Sequence[int], starts: NDArray[Any], rows: NDArray[Any], values: NDArray[Any]) -> NDArray[Any]:
-    """The dense form of a matrix in compressed columns."""
-    dense, count = np.zeros(shape, dtype=values.dtype), int(starts[-1])
-    if len(starts) != shape[1] + 1 or count > len(rows) or (np.diff(starts.astype(int)) < 0).any() or starts[0]:
-        raise Damaged("a sparse matrix has wrong indices")
-    dense[rows[:count].astype(np.uint64), np.repeat(np.arange(shape[1]), np.diff(starts.astype(int)))] = values[:count]
+    """The dense form of a matrix in compressed columns. Column j has the entries from starts[j] up to starts[j + 1]."""
+    dense = np.zeros(shape, dtype=values.dtype)
+    count = int(starts[-1])
+    if len(starts) != shape[1] + 1 or count > len(rows):
+        raise Damaged(_WRONG_INDICES)
+    lengths = np.diff(starts.astype(int))
+    if (lengths < 0).any() or starts[0] != 0:
+        raise Damaged(_WRONG_INDICES)
+    columns = np.repeat(np.arange(shape[1]), lengths)
+    dense[rows[:count].astype(np.uint64), columns] = values[:count]  # unsigned, so a negative row is out of range
     return dense
