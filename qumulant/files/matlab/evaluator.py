@@ -11,8 +11,9 @@ from _qumulant.errors import InputError, LimitError
 
 from ..variables import MAX_NESTING, parse_number
 from .functions import COMMON_NAMES, FUNCTIONS, call
+from .indexing import Index, assigned, extents, indexed
 from .numbers import Numbers, imaginary_unit
-from .operations import BINARY, EMPTY, POSTFIX, PREFIX, Index, assigned, colon, extents, indexed, joined, truth
+from .operations import BINARY, EMPTY, POSTFIX, PREFIX, colon, joined, truth
 from .syntax import Node, NotEvaluated, Rule, bare, nodes, parse
 from .tokens import Statement, unquoted
 from .values import Closure, Entry, NotPassed, Struct, Unknown, Value, as_numbers, as_struct, known

@@ -10,8 +10,8 @@ from _qumulant.errors import InputError, LimitError
 from ..names import NAMES
 from ..variables import MAX_NESTING, VECTORS
 from .effects import call, effect, names
+from .indexing import indexed
 from .numbers import Numbers
-from .operations import indexed
 from .outline import LOOPS, Block, Branch, Part, flattened
 from .state import State, require_few
 from .tokens import Statement
