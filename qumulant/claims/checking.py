@@ -14,7 +14,7 @@ from ..systems import paper
 from ..systems.system import System, require_model
 from .declaration import Claim, Verdict
 from .report import Finding, Report
-from .sides import Sides
+from .sides import Comparison, Sides
 from .subject import Subject
 
 SECTIONS = {
@@ -35,7 +35,8 @@ _OWN_CASE = "a case of its own"
 
 def section_claims(module: str) -> list[Claim]:
     """The statements declared in one of SECTIONS, in order."""
-    return [item for item in vars(import_module(f".{module}", __package__)).values() if isinstance(item, Claim)]
+    declared = vars(import_module(f".{module}", __package__)).values()
+    return [item for item in declared if isinstance(item, Claim)]
 
 
 def all_claims(*, with_own: bool = False) -> list[Claim]:
@@ -77,11 +78,13 @@ def check(model: System | None = None, refs: str | Iterable[str] = (), *, progre
     subject = Subject(model) if model else example
     wanted = list(refs) if isinstance(refs, Iterable) and not isinstance(refs, str) else [refs]
     picked, notes = _picked(wanted)
-    notes += (_ZERO_MEAN,) * bool(has_mean)
+    if has_mean:
+        notes.append(_ZERO_MEAN)
     chosen = picked or [claim for claim in all_claims(with_own=True) if claim.general or not model]
     sections = {claim.ref: title for module, title in SECTIONS.items() for claim in section_claims(module)}
 
-    findings: dict[bool, list[Finding]] = {False: [], True: []}
+    findings: list[Finding] = []
+    own_findings: list[Finding] = []
     skipped = {}
     for done, claim in enumerate(chosen, start=1):
         try:
@@ -89,14 +92,20 @@ def check(model: System | None = None, refs: str | Iterable[str] = (), *, progre
                 finding = judge(claim, claim.sides(subject if claim.general else example))
         except InputError as error:
             finding = Finding(claim.ref, claim.statement, "fails", claim.kind, float("inf"), 0, f"It stopped: {error}")
-            if model and claim.general:
+            if model and claim.general:  # a given model need not meet a claim's assumptions, but our own cases must
                 skipped[claim.ref] = str(error)
         if claim.ref not in skipped:
-            ran_on = subject.model.name if claim.general else "paper" if claim.ref.startswith("§9") else _OWN_CASE
-            findings[claim.own].append(replace(finding, section=sections[claim.ref], ran_on=ran_on))
+            group = own_findings if claim.own else findings
+            group.append(replace(finding, section=sections[claim.ref], ran_on=_ran_on(claim, subject)))
         if progress:
             progress(done, len(chosen))
-    return Report(subject.model.name, tuple(findings[False]), skipped, tuple(findings[True]), notes, bool(picked))
+    return Report(subject.model.name, tuple(findings), skipped, tuple(own_findings), tuple(notes), verbose=bool(picked))
+
+
+def _ran_on(claim: Claim, subject: Subject) -> str:
+    if claim.general:
+        return subject.model.name
+    return "paper" if claim.ref.startswith("§9") else _OWN_CASE
 
 
 def judge(claim: Claim, cases: list[Sides]) -> Finding:
@@ -104,49 +113,79 @@ def judge(claim: Claim, cases: list[Sides]) -> Finding:
     comparisons = [sides.compare(sides.right) for sides in cases]
     failures = [k for k, sides in enumerate(cases) if not sides.agrees(comparisons[k])]
     verdict: Verdict = "fails" if failures else "holds"
-    evidence = [f"{claim.kind[0].upper()}{claim.kind[1:]}."]
+    evidence = [f"{claim.kind[0].upper()}{claim.kind[1:]}."]  # capitalize() would lower "Monte Carlo"
     for sides, comparison in zip(cases, comparisons, strict=True):
-        left, right = sides.routes or claim.routes
-        which = f"{'The worst' if sides.tolerance else 'One'} of {comparison.entries:,} entries."
-        evidence += [
-            f"{sides.case}:" if sides.case else "",
-            f"Left, {left}: {comparison.left}. Right, {right}: {comparison.right}.",
-            which if comparison.entries > 1 else "",
-            f"{sides.gap_text(comparison).capitalize()}.",
-            sides.remark,
-        ]
+        evidence += _case_evidence(claim, sides, comparison)
         if sides.printed is not None:
             printed = sides.compare(sides.printed)
-            verdict = "erratum" if verdict == "holds" and not sides.agrees(printed) else verdict
+            if verdict == "holds" and not sides.agrees(printed):
+                verdict = "erratum"
             evidence.append(f"As printed: {printed.right} against {printed.left}; {sides.gap_text(printed)}.")
 
     shown = failures[0] if failures else 0
-    gap, sides, text = comparisons[shown].gap, cases[shown], " ".join(filter(None, evidence))
-    finding = Finding(claim.ref, claim.statement, verdict, claim.kind, gap, sides.tolerance or 0, text)
-    finding = replace(finding, margin=0 - gap if sides.at_most else None)
-    return replace(finding, **claim.erratum._asdict()) if claim.erratum and verdict == "erratum" else finding
+    finding = Finding(
+        claim.ref,
+        claim.statement,
+        verdict,
+        claim.kind,
+        gap=comparisons[shown].gap,
+        tolerance=cases[shown].tolerance or 0,
+        evidence=" ".join(evidence),
+        margin=comparisons[shown].margin if cases[shown].at_most else None,
+    )
+    if claim.erratum and verdict == "erratum":
+        return replace(finding, **claim.erratum._asdict())
+    return finding
 
 
-def _picked(refs: list[str]) -> tuple[list[Claim], tuple[str, ...]]:
+def _case_evidence(claim: Claim, sides: Sides, comparison: Comparison) -> list[str]:
+    """The sentences that give both sides of one case, and their gap."""
+    left_route, right_route = sides.routes or claim.routes
+    sentences = [f"{sides.case}:"] if sides.case else []
+    sentences.append(f"Left, {left_route}: {comparison.left}. Right, {right_route}: {comparison.right}.")
+    if comparison.entries > 1:
+        which = "The worst" if sides.tolerance else "One"
+        sentences.append(f"{which} of {comparison.entries:,} entries.")
+    sentences.append(f"{sides.gap_text(comparison).capitalize()}.")
+    if sides.remark:
+        sentences.append(sides.remark)
+    return sentences
+
+
+def _picked(refs: list[str]) -> tuple[list[Claim], list[str]]:
     """The claims that the references name, and a note for each reference that is only a step of a proof."""
-    claims, picked, notes = all_claims(with_own=True), set(), []
+    claims = all_claims(with_own=True)
+    picked = set()
+    notes = []
     for ref in refs:
         key = _key(ref)
-        matches = [c for c in claims if key == _key(c.ref)] or [
-            c for c in claims if key in map(_key, c.covers) or (c.ref.startswith("§") and key == _key(c.ref.split()[0]))
-        ]
-        if not matches and (matches := [c for c in claims if key in map(_key, c.steps)]):
-            notes.append(f"({key.upper()}) is not checked itself. It is a step towards {matches[0].ref}, which is.")
+        matches = _checking(key, claims)
         if not matches:
-            raise InputError(
-                f"no claim has the reference '{ref}'. References look like '(191)', 'Theorem 3', 'Table 1' or '§9'; "
-                "`qumulant check --list` shows them all."
-            )
+            matches = [claim for claim in claims if key in map(_key, claim.steps)]
+            if not matches:
+                raise InputError(
+                    f"no claim has the reference '{ref}'. References look like '(191)', 'Theorem 3', 'Table 1' or "
+                    "'§9'; `qumulant check --list` shows them all."
+                )
+            notes.append(f"({key.upper()}) is not checked itself. It is a step towards {matches[0].ref}, which is.")
         picked |= {match.ref for match in matches}
     if "§9 quartic approximation" in picked:
         picked |= {claim.ref for claim in claims if claim.own}  # they say where "small" ends
-    return [claim for claim in claims if claim.ref in picked], tuple(notes)
+    return [claim for claim in claims if claim.ref in picked], notes
+
+
+def _checking(key: str, claims: list[Claim]) -> list[Claim]:
+    """The claim with this reference, or else those that cover this equation or are named after this section."""
+    named = [claim for claim in claims if key == _key(claim.ref)]
+    if named:
+        return named
+
+    def is_of_section(claim: Claim) -> bool:
+        return claim.ref.startswith("§") and key == _key(claim.ref.split()[0])
+
+    return [claim for claim in claims if key in map(_key, claim.covers) or is_of_section(claim)]
 
 
 def _key(ref: str) -> str:
+    """A reference without its case, spaces, brackets and stops, so that "(95)" and "95" are the same."""
     return re.sub(r"[\s().]", "", str(ref).lower().replace("section", "§"))

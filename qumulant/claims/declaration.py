@@ -11,7 +11,9 @@ Verdict: TypeAlias = Literal["holds", "erratum", "fails"]
 Grade: TypeAlias = Literal["result", "misprint"]
 Computation: TypeAlias = Callable[[Subject], Sides | Iterable[Sides]]
 
-EXACT, SYMBOLIC, NUMERIC = "exact", "symbolic", "numeric"
+EXACT = "exact"
+SYMBOLIC = "symbolic"
+NUMERIC = "numeric"
 GRADES: dict[Grade, str] = {"result": "changes a result", "misprint": "a misprint that its context restores"}
 
 
@@ -71,7 +73,20 @@ def claim(
     own: bool = False,
 ) -> Callable[[Computation], Claim]:
     """Make a function of a `Subject` into a `Claim`. `covers`, `steps` and `uses` are lists with spaces between."""
-    covered, unchecked = (tuple(f"({number})" for number in numbers.split()) for numbers in (covers, steps))
+
+    def equations(numbers: str) -> tuple[str, ...]:
+        return tuple(f"({number})" for number in numbers.split())
+
     return lambda compute: Claim(
-        ref, statement, kind, routes, compute, covered, unchecked, tuple(uses.split()), general, erratum, own
+        ref,
+        statement,
+        kind,
+        routes,
+        compute,
+        equations(covers),
+        equations(steps),
+        tuple(uses.split()),
+        general,
+        erratum,
+        own,
     )

@@ -2,7 +2,7 @@
 
 import textwrap
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -15,6 +15,7 @@ from .declaration import GRADES, Grade, Verdict
 _CAUTION = "A check covers the cases that it names. A numeric or Monte Carlo check is evidence, not a proof."
 _OWN = "Our own findings, which are no errors of the paper"
 _WIDTH = 116
+_INDENT = " " * 11  # sets the evidence under the claim's reference, past its verdict
 
 
 @dataclass(frozen=True)
@@ -51,12 +52,6 @@ class Finding:
     effect: str = ""
     reading: str = ""
 
-    def _details(self) -> list[str]:
-        if not self.grade:
-            return [self.evidence]
-        graded = f"Grade: {GRADES[self.grade]}. {self.effect}"
-        return [f"Printed: {self.printed}.", *[f"Reading: {self.reading}"] * bool(self.reading), graded, self.evidence]
-
 
 @dataclass(frozen=True)
 class Report(Tabular):
@@ -85,7 +80,8 @@ class Report(Tabular):
 
     def summary(self) -> list[str]:
         """The count of each verdict, what each claim ran on, and what was not `holds`."""
-        counts, places = Counter(x.verdict for x in self.claims), Counter(x.ran_on for x in self.claims)
+        counts = Counter(x.verdict for x in self.claims)
+        places = Counter(x.ran_on for x in self.claims)
         where = ", ".join(f"{count} on {place}" for place, count in places.most_common())
         lines = [
             f"Claims checked: {where or 'none'}. Holds: {counts['holds']}. Erratum: {counts['erratum']}. "
@@ -99,20 +95,24 @@ class Report(Tabular):
         }
         lines += [f"{title}: {', '.join(x.ref for x in group)}." for title, group in groups.items() if group]
         for reason in dict.fromkeys(self.skipped.values()):
-            lines.append(f"Not tried: {', '.join(ref for ref, why in self.skipped.items() if why == reason)}. {reason}")
+            refs = [ref for ref, why in self.skipped.items() if why == reason]
+            lines.append(f"Not tried: {', '.join(refs)}. {reason}")
         return [*lines, *self.notes, _CAUTION]
 
     def table(self) -> Table:
         """A row for each claim, and then for each of our own findings."""
         labelled = [(x, x.grade or "") for x in self.claims] + [(x, "own finding") for x in self.own_findings]
-        rows = [(x.ref, x.verdict, x.statement, " ".join(x._details()), grade, x.ran_on) for x, grade in labelled]
+        rows = [(x.ref, x.verdict, x.statement, " ".join(_details(x)), grade, x.ran_on) for x, grade in labelled]
         return Table.of(["reference", "verdict", "statement", "evidence", "grade", "ran on"], rows, self.summary())
 
     def markdown(self) -> str:
         """The report as a Markdown page, with all its evidence."""
         parts = ["# The paper's claims, checked", f"The paper is “{paper.TITLE}”.", *map(markdown_text, self.summary())]
-        for title, findings in self._sections():
-            rows = [(x.ref, _verdict(x), x.ran_on, x.statement, " ".join(x._details())) for x in findings]
+        sections = self._paper_sections()
+        if self.own_findings:
+            sections.append((_OWN, list(self.own_findings)))
+        for title, findings in sections:
+            rows = [(x.ref, _verdict(x), x.ran_on, x.statement, " ".join(_details(x))) for x in findings]
             table = Table.of(["reference", "verdict", "ran on", "statement", "evidence"], rows)
             parts += [f"## {title}", table.markdown().rstrip()]
         return "\n\n".join(parts) + "\n"
@@ -130,31 +130,45 @@ class Report(Tabular):
         >>> print(check(refs="116").text().splitlines()[1])
           holds    (116): The Δ of order r sum to (r − 1)!
         """
-        sections = [(title, findings, verbose or title == _OWN) for title, findings in self._sections()]
+        blocks = [self._block(title, findings, in_full=verbose) for title, findings in self._paper_sections()]
         if not verbose:
-            ours = sections.pop() if self.own_findings else None
             for title, verdict in (("Errata, stated as corrected", "erratum"), ("FAILED", "fails")):
-                sections.append((title, [x for x in self.claims if x.verdict == verdict], True))
-            sections += [ours] if ours else []
-        blocks = [
-            "\n".join([title, *(line for x in findings for line in self._lines(x, in_full))])
-            for title, findings, in_full in sections
-            if findings
-        ]
-        return console_text("\n\n".join([*blocks, "\n".join(self.summary())]))
+                findings = [x for x in self.claims if x.verdict == verdict]
+                if findings:
+                    blocks.append(self._block(title, findings, in_full=True))
+        if self.own_findings:
+            blocks.append(self._block(_OWN, self.own_findings, in_full=True))
+        blocks.append("\n".join(self.summary()))
+        return console_text("\n\n".join(blocks))
 
     def __str__(self) -> str:
         return self.text(verbose=self.verbose)
 
-    def _sections(self) -> list[tuple[str, list[Finding]]]:
-        sections = [(title, list(group)) for title, group in groupby(self.claims, lambda x: x.section)]
-        return sections + [(_OWN, list(self.own_findings))] * bool(self.own_findings)
+    def _paper_sections(self) -> list[tuple[str, list[Finding]]]:
+        return [(title, list(group)) for title, group in groupby(self.claims, lambda x: x.section)]
 
-    def _lines(self, finding: Finding, in_full: bool) -> Iterator[str]:
-        elsewhere = finding.ran_on != self.model and self.model != "paper"
-        yield f"  {finding.verdict:9}{finding.ref}{f', on {finding.ran_on}' * elsewhere}: {finding.statement}"
-        for paragraph in finding._details() if in_full else ():
-            yield from (" " * 11 + line for line in textwrap.wrap(paragraph, _WIDTH - 11, break_on_hyphens=False))
+    def _block(self, title: str, findings: Iterable[Finding], *, in_full: bool) -> str:
+        lines = [title]
+        for finding in findings:
+            ran_elsewhere = finding.ran_on != self.model and self.model != "paper"
+            place = f", on {finding.ran_on}" if ran_elsewhere else ""
+            lines.append(f"  {finding.verdict:9}{finding.ref}{place}: {finding.statement}")
+            if in_full:
+                for paragraph in _details(finding):
+                    wrapped = textwrap.wrap(paragraph, _WIDTH - len(_INDENT), break_on_hyphens=False)
+                    lines += [_INDENT + line for line in wrapped]
+        return "\n".join(lines)
+
+
+def _details(finding: Finding) -> list[str]:
+    """The paragraphs of a finding in full: for an erratum, what is printed and what follows, and then the evidence."""
+    paragraphs = []
+    if finding.grade:
+        paragraphs.append(f"Printed: {finding.printed}.")
+        if finding.reading:
+            paragraphs.append(f"Reading: {finding.reading}")
+        paragraphs.append(f"Grade: {GRADES[finding.grade]}. {finding.effect}")
+    return [*paragraphs, finding.evidence]
 
 
 def _verdict(finding: Finding) -> str:

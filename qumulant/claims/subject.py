@@ -14,44 +14,56 @@ from .dilation import MARKS, Dilation, dilate
 
 MAX_VARIABLES = 24
 GRID_STEPS = (4, 8, 16, 32)
+_MAX_SPREAD_RATIO = 16  # of the largest standard deviation to the smallest; past it, the variables are rescaled
+_DECAY_TIMES = 60  # in `Subject.long`, which leaves e^(−60) of a transient, far below rounding
 
 
 class Subject:
     """A model's oscillator and weight. Variables of very unequal spread are rescaled first, which changes no cumulant.
 
     `t` is a time over which the state changes but a grid can follow it, and `theta` is well short of a blow-up by then.
-    `mean` and `P0` make a Gaussian state far from the invariant one.
+    By the time `long`, any transient has died away. `cost` is the scale of XᵀΠX, against which many gaps are measured.
+    `mean` and `P0` make a Gaussian state far from the invariant one. For each u of three `vectors`, uᵀX is of order 1.
     """
 
     def __init__(self, model: System) -> None:
-        self.model, self.oscillator, self.Pi = model, model.oscillator, model.Pi
+        self.model = model
+        self.oscillator = model.oscillator
+        self.Pi = model.Pi
         if self.oscillator.n > MAX_VARIABLES:
             raise LimitError(
                 f"the claims need time grids and exact rates, and stop at {MAX_VARIABLES // 2} modes; {model.name} has "
                 f"{self.oscillator.n // 2}. To check its rates, compare the methods 'recurrence' and 'delta-sum'."
             )
         spread = deviations(self.oscillator.P)
-        if spread.max() > 16 * spread.min():
-            unit, given = np.exp2(np.round(np.log2(spread))), self.oscillator
+        if spread.max() > _MAX_SPREAD_RATIO * spread.min():
+            unit = np.exp2(np.round(np.log2(spread)))  # powers of two, so that the rescaling rounds nothing
             outer = np.outer(unit, unit)
+            given = self.oscillator
             self.oscillator = numeric.Oscillator(given.R * outer, given.M * unit, given.Theta / outer)
             self.Pi = self.Pi * outer
-        self.A, self.B, self.P = self.oscillator.A, self.oscillator.B, self.oscillator.P
-        self.Theta, self.n = self.oscillator.Theta, self.oscillator.n
+        self.n = self.oscillator.n
+        self.A = self.oscillator.A
+        self.B = self.oscillator.B
+        self.P = self.oscillator.P
+        self.Theta = self.oscillator.Theta
         self.S = self.P + 1j * self.Theta
 
         self.t = 1.5 / float(np.linalg.norm(self.A, 2))
         self.marks = np.linspace(0, 2 * self.t, MARKS + 1)
-        self.long = 60 / float(-self.oscillator.poles[0].real)
+        slowest_decay = float(-self.oscillator.poles[0].real)
+        self.long = _DECAY_TIMES / slowest_decay
         self.cost = float(np.linalg.norm(self.Pi, 2) * np.linalg.norm(self.S, 2)) or 1.0  # a bound on N(τ)
         self.theta = 0.2 / (self.t * self.cost)
         # What rests on a steady state loses a unit of rounding for each radian that the oscillator remembers.
         self.steady_tolerance = 1e-10 + 100 * propagation_error(self.oscillator)
 
-        spread, generator = deviations(self.P), np.random.default_rng(0)
+        spread = deviations(self.P)
+        generator = np.random.default_rng(0)
         self.vectors: Array = generator.standard_normal((3, self.n)) / spread / np.sqrt(self.n)
         self.mean: Array = generator.standard_normal(self.n) * spread
-        self.P0: Array = self.P + np.outer(*[generator.standard_normal(self.n) * spread] * 2)
+        noise = generator.standard_normal(self.n) * spread
+        self.P0: Array = self.P + np.outer(noise, noise)  # added classical noise keeps the state physical
 
     @property
     def system(self) -> tuple[numeric.Oscillator, Array]:
@@ -72,26 +84,31 @@ class Subject:
     def dilation_tolerance(self) -> float:
         """The dilation sums the terms of A in doubles, and those of a hot bath cancel."""
         M = abs(self.oscillator.M)
-        return 1e-9 + 1e3 * EPSILON * self.t * float((abs(self.Theta) @ M.T @ abs(self.oscillator.J) @ M).max())
+        term_size = float((abs(self.Theta) @ M.T @ abs(self.oscillator.J) @ M).max())  # of ΘMᵀJM in (13)
+        return 1e-9 + 1e3 * EPSILON * self.t * term_size
 
     @cached_property
     def root(self) -> Array:
         """√Π, which must exist."""
-        numeric.covariance_norm(*self.system, 0)  # refuses an indefinite Π
-        if not self.Pi.any():
-            raise InputError("It says nothing when Pi is zero.")
+        self._require_positive_weight()
         eigenvalues, vectors = np.linalg.eigh(self.Pi)
         return np.asarray(vectors * np.sqrt(eigenvalues.clip(min=0)) @ vectors.T)
 
     @cached_property
     def majorant(self) -> numeric.Majorant:
         """The ingredients of Theorem 5."""
-        _ = self.root
+        self._require_positive_weight()
         return numeric.Majorant(*self.system)
+
+    def _require_positive_weight(self) -> None:
+        numeric.covariance_norm(*self.system, 0)  # refuses an indefinite Π
+        if not self.Pi.any():
+            raise InputError("It says nothing when Pi is zero.")
 
     @cached_property
     def rate_theta(self) -> float:
         """A θ at which the series of Υ converges fast."""
+        # The terms fall about as (2θ‖ΠD‖)^r, and D peaks near the poles. So θ = 0.05/peak gains a digit a term.
         frequencies = np.append(0, self.oscillator.poles.imag)
         peak = np.linalg.norm(self.Pi @ self.oscillator.spectral_density(frequencies), axis=(1, 2)).max()
         return float(0.05 / peak) if peak else self.theta
@@ -112,7 +129,9 @@ class Subject:
 
 def hot_cavity() -> Subject:
     """A detuned cavity with a million thermal photons, in which the paper's bounds are all but attained."""
-    loss, gain = np.sqrt(0.35 * np.array([1e6 + 1, 1e6]))
+    photons = 1e6
+    loss = np.sqrt(0.35 * (photons + 1))
+    gain = np.sqrt(0.35 * photons)
     M = [[loss, 0], [gain, 0], [0, loss], [0, -gain]]
     return Subject(System(R=0.4 * np.eye(2), M=M, Pi=1.3 * np.eye(2)))
 
