@@ -69,7 +69,9 @@ def bilinear(_: Subject) -> Sides:
 )
 def quadratic(_: Subject) -> Sides:
     (a, _b, c, d), F, G = _generic_vectors()
-    ac, ad, twice = commutator_matrix(a, c), commutator_matrix(a, d), F + F.T  # 2iΘ₁₁, 2iΘ₁₂ and 2S(F)
+    ac = commutator_matrix(a, c)  # 2iΘ₁₁
+    ad = commutator_matrix(a, d)  # 2iΘ₁₂
+    twice = F + F.T  # 2S(F)
     return Sides((a @ F @ a).commutator(c @ G @ d), a @ twice @ ac @ G @ d + c @ G @ ad.T @ twice @ a)
 
 
@@ -91,7 +93,8 @@ def _gaussian_vectors() -> tuple[ThermalState, Array, Array, Array]:
 )
 def covariance(_: Subject) -> Sides:
     state, (a, b, c, d), F, G = _gaussian_vectors()
-    x, y = a @ F @ b, c @ G @ d
+    x = a @ F @ b
+    y = c @ G @ d
     return Sides(state.mean(x * y) - state.mean(x) * state.mean(y), state.bilinear_covariance(a, F, b, c, G, d))
 
 
@@ -105,7 +108,9 @@ def covariance(_: Subject) -> Sides:
 )
 def quadratic_covariance(_: Subject) -> Sides:
     state, (a, _b, c, _d), F, G = _gaussian_vectors()
-    x, y, cross = a @ F @ a, c @ G @ c, state.covariance(a, c)
+    x = a @ F @ a
+    y = c @ G @ c
+    cross = state.covariance(a, c)
     right = ((F + F.T) @ cross @ (G + G.T) @ cross.T).trace() * sympy.S.Half
     return Sides(state.mean(x * y) - state.mean(x) * state.mean(y), right)
 
@@ -121,16 +126,23 @@ def quadratic_covariance(_: Subject) -> Sides:
 )
 def averaging(_: Subject) -> Sides:
     generator = np.random.default_rng(6)
-    centres, heights = generator.uniform(-1, 1, (4, 2, 2)), generator.standard_normal((4, 2, 4)).view(complex)
+    # Each entry of each of four 2 × 2 kernels is a Gaussian bump, whose Fourier transform is known.
+    centres = generator.uniform(-1, 1, (4, 2, 2))
+    heights = generator.standard_normal((4, 2, 4)).view(complex)
+    orders = (2, 3, 4)
 
     def kernel(k: int) -> Callable[[Array], Array]:
         return lambda lags: heights[k] * np.exp(-((lags[..., None, None] - centres[k]) ** 2))
 
     def traces(frequency: float) -> Array:
         transforms = math.sqrt(math.pi) * heights * np.exp(-(frequency**2) / 4 - 1j * frequency * centres)
-        return np.array([reduce(np.matmul, transforms[:r]).trace() / (2 * math.pi) for r in (2, 3, 4)])
+        return np.array([reduce(np.matmul, transforms[:r]).trace() / (2 * math.pi) for r in orders])
 
-    near, far = (
-        np.array([numeric.cyclic_integral(list(map(kernel, range(r))), t, 4 * t) for r in (2, 3, 4)]) for t in (12, 24)
-    )
-    return Sides((far - near) / 12, scipy.integrate.quad_vec(traces, -12, 12, epsrel=1e-12)[0], 1e-9)
+    def integrals(t: int) -> Array:
+        return np.array([numeric.cyclic_integral([kernel(k) for k in range(r)], t, 4 * t) for r in orders])
+
+    near = integrals(12)
+    far = integrals(24)
+    slope = (far - near) / (24 - 12)
+    reach = 12  # past this frequency, each transform is below e^(−36) of its peak
+    return Sides(slope, scipy.integrate.quad_vec(traces, -reach, reach, epsrel=1e-12)[0], 1e-9)

@@ -15,6 +15,8 @@ from .subject import Subject
 
 _PATHS = 40_000
 _STANDARD_ERRORS = 5.0
+_NEWTON_STEPS = 8
+_ZOOMS = 8  # each narrows the search for a least value tenfold
 
 
 def _real_system(s: Subject) -> tuple[Array, Array]:
@@ -58,7 +60,8 @@ def invariant_covariance(s: Subject) -> Sides:
     general=True,
 )
 def isospectral(s: Subject) -> Iterator[Sides]:
-    real, routes = numeric.classical_covariance(s.oscillator), ("of the complex matrix, each twice", "of the real one")
+    real = numeric.classical_covariance(s.oscillator)
+    routes = ("of the complex matrix, each twice", "of the real one")
     yield Sides(_complex(real), s.S, 1e-14)
     yield Sides(
         np.linalg.eigvalsh(s.S).repeat(2), np.linalg.eigvalsh(2 * real), 1e-12, case="Eigenvalues", routes=routes
@@ -77,17 +80,17 @@ def isospectral(s: Subject) -> Iterator[Sides]:
 )
 def two_point(s: Subject) -> Iterator[Sides]:
     expected = s.oscillator.covariance(s.t)
-    yield Sides(
-        _complex(scipy.linalg.expm(s.t * _real_system(s)[0]) @ _real_covariance(s)), expected, s.steady_tolerance
-    )
+    A, _B = _real_system(s)
+    yield Sides(_complex(scipy.linalg.expm(s.t * A) @ _real_covariance(s)), expected, s.steady_tolerance)
 
     zeta = numeric.simulate_classical(s.oscillator, s.t, 3, paths=_PATHS, seed=1) @ s.vectors.T
-    samples = zeta[:, 3, :, None] * zeta[:, 2, None, :].conj()
+    samples = zeta[:, 3, :, None] * zeta[:, 2, None, :].conj()  # ζ(3t)ζ(2t)* on each path
+    standard_errors = samples.std(axis=0) / math.sqrt(_PATHS) + 1e-12  # kept from zero, as the gap is divided by them
     yield Sides(
         samples.mean(axis=0),
         s.vectors @ expected @ s.vectors.T,
         _STANDARD_ERRORS,
-        samples.std(axis=0) / math.sqrt(_PATHS) + 1e-12,
+        standard_errors,
         case=f"On {_PATHS:,} seeded paths, with the gap in standard errors",
         routes=("simulated", "the formula"),
     )
@@ -138,19 +141,22 @@ def quantum_variance(s: Subject) -> Sides:
     ),
 )
 def rate(s: Subject) -> Iterator[Sides]:
-    (A, B), theta = _real_system(s), 5 * s.rate_theta
+    A, B = _real_system(s)
+    theta = 5 * s.rate_theta
     # For E exp(θ∫xᵀΠx) ≈ exp(xᵀXx + rate·t): AᵀX + XA + 2XBBᵀX + θΠ = 0. Newton's method from zero finds the least X.
     X = np.zeros_like(A)
-    for _ in range(8):
+    for _ in range(_NEWTON_STEPS):
         feedback = 2 * B @ B.T @ X
         X = scipy.linalg.solve_continuous_lyapunov(
             s.t * (A + feedback).T, s.t * (X @ feedback - np.kron(np.eye(2), theta * s.Pi))
         )
     right = numeric.classical_qef_rate(*s.system, theta).values[0]
-    left, tolerance = np.trace(B.T @ X @ B), 10 * s.steady_tolerance
+    left = np.trace(B.T @ X @ B)
+    tolerance = 10 * s.steady_tolerance
     yield Sides(left, right, tolerance, theta * s.cost, printed=right / 2)
     terms = numeric.classical_rates(s.oscillator, theta * s.Pi, 24).values
-    series, routes = sum(x / math.factorial(r) for r, x in enumerate(terms, start=1)), ("the same", "24 terms")
+    series = sum(x / math.factorial(r) for r, x in enumerate(terms, start=1))
+    routes = ("the same", "24 terms")
     yield Sides(left, series, tolerance, theta * s.cost, case="The series", routes=routes)
 
 
@@ -169,7 +175,8 @@ def rate(s: Subject) -> Iterator[Sides]:
     ),
 )
 def spectral_density(s: Subject) -> Sides:
-    (A, B), frequency = _real_system(s), 0.8 / s.t
+    A, B = _real_system(s)
+    frequency = 0.8 / s.t
     xi, eta = np.split(np.linalg.solve(1j * frequency * np.eye(2 * s.n) - A, B), 2)
     D = s.oscillator.spectral_density(frequency)
     return Sides((xi + 1j * eta) @ (xi + 1j * eta).conj().T, D, 1e-9, printed=D / 2)
@@ -190,7 +197,7 @@ def finite_range(s: Subject) -> Sides:
 
     points = graded_mesh(s.oscillator.poles).nodes().points
     grid = np.sort(np.append(points, -points))
-    for _ in range(8):
+    for _ in range(_ZOOMS):
         best = int(np.clip(bound(grid).argmin(), 1, len(grid) - 2))
         grid = np.linspace(grid[best - 1], grid[best + 1], 21)
     return Sides(numeric.classical_critical_theta(*s.system).value, bound(grid).min(), 10 * s.steady_tolerance)

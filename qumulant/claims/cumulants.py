@@ -45,7 +45,8 @@ def _evaluated(s: Subject, formula: symbolic.Formula) -> float:
     general=True,
 )
 def finite_horizon(s: Subject) -> Sides:
-    orders, left = np.arange(2, 6), s.cumulants(5, s.t)[1:]
+    orders = np.arange(2, 6)
+    left = s.cumulants(5, s.t)[1:]
     sums = [_evaluated(s, symbolic.cumulant_formula(r, "time")) for r in orders.tolist()]
     return Sides(left, sums, 1e-7, np.maximum(abs(left), (s.t * s.cost) ** orders))
 
@@ -60,7 +61,8 @@ def finite_horizon(s: Subject) -> Sides:
 )
 def third_cumulant(s: Subject) -> Sides:
     merged = _evaluated(s, symbolic.cumulant_formula(3, "time", merge=True))
-    return Sides(s.cumulants(3, s.t)[2], [*8 * _word_integrals(s, ["001", "011"]), merged], 1e-7, (s.t * s.cost) ** 3)
+    from_each_term = 8 * _word_integrals(s, ["001", "011"])
+    return Sides(s.cumulants(3, s.t)[2], [*from_each_term, merged], 1e-7, (s.t * s.cost) ** 3)
 
 
 @claim(
@@ -77,7 +79,8 @@ def factorisation(s: Subject) -> Iterator[Sides]:
     for gamma, start in enumerate([s.S, s.S.T]):  # S^[γ](τ) is e^(τA) times this, for τ ≥ 0
         half = np.linalg.solve(1j * frequencies[:, None, None] * np.eye(s.n) - s.A, start)
         density = s.oscillator.spectral_density(frequencies, gamma)
-        yield Sides(half + adjoint(half), density, 1e-10, abs(half).max(), case="For S^[1]" * gamma)
+        case = "For S^[1]" if gamma == 1 else ""
+        yield Sides(half + adjoint(half), density, 1e-10, abs(half).max(), case=case)
 
 
 @claim(
@@ -94,13 +97,18 @@ def factorisation(s: Subject) -> Iterator[Sides]:
     ),
 )
 def transfer_function(s: Subject) -> Iterator[Sides]:
-    point, times = (9 + 2j) / s.t, np.linspace(0, 6 * s.t, 2**11 + 1)
-    right, printed = (
-        scipy.integrate.romb(np.exp(-point * times)[:, None, None] * s.oscillator.propagator(t), times[1], axis=0) @ s.B
-        for t in (times, -times)
-    )
+    point = (9 + 2j) / s.t  # Re s exceeds ‖A‖, so the printed integral converges too
+    times = np.linspace(0, 6 * s.t, 2**11 + 1)  # Romberg's rule needs 2^k + 1 points
+
+    def transform(propagators: Array) -> Array:
+        integrand = np.exp(-point * times)[:, None, None] * propagators
+        return np.asarray(scipy.integrate.romb(integrand, times[1], axis=0) @ s.B)
+
+    right = transform(s.oscillator.propagator(times))
+    printed = transform(s.oscillator.propagator(-times))
     yield Sides(np.linalg.solve(point * np.eye(s.n) - s.A, s.B), right, 1e-9, printed=printed)
-    resolvent, G = np.linalg.solve(1j * point.imag * np.eye(s.n) - s.A, s.B), s.oscillator.transfer_function(point.imag)
+    resolvent = np.linalg.solve(1j * point.imag * np.eye(s.n) - s.A, s.B)
+    G = s.oscillator.transfer_function(point.imag)
     yield Sides(resolvent, G, 1e-10, case="On the imaginary axis", routes=("the resolvent", "from the Schur form"))
 
 
@@ -114,11 +122,15 @@ class _Sum(NamedTuple):
 def _as_printed(s: Subject, order: int) -> _Sum:
     """(146) word by word, in ΠD and ΠD^[1], over all λ."""
     nodes = graded_mesh(s.oscillator.poles).nodes()
-    frequencies, weights = np.append(nodes.points, -nodes.points), np.tile((nodes.jacobians * nodes.weights).ravel(), 2)
+    frequencies = np.append(nodes.points, -nodes.points)
+    weights = np.tile((nodes.jacobians * nodes.weights).ravel(), 2)
     letters = [s.Pi @ s.oscillator.spectral_density(frequencies, gamma) for gamma in (0, 1)]
-    norms, heads, rows = np.linalg.norm(letters, axis=(2, 3)).max(axis=0), letters[:1], []
+    norms = np.linalg.norm(letters, axis=(2, 3)).max(axis=0)
+    heads = [letters[0]]  # each word of order r without its last letter, in the order of the table of Δ
+    rows = []
     for r in range(2, order + 1):
-        heads = heads if r == 2 else [head @ letter for head in heads for letter in letters]
+        if r > 2:
+            heads = [head @ letter for head in heads for letter in letters]
         integrals = [weights @ np.einsum("kij,kji->k", head, letters[1]).real for head in heads]
         delta = 2 ** (r - 2) / np.pi * combinat.delta_table(r, dtype=np.int64)
         rows.append((delta @ integrals, delta.sum() * weights @ norms**r))
@@ -136,9 +148,12 @@ def _as_printed(s: Subject, order: int) -> _Sum:
 )
 def rates(s: Subject) -> Sides:
     near, far = (numeric.cumulant_rates(*s.system, 6, horizon=k * s.long) for k in (1, 2))
-    right, tolerance = _as_printed(s, 6), 1e-7
+    slope = (2 * far.values - near.values)[1:]  # (K_r(2t) − K_r(t))/t, from the two values of K_r/t
+    right = _as_printed(s, 6)
     errors = (near.errors + 2 * far.errors)[1:] + s.steady_tolerance / 100 * right.sizes
-    return Sides((2 * far.values - near.values)[1:], right.values, tolerance, abs(right.values) + errors / tolerance)
+    tolerance = 1e-7
+    size = abs(right.values) + errors / tolerance  # allows the errors on top of the relative tolerance
+    return Sides(slope, right.values, tolerance, size)
 
 
 @claim(
@@ -151,9 +166,11 @@ def rates(s: Subject) -> Sides:
     general=True,
 )
 def exact_rates(s: Subject) -> Iterator[Sides]:
-    order, tolerance = 8 if s.n <= 4 else 3, 1e-12
+    order = 8 if s.n <= 4 else 3
+    tolerance = 1e-12
     exact = np.array(s.model.exact_rates(order).values, dtype=float)
     for method in ("delta-sum", "recurrence"):
         found = numeric.cumulant_rates(*s.system, order, method)
-        case = "By the recurrence" * (method == "recurrence")
-        yield Sides(exact, found.values, tolerance, abs(exact) + found.errors / tolerance, case=case)
+        case = "By the recurrence" if method == "recurrence" else ""
+        size = abs(exact) + found.errors / tolerance  # allows the errors on top of the relative tolerance
+        yield Sides(exact, found.values, tolerance, size, case=case)

@@ -19,7 +19,7 @@ from .declaration import NUMERIC, SYMBOLIC, claim
 from .sides import Sides
 from .subject import Subject, hot_cavity
 
-_SLACK = 1e-9
+_SLACK = 1e-9  # the relative amount by which an inequality between computed numbers may be broken
 
 
 def _and_tight(bound: Callable[[Subject], Sides], s: Subject) -> Iterator[Sides]:
@@ -31,7 +31,7 @@ def _and_tight(bound: Callable[[Subject], Sides], s: Subject) -> Iterator[Sides]
 def _power_integral(s: Subject, r: int) -> float:
     """∫ F^r dλ/(2π). F has a peak at 0, as narrow as the slowest decay."""
     mesh = graded_mesh(np.append(s.oscillator.poles, s.oscillator.poles[0].real))
-    integral = integrate_function(lambda points: s.majorant.F(points) ** r, mesh, 1e-7, 200)
+    integral = integrate_function(lambda points: s.majorant.F(points) ** r, mesh, rtol=1e-7, max_splits=200)
     return float(integral.estimate.unscaled(math.pi).values[0])
 
 
@@ -44,19 +44,21 @@ def _power_integral(s: Subject, r: int) -> float:
 )
 def cramer(_: Subject) -> Iterator[Sides]:
     def at_least(quanta: Array) -> Sides:
+        """With a mean of one quantum, Prob(k quanta or more) = 2^(−k), and k quanta make φ = 2k + 1."""
         theta = np.log(2 * quanta / (quanta + 1)) / 2
         moments = numeric.gaussian_qef([[1.5, 0.5j], [-0.5j, 1.5]], np.eye(2), theta).values
-        return Sides(
-            -quanta * math.log(2), moments - theta * (2 * quanta + 1), _SLACK, quanta * math.log(2), at_most=True
-        )
+        log_probability = -quanta * math.log(2)
+        return Sides(log_probability, moments - theta * (2 * quanta + 1), _SLACK, -log_probability, at_most=True)
 
     yield at_least(np.array([2, 5, 20]))
     yield replace(at_least(np.array([20_000])), tight=1e-3, case="At 20,000 quanta, where it is nearly tight")
 
     amplifier = numeric.Oscillator([[0, 0.5], [0.5, 0]], np.eye(2)), np.eye(2)
-    sharp, routes = numeric.sharp_tail(*amplifier, 3), ("the least of Υ(θ) − θε on a grid", "the sharp exponent")
-    theta = sharp.theta[0] * np.linspace(0.5, 1.1, 13)
-    least = (numeric.qef_rate(*amplifier, theta).values - 3 * theta).min()
+    level = 3
+    sharp = numeric.sharp_tail(*amplifier, level)
+    theta = sharp.theta[0] * np.linspace(0.5, 1.1, 13)  # the best θ is one of these
+    least = (numeric.qef_rate(*amplifier, theta).values - level * theta).min()
+    routes = ("the least of Υ(θ) − θε on a grid", "the sharp exponent")
     yield Sides(least, sharp.values[0], 1e-10, case="For an amplifier over long times", routes=routes)
 
 
@@ -94,7 +96,8 @@ def functional_bound(s: Subject) -> Iterator[Sides]:
         return Sides(left, [right] * 3, _SLACK, right, at_most=True, remark=" ".join(s.majorant.notes))
 
     yield from _and_tight(bound, s)
-    hot, routes = hot_cavity(), ("θ*", "the end of the range (150)")
+    hot = hot_cavity()
+    routes = ("θ*", "the end of the range (150)")
     yield Sides(numeric.critical_theta(*hot.system).value, hot.majorant.theta_limit, 1e-5, case="There", routes=routes)
 
 
@@ -117,7 +120,9 @@ def cumulant_bound(s: Subject) -> Iterator[Sides]:
 
 
 def _levels(s: Subject) -> Array:
-    return np.asarray(min(pair.threshold for pair in s.majorant.pairs) * np.array([1.5, 4]))
+    """Two levels ε past the least threshold nα of Theorem 6."""
+    threshold = min(pair.threshold for pair in s.majorant.pairs)
+    return np.asarray(threshold * np.array([1.5, 4]))
 
 
 def _pair(s: Subject) -> numeric.DecayPair:
@@ -151,7 +156,9 @@ def tail_bound(s: Subject) -> Iterator[Sides]:
     general=True,
 )
 def optimal_theta(s: Subject) -> Sides:
-    level, end = 2 * s.majorant.threshold, s.majorant.theta_limit
+    level = 2 * s.majorant.threshold
+    end = s.majorant.theta_limit
+    # The search is over x = θ/end, with the bound in units of end × level.
     best = scipy.optimize.minimize_scalar(
         lambda x: float(s.majorant.qef_bound(x * end).values[0] / (end * level) - x),
         bounds=(0, 1 - 1e-9),
@@ -209,7 +216,8 @@ def envelope_bound(s: Subject) -> Iterator[Sides]:
 )
 def closed_form(s: Subject) -> Sides:
     pair = _pair(s)
-    level, end = 2 * pair.threshold, pair.mu / (4 * pair.alpha)
+    level = 2 * pair.threshold
+    end = pair.mu / (4 * pair.alpha)  # where the square root vanishes; the search is over x = θ/end
     best = scipy.optimize.minimize_scalar(
         lambda x: s.n / 2 * pair.mu * (1 - math.sqrt(1 - x)) - x * end * level, bounds=(0, 1), options={"xatol": 1e-10}
     )
@@ -228,9 +236,11 @@ def closed_form(s: Subject) -> Sides:
 )
 def contraction(s: Subject) -> Iterator[Sides]:
     def bound(s: Subject, pair: numeric.DecayPair) -> Sides:
-        lags, root = np.geomspace(0.01, 10, 50) / pair.mu, np.linalg.cholesky(pair.Gamma)
+        lags = np.geomspace(0.01, 10, 50) / pair.mu
+        root = np.linalg.cholesky(pair.Gamma)
         norms = np.linalg.norm(np.linalg.solve(root, s.oscillator.propagator(lags) @ root), 2, axis=(1, 2))
-        return Sides(norms, np.exp(-pair.mu * lags), 10 * s.steady_tolerance, np.exp(-pair.mu * lags), at_most=True)
+        right = np.exp(-pair.mu * lags)
+        return Sides(norms, right, 10 * s.steady_tolerance, right, at_most=True)
 
     yield bound(s, _pair(s))
     example = Subject(System(**paper.MATRICES))
@@ -276,7 +286,9 @@ def envelope_transform(_: Subject) -> Sides:
     covers="168",
 )
 def envelope_integrals(_: Subject) -> Sides:
-    alpha, mu, theta = 1.7, 0.6, 0.07
+    alpha = 1.7
+    mu = 0.6
+    theta = 0.07  # below μ/(4α), where the logarithm ends
 
     def integrands(frequency: float) -> Array:
         F = 2 * alpha * mu / (frequency**2 + mu**2)

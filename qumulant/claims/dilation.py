@@ -41,22 +41,40 @@ def dilate(oscillator: numeric.Oscillator, unit: float, moments: Matrix) -> Dila
 
 
 def _in_steps(oscillator: numeric.Oscillator, unit: float, steps: int, moments: Matrix) -> Dilation:
-    n, m, dt = oscillator.n, oscillator.m, unit / steps
-    J, coupling = np.kron([[0, 1], [-1, 0]], np.eye(m // 2)), oscillator.M * np.sqrt(dt)
-    energy = np.block([[oscillator.R * dt, coupling.T], [coupling, 0 * J]])
-    generator, (scale, _) = scipy.linalg.matrix_balance(
-        2 * scipy.linalg.block_diag(oscillator.Theta, J) @ energy, permute=False, separate=True
-    )
-    kept, taken = np.hsplit((scipy.linalg.expm(generator) * scale[:, None] / scale)[:n], [n])
+    n = oscillator.n
+    m = oscillator.m
+    dt = unit / steps
+    J = np.kron([[0, 1], [-1, 0]], np.eye(m // 2))
+    kept, taken = _one_step(oscillator, J, dt)
 
-    initial, field = np.eye(n), np.zeros((n, MARKS * steps, m))  # the coefficients of X(0), and of each step's mode
-    marks, integral = [(initial, field.copy())], moments * dt / 2
+    initial = np.eye(n)  # the coefficients of X(0)
+    field = np.zeros((n, MARKS * steps, m))  # the coefficients of each step's mode
+    initials = [initial]
+    fields = [field.copy()]
+    integral = moments * dt / 2  # by the trapezoidal rule, which weighs both ends by half
     for step in range(MARKS * steps):
-        initial, field[:, :step], field[:, step] = kept @ initial, np.tensordot(kept, field[:, :step], 1), taken
+        initial = kept @ initial
+        field[:, :step] = np.tensordot(kept, field[:, :step], 1)
+        field[:, step] = taken
         second = initial @ moments @ initial.T + field.reshape(n, -1) @ field.reshape(n, -1).T
         integral = integral + second * dt
         if (step + 1) % steps == 0:
-            marks.append((initial, field.copy()))
-    initials, fields = map(np.array, zip(*marks, strict=True))
-    covariance = np.tensordot(fields @ (np.eye(m) + 1j * J), fields, ([2, 3], [2, 3]))  # the vacuum, by (10)
-    return Dilation(initials, covariance.swapaxes(1, 2), integral - second * dt / 2)
+            initials.append(initial)
+            fields.append(field.copy())
+    integral = integral - second * dt / 2
+
+    at_marks = np.array(fields)
+    vacuum = np.eye(m) + 1j * J  # the covariance of each mode, by (10)
+    covariance = np.tensordot(at_marks @ vacuum, at_marks, ([2, 3], [2, 3]))
+    return Dilation(np.array(initials), covariance.swapaxes(1, 2), integral)
+
+
+def _one_step(oscillator: numeric.Oscillator, J: Matrix, dt: float) -> tuple[Matrix, Matrix]:
+    """X after one step, as the coefficients of X before it and of the step's mode."""
+    coupling = oscillator.M * np.sqrt(dt)
+    energy = np.block([[oscillator.R * dt, coupling.T], [coupling, np.zeros_like(J)]])
+    generator = 2 * scipy.linalg.block_diag(oscillator.Theta, J) @ energy
+    balanced, (scale, _) = scipy.linalg.matrix_balance(generator, permute=False, separate=True)
+    flow = scipy.linalg.expm(balanced) * scale[:, None] / scale
+    n = oscillator.n
+    return flow[:n, :n], flow[:n, n:]

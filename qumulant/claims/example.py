@@ -19,32 +19,43 @@ from .declaration import NUMERIC, Claim, claim
 from .sides import Sides
 from .subject import Subject
 
-_HALF_DIGIT = 5e-5
+_HALF_DIGIT = 5e-5  # half a unit of the fourth decimal
+_VARIANCE_HALF_DIGIT = 0.05  # the variance rate alone is printed to one decimal
 _UPPER = np.triu_indices(4)
+_FREE_ENTRIES = 36  # the 10 of R's upper triangle, the 10 of Π's, and the 16 of M, in that order
+_REFINEMENTS = 3  # of the linear programme, each from the last answer, as the numbers are not quite linear
 _KIND = "numeric, with the gap as a share of what four-decimal rounding allows"
 
 
+def _symmetric(upper: Array) -> Array:
+    matrix = np.zeros((4, 4))
+    matrix[_UPPER] = upper
+    matrix.T[_UPPER] = upper
+    return matrix
+
+
 def _numbers(change: Array) -> dict[str, Array]:
-    """The example's numbers, after a change to the 36 free entries of R, Π and M, in units of their rounding."""
-    symmetric = np.zeros((2, 4, 4))
-    symmetric[:, *_UPPER] = symmetric[:, *_UPPER[::-1]] = _HALF_DIGIT * change[:20].reshape(2, 10)
-    R, Pi = symmetric + np.array([paper.R, paper.PI])
-    oscillator = numeric.Oscillator(R, np.array(paper.M) + _HALF_DIGIT * change[20:].reshape(4, 4))
-    terms, pair = numeric.quartic_terms(oscillator, Pi), numeric.eigenvector_pair(oscillator, Pi)
+    """The numbers of `paper.PRINTED`, after a change to the free entries of R, Π and M, in units of their rounding."""
+    R_change, Pi_change, M_change = np.split(_HALF_DIGIT * change, [10, 20])
+    R = np.array(paper.R) + _symmetric(R_change)
+    Pi = np.array(paper.PI) + _symmetric(Pi_change)
+    M = np.array(paper.M) + M_change.reshape(4, 4)
+    oscillator = numeric.Oscillator(R, M)
+    terms = numeric.quartic_terms(oscillator, Pi)
+    pair = numeric.eigenvector_pair(oscillator, Pi)
     poles = oscillator.poles
-    eigenvalues = [poles[0].real, abs(poles[0].imag), *poles[2:].real]
-    values = (
-        eigenvalues,
-        oscillator.P,
-        terms.T,
-        terms.mean,
-        terms.variance,
-        terms.theta0,
-        pair.mu,
-        pair.Gamma,
-        pair.alpha,
-    )
-    return {name: np.array(value) for name, value in zip(paper.PRINTED, values, strict=True)}
+    values = {
+        "eigenvalues": [poles[0].real, abs(poles[0].imag), *poles[2:].real],  # a complex pair, then the real ones
+        "P": oscillator.P,
+        "T": terms.T,
+        "mean rate": terms.mean,
+        "variance rate": terms.variance,
+        "θ₀": terms.theta0,
+        "μ": pair.mu,
+        "Γ": pair.Gamma,
+        "α": pair.alpha,
+    }
+    return {name: np.array(values[name]) for name in paper.PRINTED}
 
 
 class Rounded(NamedTuple):
@@ -63,22 +74,24 @@ class Rounded(NamedTuple):
 @cache
 def example_numbers() -> dict[str, Rounded]:
     """Each number of `paper.PRINTED`, computed."""
-    base, changed = _numbers(np.zeros(36)), [_numbers(row) for row in np.eye(36)]
-    return {
-        name: Rounded(
-            value, np.array([row[name] - value for row in changed]), 0.05 if name == "variance rate" else _HALF_DIGIT
-        )
-        for name, value in base.items()
-    }
+    base = _numbers(np.zeros(_FREE_ENTRIES))
+    changed = [_numbers(change) for change in np.eye(_FREE_ENTRIES)]
+    numbers = {}
+    for name, value in base.items():
+        slopes = np.array([row[name] - value for row in changed])
+        half_digit = _VARIANCE_HALF_DIGIT if name == "variance rate" else _HALF_DIGIT
+        numbers[name] = Rounded(value, slopes, half_digit)
+    return numbers
 
 
 def _printed_number(name: str, statement: str, uses: str) -> Claim:
     @claim(f"§9 {name}", statement, _KIND, ("from the printed matrices", "as printed"), uses=uses)
     def compare(_: Subject) -> Sides:
         number = example_numbers()[name]
-        low, high = number.value - number.allowance, number.value + number.allowance
-        remark = "" if number.value.ndim else f"Rounding allows {low:.6g} to {high:.6g}."
-        return Sides(number.value, paper.PRINTED[name], 1, number.allowance, remark=remark)
+        low = number.value - number.allowance
+        high = number.value + number.allowance
+        remark = f"Rounding allows {low:.6g} to {high:.6g}." if number.value.ndim == 0 else ""
+        return Sides(number.value, paper.PRINTED[name], tolerance=1, size=number.allowance, remark=remark)
 
     return compare
 
@@ -94,6 +107,17 @@ matrix_gamma = _printed_number("Γ", "The matrix Γ = UU*", "numeric.eigenvector
 constant = _printed_number("α", "The constant α", "numeric.eigenvector_pair")
 
 
+def _minimax_step(gaps: Array, slopes: Array) -> Array:
+    """The step x that minimises the largest entry of |gaps + slopes x|.
+
+    The unknowns of the linear programme are x and then a bound b, which is minimised under ±(gaps + slopes x) ≤ b.
+    """
+    objective = np.append(np.zeros(slopes.shape[1]), 1)
+    constraints = np.column_stack([np.vstack([slopes, -slopes]), -np.ones(2 * len(slopes))])
+    solution = scipy.optimize.linprog(objective, constraints, np.append(-gaps, gaps), bounds=(None, None)).x
+    return np.asarray(solution)[:-1]
+
+
 @claim(
     "§9 all at once",
     "One set of matrices, which round to those printed, gives every printed number but α",
@@ -105,24 +129,25 @@ def jointly(_: Subject) -> Sides:
     numbers = {name: number for name, number in example_numbers().items() if name != "α"}
     printed = np.concatenate([np.ravel(paper.PRINTED[name]) for name in numbers])
     halves = np.concatenate([np.full(number.value.size, number.half_digit) for number in numbers.values()])
-    slopes = np.hstack([number.slopes.reshape(36, -1) for number in numbers.values()]).T / halves[:, None]
-    rows, change = np.vstack([slopes, np.eye(36)]), np.zeros(36)
+    number_slopes = np.hstack([number.slopes.reshape(_FREE_ENTRIES, -1) for number in numbers.values()]).T
+    # The matrices must round to those printed, so the change in each of their entries counts as a gap too.
+    slopes = np.vstack([number_slopes / halves[:, None], np.eye(_FREE_ENTRIES)])
 
-    def computed() -> Array:
+    def computed(change: Array) -> Array:
         return np.concatenate([value.ravel() for name, value in _numbers(change).items() if name in numbers])
 
-    for _round in range(3):  # minimise the largest gap, again from each answer, as the numbers are not quite linear
-        gaps = np.append((computed() - printed) / halves, change)
-        constraints = np.column_stack([np.vstack([rows, -rows]), -np.ones(2 * len(rows))])
-        step = scipy.optimize.linprog(np.eye(37)[-1], constraints, np.append(-gaps, gaps), bounds=(None, None)).x
-        change = change + np.asarray(step)[:-1]
+    change = np.zeros(_FREE_ENTRIES)
+    for _round in range(_REFINEMENTS):
+        gaps = np.append((computed(change) - printed) / halves, change)
+        change = change + _minimax_step(gaps, slopes)
     entries = np.concatenate([np.array(paper.R)[_UPPER], np.array(paper.PI)[_UPPER], np.ravel(paper.M)])
-    left = np.append(computed(), entries + _HALF_DIGIT * change)
+    left = np.append(computed(change), entries + _HALF_DIGIT * change)
+    size = np.append(halves, np.full(_FREE_ENTRIES, _HALF_DIGIT))
     remark = (
         f"These matrices give α = {_numbers(change)['α']:.4f}. The printed α is instead that of the rounded matrices, "
         f"{example_numbers()['α'].value:.4f}."
     )
-    return Sides(left, np.append(printed, entries), 1, np.append(halves, np.full(36, _HALF_DIGIT)), remark=remark)
+    return Sides(left, np.append(printed, entries), tolerance=1, size=size, remark=remark)
 
 
 @claim(
@@ -135,9 +160,11 @@ def jointly(_: Subject) -> Sides:
 def quartic_range(s: Subject) -> Sides:
     shares = np.array([1e-2, 1e-3])
     theta = numeric.quartic_terms(*s.system).theta0 * shares
-    rate, quartic = numeric.qef_rate(*s.system, theta).values, numeric.qef_series(*s.system, theta)
+    rate = numeric.qef_rate(*s.system, theta).values
+    quartic = numeric.qef_series(*s.system, theta)
+    shortfalls = 1 - quartic / rate
     remark = "The gap is in units of (θ/θ₀)²Υ. The approximation is low by {:.1e} and by {:.1e} of Υ."
-    return Sides(rate, quartic, 10, rate * shares**2, remark=remark.format(*1 - quartic / rate))
+    return Sides(rate, quartic, tolerance=10, size=rate * shares**2, remark=remark.format(*shortfalls))
 
 
 @claim(
@@ -149,11 +176,14 @@ def quartic_range(s: Subject) -> Sides:
     own=True,
 )
 def blow_up(s: Subject) -> Sides:
-    critical, theta0 = numeric.critical_theta(*s.system), numeric.quartic_terms(*s.system).theta0
+    critical = numeric.critical_theta(*s.system)
+    theta0 = numeric.quartic_terms(*s.system).theta0
     frequencies = np.append(np.linspace(0, 10, 200), critical.frequency or 0)
     F = np.sqrt(2 * critical.value) * s.root @ s.oscillator.transfer_function(frequencies)
+    # With this F, 2θΦ = FF* and 2θH = iFJF*. As sinc(ix/π) = sinh(x)/x, tanhc is right at an eigenvalue of 0 too.
     spectrum, U = np.linalg.eigh(1j * F @ s.oscillator.J @ adjoint(F))
-    tanhc = U * (np.sinc(1j * spectrum / np.pi).real / np.cosh(spectrum))[:, None] @ adjoint(U)
+    tanhc_spectrum = np.sinc(1j * spectrum / np.pi).real / np.cosh(spectrum)
+    tanhc = U * tanhc_spectrum[:, None] @ adjoint(U)
     theta = 0.999 * critical.value
     shortfall = 1 - numeric.qef_series(*s.system, theta)[0] / numeric.qef_rate(*s.system, theta).values[0]
     remark = (

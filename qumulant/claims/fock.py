@@ -14,7 +14,9 @@ class Fock:
     def __init__(self, modes: int, levels: int) -> None:
         lowering = np.diag(np.sqrt(np.arange(1, levels)), 1)
         a = [np.kron(np.kron(np.eye(levels**k), lowering), np.eye(levels ** (modes - k - 1))) for k in range(modes)]
-        self.X: Array = np.array([(x + x.T) / np.sqrt(2) for x in a] + [(x - x.T) / (1j * np.sqrt(2)) for x in a])
+        positions = [(x + x.T) / np.sqrt(2) for x in a]
+        momenta = [(x - x.T) / (1j * np.sqrt(2)) for x in a]
+        self.X: Array = np.array(positions + momenta)
         self.quanta: Array = np.array([(x.T @ x).diagonal().round() for x in a])
 
     def thermal(self, occupations: Sequence[float]) -> Array:

@@ -21,7 +21,13 @@ from .subject import Subject, limit, vacuum_cavity
 
 _GRID = "on time grids, extrapolated"
 _DOUBLING = "by doubling the horizon"
-_THERMAL, _WEIGHT = np.array([[0.8, 0.5j], [-0.5j, 0.8]]), np.array([[1.0, 0.4], [0.4, 0.5]])  # 0.3 quanta
+
+# One thermal mode, as a Gaussian state and in a Fock space.
+_QUANTA = 0.3
+_THERMAL = np.array([[0.8, 0.5j], [-0.5j, 0.8]])  # P + iΘ, with P = (_QUANTA + ½)I
+_WEIGHT = np.array([[1.0, 0.4], [0.4, 0.5]])
+_THETA = 0.15
+_LEVELS = 80
 
 
 @claim(
@@ -39,12 +45,14 @@ _THERMAL, _WEIGHT = np.array([[0.8, 0.5j], [-0.5j, 0.8]]), np.array([[1.0, 0.4],
     ),
 )
 def functional(s: Subject) -> Iterator[Sides]:
+    # The printed form has no θ, so it is the value at θ = 1, where the moment may be infinite.
     values = np.array([numeric.gaussian_qef(g.S, g.weight, [s.theta, 1]).values for g in s.grids])
     printed = limit(values[:, 1]) if np.isfinite(values).all() else np.inf
     yield Sides(s.log_functional(s.theta, s.t), limit(values[:, 0]), 1e-8, s.theta * s.t * s.cost, printed=printed)
-    space, routes = Fock(1, 80), ("in a Fock space of 80 levels", "the Gaussian formula")
-    moment = space.thermal([0.3]) @ space.exponential(space.X, _WEIGHT, 0.15).diagonal()
-    right = numeric.gaussian_qef(_THERMAL, _WEIGHT, 0.15).values[0]
+    space = Fock(1, _LEVELS)
+    moment = space.thermal([_QUANTA]) @ space.exponential(space.X, _WEIGHT, _THETA).diagonal()
+    right = numeric.gaussian_qef(_THERMAL, _WEIGHT, _THETA).values[0]
+    routes = (f"in a Fock space of {_LEVELS} levels", "the Gaussian formula")
     yield Sides(np.log(moment), right, 1e-10, case="For one thermal mode at one instant", routes=routes)
 
 
@@ -73,10 +81,13 @@ def first_order(s: Subject) -> Sides:
     general=True,
 )
 def second_moments(s: Subject) -> Iterator[Sides]:
-    means, integral, time = s.dilation.initial @ s.mean, s.dilation.integral, s.marks[-1]
+    means = s.dilation.initial @ s.mean
+    integral = s.dilation.integral
+    time = s.marks[-1]
     change = (s.history[-1, -1] - s.history[0, 0]).real + np.outer(means[-1], means[-1]) - np.outer(s.mean, s.mean)
     yield Sides(change, s.A @ integral + integral @ s.A.T + time * s.B @ s.B.T, s.dilation_tolerance, s.P0.max())
-    cost, routes = numeric.mean_cost(*s.system, time, mean=s.mean, P0=s.P0), ("in the closed system", "by (27)")
+    cost = numeric.mean_cost(*s.system, time, mean=s.mean, P0=s.P0)
+    routes = ("in the closed system", "by (27)")
     yield Sides(np.vdot(s.Pi, integral), cost, s.dilation_tolerance, time * s.cost, case="E φ(t)", routes=routes)
 
 
@@ -84,8 +95,10 @@ def _lower_bound(s: Subject, name: str, theta: Array) -> Sides:
     """(57) less 1, or (58), against the functional. The margin is in units of the first order in θ."""
     bounds = np.array([getattr(numeric.qef_lower_bounds(*s.system, value, s.t), name) for value in theta])
     logarithms = s.t * numeric.qef_rate(*s.system, theta, horizon=s.t).values
-    left, right = (bounds - 1, np.expm1(logarithms)) if name == "linear" else (bounds, logarithms)
-    return Sides(left, right, 1e-9, theta * s.t * s.cost, at_most=True)
+    size = theta * s.t * s.cost
+    if name == "linear":
+        return Sides(bounds - 1, np.expm1(logarithms), 1e-9, size, at_most=True)
+    return Sides(bounds, logarithms, 1e-9, size, at_most=True)
 
 
 @claim(
@@ -106,7 +119,7 @@ def jensen_bound(s: Subject) -> Iterator[Sides]:
 
 @claim("(59)", "The weight θ^k/k! is greatest at k = ⌊θ⌋", "exact, for 40 values of θ", ("by search", "the floor"))
 def poisson_weights(_: Subject) -> Sides:
-    values = [Fraction(2 * k + 1, 6) for k in range(40)]
+    values = [Fraction(2 * k + 1, 6) for k in range(40)]  # never an integer, at which two weights tie
     weights = [[theta**k / math.factorial(k) for k in range(30)] for theta in values]
     return Sides([row.index(max(row)) for row in weights], list(map(math.floor, values)))
 
@@ -123,7 +136,8 @@ def cumulant_series(s: Subject) -> Iterator[Sides]:
     scaled = s.t * numeric.cumulant_rates(s.oscillator, s.theta * s.Pi, 24, horizon=s.t).values
     series = sum(float(value) / math.factorial(r) for r, value in enumerate(scaled, start=1))
     yield Sides(s.log_functional(s.theta, s.t), series, 1e-8, s.theta * s.t * s.cost)
-    rate, cut = numeric.qef_rate(*s.system, s.rate_theta).values, numeric.qef_series(*s.system, s.rate_theta, 24)
+    rate = numeric.qef_rate(*s.system, s.rate_theta).values
+    cut = numeric.qef_series(*s.system, s.rate_theta, 24)
     yield Sides(rate, cut, 1e-10, s.rate_theta * s.cost, case="In the limit of long times")
 
 
@@ -160,7 +174,8 @@ def _commutator(grid: numeric.TimeGrid, form: Array) -> Array:
     general=True,
 )
 def history_operator(s: Subject) -> Sides:
-    grid, generator = s.grids[1], np.random.default_rng(2)
+    grid = s.grids[1]
+    generator = np.random.default_rng(2)
     size = len(grid.S) - s.n
     beta = generator.standard_normal((size, size)) / s.t
     form = numeric.HistoryForm(generator.standard_normal((s.n, size)), beta + beta.T)
@@ -171,22 +186,23 @@ def history_operator(s: Subject) -> Sides:
     "(76)",
     "E_θ ξ = E(e^(θφ/2) ξ e^(θφ/2))/Ξ_θ, for ξ = XXᵀ",
     "numeric, for one thermal mode",
-    ("in a Fock space of 80 levels", "the Gaussian formula"),
+    (f"in a Fock space of {_LEVELS} levels", "the Gaussian formula"),
     covers="75",
     uses="numeric.modified_covariance",
 )
 def modified_expectation(_: Subject) -> Sides:
-    space, Pi, theta = Fock(1, 80), _WEIGHT, 0.15
-    half = space.exponential(space.X, Pi, theta / 2)
-    state = half @ np.diag(space.thermal([0.3])) @ half
+    space = Fock(1, _LEVELS)
+    half = space.exponential(space.X, _WEIGHT, _THETA / 2)
+    state = half @ np.diag(space.thermal([_QUANTA])) @ half
     moments = np.einsum("ab,jbc,kca->jk", state, space.X, space.X, optimize=True) / state.trace()
-    return Sides(moments, numeric.modified_covariance(_THERMAL, Pi, theta), 1e-10)
+    return Sides(moments, numeric.modified_covariance(_THERMAL, _WEIGHT, _THETA), 1e-10)
 
 
 def _growth(s: Subject, theta: float, t: float, grids: list[numeric.TimeGrid]) -> Sides:
     """The two sides of (77)."""
     step = t / 200
-    derivative = np.dot([1, -8, 8, -1], [s.log_functional(theta, t + k * step) for k in (-2, -1, 1, 2)]) / (12 * step)
+    nearby = [s.log_functional(theta, t + k * step) for k in (-2, -1, 1, 2)]
+    derivative = np.dot([1, -8, 8, -1], nearby) / (12 * step)  # the central difference of fourth order
     local, memory = limit([np.array(grid.growth_terms(theta)) for grid in grids]).real
     size = max(abs(derivative), theta * s.cost / 2)
     remark = f"Without Υ_θ the gap is {abs(derivative - local) / size:.2g}."
@@ -234,9 +250,11 @@ def entire_functions(s: Subject) -> Iterator[Sides]:
     g = sum((sympy.I * z) ** (2 * k - 1) / sympy.factorial(2 * k + 1) for k in range(1, 7))
     yield Sides(((sympy.sin(z) - z) / z**2).series(z, 0, 12).removeO(), sympy.expand(sympy.I * g))
 
-    grid, terms = s.grids[0], []
+    grid = s.grids[0]
     theta = 0.5 / float(np.linalg.norm(grid.weight @ grid.S.imag, 2) or 1)  # so large that several powers count
-    term = np.kron(np.diag(np.eye(len(grid.S) // s.n)[-1]), s.Pi)
+    last_time = np.eye(len(grid.S) // s.n)[-1]
+    term = np.kron(np.diag(last_time), s.Pi)  # the matrix of ψ(t)
+    terms = []
     for k in range(1, 12):
         term = -((theta / 2) ** 2) * _commutator(grid, _commutator(grid, term)) / (2 * k * (2 * k + 1))
         terms.append(term)
@@ -254,10 +272,13 @@ def entire_functions(s: Subject) -> Iterator[Sides]:
 )
 def magnus(_: Subject) -> Sides:
     phi, psi = (matrix + matrix.T for matrix in np.random.default_rng(3).standard_normal((2, 5, 5)))
-    theta, term, total = 0.3, psi, psi
+    theta = 0.3
+    term = psi  # (θ ad_φ/2)^k ψ/(k + 1)!
+    total = psi
     for k in range(1, 30):
         term = theta / 2 * (phi @ term - term @ phi) / (k + 1)
-        total = total + term * (k % 2 == 0)
+        if k % 2 == 0:  # sinhc is even
+            total = total + term
     half = scipy.linalg.expm(theta * phi / 2)
     return Sides(scipy.linalg.expm_frechet(theta * phi, theta * psi)[1], theta * half @ total @ half, 1e-12)
 
@@ -275,7 +296,9 @@ def magnus(_: Subject) -> Sides:
 def first_commutator(s: Subject) -> Sides:
     grid = s.grids[1]
     steps = len(grid.S) // s.n - 1
-    alpha = np.hstack(list(-8 * s.Pi @ numeric.commutator(s.oscillator, s.t - midpoints(s.t, steps)) @ s.Pi))
-    psi = scipy.linalg.block_diag(np.zeros((steps * s.n,) * 2), s.Pi)
-    right = grid.matrix(numeric.HistoryForm(alpha, np.zeros((steps * s.n,) * 2)))
+    Lambda = numeric.commutator(s.oscillator, s.t - midpoints(s.t, steps))
+    alpha = np.hstack(list(-8 * s.Pi @ Lambda @ s.Pi))
+    no_history = np.zeros((steps * s.n, steps * s.n))
+    psi = scipy.linalg.block_diag(no_history, s.Pi)
+    right = grid.matrix(numeric.HistoryForm(alpha, no_history))
     return Sides(_commutator(grid, psi), right, 1e-11, s.t * abs(s.Pi).max() ** 2 * abs(s.Theta).max())

@@ -26,6 +26,11 @@ def _word(letters: tuple[int, ...]) -> str:
     return "".join(map(str, letters))
 
 
+def _pairs(entries: tuple[int, ...]) -> list[tuple[int, int]]:
+    """A pairing κ or an image ν, two entries at a time."""
+    return list(zip(entries[::2], entries[1::2], strict=True))
+
+
 def _squeezed_state() -> tuple[symbolic.ThermalState, sympy.Matrix]:
     """Two modes of symbolic occupations, mixed so that ΠS and ΠSᵀ do not commute."""
     transform = [[1, 2, 0, 1], [0, 1, 1, 0], [1, 0, 2, -1], [0, -1, 1, 1]]
@@ -69,7 +74,7 @@ def coefficient_sum(_: Subject) -> Sides:
 )
 def regular_permutations(_: Subject) -> Iterator[Sides]:
     def is_regular(kappa: tuple[int, ...]) -> bool:
-        return all(j < k for j, k in [*pairwise(kappa[::2]), *zip(kappa[::2], kappa[1::2], strict=True)])
+        return all(j < k for j, k in pairwise(kappa[::2])) and all(j < k for j, k in _pairs(kappa))
 
     found = [list(filter(is_regular, permutations(range(1, 2 * r + 1)))) for r in range(1, 5)]
     yield Sides(list(map(len, found)), [combinat.count_pairings(r) for r in range(1, 5)])
@@ -90,9 +95,7 @@ def wick(_: Subject) -> Sides:
     S = state.covariance(xi, xi)
 
     def term(kappa: tuple[int, ...]) -> symbolic.Operator:
-        product: symbolic.Operator = reduce(
-            mul, (S[j - 1, k - 1] for j, k in zip(kappa[::2], kappa[1::2], strict=True))
-        )
+        product: symbolic.Operator = reduce(mul, (S[j - 1, k - 1] for j, k in _pairs(kappa)))
         return product
 
     left = [state.mean(reduce(mul, xi[: 2 * r])) for r in (1, 2, 3)]
@@ -108,7 +111,7 @@ def wick(_: Subject) -> Sides:
 )
 def ordered_images(_: Subject) -> Sides:
     images = [combinat.image(kappa) for r in range(1, 6) for kappa in combinat.regular_pairings(r)]
-    pairs = [sorted(map(sorted, zip(nu[::2], nu[1::2], strict=True)), key=min) for nu in images]
+    pairs = [sorted(map(sorted, _pairs(nu)), key=min) for nu in images]
     return Sides(np.concatenate(images), np.concatenate([np.ravel(pair) for pair in pairs]))
 
 
@@ -152,7 +155,8 @@ def figure_1(_: Subject) -> Sides:
         kappa for kappa in combinat.regular_pairings(3) if networkx.is_connected(combinat.pairing_graph(kappa))
     ]
     counts = Counter(map(combinat.image, connected))
-    return Sides([*(counts[nu] for nu in combinat.image_multiplicities(3)), len(connected)], [0, 0, 0, 4, 4, 0, 8])
+    of_each_image = [counts[nu] for nu in combinat.image_multiplicities(3)]
+    return Sides([*of_each_image, len(connected)], [0, 0, 0, 4, 4, 0, 8])
 
 
 @claim(
@@ -166,10 +170,11 @@ def figure_1(_: Subject) -> Sides:
 )
 def moments(_: Subject) -> Sides:
     state, Pi = _squeezed_state()
-    cost, orders = state.X @ state.algebra.matrix(Pi) @ state.X, range(1, 5)
-    traces = {
-        symbolic.cycle_symbol("0"): (state.algebra.matrix(Pi) @ state.covariance(state.X, state.X)).trace().expression()
-    }
+    weight = state.algebra.matrix(Pi)
+    cost = state.X @ weight @ state.X
+    S = state.covariance(state.X, state.X)
+    orders = range(1, 5)
+    traces = {symbolic.cycle_symbol("0"): (weight @ S).trace().expression()}
     for r in orders[1:]:
         for index, trace in enumerate(state.word_traces(Pi, r)):
             traces[symbolic.cycle_symbol(f"0{combinat.pattern_at(r, index)}1")] = trace
@@ -199,15 +204,19 @@ def cancellation(_: Subject) -> Sides:
     uses="combinat.monocyclic_pairings combinat.pairings_with_cycle",
 )
 def pairings_of_a_cycle(_: Subject) -> Iterator[Sides]:
-    orders, found = range(2, 7), defaultdict(set)
-    for kappa in (kappa for r in orders for kappa in combinat.regular_pairings(r)):
-        found[combinat.cycles(combinat.image(kappa))].add(kappa)
+    orders = range(2, 7)
+    found = defaultdict(set)  # the pairings, by the tuple of their cycles
+    for r in orders:
+        for kappa in combinat.regular_pairings(r):
+            found[combinat.cycles(combinat.image(kappa))].add(kappa)
     full_cycles = [(1, *rest) for r in orders for rest in permutations(range(2, r + 1))]
-    yield Sides([len(found[cycle,]) for cycle in full_cycles], [2 ** (len(cycle) - 1) for cycle in full_cycles])
+    yield Sides([len(found[(cycle,)]) for cycle in full_cycles], [2 ** (len(cycle) - 1) for cycle in full_cycles])
     built = [kappa for cycle in full_cycles for kappa in combinat.pairings_with_cycle(cycle)]
     listed = [kappa for r in orders for kappa in combinat.monocyclic_pairings(r)]
-    enumerated = [kappa for cycle in full_cycles for kappa in found[cycle,]]
-    left, *right = (sorted(map(str, pairings)) for pairings in (enumerated, built, listed))
+    enumerated = [kappa for cycle in full_cycles for kappa in found[(cycle,)]]
+    # As text, pairings of different lengths fit in one array.
+    left = sorted(map(str, enumerated))
+    right = [sorted(map(str, built)), sorted(map(str, listed))]
     yield Sides([left] * 2, right, case="The pairings themselves", routes=("by enumeration", "generated"))
 
 

@@ -43,7 +43,8 @@ def _variance_terms(s: Subject, Q: Array) -> float:
     general=True,
 )
 def variance_rate(s: Subject) -> Sides:
-    terms, source = numeric.quartic_terms(*s.system), s.P @ s.Pi @ s.P + s.Theta @ s.Pi @ s.Theta
+    terms = numeric.quartic_terms(*s.system)
+    source = s.P @ s.Pi @ s.P + s.Theta @ s.Pi @ s.Theta
     right = [4 * np.vdot(s.Pi, terms.T), 4 * np.vdot(terms.Q, source)]
     return Sides(numeric.cumulant_rates(*s.system, 2).values[1], right, s.steady_tolerance, _variance_terms(s, terms.Q))
 
@@ -56,9 +57,10 @@ def variance_rate(s: Subject) -> Sides:
 )
 def classical_covariance(_: Subject) -> Sides:
     nodes, weights = np.polynomial.hermite_e.hermegauss(3)  # exact for these quartics
-    places = np.indices((3,) * 4).reshape(4, -1)
+    places = np.indices((3,) * 4).reshape(4, -1)  # the product rule for four independent standard normals
     weight = (weights / weights.sum())[places].prod(axis=0)
-    factors, Pi = np.random.default_rng(4).standard_normal((2, 2, 4)), np.array([[1.0, 0.4], [0.4, -0.5]])
+    factors = np.random.default_rng(4).standard_normal((2, 2, 4))  # ξ and η as combinations of those four
+    Pi = np.array([[1.0, 0.4], [0.4, -0.5]])
     first, second = (np.einsum("ik,ij,jk->k", x, Pi, x) for x in factors @ nodes[places])
     cross = factors[0] @ factors[1].T
     covariance = weight @ (first * second) - (weight @ first) * (weight @ second)
@@ -90,10 +92,13 @@ def quartic_rate(s: Subject) -> Sides:
     general=True,
 )
 def threshold(s: Subject) -> Sides:
-    rates, terms = numeric.cumulant_rates(*s.system, 2), numeric.quartic_terms(*s.system)
+    rates = numeric.cumulant_rates(*s.system, 2)
+    terms = numeric.quartic_terms(*s.system)
     if not rates.values.all():
         raise InputError("θ₀ says nothing where the mean or the variance is zero.")
     mean, variance = rates.values
+    # θ₀ is a quotient, so the relative errors add: that of the formula's terms, which cancel, and those of both rates.
     cancellation = s.steady_tolerance * _variance_terms(s, terms.Q) / variance
-    tolerance = min(cancellation, 2 * DEFAULT_RTOL) + 2 * (rates.errors / abs(rates.values)).sum()
+    rate_errors = (rates.errors / abs(rates.values)).sum()
+    tolerance = min(cancellation, 2 * DEFAULT_RTOL) + 2 * rate_errors
     return Sides(2 * mean / variance, terms.theta0, float(tolerance))

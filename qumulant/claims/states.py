@@ -11,6 +11,7 @@ import numeric
 from numeric.support import Array
 
 from .declaration import NUMERIC, Erratum, claim
+from .dilation import MARKS
 from .sides import Sides
 from .subject import Subject, vacuum_cavity
 
@@ -30,6 +31,7 @@ def _closed_qcf(s: Subject, marks: list[int], vectors: Array) -> complex:
 
 
 def _damping(s: Subject, time: float, u: Array) -> float:
+    """exp(−½ uᵀΣ(time)u)."""
     return float(np.exp(-u @ numeric.gramian(s.oscillator, time) @ u / 2))
 
 
@@ -58,7 +60,8 @@ def gramian(s: Subject) -> Sides:
     general=True,
 )
 def one_point(s: Subject) -> Sides:
-    earlier, lag = s.marks[2], s.marks[6] - s.marks[2]
+    earlier = s.marks[2]
+    lag = s.marks[6] - s.marks[2]
     right = [_qcf(s, earlier, u @ s.oscillator.propagator(lag)) * _damping(s, lag, u) for u in s.vectors]
     return Sides([_closed_qcf(s, [6], u[None]) for u in s.vectors], right, s.dilation_tolerance)
 
@@ -106,7 +109,8 @@ def multi_point(s: Subject) -> Sides:
     ),
 )
 def merged_times(s: Subject) -> Sides:
-    times, (u, v, w) = [s.t / 2, s.t, s.t], s.vectors
+    times = [s.t / 2, s.t, s.t]
+    u, v, w = s.vectors
     printed = _qcf(s, times, [u, v, v + w])
     return Sides(_qcf(s, times, [u, v, w]), _qcf(s, times[:2], [u, v + w]), _TOLERANCE, printed=printed)
 
@@ -120,7 +124,8 @@ def merged_times(s: Subject) -> Sides:
     general=True,
 )
 def recurrence(s: Subject) -> Sides:
-    times, (u, v, w) = [s.t / 2, s.t, 2 * s.t], s.vectors
+    times = [s.t / 2, s.t, 2 * s.t]
+    u, v, w = s.vectors
     right = _qcf(s, times[:2], [u, v + w @ s.oscillator.propagator(s.t)]) * _damping(s, s.t, w)
     return Sides(_qcf(s, times, [u, v, w]), right, _TOLERANCE)
 
@@ -135,7 +140,8 @@ def recurrence(s: Subject) -> Sides:
     general=True,
 )
 def multi_point_limit(s: Subject) -> Sides:
-    times, v = s.long + s.t * np.array([0, 0.7, 1.5]), s.vectors.ravel()
+    times = s.long + s.t * np.array([0, 0.7, 1.5])
+    v = s.vectors.ravel()
     V = numeric.multipoint_covariance(s.oscillator, times).real
     return Sides(_qcf(s, times, s.vectors), np.exp(-v @ V @ v / 2), s.steady_tolerance)
 
@@ -159,7 +165,8 @@ def _positivity(s: Subject) -> Sides:
 def positive_kernel(s: Subject) -> Iterator[Sides]:
     yield _positivity(s)
     yield replace(_positivity(vacuum_cavity()), tight=_TOLERANCE, case="In a cavity's vacuum, where it is tight")
-    kernel, routes = s.oscillator.covariance(s.marks[:, None] - s.marks), (_DILATION, "(44) and (46)")
+    kernel = s.oscillator.covariance(s.marks[:, None] - s.marks)
+    routes = (_DILATION, "(44) and (46)")
     tolerance = s.dilation_tolerance + s.steady_tolerance
     yield Sides(s.dilation.covariance(s.S), kernel, tolerance, case="S is the steady covariance", routes=routes)
 
@@ -214,6 +221,8 @@ def two_point(s: Subject) -> Sides:
     ),
 )
 def one_point_covariance(s: Subject) -> Sides:
-    E, right = scipy.linalg.expm(s.t * s.A), numeric.transient_covariance(s.oscillator, s.t, P0=s.P0)
+    E = scipy.linalg.expm(s.t * s.A)
+    right = numeric.transient_covariance(s.oscillator, s.t, P0=s.P0)
     printed = E @ (s.P0 + 1j * s.Theta) @ E.T + numeric.gramian(s.oscillator, s.t) + 1j * s.Theta
-    return Sides(s.history[4, 4], right, s.dilation_tolerance, printed=printed)
+    mark = MARKS // 2  # the one at the time t
+    return Sides(s.history[mark, mark], right, s.dilation_tolerance, printed=printed)

@@ -24,7 +24,9 @@ _ONE_MODE = "symbolic, for one mode and two fields"
 
 def _weyl() -> tuple[list[Operator], list[Operator], list[Operator], sympy.Expr]:
     """The series of W_u, W_v and W_(u+v), and uᵀΘv."""
-    u, v, theta = sympy.Matrix(sympy.symbols("u1 u2")), sympy.Matrix(sympy.symbols("v1 v2")), sympy.Symbol("theta")
+    u = sympy.Matrix(sympy.symbols("u1 u2"))
+    v = sympy.Matrix(sympy.symbols("v1 v2"))
+    theta = sympy.Symbol("theta")
     algebra = CCRAlgebra(theta * symplectic_form(2), [*u, *v])
     W_u, W_v, W_sum = (weyl_series(algebra, w, _DEGREE) for w in (u, v, u + v))
     return W_u, W_v, W_sum, (u.T * algebra.Theta * v)[0]
@@ -45,7 +47,8 @@ def _product(left: list[Operator], right: list[Any], weight: int = 1) -> list[An
 )
 def weyl_relation(_: Subject) -> Sides:
     W_u, W_v, W_sum, area = _weyl()
-    return Sides(_product(W_u, W_v), _product(W_sum, [(-I * area) ** k / math.factorial(k) for k in range(4)], 2))
+    phase = [(-I * area) ** k / math.factorial(k) for k in range(4)]  # the area has degree 2, so these reach _DEGREE
+    return Sides(_product(W_u, W_v), _product(W_sum, phase, weight=2))
 
 
 @claim(
@@ -58,7 +61,8 @@ def weyl_relation(_: Subject) -> Sides:
 def weyl_commutator(_: Subject) -> Sides:
     W_u, W_v, W_sum, area = _weyl()
     sine = [0, area, 0, -(area**3) / 6]
-    return Sides(np.subtract(_product(W_u, W_v), _product(W_v, W_u)), _product(W_sum, [-2 * I * x for x in sine], 2))
+    commutator = np.subtract(_product(W_u, W_v), _product(W_v, W_u))
+    return Sides(commutator, _product(W_sum, [-2 * I * x for x in sine], weight=2))
 
 
 @claim(
@@ -74,12 +78,13 @@ def canonical_variables(_: Subject) -> Sides:
     f = sympy.Function("f")(*q)
 
     def apply(k: int, g: sympy.Expr) -> sympy.Expr:
+        """X_k g, for X = (q₁, q₂, p₁, p₂)."""
         return q[k] * g if k < 2 else -I * g.diff(q[k - 2])
 
     commutators = sympy.Matrix(4, 4, lambda j, k: ((apply(j, apply(k, f)) - apply(k, apply(j, f))) / f).expand())
     defaults = (
         ExactOscillator(np.eye(4), np.eye(4)).Theta,
-        as_matrix("Theta", numeric.Oscillator(*[np.eye(4)] * 2).Theta),
+        as_matrix("Theta", numeric.Oscillator(np.eye(4), np.eye(4)).Theta),
     )
     return Sides([commutators] * 2, [2 * I * Theta for Theta in defaults])
 
@@ -106,7 +111,8 @@ def _operators(oscillator: ExactOscillator) -> tuple[CCRAlgebra, Any]:
 def drift(_: Subject) -> Iterator[Sides]:
     oscillator = _generic()
     yield Sides(sympy.Matrix.hstack(*drift_and_dispersion(oscillator)), oscillator.A.row_join(oscillator.B))
-    rounded, derived = numeric.Oscillator(paper.R, paper.M), drift_and_dispersion(ExactOscillator(paper.R, paper.M))
+    rounded = numeric.Oscillator(paper.R, paper.M)
+    derived = drift_and_dispersion(ExactOscillator(paper.R, paper.M))
     yield Sides(np.hstack(derived), np.hstack([rounded.A, rounded.B]), 1e-14, case="In doubles, on the paper's example")
 
 
@@ -119,7 +125,8 @@ def drift(_: Subject) -> Iterator[Sides]:
     general=True,
 )
 def realizability(s: Subject) -> Iterator[Sides]:
-    terms, forcing = s.A @ s.Theta, s.B @ s.oscillator.J @ s.B.T
+    terms = s.A @ s.Theta  # Θ is antisymmetric, so ΘAᵀ is minus the transpose of this
+    forcing = s.B @ s.oscillator.J @ s.B.T
     size = (abs(s.A) @ abs(s.Theta) + abs(s.B) @ abs(s.B.T)).max()
     yield Sides([terms - terms.T] * 2, [-forcing, s.oscillator.realizability_residual() - forcing], 1e-12, size)
     recovered = numeric.Oscillator.from_state_space(s.A, s.B).Theta
@@ -159,9 +166,11 @@ def noise_term(_: Subject) -> Sides:
 def lindblad_generator(_: Subject) -> Sides:
     oscillator = _generic()
     algebra, L = _operators(oscillator)
-    (q, p), Omega = algebra.X, algebra.matrix(sympy.eye(4) + I * symplectic_form(4))
-    xi, half = q * p * q + p * p, sympy.S.Half
-    iH, damping = algebra.X @ algebra.matrix(I * oscillator.R / 2) @ algebra.X, L @ Omega @ L * half
+    q, p = algebra.X
+    xi = q * p * q + p * p
+    Omega = algebra.matrix(sympy.eye(4) + I * symplectic_form(4))
+    iH = algebra.X @ algebra.matrix(I * oscillator.R / 2) @ algebra.X
+    damping = L @ Omega @ L * sympy.S.Half
     ito = sum(L[j] * xi * L[k] * Omega[j, k] for j in range(4) for k in range(4))
     return Sides((iH - damping) * xi - xi * (iH + damping) + ito, generator(oscillator, xi))
 
@@ -175,7 +184,7 @@ def lindblad_generator(_: Subject) -> Sides:
 )
 def decoherence(_: Subject) -> Sides:
     full = _generic()
-    oscillator = ExactOscillator(0 * full.R, full.M, full.Theta)
+    oscillator = ExactOscillator(sympy.zeros(2), full.M, full.Theta)  # with no energy, the drift is all decoherence
     B = oscillator.B
     return Sides(drift_and_dispersion(oscillator)[0], (-B * symplectic_form(4) * B.T * full.Theta.inv() / 2).expand())
 
@@ -191,5 +200,6 @@ def decoherence(_: Subject) -> Sides:
 )
 def steady_state(s: Subject) -> Iterator[Sides]:
     yield Sides(numeric.gramian(s.oscillator, s.long), s.P, s.steady_tolerance)
-    late, routes = numeric.transient_covariance(s.oscillator, s.long, P0=s.P0), ("from another state", "P + iΘ")
+    late = numeric.transient_covariance(s.oscillator, s.long, P0=s.P0)
+    routes = ("from another state", "P + iΘ")
     yield Sides(late, s.S, s.steady_tolerance, case="The limit (22)", routes=routes)
