@@ -19,7 +19,7 @@ from .models.catalogue import load_model
 from .models.model import Model
 from .systems import paper
 
-_ORDER = 8
+_ORDER = 8  # the highest in the table of rates
 
 
 class Reproduction(NamedTuple):
@@ -56,7 +56,8 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
     """
     kind = extension(f"figure.{figure_format}", FIGURE_EXTENSIONS, "a figure")
     require_folder(out)
-    model, report = load_model("paper"), check(progress=progress)
+    model = load_model("paper")
+    report = check(progress=progress)
     cancellations = [symbolic.cancellation(r) for r in range(2, 6)]
     tables = {
         "table1": replace(listings.pairings(3).table(), notes=()),
@@ -88,14 +89,16 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
             "\n".join([f"For r ≤ 5, every term of two or more cycles {outcome}.", *report.summary()]),
         ]
     )
-    files = {Path(out, name): content for name, content in sorted({**contents, "summary.txt": summary + "\n"}.items())}
+    contents["summary.txt"] = summary + "\n"
+    files = {Path(out, name): contents[name] for name in sorted(contents)}
     write_files(files)
     return Reproduction(list(files), summary, report)
 
 
 def _rates(model: Model) -> Table:
     """Theorem 4 as written, beside the exact rates and the two that the paper prints."""
-    rates, exact = model.rates(_ORDER, "delta-sum"), model.exact_rates(_ORDER).values
+    rates = model.rates(_ORDER, "delta-sum")
+    exact = model.exact_rates(_ORDER).values
     printed = [paper.PRINTED["mean rate"], paper.PRINTED["variance rate"], *[""] * (_ORDER - 2)]
     columns = zip(rates.orders, rates.values, rates.errors, exact, printed, strict=True)
     rows = [(r, *estimate_text(value, error), number_text(float(x)), text) for r, value, error, x, text in columns]
@@ -106,7 +109,7 @@ def _example(model: Model) -> Table:
     rows = [
         (name, f"{x.value:.7g}", paper.PRINTED[name], f"{x.value - x.allowance:.6g} to {x.value + x.allowance:.6g}")
         for name, x in example_numbers().items()
-        if not x.value.ndim
+        if x.value.ndim == 0
     ]
     critical = ("θ*", f"{model.critical_theta().value:.7g}", "", "")
     note = "The paper's numbers come from matrices that it prints rounded, hence the small differences."

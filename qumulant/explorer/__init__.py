@@ -60,6 +60,7 @@ def explore(r: int = 11, start: int = 0, stop: int | None = None) -> Explorer:
     if r > MAX_ORDER:
         raise LimitError(f"the explorer stops at r = {MAX_ORDER}, got {r}. Draw a window with `qumulant delta --plot`.")
     modules = "\n".join(_part(f"{name}.js") for name in _SCRIPTS)
+    # The modules become one inline script, so their imports and exports go.
     script = re.sub(r"^import [^;]*;\n|^export ", "", modules, flags=re.MULTILINE)
     return Explorer(
         _part("page.html")

@@ -61,7 +61,9 @@ def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     >>> render(blank(), "pdf")[:4]
     b'%PDF'
     """
-    buffer, undated = io.BytesIO(), {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    buffer = io.BytesIO()
+    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    # A fixed salt keeps an SVG's ids the same from run to run. Font type 42 embeds TrueType in a PDF, and not Type 3.
     with matplotlib.rc_context({"svg.hashsalt": "qumulant", "pdf.fonttype": 42}):
         figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
     return buffer.getvalue()

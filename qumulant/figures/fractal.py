@@ -17,8 +17,12 @@ from .canvas import COLOURS, blank, labelled
 MAX_PANELS = 8
 MAX_GRID_ORDER = 24
 _BINS = 1024
+_MAX_GRID_PIXELS = 512  # along each side
+_FEW_EDGES = 70  # with fewer edges than this, each entry has a dot
+_FAR_WINDOW = 1000  # a window that starts more than so many of its lengths from 0 is drawn from its own start
 _GRID_POWER = 1 / 3  # most entries are far below the greatest
 _DELTA = r"\Delta_{r,\gamma}"
+_NORMALISED_DELTA = rf"{_DELTA}\,/\,\max {_DELTA}"
 
 
 def delta_fractal(
@@ -50,59 +54,81 @@ def delta_fractal(
     orders = sorted(set(r)) if isinstance(r, Sequence) else [r]
     if not 0 < len(orders) <= MAX_PANELS:
         raise InputError(f"a figure compares from 1 to {MAX_PANELS} orders, got {len(orders)}")
-    if len(orders) > 1 and (start or stop is not None or mark is not None):
+    is_comparison = len(orders) > 1
+    if is_comparison and (start or stop is not None or mark is not None):
         raise InputError("a window or a mark belongs to one order. Compare whole tables, or draw one order at a time.")
-    figure = blank(7.5, 3.6 if len(orders) == 1 else 0.6 + 1.7 * len(orders))
-    for axes, order in zip(figure.subplots(len(orders), sharex=True, squeeze=False)[:, 0], orders, strict=True):
-        _draw(axes, order, *as_window(order, start, stop), log, normalise or len(orders) > 1, mark, len(orders) > 1)
+    figure = blank(7.5, 0.6 + 1.7 * len(orders) if is_comparison else 3.6)
+    panels = figure.subplots(len(orders), sharex=True, squeeze=False)[:, 0]
+    for axes, order in zip(panels, orders, strict=True):
+        window = as_window(order, start, stop)
+        _draw(axes, order, *window, mark, log=log, normalise=normalise or is_comparison, as_band=is_comparison)
         axes.spines[["top", "right"]].set_visible(False)
         axes.label_outer()
     return figure
 
 
 def _draw(
-    axes: Axes, r: int, start: int, stop: int, log: bool, normalise: bool, mark: int | None, as_band: bool
+    axes: Axes, r: int, start: int, stop: int, mark: int | None, *, log: bool, normalise: bool, as_band: bool
 ) -> None:
     edges, minima, maxima = delta_envelope(r, start, stop, _BINS)
     # Doubles cannot tell far indices apart, or hold the largest Δ. So an offset and a scale go in the labels.
-    origin = start if start > 1000 * (stop - start) else 0
-    x_power, y_power = _power_of_ten(stop - origin), _power_of_ten(max(maxima))
-    x_unit, y_unit = (1 << (r - 2), extremes(r).maximum) if normalise else (10**x_power, 10**y_power)
+    origin = start if start > _FAR_WINDOW * (stop - start) else 0
+    x_power = _power_of_ten(stop - origin)
+    y_power = _power_of_ten(max(maxima))
+    x_unit = 1 << (r - 2) if normalise else 10**x_power
+    y_unit = extremes(r).maximum if normalise else 10**y_power
     x = [(edge - origin) / x_unit for edge in edges]
     if log:
         shift = math.log10(y_unit) if normalise else 0
         lower, upper = ([math.log10(value) - shift for value in values] for values in (minima, maxima))
     else:
         lower, upper = ([value / y_unit for value in values] for values in (minima, maxima))
-    is_single = len(minima) == stop - start
-    if is_single and not as_band:
-        axes.plot(x[:-1], upper, color=COLOURS[0], linewidth=0.7, marker="." if len(x) < 70 else "")
+    is_unbinned = len(minima) == stop - start
+    if is_unbinned and not as_band:
+        axes.plot(x[:-1], upper, color=COLOURS[0], linewidth=0.7, marker="." if len(x) < _FEW_EDGES else "")
     else:
         axes.stairs(upper, x, baseline=lower, fill=True, color=COLOURS[0], linewidth=0)
         axes.stairs(upper, x, baseline=None, color=COLOURS[0], linewidth=0.6)
         axes.stairs(lower, x, baseline=min(lower) if log else 0, fill=True, color=COLOURS[0], alpha=0.55, linewidth=0)
-    bins = "" if is_single else f", from least to greatest in each of {len(minima):,} bins"
+    bins = "" if is_unbinned else f", from least to greatest in each of {len(minima):,} bins"
     axes.set_title(f"$r = {r}${bins}", loc="right", fontsize=10)
     if mark is not None:
         axes.axvline((mark - origin) / x_unit, color=COLOURS[1], linewidth=0.8, linestyle="--")
 
-    position = r"(\gamma - \gamma_0)" if origin else r"\gamma"
-    position += r"\,/\,2^{r-2}" if normalise else rf"\,/\,10^{{{x_power}}}" if x_power else ""
-    axes.set_xlabel(rf"${position}$, as a binary number" + (rf", from $\gamma_0$ = {_short(origin)}" if origin else ""))
-    unit = rf"\,/\,\max {_DELTA}" if normalise else rf"\,/\,10^{{{y_power}}}" if y_power and not log else ""
-    axes.set_ylabel(f"${_DELTA}{unit}$")
     axes.use_sticky_edges = False
     axes.margins(x=0.01)
+    _label_x(axes, origin, x_power, normalise=normalise)
+    _label_y(axes, y_power, log=log, normalise=normalise)
+
+
+def _label_x(axes: Axes, origin: int, power: int, *, normalise: bool) -> None:
+    position = r"(\gamma - \gamma_0)" if origin else r"\gamma"
+    if normalise:
+        position += r"\,/\,2^{r-2}"
+    elif power:
+        position += rf"\,/\,10^{{{power}}}"
+    offset = rf", from $\gamma_0$ = {_short(origin)}" if origin else ""
+    axes.set_xlabel(f"${position}$, as a binary number{offset}")
     if not normalise:
-        axes.xaxis.set_major_locator(MaxNLocator(integer=not x_power, steps=[1, 2, 5, 10], min_n_ticks=1))
-    if log:
+        axes.xaxis.set_major_locator(MaxNLocator(integer=not power, steps=[1, 2, 5, 10], min_n_ticks=1))
+
+
+def _label_y(axes: Axes, power: int, *, log: bool, normalise: bool) -> None:
+    quantity = _DELTA
+    if normalise:
+        quantity = _NORMALISED_DELTA
+    elif power and not log:
+        quantity += rf"\,/\,10^{{{power}}}"
+    axes.set_ylabel(f"${quantity}$")
+    if log:  # the axis is linear in log₁₀ Δ, as Δ itself may not fit in a double
         axes.yaxis.set_major_locator(MaxNLocator("auto", integer=True))
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:.8g}}}$"))
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda exponent, _: f"$10^{{{exponent:.8g}}}$"))
     else:
         axes.set_ylim(bottom=0)
 
 
 def _power_of_ten(largest: int) -> int:
+    """The exponent of an axis's unit. Numbers below a million are written out."""
     return int(math.log10(largest)) if largest >= 10**6 else 0
 
 
@@ -125,12 +151,15 @@ def delta_grid(r: int, *, log: bool = False, normalise: bool = False) -> Figure:
 
     >>> figure = delta_grid(12)
     """
-    if as_window(r, 0, None)[1] > 1 << (MAX_GRID_ORDER - 2):
+    _, entries = as_window(r, 0, None)
+    if entries > 1 << (MAX_GRID_ORDER - 2):
         raise LimitError(
             f"the square of r = {r} has 2^{r - 2} entries, and stops at r = {MAX_GRID_ORDER}. Draw the line."
         )
-    rows, columns = 1 << (r - 2) // 2, 1 << (r - 1) // 2
-    height, width = min(rows, 512), min(columns, 512)
+    rows = 1 << ((r - 2) // 2)
+    columns = 1 << ((r - 1) // 2)  # the second half takes an odd bit
+    height = min(rows, _MAX_GRID_PIXELS)
+    width = min(columns, _MAX_GRID_PIXELS)
     table = delta_table(r, dtype=np.int64).reshape(height, rows // height, width, columns // width).max(axis=(1, 3))
     figure, axes = labelled(r"second half of $\gamma$", r"first half of $\gamma$", 5.6, 4.6)
     picture = axes.imshow(
@@ -144,5 +173,6 @@ def delta_grid(r: int, *, log: bool = False, normalise: bool = False) -> Figure:
     )
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
-    figure.colorbar(picture, label=f"${_DELTA}" + (rf"\,/\,\max {_DELTA}" if normalise else "") + f"$, $r = {r}$")
+    quantity = _NORMALISED_DELTA if normalise else _DELTA
+    figure.colorbar(picture, label=f"${quantity}$, $r = {r}$")
     return figure

@@ -12,7 +12,8 @@ from .listing import Listing, require_listable
 
 Aspect: TypeAlias = Literal["inversions", "extremes", "classes", "cd-index", "residues", "cyclotomic", "power-sums"]
 
-_MAX_TERMS, _MAX_SEQUENCE_ORDER = 1_000_000, 500
+_MAX_TERMS = 1_000_000
+_MAX_SEQUENCE_ORDER = 500
 
 
 def structure(r: int, aspect: Aspect = "inversions", *, mod: int | None = None, power: int | None = None) -> Listing:
@@ -42,16 +43,11 @@ def structure(r: int, aspect: Aspect = "inversions", *, mod: int | None = None, 
         rows = [("minimum", found.minimum, found.minimum_at), ("maximum", found.maximum, found.maximum_at)]
         return Listing.of("extreme value patterns", rows, r=r)
     if aspect == "classes":
-        require_listable(1 << max(as_order(r) - 4, 0), r, "In Python, symmetry_classes is lazy.")
-        table = combinat.delta_table(r)
-        return Listing.of("value patterns", ((table[int(f"0{c[0]}", 2)], c) for c in combinat.symmetry_classes(r)), r=r)
+        return _classes(r)
     if aspect == "cd-index":
         return Listing.of("word coefficient", combinat.cd_index(r).items(), r=r)
     if aspect == "residues":
-        counts = combinat.residue_counts(r, 2 if mod is None else mod)
-        divides = combinat.cyclotomic_divides(counts)
-        note = f"Φ_{len(counts)} {'divides' if divides else 'does not divide'} the descent set polynomial Σ t^Δ."
-        return Listing.of("residue count", enumerate(counts), note, r=r, mod=len(counts), cyclotomic_divides=divides)
+        return _residues(r, 2 if mod is None else mod)
     if aspect == "cyclotomic":
         largest = 1000 if mod is None else mod
         note = f"These are the Φ_m with m ≤ {largest:,} that divide the descent set polynomial Σ t^Δ."
@@ -61,6 +57,22 @@ def structure(r: int, aspect: Aspect = "inversions", *, mod: int | None = None, 
         note = f"Each is Σ Δ^{power} over the permutations of r − 1 letters."
         return Listing.of("r sum", enumerate(combinat.power_sums(r, power), start=2), note, r=r, power=power)
     raise InputError(f"aspect must be one of {', '.join(get_args(Aspect))}; got {aspect!r}")
+
+
+def _classes(r: int) -> Listing:
+    fewest_classes = 1 << max(as_order(r) - 4, 0)  # of 2^(r−2) patterns, at most four are in one class
+    require_listable(fewest_classes, r, "In Python, symmetry_classes is lazy.")
+    table = combinat.delta_table(r)
+    # The leading 0 lets the empty pattern of r = 2 be read as a number.
+    rows = ((table[int(f"0{patterns[0]}", 2)], patterns) for patterns in combinat.symmetry_classes(r))
+    return Listing.of("value patterns", rows, r=r)
+
+
+def _residues(r: int, mod: int) -> Listing:
+    counts = combinat.residue_counts(r, mod)
+    divides = combinat.cyclotomic_divides(counts)
+    note = f"Φ_{len(counts)} {'divides' if divides else 'does not divide'} the descent set polynomial Σ t^Δ."
+    return Listing.of("residue count", enumerate(counts), note, r=r, mod=len(counts), cyclotomic_divides=divides)
 
 
 def sequence(
@@ -83,17 +95,25 @@ def sequence(
     def row(order: int) -> list[int]:
         if aspect == "delta":
             return list(combinat.delta_table(order))
-        found = structure(order, aspect, mod=mod, power=power)
-        return [x[aspect != "classes"] for x in (found.rows[1:] if aspect == "extremes" else found.rows)]
+        rows = structure(order, aspect, mod=mod, power=power).rows
+        if aspect == "classes":
+            return [value for value, _patterns in rows]
+        if aspect == "extremes":
+            return [value for extreme, value, _patterns in rows if extreme == "maximum"]
+        return [value for _label, value in rows]
 
     if aspect == "cyclotomic":
         raise InputError("the cyclotomic factors are no sequence. Save them with --out.")
     if aspect == "power-sums":
         return row(r)
     r = as_order(r)
-    # The other aspects reach a limit on r before they have too many terms.
-    residues = r * as_integer("the modulus", mod, 1) if aspect == "residues" and mod is not None else 0
-    if r > _MAX_SEQUENCE_ORDER or (2 ** (r - 1) if aspect == "delta" else residues) > _MAX_TERMS:
+    if aspect == "residues" and mod is not None:
+        terms = r * as_integer("the modulus", mod, 1)
+    elif aspect == "delta" and r <= _MAX_SEQUENCE_ORDER:
+        terms = 2 ** (r - 1)
+    else:
+        terms = 0  # a limit on r comes before there are too many terms
+    if r > _MAX_SEQUENCE_ORDER or terms > _MAX_TERMS:
         raise LimitError(f"a sequence stops at about {_MAX_TERMS:,} terms, and at r = {_MAX_SEQUENCE_ORDER}. Lower r.")
     last = row(r)  # first, so that an aspect's own limit refuses at once
     return [*(term for order in range(2, r) for term in row(order)), *last]

@@ -14,6 +14,7 @@ from combinat.coefficients import MAX_TABLE_ORDER, as_window
 from .listing import Listing
 
 MAX_ROWS = 1 << 22
+_MAX_INT64_ORDER = 24  # up to this order, every Δ fits in 64 bits
 
 Route: TypeAlias = Literal["recurrence", "permutations", "pairings"]
 Relative: TypeAlias = Literal["q-analogue", "within", "polynomial"]
@@ -48,7 +49,9 @@ class Coefficients(Tabular):
         method: Route = "recurrence",
         sets: bool = False,
     ) -> None:
-        self.r, self._method, self._sets = r, method, sets
+        self.r = r
+        self._method = method
+        self._sets = sets
         self.start, self.stop = as_window(r, start, stop)
         as_choice("method", method, ("recurrence", *_BY_ENUMERATION))
         if gamma is not None:
@@ -76,21 +79,25 @@ class Coefficients(Tabular):
         if self.size == 1:
             return np.array([combinat.delta(combinat.pattern_at(self.r, self.start))], dtype=object)
         if self._is_whole:
-            return combinat.delta_table(self.r, dtype=np.int64 if self.r <= 24 else object)
+            return combinat.delta_table(self.r, dtype=np.int64 if self.r <= _MAX_INT64_ORDER else object)
         return combinat.delta_window(self.r, self.start, self.stop)
 
     def extremes(self) -> dict[str, int]:
         """The window, and its least and greatest entries. A long window is not computed for this."""
-        if self.size > MAX_ROWS and "values" not in vars(self):
+        is_computed = "values" in vars(self)  # where cached_property keeps it
+        if self.size > MAX_ROWS and not is_computed:
             _, minima, maxima = combinat.delta_envelope(self.r, self.start, self.stop)
-            least, greatest = min(minima), max(maxima)
+            least = min(minima)
+            greatest = max(maxima)
         else:
-            least, greatest = int(self.values.min()), int(self.values.max())
+            least = int(self.values.min())
+            greatest = int(self.values.max())
         return {"r": self.r, "start": self.start, "stop": self.stop, "minimum": least, "maximum": greatest}
 
     def table(self) -> Table:
         """A row for each entry, with its index and its pattern."""
-        if self.size > MAX_ROWS and not (self._is_whole and self.r > MAX_TABLE_ORDER):  # there `values` refuses
+        values_will_refuse = self._is_whole and self.r > MAX_TABLE_ORDER  # with a message of their own
+        if self.size > MAX_ROWS and not values_will_refuse:
             raise LimitError(
                 f"a table stops at {MAX_ROWS:,} rows, got {self.size:,}. Use --json, or --start and --stop."
             )
@@ -98,8 +105,12 @@ class Coefficients(Tabular):
         rows = ((k, f"{leading + k:b}"[1:], value) for k, value in enumerate(self.values.tolist(), self.start))
         if not self._sets:
             return Table.of(["index", "γ", "Δ"], rows)
-        named = ((*row, *(",".join(map(str, x)) for x in pattern_names(row[1]).values())) for row in rows)
+        named = ((k, gamma, value, *_name_texts(gamma)) for k, gamma, value in rows)
         return Table.of(["index", "γ", "Δ", "descents", "composition"], named)
+
+
+def _name_texts(gamma: str) -> list[str]:
+    return [",".join(map(str, name)) for name in pattern_names(gamma).values()]
 
 
 def pattern_names(gamma: str) -> dict[str, tuple[int, ...]]:

@@ -48,20 +48,22 @@ def pairings(
     >>> pairings(2, monocyclic=True).rows
     [((1, 3, 2, 4), (1, 2, 1, 2)), ((1, 4, 2, 3), (1, 2, 1, 2))]
     """
-    totals, remedy = _pairing_totals(r), "Use --limit, or count them with --types."
-    r = totals["r"]
+    totals = _pairing_totals(r)
+    r = totals["r"]  # now a checked integer
     if cycle is None:
         if sample:
             raise InputError("--sample draws from the pairings of one cycle, so it needs --cycle")
         everything = combinat.monocyclic_pairings(r) if monocyclic else combinat.regular_pairings(r)
-        listed = _first(everything, totals["monocyclic" if monocyclic else "pairings"], 2 * r, limit, remedy)
+        total = totals["monocyclic" if monocyclic else "pairings"]
+        listed = _first(everything, total, 2 * r, limit, "Use --limit, or count them with --types.")
     elif len(cycle) != r:
         raise InputError(f"the cycle must hold each of 1, …, {r} once, got {tuple(cycle)}")
     elif sample:
         require_listable(sample, 2 * r, "Draw fewer.")
         listed = combinat.sample_pairings(cycle, sample, seed)
     else:
-        listed = _first(combinat.pairings_with_cycle(cycle), 1 << (r - 1), 2 * r, limit, "Use --limit or --sample.")
+        total = 1 << (r - 1)  # by (138)
+        listed = _first(combinat.pairings_with_cycle(cycle), total, 2 * r, limit, "Use --limit or --sample.")
     rows = [(kappa, combinat.image(kappa)) for kappa in listed]
     return _of_pairings((Column("kappa", "κ"), Column("nu", "ν")), rows, totals, numbered=True)
 
@@ -84,10 +86,13 @@ def driven_pairings(r: int, *, connected: bool = False, limit: int | None = None
     totals = _pairing_totals(r)
     totals |= {"pairings": count_driven_pairings(r), "paths": r * totals["monocyclic"]}
     found = ((blocks, combinat.components(blocks)) for blocks in combinat.driven_pairings(r))
-    rows = [
-        (blocks, *(tuple(part.factors for part in parts if part.is_path == kind) for kind in (False, True)))
-        for blocks, parts in islice((x for x in found if not connected or len(x[1]) == 1), limit)
-    ]
+    if connected:
+        found = ((blocks, parts) for blocks, parts in found if len(parts) == 1)
+    rows = []
+    for blocks, parts in islice(found, limit):
+        cycles = tuple(part.factors for part in parts if not part.is_path)
+        paths = tuple(part.factors for part in parts if part.is_path)
+        rows.append((blocks, cycles, paths))
     note = (
         "r = {r}: {pairings:,} pairings with singletons, of which {monocyclic:,} are one cycle and {paths:,} one path. "
         "A singleton stands for the mean. This is an extension, and no claim of the paper."
@@ -131,9 +136,11 @@ def cycle_types(r: int) -> Listing:
 
 
 def _pairing_totals(r: int) -> dict[str, int]:
-    if (r := as_integer("r", r, 1)) > MAX_PAIRING_ORDER:
+    r = as_integer("r", r, 1)
+    if r > MAX_PAIRING_ORDER:
         raise LimitError(f"r = {r} is past the limit of {MAX_PAIRING_ORDER}. In Python, regular_pairings has none.")
-    return {"r": r, "pairings": combinat.count_pairings(r), "monocyclic": math.factorial(r - 1) << (r - 1)}
+    monocyclic = math.factorial(r - 1) * 2 ** (r - 1)  # by (138)
+    return {"r": r, "pairings": combinat.count_pairings(r), "monocyclic": monocyclic}
 
 
 def _of_pairings(
@@ -159,7 +166,8 @@ def permutations(
     >>> permutations("01").rows
     [((1, 3, 2),), ((2, 3, 1),)]
     """
-    everything, total = combinat.permutations_with_pattern(gamma), combinat.delta(gamma)
+    everything = combinat.permutations_with_pattern(gamma)
+    total = combinat.delta(gamma)
     if sample:
         require_listable(sample, len(gamma) + 1, "Draw fewer.")
         listed = combinat.sample_permutations(gamma, sample, seed)
@@ -171,13 +179,14 @@ def permutations(
         [(x,) for x in listed],
         {"gamma": gamma, **pattern_names(gamma), "count": total},
         (note,),
-        True,
+        numbered=True,
     )
 
 
 def _first(
     items: Iterable[tuple[int, ...]], total: int, length: int, limit: int | None, remedy: str
 ) -> list[tuple[int, ...]]:
+    """The first `limit` of `total` items of `length` numbers each, or all of them, unless that is too many to list."""
     count = min(total, limit or total)
     require_listable(count, length, remedy)
     return list(islice(items, count))
