@@ -4,6 +4,7 @@ from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
+import scipy.linalg
 from numpy.typing import NDArray
 
 Array: TypeAlias = NDArray[Any]
@@ -18,18 +19,27 @@ Stack: TypeAlias = NDArray[Any]
 EPSILON = float(np.finfo(float).eps)
 ROUNDING = 1e-12  # a relative defect this small is put down to rounding
 INPUT_NOISE = 8 * EPSILON  # sixteen times the largest rounding of an entry, as a few samples may all come out small
+TINY = 1e-300  # stands in for a divisor that is zero
+
+_MAX_EQUILIBRATIONS = 40
 
 
 def equilibrium_scale(matrix: Matrix) -> Vector:
     """The d for which each non-zero row of the (anti)symmetric `matrix` / (d dᵀ) has its largest entry near 1."""
     scale = np.ones(len(matrix))
-    for _ in range(40):
+    for _ in range(_MAX_EQUILIBRATIONS):
         largest = abs(matrix / np.outer(scale, scale)).max(axis=1)
         largest[largest == 0] = 1
         if (abs(np.log2(largest)) < 1).all():
             break
         scale *= np.sqrt(largest)
     return scale
+
+
+def balancing_scale(A: Matrix) -> Vector:
+    """The powers of two d for which each row of A_jk d_k / d_j is about as large as its column."""
+    _, _, _, scale, _ = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)
+    return np.asarray(scale)
 
 
 def is_semidefinite(matrix: Matrix, scale: Vector) -> bool:
@@ -69,6 +79,7 @@ def with_noise(values: Array, sizes: Array, seed: int) -> Array:
 
 @lru_cache(maxsize=8)
 def _draws(shape: tuple[int, ...], seed: int) -> Array:
+    """Relative roundings, the same at every call. The first row has none."""
     noise = INPUT_NOISE * np.random.default_rng(seed).standard_normal(shape)
     noise[0] = 0
     return noise

@@ -10,15 +10,19 @@ import numpy as np
 
 from .arrays import Matrix, Vector, real_product
 
+_FRACTION_BITS = 52  # of a double
+
 
 def product_terms(left: Matrix, right: Matrix) -> list[Matrix]:
     """Matrices whose exact sum is `left @ right`, to a normwise error near 1e-28.
 
     Each factor is cut into slices so short that their products round nothing.
     """
+    # Powers of two move from the rows of `right` to the columns of `left`, which changes no product.
     inner = np.exp2(_exponents(right, axis=1))
-    left, right = left * inner.T, right / inner
-    bits = (52 - (2 * len(right)).bit_length()) // 2
+    left = left * inner.T
+    right = right / inner
+    bits = _slice_bits(len(right))
     left1, left_rest = _split(left, bits, axis=1)
     left2, left3 = _split(left_rest, bits, axis=1)
     right1, right_rest = _split(right, bits, axis=0)
@@ -28,10 +32,18 @@ def product_terms(left: Matrix, right: Matrix) -> list[Matrix]:
 
 def eigen_residual(A: Matrix, V: Matrix, poles: Vector) -> Matrix:
     """AV − V diag(poles) for a real A, with a millionth of the rounding error that the plain formula has."""
-    bits = (52 - (2 * len(A)).bit_length()) // 2
-    (A1, A2), (V1, V2), (poles1, poles2) = _split(A, bits, 1), _split(V, bits, 0), _split(poles[None], bits, 0)
+    bits = _slice_bits(len(A))
+    A1, A2 = _split(A, bits, axis=1)
+    V1, V2 = _split(V, bits, axis=0)
+    poles1, poles2 = _split(poles[None], bits, axis=0)
+    leading = real_product(A1, V1) - V1 * poles1  # these products are exact, and nearly cancel
     rest = real_product(A1, V2) + real_product(A2, V) - V1 * poles2 - V2 * poles
-    return np.asarray((real_product(A1, V1) - V1 * poles1) + rest)
+    return np.asarray(leading + rest)
+
+
+def _slice_bits(terms: int) -> int:
+    """How many bits two factors may each have, for a sum of so many complex products to round nothing."""
+    return (_FRACTION_BITS - (2 * terms).bit_length()) // 2
 
 
 def _exponents(matrix: Matrix, axis: int) -> Matrix:
@@ -41,7 +53,10 @@ def _exponents(matrix: Matrix, axis: int) -> Matrix:
 
 def _split(matrix: Matrix, bits: int, axis: int) -> tuple[Matrix, Matrix]:
     """The leading `bits` bits of each row or column, and the rest."""
-    shift = np.ldexp(1.5, _exponents(matrix, axis) + 52 - bits) * (1 + 1j if np.iscomplexobj(matrix) else 1)
+    # Adding a number this large rounds the other bits away, and taking it off again is exact.
+    shift = np.ldexp(1.5, _exponents(matrix, axis) + _FRACTION_BITS - bits)
+    if np.iscomplexobj(matrix):
+        shift = shift * (1 + 1j)
     leading = (matrix + shift) - shift
     return leading, matrix - leading
 
@@ -57,6 +72,7 @@ def compensated_sum(terms: Iterable[Matrix]) -> tuple[Matrix, Matrix]:
 
 
 def _two_sum(first: Matrix, second: Matrix) -> tuple[Matrix, Matrix]:
+    """The rounded sum and its exact error, by Knuth's method."""
     total = first + second
     part = total - first
     return total, (first - (total - part)) + (second - part)

@@ -8,10 +8,13 @@ from .arrays import Vector
 
 Real: TypeAlias = float | mpmath.mpf
 
+_MAX_LISTED = 6
+
 
 def list_text(values: Vector) -> str:
     """The first few values, for a message."""
-    return ", ".join(f"{value:g}" for value in values[:6]) + (", …" if len(values) > 6 else "")
+    text = ", ".join(f"{value:g}" for value in values[:_MAX_LISTED])
+    return f"{text}, …" if len(values) > _MAX_LISTED else text
 
 
 def number_text(value: Real, digits: int = 15) -> str:

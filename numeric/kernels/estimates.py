@@ -9,7 +9,8 @@ from _qumulant.errors import LimitError
 
 from .arrays import EPSILON, Array
 
-_COMPLEX_STEP = 2.0**-80
+_COMPLEX_STEP = 2.0**-80  # as a share of θ
+_ANALYTIC_ROUNDINGS = 128  # units of rounding that are allowed for a function given to `Curve.of_analytic`
 _EXPONENT_OF_ZERO = -(1 << 28)  # below that of any number, so that a zero never sets a common exponent
 
 
@@ -26,7 +27,8 @@ class Scaled(NamedTuple):
 
     def aligned(self, axis: int) -> "Scaled":
         """The same numbers with one exponent along `axis`, that of the largest. The exponents lose that axis."""
-        sizes = np.where(self.mantissas == 0, _EXPONENT_OF_ZERO, self.exponents + np.frexp(self.mantissas)[1])
+        _, own_exponents = np.frexp(self.mantissas)
+        sizes = np.where(self.mantissas == 0, _EXPONENT_OF_ZERO, self.exponents + own_exponents)
         common = sizes.max(axis=axis, keepdims=True)
         return Scaled(np.ldexp(self.mantissas, self.exponents - common), common.squeeze(axis))
 
@@ -68,15 +70,22 @@ class Estimate(NamedTuple):
     def of_probes(cls, samples: Scaled, orders: Array) -> "Estimate":
         """From a row of results of these orders, and then a row for each rounding of their input."""
         rows, exponents = samples.aligned(axis=0)
-        errors = ErrorParts(0 * rows[0], rounding=4 * EPSILON * orders * abs(rows[0]), conditioning=2 * spread(rows))
-        return cls(rows[0], errors, exponents)
+        values = rows[0]
+        errors = ErrorParts(
+            truncation=np.zeros_like(values),
+            rounding=4 * EPSILON * orders * abs(values),
+            conditioning=2 * spread(rows),
+        )
+        return cls(values, errors, exponents)
 
     def plus(self, other: "Estimate", factor: float = 1.0) -> "Estimate":
         """These values plus `factor` times the other's."""
-        sizes = [Scaled(np.array([x.values, *x.errors]), x.exponents).aligned(axis=0).exponents for x in (self, other)]
-        common = np.maximum(*sizes)
-        own, others = (np.ldexp([x.values, *x.errors], x.exponents - common) for x in (self, other))
-        values, *errors = own + factor * others
+        own = Scaled(np.array([self.values, *self.errors]), self.exponents)
+        added = Scaled(np.array([other.values, *other.errors]), other.exponents)
+        common = np.maximum(own.aligned(axis=0).exponents, added.aligned(axis=0).exponents)
+        own_rows = np.ldexp(own.mantissas, own.exponents - common)
+        added_rows = np.ldexp(added.mantissas, added.exponents - common)
+        values, *errors = own_rows + factor * added_rows
         return Estimate(values, ErrorParts(*errors), common)
 
     def unscaled(self, divisor: float = 1.0) -> "Estimate":
@@ -85,7 +94,7 @@ class Estimate(NamedTuple):
         def expand(mantissas: Array) -> Array:
             return np.asarray(np.ldexp(mantissas, self.exponents) / divisor)
 
-        return Estimate(expand(self.values), self.errors.map(expand), 0 * self.exponents)
+        return Estimate(expand(self.values), self.errors.map(expand), np.zeros_like(self.exponents))
 
     def select(self, which: int | slice) -> "Estimate":
         """One of the values, or some."""
@@ -105,7 +114,8 @@ class Curve(NamedTuple):
         """From a row of each, and then a row for each rounding of the input. The rest loses so many `roundings`."""
         rounding = roundings * EPSILON * abs(slopes[0])
         # Where only a probe blows up, no digit is certain.
-        conditioning, slope_conditioning = (np.nan_to_num(2 * spread(rows), nan=np.inf) for rows in (values, slopes))
+        conditioning = np.nan_to_num(2 * spread(values), nan=np.inf)
+        slope_conditioning = np.nan_to_num(2 * spread(slopes), nan=np.inf)
         # A function that levels off, as for the chance of no click, is larger than θ times its slope.
         value_rounding = np.maximum(abs(theta) * rounding, roundings * EPSILON * abs(values[0]))
         errors = ErrorParts(np.zeros_like(theta), value_rounding, conditioning)
@@ -120,7 +130,7 @@ class Curve(NamedTuple):
         step = _COMPLEX_STEP * np.where(theta == 0, unit, abs(theta))
         samples = np.array([function(theta + 1j * step) for function in functions])
         values = np.where(theta == 0, 0.0, samples.real)
-        return cls.of_probes(values, samples.imag / step, theta, roundings=128)
+        return cls.of_probes(values, samples.imag / step, theta, roundings=_ANALYTIC_ROUNDINGS)
 
     def plus(self, other: "Curve") -> "Curve":
         """The sum, and the sum of the errors."""

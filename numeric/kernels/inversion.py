@@ -5,7 +5,7 @@ interpolated, and each level then costs no further value of it.
 """
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 import scipy.special
@@ -14,13 +14,28 @@ from numpy.polynomial import legendre
 from .arrays import Matrix, Vector
 from .quadrature import gauss_rule, legendre_transform
 
-_NODES = 16
-_RULE, _TRANSFORM = gauss_rule(_NODES), legendre_transform(_NODES)
-_DENSE = legendre.legvander(np.linspace(-1, 1, 257), _NODES - 1)
-_TOLERANCE = 1e-5
-_NEGLIGIBLE = 1e-12
-_MAX_ROUNDS, _MAX_PANELS = 24, 400
+_NODES = 16  # in a panel
+_RULE = gauss_rule(_NODES)
+_TRANSFORM = legendre_transform(_NODES)
+_DENSE = legendre.legvander(np.linspace(-1, 1, 257), _NODES - 1)  # evaluates a series at close, even steps
+
+# These two are shares of width/θ, which is about the size of the whole integral.
+_TOLERANCE = 1e-5  # a panel that may add a larger error is halved
+_NEGLIGIBLE = 1e-12  # a panel that holds less is left out
+
+_MAX_ROUNDS = 24  # of halving
+_MAX_PANELS = 400  # in one round
+_FIRST_OCTAVE = 4  # of u/width. K's own error is tried once for this octave and all below it.
+_GAP_MARGIN = 4  # K's own error is taken for this many times its distance from the finer K
+
 _PHASE = 8  # radians for each _NODES nodes
+_MAX_PIECES = 3e4  # of a panel, each with _NODES nodes
+_WINDOW_RATE = 80  # over the window's end: radians for each unit of u, that are added to resolve the window itself
+_LEVEL_SHIFTS = (-8, 0, 8)  # over the window's end: the distances from a level at which the last octave is summed
+_HIDDEN_MARGIN = 3  # the window is taken to hide this many times what its last octave adds
+
+OnGrid: TypeAlias = Callable[[Vector, Vector], Matrix]
+"""Takes complex starts and offsets. Returns K at each start + offset, with a row for each start."""
 
 
 class Inverted(NamedTuple):
@@ -44,50 +59,77 @@ class _Panel(NamedTuple):
 class Contour:
     """K along one line, as far as it has been asked for. `width` is the scale of u on which it starts to change.
 
-    K takes starts, offsets, and whether to be more accurate than usual. It has a row for each start.
+    `finer_K` is a more accurate K, against which its error is measured at a few points.
     """
 
-    def __init__(self, K: Callable[[Vector, Vector, bool], Matrix], theta: float, width: float) -> None:
-        self._K, self.theta, self._width = K, theta, width
-        self.level = float(K(np.array([theta]), np.zeros(1), False).real[0, 0])
+    def __init__(self, K: OnGrid, finer_K: OnGrid, theta: float, width: float) -> None:
+        self._K = K
+        self._finer_K = finer_K
+        self.theta = theta
+        self._width = width
+        self.K_at_theta = float(K(np.array([theta]), np.zeros(1)).real[0, 0])
         self._panels: list[_Panel] = []
-        self._gaps: dict[float, float] = {}
-        self._end = 0.0
+        self._gaps: dict[float, float] = {}  # between K and the finer K, by u
+        self._end = 0.0  # of the panels, in u
 
     def _extend(self, end: float) -> None:
+        """Cover the line up to u = `end`, an octave at a time."""
         while self._end < end:
-            width = min(max(self._end, self._width), end - self._end)
-            self._cover(np.array([self._end]), width)
-            self._end = self._end + width if width < end - self._end else end
+            left = end - self._end
+            width = min(max(self._end, self._width), left)
+            self._cover(self._end, width)
+            self._end = self._end + width if width < left else end  # the sum could round to just short of `end`
 
-    def _cover(self, lows: Vector, width: float) -> None:
-        """Halve these panels until the series holds on each, as far as its size asks."""
+    def _cover(self, start: float, width: float) -> None:
+        """Halve this stretch until the series holds on each panel, as far as its size asks."""
+        lows = np.array([start])
         for remaining in reversed(range(_MAX_ROUNDS)):
-            samples, rough = self._K(self.theta + 1j * lows, 1j * width * _RULE.points, False) - self.level, []
+            samples = self._K(self.theta + 1j * lows, 1j * width * _RULE.points) - self.K_at_theta
+            may_halve = remaining > 0 and len(lows) < _MAX_PANELS
+            halves = []
             for low, coefficients in zip(lows, samples @ _TRANSFORM.T, strict=True):
-                heights, error = _DENSE @ coefficients.real, abs(coefficients[-2:]).sum()
-                missed = abs(np.diff(heights, 2)).max() / 8  # of a peak between two of those points
-                size = np.exp(min(heights.max() + error + missed, 0)) * width / np.hypot(self.theta, low)
-                is_rough = size * min(error + missed * (missed > 1), 1) > _TOLERANCE * self._width / self.theta
-                if is_rough and remaining and len(lows) < _MAX_PANELS:
-                    rough += [low, low + width / 2]
+                panel, is_rough = self._assess(low, width, coefficients)
+                if is_rough and may_halve:
+                    halves += [low, low + width / 2]
                 else:
-                    self._panels.append(_Panel(low, low + width, coefficients, size, error))
-            if not rough:
+                    self._panels.append(panel)
+            if not halves:
                 return
-            lows, width = np.array(rough), width / 2
+            lows = np.array(halves)
+            width = width / 2
+
+    def _assess(self, low: float, width: float, coefficients: Vector) -> tuple[_Panel, bool]:
+        """The panel with this series, and whether it may add more error than is tolerated."""
+        error = abs(coefficients[-2:]).sum()
+        heights = _DENSE @ coefficients.real
+        missed = abs(np.diff(heights, 2)).max() / 8  # of a peak between two of those points
+        highest = min(heights.max() + error + missed, 0)  # as Re K ≤ K(θ) on the whole line
+        size = np.exp(highest) * width / np.hypot(self.theta, low)
+        relative_error = error + missed if missed > 1 else error
+        is_rough = size * min(relative_error, 1) > _TOLERANCE * self._width / self.theta
+        return _Panel(low, low + width, coefficients, size, error), is_rough
 
     def error(self) -> float:
-        """What the interpolation, and K's own error, may add. That is tried once an octave."""
-        centres, sizes, errors = np.array([((x.low + x.high) / 2, x.size, x.error) for x in self._panels]).T
-        octaves = np.frexp(centres / self._width)[1].clip(min=4)
-        tried = [np.where(octaves == octave, sizes, -1).argmax() for octave in np.unique(octaves)]
-        for k in tried:
-            if centres[k] not in self._gaps:
-                plain, finer = (self._K(self.theta + 1j * centres[[k]], np.zeros(1), x)[0, 0] for x in (False, True))
-                self._gaps[centres[k]] = np.nan_to_num(abs(plain - finer), nan=1.0)
-        gaps = np.array([self._gaps[centre] for centre in centres[tried]])[np.unique(octaves, return_inverse=True)[1]]
-        return float(sizes @ (errors + 4 * gaps).clip(max=1) / np.pi)
+        """What the interpolation, and K's own error, may add. That is tried once an octave, on its largest panel."""
+        rows = [((panel.low + panel.high) / 2, panel.size, panel.error) for panel in self._panels]
+        centres, sizes, errors = np.array(rows).T
+        octaves = np.frexp(centres / self._width)[1].clip(min=_FIRST_OCTAVE)
+        gaps = np.empty(len(rows))
+        for octave in np.unique(octaves):
+            within = octaves == octave
+            largest = np.where(within, sizes, -1).argmax()
+            gaps[within] = self._gap(centres[largest])
+        relative_errors = (errors + _GAP_MARGIN * gaps).clip(max=1)
+        return float(sizes @ relative_errors / np.pi)
+
+    def _gap(self, u: float) -> float:
+        """How far K is from the finer K at θ + iu. If either is NaN it is 1, which leaves no digit."""
+        if u not in self._gaps:
+            z = self.theta + 1j * np.array([u])
+            plain = self._K(z, np.zeros(1))[0, 0]
+            finer = self._finer_K(z, np.zeros(1))[0, 0]
+            self._gaps[u] = np.nan_to_num(abs(plain - finer), nan=1.0)
+        return self._gaps[u]
 
     def invert(self, x: Vector, end: float) -> Inverted:
         """The integrals for these levels, with a window that closes at u = `end`.
@@ -95,26 +137,49 @@ class Contour:
         If the integrand has died away by then, no window is better, and the modulus of its last octave is the error.
         """
         self._extend(end)
-        panels = [x for x in self._panels if x.low < end and x.size > _NEGLIGIBLE * self._width / self.theta]
+        least_size = _NEGLIGIBLE * self._width / self.theta
+        panels = [panel for panel in self._panels if panel.low < end and panel.size > least_size]
         sums = np.sum([self._panel_sums(panel, x, end) for panel in panels], axis=0) / np.pi
-        bare, values, densities = sums[:3].real
-        hidden, rest = 3 * abs(sums[3:]).max(axis=0), sum(x.size for x in panels if x.high > end / 2) / np.pi
-        return Inverted(np.where(rest < hidden, bare, values), np.minimum(rest, hidden), abs(densities))
+        bare, windowed, densities = sums[:3].real
+        last_octaves = sums[3:]
+
+        windowed_errors = _HIDDEN_MARGIN * abs(last_octaves).max(axis=0)
+        bare_error = sum(panel.size for panel in panels if panel.high > end / 2) / np.pi
+        values = np.where(bare_error < windowed_errors, bare, windowed)
+        return Inverted(values, np.minimum(bare_error, windowed_errors), abs(densities))
 
     def _panel_sums(self, panel: _Panel, x: Vector, end: float) -> Matrix:
-        """The last octave is summed at three nearby levels, so that two atoms cannot hide each other."""
+        """One panel's share of six integrals, with a column for each level.
+
+        The rows are the tail with no window, the tail with it, the density, and then what the last octave adds. That
+        is summed at three nearby levels, so that two atoms cannot hide each other.
+        """
         width = panel.high - panel.low
-        slopes = _DENSE[:, :-1] @ legendre.legder(panel.coefficients) * 2 / width
-        rate = max(abs(slopes - 1j * x.min()).max(), abs(slopes - 1j * x.max()).max()) + 80 / end
-        pieces = int(min(rate * width / _PHASE, 3e4)) + 1
+        pieces = _pieces(panel, x, end)
         shares = (np.arange(pieces)[:, None] + _RULE.points).ravel() / pieces
-        u, weights = panel.low + width * shares, np.tile(_RULE.weights, pieces) * width / pieces
-        z, window = self.theta + 1j * u, _window(u / end)
-        K = legendre.legval(2 * shares - 1, panel.coefficients)  # whose real part passes 0 only by its error
-        terms = weights * np.exp(K - K.real.clip(min=1) + 1) / z
-        octaves = [(window - _window(2 * u / end)) * np.exp(shift * 1j * u / end) for shift in (-8, 0, 8)]
-        rows = np.array([u < end, window, window * z, *octaves]) * terms
+        weights = np.tile(_RULE.weights, pieces) * width / pieces
+        u = panel.low + width * shares
+        z = self.theta + 1j * u
+
+        K = legendre.legval(2 * shares - 1, panel.coefficients)
+        capped = K - K.real.clip(min=1) + 1  # Re K passes 0 only by its error, and is cut off at 1
+        terms = weights * np.exp(capped) / z
+
+        cut_off = np.where(u < end, 1.0, 0.0)
+        window = _window(u / end)
+        last_octave = window - _window(2 * u / end)
+        last_octaves = [last_octave * np.exp(shift * 1j * u / end) for shift in _LEVEL_SHIFTS]
+        rows = np.array([cut_off, window, window * z, *last_octaves]) * terms
         return np.column_stack([rows @ np.exp(-1j * level * u) for level in x])
+
+
+def _pieces(panel: _Panel, x: Vector, end: float) -> int:
+    """Into how many pieces a panel is cut, so that K − iux changes by at most `_PHASE` in each, for every level."""
+    width = panel.high - panel.low
+    slopes = _DENSE[:, :-1] @ legendre.legder(panel.coefficients) * 2 / width
+    fastest = max(abs(slopes - 1j * level).max() for level in (x.min(), x.max()))
+    rate = fastest + _WINDOW_RATE / end
+    return int(min(rate * width / _PHASE, _MAX_PIECES)) + 1
 
 
 def _window(share: Vector) -> Vector:

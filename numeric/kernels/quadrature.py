@@ -14,13 +14,15 @@ from numpy.polynomial import legendre
 
 from _qumulant.progress import tracked
 
-from .arrays import EPSILON, Array, Matrix, Vector
+from .arrays import EPSILON, TINY, Array, Matrix, Vector
 from .estimates import ErrorParts, Estimate, Scaled
 from .threads import in_parallel
 
 FINE = 32  # nodes in a panel
 _ELLIPSE = 1.7  # the least sum of a pole's distances from a panel's ends, in panel widths
-_MAX_ROUNDS = 48
+_MAX_ROUNDS = 48  # of bisection
+_SUM_ROUNDING = 8 * EPSILON  # of a panel's sum, over the sum of its terms' moduli
+_SUM_NOISE = 32 * EPSILON  # a truncation error below this share of those moduli is put down to rounding
 
 
 class Rule(NamedTuple):
@@ -43,7 +45,9 @@ def legendre_transform(count: int) -> Matrix:
 
 
 _FINE_RULE = gauss_rule(FINE)
-_LAST_COEFFICIENTS, _MIDDLE_COEFFICIENTS = legendre_transform(FINE)[[[-2, -1], [FINE // 2 - 2, FINE // 2 - 1]]]
+# Each gives two neighbouring Legendre coefficients, as one alone vanishes for an even or an odd integrand.
+_LAST_COEFFICIENTS = legendre_transform(FINE)[-2:]
+_MIDDLE_COEFFICIENTS = legendre_transform(FINE)[FINE // 2 - 2 : FINE // 2]
 
 
 class Nodes(NamedTuple):
@@ -71,13 +75,14 @@ class Mesh(NamedTuple):
     def nodes(self, rule: Rule = _FINE_RULE) -> Nodes:
         """The nodes of a rule on every panel."""
         points, weights = rule
-        low, width = self.low[:, None], (self.high - self.low)[:, None]
-        tail = low < 0
-        inverse = np.where(tail, -self.high[:, None] + width * points, 1.0)
+        low = self.low[:, None]
+        width = (self.high - self.low)[:, None]
+        is_tail = low < 0
+        abs_s = np.where(is_tail, -self.high[:, None] + width * points, 1.0)  # elsewhere 1, which is safe to divide by
         return Nodes(
-            origins=np.broadcast_to(np.where(tail, 0.0, low), inverse.shape),
-            offsets=np.where(tail, self.cutoff / inverse, width * points),
-            jacobians=width * np.where(tail, self.cutoff / inverse**2, 1.0),
+            origins=np.broadcast_to(np.where(is_tail, 0.0, low), abs_s.shape),
+            offsets=np.where(is_tail, self.cutoff / abs_s, width * points),
+            jacobians=width * np.where(is_tail, self.cutoff / abs_s**2, 1.0),
             weights=weights,
         )
 
@@ -97,12 +102,15 @@ class Mesh(NamedTuple):
 
 def graded_mesh(poles: Vector, ellipse: float = _ELLIPSE) -> Mesh:
     """Panels as wide as the eigenvalues `poles` of a stable matrix allow. An eigenvalue μ is a pole at λ = −iμ."""
-    centres, widths = abs(poles.imag), poles.real
+    centres = abs(poles.imag)
+    widths = poles.real
     cutoff = 2 * abs(poles).max()
     edges = [0.0]
     while edges[-1] < cutoff:
         ahead = centres - edges[-1]
-        edges.append(edges[-1] + 2 * (ellipse * np.hypot(ahead, widths) - ahead).min() / (ellipse**2 - 1))
+        # The widest panel for which each pole's distances from the two ends add up to `ellipse` widths or more.
+        step = 2 * (ellipse * np.hypot(ahead, widths) - ahead).min() / (ellipse**2 - 1)
+        edges.append(edges[-1] + step)
     return Mesh(np.array([-1.0, *edges[:-1]]), np.array([0.0, *edges[1:]]), edges[-1])
 
 
@@ -149,41 +157,65 @@ class _PanelSums(NamedTuple):
     def in_units(self, exponents: Vector) -> "_PanelSums":
         """The same sums with one exponent for all panels."""
         change = self.exponents - exponents
-        sums = (np.ldexp(part, change) for part in (self.values, self.magnitudes, self.truncation, self.rounding))
-        return _PanelSums._make([*sums, np.ldexp(self.shifts, change[:, None]), self.exponents - change])
+        return _PanelSums(
+            values=np.ldexp(self.values, change),
+            magnitudes=np.ldexp(self.magnitudes, change),
+            truncation=np.ldexp(self.truncation, change),
+            rounding=np.ldexp(self.rounding, change),
+            shifts=np.ldexp(self.shifts, change[:, None]),
+            exponents=self.exponents - change,
+        )
+
+    def select(self, which: Vector) -> "_PanelSums":
+        """Those of some of the panels."""
+        return _PanelSums._make(part[which] for part in self)
 
 
 def integrate(sample: Sampler, mesh: Mesh, plan: Plan) -> Integral:
     """Bisect panels until, in each, every integrand's truncation error is below `rtol` of its total or is noise."""
-    panels, splits = _joined(_sum_panels(sample, mesh, plan)), 0
+    panels = _joined(_sum_panels(sample, mesh, plan))
+    splits = 0
     for remaining in reversed(range(_MAX_ROUNDS)):
         exponents = panels.exponents.max(axis=0)
         sums = panels.in_units(exponents)
-        noise = 2 * sums.rounding + 32 * EPSILON * sums.magnitudes
-        doubts = noise + abs(sums.shifts).max(axis=1, initial=0)
-        is_all_noise = sums.magnitudes.sum(axis=0) < doubts.sum(axis=0)  # as for a value that a symmetry makes zero
-        rough = (sums.truncation > np.maximum(plan.rtol * sums.magnitudes.sum(axis=0), noise))[:, ~is_all_noise].any(
-            axis=1
-        )
-        splits += rough.sum()
-        if not (rough.any() and remaining and splits <= plan.max_splits):
+        is_rough = _rough_panels(sums, plan.rtol)
+        splits += is_rough.sum()
+        if not is_rough.any() or remaining == 0 or splits > plan.max_splits:
             break
-        kept, halves = _PanelSums._make(part[~rough] for part in panels), mesh.select(rough).bisect()
-        panels, mesh = _joined([kept, *_sum_panels(sample, halves, plan)]), mesh.select(~rough).joined(halves)
+        halves = mesh.select(is_rough).bisect()
+        panels = _joined([panels.select(~is_rough), *_sum_panels(sample, halves, plan)])
+        mesh = mesh.select(~is_rough).joined(halves)
+    return Integral(Estimate(sums.values.sum(axis=0), _total_errors(sums), exponents), mesh)
+
+
+def _rough_panels(sums: _PanelSums, rtol: float) -> Vector:
+    """A mask of the panels that are to be bisected. The sums of each integrand share one unit."""
+    totals = sums.magnitudes.sum(axis=0)
+    noise = 2 * sums.rounding + _SUM_NOISE * sums.magnitudes
+    is_too_large = sums.truncation > np.maximum(rtol * totals, noise)
+    # No mesh resolves an integrand that is all noise, as for a value that a symmetry makes zero.
+    doubts = noise + abs(sums.shifts).max(axis=1, initial=0)
+    is_all_noise = totals < doubts.sum(axis=0)
+    return np.asarray(is_too_large[:, ~is_all_noise].any(axis=1))
+
+
+def _total_errors(sums: _PanelSums) -> ErrorParts:
+    """The errors of the whole integrals. The conditioning is the root mean square of how far each probe moves them."""
     shifts = sums.shifts.sum(axis=0)
-    errors = ErrorParts(
+    return ErrorParts(
         truncation=sums.truncation.sum(axis=0),
-        rounding=(sums.rounding + 8 * EPSILON * sums.magnitudes).sum(axis=0),
+        rounding=(sums.rounding + _SUM_ROUNDING * sums.magnitudes).sum(axis=0),
         conditioning=np.hypot.reduce(shifts, axis=0, initial=0) / np.sqrt(max(len(shifts), 1)),
     )
-    return Integral(Estimate(sums.values.sum(axis=0), errors, exponents), mesh)
 
 
 def integrate_function(function: Callable[[Vector], Vector], mesh: Mesh, rtol: float, max_splits: int) -> Integral:
     """`integrate` for one function of a vector of points, with no probes of its rounding."""
 
     def sample(fine: Nodes, _: Nodes) -> Scaled:
-        return Scaled.of(np.pad(function(fine.points).reshape(-1, FINE), [(0, 0), (0, 2)])[..., None])
+        values = function(fine.points).reshape(-1, FINE)
+        samples = np.pad(values, [(0, 0), (0, 2)])  # the two groups at the coarse node are both 0, and show no rounding
+        return Scaled.of(samples[..., None])
 
     return integrate(sample, mesh, Plan(rtol, max_splits))
 
@@ -195,15 +227,20 @@ def _sum_panels(sample: Sampler, mesh: Mesh, plan: Plan) -> Iterator[_PanelSums]
 
 
 def _sum_part(sample: Sampler, plan: Plan, mesh: Mesh) -> _PanelSums:
-    fine, coarse = mesh.nodes(), mesh.nodes(gauss_rule(plan.coarse))
+    fine = mesh.nodes()
+    coarse = mesh.nodes(gauss_rule(plan.coarse))
     samples, exponents = sample(fine, coarse).aligned(axis=1)
     values = samples[:, :FINE] * fine.jacobians[..., None]
+    # Indexed by panel, group, coarse node and integrand. `Sampler` lists the groups.
     groups = samples[:, FINE:].reshape(len(samples), -1, plan.coarse, samples.shape[-1])
-    plain, others = groups[:, :1], groups[:, 1:]
+    plain = groups[:, :1]
+    others = groups[:, 1:]
     changes = np.where(np.isnan(others), plain, others - plain) * coarse.jacobians[:, None, :, None]
     truncation = abs(_LAST_COEFFICIENTS @ values).sum(axis=1)
     if plan.smooth:  # Gauss's rule is exact for FINE more degrees, and half of those are counted on
-        truncation *= truncation / np.maximum(abs(_MIDDLE_COEFFICIENTS @ values).sum(axis=1), truncation + 1e-300)
+        middle = abs(_MIDDLE_COEFFICIENTS @ values).sum(axis=1)
+        fall = truncation / np.maximum(middle, truncation + TINY)  # over the last FINE / 2 degrees, and at most 1
+        truncation *= fall
     return _PanelSums(
         values=fine.weights @ values,
         magnitudes=fine.weights @ abs(values),

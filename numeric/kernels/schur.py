@@ -8,11 +8,15 @@ from typing import NamedTuple
 import numpy as np
 import scipy.linalg
 
-from .arrays import EPSILON, Array, Matrix, Vector, adjoint
+from .arrays import EPSILON, Array, Matrix, Stack, Vector, adjoint
 from .compensated import compensated_sum, product_terms
 
-_SYLVESTER_BLOCK = 48
+_SYLVESTER_BLOCK = 48  # the largest order that LAPACK's routine is given
 _LONG_TIME = 1e3  # in radians of the fastest pole
+_STIFF = 1e8  # about 1/√EPSILON: an ordinary routine then keeps half the digits of the slowest decay rate
+_FULL_PRECISION = 1e-15  # the relative error at which a solve is corrected no further
+_MAX_CONTRACTION = 0.25  # a larger estimate is cut to this, which limits the number of corrections
+_LEAST_NORM = 1e-150  # the square of a smaller one is close to underflow
 
 
 class Solution(NamedTuple):
@@ -48,7 +52,7 @@ class Schur:
     @property
     def is_stiff(self) -> bool:
         """Whether an ordinary eigenvalue routine would lose digits of the slowest decay rate that matter."""
-        return self.stiffness > 1e8
+        return self.stiffness > _STIFF
 
     @cached_property
     def pole_errors(self) -> Vector:
@@ -58,8 +62,11 @@ class Schur:
     @cached_property
     def corrections(self) -> int:
         """How often a solve is corrected for E to reach full precision."""
-        contraction = min(max((self.pole_errors / -self.poles.real).max(), EPSILON), 0.25)
-        return max(math.ceil(math.log(1e-15) / math.log(contraction)) - 1, 1)
+        # Each correction shrinks the error by about the size of E over a decay rate.
+        contraction = (self.pole_errors / -self.poles.real).max()
+        contraction = min(max(contraction, EPSILON), _MAX_CONTRACTION)
+        solves = math.ceil(math.log(_FULL_PRECISION) / math.log(contraction))
+        return max(solves - 1, 1)
 
     def coordinates(self, matrix: Matrix) -> Matrix:
         """V⁻¹ matrix, with each entry rounded once."""
@@ -81,7 +88,8 @@ class Schur:
 
     def resolve(self, inverses: Matrix, right: Matrix) -> Solution:
         """Overwrite `right` with (iλ − T − E)⁻¹ times it."""
-        correction = solution = self.back_substitute(inverses, right)
+        solution = self.back_substitute(inverses, right)
+        correction = solution
         for _ in range(self.corrections):
             correction = self.back_substitute(inverses, self.E @ correction)
             solution += correction
@@ -98,12 +106,7 @@ class Schur:
         if not long.all():
             result[~long] = scipy.linalg.expm(times[~long, None, None] * A)
         if long.any():
-            exponent, diagonal = times[long, None, None] * np.triu(self.T + self.E), np.arange(len(A))
-            squarings = max(math.frexp(abs(exponent).sum(axis=1).max())[1], 0)
-            triangular = scipy.linalg.expm(exponent * 2.0**-squarings)
-            for remaining in reversed(range(squarings)):
-                triangular = triangular @ triangular
-                triangular[:, diagonal, diagonal] = np.exp(exponent[:, diagonal, diagonal] * 2.0**-remaining)
+            triangular = _triangular_exponentials(times[long, None, None] * np.triu(self.T + self.E))
             result[long] = (self.Q @ triangular @ adjoint(self.Q)).real
         return result
 
@@ -112,24 +115,35 @@ class Schur:
 
         X itself would lose to rounding the occupation of a nearly pure state.
         """
-        T, G = np.triu(self.T + self.E), adjoint(self.Q) @ G
+        T = np.triu(self.T + self.E)
+        G = adjoint(self.Q) @ G
         U = np.zeros_like(T)
         for k in reversed(range(len(T))):
-            if not (size := np.linalg.norm(G[k])) > 1e-150:
+            size = np.linalg.norm(G[k])
+            if not size > _LEAST_NORM:
                 continue
             U[k, k] = size / math.sqrt(-2 * T[k, k].real)
-            if k:
-                row, shifted = G[k] / U[k, k], T[:k, :k] + T[k, k].conj() * np.eye(k)
+            if k > 0:
+                row = G[k] / U[k, k]
+                shifted = T[:k, :k] + T[k, k].conj() * np.eye(k)
                 U[:k, k] = -scipy.linalg.solve_triangular(shifted, G[:k] @ row.conj() + T[:k, k] * U[k, k])
                 G[:k] -= np.outer(U[:k, k], row)
         return np.asarray(self.Q @ U)
 
     def lyapunov(self, right: Matrix, *, dual: bool = False) -> Matrix:
         """Solve A X + X Aᵀ + right = 0, or Aᵀ X + X A + right = 0 if `dual`. `right` may be complex."""
-        T, E, Q, outer = self.T, self.E, self.Q, np.outer(self.scale, self.scale)
+        outer = np.outer(self.scale, self.scale)
         if dual:  # reversing the basis makes T* upper triangular
-            T, E, Q, outer = adjoint(T)[::-1, ::-1], adjoint(E)[::-1, ::-1], Q[:, ::-1], 1 / outer
-        correction = solution = _sylvester(T, T, adjoint(Q) @ (right / outer) @ Q)
+            T = adjoint(self.T)[::-1, ::-1]
+            E = adjoint(self.E)[::-1, ::-1]
+            Q = self.Q[:, ::-1]
+            outer = 1 / outer
+        else:
+            T = self.T
+            E = self.E
+            Q = self.Q
+        solution = _sylvester(T, T, adjoint(Q) @ (right / outer) @ Q)
+        correction = solution
         for _ in range(self.corrections):
             correction = _sylvester(T, T, E @ correction + correction @ adjoint(E))
             solution = solution + correction
@@ -137,7 +151,20 @@ class Schur:
         return result if np.iscomplexobj(right) else result.real
 
 
+def _triangular_exponentials(exponents: Stack) -> Stack:
+    """The exponential of each upper triangular matrix, by squaring. The diagonal is set afresh at every step."""
+    norm = abs(exponents).sum(axis=1).max()
+    squarings = max(math.frexp(norm)[1], 0)
+    diagonal = np.arange(exponents.shape[-1])
+    result = scipy.linalg.expm(exponents * 2.0**-squarings)
+    for remaining in reversed(range(squarings)):
+        result = result @ result
+        result[:, diagonal, diagonal] = np.exp(exponents[:, diagonal, diagonal] * 2.0**-remaining)
+    return np.asarray(result)
+
+
 def _back_substitute(T: Matrix, inverses: Matrix, right: Matrix) -> None:
+    """By halves, so that the work is in matrix products although each column has its own diagonal."""
     if len(T) == 1:
         right *= inverses
         return

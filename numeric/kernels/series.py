@@ -30,13 +30,15 @@ def series_terms(variables: int, order: int) -> list[Term]:
     """A term for each coefficient."""
     if variables == 1:
         return [Term(k + 1, [(0, k - 1)] if k else [], slice(k), slice(order - k, None)) for k in range(order)]
-    places, terms = {index: place for place, index in enumerate(multi_indices(variables, order))}, []
+    places = {index: place for place, index in enumerate(multi_indices(variables, order))}
+    terms = []
     for index in places:
-        parts = list(product(*(range(power + 1) for power in index)))[1:-1]
+        parts = list(product(*(range(power + 1) for power in index)))[1:-1]  # every β but 0 and α
         rests = [places[tuple(map(sub, index, part))] for part in parts]
         lowered = [(part.index(1), rest) for part, rest in zip(parts, rests, strict=True) if sum(part) == 1]
         left = np.array([places[part] for part in parts], dtype=int)
-        terms.append(Term(sum(index), lowered, left, -1 - np.array(rests, dtype=int)))
+        right = -1 - np.array(rests, dtype=int)
+        terms.append(Term(sum(index), lowered, left, right))
     return terms
 
 
@@ -47,10 +49,13 @@ class Series:
         terms = series_terms(variables, order)
         places = np.arange(1, len(terms) + 1)
         self.degrees = np.array([0, *(term.degree for term in terms)])
-        self._pairs = [(np.zeros(1, dtype=int),) * 2] + [
-            (np.r_[0, places[term.left], place], np.r_[place, places[::-1][term.right], 0])
-            for place, term in zip(places, terms, strict=True)
-        ]
+        # For each coefficient α of a product, the places of every β and α − β. A `Term` leaves out β = 0 and β = α.
+        constant = np.zeros(1, dtype=int)
+        self._pairs = [(constant, constant)]
+        for place, term in zip(places, terms, strict=True):
+            left = np.r_[0, places[term.left], place]
+            right = np.r_[place, places[::-1][term.right], 0]
+            self._pairs.append((left, right))
         self.products = sum(len(left) for left, _ in self._pairs)
 
     def coefficient(self, first: Stack, second: Stack, place: int) -> Stack:
@@ -68,5 +73,6 @@ class Series:
         inverse[0] = np.eye(N.shape[-1])
         for place in range(1, len(N)):
             inverse[place] = self.coefficient(N, inverse, place)
+        # Let D multiply each coefficient by its degree. It is a derivation, so D ln det(I − N) = −tr (I − N)⁻¹ DN.
         slopes = np.einsum("kii->k", self.product(inverse, N * self.degrees[:, None, None]))
         return inverse, -slopes / self.degrees.clip(min=1)

@@ -31,8 +31,8 @@ def one_thread() -> Iterator[None]:
     The setting may belong to the whole process. So only a caller that lowered it gives it back: one that overlaps with
     another would otherwise restore the other's 1.
     """
-    lowered = all(library.num_threads == 1 for library in _libraries().lib_controllers)
-    with contextlib.nullcontext() if lowered else _libraries().limit(limits=1):
+    already_one = all(library.num_threads == 1 for library in _libraries().lib_controllers)
+    with contextlib.nullcontext() if already_one else _libraries().limit(limits=1):
         yield
 
 
@@ -43,7 +43,9 @@ def threads_for(order: int, pay_from: int = THREADS_PAY_FROM) -> contextlib.Abst
 
 def in_parallel(function: Callable[[_Task], _Result], tasks: Sequence[_Task]) -> Iterator[_Result]:
     """`map`, on as many threads as BLAS has now. These sleep when they wait, so two jobs at once do not stall."""
-    workers = len(tasks) > 1 and min((library.num_threads for library in _libraries().lib_controllers), default=1)
+    workers = 1
+    if len(tasks) > 1:
+        workers = min((library.num_threads for library in _libraries().lib_controllers), default=1)
     if workers <= 1:
         yield from map(function, tasks)
         return
