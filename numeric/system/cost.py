@@ -30,7 +30,8 @@ class QuadraticCost(NamedTuple):
     @classmethod
     def of(cls, n: int, Pi: ArrayLike, linear: ArrayLike | None = None, *, joint: bool = False) -> QuadraticCost:
         """The cost of n variables. If `joint`, Pi may be a list of matrices."""
-        if not joint or (weights := as_array("Pi", Pi)).ndim != 3 or not len(weights):
+        weights = as_array("Pi", Pi) if joint else None
+        if weights is None or weights.ndim != 3 or not len(weights):
             return cls(as_symmetric("Pi", Pi, n), as_vector("linear", linear, n))
         rows = np.zeros((len(weights), n)) if linear is None else as_array("linear", linear)
         if rows.shape != (len(weights), n):
@@ -45,8 +46,11 @@ class QuadraticCost(NamedTuple):
 
     def weighed(self, *, linearly: bool = False) -> Vector:
         """The variables that Π weighs, and if `linearly` those that ℓ does. There is at least one."""
-        entries = np.concatenate([self.Pi, self.linear[..., None, :] * linearly], axis=-2)
-        found = np.flatnonzero(entries.reshape(-1, entries.shape[-1]).any(axis=0))
+        n = self.Pi.shape[-1]
+        is_weighed = self.Pi.reshape(-1, n).any(axis=0)
+        if linearly:
+            is_weighed = is_weighed | self.linear.reshape(-1, n).any(axis=0)
+        found = np.flatnonzero(is_weighed)
         return found if found.size else np.arange(1)
 
     def of_variables(self, which: Vector) -> QuadraticCost:
@@ -57,11 +61,15 @@ class QuadraticCost(NamedTuple):
 
     def about(self, means: Matrix) -> Centred:
         """The cost about a mean, and about each probe of it. The probes see the terms of v and of c cancel."""
-        half, v = self.linear / 2, (self.Pi @ means.T).T.swapaxes(1, -1)
-        means = means if self.number == 1 else means[:, None]
-        sizes = abs(self.Pi) @ abs(means[0]).ravel() + abs(half)
-        c = (means.conj() * (v + self.linear)).real.sum(axis=-1)
-        return Centred(with_noise(v + half, sizes, 1), with_noise(c, (abs(means[0]) * sizes).sum(axis=-1), 2))
+        half_linear = self.linear / 2
+        Pi_means = (self.Pi @ means.T).T.swapaxes(1, -1)  # by probe, by cost if there are several, and by variable
+        if self.number != 1:
+            means = means[:, None]
+        v = Pi_means + half_linear
+        c = (means.conj() * (Pi_means + self.linear)).real.sum(axis=-1)
+        v_sizes = abs(self.Pi) @ abs(means[0]).ravel() + abs(half_linear)
+        c_sizes = (abs(means[0]) * v_sizes).sum(axis=-1)
+        return Centred(with_noise(v, v_sizes, seed=1), with_noise(c, c_sizes, seed=2))
 
     def is_concave(self, sign: int = 1) -> bool:
         """Whether sign · Π ⪯ 0."""
@@ -73,11 +81,14 @@ class QuadraticCost(NamedTuple):
             return math.inf
         scale = equilibrium_scale(self.Pi)
         weights, axes = np.linalg.eigh(-sign * self.Pi / np.outer(scale, scale))
-        slopes, kept = (self.linear / scale) @ axes, weights > ROUNDING * weights[-1]
-        if (abs(slopes[~kept]) > 4 * EPSILON * abs(slopes).max()).any():
+        slopes = (self.linear / scale) @ axes
+        kept = weights > ROUNDING * weights[-1]
+        if (abs(slopes[~kept]) > 4 * EPSILON * abs(slopes).max()).any():  # ℓ rises along an axis on which Π is flat
             return math.inf
+        # The top of the classical paraboloid, less the zero-point energy of the quadratic part.
+        vertex = (slopes[kept] ** 2 / weights[kept]).sum() / 4
         root = scale[:, None] * axes[:, kept] * np.sqrt(weights[kept])
         zero_point = np.linalg.svd(root.T @ Theta @ root, compute_uv=False).sum()
-        vertex = (slopes[kept] ** 2 / weights[kept]).sum() / 4
         condition = weights[-1] / weights[kept].min(initial=math.inf)
-        return float(vertex - zero_point + 8 * len(scale) * EPSILON * condition * (vertex + zero_point))
+        rounding = 8 * len(scale) * EPSILON * condition * (vertex + zero_point)
+        return float(vertex - zero_point + rounding)

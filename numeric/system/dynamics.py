@@ -67,10 +67,12 @@ class Dynamics:
     def require_stable(self) -> None:
         """Either factorisation shows that A is Hurwitz. The Schur form raises an error if it is not."""
         if self.modes is None:
-            _ = self.steady
+            _ = self.steady  # computing it is the check
 
     def with_dispersion(self, B: Matrix) -> "Dynamics":
         """The same for another B with the same BBᵀ. What does not depend on B itself is not factorised again."""
         changed = replace(self, B=B)
-        vars(changed).update({name: x for name, x in vars(self).items() if name in ("modes", "steady")})
+        for name in ("modes", "steady"):
+            if name in vars(self):  # where a cached property is kept, once it has been computed
+                vars(changed)[name] = vars(self)[name]
         return changed

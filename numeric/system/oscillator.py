@@ -60,10 +60,8 @@ def as_oscillator(value: object) -> Oscillator:
 def require_zero_mean(oscillator: Oscillator, subject: str, linear: ArrayLike = 0) -> None:
     """Refuse a drive or a linear term where the paper's zero mean is assumed."""
     if oscillator.drive.any() or np.any(linear):
-        raise InputError(
-            f"{subject} for a zero mean and a purely quadratic cost, and this model has a "
-            f"{'drive' if oscillator.drive.any() else 'linear term'}."
-        )
+        cause = "drive" if oscillator.drive.any() else "linear term"
+        raise InputError(f"{subject} for a zero mean and a purely quadratic cost, and this model has a {cause}.")
 
 
 def require_channels(oscillator: Oscillator) -> None:
@@ -102,20 +100,14 @@ class Oscillator(Tabular):
     def __init__(
         self, R: ArrayLike, M: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
     ) -> None:
-        R, M = as_symmetric("R", R), as_matrix("M", M)
+        R = as_symmetric("R", R)
+        M = as_matrix("M", M)
         n = len(R)
         if M.shape[1] != n:
             raise InputError(f"M must have {n} columns to match R, got {M.shape[0]} x {M.shape[1]}")
         _require_even_channels("M", "rows", len(M))
         Theta = symplectic_form(n) / 2 if Theta is None else _as_ccr_matrix(Theta, n)
-        J_M = symplectic_form(len(M)) @ M
-        inner, inner_error = compensated_sum([R, *product_terms(M.T, J_M)])
-        term_sizes = abs(R) + abs(M.T) @ abs(J_M)
-        if is_canonical(Theta):
-            drift = Drift(times_J(inner), times_J(inner_error), abs(times_J(term_sizes)))
-        else:
-            terms = [*product_terms(2 * Theta, inner), 2 * Theta @ inner_error]
-            drift = Drift(*compensated_sum(terms), 2 * abs(Theta) @ term_sizes)
+        drift = _drift(R, M, Theta)
         B = 2 * Theta @ M.T
         drive = as_vector("drive", drive, n)
         dynamics = Dynamics(drift, B, force=2 * Theta @ drive)
@@ -156,7 +148,8 @@ class Oscillator(Tabular):
             notes = [INTERLEAVED] if looks_interleaved(steady.schur, B, recovered) else []
             return cls._of_state_space(A, B, Theta, drive, steady, notes)
         Theta = _as_ccr_matrix(Theta, len(A))
-        if gap := ccr_gap(Theta, recovered, steady):
+        gap = ccr_gap(Theta, recovered, steady)
+        if gap:
             note = f"Theta differs by {gap:.2g}, relative, from what A and B give by (14), so {_ONLY_D}"
             return cls._of_diffusion(A, B @ B.T, Theta, drive, [note])
         return cls._of_state_space(A, B, Theta, drive, steady, [])
@@ -227,7 +220,9 @@ class Oscillator(Tabular):
     @property
     def mean(self) -> Vector:
         """The steady mean −2A⁻¹Θf, n numbers."""
-        return self.dynamics.static.means[0] + 0.0 if self.drive.any() else np.zeros(self.n)
+        if not self.drive.any():
+            return np.zeros(self.n)
+        return np.asarray(self.dynamics.static.means[0] + 0.0)  # a copy, with no −0.0
 
     @property
     def n(self) -> int:
@@ -317,10 +312,12 @@ class Oscillator(Tabular):
         >>> cavity.transfer_function(0).real.round(9).tolist()
         [[-0.5, 0.5], [-0.5, -0.5]]
         """
-        frequency, schur = as_array("frequency", frequency), self.dynamics.schur
+        frequency = as_array("frequency", frequency)
+        schur = self.dynamics.schur
         inverses = schur.shifted_inverses(frequency.ravel(), np.zeros(frequency.size), self.m)
         with threads_for(self.n):
-            states = schur.resolve(inverses, np.tile(schur.coordinates(self.B), frequency.size)).states
+            inputs = np.tile(schur.coordinates(self.B), frequency.size)  # m columns for each frequency
+            states = schur.resolve(inverses, inputs).states
             G = (schur.scale[:, None] * (schur.Q @ states)).reshape(self.n, *frequency.shape, self.m)
         return np.asarray(np.moveaxis(G, 0, -2))
 
@@ -358,7 +355,19 @@ def with_mixed_fields(oscillator: Oscillator, isometry: Matrix) -> Oscillator:
     return mixed
 
 
+def _drift(R: Matrix, M: Matrix, Theta: Matrix) -> Drift:
+    """A = 2Θ(R + MᵀJM) of (13), with its rounding error."""
+    J_M = symplectic_form(len(M)) @ M
+    inner, inner_error = compensated_sum([R, *product_terms(M.T, J_M)])
+    term_sizes = abs(R) + abs(M.T) @ abs(J_M)
+    if is_canonical(Theta):
+        return Drift(times_J(inner), times_J(inner_error), abs(times_J(term_sizes)))
+    A, error = compensated_sum([*product_terms(2 * Theta, inner), 2 * Theta @ inner_error])
+    return Drift(A, error, 2 * abs(Theta) @ term_sizes)
+
+
 def _freeze(oscillator: Oscillator, **fields: object) -> None:
+    """Set fields of the frozen dataclass, and make the arrays among them read-only."""
     for name, value in fields.items():
         if isinstance(value, np.ndarray):
             value.flags.writeable = False

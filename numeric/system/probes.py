@@ -10,6 +10,10 @@ from ..kernels.schur import Schur
 from .oscillator import Oscillator
 from .symplectic import is_canonical, split_field, times_J
 
+_LEAST_ROUNDINGS = 128  # units of rounding that are allowed for any e^(sA)
+_EARLY_ROUNDINGS = 8  # further units for each of the first `_EARLY_RADIANS`
+_EARLY_RADIANS = 1e4
+
 
 def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -> tuple[Matrix, Matrix]:
     """The change in A and B, to first order, when each given entry changes by a standard normal multiple of itself."""
@@ -17,13 +21,20 @@ def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -
         dA = jitter(oscillator.A, generator)
         dB = jitter(oscillator.B, generator)
         return dA, dB + oscillator.B * field_changes(oscillator, generator)
-    R, M, Theta = oscillator.R, oscillator.M, oscillator.Theta
-    dR, dM = jitter(R, generator, symmetric=True), jitter(M, generator)
+    # By (13), A = 2Θ(R + MᵀJM) and B = 2ΘMᵀ.
+    R = oscillator.R
+    M = oscillator.M
+    Theta = oscillator.Theta
+    dR = jitter(R, generator, symmetric=True)
+    dM = jitter(M, generator)
     half = dM.T @ times_J(M)
+    d_inner = dR + half - half.T
     if is_canonical(Theta):  # which is exact
-        return times_J(dR + half - half.T), times_J(dM.T)
+        return times_J(d_inner), times_J(dM.T)
     dTheta = jitter(Theta, generator, symmetric=True)
-    return 2 * dTheta @ (R + M.T @ times_J(M)) + 2 * Theta @ (dR + half - half.T), 2 * (dTheta @ M.T + Theta @ dM.T)
+    dA = 2 * dTheta @ (R + M.T @ times_J(M)) + 2 * Theta @ d_inner
+    dB = 2 * (dTheta @ M.T + Theta @ dM.T)
+    return dA, dB
 
 
 def field_changes(oscillator: Oscillator, generator: np.random.Generator) -> Vector:
@@ -47,8 +58,10 @@ class Balanced(NamedTuple):
 
 def balanced(oscillator: Oscillator, generator: np.random.Generator, noise: float) -> Balanced:
     """The system after its input has moved at random by the relative amount `noise`, which may be 0."""
-    schur, (dA, dB) = oscillator.dynamics.schur, input_perturbation(oscillator, generator)
-    A, dA = (matrix * schur.scale / schur.scale[:, None] for matrix in (oscillator.A, noise * dA))
+    schur = oscillator.dynamics.schur
+    dA, dB = input_perturbation(oscillator, generator)
+    A = oscillator.A * schur.scale / schur.scale[:, None]
+    dA = noise * dA * schur.scale / schur.scale[:, None]
     moved = replace(schur, scale=np.ones(len(A)), E=schur.E + adjoint(schur.Q) @ dA @ schur.Q)
     return Balanced(moved, A + dA, (oscillator.B + noise * dB) / schur.scale[:, None])
 
@@ -65,4 +78,5 @@ def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = 
 def propagation_error(oscillator: Oscillator) -> float:
     """The relative error of e^(sA), whose phases lose a unit of rounding a radian while the system remembers."""
     radians = oscillator.dynamics.schur.stiffness
-    return EPSILON * (radians + 8 * min(radians, 1e4) + 128)
+    early = _EARLY_ROUNDINGS * min(radians, _EARLY_RADIANS)
+    return EPSILON * (radians + early + _LEAST_ROUNDINGS)

@@ -6,7 +6,8 @@ from ..kernels.arrays import EPSILON, Matrix, equilibrium_scale
 from ..kernels.schur import Schur
 from .steady import SteadyState
 
-_REALIZABILITY_TOLERANCE = 1e-8
+_REALIZABILITY_TOLERANCE = 1e-8  # relative to the size of Θ
+_CANONICAL_TOLERANCE = 1e-3  # on each entry of a Θ that is to look canonical
 INTERLEAVED = (
     "B's columns look interleaved, as q₁, p₁, q₂, p₂: the Theta that solves (14) is not canonical, and in that order "
     "it would be. They are read as all q fields, then all p fields. To reorder them, take the odd columns first."
@@ -15,16 +16,18 @@ INTERLEAVED = (
 
 def looks_interleaved(schur: Schur, B: Matrix, Theta: Matrix) -> bool:
     """Whether `Theta`, from (14), is not canonical, and would be if B's columns were q₁, p₁, q₂, p₂, …"""
-
-    def looks_canonical(matrix: Matrix) -> bool:
-        """In any order of the variables, at ħ = 1 or 2."""
-        sizes = np.sort(abs(matrix), axis=1)
-        return bool(sizes[:, :-1].max() < 1e-3 and any(abs(sizes[:, -1] - half).max() < 1e-3 for half in (0.5, 1)))
-
-    if B.shape[1] == 2 or looks_canonical(Theta):
+    if B.shape[1] == 2 or _looks_canonical(Theta):
         return False
     forcing = B[:, ::2] @ B[:, 1::2].T
-    return looks_canonical(schur.lyapunov(forcing - forcing.T))
+    return _looks_canonical(schur.lyapunov(forcing - forcing.T))
+
+
+def _looks_canonical(Theta: Matrix) -> bool:
+    """Whether each row has one entry, of size ħ/2 for ħ = 1 or 2. The variables may be in any order."""
+    sizes = np.sort(abs(Theta), axis=1)
+    has_one_entry = sizes[:, :-1].max() < _CANONICAL_TOLERANCE
+    has_usual_size = any(abs(sizes[:, -1] - hbar / 2).max() < _CANONICAL_TOLERANCE for hbar in (1, 2))
+    return bool(has_one_entry and has_usual_size)
 
 
 def ccr_gap(Theta: Matrix, recovered: Matrix, steady: SteadyState) -> float:

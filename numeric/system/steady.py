@@ -7,14 +7,15 @@ import scipy.linalg
 
 from _qumulant.errors import UndecidedError, UnstableError
 
-from ..kernels.arrays import EPSILON, Matrix, Stack, with_noise
+from ..kernels.arrays import EPSILON, Matrix, Stack, balancing_scale, with_noise
 from ..kernels.schur import Schur, factorise
 from ..kernels.threads import threads_for
 
 _STABILITY_MARGIN = 32 * EPSILON  # slower decay than this, against the fastest pole, is lost in rounding A
-FACTORISATION_THREADS_PAY_FROM = 600
-_VARIANCE_SPREAD = 2.0**16
-_PROBES = 4
+FACTORISATION_THREADS_PAY_FROM = 600  # the order of A
+_VARIANCE_SPREAD = 2.0**16  # scaled variances within this factor of each other count as comparable
+_MAX_RESCALINGS = 8
+_PROBES = 4  # roundings of the input, in `static_response`
 
 
 class Drift(NamedTuple):
@@ -43,8 +44,8 @@ def steady_state(drift: Drift, D: Matrix) -> SteadyState:
     The variables are rescaled until their steady variances are comparable, so that no choice of units costs accuracy.
     """
     A, A_error, term_sizes = drift
-    scale = scipy.linalg.lapack.dgebal(A, scale=1, permute=0)[3]
-    for _ in range(8):
+    scale = balancing_scale(A)
+    for _ in range(_MAX_RESCALINGS):
         with threads_for(len(A), FACTORISATION_THREADS_PAY_FROM):
             schur = factorise(A, A_error, scale)
             _require_stable(schur, term_sizes * scale / scale[:, None])
@@ -52,7 +53,10 @@ def steady_state(drift: Drift, D: Matrix) -> SteadyState:
         variances = P.diagonal() / scale**2
         if variances.max() <= _VARIANCE_SPREAD * variances.min() or variances.max() <= 0:
             break
-        scale = scale * np.exp2(np.round(np.log2(variances.clip(min=EPSILON * variances.max())) / 2))
+        variances = variances.clip(min=EPSILON * variances.max())
+        scale = scale * np.exp2(
+            np.round(np.log2(variances) / 2)
+        )  # the deviations as powers of two, which round nothing
     return SteadyState(schur, (P + P.T) / 2)
 
 
@@ -62,7 +66,7 @@ def static_response(drift: Drift, forces: Matrix) -> Stack:
     One correction makes the solve as good as such a rounding, entry by entry.
     """
     lapack = scipy.linalg.lapack
-    scale = lapack.dgebal(drift.A, scale=1, permute=0)[3][:, None]
+    scale = balancing_scale(drift.A)[:, None]
     factors, pivots, zero_pivot = lapack.dgetrf(drift.A * (scale.T / scale))
     if zero_pivot:
         raise UndecidedError(
@@ -75,16 +79,21 @@ def static_response(drift: Drift, forces: Matrix) -> Stack:
 
     first = solve(forces)
     residuals = np.broadcast_to(drift.A @ first + forces, (1 + _PROBES, *forces.shape))
-    residuals = with_noise(residuals, drift.term_sizes @ abs(first) + abs(forces), 0)
-    return np.asarray(first + solve(np.hstack(list(residuals))).reshape(len(first), 1 + _PROBES, -1).swapaxes(0, 1))
+    residuals = with_noise(residuals, drift.term_sizes @ abs(first) + abs(forces), seed=0)
+    side_by_side = solve(np.hstack(list(residuals)))
+    corrections = side_by_side.reshape(len(first), 1 + _PROBES, -1).swapaxes(0, 1)
+    return np.asarray(first + corrections)
 
 
 def _require_stable(schur: Schur, term_sizes: Matrix) -> None:
     """A slow decay counts beside a fast frequency only if neither the input's rounding nor E mixes the two."""
-    decays, margin = -schur.poles.real, _STABILITY_MARGIN * abs(schur.poles).max()
+    decays = -schur.poles.real
+    margin = _STABILITY_MARGIN * abs(schur.poles).max()
     if (decays > margin).all():
         return
-    slowest, Q = schur.poles[decays.argmin()], abs(schur.Q)
+    slowest = schur.poles[decays.argmin()]
+    # How far each pole may move: by the rounding of the terms that its own Schur vector meets, and by E.
+    Q = abs(schur.Q)
     doubts = _STABILITY_MARGIN * (Q * (term_sizes @ Q)).sum(axis=0) + 8 * schur.pole_errors
     if (decays < -np.maximum(margin, doubts)).any():
         raise UnstableError(

@@ -19,7 +19,8 @@ from .cost import QuadraticCost
 from .oscillator import Oscillator, of_oscillator
 from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
 
-_TAYLOR_TERMS = 14
+_STEPS_PER_RADIAN = 8  # at least, so that the first step times ‖A‖ is below 1/8
+_TAYLOR_TERMS = 14  # over such a step, the terms that are left out are below rounding
 
 
 class Propagated(NamedTuple):
@@ -35,24 +36,40 @@ def propagated_integrals(oscillator: Oscillator, N: Matrix, time: float) -> Prop
     A short step is doubled. The closed forms, such as (28), would cancel at short times. If N has one more row than A,
     that is for a variable which stays 1, and through which the drive acts.
     """
-    n, A = oscillator.n, oscillator.A
+    n = oscillator.n
+    A = oscillator.A
     if len(N) > n:
-        A = np.block([[A, 2 * oscillator.Theta @ oscillator.drive[:, None]], [np.zeros(n + 1)]])
+        force = 2 * oscillator.Theta @ oscillator.drive[:, None]
+        A = np.block([[A, force], [np.zeros(n + 1)]])
     speed = np.linalg.norm(oscillator.dynamics.schur.T, 1)
-    doublings = max(math.frexp(8 * time * speed)[1], 0)
+    doublings = max(math.frexp(_STEPS_PER_RADIAN * time * speed)[1], 0)
     step = math.ldexp(time, -doublings)
-    term, first, second = step * N, 0 * N, 0 * N
-    E, power = np.eye(len(N)), np.eye(len(N))
-    for k in range(2, _TAYLOR_TERMS + 2):
-        power = A @ power * (step / (k - 1))
-        E += power
-        first, second = first + term, second + term * (step / k)
-        term = (A @ term + term @ A.T) * (step / k)
+
+    E, (first, second) = _short_step(A, N, step)
     for _ in range(doublings):
+        # Squaring loses a unit of rounding for each radian, so only the drive's column of E is left to it.
         E[:n, :n] = oscillator.propagator(step)
-        first, second = first + E @ first @ E.T, second + step * first + E @ second @ E.T
-        step, E = 2 * step, E @ E
+        second = second + step * first + E @ second @ E.T  # with `first` still that of the single step
+        first = first + E @ first @ E.T
+        E = E @ E
+        step = 2 * step
     return Propagated(first, second)
+
+
+def _short_step(A: Matrix, N: Matrix, step: float) -> tuple[Matrix, Propagated]:
+    """e^(hA) and the two integrals over a short step h, by their Taylor series."""
+    E = np.eye(len(N))
+    once = np.zeros_like(N)
+    twice = np.zeros_like(N)
+    power = np.eye(len(N))  # (hA)ᵏ / k!
+    term = step * N  # hᵏ Lᵏ⁻¹(N) / k!, for L(X) = AX + XAᵀ
+    for k in range(1, _TAYLOR_TERMS + 1):
+        power = A @ power * (step / k)
+        E += power
+        once = once + term
+        twice = twice + term * (step / (k + 1))
+        term = (A @ term + term @ A.T) * (step / (k + 1))
+    return E, Propagated(once, twice)
 
 
 @of_oscillator
@@ -70,7 +87,8 @@ def gramian(oscillator: Oscillator, time: float) -> Matrix:
     >>> gramian(cavity, 1).diagonal().round(6).tolist()
     [0.432332, 0.432332]
     """
-    return propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, as_positive("time", time, or_zero=True)).once
+    time = as_positive("time", time, or_zero=True)
+    return propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, time).once
 
 
 @of_oscillator
@@ -111,8 +129,9 @@ def transient_covariance(
     """
     t = as_positive("t", t, or_zero=True)
     s = t if s is None else as_positive("s", s, or_zero=True)
-    E = oscillator.propagator(min(t, s))
-    start = E @ _initial_covariance(oscillator, P0) @ E.T + gramian(oscillator, min(t, s)) + 1j * oscillator.Theta
+    earlier = min(t, s)
+    E = oscillator.propagator(earlier)
+    start = E @ _initial_covariance(oscillator, P0) @ E.T + gramian(oscillator, earlier) + 1j * oscillator.Theta
     forward: Matrix = oscillator.propagator(abs(t - s)) @ start
     return forward if t >= s else forward.conj().T
 
@@ -142,23 +161,30 @@ def characteristic_function(
     >>> round(characteristic_function(cavity, 0, [2, 0]).real, 6)
     0.367879
     """
-    times, vectors = as_numbers("times", times), np.atleast_2d(as_array("vectors", vectors))
+    times = as_numbers("times", times)
+    vectors = np.atleast_2d(as_array("vectors", vectors))
     if vectors.shape != (len(times), oscillator.n):
         raise InputError(
             f"vectors must have a row of {oscillator.n} for each of the {len(times)} times, got {vectors.shape}"
         )
     gramians = [gramian(oscillator, time) for time in times]
-    initial = np.einsum("kij,ki->j", oscillator.propagator(times), vectors)
+    # The sum Σ v_kᵀX(t_k) is initialᵀX(0), plus the noise that enters later, plus a constant from the drive.
+    initial = _carried_back(oscillator, times, vectors)
     variance = initial @ _initial_covariance(oscillator, P0) @ initial
     ranking = np.argsort(times)
     for place, k in enumerate(ranking):
         later = ranking[place + 1 :]
-        echo = (
-            np.einsum("kij,ki->j", oscillator.propagator(times[later] - times[k]), vectors[later]) if later.size else 0
-        )
+        echo = _carried_back(oscillator, times[later] - times[k], vectors[later])
         variance += (vectors[k] + 2 * echo) @ gramians[k] @ vectors[k]  # the kernel C of (39)
-    steady = (vectors.sum(axis=0) - initial) @ oscillator.mean
-    return complex(np.exp(1j * initial @ _initial_mean(oscillator, mean) + 1j * steady - variance / 2))
+    driven = (vectors.sum(axis=0) - initial) @ oscillator.mean
+    return complex(np.exp(1j * initial @ _initial_mean(oscillator, mean) + 1j * driven - variance / 2))
+
+
+def _carried_back(oscillator: Oscillator, lags: Vector, vectors: Matrix) -> Vector:
+    """Σ e^(τ_k Aᵀ) v_k: the weight that Σ v_kᵀX(t + τ_k) puts on X(t)."""
+    if not lags.size:
+        return np.zeros(oscillator.n)
+    return np.asarray(np.einsum("kij,ki->j", oscillator.propagator(lags), vectors))
 
 
 @of_oscillator
@@ -188,12 +214,16 @@ def mean_cost(
     >>> round(mean_cost(cavity, [[1, 0], [0, 1]], 2, mean=[1, 0]), 6)
     2.490842
     """
-    (Pi, linear), horizon = QuadraticCost.of(oscillator.n, Pi, linear), as_positive("horizon", horizon, or_zero=True)
+    Pi, linear = QuadraticCost.of(oscillator.n, Pi, linear)
+    horizon = as_positive("horizon", horizon, or_zero=True)
+    # X gets a last entry that stays 1. The last row of its second moments is then its mean.
     centre = np.append(_initial_mean(oscillator, mean), 1)
     moments = np.pad(_initial_covariance(oscillator, P0), (0, 1)) + np.outer(centre, centre)
     initial = propagated_integrals(oscillator, moments, horizon).once
     noise = propagated_integrals(oscillator, oscillator.B @ oscillator.B.T, horizon).twice
-    return float(np.vdot(Pi, initial[:-1, :-1] + noise) + linear @ initial[-1, :-1])
+    integrated_moments = initial[:-1, :-1] + noise
+    integrated_mean = initial[-1, :-1]
+    return float(np.vdot(Pi, integrated_moments) + linear @ integrated_mean)
 
 
 class LowerBounds(NamedTuple):

@@ -17,31 +17,46 @@ _RANGE = 1e100  # products of a few entries must stay doubles
 
 def as_array(name: str, value: object, *, real: bool = True) -> Array:
     """A finite array of doubles, real unless `real` is false."""
+    array = _as_complex(name, value)
+    if not np.isfinite(array).all():
+        raise InputError(f"{name} holds NaN or infinity{_place(~np.isfinite(array))}. Replace it with a number.")
+    is_huge = abs(array) > _RANGE
+    if is_huge.any():
+        raise InputError(f"{name} exceeds {_RANGE:g}{_place(is_huge)}. Change its units.")
+    return _real_part(name, array) if real else array
+
+
+def _as_complex(name: str, value: object) -> Array:
     given = plain_array(name, value)
     try:
+        # NumPy would read "1" as a number, and None as NaN.
         holds_other = given.dtype == object and any(isinstance(x, str | bytes | None) for x in given.flat)
         if holds_other or given.dtype.kind not in "biufcO":
             raise TypeError
-        array = given.astype(complex)
+        return given.astype(complex)
     except (TypeError, ValueError, OverflowError):
         raise InputError(
             f"{name} must hold only numbers, in rows of equal length; got a {type_of_stranger(given)}"
         ) from None
-    if not np.isfinite(array).all():
-        raise InputError(f"{name} holds NaN or infinity{_place(~np.isfinite(array))}. Replace it with a number.")
-    if (huge := abs(array) > _RANGE).any():
-        raise InputError(f"{name} exceeds {_RANGE:g}{_place(huge)}. Change its units.")
-    if not real:
-        return array
-    allowed = rounding_level(array, of_entries=False) if array.ndim == 2 and array.size else ROUNDING * abs(array)
-    if (imaginary := abs(array.imag) > allowed).any():
-        remedy = " Write the model in the quadratures q and p, not in a and a†." if array.ndim == 2 else ""
-        raise InputError(f"{name} must be real, but is complex{_place(imaginary)}.{remedy}")
+
+
+def _real_part(name: str, array: Array) -> Array:
+    """The real part, if the imaginary one is only rounding."""
+    is_matrix = array.ndim == 2
+    allowed = rounding_level(array, of_entries=False) if is_matrix and array.size else ROUNDING * abs(array)
+    is_complex = abs(array.imag) > allowed
+    if is_complex.any():
+        remedy = " Write the model in the quadratures q and p, not in a and a†." if is_matrix else ""
+        raise InputError(f"{name} must be real, but is complex{_place(is_complex)}.{remedy}")
     return array.real.copy()
 
 
 def _place(mask: Array) -> str:
-    return " at row {}, column {}".format(*np.argwhere(mask)[0] + 1) if mask.ndim == 2 else ""
+    """Where the first marked entry of a matrix is, for a message."""
+    if mask.ndim != 2:
+        return ""
+    row, column = np.argwhere(mask)[0]
+    return f" at row {row + 1}, column {column + 1}"
 
 
 def as_matrix(name: str, value: ArrayLike, *, real: bool = True) -> Matrix:
@@ -69,12 +84,14 @@ def as_symmetric(name: str, value: ArrayLike, size: int | None = None, *, sign: 
     """A symmetric matrix, antisymmetric if `sign` is −1, or Hermitian if not `real`. Rounding is averaged away."""
     matrix = as_square(name, value, size, real=real)
     mirror = sign * matrix.conj().T
-    if (wrong := abs(matrix - mirror) > rounding_level(matrix, of_entries=True)).any():
-        i, j = np.argwhere(wrong)[0]
-        kind = "Hermitian" if not real else "symmetric" if sign > 0 else "antisymmetric"
-        entries = " and ".join(
-            dict.fromkeys(f"entry ({a + 1}, {b + 1}) is {matrix[a, b]}" for a, b in [(i, j), (j, i)])
-        )
+    is_wrong = abs(matrix - mirror) > rounding_level(matrix, of_entries=True)
+    if is_wrong.any():
+        kind = "symmetric" if sign > 0 else "antisymmetric"
+        if not real:
+            kind = "Hermitian"
+        i, j = np.argwhere(is_wrong)[0]
+        places = [(i, j)] if i == j else [(i, j), (j, i)]
+        entries = " and ".join(f"entry ({row + 1}, {column + 1}) is {matrix[row, column]}" for row, column in places)
         raise InputError(f"{name} must be {kind}, but {entries}. Correct the entry, or give the {kind} part.")
     average: Matrix = (matrix + mirror) / 2
     return average
@@ -110,7 +127,8 @@ def as_positive(name: str, value: float, *, or_zero: bool = False) -> float:
     """One positive number."""
     number = as_number(name, value)
     if number < 0 or (number == 0 and not or_zero):
-        raise InputError(f"{name} must be {'zero or ' if or_zero else ''}positive, got {number:g}")
+        allowed = "zero or positive" if or_zero else "positive"
+        raise InputError(f"{name} must be {allowed}, got {number:g}")
     return number
 
 
