@@ -26,6 +26,11 @@ from .decay import ZERO_MEAN, DecayPair, candidate_pairs, decay_pair, weight_fac
 from .majorant import CLOSEST_APPROACH, Majorant
 
 _FURTHEST = 1e6  # θ‖W‖ at which the search for the optimum stops, where θ* is infinite
+_LEAST_APPROACH = 1e-10  # the search stays at least this share short of a finite θ*,
+_APPROACH_ERRORS = 4  # and this many times the error of θ*,
+_MAX_APPROACH = 0.5  # but no more than this share
+_END_ROUNDING = 1e-14  # a θ this near the end of the search, relatively, has reached it
+_ROOT_TOLERANCE = 1e-10  # relative, in the u of `_optimum`
 _SCOPE = "Theorems 5 and 6 hold for every t. The sharp exponent holds only in the limit of long times."
 
 
@@ -57,7 +62,10 @@ class TailBound(Tabular):
 
     def cells(self) -> list[str]:
         """The values as text, with the trivial ones marked."""
-        return ["0 (trivial)" if none else number_text(v, 8) for v, none in zip(self.values, self.trivial, strict=True)]
+        return [
+            "0 (trivial)" if is_trivial else number_text(value, 8)
+            for value, is_trivial in zip(self.values, self.trivial, strict=True)
+        ]
 
     def table(self) -> Table:
         """A row for each level."""
@@ -188,26 +196,28 @@ class Tails:
 
     def __init__(self, functional: Functional) -> None:
         self._functional = functional
-        self._system = functional.spectrum.oscillator, functional.spectrum.cost.Pi
+        self._oscillator = functional.spectrum.oscillator
+        self._cost = functional.spectrum.cost
 
     @cached_property
     def _majorant(self) -> Majorant:
-        return Majorant(*self._system)
+        return Majorant(self._oscillator, self._cost.Pi)
 
     @cached_property
     def _pairs(self) -> list[DecayPair]:
-        return candidate_pairs(*self._system)
+        return candidate_pairs(self._oscillator, self._cost.Pi)
 
     def bounds(self, level: ArrayLike, pair: DecayPair | None) -> TailBounds:
         """See `tail_bounds`."""
         levels = as_numbers("level", level)
         sharp = self.sharp(levels)
         try:
-            require_zero_mean(self._system[0], ZERO_MEAN, self._functional.spectrum.cost.linear)
-            weight_factor(*self._system)
+            require_zero_mean(self._oscillator, ZERO_MEAN, self._cost.linear)
+            weight_factor(self._oscillator, self._cost.Pi)
         except InputError as error:
             return TailBounds(sharp, None, None, (_SCOPE, str(error), *sharp.notes))
-        fifth, sixth = self.theorem5(levels), self.theorem6(levels, pair)
+        fifth = self.theorem5(levels)
+        sixth = self.theorem6(levels, pair)
         ranges = (
             f"A bound is trivial up to the level {sixth.threshold:.7g} for Theorem 6, {fifth.threshold:.7g} for "
             f"Theorem 5, and the mean {sharp.threshold:.7g} for the sharp exponent."
@@ -217,19 +227,21 @@ class Tails:
     def theorem6(self, levels: Vector, pair: DecayPair | None) -> TailBound:
         """See `theorem6_tail`. A given pair is checked again, as it may have been made for another model or Π."""
         require_type("pair", pair, (DecayPair, type(None)), "a DecayPair, as from decay_pair")
-        pairs = self._pairs if pair is None else [decay_pair(*self._system, pair.mu, pair.Gamma)]
+        pairs = self._pairs if pair is None else [decay_pair(self._oscillator, self._cost.Pi, pair.mu, pair.Gamma)]
         bounds = np.array([candidate.bound(levels) for candidate in pairs])
+        values = bounds.min(axis=0)
         theta = np.zeros_like(levels)
-        for k in np.flatnonzero(bounds.min(axis=0) < 0):
+        for k in np.flatnonzero(values < 0):
             best = pairs[bounds[:, k].argmin()]
-            theta[k] = best.mu / (4 * best.alpha) * (1 - (best.threshold / levels[k]) ** 2) if best.alpha else math.inf
+            theta[k] = _theorem6_theta(best, levels[k])
+        threshold = min(candidate.threshold for candidate in pairs)
         notes = () if pair is None else (f"Theorem 6 uses μ = {pairs[0].mu:.7g} and α = {pairs[0].alpha:.7g}.",)
-        return TailBound(levels, bounds.min(axis=0), theta, min(candidate.threshold for candidate in pairs), notes)
+        return TailBound(levels, values, theta, threshold, notes)
 
     def theorem5(self, levels: Vector) -> TailBound:
         """See `theorem5_tail`."""
-        require_zero_mean(self._system[0], ZERO_MEAN)
-        if not self._system[1].any():
+        require_zero_mean(self._oscillator, ZERO_MEAN)
+        if not self._cost.Pi.any():
             return _constant_cost(levels, 0.0)
         majorant = self._majorant
         theta = _optimum(
@@ -239,7 +251,7 @@ class Tails:
             majorant.theta_limit,
             CLOSEST_APPROACH,
         )
-        values = np.minimum(majorant.qef_bound(theta).values - theta * levels, 0) + 0.0
+        values = _exponents(majorant.qef_bound(theta).values, theta, levels)
         return TailBound(levels, values, theta, majorant.threshold, majorant.notes)
 
     def sharp(self, levels: Vector) -> TailBound:
@@ -248,30 +260,29 @@ class Tails:
         critical = functional.critical()
         if functional.is_constant:
             return _constant_cost(levels, functional.mean, functional.mean_error, critical.notes)
-        impossible = levels >= functional.spectrum.cost.ceiling(self._system[0].Theta)
+        impossible = levels >= self._cost.ceiling(self._oscillator.Theta)
+
         if math.isinf(critical.value):
-            end, approach = self._far_theta(levels[~impossible].max(initial=functional.mean)), None
+            end = self._far_theta(levels[~impossible].max(initial=functional.mean))
+            approach = 0.0
         else:
-            end, approach = critical.value, min(max(1e-10, 4 * critical.error / critical.value), 0.5)
+            end = critical.value
+            uncertain_share = _APPROACH_ERRORS * critical.error / critical.value
+            approach = min(max(_LEAST_APPROACH, uncertain_share), _MAX_APPROACH)
         trivial_up_to = functional.mean + functional.mean_error
         theta = _optimum(lambda theta: functional.integrate(theta).slopes, levels, trivial_up_to, end, approach)
-        values, slopes, parts, _ = functional.integrate(theta)
-        values = np.minimum(values - theta * levels, 0) + 0.0
+        rates, slopes, rate_errors, _ = functional.integrate(theta)
+        values = _exponents(rates, theta, levels)
+
         # By convexity, stopping short of the optimum costs at most the slope left times the distance left.
-        stopped = (theta > 0) & (theta >= end * (1 - (approach or 0)) * (1 - 1e-14))
-        errors = parts.total + np.where(stopped, critical.value + critical.error - theta, 0) * abs(levels - slopes)
-        values[impossible], theta[impossible] = -np.inf, np.inf
-        alarms = []
-        if (open_ended := np.isinf(errors) & ~impossible).any():
-            alarms.append(
-                f"At level {list_text(levels[open_ended])} the exponent still falls at θ = {end:.1e}, so the value is "
-                "an upper estimate. The level may be above any that the cost can reach."
-            )
-        if (inaccurate := np.isfinite(errors) & (errors > DEFAULT_RTOL * abs(values))).any():
-            alarms.append(
-                f"At level {list_text(levels[inaccurate])} the sharp exponent has an absolute error of up to "
-                f"{errors[inaccurate].max():.1e}, which is more than {DEFAULT_RTOL:g} of it."
-            )
+        stopped = (theta > 0) & (theta >= end * (1 - approach) * (1 - _END_ROUNDING))
+        distances_left = np.where(stopped, critical.value + critical.error - theta, 0)
+        errors = rate_errors.total + distances_left * abs(levels - slopes)
+
+        values[impossible] = -np.inf
+        theta[impossible] = np.inf
+        possible = ~impossible
+        alarms = _sharp_alarms(levels[possible], values[possible], errors[possible], end)
         warn(alarms)
         return TailBound(levels, values, theta, functional.mean, (*critical.notes, *alarms))
 
@@ -281,10 +292,44 @@ class Tails:
         furthest = _FURTHEST / functional.peak if functional.peak else math.inf
         if not functional.spectrum.paths:
             return furthest
-        theta = 1 / (functional.peak or math.sqrt(functional.variance * -self._system[0].poles[0].real))
+        if functional.peak:
+            theta = 1 / functional.peak
+        else:  # a linear cost has no ‖W‖ to set the scale of θ
+            slowest_decay = -self._oscillator.poles[0].real
+            theta = 1 / math.sqrt(functional.variance * slowest_decay)
         while theta < furthest and functional.integrate(np.array([theta])).slopes[0] < level:
             theta *= 2
         return min(theta, furthest)
+
+
+def _theorem6_theta(pair: DecayPair, level: float) -> float:
+    """The θ that attains (159), at a level above the pair's threshold."""
+    if not pair.alpha:
+        return math.inf
+    return pair.mu / (4 * pair.alpha) * (1 - (pair.threshold / level) ** 2)
+
+
+def _exponents(rates: Vector, theta: Vector, levels: Vector) -> Vector:
+    """rate − θε, or the trivial 0 where that is less. Adding 0.0 turns −0.0 into 0.0."""
+    return np.asarray(np.minimum(rates - theta * levels, 0) + 0.0)
+
+
+def _sharp_alarms(levels: Vector, values: Vector, errors: Vector, end: float) -> list[str]:
+    """Warnings of large errors. An error is infinite where θ* is, and the search stopped at `end`."""
+    alarms = []
+    open_ended = np.isinf(errors)
+    if open_ended.any():
+        alarms.append(
+            f"At level {list_text(levels[open_ended])} the exponent still falls at θ = {end:.1e}, so the value is "
+            "an upper estimate. The level may be above any that the cost can reach."
+        )
+    inaccurate = np.isfinite(errors) & (errors > DEFAULT_RTOL * abs(values))
+    if inaccurate.any():
+        alarms.append(
+            f"At level {list_text(levels[inaccurate])} the sharp exponent has an absolute error of up to "
+            f"{errors[inaccurate].max():.1e}, which is more than {DEFAULT_RTOL:g} of it."
+        )
+    return alarms
 
 
 def _constant_cost(levels: Vector, mean: float, error: float = 0.0, notes: tuple[str, ...] = ()) -> TailBound:
@@ -293,26 +338,32 @@ def _constant_cost(levels: Vector, mean: float, error: float = 0.0, notes: tuple
 
 
 def _optimum(
-    slope: Callable[[Vector], Vector], levels: Vector, trivial_up_to: float, end: float, approach: float | None
+    slope: Callable[[Vector], Vector], levels: Vector, trivial_up_to: float, end: float, approach: float
 ) -> Vector:
     """The θ in [0, end · (1 − approach)] at which a convex curve's slope comes closest to each level.
 
     Levels up to `trivial_up_to`, the slope at 0 with any allowance for its error, get θ = 0.
     A slope that blows up at `end` does so like 1/s for s = √(1 − θ/end). So the equation is solved in u = 1 − s,
-    and multiplied by s, which makes it nearly linear. With no `approach`, nothing blows up, and `end` is reached.
+    and multiplied by s, which makes it nearly linear. If `approach` is 0, nothing blows up, and `end` is reached.
     """
 
-    def excess(u: Array, level: Array) -> Array:
-        slopes = slope(end * u.ravel() * (2 - u.ravel())).reshape(u.shape)
-        return np.asarray((slopes - level) * (1 - u if approach else 1))
+    def theta_at(u: Array) -> Array:
+        return np.asarray(end * u * (2 - u))
 
-    last = 1 - math.sqrt(approach or 0)
+    def excess(u: Array, level: Array) -> Array:
+        gaps: Array = slope(theta_at(u.ravel())).reshape(u.shape) - level
+        return gaps * (1 - u) if approach else gaps
+
+    last = 1 - math.sqrt(approach)
     u = np.where(levels > trivial_up_to, last, 0.0)
     if u.any():
         at_start, at_end = excess(np.array([[0.0], [last]]), levels)
         u[at_start >= 0] = 0
-        if (inside := (u > 0) & (at_end > 0)).any():
-            found = elementwise.find_root(excess, (0.0, last), args=(levels[inside],), tolerances={"xrtol": 1e-10})
+        inside = (u > 0) & (at_end > 0)  # a level that the slope never reaches stays at the end
+        if inside.any():
+            found = elementwise.find_root(
+                excess, (0.0, last), args=(levels[inside],), tolerances={"xrtol": _ROOT_TOLERANCE}
+            )
             require_converged("the best θ of a tail bound", converged=bool(found.success.all()))
             u[inside] = found.x
-    return np.asarray(end * u * (2 - u))
+    return theta_at(u)

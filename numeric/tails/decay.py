@@ -21,7 +21,10 @@ from ..system.validation import as_numbers, as_positive, as_symmetric
 
 _MAX_EIGENVECTOR_CONDITION = 1e6
 _SHIFTS = np.concatenate([np.arange(1, 8) / 8, 1 - 0.5 ** np.arange(4, 20, 2)])  # trial μ, over the slowest decay rate
-ZERO_MEAN = "Theorems 5 and 6 are"
+_MAX_MU_EXCESS = 1e-6  # the largest share by which a given μ may pass its limit and be put down to rounding
+_LEAST_MODE_SIZE = 1e-9  # as a share of the largest, so that a mode that is unseen or unexcited can be rescaled too
+_RIDGE = 1e-4  # the share added to the diagonal of a Lyapunov equation's source, to make it definite
+ZERO_MEAN = "Theorems 5 and 6 are"  # the subject for `require_zero_mean`
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,6 +62,7 @@ class DecayPair(Tabular):
         if not self.alpha:
             return np.where(level > 0, -np.inf, 0.0)
         ratio = (level / self.threshold).clip(min=1)
+        # Subtracting from 0.0 makes the trivial bound 0.0, and not −0.0.
         return np.asarray(0.0 - len(self.Gamma) * self.mu / 4 * (ratio - 1) * (1 - 1 / ratio))
 
     def table(self) -> Table:
@@ -81,7 +85,8 @@ class Eigenbasis(NamedTuple):
 def weight_factor(oscillator: Oscillator, Pi: ArrayLike) -> Matrix:
     """C with CᵀC = Π, which stands for √Π in every norm. Raises if Π is not positive semi-definite."""
     require_zero_mean(oscillator, ZERO_MEAN)
-    Pi, scale = as_symmetric("Pi", Pi, oscillator.n), 1 / deviations(oscillator.P)
+    Pi = as_symmetric("Pi", Pi, oscillator.n)
+    scale = 1 / deviations(oscillator.P)
     if not is_semidefinite(Pi, scale):
         raise InputError("Theorems 5 and 6 need a positive semi-definite Pi. The sharp exponent takes any Pi.")
     return semidefinite_factor(Pi, scale).T if Pi.any() else np.zeros((1, oscillator.n))
@@ -104,12 +109,13 @@ def decay_pair(oscillator: Oscillator, Pi: ArrayLike, mu: float, Gamma: ArrayLik
     >>> round(decay_pair(cavity, [[1, 0], [0, 1]], 1, [[1, 0], [0, 1]]).alpha, 9)
     1.0
     """
-    mu, Gamma = as_positive("mu", mu), as_symmetric("Gamma", Gamma, oscillator.n)
+    mu = as_positive("mu", mu)
+    Gamma = as_symmetric("Gamma", Gamma, oscillator.n)
     try:
         pair, rounding = _tightest_pair(oscillator, weight_factor(oscillator, Pi), Gamma)
     except np.linalg.LinAlgError:
         raise InputError("Gamma must be positive definite") from None
-    if mu > pair.mu + min(rounding, 1e-6 * mu):
+    if mu > pair.mu + min(rounding, _MAX_MU_EXCESS * mu):
         remedy = f"it holds up to mu = {pair.mu:.10g}" if pair.mu > 0 else "no positive mu satisfies it"
         raise InputError(f"mu = {mu:.10g} and Gamma do not satisfy (161): with this Gamma, {remedy}.")
     return replace(pair, mu=mu)
@@ -130,7 +136,8 @@ def eigenvector_pair(oscillator: Oscillator, Pi: ArrayLike) -> DecayPair:
     >>> round(eigenvector_pair(amplifier, [[1, 0], [0, 1]]).mu, 9)
     0.5
     """
-    C, basis = weight_factor(oscillator, Pi), eigenbasis(oscillator)
+    C = weight_factor(oscillator, Pi)
+    basis = eigenbasis(oscillator)
     if basis is None:
         raise InputError(
             "A has no well-conditioned eigenvector basis, so the paper's pair does not exist. Use best_pair."
@@ -159,15 +166,14 @@ def best_pair(oscillator: Oscillator, Pi: ArrayLike, level: float) -> DecayPair:
 
 def candidate_pairs(oscillator: Oscillator, Pi: ArrayLike) -> list[DecayPair]:
     """The paper's pair and a rescaling of it, if A has an eigenvector basis, and pairs from Lyapunov equations."""
-    C, pairs = weight_factor(oscillator, Pi), []
-    if (basis := eigenbasis(oscillator)) is not None:
-        seen, excited = mode_sizes(oscillator, C, basis)
-        balance = (
-            np.sqrt((seen + 1e-9 * seen.max()) / (excited + 1e-9 * excited.max())) if C.any() else np.ones_like(seen)
-        )
-        pairs += [eigenvector_pair(oscillator, Pi), _modal_pair(oscillator, C, basis.divided(balance))]
+    C = weight_factor(oscillator, Pi)
+    pairs = []
+    basis = eigenbasis(oscillator)
+    if basis is not None:
+        pairs.append(eigenvector_pair(oscillator, Pi))
+        pairs.append(_modal_pair(oscillator, C, _balanced_basis(oscillator, C, basis)))
     for Gamma in _lyapunov_solutions(oscillator, C):
-        with contextlib.suppress(np.linalg.LinAlgError):
+        with contextlib.suppress(np.linalg.LinAlgError):  # a Γ that is not positive definite is passed over
             pair, rounding = _tightest_pair(oscillator, C, Gamma)
             if rounding < pair.mu / 2:
                 pairs.append(replace(pair, mu=pair.mu - rounding))
@@ -180,9 +186,13 @@ def candidate_pairs(oscillator: Oscillator, Pi: ArrayLike) -> list[DecayPair]:
 
 def eigenbasis(oscillator: Oscillator) -> Eigenbasis | None:
     """The eigenvalues of A, its eigenvectors U and U⁻¹, or None if A is defective or nearly so."""
-    schur, scale = oscillator.dynamics.schur, oscillator.dynamics.schur.scale
-    poles, U = np.linalg.eig(np.triu(schur.T + schur.E) if schur.is_stiff else oscillator.A * scale / scale[:, None])
-    U = schur.Q @ U if schur.is_stiff else U
+    schur = oscillator.dynamics.schur
+    scale = schur.scale
+    if schur.is_stiff:
+        poles, U = np.linalg.eig(np.triu(schur.T + schur.E))
+        U = schur.Q @ U
+    else:
+        poles, U = np.linalg.eig(oscillator.A * scale / scale[:, None])
     singular_values = np.linalg.svd(U, compute_uv=False)
     if singular_values[0] > _MAX_EIGENVECTOR_CONDITION * singular_values[-1]:
         return None
@@ -191,14 +201,26 @@ def eigenbasis(oscillator: Oscillator) -> Eigenbasis | None:
 
 def mode_sizes(oscillator: Oscillator, C: Matrix, basis: Eigenbasis) -> tuple[Vector, Vector]:
     """For each eigenvector, the two norms whose product is the size of its term in √Π S(τ) √Π."""
-    return np.linalg.norm(C @ basis.U, axis=0), np.linalg.norm(basis.inverse @ oscillator.covariance(0) @ C.T, axis=1)
+    seen = np.linalg.norm(C @ basis.U, axis=0)
+    excited = np.linalg.norm(basis.inverse @ oscillator.covariance(0) @ C.T, axis=1)
+    return seen, excited
+
+
+def _balanced_basis(oscillator: Oscillator, C: Matrix, basis: Eigenbasis) -> Eigenbasis:
+    """Each eigenvector at the length that makes its two `mode_sizes` equal."""
+    if not C.any():
+        return basis
+    seen, excited = mode_sizes(oscillator, C, basis)
+    seen = seen + _LEAST_MODE_SIZE * seen.max()
+    excited = excited + _LEAST_MODE_SIZE * excited.max()
+    return basis.divided(np.sqrt(seen / excited))
 
 
 def _alpha(oscillator: Oscillator, C: Matrix, root: Matrix, inverse: Matrix) -> float:
     """(160), for Γ = root · root*."""
-    return float(
-        np.linalg.norm(C @ root, 2) * np.linalg.norm(inverse @ (oscillator.P + 1j * oscillator.Theta) @ C.T, 2)
-    )
+    seen = np.linalg.norm(C @ root, 2)
+    excited = np.linalg.norm(inverse @ (oscillator.P + 1j * oscillator.Theta) @ C.T, 2)
+    return float(seen * excited)
 
 
 def _modal_pair(oscillator: Oscillator, C: Matrix, basis: Eigenbasis) -> DecayPair:
@@ -220,12 +242,17 @@ def _tightest_pair(oscillator: Oscillator, C: Matrix, Gamma: Matrix) -> tuple[De
 
 def _lyapunov_solutions(oscillator: Oscillator, C: Matrix) -> Iterator[Matrix]:
     """Trial Γ: P itself, and solutions of Lyapunov equations for A + μ that make either factor of α small."""
-    schur, P = oscillator.dynamics.schur, oscillator.P
+    schur = oscillator.dynamics.schur
+    P = oscillator.P
     response = oscillator.covariance(0) @ C.T
-    excited, seen = (response @ adjoint(response)).real, C.T @ C
+    excited = (response @ adjoint(response)).real
+    seen = C.T @ C
+    # The ridges are in the units of the steady variances. For Π = 0 they are all there is, and have the size 1.
     variances = P.diagonal()
-    excited += np.diag(variances) * (1e-4 * (excited.diagonal() / variances).max() or 1)
-    seen += np.diag(1 / variances) * (1e-4 * (seen.diagonal() * variances).max() or 1)
+    excited_ridge = _RIDGE * (excited.diagonal() / variances).max() or 1
+    seen_ridge = _RIDGE * (seen.diagonal() * variances).max() or 1
+    excited += np.diag(variances) * excited_ridge
+    seen += np.diag(1 / variances) * seen_ridge
     yield P
     for mu in -schur.poles.real.max() * _SHIFTS:
         shifted = replace(schur, T=schur.T + mu * np.eye(oscillator.n))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, TypeAlias, get_args
 
@@ -24,7 +25,7 @@ from ..statistics.paper import cumulant_rates
 from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.validation import as_numbers, as_positive
-from .exceedance import Doubt, Exceedance
+from .exceedance import Doubt, Exceedance, LogFunctional
 
 Side: TypeAlias = Literal["upper", "lower"]
 
@@ -32,7 +33,13 @@ MAX_MODES = 8
 MAX_RADIANS = 1e9
 PROBABILITY_RTOL = 1e-3
 _LEAST_LOGARITHM = -700  # of a double
-_MAX_BRACKETING = 60
+_MAX_BRACKETING = 60  # steps in search of two levels that enclose a quantile
+_FIRST_STEP = 0.25  # of that search, in standard deviations
+_STEP_GROWTH = 1.5
+_LEVEL_TOLERANCE = 1e-7  # to which a quantile is solved for, in standard deviations
+_LEAST_LEVEL_ERROR = 1e-6  # added to the error of each quantile, in standard deviations
+_MAX_LOG_RATIO = 40  # of a probability to the one wanted. This and the next keep what is solved for finite.
+_LEAST_RATIO = 1e-30
 _CAUSES = {
     Doubt.PRECISION: "that is as accurate as the inversion gets. A larger rtol silences this.",
     Doubt.SMOOTHING: (
@@ -75,16 +82,19 @@ class Probabilities(Tabular):
 
     def table(self) -> Table:
         """A row for each level."""
-        name = f"Prob(φ(t) {'≥' if self.tail == 'upper' else '≤'} εt)"
-        rest = [(number_text(x, 7), number_text(h, 2)) for x, h in zip(self.chernoff, self.resolutions, strict=True)]
+        relation = "≥" if self.tail == "upper" else "≤"
+        name = f"Prob(φ(t) {relation} εt)"
         if self.level_errors is None:
-            header, levels = ["level ε", name, "error"], map(number_text, self.levels)
-            first = [(x, *estimate_text(y, e)) for x, y, e in zip(levels, self.values, self.errors, strict=True)]
-        else:
-            header, values = [name, "level ε", "error"], map(number_text, self.values)
-            first = [(y, *estimate_text(x, e)) for y, x, e in zip(values, self.levels, self.level_errors, strict=True)]
-        rows = [a + b for a, b in zip(first, rest, strict=True)]
-        return Table.of([*header, "Chernoff", "resolution"], rows, self.notes)
+            header = ["level ε", name]
+            columns = self.levels, self.values, self.errors
+        else:  # for quantiles the probability is given, and the level is found
+            header = [name, "level ε"]
+            columns = self.values, self.levels, self.level_errors
+        rows = [
+            (number_text(given), *estimate_text(found, error), number_text(bound, 7), number_text(width, 2))
+            for given, found, error, bound, width in zip(*columns, self.chernoff, self.resolutions, strict=True)
+        ]
+        return Table.of([*header, "error", "Chernoff", "resolution"], rows, self.notes)
 
 
 @of_oscillator
@@ -119,7 +129,8 @@ def tail_probability(
     >>> tail_probability(coherent, np.zeros((2, 2)), -2, horizon=3, linear=[0, 1]).values.round(6).tolist()
     [0.5]
     """
-    levels, law = as_numbers("level", level), _Law(oscillator, Pi, linear, horizon, tail, resolution)
+    levels = as_numbers("level", level)
+    law = _Law(oscillator, Pi, linear, horizon, tail, resolution)
     return law.probabilities(levels, as_positive("rtol", rtol))
 
 
@@ -150,14 +161,15 @@ def tail_quantile(
     >>> tail_quantile(coherent, np.zeros((2, 2)), 0.5, horizon=3, linear=[0, 1]).levels.round(5).tolist()
     [-2.0]
     """
-    wanted, law = as_numbers("probability", probability), _Law(oscillator, Pi, linear, horizon, tail, resolution)
+    wanted = as_numbers("probability", probability)
+    law = _Law(oscillator, Pi, linear, horizon, tail, resolution)
     if not ((wanted > 0) & (wanted < 1)).all():
         raise InputError(f"a quantile's probability must lie strictly between 0 and 1, got {list_text(wanted)}")
     return law.quantiles(wanted, as_positive("rtol", rtol))
 
 
 class _Logarithms(NamedTuple):
-    """Those of the probability, of 1 less that, and of their error."""
+    """The logarithms of the probability, of 1 less that, and of their error. The rest is as in `Tail`."""
 
     values: Vector
     complements: Vector
@@ -167,7 +179,10 @@ class _Logarithms(NamedTuple):
 
 
 class _Law:
-    """The upper tail of φ(t), or of −φ(t) for the lower. Below the mean, it is 1 less the other side's."""
+    """The upper tail of φ(t), or of −φ(t) for the lower. Below the mean, it is 1 less the other side's.
+
+    The cost is negated once for the lower tail, so that in every method x = ±εt is a level to be exceeded.
+    """
 
     def __init__(
         self,
@@ -179,105 +194,121 @@ class _Law:
         resolution: float | None,
     ) -> None:
         as_choice("tail", tail, get_args(Side))
-        self._t, self._tail, self._sign = as_positive("horizon", horizon), tail, 1 if tail == "upper" else -1
+        self._t = as_positive("horizon", horizon)
+        self._tail = tail
+        self._sign = 1 if tail == "upper" else -1
         self._resolution = None if resolution is None else as_positive("resolution", resolution) * self._t
-        if oscillator.n > 2 * MAX_MODES or self._t * abs(oscillator.poles).max() > MAX_RADIANS:
-            raise LimitError(
-                f"probabilities are limited to {MAX_MODES} modes and {MAX_RADIANS:g} radians of the fastest pole; got "
-                f"{oscillator.n // 2} and {self._t * abs(oscillator.poles).max():.2g}. Use the tail bounds, or the "
-                "cumulants over this horizon."
-            )
-        self._oscillator, self._cost = (
-            oscillator,
-            QuadraticCost._make(self._sign * x for x in QuadraticCost.of(oscillator.n, Pi, linear)),
-        )
+        _require_within_limits(oscillator, self._t)
+        self._oscillator = oscillator
+        self._cost = _signed(QuadraticCost.of(oscillator.n, Pi, linear), self._sign)
+        self._sides: dict[int, Exceedance] = {}
+
         functional = Functional.of(oscillator, *self._cost)
-        self._mean, self._sides = self._t * functional.mean, dict[int, Exceedance]()
+        self._mean = self._t * functional.mean
         self._deviation = 0.0
         if not functional.is_fixed:
             Pi, linear = self._cost
             variance = cumulant_rates(oscillator, Pi, 2, linear=linear, horizon=self._t, rtol=1).values[1]
             self._deviation = math.sqrt(self._t * variance)
-        if not self._deviation:
-            self._floor = self._ceiling = self._mean + self._t * functional.mean_error + ROUNDING * abs(self._mean)
-            return
-        floor, self._ceiling = (sign * self._t * self._cost.ceiling(oscillator.Theta, sign) for sign in (-1, 1))
-        self._floor = floor + ROUNDING * abs(floor) if math.isfinite(floor) else floor
+
+        # The probability is exactly 1 up to the floor, and exactly 0 above the ceiling.
+        if self._deviation:
+            floor = -self._t * self._cost.ceiling(oscillator.Theta, sign=-1)
+            self._floor = floor + ROUNDING * abs(floor) if math.isfinite(floor) else floor
+            self._ceiling = self._t * self._cost.ceiling(oscillator.Theta)
+        else:
+            self._floor = self._mean + self._t * functional.mean_error + ROUNDING * abs(self._mean)
+            self._ceiling = self._floor
 
     def _side(self, sign: int) -> Exceedance:
+        """The tail above the mean for sign 1. For −1 it is the one below, as the upper tail of the negated cost."""
         if sign not in self._sides:
-            cost = QuadraticCost._make(sign * part for part in self._cost)
-            self._sides[sign] = Exceedance(
-                Spectrum(self._oscillator, cost), self._t, sign * self._mean, self._deviation, self._resolution
-            )
+            spectrum = Spectrum(self._oscillator, _signed(self._cost, sign))
+            K = LogFunctional(spectrum, self._t, sign * self._mean, self._deviation)
+            self._sides[sign] = Exceedance(K, self._resolution)
         return self._sides[sign]
 
-    @np.errstate(divide="ignore")
     def _logarithms(self, x: Vector) -> _Logarithms:
+        """Exact outside the cost's range, and by inversion within it."""
         is_sure = x <= self._floor
-        values, complements = np.where(is_sure, 0.0, -np.inf), np.where(is_sure, -np.inf, 0.0)
-        found = _Logarithms(values, complements, np.full(len(x), -np.inf), np.zeros(len(x)), np.zeros(len(x)))
+        found = _Logarithms(
+            values=np.where(is_sure, 0.0, -np.inf),
+            complements=np.where(is_sure, -np.inf, 0.0),
+            errors=np.full(len(x), -np.inf),
+            resolutions=np.zeros(len(x)),
+            doubts=np.zeros(len(x)),
+        )
         is_open = ~is_sure & (x <= self._ceiling)
-        for sign, which in ((1, is_open & (x >= self._mean)), (-1, is_open & (x < self._mean))):
-            if not which.any():
-                continue
-            tail = self._side(sign).tail(sign * x[which])
-            require_numbers(tail.values, tail.errors)
-            small = (tail.log_units + np.log(tail.values.clip(0, 1))).clip(max=0)
-            large = np.log1p(-np.exp(small))
-            values[which], complements[which] = (small, large) if sign > 0 else (large, small)
-            found.errors[which] = tail.log_units + np.log((tail.errors - tail.values.clip(max=0)).clip(max=1))
-            found.resolutions[which], found.doubts[which] = tail.resolutions, tail.doubts
+        above = is_open & (x >= self._mean)
+        below = is_open & (x < self._mean)
+        for sign, which in ((1, above), (-1, below)):
+            if which.any():
+                for whole, part in zip(found, self._on_side(sign, x[which]), strict=True):
+                    whole[which] = part
         return found
+
+    @np.errstate(divide="ignore")
+    def _on_side(self, sign: int, x: Vector) -> _Logarithms:
+        """For levels that all lie on one side of the mean."""
+        tail = self._side(sign).tail(sign * x)
+        require_numbers(tail.values, tail.errors)
+        outer = (tail.log_units + np.log(tail.values.clip(0, 1))).clip(max=0)
+        inner = np.log1p(-np.exp(outer))
+        # A value that came out negative is raised to 0, and its error grows by as much.
+        errors = tail.errors - tail.values.clip(max=0)
+        log_errors = tail.log_units + np.log(errors.clip(max=1))
+        if sign > 0:
+            return _Logarithms(outer, inner, log_errors, tail.resolutions, tail.doubts)
+        return _Logarithms(inner, outer, log_errors, tail.resolutions, tail.doubts)
 
     def _log_chernoff(self, x: Vector) -> Vector:
         bounds = np.where(x > self._ceiling, -np.inf, 0.0)
-        if (which := (x > max(self._mean, self._floor)) & (x <= self._ceiling)).any():
-            bounds[which] = self._side(1).log_chernoff(x[which])
+        which = (x > max(self._mean, self._floor)) & (x <= self._ceiling)
+        if which.any():
+            bounds[which] = self._side(1).K.log_chernoff(x[which])
         return bounds
 
     def probabilities(self, levels: Vector, rtol: float) -> Probabilities:
-        """See `tail_probability`. Values are lowered to fall with the level and obey the bound."""
-        x, notes = self._sign * levels * self._t, []
-        values, _, errors, resolutions, doubts = self._logarithms(x)
-        errors = np.where(resolutions > 0, np.logaddexp(errors, values + math.log(EPSILON)), errors)  # next to 1
-        bounds, ranking = self._log_chernoff(x), np.argsort(x)
-        lowered = np.empty(len(x))
-        lowered[ranking] = np.minimum.accumulate(np.minimum(values, bounds)[ranking])
-        with np.errstate(invalid="ignore", divide="ignore"):
-            moved = np.where(lowered < values, values + np.log(-np.expm1(lowered - values)), -np.inf)
-            errors = np.minimum(np.logaddexp(errors, moved), bounds)
-            is_rough = errors > math.log(rtol) + lowered
-        for doubt, cause in _CAUSES.items():
-            if (rough := is_rough & (doubts == doubt)).any():
-                notes.append(f"At level {list_text(levels[rough])} the relative error exceeds rtol = {rtol:g}: {cause}")
+        """See `tail_probability`."""
+        x = self._sign * levels * self._t
+        found = self._logarithms(x)
+        log_bounds = self._log_chernoff(x)
+        # A value next to 1 has a rounding that may pass the error of the small tail from which it came.
+        with_rounding = np.logaddexp(found.errors, found.values + math.log(EPSILON))
+        log_errors = np.where(found.resolutions > 0, with_rounding, found.errors)
+        log_values, log_errors = _lowered(x, found.values, log_errors, log_bounds)
+
+        is_rough = log_errors > math.log(rtol) + log_values
+        notes = [
+            f"At level {list_text(levels[which])} the relative error exceeds rtol = {rtol:g}: {cause}"
+            for which, cause in _by_cause(is_rough, found.doubts)
+        ]
         warn(notes)
         if not self._deviation:
             notes.append("The cost does not fluctuate, within rounding, so each probability is 0 or 1.")
-        elif not resolutions.all():
+        elif not found.resolutions.all():
             notes.append("A level beyond the cost's reach has a probability of exactly 0 or 1.")
-        plain, plain_errors, chernoff = _exponentials(np.array([lowered, errors, bounds]))
+        values, errors, chernoff = _exponentials(np.array([log_values, log_errors, log_bounds]))
+        resolutions = found.resolutions / self._t
         return Probabilities(
-            levels, plain, plain_errors, lowered, chernoff, resolutions / self._t, self._t, self._tail, tuple(notes)
+            levels, values, errors, log_values, chernoff, resolutions, self._t, self._tail, tuple(notes)
         )
 
     def quantiles(self, wanted: Vector, rtol: float) -> Probabilities:
         """See `tail_quantile`. The levels at which the probability plus and less its error is the same bound it."""
         x, low, high = np.array([[self._level(p, shift) for shift in (0, -1, 1)] for p in wanted]).T
         require_converged("a quantile", converged=bool(np.isfinite(x).all()))
-        spans = np.maximum(abs(high - x), abs(x - low)) + 1e-6 * self._deviation
-        levels, errors = self._sign * x / self._t, spans / self._t
-        found, rough = self.probabilities(levels, math.inf), spans > rtol * (abs(x) + self._deviation)
-        doubts = self._logarithms(x).doubts
+        x_errors = np.maximum(abs(high - x), abs(x - low)) + _LEAST_LEVEL_ERROR * self._deviation
+        found = self.probabilities(self._sign * x / self._t, rtol=math.inf)
+
+        is_rough = x_errors > rtol * (abs(x) + self._deviation)
         alarms = [
             f"The quantile for {list_text(wanted[which])} is blurred: {cause}"
-            for doubt, cause in _CAUSES.items()
-            if (which := rough & (doubts == doubt)).any()
+            for which, cause in _by_cause(is_rough, self._logarithms(x).doubts)
         ]
         warn(alarms)
-        return replace(
-            found, values=wanted, log_values=np.log(wanted), level_errors=errors, notes=(*alarms, *found.notes)
-        )
+        notes = (*alarms, *found.notes)
+        return replace(found, values=wanted, log_values=np.log(wanted), level_errors=x_errors / self._t, notes=notes)
 
     def _level(self, probability: float, shift: int) -> float:
         """Where the probability, plus `shift` times its error, is the one wanted. The smaller tail is solved for."""
@@ -285,31 +316,72 @@ class _Law:
             return self._mean
         sign = 1 if probability < 0.5 else -1
         small = probability if sign > 0 else 1 - probability
-        typed = EPSILON / 4 * probability / small  # a double next to 1 holds few digits of 1 less it
+        input_error = EPSILON / 4 * probability / small  # a double next to 1 holds few digits of 1 less it
 
         def excess(x: float) -> float:
-            """It falls with x."""
+            """The logarithm of the smaller tail over the one wanted, with the sign that makes it fall with x."""
             found = self._logarithms(np.array([x]))
-            logarithms = np.array([found.values[0] if sign > 0 else found.complements[0], found.errors[0]])
-            share, error = np.exp((logarithms - math.log(small)).clip(max=40))
-            return sign * math.log(max(share + sign * shift * (error + typed), 1e-30))
+            log_tail = found.values[0] if sign > 0 else found.complements[0]
+            log_ratios = np.array([log_tail, found.errors[0]]) - math.log(small)
+            ratio, error = np.exp(log_ratios.clip(max=_MAX_LOG_RATIO))
+            shifted = ratio + sign * shift * (error + input_error)
+            return sign * math.log(max(shifted, _LEAST_RATIO))
 
-        near = sign * self._side(sign).rough_level(math.log(small))
-        step = math.copysign(self._deviation / 4, excess(near))
-        for _ in range(_MAX_BRACKETING):
-            if excess(near + step) * step <= 0:
-                break
-            near, step = near + step, 1.5 * step
-        else:  # the error alone is more than the probability, however far out
-            return math.copysign(math.inf, step)
-        level, outcome = scipy.optimize.brentq(
-            excess, near, near + step, xtol=1e-7 * self._deviation, full_output=True, disp=False
+        guess = sign * self._side(sign).K.rough_level(math.log(small))
+        return _falling_root(excess, guess, self._deviation)
+
+
+def _require_within_limits(oscillator: Oscillator, horizon: float) -> None:
+    radians = horizon * abs(oscillator.poles).max()
+    if oscillator.n > 2 * MAX_MODES or radians > MAX_RADIANS:
+        raise LimitError(
+            f"probabilities are limited to {MAX_MODES} modes and {MAX_RADIANS:g} radians of the fastest pole; got "
+            f"{oscillator.n // 2} and {radians:.2g}. Use the tail bounds, or the cumulants over this horizon."
         )
-        require_converged("a quantile", converged=outcome.converged)
-        return float(level)
+
+
+def _signed(cost: QuadraticCost, sign: int) -> QuadraticCost:
+    return QuadraticCost(sign * cost.Pi, sign * cost.linear)
+
+
+def _lowered(x: Vector, values: Vector, errors: Vector, bounds: Vector) -> tuple[Vector, Vector]:
+    """Values that fall with the level x and obey the bounds, and errors that grow by as much. All are logarithms."""
+    ranking = np.argsort(x)
+    lowered = np.empty(len(x))
+    lowered[ranking] = np.minimum.accumulate(np.minimum(values, bounds)[ranking])
+    with np.errstate(invalid="ignore", divide="ignore"):
+        log_changes = np.where(lowered < values, values + np.log(-np.expm1(lowered - values)), -np.inf)
+        return lowered, np.minimum(np.logaddexp(errors, log_changes), bounds)
+
+
+def _by_cause(is_rough: Vector, doubts: Vector) -> Iterator[tuple[Vector, str]]:
+    """For each doubt that makes some result rough, a mask of those results and the cause in words."""
+    for doubt, cause in _CAUSES.items():
+        which = is_rough & (doubts == doubt)
+        if which.any():
+            yield which, cause
+
+
+def _falling_root(excess: Callable[[float], float], guess: float, deviation: float) -> float:
+    """The root of a falling function, bracketed by ever longer steps from a guess. It is ±inf if none is met."""
+    near = guess
+    step = math.copysign(_FIRST_STEP * deviation, excess(near))
+    for _ in range(_MAX_BRACKETING):
+        if excess(near + step) * step <= 0:
+            break
+        near = near + step
+        step = _STEP_GROWTH * step
+    else:  # the error alone is more than the probability, however far out
+        return math.copysign(math.inf, step)
+    root, outcome = scipy.optimize.brentq(
+        excess, near, near + step, xtol=_LEVEL_TOLERANCE * deviation, full_output=True, disp=False
+    )
+    require_converged("a quantile", converged=outcome.converged)
+    return float(root)
 
 
 def _exponentials(logarithms: Vector) -> Vector:
+    """As doubles, or all as `mpmath.mpf` if one is too small for a double."""
     if (logarithms[np.isfinite(logarithms)] > _LEAST_LOGARITHM).all():
         return np.asarray(np.exp(logarithms))
     return np.asarray(np.frompyfunc(mpmath.exp, 1, 1)(logarithms))
