@@ -25,7 +25,8 @@ from ..statistics.paper import cumulant_rates
 from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.validation import as_numbers, as_positive
-from .exceedance import Doubt, Exceedance, LogFunctional
+from .exceedance import Doubt, Exceedance
+from .log_functional import LogFunctional
 
 Side: TypeAlias = Literal["upper", "lower"]
 
