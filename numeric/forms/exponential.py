@@ -12,19 +12,18 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
-import scipy.special
 
 from _qumulant.progress import tracked
 
 from ..kernels.arrays import Array, Matrix, Stack, Vector, adjoint
 from ..kernels.series import Series
 from .blocks import arranged, blocks, half_trace, norms, product
+from .elimination import eliminate
 
 _FIRST_STEP = 0.25  # x‖W‖ for the Taylor series; the moment is finite below ln 2
 _TERMS = 12
 _LEAST_NORM = 1e-290  # a form that vanishes is divided by this
 _CHUNK_BYTES = 1 << 23
-_SWEPT = range(3, 25)  # orders at which one sweep costs less than blocks
 
 Product: TypeAlias = Callable[[Stack, Stack], Stack]
 Inversion: TypeAlias = Callable[[Stack], tuple[Stack, Vector]]
@@ -238,34 +237,3 @@ def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:
     for _ in tracked(range(doublings), doublings):
         state = state.doubled(Algebra(series.product, series.invert))
     return Flow(state.g, state.Z)
-
-
-def eliminate(N: Stack, needs_inverse: bool = True) -> tuple[Stack, Vector]:
-    """An `Inversion` for N that are contractions, or are Hermitian.
-
-    Block elimination on N itself keeps the logarithm accurate for small N, and one blow-up spoils no other matrix.
-    Short of a blow-up each pivot has a positive real part, so the sum of their logarithms is on the right branch.
-    """
-    if N.shape[-1] == 1:
-        return 1 / (1 - N), np.where(N[:, 0, 0].real < 1, scipy.special.log1p(-N[:, 0, 0]), np.nan)
-    if N.shape[-1] in _SWEPT:
-        rest = N.transpose(1, 2, 0).copy()
-        for k in range(len(rest) - 1):
-            rest[k + 1 :, k + 1 :] += rest[k + 1 :, k, None] * (rest[k, k + 1 :] / (1 - rest[k, k]))
-        logarithms = eliminate(rest.diagonal().reshape(-1, 1, 1))[1].reshape(len(N), -1).sum(axis=1)
-        if not needs_inverse:
-            return N, logarithms
-        finite = np.where(np.isfinite(logarithms)[:, None, None], N, 0)
-        return np.linalg.inv(np.eye(len(rest)) - finite), logarithms
-    k = N.shape[-1] // 2
-    first, first_log = eliminate(N[:, :k, :k])
-    right, below = product(first, N[:, :k, k:]), product(N[:, k:, :k], first)
-    second, second_log = eliminate(N[:, k:, k:] + product(N[:, k:, :k], right), needs_inverse)
-    if not needs_inverse:
-        return N, first_log + second_log
-    inverse = np.empty_like(N)
-    inverse[:, :k, k:] = corner = product(right, second)
-    inverse[:, k:, :k] = product(second, below)
-    inverse[:, :k, :k] = first + product(corner, below)
-    inverse[:, k:, k:] = second
-    return inverse, first_log + second_log
