@@ -65,7 +65,7 @@ def gaussian_cumulants(
     W, paths = _forms(S, cost, mean)
     indices = multi_indices(cost.number, order)
     orders = np.sum(indices, axis=1)
-    total = Estimate.of_probes(traces(W, order, False), orders)
+    total = Estimate.of_probes(traces(W, order), orders)
     if paths:
         total = total.plus(Estimate.of_probes(paths.traces(traces, order), orders))
     found = cumulants_from_traces(total, 1.0, method, as_positive("rtol", rtol), _notes(S), indices)

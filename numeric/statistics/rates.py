@@ -90,7 +90,7 @@ def _cycles(spectrum: Spectrum, traces: Traces, order: int) -> Estimate:
     count = len(multi_indices(costs, order))
 
     def integrand(W: Stack) -> Scaled:
-        found = traces(W, order, False)
+        found = traces(W, order)
         if spectrum.is_centred:  # ½ Tr W then holds the vacuum's share, so the means come from elsewhere
             found.mantissas[:, :costs] = 0
         return found
