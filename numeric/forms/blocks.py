@@ -11,7 +11,10 @@ import numpy as np
 
 from ..kernels.arrays import Array, Stack, Vector, adjoint
 
-_LEAST_BORDER_BITS = -300
+_LEAST_BORDER_BITS = -300  # x times a border is kept above 2 to this power, as the corner goes with its square
+LEAST_EXPONENT = -1000  # of a power of two that is divided by, so that its inverse is still a double
+_TINY_ORDER = 4  # matrices up to this order are multiplied entrywise,
+_SHORT_STACK = 16  # if there are more of them than this
 
 
 def fewest_modes(G: Stack) -> Stack:
@@ -56,8 +59,10 @@ def bordered(W: Stack, column: Array, row: Array) -> Stack:
     """
     h = W.shape[-1] // 2
     result = np.zeros((*W.shape[:-2], 2 * h + 2, 2 * h + 2), dtype=complex)
-    old = np.arange(2 * h) + (np.arange(2 * h) >= h)
-    result[..., old[:, None], old], result[..., old, -1], result[..., h, old] = W, column, row
+    old = np.r_[:h, h + 1 : 2 * h + 1]  # the new mode comes last in each half
+    result[..., old[:, None], old] = W
+    result[..., old, -1] = column
+    result[..., h, old] = row
     return result
 
 
@@ -66,8 +71,9 @@ def border_for_moments(W: Stack, exponent: int, x: Array) -> tuple[Stack, float]
 
     A border is kept at the size of its form. If x times that is tiny, the corner would underflow, so the border grows.
     """
-    least = float(min(abs(x[x != 0]), default=1)) * float(abs(W[..., :, -1]).max())
-    shift = min(_LEAST_BORDER_BITS - math.frexp(least)[1], exponent // 2)
+    least_x = float(min(abs(x[x != 0]), default=1))
+    least_border = least_x * float(abs(W[..., :, -1]).max())
+    shift = min(_LEAST_BORDER_BITS - math.frexp(least_border)[1], exponent // 2)
     if shift <= 0:
         return W, 2.0 ** (exponent // 2)
     W = W.copy()
@@ -78,8 +84,9 @@ def border_for_moments(W: Stack, exponent: int, x: Array) -> tuple[Stack, float]
 
 def normalise(W: Stack) -> tuple[Stack, Vector]:
     """W / 2^e with its largest entry near 1, and e, for each W of a stack."""
-    largest = abs(np.ascontiguousarray(W, dtype=complex).view(float)).reshape(*W.shape[:-2], -1).max(axis=-1)
-    exponents = np.frexp(largest)[1].clip(min=-1000)
+    parts = np.ascontiguousarray(W, dtype=complex).view(float)  # real and imaginary, which need no square root
+    largest = abs(parts).reshape(*W.shape[:-2], -1).max(axis=-1)
+    exponents = np.frexp(largest)[1].clip(min=LEAST_EXPONENT)
     return W * np.exp2(-exponents)[..., None, None], exponents
 
 
@@ -91,14 +98,14 @@ def norms(W: Stack) -> Vector:
 
 def arranged(stack: Stack) -> Stack:
     """The stack, laid out for `product`: tiny matrices are stored entry by entry."""
-    return np.asfortranarray(stack) if max(stack.shape[-2:]) <= 4 and len(stack) > 16 else stack
+    return np.asfortranarray(stack) if max(stack.shape[-2:]) <= _TINY_ORDER and len(stack) > _SHORT_STACK else stack
 
 
 def product(left: Stack, right: Stack) -> Stack:
     """`left @ right` for stacks. Those that are `arranged` are multiplied entrywise, with no BLAS call for each."""
     if left.shape[-1] == 1:
         return np.asarray(left * right)
-    if left.strides[0] != left.itemsize:
+    if left.strides[0] != left.itemsize:  # not stored entry by entry
         return np.asarray(left @ right)
     result: Stack = left[..., :1] * right[..., :1, :]
     for k in range(1, left.shape[-1]):

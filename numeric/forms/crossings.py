@@ -12,13 +12,13 @@ import scipy.special
 
 from ..kernels.arrays import EPSILON, Stack, Vector
 from .blocks import product
-from .exponential import Algebra
+from .exponential import HUGE, Algebra
 
 
 def _invert(N: Stack, *, is_real: bool) -> tuple[Stack, Vector]:
     """An `Inversion` for any N. If it is real but for a complex step, the logarithm leaves out every half turn."""
-    is_number: Vector = np.asarray((abs(N) < 1e100).all(axis=(1, 2)))
-    N = np.where(is_number[:, None, None], N, 0)
+    is_number: Vector = np.asarray((abs(N) < HUGE).all(axis=(1, 2)))
+    N = np.where(is_number[:, None, None], N, 0)  # LAPACK would refuse the whole stack for one bad matrix
     eigenvalues = np.linalg.eigvals(N.real if is_real else N).astype(complex)
     finite: Vector = is_number & (abs(eigenvalues - 1) > 4 * EPSILON).all(axis=1)
     inverse = np.linalg.inv(np.eye(N.shape[-1]) - np.where(finite[:, None, None], N, 0))
@@ -30,11 +30,13 @@ def _invert(N: Stack, *, is_real: bool) -> tuple[Stack, Vector]:
 
 def _crossings(Y: Stack, Z: Stack) -> Vector:
     """The negative eigenvalues of Z⁻¹ − Y less those of Z⁻¹, with no inverse formed. The border takes no part."""
-    Y, Z = (np.where(abs(part) < 1e100, part.real, 0)[:, :-1, :-1] for part in (Y, Z))
+    Y, Z = (np.where(abs(part) < HUGE, part.real, 0)[:, :-1, :-1] for part in (Y, Z))
     sizes, axes = np.linalg.eigh(Z)
-    signs, root = np.where(sizes < 0, -1, 1), axes * np.sqrt(abs(sizes))[:, None]
+    signs = np.where(sizes < 0, -1, 1)
+    root = axes * np.sqrt(abs(sizes))[:, None]
+    # Z = root · diag(signs) · rootᵀ, so this matrix is congruent to Z⁻¹ − Y, and has the same inertia.
     joined = np.linalg.eigvalsh(signs[:, None] * np.eye(Z.shape[-1]) - root.mT @ Y @ root)
-    return np.asarray((joined < 0).sum(axis=1) - (sizes < 0).sum(axis=1))
+    return np.asarray(np.count_nonzero(joined < 0, axis=1) - np.count_nonzero(sizes < 0, axis=1))
 
 
 REAL_TILT = Algebra(product, partial(_invert, is_real=True), _crossings)

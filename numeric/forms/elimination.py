@@ -9,32 +9,51 @@ from .blocks import product
 _SWEPT = range(3, 25)  # orders at which one sweep costs less than blocks
 
 
-def eliminate(N: Stack, needs_inverse: bool = True) -> tuple[Stack, Vector]:
+def eliminate(N: Stack, *, needs_inverse: bool = True) -> tuple[Stack, Vector]:
     """An `Inversion` for N that are contractions, or are Hermitian.
 
     Block elimination on N itself keeps the logarithm accurate for small N, and one blow-up spoils no other matrix.
     Short of a blow-up each pivot has a positive real part, so the sum of their logarithms is on the right branch.
+    Without `needs_inverse`, the first result is not to be used.
     """
     if N.shape[-1] == 1:
-        return 1 / (1 - N), np.where(N[:, 0, 0].real < 1, scipy.special.log1p(-N[:, 0, 0]), np.nan)
-    if N.shape[-1] in _SWEPT:
-        rest = N.transpose(1, 2, 0).copy()
-        for k in range(len(rest) - 1):
-            rest[k + 1 :, k + 1 :] += rest[k + 1 :, k, None] * (rest[k, k + 1 :] / (1 - rest[k, k]))
-        logarithms = eliminate(rest.diagonal().reshape(-1, 1, 1))[1].reshape(len(N), -1).sum(axis=1)
-        if not needs_inverse:
-            return N, logarithms
-        finite = np.where(np.isfinite(logarithms)[:, None, None], N, 0)
-        return np.linalg.inv(np.eye(len(rest)) - finite), logarithms
+        return 1 / (1 - N), _log_pivots(N[:, 0, 0])
+    if N.shape[-1] not in _SWEPT:
+        return _by_blocks(N, needs_inverse=needs_inverse)
+    logarithms = _swept_log_determinants(N)
+    if not needs_inverse:
+        return N, logarithms
+    finite = np.where(np.isfinite(logarithms)[:, None, None], N, 0)  # one singular matrix would stop all of `inv`
+    return np.linalg.inv(np.eye(N.shape[-1]) - finite), logarithms
+
+
+def _log_pivots(entries: Vector) -> Vector:
+    """ln(1 − entry), or NaN where that pivot is past a blow-up."""
+    return np.where(entries.real < 1, scipy.special.log1p(-entries), np.nan)
+
+
+def _swept_log_determinants(N: Stack) -> Vector:
+    """ln det(I − N) by Gaussian elimination, a row at a time for the whole stack."""
+    rest = N.transpose(1, 2, 0).copy()
+    for k in range(len(rest) - 1):
+        rest[k + 1 :, k + 1 :] += rest[k + 1 :, k, None] * (rest[k, k + 1 :] / (1 - rest[k, k]))
+    return np.asarray(_log_pivots(rest.diagonal().ravel()).reshape(len(N), -1).sum(axis=1))
+
+
+def _by_blocks(N: Stack, *, needs_inverse: bool) -> tuple[Stack, Vector]:
+    """Eliminate the leading half of N, and then its Schur complement."""
     k = N.shape[-1] // 2
     first, first_log = eliminate(N[:, :k, :k])
-    right, below = product(first, N[:, :k, k:]), product(N[:, k:, :k], first)
-    second, second_log = eliminate(N[:, k:, k:] + product(N[:, k:, :k], right), needs_inverse)
+    right = product(first, N[:, :k, k:])
+    complement = N[:, k:, k:] + product(N[:, k:, :k], right)
+    second, second_log = eliminate(complement, needs_inverse=needs_inverse)
     if not needs_inverse:
         return N, first_log + second_log
+    below = product(N[:, k:, :k], first)
+    upper_right = product(right, second)
     inverse = np.empty_like(N)
-    inverse[:, :k, k:] = corner = product(right, second)
+    inverse[:, :k, :k] = first + product(upper_right, below)
+    inverse[:, :k, k:] = upper_right
     inverse[:, k:, :k] = product(second, below)
-    inverse[:, :k, :k] = first + product(corner, below)
     inverse[:, k:, k:] = second
     return inverse, first_log + second_log

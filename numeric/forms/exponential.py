@@ -21,9 +21,13 @@ from .blocks import arranged, blocks, half_trace, norms, product
 from .elimination import eliminate
 
 _FIRST_STEP = 0.25  # x‖W‖ for the Taylor series; the moment is finite below ln 2
-_TERMS = 12
+_TERMS = 12  # of that series; the next would be below rounding
 _LEAST_NORM = 1e-290  # a form that vanishes is divided by this
+HUGE = 1e100  # an entry from this size on counts as blown up, well before its square overflows
+_BLOWN_UP_EXCESS = 500.0  # stands for ln ‖Z‖² past a blow-up, and is more than that of any Z short of HUGE
+_LEAST_SQUARE = 1e-300  # stands for a ‖Z‖² of 0, which has no logarithm
 _CHUNK_BYTES = 1 << 23
+_STARTS_AT_ONCE = 16
 
 Product: TypeAlias = Callable[[Stack, Stack], Stack]
 Inversion: TypeAlias = Callable[[Stack], tuple[Stack, Vector]]
@@ -65,20 +69,41 @@ def log_moments(
     A moment counts as infinite if it is so at `clearance` times its x, for a `clearance` of up to 2. With `paths`,
     W is bordered, and the corner of Z takes the place of x · ½ Tr W + g. If `centred`, it is g alone.
     """
-    columns = max(_CHUNK_BYTES // W[0].nbytes, 1)
-    rows = max(columns // max(len(x), _TERMS), 1)
-    g, slopes = np.empty((2, len(W), len(x)), dtype=x.dtype)
-    for i in range(0, len(W), rows):
-        exponential = Exponential(W[i : i + rows])
-        for j in range(0, len(x), columns):
-            place, flow = (slice(i, i + rows), slice(j, j + columns)), exponential.flow(x[j : j + columns])
-            if clearance > 1 and (near := (np.linalg.norm(flow.Z, axis=(2, 3)) >= 1).any(axis=1)).any():
-                flow.g[near] += 0 * exponential.select(near).flow(clearance * x[j : j + columns]).g
-            slope = (corner_growth if paths else cycle_growth)(W[i : i + rows, None], flow.Z)
-            found = np.where(np.isnan(flow.g), np.nan, flow.Z[..., -1, -1]) if paths else flow.g, slope
-            g[place], slopes[place] = (part if np.iscomplexobj(x) else part.real for part in found)
-    mean = half_trace(W)[:, None] * (not paths and not centred)
-    return LogMoments(x * mean + g, np.where(np.isnan(g), np.nan, mean + slopes))
+    columns_at_once = max(_CHUNK_BYTES // W[0].nbytes, 1)
+    rows_at_once = max(columns_at_once // max(len(x), _TERMS), 1)
+    values = np.empty((len(W), len(x)), dtype=x.dtype)
+    slopes = np.empty_like(values)
+    for i in range(0, len(W), rows_at_once):
+        rows = slice(i, i + rows_at_once)
+        exponential = Exponential(W[rows])
+        for j in range(0, len(x), columns_at_once):
+            columns = slice(j, j + columns_at_once)
+            flow = _flow_with_clearance(exponential, x[columns], clearance)
+            value, slope = _value_and_slope(W[rows, None], flow, paths=paths)
+            values[rows, columns] = value if np.iscomplexobj(x) else value.real
+            slopes[rows, columns] = slope if np.iscomplexobj(x) else slope.real
+    mean = np.zeros((len(W), 1)) if paths or centred else half_trace(W)[:, None]
+    return LogMoments(x * mean + values, np.where(np.isnan(values), np.nan, mean + slopes))
+
+
+def _flow_with_clearance(exponential: "Exponential", x: Vector, clearance: float) -> Flow:
+    """The flow at x, with NaN for g also where the moment is infinite at `clearance` times x."""
+    flow = exponential.flow(x)
+    if clearance > 1:
+        # A form with ‖Z‖ < 1 is finite up to 2x, so only the others need a second flow.
+        near = (np.linalg.norm(flow.Z, axis=(2, 3)) >= 1).any(axis=1)
+        if near.any():
+            further = exponential.select(near).flow(clearance * x)
+            flow.g[near] = np.where(np.isnan(further.g), np.nan, flow.g[near])
+    return flow
+
+
+def _value_and_slope(W: Stack, flow: Flow, *, paths: bool) -> tuple[Matrix, Matrix]:
+    """g, or with `paths` the corner of Z, and its derivative. Either value is NaN past a blow-up."""
+    if not paths:
+        return flow.g, cycle_growth(W, flow.Z)
+    corner = np.where(np.isnan(flow.g), np.nan, flow.Z[..., -1, -1])
+    return corner, corner_growth(W, flow.Z)
 
 
 def cycle_growth(W: Stack, Z: Stack) -> Array:
@@ -89,9 +114,12 @@ def cycle_growth(W: Stack, Z: Stack) -> Array:
 @np.errstate(invalid="ignore", over="ignore")
 def corner_growth(W: Stack, Z: Stack) -> Array:
     """The derivative of the corner of Z, by the Riccati equation."""
-    (pp, pm, mp, mm), row, column = blocks(W), Z[..., -1, :], Z[..., :, -1]
+    pp, pm, mp, mm = blocks(W)
+    row = Z[..., -1, :]
+    column = Z[..., :, -1]
     linear = (pp[..., -1, :] * column + row * mm[..., :, -1]).sum(axis=-1)
-    return np.asarray(pm[..., -1, -1] + linear + np.einsum("...i,...ij,...j->...", row, mp, column))
+    quadratic = np.einsum("...i,...ij,...j->...", row, mp, column)
+    return np.asarray(pm[..., -1, -1] + linear + quadratic)
 
 
 class Exponential:
@@ -103,30 +131,37 @@ class Exponential:
     def __init__(self, W: Stack) -> None:
         self.norms = norms(W).clip(min=_LEAST_NORM)
         h = W.shape[-1] // 2
-        generator = arranged(W * (np.repeat([1, -1], h)[:, None] / self.norms[:, None, None]))
-        self._terms = np.empty((len(W), _TERMS, 2 * h, 2 * h), dtype=complex)
-        self._free_terms = np.empty((len(W), _TERMS, h, h), dtype=complex)
-        for k, powers in enumerate(_powers(generator.astype(complex), product)):
-            self._terms[:, k], self._free_terms[:, k] = powers
+        generator = arranged(W * (_sigma(h) / self.norms[:, None, None]))
+        self.terms = np.empty((len(W), _TERMS, 2 * h, 2 * h), dtype=complex)
+        self.free_terms = np.empty((len(W), _TERMS, h, h), dtype=complex)
+        for k, (term, free) in enumerate(_powers(generator.astype(complex), product)):
+            self.terms[:, k] = term
+            self.free_terms[:, k] = free
 
     def select(self, which: Vector | slice) -> "Exponential":
         """The same for some of the forms."""
         part = copy.copy(self)
-        part.norms, part._terms, part._free_terms = self.norms[which], self._terms[which], self._free_terms[which]
+        part.norms = self.norms[which]
+        part.terms = self.terms[which]
+        part.free_terms = self.free_terms[which]
         return part
 
     def flow(self, x: Vector, algebra: Algebra | None = None) -> Flow:
         """g and Z for each form and each x. A W that is not Hermitian needs an `algebra` of its own."""
         state = self._states(x, algebra)
-        return Flow(np.where(np.isfinite(state.g) & (state.crossings == 0), state.g, np.nan), state.Z)
+        finite = np.isfinite(state.g) & (state.crossings == 0)
+        return Flow(np.where(finite, state.g, np.nan), state.Z)
 
     @np.errstate(invalid="ignore", over="ignore", divide="ignore")
     def _states(self, x: Vector, algebra: Algebra | None = None) -> "_State":
+        """The state for each form and each x: a Taylor series at x / 2^doublings, and then so many doublings."""
         reach = x * self.norms[:, None]
         doublings = np.frexp(abs(reach) / _FIRST_STEP)[1].clip(min=0)
-        powers = np.cumprod((reach * np.exp2(-doublings))[..., None] / np.arange(1, _TERMS + 1), axis=-1)
-        change = _summed(powers, self._terms)
-        undone = _summed(powers * (-1.0) ** np.arange(1, _TERMS + 1), self._free_terms)
+        first_step = reach * np.exp2(-doublings)
+        k = np.arange(1, _TERMS + 1)
+        factors = np.cumprod(first_step[..., None] / k, axis=-1)  # step^k / k!
+        change = _summed(factors, self.terms)
+        undone = _summed(factors * (-1.0) ** k, self.free_terms)
         state = _double(change, undone, doublings.ravel(), algebra or Algebra(product, eliminate))
         return _State._make(part.reshape(*reach.shape, *part.shape[1:]) for part in state)
 
@@ -137,43 +172,50 @@ class Exponential:
         The starts share their real part, and the offsets are imaginary. Each takes half of it, so that ‖Z‖ < 1 in both.
         """
         half = starts[0].real / 2
-        starts, later, rows = starts - half, self._states(offsets + half), []
-        for start in np.split(starts, range(16, len(starts), 16)):
-            for g, Z in zip(*(part.swapaxes(0, 1)[:, :, None] for part in self.flow(start)), strict=True):
-                N = later.Y @ Z
-                inverse, log_determinant = eliminate(N.reshape(-1, *N.shape[2:]), paths)
-                if paths:
-                    joined = later.C[..., -1:, :] @ Z @ inverse.reshape(N.shape) @ later.V[..., -1:]
-                    rows.append(later.Z[..., -1, -1] + joined[..., 0, 0])
-                else:
-                    rows.append(g + later.g - log_determinant.reshape(later.g.shape))
+        later = self._states(offsets + half)
+        rows = []
+        for some in np.split(starts - half, range(_STARTS_AT_ONCE, len(starts), _STARTS_AT_ONCE)):
+            g, Z = self.flow(some)
+            for k in range(len(some)):
+                earlier = Flow(g[:, k, None], Z[:, k, None])
+                rows.append(_joined(earlier, later, paths=paths))
         return np.stack(rows, axis=1)
 
     def excess(self, x: float) -> Vector:
         """ln ‖Z(x/2)‖² of each Hermitian form: smooth, and negative just where the moment is finite at x."""
         g, Z = (part[:, 0] for part in self.flow(np.array([x / 2])))
-        finite = ~np.isnan(g) & (abs(Z) < 1e100).all(axis=(1, 2))
-        result = np.full(len(g), 500.0)
-        result[finite] = np.log(np.linalg.eigvalsh(adjoint(Z[finite]) @ Z[finite])[:, -1].clip(min=1e-300))
+        finite = ~np.isnan(g) & (abs(Z) < HUGE).all(axis=(1, 2))
+        squares = np.linalg.eigvalsh(adjoint(Z[finite]) @ Z[finite])[:, -1]
+        result = np.full(len(g), _BLOWN_UP_EXCESS)
+        result[finite] = np.log(squares.clip(min=_LEAST_SQUARE))
         return result
+
+
+def _sigma(h: int) -> Matrix:
+    """The diagonal of σ as a column, so that σW is an entrywise product."""
+    return np.repeat([1, -1], h)[:, None]
 
 
 def _powers(generator: Stack, product: Product) -> Iterator[tuple[Stack, Stack]]:
     """The powers of σW, less those of −W₋₋ in the ₋₋ block, and the latter."""
     h = generator.shape[-1] // 2
-    term, free = generator.copy(order="K"), blocks(generator).mm
+    free = blocks(generator).mm
+    term = generator.copy(order="K")  # keeps the layout that `product` looks for
     blocks(term).mm[:] = 0
     yield term, free
     for _ in range(_TERMS - 1):
+        # The whole power is term + diag(0, free). σW times the second part gives `forced`, in the right-hand blocks.
         forced = product(generator[..., h:], free)
-        term, free = product(generator, term), forced[:, h:]
+        free = forced[:, h:]
+        term = product(generator, term)
         term[:, :h, h:] += forced[:, :h]
         yield term, free
 
 
-def _summed(powers: Array, terms: Array) -> Stack:
+def _summed(factors: Array, terms: Array) -> Stack:
+    """Σ factor_k · term_k for each form and each x, as one stack. Real factors take a real product."""
     flat = terms.reshape(*terms.shape[:2], -1)
-    total = powers @ flat if np.iscomplexobj(powers) else (powers @ flat.view(float)).view(complex)
+    total = factors @ flat if np.iscomplexobj(factors) else (factors @ flat.view(float)).view(complex)
     return np.asarray(total.reshape(-1, *terms.shape[2:]))
 
 
@@ -193,45 +235,73 @@ class _State(NamedTuple):
     @classmethod
     def first(cls, change: Stack, undone: Stack, identity: Array, product: Product, invert: Inversion) -> "_State":
         """From a short step's E − diag(I, e^(−xW₋₋)) and e^(xW₋₋) − I."""
-        E_pp, E_pm, E_mp, rest, undone = map(arranged, (*blocks(change), undone + identity))
-        inverse, log_determinant = invert(-product(undone, rest))
-        V = product(inverse, undone)
+        E_pp, E_pm, E_mp, rest = map(arranged, blocks(change))
+        free_inverse = arranged(undone + identity)
+        # E₋₋ = e^(−xW₋₋)(I + e^(xW₋₋) · rest), and g leaves out the first factor's determinant.
+        inverse, log_determinant = invert(-product(free_inverse, rest))
+        V = product(inverse, free_inverse)
+        Z = product(E_pm, V)
         Y = -product(V, E_mp)
-        return cls(-log_determinant, product(E_pm, V), Y, V, E_pp + product(E_pm, Y) + identity, np.zeros(len(V)))
+        C = E_pp + product(E_pm, Y) + identity
+        return cls(-log_determinant, Z, Y, V, C, crossings=np.zeros(len(V)))
 
     def doubled(self, algebra: Algebra) -> "_State":
-        """At twice the x."""
-        (g, Z, Y, V, C, crossings), product = self, algebra.product
-        inverse, log_determinant = algebra.invert(product(Y, Z))
-        g, crossings = 2 * g - log_determinant, 2 * crossings + algebra.crossings(Y, Z)
-        left, right, V_inverse = product(product(C, Z), inverse), product(Y, C), product(V, inverse)
-        Z, Y = Z + product(left, V), Y + product(V_inverse, right)
-        return _State(g, Z, Y, product(V_inverse, V), product(C, C) + product(left, right), crossings)
+        """At twice the x. With N = (I − YZ)⁻¹, the names spell the products of docs/functional.md."""
+        g, Z, Y, V, C, crossings = self
+        product = algebra.product
+        N, log_determinant = algebra.invert(product(Y, Z))
+        CZN = product(product(C, Z), N)
+        YC = product(Y, C)
+        VN = product(V, N)
+        return _State(
+            g=2 * g - log_determinant,
+            Z=Z + product(CZN, V),
+            Y=Y + product(VN, YC),
+            V=product(VN, V),
+            C=product(C, C) + product(CZN, YC),
+            crossings=2 * crossings + algebra.crossings(Y, Z),
+        )
 
 
 def _double(change: Stack, undone: Stack, doublings: Vector, algebra: Algebra) -> _State:
-    """The state after the given numbers of doublings."""
+    """The state after the given numbers of doublings. One that has blown up for good is left as it is."""
+    h = undone.shape[-1]
     ranking = np.argsort(-doublings, kind="stable")  # those still to be doubled are then always a leading slice
-    state = _State.first(change[ranking], undone[ranking], np.eye(undone.shape[-1]), product, eliminate)
+    state = _State.first(change[ranking], undone[ranking], np.eye(h), product, eliminate)
     for level in range(doublings.max()):
-        can_return = abs(state.crossings) <= undone.shape[-1]
-        finite = (np.isfinite(state.g) & can_return)[: np.count_nonzero(doublings > level)]
-        if not finite.any():
+        unfinished = np.count_nonzero(doublings > level)
+        can_return = abs(state.crossings) <= h  # a doubling takes at most h from twice the count
+        alive = (np.isfinite(state.g) & can_return)[:unfinished]
+        if not alive.any():
             break
-        active = slice(len(finite)) if finite.all() else np.flatnonzero(finite)
-        for whole, part in zip(state, _State._make(x[active] for x in state).doubled(algebra), strict=True):
+        active = slice(unfinished) if alive.all() else np.flatnonzero(alive)  # a slice copies nothing
+        doubled = _State._make(part[active] for part in state).doubled(algebra)
+        for whole, part in zip(state, doubled, strict=True):
             whole[active] = part
     restore = np.argsort(ranking)
     return _State._make(part[restore] for part in state)
 
 
+def _joined(earlier: Flow, later: _State, *, paths: bool) -> Matrix:
+    """g, or with `paths` the corner of Z, at the sum of the two x."""
+    YZ = later.Y @ earlier.Z
+    inverse, log_determinant = eliminate(YZ.reshape(-1, *YZ.shape[2:]), needs_inverse=paths)
+    if not paths:
+        return np.asarray(earlier.g + later.g - log_determinant.reshape(later.g.shape))
+    gain = later.C[..., -1:, :] @ earlier.Z @ inverse.reshape(YZ.shape) @ later.V[..., -1:]
+    return np.asarray(later.Z[..., -1, -1] + gain[..., 0, 0])
+
+
 def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:
     """The coefficients of g and Z, for a W that is a power series whose constant term has no W₊₋ and no W₋₊."""
     h = W.shape[-1] // 2
-    powers = _powers(W * (np.repeat([1, -1], h)[:, None] * x * 2.0**-doublings), series.product)
-    change, undone, identity = np.zeros_like(W), np.zeros_like(blocks(W).mm), np.zeros_like(blocks(W).mm)
-    for k, (term, free) in enumerate(powers, start=1):
-        change, undone = change + term / math.factorial(k), undone + free * ((-1) ** k / math.factorial(k))
+    generator = W * (_sigma(h) * x * 2.0**-doublings)
+    change = np.zeros_like(W)
+    undone = np.zeros_like(blocks(W).mm)
+    for k, (term, free) in enumerate(_powers(generator, series.product), start=1):
+        change = change + term / math.factorial(k)
+        undone = undone + free * ((-1) ** k / math.factorial(k))
+    identity = np.zeros_like(blocks(W).mm)
     identity[0] = np.eye(h)
     state = _State.first(change, undone, identity, series.product, series.invert)
     for _ in tracked(range(doublings), doublings):

@@ -7,7 +7,6 @@ work grows with log t. docs/functional.md has the derivation.
 
 import math
 from collections.abc import Iterator
-from itertools import groupby
 from typing import NamedTuple
 
 import numpy as np
@@ -49,7 +48,7 @@ class HorizonForms(NamedTuple):
         """Rows that add up to the t_r."""
         rows = [self.paths.traces(traces, order)] if self.paths else []
         for weights, W in tracked(self.cycles, len(self.cycles)):
-            found = traces(W, order, False)
+            found = traces(W, order)
             rows.append(Scaled(found.mantissas * weights[:, None], found.exponents))
         return Scaled._make(map(np.concatenate, zip(*rows, strict=True)))
 
@@ -73,30 +72,46 @@ def _doubled(system: Balanced, Pi: Matrix, horizon: float, cut: Cut) -> tuple[li
     """The weighted forms of φ(t), and the last as a stretch. If Π is larger than A, its last variable stays 1."""
     schur, A, B = system
     constants = len(Pi) - len(A)
-    quick = min(horizon, 1 / np.linalg.norm(A, 2))
+    quick = min(horizon, 1 / np.linalg.norm(A, 2))  # the shortest time that matters
     doublings = math.ceil(math.log2(horizon / quick)) + cut.first_step_bits
-    lengths = np.ldexp(horizon, np.arange(-doublings, 0))
+    lengths = np.ldexp(horizon, np.arange(-doublings, 0))  # of the stretch before each doubling
     propagators = np.tile(np.eye(len(Pi)), (doublings, 1, 1))
     propagators[:, : len(A), : len(A)] = schur.propagator(A, lengths)
-    stretch = first_stretch(np.pad(A, (0, constants)), np.pad(B, [(0, constants), (0, 0)]), Pi, lengths[0])
+
+    constant_rows = [(0, constants), (0, 0)]  # of zeros, as nothing drives a constant
+    stretch = first_stretch(np.pad(A, (0, constants)), np.pad(B, constant_rows), Pi, lengths[0])
     forms: list[tuple[float, Stack]] = []
     for length, propagator in tracked(zip(2 * lengths, propagators, strict=True), doublings):
         stretch = stretch.then(stretch, propagator)
-        if len(stretch.W_pp) > _FEW_MODES and not (cut.reach and length == horizon):  # the last would only add forms
-            basis = reachable_modes(stretch, min(length / quick, 1) ** 2, cut)
-            if basis.shape[1] < len(basis):
-                whole, stretch = stretch, stretch.restricted(basis)
-                forms += [(horizon / length, whole.form()), (-horizon / length, stretch.form())]
+        modes = len(stretch.W_pp)
+        if modes <= _FEW_MODES:
+            continue
+        if cut.reach and length == horizon:  # to reduce the last would only add forms
+            continue
+        gain = min(length / quick, 1) ** 2
+        basis = reachable_modes(stretch, gain, cut)
+        if basis.shape[1] < modes:
+            # The dropped modes add the whole form less the reduced one, in each copy of the stretch.
+            copies = horizon / length
+            forms.append((copies, stretch.form()))
+            stretch = stretch.restricted(basis)
+            forms.append((-copies, stretch.form()))
 
-    past = np.pad(system.state_factor(), [(0, constants), (0, 0)])
-    stretch = source(past, 0 * Pi).then(stretch, np.eye(len(Pi)))
+    # The invariant state enters last, as the field of all earlier time, in which no cost is counted.
+    past = source(np.pad(system.state_factor(), constant_rows), np.zeros_like(Pi))
+    stretch = past.then(stretch, np.eye(len(Pi)))
     forms.append((1.0, stretch.form()))
-    alike = (zip(*group, strict=True) for _, group in groupby(sorted(forms, key=_order), _order))
-    return [_WeightedForms(np.array(weights), np.concatenate(stacks)) for weights, stacks in alike], stretch
+    return _stacked_by_size(forms), stretch
 
 
-def _order(form: tuple[float, Stack]) -> int:
-    return int(form[1].shape[-1])
+def _stacked_by_size(forms: list[tuple[float, Stack]]) -> list[_WeightedForms]:
+    """Pairs of a weight and a form, as one stack for each size, from the smallest up."""
+    stacks = []
+    for size in sorted({W.shape[-1] for _, W in forms}):
+        weights = [weight for weight, W in forms if W.shape[-1] == size]
+        alike = [W for _, W in forms if W.shape[-1] == size]
+        stacks.append(_WeightedForms(np.array(weights), np.concatenate(alike)))
+    return stacks
 
 
 def require_few_modes(oscillator: Oscillator, work: str = "a finite horizon") -> None:
@@ -118,8 +133,10 @@ def refinements(order: int | None = None) -> Iterator[tuple[Cut, int]]:
 
     Cumulants up to an `order` need no mode that is more than half as many steps from an end.
     """
+    depth = math.inf if order is None else (order - 1) // 2
     for step, (threshold, most) in enumerate(_REFINEMENTS):
-        yield Cut(threshold, most, math.inf if order is None else (order - 1) // 2), 0 if step % 2 else step + 1
+        probe = step + 1 if step % 2 == 0 else 0
+        yield Cut(threshold, most, depth), probe
 
 
 def horizon_forms(
@@ -127,15 +144,21 @@ def horizon_forms(
 ) -> HorizonForms:
     """The forms of φ(t). A `probe` other than 0 picks a rounding of the input."""
     require_few_modes(oscillator)
-    scale, generator, noise = oscillator.dynamics.schur.scale, np.random.default_rng(probe), INPUT_NOISE * bool(probe)
+    scale = oscillator.dynamics.schur.scale
+    generator = np.random.default_rng(probe)
+    noise = INPUT_NOISE if probe else 0.0
     system = balanced(oscillator, generator, noise)
     weight = (cost.Pi + noise * jitter(cost.Pi, generator, symmetric=True)) * np.outer(scale, scale)
     if not (oscillator.drive.any() or cost.linear.any()):
         cycles, stretch = _doubled(system, weight, horizon, cut)
         return HorizonForms(cycles, None, stretch.form())
-    v, c = (part[probe] for part in cost.about(oscillator.dynamics.static.means))
-    unit = (abs(v * scale).max() or 1) / (abs(weight).max() or 1)  # so that both ends count alike
-    v = v * scale / unit
+
+    # About the mean, the cost is ξᵀΠξ + 2vᵀξ + c. A variable that stays 1 makes the second term quadratic too.
+    centred = cost.about(oscillator.dynamics.static.means)
+    v = centred.v[probe] * scale
+    unit = (abs(v).max() or 1) / (abs(weight).max() or 1)  # so that both ends count alike
+    v = v / unit
     cycles, stretch = _doubled(system, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut)
-    u = unit * np.append(stretch.C[-1].conj(), stretch.C[-1])
-    return HorizonForms(cycles, Paths.of(stretch.form(), u[None], np.array([c * horizon])), stretch.form())
+    border = unit * np.append(stretch.C[-1].conj(), stretch.C[-1])
+    paths = Paths.of(stretch.form(), border[None], np.array([centred.c[probe] * horizon]))
+    return HorizonForms(cycles, paths, stretch.form())

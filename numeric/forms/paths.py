@@ -1,18 +1,21 @@
 """What a mean adds to a form: paths, which run from the mean through every factor and back to it."""
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..kernels.arrays import Array, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
 from ..system.cost import Centred
-from .blocks import blocks, border_for_moments, bordered, quadratic_form
+from .blocks import LEAST_EXPONENT, blocks, border_for_moments, bordered, quadratic_form
 from .exponential import Exponential, LogMoments, log_moments
 
-Traces: TypeAlias = Callable[[Stack, int, bool], Scaled]
-"""From forms, an order and whether paths are wanted, to the t_r."""
+
+class Traces(Protocol):
+    """A way to find the t_r of forms, as those in recurrence.py."""
+
+    def __call__(self, W: Stack, order: int, *, paths: bool = False) -> Scaled:
+        """A row t₁, …, t_order for each W: the cycles' share, or with `paths` that of the paths."""
 
 
 class Paths(NamedTuple):
@@ -25,29 +28,37 @@ class Paths(NamedTuple):
     @classmethod
     def of(cls, W: Stack, u: Array, c: Array) -> "Paths":
         """From u = G*v. The border is scaled to the size of W, so that neither a strong nor a faint drive is lost."""
-        sizes, borders = np.atleast_1d(abs(W[0]).max(axis=(-2, -1)), abs(u[0]).max(axis=-1))
-        gaps = (np.frexp(borders)[1] - np.frexp(sizes)[1])[borders > 0]
-        shift = int(gaps.max(initial=-1000))
+        sizes = np.atleast_1d(abs(W[0]).max(axis=(-2, -1)))  # one for each cost
+        borders = np.atleast_1d(abs(u[0]).max(axis=-1))
+        gaps = np.frexp(borders)[1] - np.frexp(sizes)[1]
+        shift = int(gaps[borders > 0].max(initial=LEAST_EXPONENT))
         u = u * 2.0**-shift
         return cls(bordered(W, u, u.conj()), 2 * shift, c)
 
     @classmethod
     def of_response(cls, G: Stack, Pi: Array, centred: Centred) -> "Paths":
         """For variables G₊a + G₋a† about their mean."""
-        G = G if centred.v.ndim == 2 else G[:, None]
-        return cls.of(quadratic_form(G, Pi @ G), (adjoint(G) @ centred.v[..., None])[..., 0], centred.c)
+        if centred.v.ndim > 2:  # several costs share the response
+            G = G[:, None]
+        u = (adjoint(G) @ centred.v[..., None])[..., 0]
+        return cls.of(quadratic_form(G, Pi @ G), u, centred.c)
 
     def uncoupled(self) -> "Paths":
         """The same with W₊₋ = 0, for a passive system. Its rounding would grow exponentially in θ."""
         W = self.W.copy()
-        blocks(W).pm[..., :-1, :-1] = blocks(W).mp[:] = 0
+        blocks(W).pm[..., :-1, :-1] = 0  # its last row and column are the border
+        blocks(W).mp[:] = 0
         return self._replace(W=W)
 
     def traces(self, traces: Traces, order: int) -> Scaled:
         """The paths' share of each t_r."""
-        mantissas, exponents = traces(self.W, order, True)
-        c, exponents = self.c.reshape(len(self.W), -1), exponents + self.exponent
-        mantissas[:, : c.shape[1]], exponents[:, : c.shape[1]] = c, 0
+        mantissas, exponents = traces(self.W, order, paths=True)
+        exponents = exponents + self.exponent
+        # The share of each cost's t₁ is its value at the mean.
+        c = self.c.reshape(len(self.W), -1)
+        costs = c.shape[1]
+        mantissas[:, :costs] = c
+        exponents[:, :costs] = 0
         return Scaled(mantissas, exponents)
 
     def on_grid(self, starts: Vector, offsets: Vector) -> Array:

@@ -12,16 +12,18 @@ import numpy as np
 from _qumulant.indices import multi_indices
 from combinat import delta_table
 
-from ..kernels.arrays import Matrix, Stack, Vector
+from ..kernels.arrays import Array, Matrix, Stack, Vector
 from ..kernels.estimates import Scaled
 from ..kernels.series import series_terms
 from .blocks import arranged, blocks, half_trace, normalise, product
 
-_RESCALE_EVERY = 32
+_RESCALE_EVERY = 32  # orders
 _CHUNK_BYTES = 1 << 23
+_SMALL_FORM = 16  # forms up to this size are taken
+_LEAST_SMALL_CHUNK = 64  # at least so many at a time, whatever memory that needs
 
 
-def riccati_traces(W: Stack, order: int, paths: bool = False) -> Scaled:
+def riccati_traces(W: Stack, order: int, *, paths: bool = False) -> Scaled:
     """t_r = Tr W₋₊Z_(r−1), where Z = Σ Z_k x^k solves Z' = W₊₋ + W₊₊Z + ZW₋₋ + ZW₋₊Z from Z(0) = 0.
 
     A path's t_r is r times the corner of Z_r. If W has a second axis that counts several costs, the row has the
@@ -29,41 +31,47 @@ def riccati_traces(W: Stack, order: int, paths: bool = False) -> Scaled:
     """
     W = W.reshape(len(W), -1, *W.shape[-2:])
     indices = np.array(multi_indices(W.shape[1], order))
-    step = max(_CHUNK_BYTES // (8 * len(indices) * W.shape[-1] ** 2), 64 if W.shape[-1] <= 16 else 1)
-    parts = [_riccati_chunk(W[start : start + step], indices.sum(axis=1), paths) for start in range(0, len(W), step)]
-    traces, scales = (np.concatenate(arrays) for arrays in zip(*parts, strict=True))
+    degrees = indices.sum(axis=1)
+    bytes_per_form = 8 * len(indices) * W.shape[-1] ** 2
+    least_step = _LEAST_SMALL_CHUNK if W.shape[-1] <= _SMALL_FORM else 1
+    step = max(_CHUNK_BYTES // bytes_per_form, least_step)
+    parts = [_riccati_chunk(W[start : start + step], degrees, paths=paths) for start in range(0, len(W), step)]
+    traces, scales = map(np.concatenate, zip(*parts, strict=True))
     return Scaled(traces, scales @ indices.T)
 
 
-def _riccati_chunk(W: Stack, degrees: Vector, paths: bool) -> tuple[Matrix, Matrix]:
-    """The traces of W / 2^e, and e, which is adjusted on the way so that the Z_α stay near 1."""
-    W, scales = normalise(W)
-    (count, costs), h, order, first_scales = W.shape[:2], W.shape[-1] // 2, int(degrees[-1]), scales
-    # With Y = W₋₋ + W₋₊Z, |α| Z_α = (W₊₊Z)_α + Σ Z_β Y_(α−β). The Z_α are stored side by side and the Y_α from the
-    # bottom up, so that the sum is one matrix product.
+def _riccati_chunk(W: Stack, degrees: Vector, *, paths: bool) -> tuple[Matrix, Matrix]:
+    """The traces of W / 2^e, and e, which is adjusted on the way so that the Z_α stay near 1.
+
+    With Y = W₋₋ + W₋₊Z, the recurrence is |α| Z_α = (W₊₊Z)_α + Σ Z_β Y_(α−β). Past the first order, t_α = Tr Y_α.
+    """
+    W, first_scales = normalise(W)
+    scales = first_scales
+    count, costs = W.shape[:2]
+    h = W.shape[-1] // 2
+    order = int(degrees[-1])
+
+    # The Z_α are stored side by side and the Y_α from the bottom up, so that the sum over β is one matrix product.
     Z = np.zeros((count, h, len(degrees), h), dtype=complex)
     Y = np.zeros((count, len(degrees), h, h), dtype=complex)
-    Z[:, :, :costs], Y[:, : -1 - costs : -1] = blocks(W).pm.swapaxes(1, 2), blocks(W).mm
-    left_blocks = [arranged(W[:, j, :, :h].copy()) for j in range(costs)]
-    for place, (degree, lowered, left, right) in enumerate(series_terms(costs, order)[costs:], start=costs):
-        if degree % _RESCALE_EVERY == 1 and degrees[place - 1] < degree:
-            latest = abs(Z[:, :, np.searchsorted(degrees, degree - 2) : place]).max(axis=(1, 2, 3))
-            growth = np.round(np.frexp(latest)[1] / (degree - 1)).astype(int)[:, None]
-            if growth.any():
-                powers = np.exp2(-growth * degrees[:place])
-                Z[:, :, :place] *= powers[:, None, :, None]
-                Y[:, -place:] *= powers[:, ::-1, None, None]
-                for block in left_blocks:
-                    block *= powers[:, :1, None]
-                scales = scales + growth
-        linear, *others = [product(left_blocks[j], arranged(Z[:, :, lower])) for j, lower in lowered]
-        linear = sum(others, linear)
+    first_Z, first_Y = blocks(W).pm.swapaxes(1, 2), blocks(W).mm
+    Z[:, :, :costs] = first_Z
+    Y[:, -costs:] = first_Y[:, ::-1]
+    left_halves = [arranged(W[:, j, :, :h].copy()) for j in range(costs)]  # W₊₊ above W₋₊, for each cost
+
+    for place, term in enumerate(series_terms(costs, order)[costs:], start=costs):
+        is_first_of_degree = degrees[place - 1] < term.degree
+        if is_first_of_degree and term.degree % _RESCALE_EVERY == 1:
+            scales = scales + _rescale(Z, Y, left_halves, degrees[:place])
+        first, *others = [product(left_halves[j], arranged(Z[:, :, lower])) for j, lower in term.lowered]
+        linear = sum(others, start=first)  # (W₊₊Z)_α above (W₋₊Z)_α
         Y[:, -1 - place] = linear[:, h:]
-        if degree < order or paths:
-            latest = Z[:, :, left].reshape(count, h, -1) @ Y[:, right].reshape(count, -1, h)
-            latest += linear[:, :h]
-            latest *= 1 / degree
-            Z[:, :, place] = latest
+        if term.degree < order or paths:  # the cycles need no Z of the last order
+            new_Z = Z[:, :, term.left].reshape(count, h, -1) @ Y[:, term.right].reshape(count, -1, h)
+            new_Z += linear[:, :h]
+            new_Z *= 1 / term.degree
+            Z[:, :, place] = new_Z
+
     if paths:
         return Z[:, -1, :, -1].real * degrees, scales
     traces = np.einsum("nkii->nk", Y).real[:, ::-1]
@@ -71,25 +79,50 @@ def _riccati_chunk(W: Stack, degrees: Vector, paths: bool) -> tuple[Matrix, Matr
     return traces, scales
 
 
-def delta_sum_traces(W: Stack, order: int, paths: bool = False) -> Scaled:
+def _rescale(Z: Array, Y: Array, left_halves: list[Stack], degrees: Vector) -> Matrix:
+    """Divide each W in place by the 2^e by which its Z_α grow with each order, and return a column of the e.
+
+    The coefficients so far have these `degrees`, and each is divided by that power of 2^e.
+    """
+    known = len(degrees)
+    last_two_orders = slice(np.searchsorted(degrees, degrees[-1] - 1), known)
+    sizes = abs(Z[:, :, last_two_orders]).max(axis=(1, 2, 3))
+    growth: Matrix = np.round(np.frexp(sizes)[1] / degrees[-1]).astype(int)[:, None]
+    if growth.any():
+        factors = np.exp2(-growth * degrees)
+        Z[:, :, :known] *= factors[:, None, :, None]
+        Y[:, -known:] *= factors[:, ::-1, None, None]
+        for half in left_halves:
+            half *= factors[:, :1, None]
+    return growth
+
+
+def delta_sum_traces(W: Stack, order: int, *, paths: bool = False) -> Scaled:
     """t_r = Σ Δ_{r,γ} Tr(a · word of γ · b) / (r − 1)!, as in (146), with the exact coefficients of `combinat`.
 
     The letters a and b are the upper and lower halves of W. Their words have the traces of the words in ΠD and ΠD^[1].
     Each word is split in the middle, so that the 2^(r−2) terms cost one matrix product with the table of Δ. A
     path is a word of the next order, whose last b is the matrix unit that picks out the corner.
     """
-    step = max(4 * _CHUNK_BYTES // (W[0].nbytes << (order // 2)), 1)
+    bytes_per_form = W[0].nbytes * 2 ** (order // 2)  # for its half words
+    step = max(4 * _CHUNK_BYTES // bytes_per_form, 1)
     W, scales = normalise(W)
-    parts = [_delta_sum_chunk(W[start : start + step], order + paths, paths) for start in range(0, len(W), step)]
-    traces, orders = np.concatenate(parts), np.arange(1, order + 1)
-    return Scaled(traces[:, 1:] * orders if paths else traces, scales[:, None] * orders)
+    length = order + 1 if paths else order
+    parts = [_delta_sum_chunk(W[start : start + step], length, paths=paths) for start in range(0, len(W), step)]
+    traces = np.concatenate(parts)
+    orders = np.arange(1, order + 1)
+    if paths:
+        traces = traces[:, 1:] * orders
+    return Scaled(traces, scales[:, None] * orders)
 
 
-def _delta_sum_chunk(W: Stack, order: int, paths: bool) -> Matrix:
+def _delta_sum_chunk(W: Stack, order: int, *, paths: bool) -> Matrix:
+    """The sums over the words of each length up to `order`. Each further letter goes to the heads and tails in turn."""
     count, size = W.shape[:2]
-    upper = np.arange(size)[:, None] < size // 2
-    letters = np.stack([W * upper, W * ~upper])
-    heads, tails = letters[:1], letters[1:]  # a · word and word · b, in table order
+    is_upper = np.arange(size)[:, None] < size // 2
+    letters = np.stack([np.where(is_upper, W, 0), np.where(is_upper, 0, W)])
+    heads = letters[:1]  # each a · word, in table order
+    tails = letters[1:]  # each word · b
     if paths:
         tails = np.zeros_like(tails)
         tails[..., -1, size // 2 - 1] = 1
@@ -99,8 +132,10 @@ def _delta_sum_chunk(W: Stack, order: int, paths: bool) -> Matrix:
             heads = (heads[:, None] @ letters).reshape(-1, count, size, size)
         elif r > 2:
             tails = (letters[:, None] @ tails).reshape(-1, count, size, size)
-        weighted = _weights(r).reshape(len(heads), len(tails)) @ tails.reshape(len(tails), -1).view(float)
-        traces.append(np.einsum("wnij,wnji->n", heads, weighted.view(complex).reshape(heads.shape)).real)
+        table = _weights(r).reshape(len(heads), len(tails))
+        weighted = table @ tails.reshape(len(tails), -1).view(float)  # a real product, as the table is real
+        weighted_tails = weighted.view(complex).reshape(heads.shape)
+        traces.append(np.einsum("wnij,wnji->n", heads, weighted_tails).real)
     return np.stack(traces, axis=1)
 
 

@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import EPSILON, Matrix, Stack, adjoint
+from ..kernels.arrays import EPSILON, Matrix, Stack, Vector, adjoint
 from ..system.symplectic import split_field
 
-_FULL_DEPTH = 20
+_FULL_DEPTH = 20  # steps of Arnoldi in which the gain of a cut with a reach does not yet fall
+_POWER_STEPS = 3
 _STRONG = 2  # from this |x|‖W‖ on, powers of W are a poor guide to the modes that the moment needs
 _RESPONSE_THRESHOLD = 100  # times that of a cut. The moment's error is about the square of what is dropped.
 
@@ -48,8 +49,10 @@ class Stretch(NamedTuple):
 
     def then(self, later: "Stretch", propagator: Matrix) -> "Stretch":
         """This stretch, over which e^(sA) reaches `propagator`, followed by `later` over the same length."""
-        L_adjoint, Q_L = adjoint(self.L), later.Q @ self.L
-        cross_pp, cross_pm = L_adjoint @ later.C, L_adjoint @ later.C.conj()
+        L_adjoint = adjoint(self.L)
+        Q_L = later.Q @ self.L
+        cross_pp = L_adjoint @ later.C
+        cross_pm = L_adjoint @ later.C.conj()
         return Stretch(
             Q=self.Q + propagator.T @ later.Q @ propagator,
             C=np.hstack([self.C + propagator.T @ Q_L, propagator.T @ later.C]),
@@ -73,32 +76,56 @@ def source(L: Matrix, Q: Matrix) -> Stretch:
 def first_stretch(A: Matrix, B: Matrix, Pi: Matrix, length: float) -> Stretch:
     """A short stretch, with one mode for each field, to first order in its length."""
     G = math.sqrt(length) * split_field(B)[:, : B.shape[1] // 2]
-    Q, C = length * (Pi + length / 2 * (A.T @ Pi + Pi @ A)), length / 2 * Pi @ G
+    Q = length * (Pi + length / 2 * (A.T @ Pi + Pi @ A))
+    C = length / 2 * Pi @ G
     return Stretch(Q, C, adjoint(G) @ C, adjoint(G) @ C.conj(), G + length / 2 * A @ G)
 
 
 def reachable_modes(stretch: Stretch, gain: float, cut: Cut) -> Matrix:
-    """A basis of the modes that W reaches from the two ends, by block Arnoldi."""
-    ends = np.vstack([part / (abs(part).max() or 1) for part in (stretch.C, stretch.L)])
-    vectors, weights, _ = np.linalg.svd(adjoint(ends), full_matrices=False)
-    basis = front = vectors[:, weights >= 4 * EPSILON * weights[0]]
+    """A basis of the modes that W reaches from the two ends, by block Arnoldi.
+
+    Each step applies W₊₊ and W₊₋, scaled to a norm of about `gain`, to the front: the modes that the last step found,
+    each times the weight with which it was reached.
+    """
+    ends = adjoint(np.vstack([part / (abs(part).max() or 1) for part in (stretch.C, stretch.L)]))
+    vectors, weights, _ = np.linalg.svd(ends, full_matrices=False)
+    basis = vectors[:, weights >= 4 * EPSILON * weights[0]]
+    front = basis
+
     sizes = np.array([_spectral_norm(W) for W in (stretch.W_pp, stretch.W_pm)])
     is_strong = cut.strength * sizes.max() > _STRONG
     # One block may be all rounding, as W₊₋ is in a passive system. Scaled up, that would reach every mode.
-    sizes = sizes.clip(min=64 * EPSILON * sizes.max() / cut.threshold or 1)
+    least_size = 64 * EPSILON * sizes.max() / cut.threshold
+    sizes = sizes.clip(min=least_size or 1)
+
+    most = min(len(basis), cut.most)
     for depth in count():
-        room = min(len(basis), cut.most) - basis.shape[1]
+        room = most - basis.shape[1]
         if not front.size or room <= 0 or depth >= cut.depth:
             break
-        gains = np.maximum(gain, np.minimum(cut.strength * sizes, 1)) / sizes
-        if cut.reach:  # the series of e^(xσW) has the factor x/k at step k, and a small x sees less than a real one may
-            gains = np.maximum(gains.clip(max=cut.reach), cut.reach / max(depth, _FULL_DEPTH))
-        reached = np.hstack([stretch.W_pp @ front * gains[0], stretch.W_pm @ front.conj() * gains[1]])
-        vectors, weights, _ = np.linalg.svd(reached - basis @ (adjoint(basis) @ reached), full_matrices=False)
-        new = min(np.count_nonzero(weights > cut.threshold), room)
-        vectors = np.linalg.qr(vectors[:, :new] - basis @ (adjoint(basis) @ vectors[:, :new])).Q
-        basis, front = np.hstack([basis, vectors]), vectors * weights[:new].clip(max=1)
-    return _with_responses(basis, stretch, adjoint(ends), cut) if is_strong else basis
+        factor_pp, factor_pm = _step_factors(sizes, gain, cut, depth)
+        reached = np.hstack([stretch.W_pp @ front * factor_pp, stretch.W_pm @ front.conj() * factor_pm])
+        vectors, weights, _ = np.linalg.svd(_outside(basis, reached), full_matrices=False)
+        kept = min(np.count_nonzero(weights > cut.threshold), room)
+        new = np.linalg.qr(_outside(basis, vectors[:, :kept])).Q  # again, as the first time leaves rounding
+        basis = np.hstack([basis, new])
+        front = new * weights[:kept].clip(max=1)
+    return _with_responses(basis, stretch, ends, cut) if is_strong else basis
+
+
+def _step_factors(sizes: Vector, gain: float, cut: Cut, depth: int) -> Vector:
+    """The factors on W₊₊ and W₊₋, whose norms are `sizes`, at one step of Arnoldi."""
+    strongest = np.minimum(cut.strength * sizes, 1)  # x‖W‖ at the cut's strength, up to 1
+    factors: Vector = np.maximum(gain, strongest) / sizes
+    if cut.reach:  # the series of e^(xσW) has the factor x/k at step k, and a small x sees less than a real one may
+        series_factor = cut.reach / max(depth, _FULL_DEPTH)
+        factors = np.maximum(factors.clip(max=cut.reach), series_factor)
+    return factors
+
+
+def _outside(basis: Matrix, vectors: Matrix) -> Matrix:
+    """The part of each vector that is orthogonal to an orthonormal basis."""
+    return np.asarray(vectors - basis @ (adjoint(basis) @ vectors))
 
 
 def _with_responses(basis: Matrix, stretch: Stretch, ends: Matrix, cut: Cut) -> Matrix:
@@ -110,26 +137,27 @@ def _with_responses(basis: Matrix, stretch: Stretch, ends: Matrix, cut: Cut) -> 
     eigenvalues, vectors = np.linalg.eigh(stretch.form()[0])
     h = len(basis)
     shares = adjoint(vectors[:h]) @ ends
-    largest = 4 * cut.strength
-    octaves = math.ceil(math.log2(8 * largest * abs(eigenvalues).max()))
-    factors = 1 / (1 + 1j * np.outer(largest * 0.5 ** np.arange(octaves), eigenvalues))
-    responses = vectors @ np.hstack([factor[:, None] * shares for factor in factors])
-    modes = np.hstack([responses[:h], responses[h:].conj()])
+    largest_c = 4 * cut.strength
+    octaves = math.ceil(math.log2(8 * largest_c * abs(eigenvalues).max()))  # down to c‖W‖ of about 1/4
+    c = largest_c * 0.5 ** np.arange(octaves)
+    resolvents = 1 / (1 + 1j * np.outer(c, eigenvalues))
+    responses = vectors @ np.hstack([resolvent[:, None] * shares for resolvent in resolvents])
+
+    modes = np.hstack([responses[:h], responses[h:].conj()])  # the lower half is in a†
     modes /= np.linalg.norm(modes, axis=0).clip(min=EPSILON * abs(modes).max())
     for _ in range(2):  # once leaves rounding of the size of what is kept
         modes -= basis @ (adjoint(basis) @ modes)
     new, weights, _ = np.linalg.svd(modes, full_matrices=False)
     room = max(min(h, cut.most) - basis.shape[1], 0)
     new = new[:, weights > _RESPONSE_THRESHOLD * cut.threshold][:, :room]
-    return np.hstack([basis, np.linalg.qr(new - basis @ (adjoint(basis) @ new)).Q])
+    return np.hstack([basis, np.linalg.qr(_outside(basis, new)).Q])
 
 
 def _spectral_norm(matrix: Matrix) -> float:
     """Roughly, by a few steps of the power method from the largest column."""
     unit = abs(matrix).max() or 1
     matrix = matrix / unit
-    vector, size = matrix[:, np.linalg.norm(matrix, axis=0).argmax()], 0.0
-    for _ in range(3):
+    vector = matrix[:, np.linalg.norm(matrix, axis=0).argmax()]
+    for _ in range(_POWER_STEPS):  # each applies the matrix times its adjoint to a unit vector
         vector = matrix @ (vector.conj() @ matrix).conj() / (np.linalg.norm(vector) or 1)
-        size = math.sqrt(np.linalg.norm(vector))
-    return float(size * unit)
+    return float(math.sqrt(np.linalg.norm(vector)) * unit)
