@@ -22,12 +22,17 @@ from .spectrum import Spectrum
 SEARCH_LIMIT = 1e12  # the largest 2θ‖W‖ searched; further out, the rounding of W decides
 _FAR_OUT = 1e5  # from this 2θ‖W‖ on, the rounding of W can make a blow-up where there is none
 _LOGARITHMIC = 10  # the 2θ‖W‖ of a blow-up that a W₊₋ of less than about e⁻¹⁰ ‖W‖ makes
-_SWAMPED = 0.02
-_PRECISION = 1e-14
+_SWAMPED = 0.02  # the share of such a θ* by which the probes may move it before it is only a lower limit
+_PRECISION = 1e-14  # relative, of θ*
+_PROBE_BRACKET = 1e-9  # a probe's blow-up is first looked for within this share of the best,
+_PROBE_CEILING = 4  # and then up to this multiple of it
 _CELLS = 8  # in each panel of the mesh
 _MARGIN = 0.05  # the least blow-up in such a cell is much closer than this to that at its centre
 _SETTLED = 1e-3  # from this margin on, the cells that are kept are all close to the best
-_MAX_CELLS = 128
+_MAX_CELLS = 128  # that are kept in a round, and one more for each variable
+_PIECES = 5  # into which a cell is split; odd, so that its centre stays a centre
+_SMALL_FORM = 8  # forms up to this size are cheap to test,
+_SMALL_FORM_PIECES = 25  # so their cells are split further in a round
 _MAX_STEPS = 2500  # Brent's method needs at most the square of the 50 that bisection would
 
 
@@ -55,19 +60,17 @@ class CriticalTheta(Tabular):
     @property
     def text(self) -> str:
         """The value to the digits that hold, and to at most ten."""
-        return (
-            f"{self.value:.2g} or further out"
-            if math.isinf(self.error)
-            else estimate_text(self.value, self.error, 10)[0]
-        )
+        if math.isinf(self.error):
+            return f"{self.value:.2g} or further out"
+        return estimate_text(self.value, self.error, 10)[0]
 
     def table(self) -> Table:
         """One row."""
         value, error = estimate_text(self.value, self.error)
+        if error == "inf":
+            value = self.text
         frequency = "" if self.frequency is None else number_text(self.frequency, 6)
-        return Table.of(
-            ["θ*", "error", "frequency"], [(self.text if error == "inf" else value, error, frequency)], self.notes
-        )
+        return Table.of(["θ*", "error", "frequency"], [(value, error, frequency)], self.notes)
 
 
 class _Cells(NamedTuple):
@@ -80,16 +83,85 @@ class _Cells(NamedTuple):
     @classmethod
     def of(cls, mesh: Mesh) -> "_Cells":
         """Equal parts of each panel, and λ = 0."""
-        nodes = mesh.nodes(Rule((np.arange(_CELLS) + 0.5) / _CELLS, np.full(_CELLS, 1 / _CELLS)))
+        midpoints = Rule((np.arange(_CELLS) + 0.5) / _CELLS, np.full(_CELLS, 1 / _CELLS))
+        nodes = mesh.nodes(midpoints)
         return cls._make(np.append(0.0, part) for part in (nodes.origins, nodes.offsets, nodes.jacobians / _CELLS))
 
     def select(self, which: Vector | slice) -> "_Cells":
         return _Cells._make(part[which] for part in self)
 
+    def chunks(self, size: int) -> list["_Cells"]:
+        return [self.select(slice(start, start + size)) for start in range(0, len(self.widths), size)]
+
     def split(self, pieces: int) -> "_Cells":
+        """Each cell as an odd number of equal ones."""
         origins, offsets, widths = (np.repeat(part, pieces) for part in self)
         shares = np.resize(np.arange(pieces) - pieces // 2, len(offsets)) / pieces
         return _Cells(origins, offsets + widths * shares, widths / pieces)
+
+
+class _LevelSets:
+    """The state of a search. A level is a value of x = 2|θ|.
+
+    Attributes:
+        best: The least level at which a form is known to blow up, or at first the limit of the search.
+        place: The one cell whose centre blows up there, if any does.
+        margin: A cell is kept if its centre blows up within this share above `best`.
+    """
+
+    def __init__(self, spectrum: Spectrum, sign: int, limit: float) -> None:
+        self._spectrum = spectrum
+        self._sign = sign
+        self.best = limit
+        self.place: _Cells | None = None
+        self.margin = _MARGIN
+
+    def narrow(self, cells: _Cells, sizes: Vector, cells_at_once: int) -> None:
+        """Keep and split cells until the margin is below the precision. `sizes` has ‖W‖ at each centre."""
+        ranking = np.argsort(-sizes, kind="stable")  # the largest forms lower the level for the rest
+        self._excesses(cells.select(ranking[:1]))
+        can_blow_up = sizes[ranking] * self.best * (1 + self.margin) > math.log(2)  # no moment does below x‖W‖ = ln 2
+        cells = cells.select(ranking[can_blow_up])
+
+        pieces = _SMALL_FORM_PIECES if self._spectrum.form_size <= _SMALL_FORM else _PIECES
+        most_kept = _MAX_CELLS + self._spectrum.oscillator.n
+        while self.margin > _PRECISION / pieces**2 and len(cells.widths) > 0:
+            chunks = cells.chunks(cells_at_once)
+            excess = np.concatenate([self._excesses(chunk) for chunk in tracked(chunks, len(chunks))])
+            kept = min(np.count_nonzero(excess >= 0), most_kept)
+            furthest_first = np.argsort(-excess, kind="stable")
+            cells = cells.select(furthest_first[:kept]).split(pieces)
+            self.margin /= pieces**2
+
+    def _excesses(self, cells: _Cells) -> Vector:
+        """How far past a blow-up each centre is just above the best, once no centre blows up well below that."""
+        exponential = Exponential(self._sign * self._spectrum.forms(cells.origins, cells.offsets))
+        best_before = self.best
+        excess = self._lower(exponential, cells, self.best * (1 + self.margin))
+
+        # The centre that is furthest past its blow-up need not blow up first, so try below the best while that falls.
+        near = excess >= 0
+        last_best = math.inf
+        while self.margin > _SETTLED and near.any() and self.best < last_best:
+            last_best = self.best
+            self._lower(exponential.select(near), cells.select(near), self.best / (1 + self.margin))
+
+        if best_before < self.best * (1 + 3 * self.margin):  # the level has hardly moved, so the first test stands
+            return excess
+        return exponential.excess(self.best * (1 + self.margin))
+
+    def _lower(self, exponential: Exponential, cells: _Cells, level: float) -> Vector:
+        """How far past a blow-up each centre is at `level`. The furthest may become the best."""
+        excess = exponential.excess(level)
+        k = int(excess.argmax())
+        if excess[k] >= 0:
+            furthest = slice(k, k + 1)
+            low = level / (1 + 9 * self.margin)  # only a guess, which `_blow_up` checks
+            x = _blow_up(exponential.select(furthest), low, level, precision=self.margin / 64)
+            if x < self.best * (1 - _PRECISION):
+                self.best = x
+                self.place = cells.select(furthest)
+        return excess
 
 
 def search(spectrum: Spectrum, sign: int) -> CriticalTheta:
@@ -98,60 +170,38 @@ def search(spectrum: Spectrum, sign: int) -> CriticalTheta:
     A cell is kept, and split, if its centre blows up at a level just above the least blow-up that is known. The margin
     falls with the square of the cells' width. So a frequency costs one test, and only the best needs a root.
     """
-    cells, step = _Cells.of(spectrum.mesh), spectrum.nodes_at_once(128 * spectrum.form_size**2)
-    parts = [cells.select(slice(start, start + step)) for start in range(0, len(cells.widths), step)]
-    sizes = np.concatenate([norms(spectrum.forms(part.origins, part.offsets)) for part in parts])
+    cells = _Cells.of(spectrum.mesh)
+    cells_at_once = spectrum.nodes_at_once(128 * spectrum.form_size**2)
+    sizes = np.concatenate([norms(spectrum.forms(part.origins, part.offsets)) for part in cells.chunks(cells_at_once)])
     if not sizes.any():
         return CriticalTheta(sign * math.inf)
-    best = limit = SEARCH_LIMIT / sizes.max()
-    place, margin, pieces = None, _MARGIN, 25 if spectrum.form_size <= 8 else 5
-
-    def lower(exponential: Exponential, part: _Cells, level: float) -> Vector:
-        """How far past a blow-up each centre is at `level`. The furthest may become the best."""
-        nonlocal best, place
-        excess = exponential.excess(level)
-        if excess[k := int(excess.argmax())] >= 0:
-            x = _blow_up(exponential.select(slice(k, k + 1)), level / (1 + 9 * margin), level, margin / 64)
-            if x < best * (1 - _PRECISION):
-                best, place = x, part.select(slice(k, k + 1))
-        return excess
-
-    def excesses(part: _Cells) -> Vector:
-        """The same just above the best, once no centre blows up well below that."""
-        exponential, before = Exponential(sign * spectrum.forms(part.origins, part.offsets)), best
-        excess = lower(exponential, part, best * (1 + margin))
-        near, last = excess >= 0, math.inf
-        while margin > _SETTLED and near.any() and best < last:
-            last = best
-            lower(exponential.select(near), part.select(near), best / (1 + margin))
-        return excess if before < best * (1 + 3 * margin) else exponential.excess(best * (1 + margin))
-
-    ranking = np.argsort(-sizes, kind="stable")  # the largest forms lower the level for the rest
-    excesses(cells.select(ranking[:1]))
-    cells = cells.select(ranking[sizes[ranking] * best * (1 + margin) > math.log(2)])
-    while margin > _PRECISION / pieces**2 and (count := len(cells.widths)):
-        starts = tracked(range(0, count, step), math.ceil(count / step))
-        excess = np.concatenate([excesses(cells.select(slice(start, start + step))) for start in starts])
-        kept = np.argsort(-excess, kind="stable")[
-            : min(np.count_nonzero(excess >= 0), _MAX_CELLS + spectrum.oscillator.n)
-        ]
-        cells, margin = cells.select(kept).split(pieces), margin / pieces**2
-    if place is None:
+    limit = SEARCH_LIMIT / sizes.max()
+    levels = _LevelSets(spectrum, sign, limit)
+    levels.narrow(cells, sizes, cells_at_once)
+    if levels.place is None:
         return _none_found(sign, limit)
+    return _with_error(spectrum, sign, levels.best, levels.place, sizes.max())
 
+
+def _with_error(spectrum: Spectrum, sign: int, best: float, place: _Cells, peak: float) -> CriticalTheta:
+    """θ* from the least blow-up, as far as the probes at its frequency bear it out. `peak` is the largest ‖W‖."""
     forms = spectrum.probed_forms(place.origins, place.offsets)
+    low = best * (1 - _PROBE_BRACKET)
+    high = best * (1 + _PROBE_BRACKET)
     base, *probes = (
-        _blow_up(Exponential(sign * W), best * (1 - 1e-9), best * (1 + 1e-9), 0, ceiling=4 * best) for W in forms
+        _blow_up(Exponential(sign * W), low, high, precision=0, ceiling=_PROBE_CEILING * best) for W in forms
     )
     spread = abs(np.array(probes) - base).max() if math.isfinite(base) else math.inf
     error = abs(best - base) + 4 * _PRECISION * best + 2 * spread
     if spectrum.hand_over(np.array(best), np.array(error)):
         return search(spectrum, sign)
-    if error >= best / 2 and best * sizes.max() > _FAR_OUT:
-        return _none_found(sign, min(best, *probes))
+
+    earliest = min(best, *probes)
+    if error >= best / 2 and best * peak > _FAR_OUT:
+        return _none_found(sign, earliest)
     # Far out, θ* goes with the logarithm of a faint W₊₋. If the probes move it this much, rounding has swamped that.
     if spread > _SWAMPED * best and best * norms(forms[0])[0] > _LOGARITHMIC:
-        return CriticalTheta(float(sign * min(best, *probes) / 2), math.inf, route=spectrum.route.name)
+        return CriticalTheta(float(sign * earliest / 2), math.inf, route=spectrum.route.name)
     frequency = abs(float(place.origins[0] + place.offsets[0]))
     return CriticalTheta(float(sign * best / 2), float(error / 2), frequency, route=spectrum.route.name)
 
@@ -167,10 +217,13 @@ def _blow_up(exponential: Exponential, low: float, high: float, precision: float
     `low` and `high` are guesses at a bracket, and are checked.
     """
     excess = cache(lambda x: float(exponential.excess(x)[0]))
-    if excess(high) < 0 and excess(high := max(high, ceiling)) < 0:
-        return math.inf
-    if excess(low) >= 0:
-        low, high = 0.5 / float(exponential.norms[0]), low
+    if excess(high) < 0:
+        high = max(high, ceiling)
+        if excess(high) < 0:
+            return math.inf
+    if excess(low) >= 0:  # the blow-up is below the guess, so climb to it from an x‖W‖ below ln 2
+        high = low
+        low = 0.5 / float(exponential.norms[0])
         while 4 * low < high and excess(4 * low) < 0:
             low *= 4
         high = min(high, 4 * low)

@@ -14,6 +14,8 @@ from .blocks import fewest_modes
 from .paths import Paths
 from .spectrum import Spectrum
 
+_OUTPUT_SEED = 3  # for the rounding of the output's mean; `QuadraticCost.about` has the seeds 1 and 2
+
 
 class OutputSpectrum(Spectrum):
     """W(λ) = K* ½diag(ν, ν) K, where K takes the incoming modes (a, a†) to the outgoing ones.
@@ -25,18 +27,23 @@ class OutputSpectrum(Spectrum):
 
     def __init__(self, oscillator: Oscillator, weights: Array, offset: Vector) -> None:
         Pi = np.tile(weights, 2)[..., None] * np.eye(oscillator.m) / 2
-        super().__init__(oscillator, QuadraticCost(Pi, np.zeros(Pi.shape[:-1])), 2 * oscillator.J @ oscillator.M)
+        C = 2 * oscillator.J @ oscillator.M
+        super().__init__(oscillator, QuadraticCost(Pi, np.zeros(Pi.shape[:-1])), C)
         weighed = self.cost.weighed()
-        self._offset, self._direct = (2 * oscillator.J @ offset)[weighed], np.eye(oscillator.m)[weighed]
-        self._kept: Array | float = 1.0
+        self._offset = (2 * oscillator.J @ offset)[weighed]
+        self._direct = np.eye(oscillator.m)[weighed]
+        self.factors: Array | float = 1.0  # on the entries of K; `mean` picks some of them out, in a copy
 
     def _form(self, G: Stack, probe: int) -> Stack:
-        return super()._form((_in_modes(G) + self._direct) * self._kept, probe)
+        K = _in_modes(G) + self._direct
+        return super()._form(K * self.factors, probe)
 
     def mean(self, width: int = 1) -> Estimate:
         """The flux of quanta comes from the part of K that turns a into a†. The rest of ½ Tr W is the vacuum's."""
+        rows, columns = self._direct.shape
+        off_diagonal_blocks = np.kron(1 - np.eye(2), np.ones((rows // 2, columns // 2)))
         flux = copy.copy(self)
-        flux._kept = math.sqrt(2) * np.kron(1 - np.eye(2), np.ones(np.array(self._direct.shape) // 2))
+        flux.factors = math.sqrt(2) * off_diagonal_blocks
         return Spectrum.mean(flux, width)
 
     @cached_property
@@ -44,12 +51,16 @@ class OutputSpectrum(Spectrum):
         """What the output's mean adds, if it has one."""
         if not (self.oscillator.drive.any() or self._offset.any()):
             return None
-        (G, means), cost = self.oscillator.dynamics.static, self.cost.of_variables(self.cost.weighed())
-        outputs = with_noise(means @ self._C.T + self._offset, abs(self._C) @ abs(means[0]) + abs(self._offset), 3)
+        G, means = self.oscillator.dynamics.static
+        cost = self.cost.of_variables(self.cost.weighed())
+        term_sizes = abs(self._C) @ abs(means[0]) + abs(self._offset)
+        outputs = with_noise(means @ self._C.T + self._offset, term_sizes, _OUTPUT_SEED)
+        amplitudes = _in_modes(outputs[..., None])[..., 0]
         K = fewest_modes(_in_modes(self._C @ G) + self._direct)
-        return Paths.of_response(K, cost.Pi, cost.about(_in_modes(outputs[..., None])[..., 0]))
+        return Paths.of_response(K, cost.Pi, cost.about(amplitudes))
 
 
 def _in_modes(quadratures: Stack) -> Stack:
+    """The rows (q, p) as rows (a, a†)."""
     q, p = np.split(quadratures, 2, axis=-2)
     return np.asarray(np.concatenate([q + 1j * p, q - 1j * p], axis=-2) / 2)

@@ -18,6 +18,12 @@ from ..system.symplectic import split_field
 PROBES = 3
 _ROUNDING_NOISE = 2 * EPSILON
 _MAX_TABLE = 256  # entries of a response whose residues are stored whole
+_COARSE = 3  # nodes in a panel at which the errors are probed
+_STIFF = 100  # past this stiffness a probe shifts a narrow peak, whose flanks must cancel,
+_STIFF_COARSE = 8  # and that takes more nodes
+_RESIDUAL_MARGIN = 16  # the eigenvectors' residual counts this many times in the probes
+_PHASES = 4099  # random phases, which the noise goes round
+_OUTPUT_PHASE = 1009  # where the noise of the product with C starts among them, apart from that of the solve
 
 
 class SchurRoute:
@@ -26,35 +32,50 @@ class SchurRoute:
     name = "schur"
 
     def __init__(self, oscillator: Oscillator, C: Matrix) -> None:
-        self._schur = schur = oscillator.dynamics.schur
-        self.poles, self._m = schur.poles, oscillator.m
-        self.coarse = 8 if schur.stiffness > 100 else 3  # a probe shifts a narrow peak, whose flanks must cancel
+        schur = oscillator.dynamics.schur
+        self._schur = schur
+        self._m = oscillator.m
         self._C = (C * schur.scale) @ schur.Q
         self._B = schur.coordinates(split_field(oscillator.B))
+        self.poles = schur.poles
+        self.coarse = _STIFF_COARSE if schur.stiffness > _STIFF else _COARSE
         self.bytes_per_node = 4 * self._B.nbytes
-        generator, to_schur = np.random.default_rng(0), adjoint(schur.Q) / schur.scale * INPUT_NOISE
-        dA, dB = map(np.array, zip(*(input_perturbation(oscillator, generator) for _ in range(PROBES)), strict=True))
-        self._dA, self._dB = to_schur @ (dA * schur.scale) @ schur.Q, to_schur @ split_field(dB)
+
+        # The change in A and in B for each rounding of the input, in the coordinates of the Schur form.
+        generator = np.random.default_rng(0)
+        changes = [input_perturbation(oscillator, generator) for _ in range(PROBES)]
+        dA, dB = map(np.array, zip(*changes, strict=True))
+        to_schur = adjoint(schur.Q) / schur.scale * INPUT_NOISE
+        self._dA = to_schur @ (dA * schur.scale) @ schur.Q
+        self._dB = to_schur @ split_field(dB)
 
     def responses(self, origins: Vector, offsets: Vector) -> Stack:
         """The response at each λ = origin + offset."""
         inverses = self._schur.shifted_inverses(origins, offsets, self._m)
-        return self._stack(self._C @ self._schur.resolve(inverses, np.tile(self._B, len(origins))).states)
+        states = self._schur.resolve(inverses, np.tile(self._B, len(origins))).states
+        return self._stack(self._C @ states)
 
     def probed(self, origins: Vector, offsets: Vector) -> list[Stack]:
         """To first order, a change in the equation (iλ − T)x = B changes x by its own solution."""
-        schur, count = self._schur, len(origins)
+        schur = self._schur
+        count = len(origins)
         inverses = schur.shifted_inverses(origins, offsets, self._m)
         states, correction = schur.resolve(inverses, np.tile(self._B, count))
         sizes = abs(states)
-        rounding = _noise(abs(np.triu(schur.T, 1)) @ sizes + np.tile(abs(self._B), count), 0) + schur.E @ correction
-        forcing = np.hstack([rounding, *(self._dA @ states + np.tile(self._dB, count))])
-        changes = np.hsplit(self._C @ schur.back_substitute(np.tile(inverses, 1 + PROBES), forcing), 1 + PROBES)
-        changes[0] += _noise(abs(self._C) @ sizes, 1009)
+
+        # One forcing for the solve's own error, and one for each rounding of the input. All are solved for at once.
+        term_sizes = abs(np.triu(schur.T, 1)) @ sizes + np.tile(abs(self._B), count)
+        rounding = _noise(term_sizes, 0) + schur.E @ correction
+        input_changes = self._dA @ states + np.tile(self._dB, count)
+        forcing = np.hstack([rounding, *input_changes])
+        state_changes = schur.back_substitute(np.tile(inverses, 1 + PROBES), forcing)
+        changes = np.hsplit(self._C @ state_changes, 1 + PROBES)
+        changes[0] += _noise(abs(self._C) @ sizes, _OUTPUT_PHASE)
         G = self._C @ states
         return [self._stack(G), *(self._stack(G + change) for change in changes)]
 
     def _stack(self, columns: Matrix) -> Stack:
+        """From m columns for each frequency, side by side."""
         return columns.reshape(len(columns), -1, self._m).swapaxes(0, 1)
 
 
@@ -81,53 +102,41 @@ class ResidueRoute:
     """
 
     name = "residues"
-    coarse = 3
+    coarse = _COARSE
 
     def __init__(
         self, oscillator: Oscillator, modes: Modes, *, C: Matrix | None = None, weights: Stack | None = None
     ) -> None:
-        self._modes, self.poles, scale = modes, modes.poles + modes.shifts, modes.scale
-        generator, ratios = np.random.default_rng(0), scale / scale[:, None]
-        changes = (input_perturbation(oscillator, generator)[0] * ratios for _ in range(PROBES))
-        decay_changes = [INPUT_NOISE * modes.decay_changes(dA) for dA in changes]
+        self._modes = modes
+        self.poles = modes.poles + modes.shifts
+        generator = np.random.default_rng(0)
+        balancing = modes.scale / modes.scale[:, None]  # takes an entry of A to the variables that `modes` uses
+        drift_changes = (input_perturbation(oscillator, generator)[0] * balancing for _ in range(PROBES))
+        decay_changes = [INPUT_NOISE * modes.decay_changes(dA) for dA in drift_changes]
 
-        # Errors add like variances. `mixing` is the share of one mode that the input's rounding, or E, puts in another.
-        V2, inverse2, gaps2 = (abs(matrix) ** 2 for matrix in (modes.V, modes.inverse, modes.gaps))
-        mixing = inverse2 @ (INPUT_NOISE * oscillator.dynamics.drift.term_sizes * ratios) ** 2 @ V2
-        mixing = (mixing + (16 * modes.E) ** 2) / gaps2
-        np.fill_diagonal(mixing, 0)
-        B = split_field(oscillator.B) / scale[:, None]
-        right = modes.inverse @ B
-        right += modes.inverse @ (B - modes.V @ right)
-        right2 = abs(right) ** 2
-        right_variance = mixing @ right2 + INPUT_NOISE**2 * inverse2 @ (V2 @ right2)
+        mixing = _mixing(modes, INPUT_NOISE * oscillator.dynamics.drift.term_sizes * balancing)
+        right, right_variance = _right_factor(modes, oscillator.B, mixing)
         if weights is None:
-            left = real_product(C * scale, modes.V)
-            terms = (C * scale) ** 2 @ V2
-            left_variance = abs(left) ** 2 @ mixing + INPUT_NOISE**2 * terms
+            left, squared_terms, left_variance = _left_factor(modes, C * modes.scale, mixing)
         else:
-            shifts = np.square(decay_changes).mean(axis=0)
-            parts = []
-            for Pi in weights * np.outer(scale, scale):
-                weight = modes.weight(Pi)
-                weight2 = abs(weight) ** 2
-                half = weight2 @ mixing + weight2 * shifts / gaps2
-                variance = (half + half.T + INPUT_NOISE**2 * V2.T @ Pi**2 @ V2) / gaps2
-                terms = right2.T @ (Q2 := weight2 / gaps2)
-                parts.append(
-                    (adjoint(right) @ (weight / modes.gaps), terms, right2.T @ variance + right_variance.T @ Q2)
-                )
-            left, terms, left_variance = map(np.vstack, zip(*parts, strict=True))
+            decay_variance = np.square(decay_changes).mean(axis=0)
+            factors = [
+                _gramian_factor(modes, Pi, mixing, decay_variance, right, right_variance)
+                for Pi in weights * np.outer(modes.scale, modes.scale)
+            ]
+            left, squared_terms, left_variance = map(np.vstack, zip(*factors, strict=True))
 
-        def drawn(variance: Matrix) -> Matrix:
-            return np.asarray(np.sqrt(variance) * generator.standard_normal((*variance.shape, 2)).view(complex)[..., 0])
-
-        self._variants = [_Residues.of(left, right), _Residues.of(left + INPUT_NOISE * drawn(terms), right)]
+        # The residues as they are, with the rounding of their own sums, and for each rounding of the input.
+        rounded_left = left + INPUT_NOISE * _drawn(squared_terms, generator)
+        self._variants = [_Residues.of(left, right), _Residues.of(rounded_left, right)]
         for decay_change in decay_changes:
-            moved_left = left + drawn(left_variance)
-            moved_right = right + drawn(right_variance) + INPUT_NOISE * right * field_changes(oscillator, generator)
+            moved_left = left + _drawn(left_variance, generator)
+            moved_right = right + _drawn(right_variance, generator)
+            moved_right += INPUT_NOISE * right * field_changes(oscillator, generator)
             self._variants.append(_Residues.of(moved_left, moved_right, -decay_change))
-        self.bytes_per_node = 48 * len(right) + (left.nbytes if self._variants[0].table is None else 0)
+        self.bytes_per_node = 48 * len(right)
+        if self._variants[0].table is None:
+            self.bytes_per_node += left.nbytes
 
     def responses(self, origins: Vector, offsets: Vector, variant: int = 0) -> Stack:
         """The response at each λ = origin + offset."""
@@ -141,9 +150,57 @@ class ResidueRoute:
         return [self.responses(origins, offsets, variant) for variant in range(len(self._variants))]
 
 
+# In the next four functions errors add like variances, and a name that ends in 2 holds squared absolute values.
+
+
+def _mixing(modes: Modes, drift_errors: Matrix) -> Matrix:
+    """The squared share of one mode that these errors in A, or the eigenvectors' residual E, put in another."""
+    from_input = abs(modes.inverse) ** 2 @ drift_errors**2 @ abs(modes.V) ** 2
+    mixing = (from_input + (_RESIDUAL_MARGIN * modes.E) ** 2) / abs(modes.gaps) ** 2
+    np.fill_diagonal(mixing, 0)
+    return np.asarray(mixing)
+
+
+def _right_factor(modes: Modes, B: Matrix, mixing: Matrix) -> tuple[Matrix, Matrix]:
+    """V⁻¹BU, which is how the field drives each mode, and the variance of its error."""
+    BU = split_field(B) / modes.scale[:, None]
+    right = modes.inverse @ BU
+    right += modes.inverse @ (BU - modes.V @ right)  # one step of iterative refinement
+    right2 = abs(right) ** 2
+    rounding = INPUT_NOISE**2 * abs(modes.inverse) ** 2 @ (abs(modes.V) ** 2 @ right2)
+    return right, mixing @ right2 + rounding
+
+
+def _left_factor(modes: Modes, C: Matrix, mixing: Matrix) -> tuple[Matrix, Matrix, Matrix]:
+    """CV, the sum of the squared terms of each entry, and the variance of its error."""
+    left = real_product(C, modes.V)
+    squared_terms = C**2 @ abs(modes.V) ** 2
+    return left, squared_terms, abs(left) ** 2 @ mixing + INPUT_NOISE**2 * squared_terms
+
+
+def _gramian_factor(
+    modes: Modes, Pi: Matrix, mixing: Matrix, decay_variance: Vector, right: Matrix, right_variance: Matrix
+) -> tuple[Matrix, Matrix, Matrix]:
+    """As `_left_factor`, for U*BᵀQ in place of C. In the eigenvectors, the Gramian Q is Π over the gaps."""
+    weight = modes.weight(Pi)
+    weight2, V2, gaps2, right2 = (abs(matrix) ** 2 for matrix in (weight, modes.V, modes.gaps, right))
+    Q2 = weight2 / gaps2
+    # An entry of Q moves with each of its two modes, and with the rounding of Π.
+    from_one_mode = weight2 @ mixing + weight2 * decay_variance / gaps2
+    Q_variance = (from_one_mode + from_one_mode.T + INPUT_NOISE**2 * V2.T @ Pi**2 @ V2) / gaps2
+    left = adjoint(right) @ (weight / modes.gaps)
+    return left, right2.T @ Q2, right2.T @ Q_variance + right_variance.T @ Q2
+
+
+def _drawn(variance: Matrix, generator: np.random.Generator) -> Matrix:
+    """Complex normal errors, whose real and imaginary parts each have this variance."""
+    normal = generator.standard_normal((*variance.shape, 2)).view(complex)[..., 0]
+    return np.asarray(np.sqrt(variance) * normal)
+
+
 @cache
 def _phases() -> Vector:
-    return np.asarray(np.exp(2j * np.pi * np.random.default_rng(1).random(4099)))
+    return np.asarray(np.exp(2j * np.pi * np.random.default_rng(1).random(_PHASES)))
 
 
 def _noise(sizes: Matrix, start: int) -> Matrix:

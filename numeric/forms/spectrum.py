@@ -19,7 +19,9 @@ _QUADRATURE_TOLERANCE = 1e-13
 _MAX_SPLITS = 4000
 _CHUNK_BYTES = 1 << 23
 _HAND_OVER = 1e-9  # the relative error of the residues past which the Schur route takes over
-_COSTLY_FROM, _COSTLY_HAND_OVER = 400, 1e-7  # from so many variables, that route takes minutes
+_COSTLY_FROM = 400  # from so many variables, that route takes minutes,
+_COSTLY_HAND_OVER = 1e-7  # and takes over only past this error
+_PROBED_FORMS = 2 + PROBES  # the stacks that `probed_forms` gives
 
 
 class Spectrum:
@@ -31,21 +33,23 @@ class Spectrum:
     is_centred = False  # whether the mean is to come from `mean`, as ½ Tr W is not its density
 
     def __init__(self, oscillator: Oscillator, cost: QuadraticCost, C: Matrix | None = None) -> None:
-        self.oscillator, self.cost = oscillator, cost
+        self.oscillator = oscillator
+        self.cost = cost
         weighed = cost.weighed()
-        self._C, self._weight = (np.eye(oscillator.n) if C is None else C)[weighed], cost.of_variables(weighed).Pi
+        self._C = (np.eye(oscillator.n) if C is None else C)[weighed]
+        self._weight = cost.of_variables(weighed).Pi
         self.form_size = min(oscillator.m, 2 * len(weighed))
 
+        modes = oscillator.dynamics.modes
+        # The Gramian's response is m × m, which is no larger than G once Π weighs m variables.
+        self._by_gramian = C is None and modes is not None and len(weighed) >= oscillator.m
         self.route: SchurRoute | ResidueRoute
-        self._by_gramian = C is None and bool(oscillator.dynamics.modes) and len(weighed) >= oscillator.m
-        if oscillator.dynamics.modes is None:
+        if modes is None:
             self.route = SchurRoute(oscillator, self._C)
         elif self._by_gramian:
-            self.route = ResidueRoute(
-                oscillator, oscillator.dynamics.modes, weights=cost.Pi.reshape(-1, *cost.Pi.shape[-2:])
-            )
+            self.route = ResidueRoute(oscillator, modes, weights=cost.Pi.reshape(-1, *cost.Pi.shape[-2:]))
         else:
-            self.route = ResidueRoute(oscillator, oscillator.dynamics.modes, C=self._C)
+            self.route = ResidueRoute(oscillator, modes, C=self._C)
         self.mesh = graded_mesh(self.route.poles)
 
     @cached_property
@@ -53,13 +57,16 @@ class Spectrum:
         """What a drive or a linear term adds, if there is one. It comes from λ = 0 alone."""
         if not (self.oscillator.drive.any() or self.cost.linear.any()):
             return None
-        weighed, (G, means) = self.cost.weighed(linearly=True), self.oscillator.dynamics.static
+        weighed = self.cost.weighed(linearly=True)
+        G, means = self.oscillator.dynamics.static
         cost = self.cost.of_variables(weighed)
         return Paths.of_response(fewest_modes(G[:, weighed]), cost.Pi, cost.about(means[:, weighed]))
 
     @cached_property
     def _probed_weights(self) -> list[Matrix]:
-        generator, weight = np.random.default_rng(1), self._weight
+        """The Π for each stack of `probed_forms`. The first two have the input as it was given."""
+        generator = np.random.default_rng(1)
+        weight = self._weight
         noisy = (weight + INPUT_NOISE * jitter(weight, generator, symmetric=True) for _ in range(PROBES))
         return [weight, weight, *noisy]
 
@@ -68,13 +75,16 @@ class Spectrum:
 
         A zero beside results that are not is put down to a symmetry. That route could not make more of it.
         """
-        is_zero = abs(values) < errors
-        allowed = _HAND_OVER if self.oscillator.n < _COSTLY_FROM else _COSTLY_HAND_OVER
-        if isinstance(self.route, SchurRoute) or not np.any(
-            (errors > allowed * abs(values)) & (~is_zero | (abs(values) <= errors).all())
-        ):
+        if isinstance(self.route, SchurRoute):
             return False
-        self.route, self._by_gramian = SchurRoute(self.oscillator, self._C), False
+        allowed = _HAND_OVER if self.oscillator.n < _COSTLY_FROM else _COSTLY_HAND_OVER
+        is_poor = errors > allowed * abs(values)
+        is_zero = abs(values) < errors
+        all_are_zero = (abs(values) <= errors).all()
+        if not np.any(is_poor & (~is_zero | all_are_zero)):
+            return False
+        self.route = SchurRoute(self.oscillator, self._C)
+        self._by_gramian = False
         return True
 
     def forms(self, origins: Vector, offsets: Vector) -> Stack:
@@ -86,9 +96,10 @@ class Spectrum:
         return [self._form(G, probe) for probe, G in enumerate(self.route.probed(origins, offsets))]
 
     def _form(self, G: Stack, probe: int) -> Stack:
+        """W from the route's response."""
         if self._by_gramian:
-            G = G.reshape(len(G), *self._weight.shape[:-2], *[self.form_size] * 2)
-            return self._finished(G + adjoint(G))
+            T = G.reshape(len(G), *self._weight.shape[:-2], self.form_size, self.form_size)
+            return self._finished(T + adjoint(T))
         G = fewest_modes(G if self.cost.number == 1 else G[:, None])
         return self._finished(quadratic_form(G, real_product(self._probed_weights[probe], G)))
 
@@ -103,11 +114,14 @@ class Spectrum:
         """
 
         def integrand(W: Stack) -> Scaled:
-            means = np.pad(half_trace(W).reshape(len(W), -1), [(0, 0), (0, max(width - self.cost.number, 0))])
-            return Scaled.of(np.column_stack([means, (abs(W) ** 2).reshape(len(W), -1).sum(axis=1)]))
+            means = half_trace(W).reshape(len(W), -1)
+            padded = np.pad(means, [(0, 0), (0, max(width - self.cost.number, 0))])
+            squares = (abs(W) ** 2).reshape(len(W), -1).sum(axis=1)
+            return Scaled.of(np.column_stack([padded, squares]))
 
-        size = 48 * self.cost.number * self.form_size**2 + 8 * width
-        return self.integrate(integrand, bytes_per_form=size, smooth=True, judged=slice(-1, None)).select(slice(-1))
+        bytes_per_form = 48 * self.cost.number * self.form_size**2 + 8 * width
+        integrals = self.integrate(integrand, bytes_per_form=bytes_per_form, smooth=True, judged=slice(-1, None))
+        return integrals.select(slice(-1))
 
     def nodes_at_once(self, bytes_per_form: int) -> int:
         """How many frequencies make a chunk, if the work on each form takes so much memory."""
@@ -132,27 +146,32 @@ class Spectrum:
 
         def sample(fine: Nodes, coarse: Nodes) -> Scaled:
             parts = [integrand(W) for W in _joined(self._groups(fine, coarse, step), step)]
-            groups = (
-                np.split(np.concatenate(rows), fine.offsets.size + coarse.offsets.size * np.arange(2 + PROBES))
-                for rows in zip(*parts, strict=True)
-            )
-            return Scaled._make(
-                np.hstack([x.reshape(len(fine.offsets), -1, x.shape[-1]) for x in group]) for group in groups
-            )
+            mantissas, exponents = map(np.concatenate, zip(*parts, strict=True))
+            return Scaled(_by_panel(mantissas, fine, coarse), _by_panel(exponents, fine, coarse))
 
-        while True:
-            coarse = self.route.coarse
-            plan = Plan(rtol, _MAX_SPLITS * refine, max(step // (FINE + (2 + PROBES) * coarse), 1), coarse, smooth)
+        max_splits = _MAX_SPLITS if refine else 0
+        while True:  # a second time only after a hand-over
+            forms_per_panel = FINE + _PROBED_FORMS * self.route.coarse
+            panels_at_once = max(step // forms_per_panel, 1)
+            plan = Plan(rtol, max_splits, panels_at_once, self.route.coarse, smooth)
             estimate = integrate(sample, mesh or self.mesh, plan).estimate
             if not self.hand_over(estimate.values[judged], estimate.errors.noise[judged]):
                 return estimate
 
     def _groups(self, fine: Nodes, coarse: Nodes, step: int) -> Iterator[Stack]:
         """The forms at the fine nodes, in chunks, and then each probe's at the coarse ones."""
-        origins, offsets = fine.origins.ravel(), fine.offsets.ravel()
+        origins = fine.origins.ravel()
+        offsets = fine.offsets.ravel()
         for start in range(0, len(origins), step):
             yield self.forms(origins[start : start + step], offsets[start : start + step])
         yield from self.probed_forms(coarse.origins.ravel(), coarse.offsets.ravel())
+
+
+def _by_panel(rows: Matrix, fine: Nodes, coarse: Nodes) -> Stack:
+    """Rows in the order of `Spectrum._groups`, indexed by panel, sample and integrand, as the quadrature takes them."""
+    panels = len(fine.offsets)
+    probe_starts = fine.offsets.size + coarse.offsets.size * np.arange(_PROBED_FORMS)
+    return np.hstack([group.reshape(panels, -1, group.shape[-1]) for group in np.split(rows, probe_starts)])
 
 
 def _joined(stacks: Iterable[Stack], most: int) -> Iterator[Stack]:

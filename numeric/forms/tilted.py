@@ -31,7 +31,7 @@ MAX_ORDER = 40
 _MAX_WORK = 3e8  # products in one multiplication of series over a horizon
 _FOREVER = 2.0**48  # decay times. A blow-up comes sooner, unless θ is within rounding of θ*.
 _FIRST_STEP_BITS = 6  # so short that the Taylor series holds every order's share of it
-_TRIAL_ORDER = 6
+_TRIAL_ORDER = 6  # of the short series that shows how fast the coefficients grow
 _CHUNK_BYTES = 1 << 20
 
 
@@ -57,57 +57,89 @@ class Tilt(NamedTuple):
     @classmethod
     def of(cls, probe: _Probe, L: Matrix, parts: list[Stack], pushes: Matrix, bases: Vector) -> "Tilt":
         """From W₊₊, W₊₋ and W₋₊, and the border's column. Z and the border are scaled to the size of the rest."""
-        (pp, pm, mp), size, (system, rounded) = parts, 2.0 ** math.frexp(abs(L).max())[1], probe
+        pp, pm, mp = parts
+        n = len(L)
+        size = 2.0 ** math.frexp(abs(L).max())[1]  # Z is a covariance, so its unit is the square of this
         W = np.block([[pp, pm / size**2], [mp * size**2, pp.mT]])
-        column = pushes * np.repeat([1 / size, size], len(L))
-        shift = math.frexp(abs(column).max())[1] - math.frexp(abs(W).max() or abs(system.A).max())[1]
-        column = np.ldexp(column, -shift)
-        changes = bordered(W, column, np.roll(column, len(L), axis=1)).real
-        return cls(system, changes, bases, 2 * shift, 2 * rounded(np.ones((2, len(L), len(L)))) - 2)
 
-    def _forms(self, z: Matrix, untilted: Array, shortening: float = 1.0) -> Stack:
-        W, A = np.tensordot(z, self.changes, 1), self.system.A
+        column = pushes * np.repeat([1 / size, size], n)
+        form_size = abs(W).max() or abs(probe.system.A).max()
+        shift = math.frexp(abs(column).max())[1] - math.frexp(form_size)[1]
+        column = np.ldexp(column, -shift)
+        row = np.roll(column, n, axis=1)  # the column with its halves exchanged
+        changes = bordered(W, column, row).real
+
+        rounding = 2 * (probe.rounded(np.ones((2, n, n))) - 1)
+        return cls(probe.system, changes, bases, 2 * shift, rounding)
+
+    def _add_drift(self, W: Stack, shortening: float = 1.0) -> None:
+        """Add the untilted A to each W₊₊ and Aᵀ to each W₋₋, in place, with a probe's rounding of the first step.
+
+        A first step that is shorter by the factor `shortening` rounds them that much more.
+        """
+        A = self.system.A
         size = shortening * np.maximum(abs(W).max(axis=(1, 2), keepdims=True), abs(A).max())
-        blocks(W).pp[:, :-1, :-1] += untilted * (A + size * self.rounding[0])
-        blocks(W).mm[:, :-1, :-1] += untilted * (A.T + size * self.rounding[1])
-        return W
+        blocks(W).pp[:, :-1, :-1] += A + size * self.rounding[0]
+        blocks(W).mm[:, :-1, :-1] += A.T + size * self.rounding[1]
 
     def logarithms(self, z: Matrix, horizon: float | None, algebra: Algebra = REAL_TILT) -> Vector:
         """The generating function's logarithm per unit time, for each row of z. It is NaN past a blow-up."""
-        time = _FOREVER / -self.system.schur.poles.real.max() if horizon is None else horizon
+        slowest_decay = -self.system.schur.poles.real.max()
+        time = _FOREVER / slowest_decay if horizon is None else horizon
         changes, root = border_for_moments(self.changes, self.exponent, z)
-        scaled = self._replace(changes=changes)
-        step, parts = max(_CHUNK_BYTES // self.changes[0].nbytes, 1), []
+        step = max(_CHUNK_BYTES // changes[0].nbytes, 1)
+        rates = []
         for start in tracked(range(0, len(z), step), math.ceil(len(z) / step)):
-            W = scaled._forms(z[start : start + step], np.ones(1))
+            W = np.tensordot(z[start : start + step], changes, 1)
+            self._add_drift(W)
             g, Z = (part[:, 0] for part in Exponential(W).flow(np.array([time]), algebra))
             with np.errstate(all="ignore"):
                 if horizon is None:
-                    parts.append(cycle_growth(W, Z) + corner_growth(W, Z) * root * root + 0 * g)
+                    # Z has settled, so the rate is the growth at the end. Only the NaN in g shows a blow-up on the way.
+                    growth = cycle_growth(W, Z) + corner_growth(W, Z) * root * root
+                    rates.append(np.where(np.isnan(g), np.nan, growth))
                 else:
-                    parts.append((g + Z[:, -1, -1] * root * root) / time)
+                    rates.append((g + Z[:, -1, -1] * root * root) / time)
         with np.errstate(invalid="ignore"):
-            found = z @ self.bases + np.concatenate(parts) / 2
+            found = z @ self.bases + np.concatenate(rates) / 2
         return np.where(np.isfinite(found), found, np.nan)
 
     def coefficients(self, z: Matrix, series: Series, horizon: float | None) -> Scaled:
         """The same as a power series, from the coefficients of z. Neither has a constant term."""
-        z, A = np.vstack([0 * z[0], z]), self.system.A
-        if horizon is not None:
-            doublings = max(math.frexp(horizon * np.linalg.norm(A, 2))[1], 0) + _FIRST_STEP_BITS
-            W = self._forms(z, (series.degrees == 0)[:, None, None], 2.0**_FIRST_STEP_BITS)
-            g, Z = series_flow(W, horizon, doublings, series)
-            return self._summed(z @ self.bases + g / (2 * horizon), Z[:, -1, -1] / (2 * horizon))
-        pp, pm, mp, mm = blocks(self._forms(z, np.zeros(1)))
-        Z, Y = np.zeros_like(pp), mm.copy()
-        cycles, corners = np.zeros((2, len(z)))
-        for place in tracked(range(1, len(z)), len(z) - 1):  # Z' = 0 is a Lyapunov equation for each coefficient
-            Y[place] += (coupled := series.coefficient(mp, Z, place))
+        z = np.vstack([np.zeros_like(z[0]), z])  # `series` keeps a place for the constant term
+        W = np.tensordot(z, self.changes, 1)
+        if horizon is None:
+            cycles, corners = self._steady_growth(W, series)
+            return self._summed(z @ self.bases + cycles / 2, corners / 2)
+        self._add_drift(W[:1], shortening=2.0**_FIRST_STEP_BITS)  # A is the constant term
+        radians = horizon * np.linalg.norm(self.system.A, 2)
+        doublings = max(math.frexp(radians)[1], 0) + _FIRST_STEP_BITS
+        g, Z = series_flow(W, horizon, doublings, series)
+        return self._summed(z @ self.bases + g / (2 * horizon), Z[:, -1, -1] / (2 * horizon))
+
+    def _steady_growth(self, W: Stack, series: Series) -> tuple[Vector, Vector]:
+        """The coefficients of the steady growth of g and of the corner of Z, for a series W that leaves out A.
+
+        With Y = W₋₋ + W₋₊Z, the Riccati equation is Z' = AZ + ZAᵀ + W₊₋ + W₊₊Z + ZY. So Z' = 0 is a Lyapunov equation
+        for each coefficient, forced by the earlier ones. A has no border, so the border's equation is a linear solve,
+        and the corner grows by its forcing.
+        """
+        pp, pm, mp, mm = blocks(W)
+        Z = np.zeros_like(pp)
+        Y = mm.copy()
+        cycles = np.zeros(len(W))
+        corners = np.zeros(len(W))
+        for place in tracked(range(1, len(W)), len(W) - 1):
+            mp_Z = series.coefficient(mp, Z, place)
+            Y[place] += mp_Z
             forcing = pm[place] + series.coefficient(pp, Z, place) + series.coefficient(Z, Y, place)
             Z[place, :-1, :-1] = self.system.schur.lyapunov(forcing[:-1, :-1])
-            Z[place, :-1, -1] = Z[place, -1, :-1] = -np.linalg.solve(A, forcing[:-1, -1])
-            cycles[place], corners[place] = coupled.trace(), forcing[-1, -1]
-        return self._summed(z @ self.bases + cycles / 2, corners / 2)
+            border = -np.linalg.solve(self.system.A, forcing[:-1, -1])
+            Z[place, :-1, -1] = border
+            Z[place, -1, :-1] = border
+            cycles[place] = mp_Z.trace()
+            corners[place] = forcing[-1, -1]
+        return cycles, corners
 
     def _summed(self, cycles: Vector, corners: Vector) -> Scaled:
         """Each coefficient but the constant one. The corner's factor may be past the range of a double."""
@@ -129,13 +161,22 @@ def _probes(oscillator: Oscillator, work: str) -> Iterator[_Probe]:
 
 def cost_tilts(oscillator: Oscillator, cost: QuadraticCost) -> list[Tilt]:
     """dρ/dt gains (θ_j/2){cost_j, ρ}. The first tilt is the plain one, and the others are probes."""
-    scale, tilts, n = oscillator.dynamics.schur.scale, [], oscillator.n
+    n = oscillator.n
+    scale = oscillator.dynamics.schur.scale
     v, c = cost.about(oscillator.dynamics.static.means)
+    tilts = []
     for k, probe in enumerate(_probes(oscillator, "the time-ordered cost")):
-        L, Pi = probe.system.state_factor(), probe.rounded(cost.Pi).reshape(-1, n, n) * np.outer(scale, scale)
-        P, Pi, pull = (L @ adjoint(L)).real, (Pi + Pi.mT) / 2, 2 * v[k].reshape(-1, n) * scale
-        parts = [2 * P @ Pi, 2 * (L.conj() @ (L.T @ Pi @ L) @ adjoint(L)).real, 2 * Pi]
-        tilts.append(Tilt.of(probe, L, parts, np.hstack([pull @ P, pull]), (Pi * P).sum(axis=(1, 2)) + c[k]))
+        L = probe.system.state_factor()
+        P = (L @ adjoint(L)).real
+        Pi = probe.rounded(cost.Pi).reshape(-1, n, n) * np.outer(scale, scale)
+        Pi = (Pi + Pi.mT) / 2  # the rounding is not symmetric
+        pp = 2 * P @ Pi
+        pm = 2 * (L.conj() @ (L.T @ Pi @ L) @ adjoint(L)).real  # 2 Re S̄ΠS, with S = LL*
+        mp = 2 * Pi
+        gradients = 2 * v[k].reshape(-1, n) * scale  # of each cost, at the mean
+        pushes = np.hstack([gradients @ P, gradients])
+        mean_rates = (Pi * P).sum(axis=(1, 2)) + c[k]
+        tilts.append(Tilt.of(probe, L, [pp, pm, mp], pushes, mean_rates))
     return tilts
 
 
@@ -144,17 +185,24 @@ def count_tilts(oscillator: Oscillator, channels: Vector, offset: Vector) -> lis
     tilts = []
     for k, probe in enumerate(_probes(oscillator, "the Lyapunov route for counts")):
         q, p = np.split(probe.rounded(np.column_stack([oscillator.M, offset])), 2)
-        L, rows = probe.system.state_factor(), (q + 1j * p)[channels]
-        means, rows = (
-            rows @ np.append(oscillator.dynamics.static.means[k], 1),
-            rows[:, :-1] * oscillator.dynamics.schur.scale,
-        )
+        jumps = (q + 1j * p)[channels]  # each c_k, as a row that acts on (X, 1)
+        means = jumps @ np.append(oscillator.dynamics.static.means[k], 1)
+        rows = jumps[:, :-1] * oscillator.dynamics.schur.scale  # the ℓ_k of c_k = ℓ_kᵀX
+        L = probe.system.state_factor()
         amplitudes = rows @ L.conj()  # of the quanta that each c_k finds
-        y = (amplitudes @ L.T).conj()
-        parts = [2 * (a[:, :, None] * b[:, None]).real for a, b in ((y, rows), (y, y.conj()), (rows.conj(), rows))]
+        y = (amplitudes @ L.T).conj()  # S̄ℓ̄_k, with S = LL*
+        pp = _twice_real_outer(y, rows)
+        pm = _twice_real_outer(y, y.conj())
+        mp = _twice_real_outer(rows.conj(), rows)
         pushes = 2 * (np.hstack([y, rows.conj()]) * means[:, None]).real
-        tilts.append(Tilt.of(probe, L, parts, pushes, (abs(amplitudes) ** 2).sum(axis=1) + abs(means) ** 2))
+        fluxes = (abs(amplitudes) ** 2).sum(axis=1) + abs(means) ** 2
+        tilts.append(Tilt.of(probe, L, [pp, pm, mp], pushes, fluxes))
     return tilts
+
+
+def _twice_real_outer(left: Matrix, right: Matrix) -> Stack:
+    """2 Re abᵀ for each row a of `left` and the same row b of `right`."""
+    return np.asarray(2 * (left[:, :, None] * right[:, None]).real)
 
 
 def tilted_traces(
@@ -175,20 +223,33 @@ def tilted_traces(
             f"the time-ordered cost, and counts that are factorial or over a horizon, stop at order {MAX_ORDER}; got "
             f"{order}. For the whole series, use the generating function."
         )
-    indices, series = np.array(multi_indices(len(exponents), order)), Series(len(exponents), order)
-    if horizon is not None and series.products * oscillator.n**3 > _MAX_WORK:
-        reach = sum(1 for r in range(1, order) if Series(len(exponents), r).products * oscillator.n**3 <= _MAX_WORK)
+    variables = len(exponents)
+    indices = np.array(multi_indices(variables, order))
+    series = Series(variables, order)
+    if horizon is not None and not _is_affordable(oscillator, series):
+        affordable = [r for r in range(1, order) if _is_affordable(oscillator, Series(variables, r))]
+        reach = max(affordable, default=0)
         raise LimitError(
             f"over a horizon, these cumulants of {oscillator.n // 2} modes are limited to order {reach}, got {order}. "
             "Lower the order, or use the generating function."
         )
     if order > _TRIAL_ORDER:
         exponents = exponents - _growth_bits(tilts[0], z_series, exponents, horizon)
-    z, orders = z_series(indices, exponents), indices.sum(axis=1)
-    rows, shifts = map(np.array, zip(*(tilt.coefficients(z, series, horizon) for tilt in tilts), strict=True))
-    estimate = Estimate.of_probes(Scaled(rows * orders, shifts + 1 - orders - indices @ exponents), orders)
+
+    z = z_series(indices, exponents)
+    coefficients = [tilt.coefficients(z, series, horizon) for tilt in tilts]
+    mantissas, shifts = map(np.array, zip(*coefficients, strict=True))
+    # t_α is |α| / 2^(|α|−1) times the coefficient, and the last term takes the variables back to their own units.
+    orders = indices.sum(axis=1)
+    traces = Scaled(mantissas * orders, shifts + 1 - orders - indices @ exponents)
+    estimate = Estimate.of_probes(traces, orders)
     rounding = propagation_error(oscillator) * orders * abs(estimate.values)
     return estimate._replace(errors=estimate.errors.plus_rounding(rounding))
+
+
+def _is_affordable(oscillator: Oscillator, series: Series) -> bool:
+    """Whether such series can be doubled over a horizon."""
+    return series.products * oscillator.n**3 <= _MAX_WORK
 
 
 def _growth_bits(
@@ -198,8 +259,11 @@ def _growth_bits(
     series = Series(len(exponents), _TRIAL_ORDER)
     z = z_series(np.array(multi_indices(len(exponents), _TRIAL_ORDER)), exponents)
     mantissas, shifts = tilt.coefficients(z, series, horizon)
-    sizes = []
-    for top in (_TRIAL_ORDER - 2, _TRIAL_ORDER):  # two orders together, as a symmetry may make the odd ones vanish
+
+    def bits(top: int) -> float:
+        """log₂ of the largest coefficient of two orders together, as a symmetry may make the odd ones vanish."""
         which = np.isin(series.degrees[1:], (top - 1, top)) & (mantissas != 0)
-        sizes.append((np.log2(abs(mantissas[which])) + shifts[which]).max(initial=-np.inf))
-    return round((sizes[1] - sizes[0]) / 2) if np.isfinite(sizes).all() else 0
+        return float((np.log2(abs(mantissas[which])) + shifts[which]).max(initial=-np.inf))
+
+    growth = (bits(_TRIAL_ORDER) - bits(_TRIAL_ORDER - 2)) / 2
+    return round(growth) if math.isfinite(growth) else 0
