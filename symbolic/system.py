@@ -80,7 +80,9 @@ class ExactOscillator:
         if A.shape != (B.rows, B.rows) or B.rows % 2 or B.cols % 2:
             raise InputError(f"A must be n x n and B n x m, for even n and m; got {A.shape} and {B.shape}")
         # By (14), Θp(−Aᵀ) − p(A)Θ is a sum of terms in BJBᵀ for any polynomial p, and for A's own p(A) is zero.
-        forcing, total, value = B * symplectic_form(B.cols) * B.T, 0 * A, 0 * A
+        forcing = B * symplectic_form(B.cols) * B.T
+        total = sympy.zeros(A.rows)
+        value = sympy.zeros(A.rows)
         for coefficient in A.charpoly().all_coeffs():
             total = (A * total + forcing * value).expand()
             value = (-A.T * value + coefficient * sympy.eye(A.rows)).expand()
@@ -165,4 +167,6 @@ def _dispersion(D: sympy.Matrix, K: sympy.Matrix) -> sympy.Matrix:
         p_columns.append(-imaginary / sympy.sqrt(pivot))
         D = (D - (real * real.T + imaginary * imaginary.T) / pivot).applyfunc(sympy.cancel)
         K = (K - (imaginary * real.T - real * imaginary.T) / pivot).applyfunc(sympy.cancel)
+    if not q_columns:
+        return sympy.zeros(D.rows, 2)  # no noise at all is one channel that is not coupled
     return sympy.Matrix.hstack(*q_columns, *p_columns)

@@ -76,3 +76,10 @@ def test_closed_forms():
     cavity = symbolic.ExactOscillator.from_diffusion(-kappa / 2 * sympy.eye(2), kappa * (nbar + 0.5) * sympy.eye(2))
     values = symbolic.exact_rates(cavity, I2 / 2, 2).values
     assert sympy.simplify(values[1] - 2 * nbar * (nbar + 1) / kappa) == 0
+
+
+def test_no_noise_at_all_is_a_closed_system():
+    closed = symbolic.ExactOscillator.from_diffusion([[0, 1], [-1, 0]], [[0, 0], [0, 0]])
+    assert closed.A.tolist() == [[0, 1], [-1, 0]]
+    with pytest.raises(InputError, match="not Hurwitz"):
+        symbolic.exact_rates(closed, I2, 1)
