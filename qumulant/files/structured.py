@@ -122,4 +122,11 @@ def _could_be_matrix(key: str, value: Any) -> bool:
 
 
 def _entry_text(entry: Any) -> str:
-    return "0x… (too long)" if isinstance(entry, int) and entry.bit_length() > _MAX_INTEGER_BITS else str(entry)
+    """An entry as text. `str` fails on a huge integer, also inside a list or a table, so these are not spelt out."""
+    if isinstance(entry, list):
+        return f"[{', '.join(map(_entry_text, entry))}]"
+    if isinstance(entry, dict):
+        return "{…}"
+    if isinstance(entry, int) and entry.bit_length() > _MAX_INTEGER_BITS:
+        return "0x… (too long)"
+    return str(entry)

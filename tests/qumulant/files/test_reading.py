@@ -80,6 +80,7 @@ def test_a_misspelt_theta_is_never_the_default(load, kind, name):
         ("a.json", "[" * 100_000, "nested more than 32"),
         ("a.json", '{"a": ' * 40 + "1" + "}" * 40, "nested more than 32"),
         ("a.toml", "R = " + "[" * 100_000, "nested more than 32"),
+        pytest.param("a.toml", f"R = [[0x{'F' * 5000}]]\nM = [[1]]\nPi = [[1]]", "too long", id="huge entry"),
         ("a.toml", TOML + "R = 1\n", "not valid TOML.*line 5"),
         ("a.toml", TOML.replace("Theta", "[extra]\nTheta"), "extra.Theta may be meant"),
         ("a.json", binary("npz", MATRICES), "not text"),
