@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import elementwise
 
-from _qumulant.alarms import warn
+from _qumulant.alarms import sound, warn
 from _qumulant.errors import InputError, require_type
 from _qumulant.tables import Table, Tabular
 
@@ -258,6 +258,7 @@ class Tails:
         """See `sharp_tail`."""
         functional = self._functional
         critical = functional.critical()
+        sound(critical.notes)
         if functional.is_constant:
             return _constant_cost(levels, functional.mean, functional.mean_error, critical.notes)
         impossible = levels >= self._cost.ceiling(self._oscillator.Theta)

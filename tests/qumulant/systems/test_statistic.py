@@ -119,3 +119,11 @@ def test_the_classical_twin_on_the_command_line(run):
     found = run("qef", "cavity", "--classical", "--theta", 0.1, "--json").json
     value = numeric.classical_qef_rate(model.oscillator, model.Pi, 0.1).values
     assert [point["value"] for point in found["points"]] == pytest.approx(value)
+
+
+def test_a_doubt_about_the_critical_theta_is_sounded_for_each_result_that_has_it():
+    model = load_model("cavity", nbar=1e-24)
+    for ask in (model.critical_theta, model.critical_theta, lambda: model.tails([1.0])):
+        with pytest.warns(AccuracyWarning) as caught:
+            ask()
+        assert any("cannot be resolved" in str(warning.message) for warning in caught)
