@@ -14,12 +14,14 @@ from sympy.physics.quantum import boson
 
 from .matrices import exact
 
+_PRIORITY = 10.001  # just above a number's, so that SymPy asks these classes for a product from either side
+
 
 class Closed(sympy.Integer):  # type: ignore[misc]
     """Zero times a ladder operator. To all arithmetic it is the integer 0."""
 
     __slots__ = ("operator",)
-    _op_priority = 10.001  # just above a number's, so that its product is asked for from either side
+    _op_priority = _PRIORITY
 
     def __new__(cls, operator: boson.BosonOp) -> "Closed":
         self: Closed = sympy.Expr.__new__(cls)
@@ -44,7 +46,7 @@ class Closed(sympy.Integer):  # type: ignore[misc]
 class BosonOp(boson.BosonOp):  # type: ignore[misc]
     """SymPy's operator, and equal to it. It has the same name, as SymPy finds commutators and hashes by that."""
 
-    _op_priority = Closed._op_priority
+    _op_priority = _PRIORITY
     __hash__ = boson.BosonOp.__hash__
 
     def __eq__(self, other: object) -> bool:

@@ -59,13 +59,16 @@ class Formula:
         Pi, t, frequency = sympy.Symbol("Pi", commutative=False), self._times, sympy.Symbol("lambda", real=True)
         S, D, D1 = (sympy.Function(name, commutative=False) for name in ("S", "D", "D1"))
 
-        def factor(j: int, k: int, transposed: bool) -> sympy.Expr:
+        def factor(j: int, k: int, *, transposed: bool) -> sympy.Expr:
             if self.domain == "frequency":
                 return Pi * (D1 if transposed else D)(0 if self.is_path else frequency)
             lagged = S(t[j - 1] - t[k - 1])
             return Pi * (sympy.transpose(lagged) if transposed else lagged)
 
-        words = {gamma: sympy.Mul(*(factor(*step) for step in self._factors(gamma))) for gamma in self.terms}
+        words = {
+            gamma: sympy.Mul(*(factor(j, k, transposed=flag) for j, k, flag in self._factors(gamma)))
+            for gamma in self.terms
+        }
         if self.is_path:
             v = sympy.Symbol("v", commutative=False)
             words = {gamma: sympy.transpose(v) * (Pi**-1 * word) * v for gamma, word in words.items()}
@@ -89,13 +92,19 @@ class Formula:
         return self.prefactor * sympy.Integral(sympy.Function("Tr")(self.integrand), *limits)
 
     def _words(self, Pi: str, time: str, transpose: str, densities: tuple[str, str]) -> list[str]:
-        def factor(j: int, k: int, transposed: bool) -> str:
-            return densities[transposed] if self.domain == "frequency" else time.format(j, k) + transpose * transposed
+        density, transposed_density = densities
+
+        def factor(j: int, k: int, *, transposed: bool) -> str:
+            if self.domain == "frequency":
+                return transposed_density if transposed else density
+            return time.format(j, k) + (transpose if transposed else "")
 
         words = []
         for gamma, weight in self.terms.items():
-            word = " ".join(Pi + factor(*step) for step in self._factors(gamma))
-            words.append(f"{weight} " * (weight != self._common) + word[len(Pi) * self.is_path :])
+            word = " ".join(Pi + factor(j, k, transposed=flag) for j, k, flag in self._factors(gamma))
+            if self.is_path:
+                word = word.removeprefix(Pi)
+            words.append(word if weight == self._common else f"{weight} {word}")
         return words
 
     def __str__(self) -> str:

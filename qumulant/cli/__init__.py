@@ -30,7 +30,7 @@ for title, group in GROUPS.items():
         app.command(cls=Command, epilog=f"\b\nExample: {example(command)}{advice}")(command)
 
 
-def _print_version(wanted: bool) -> None:
+def _print_version(wanted: bool) -> None:  # noqa: FBT001 (Typer passes it by position)
     if wanted:
         print(f"qumulant {__version__}")
         raise typer.Exit
@@ -38,6 +38,7 @@ def _print_version(wanted: bool) -> None:
 
 @app.callback()
 def _options(
+    *,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,

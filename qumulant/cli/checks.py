@@ -15,6 +15,7 @@ from .sources import Source, takes_model
 
 
 def reproduce(
+    *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the files.")] = Path("results"),
     figure_format: Annotated[str, typer.Option("--format", metavar="png|svg|pdf", help="The figures' format.")] = "png",
     as_json: Json = False,
@@ -35,6 +36,7 @@ def reproduce(
 @takes_model
 def check(
     source: Source,
+    *,
     model_name: Annotated[
         str | None, typer.Argument(metavar="[MODEL]", help="Try the claims that hold for any oscillator on this one.")
     ] = None,

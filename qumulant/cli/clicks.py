@@ -52,6 +52,7 @@ def counts(
     context: typer.Context,
     source: Source,
     model_name: ModelName,
+    *,
     weights: Weights = None,
     order: Annotated[int | None, typer.Option(metavar="R", help="The highest order.  [default: 4]")] = None,
     method: Annotated[
@@ -88,9 +89,7 @@ def counts(
     if distribution and horizon is None:
         raise InputError("a distribution is over a finite time, so --distribution needs --horizon")
     model = source.open(model_name, symbol)
-    if not weights and len(model.channels) > 1:
-        raise InputError(f"give --weights, by place or by name. The channels are {', '.join(model.channels)}.")
-    rows = [channel_values("--weights", text) for text in weights or ["1"]]
+    rows = _weight_rows(weights, model.channels)
     seen = efficiencies(efficiency)
     detector = cache(lambda: model.detector(rows, efficiency=seen))  # a model with symbols has none
 
@@ -116,6 +115,13 @@ def counts(
     units = [] if distribution else per_unit_time(horizon)
     result = replace(result, notes=[*result.notes, *units, *model.system_notes])
     deliver(result, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
+
+
+def _weight_rows(weights: list[str] | None, channels: tuple[str, ...]) -> list[Any]:
+    """The weights of each detector. A model with one channel needs none."""
+    if not weights and len(channels) > 1:
+        raise InputError(f"give --weights, by place or by name. The channels are {', '.join(channels)}.")
+    return [channel_values("--weights", text) for text in weights or ["1"]]
 
 
 def _distribution(found: "CountDistribution", fields: dict[str, Any]) -> Result:

@@ -40,6 +40,7 @@ Stop = Annotated[int | None, typer.Option(help="The index past the window's last
 
 
 def explore(
+    *,
     r: Order = 11,
     start: Start = None,
     stop: Stop = None,
@@ -52,9 +53,17 @@ def explore(
     deliver(result, as_json=as_json, out=None)
 
 
+def _relative(gamma: str | None, relative: Relative) -> Result:
+    if gamma is None:
+        raise InputError("--relative belongs to one pattern, so it needs --gamma, --descents or --composition")
+    listing = qumulant.listings.relative(gamma, relative.value)
+    return Result(listing.table, lambda: listing.totals | {"rows": listing.records()}, listing.notes)
+
+
 def delta(
     context: typer.Context,
     r: Order,
+    *,
     gamma: Annotated[str | None, typer.Option(metavar="BITS", help="One pattern of r − 2 bits.")] = None,
     descents: Descents = None,
     composition: Composition = None,
@@ -93,11 +102,7 @@ def delta(
     listings = qumulant.listings
     if relative:
         refuse_unused(context, "method sets", "to --relative")
-        if gamma is None:
-            raise InputError("--relative belongs to one pattern, so it needs --gamma, --descents or --composition")
-        listing = listings.relative(gamma, relative.value)
-        result = Result(listing.table, lambda: listing.totals | {"rows": listing.records()}, listing.notes)
-        deliver(result, as_json=as_json, out=out)
+        deliver(_relative(gamma, relative), as_json=as_json, out=out)
         return
     found = listings.Coefficients(r, start or 0, stop, gamma=gamma, method=method.value, sets=sets)
     files = {b_file: listings.b_file(listings.sequence(r), offset)} if b_file else {}

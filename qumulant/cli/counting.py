@@ -44,6 +44,7 @@ class Aspect(StrEnum):
 def pairings(
     context: typer.Context,
     r: Order,
+    *,
     images: Annotated[bool, typer.Option("--images", help="The images ν and their cycles, as in Table 2.")] = False,
     monocyclic: Annotated[bool, typer.Option("--monocyclic", help="Only the pairings of one cycle or path.")] = False,
     types: Annotated[bool, typer.Option("--types", help="Counts by cycle type, with no enumeration.")] = False,
@@ -92,6 +93,7 @@ def pairings(
 
 def permutations(
     context: typer.Context,
+    *,
     gamma: Annotated[
         str | None, typer.Argument(metavar="[BITS]", help="The inversion pattern γ, such as 0110. Also --gamma.")
     ] = None,
@@ -119,6 +121,7 @@ def permutations(
 def structure(
     context: typer.Context,
     r: Order,
+    *,
     aspect: Annotated[Aspect, typer.Argument(help="What to show.")] = Aspect.INVERSIONS,
     mod: Annotated[int | None, typer.Option(metavar="M", help="The modulus, or the largest Φ_m to try.")] = None,
     power: Annotated[int | None, typer.Option(metavar="K", help="The power of power-sums.")] = None,

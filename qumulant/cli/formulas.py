@@ -20,6 +20,7 @@ class Domain(StrEnum):
 
 def cancel(
     r: Order,
+    *,
     types: Annotated[bool, typer.Option("--types", help="Count by cycle type, with no enumeration: r ≤ 32.")] = False,
     follow: Annotated[
         str | None,
@@ -61,6 +62,7 @@ def cancel(
 
 def formula(
     r: Order,
+    *,
     domain: Annotated[Domain, typer.Option(help="(117) over time, or (146) over frequency.")] = Domain.FREQUENCY,
     merge: Annotated[
         bool, typer.Option("--merge", help="Join terms equal by trace cycling and transposition.")

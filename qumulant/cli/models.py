@@ -34,7 +34,7 @@ from .sources import ModelName, Source, takes_model
 _MAX_RANGE = 1_000_000
 
 
-def models(out: Out = None, as_json: Json = False) -> None:
+def models(*, out: Out = None, as_json: Json = False) -> None:
     """The built-in models and their parameters."""
     result = Result(qumulant.built_in_models, lambda: {"models": [entry._asdict() for entry in qumulant.catalogue()]})
     deliver(result, as_json=as_json, out=out)
@@ -44,6 +44,7 @@ def models(out: Out = None, as_json: Json = False) -> None:
 def describe(
     source: Source,
     model_name: ModelName,
+    *,
     save: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the model as .json, .toml, .m, .npz or .mat, to edit.")
     ] = None,
@@ -82,6 +83,7 @@ def sweep(
         list[str],
         typer.Option(metavar="NAME=VALUES", help="A parameter's values, as 1,2,5 or START:STOP:COUNT. Repeatable."),
     ],
+    *,
     order: Annotated[int | None, typer.Option(metavar="R", help="Sweep the rates to this order.")] = None,
     theta: Annotated[list[float] | None, typer.Option(metavar="X", help="Sweep Υ at this θ. Repeatable.")] = None,
     weights: Weights = None,

@@ -24,6 +24,7 @@ def tails(
     source: Source,
     model_name: ModelName,
     level: Annotated[list[float], typer.Option(metavar="EPS", help="A level ε of the cost's rate. Repeatable.")],
+    *,
     pair: Annotated[
         str, typer.Option(metavar="best|paper|FILE", help="Theorem 6's (μ, Γ): the best found, the paper's, or yours.")
     ] = "best",
@@ -66,6 +67,7 @@ def probability(
     source: Source,
     model_name: ModelName,
     horizon: Annotated[float, typer.Option(metavar="T", help="The time t, from the invariant state.")],
+    *,
     level: Annotated[
         list[float] | None, typer.Option(metavar="EPS", help="A level ε of the cost's rate. Repeatable.")
     ] = None,

@@ -47,7 +47,8 @@ class Reading(NamedTuple):
 
 def oscillator_of(given: Mapping[str, Array]) -> numeric.Oscillator:
     """The oscillator of matrices in the paper's convention."""
-    Theta, drive = given.get("Theta"), given.get("drive")
+    Theta = given.get("Theta")
+    drive = given.get("drive")
     if "R" in given:
         return numeric.Oscillator(given["R"], given["M"], Theta, drive)
     if "B" in given:
@@ -142,7 +143,8 @@ def _of_coupling(given: Matrices, said: Convention) -> Reading:
     note = f"M's rows were read as {FIELD_ORDERS['qqpp']}. --field-ordering says their order."
     if said.ordering is None:  # a Theta says nothing of the fields, and the manual gives their order
         return Reading(given, notes=(note,))
-    first, second = _stable(given), _stable(interleaved)
+    first = _stable(given)
+    second = _stable(interleaved)
     if first and second and not np.allclose(first.A, second.A, rtol=ROUNDING, atol=0):
         raise InputError(_which_field_order(given))
     if second and not first:
@@ -160,7 +162,8 @@ def _is_interleaved(given: Matrices) -> bool:
 
 def _has_damping(given: Matrices) -> bool:
     """Whether Tr A = 2 Tr ΘMᵀJM is not zero. It is zero when each field is paired with one that commutes with it."""
-    M, Theta = as_matrix("M", given["M"]), as_matrix("Theta", given["Theta"])
+    M = as_matrix("M", given["M"])
+    Theta = as_matrix("Theta", given["Theta"])
     if len(M) % 2 or M.shape[1] != len(Theta):  # which is refused later
         return False
     q, p = np.split(M, 2)
