@@ -2,8 +2,7 @@
 
 from sympy import I
 
-from qumulant import Model, sweep
-from symbolic import dagger, ladder_operators, thermal_bath
+from qumulant import Model, dagger, ladder_operators, sweep, thermal_bath
 
 (a,) = ladder_operators("a")
 
