@@ -39,6 +39,11 @@ def test_the_thermal_cavity_far_into_its_tail():
     np.testing.assert_allclose(found.chernoff, [point["chernoff"] for point in points], rtol=1e-7)
 
 
+# A probability with no sure digit is given as 0 with its bound, and so warns whatever the rtol.
+ROUGH_IS_MEANT = pytest.mark.filterwarnings("ignore:At level .* the relative error exceeds")
+
+
+@ROUGH_IS_MEANT
 @pytest.mark.slow
 @pytest.mark.parametrize(("t", "nbar", "resolution"), [(3, 1, None), (0.02, 1, None), (0.02, 1, 3), (3, 0.1, None)])
 def test_the_error_covers_what_the_smoothing_hides(t, nbar, resolution):
@@ -90,6 +95,7 @@ def test_the_error_holds_closer_to_the_least_level_than_the_resolution():
     assert (abs(found.values - scipy.special.erf(np.sqrt(levels))) <= found.errors).all()
 
 
+@ROUGH_IS_MEANT
 @pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_random_models_obey_every_bound_and_have_the_right_moments(seed):
