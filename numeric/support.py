@@ -12,6 +12,7 @@ from .kernels.arrays import (
 )
 from .kernels.digits import Real as Real, estimate_text as estimate_text, number_text as number_text
 from .kernels.quadrature import (
+    Mesh as Mesh,
     gauss_rule as gauss_rule,
     graded_mesh as graded_mesh,
     integrate_function as integrate_function,

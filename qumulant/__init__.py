@@ -24,6 +24,8 @@ if TYPE_CHECKING:
     from .reproduction import Reproduction, reproduce
     from .systems.reports import Description, QefReport
     from .systems.sweeps import Sweep
+    from .trials.functions import FormulaVerdict, check_formula
+    from .trials.weights import WeightsVerdict, check_weights
 
 __version__ = "0.1.0"
 __all__ = [
@@ -32,6 +34,7 @@ __all__ = [
     "Description",
     "Explorer",
     "Finding",
+    "FormulaVerdict",
     "InputError",
     "LimitError",
     "Model",
@@ -41,10 +44,13 @@ __all__ = [
     "Statistic",
     "Sweep",
     "UnstableError",
+    "WeightsVerdict",
     "build_cost",
     "built_in_models",
     "catalogue",
     "check",
+    "check_formula",
+    "check_weights",
     "dagger",
     "explore",
     "figures",
@@ -67,6 +73,8 @@ _HOMES = {
     ".reproduction": ("Reproduction", "reproduce"),
     ".systems.reports": ("Description", "QefReport"),
     ".systems.sweeps": ("Sweep",),
+    ".trials.functions": ("FormulaVerdict", "check_formula"),
+    ".trials.weights": ("WeightsVerdict", "check_weights"),
     "numeric": ("Statistic",),
     "symbolic": ("build_cost", "dagger", "ladder_operators", "thermal_bath"),
 }

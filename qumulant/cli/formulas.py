@@ -1,14 +1,19 @@
 """The symbolic commands: cancel and formula."""
 
 from enum import StrEnum
-from typing import Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+import qumulant
 from combinat import Table
 
 from .display import Result, deliver, progress_bar
-from .options import Driven, Json, Latex, Order, Out, at_most_one, integers
+from .options import Driven, Json, Latex, Order, Out, at_most_one, integers, refuse_unused
+
+if TYPE_CHECKING:
+    from qumulant import WeightsVerdict
 
 
 class Domain(StrEnum):
@@ -61,6 +66,7 @@ def cancel(
 
 
 def formula(
+    context: typer.Context,
     r: Order,
     *,
     domain: Annotated[Domain, typer.Option(help="(117) over time, or (146) over frequency.")] = Domain.FREQUENCY,
@@ -68,12 +74,26 @@ def formula(
         bool, typer.Option("--merge", help="Join terms equal by trace cycling and transposition.")
     ] = False,
     driven: Driven = False,
+    weights: Annotated[
+        str | None,
+        typer.Option(
+            "--try", metavar="WEIGHTS", help="Judge your own weights in place of Δ: 1,3,1,1, or a file of them."
+        ),
+    ] = None,
+    save: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the counterexample of --try as a model.")
+    ] = None,
     latex: Latex = False,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Write out the cumulant's formula, for r ≤ 14."""
+    """Write out the cumulant's formula, or try your own weights in it, for r ≤ 14."""
     at_most_one(latex=latex, json=as_json)
+    if weights is not None:
+        refuse_unused(context, "domain merge driven latex", "to --try")
+        _try_weights(r, weights, save=save, out=out, as_json=as_json)
+        return
+    refuse_unused(context, "save", "without --try")
     import symbolic
 
     found = symbolic.cumulant_formula(r, domain.value, merge=merge, driven=driven)
@@ -90,3 +110,30 @@ def formula(
         latex=found.latex,
     )
     deliver(result, as_json=as_json, out=out, latex=latex)
+
+
+def _try_weights(r: int, source: str, *, save: Path | None, out: Path | None, as_json: bool) -> None:
+    from ..files.weights import read_weights
+
+    found = qumulant.check_weights(read_weights(source), r)
+    files = {}
+    notes = list(found.notes)
+    if save and found.counterexample:
+        files[save] = found.counterexample.file_content(save)
+    elif save:
+        notes.append(f"There is no counterexample, so {save} was not written.")
+    deliver(Result(found.table, lambda: _verdict_fields(found), notes), as_json=as_json, out=out, files=files)
+    if found.verdict == "differs":
+        raise typer.Exit(1)
+
+
+def _verdict_fields(found: "WeightsVerdict") -> dict[str, Any]:
+    fields: dict[str, Any] = {"r": found.r, "verdict": found.verdict, "counterexample": None}
+    for key, difference in {"first": found.first, "word_class": found.word_class}.items():
+        fields[key] = None if difference is None else difference._asdict()
+    model = found.counterexample
+    if model and found.value is not None:
+        matrices = {"R": model.R, "M": model.M, "Pi": model.Pi, "Theta": model.Theta}
+        rates = {"expected": found.expected, "value": found.value.real, "imaginary": found.value.imag}
+        fields["counterexample"] = {"name": model.name} | rates | matrices
+    return fields
