@@ -5,6 +5,7 @@ from _qumulant.tables import Table
 
 from .arithmetic import cyclotomic_divides, cyclotomic_factors, power_sums, residue_counts
 from .coefficients import Envelope, delta, delta_envelope, delta_table, delta_window
+from .cyclic import CyclicClass, count_with_cyclic_descents, cyclic_class, cyclic_classes
 from .enumeration import delta_table_from_pairings, delta_table_from_permutations
 from .pairings import (
     count_pairings,
@@ -26,7 +27,8 @@ from .patterns import (
     pattern_of_composition,
     pattern_of_descents,
 )
-from .refinements import delta_within, descent_polynomial, q_delta
+from .peaks import count_with_peaks, peak_counts
+from .refinements import delta_cycles, delta_within, descent_polynomial, q_delta
 from .sampling import pairings_with_cycle, permutations_with_pattern, sample_pairings, sample_permutations
 from .structure import (
     Extremes,
@@ -39,9 +41,11 @@ from .structure import (
     symmetry_classes,
     trace_class,
 )
+from .tableaux import count_descent_pairs, delta_with_inverse
 
 __all__ = [
     "Component",
+    "CyclicClass",
     "Envelope",
     "Extremes",
     "InputError",
@@ -50,19 +54,26 @@ __all__ = [
     "cd_index",
     "components",
     "composition",
+    "count_descent_pairs",
     "count_pairings",
     "count_pairings_of_type",
+    "count_with_cyclic_descents",
+    "count_with_peaks",
     "cycle_inversions",
     "cycle_type_counts",
     "cycles",
+    "cyclic_class",
+    "cyclic_classes",
     "cyclotomic_divides",
     "cyclotomic_factors",
     "delta",
+    "delta_cycles",
     "delta_envelope",
     "delta_table",
     "delta_table_from_pairings",
     "delta_table_from_permutations",
     "delta_window",
+    "delta_with_inverse",
     "delta_within",
     "descent_polynomial",
     "descent_set",
@@ -79,6 +90,7 @@ __all__ = [
     "pattern_index",
     "pattern_of_composition",
     "pattern_of_descents",
+    "peak_counts",
     "permutations_with_pattern",
     "power_sums",
     "q_delta",

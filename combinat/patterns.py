@@ -157,3 +157,11 @@ def as_places(name: str, values: Iterable[int]) -> list[int]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         raise InputError(f"{name} must come in a list of integers such as [2, 3], got {values!r}")
     return [as_integer(name, value, 1) for value in values]
+
+
+def as_set(name: str, values: Iterable[int]) -> set[int]:
+    """Positive integers, of which none is given twice."""
+    places = as_places(name, values)
+    if len(set(places)) < len(places):
+        raise InputError(f"{name} is given twice in {places}")
+    return set(places)

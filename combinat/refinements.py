@@ -1,4 +1,4 @@
-"""The relatives of one Δ in the literature on descent sets: by inversions, within a set, and as n grows."""
+"""The relatives of one Δ in the literature on descent sets: by inversions, within a set, as cycles, and as n grows."""
 
 from collections.abc import Iterable
 from fractions import Fraction
@@ -51,6 +51,35 @@ def delta_within(gamma: PatternLike) -> int:
     """
     runs = composition(gamma)
     return factorial(as_order(sum(runs) + 1) - 1) // prod(map(factorial, runs))
+
+
+def delta_cycles(gamma: PatternLike) -> int:
+    """The number of permutations with the pattern γ that are a single cycle. r is at most 10,000.
+
+    With n = r − 1 letters and the descent set I, it is (1/n) Σ μ(d) (−1)^(|I| − |I/d|) β_{n/d}(I/d) over the divisors d
+    of n. Here β is Δ by descent set, μ is Möbius's function, and I/d holds i/d for each multiple i of d in I.
+
+    Args:
+        gamma: The pattern γ: r − 2 bits, as text such as "0110" or a sequence of 0 and 1.
+
+    Returns:
+        The exact count. Its sum over all γ is (n − 1)!.
+
+    >>> delta_cycles("0110")
+    2
+    """
+    from flint import fmpz
+
+    pattern = as_pattern(gamma)
+    letters = as_order(len(pattern) + 2) - 1
+    divisors = (d for d in range(1, letters + 1) if letters % d == 0)
+    total = 0
+    for d in divisors:
+        if moebius := int(fmpz(d).moebius_mu()):
+            multiples = pattern[d - 1 :: d]
+            dropped = sum(pattern) - sum(multiples)
+            total += moebius * (-1) ** dropped * delta(multiples)
+    return total // letters
 
 
 def descent_polynomial(descents: Iterable[int]) -> list[Fraction]:

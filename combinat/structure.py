@@ -171,9 +171,18 @@ def trace_class(gamma: PatternLike) -> str:
     >>> trace_class("1")
     '0'
     """
-    word = f"0{pattern_text(gamma)}1"
-    forms = (word, word[::-1].translate(_COMPLEMENT))
-    return min(form[k:] + form[:k] for form in forms for k in range(len(word)))[1:-1]
+    return min(equal_words(f"0{pattern_text(gamma)}1"))[1:-1]
+
+
+def equal_words(word: str) -> set[str]:
+    """The words whose trace equals this one's by cycling and transposition."""
+    transposed = word[::-1].translate(_COMPLEMENT)
+    return {*rotations(word), *rotations(transposed)}
+
+
+def rotations(word: str) -> list[str]:
+    """The word started at each of its places."""
+    return [word[k:] + word[:k] for k in range(len(word))]
 
 
 def cd_index(r: int) -> dict[str, int]:
