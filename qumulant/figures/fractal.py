@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
+from matplotlib import colormaps
 from matplotlib.axes import Axes
-from matplotlib.colors import LogNorm, PowerNorm
+from matplotlib.colors import BoundaryNorm, ListedColormap, LogNorm, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
+from numpy.typing import NDArray
 
+from _qumulant.errors import as_integer
 from combinat import InputError, LimitError, delta_envelope, delta_table, extremes
 from combinat.coefficients import as_window
 
@@ -21,6 +25,8 @@ _MAX_GRID_PIXELS = 512  # along each side
 _FEW_EDGES = 70  # with fewer edges than this, each entry has a dot
 _FAR_WINDOW = 1000  # a window that starts more than so many of its lengths from 0 is drawn from its own start
 _GRID_POWER = 1 / 3  # most entries are far below the greatest
+_MAX_SHADES = 255  # for the residues other than 0
+_DIVISIBLE = "0.88"  # a light grey
 _DELTA = r"\Delta_{r,\gamma}"
 _NORMALISED_DELTA = rf"{_DELTA}\,/\,\max {_DELTA}"
 
@@ -91,7 +97,7 @@ def _draw(
         axes.stairs(upper, x, baseline=None, color=COLOURS[0], linewidth=0.6)
         axes.stairs(lower, x, baseline=min(lower) if log else 0, fill=True, color=COLOURS[0], alpha=0.55, linewidth=0)
     bins = "" if is_unbinned else f", from least to greatest in each of {len(minima):,} bins"
-    axes.set_title(f"$r = {r}${bins}", loc="right", fontsize=10)
+    axes.set_title(_order_text(r) + bins, loc="right", fontsize=10)
     if mark is not None:
         axes.axvline((mark - origin) / x_unit, color=COLOURS[1], linewidth=0.8, linestyle="--")
 
@@ -136,15 +142,16 @@ def _short(index: int) -> str:
     return f"{index:,}" if index < 10**24 else f"about $10^{{{math.log10(index):.2f}}}$"
 
 
-def delta_grid(r: int, *, log: bool = False, normalise: bool = False) -> Figure:
+def delta_grid(r: int, *, log: bool = False, normalise: bool = False, mod: int | None = None) -> Figure:
     """Δ as a square: the first half of γ against the second. r is at most 24.
 
-    Past r = 20, each pixel shows the greatest entry under it.
+    Past r = 20, each pixel shows the greatest entry under it, or a blend of the residues' colours.
 
     Args:
         r: The order.
         log: Use a logarithmic scale. Otherwise the colour follows the cube root.
         normalise: Divide Δ by its maximum.
+        mod: Colour each entry by its residue modulo this, which is at least 2.
 
     Returns:
         A Matplotlib figure.
@@ -156,23 +163,65 @@ def delta_grid(r: int, *, log: bool = False, normalise: bool = False) -> Figure:
         raise LimitError(
             f"the square of r = {r} has 2^{r - 2} entries, and stops at r = {MAX_GRID_ORDER}. Draw the line."
         )
+    if mod is not None:
+        mod = as_integer("the modulus", mod, 2)
+        if log or normalise:
+            raise InputError("residues have no scale, so a modulus (--mod) does not go with --log or --normalise")
     rows = 1 << ((r - 2) // 2)
     columns = 1 << ((r - 1) // 2)  # the second half takes an odd bit
+    table = delta_table(r, dtype=np.int64).reshape(rows, columns)
+    figure, axes = labelled(r"second half of $\gamma$", r"first half of $\gamma$", 5.6, 4.6)
+    if mod is None:
+        _draw_values(axes, table, log=log, normalise=normalise)
+    else:
+        _draw_residues(axes, table, mod)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    axes.set_title(_order_text(r), loc="right", fontsize=10)
+    return figure
+
+
+def _order_text(r: int) -> str:
+    return f"$r = {r}$, $n = {r - 1}$"
+
+
+def _placement(table: NDArray[np.int64]) -> dict[str, Any]:
+    rows, columns = table.shape
+    return {"origin": "lower", "extent": (-0.5, columns - 0.5, -0.5, rows - 0.5), "aspect": "auto"}
+
+
+def _draw_values(axes: Axes, table: NDArray[np.int64], *, log: bool, normalise: bool) -> None:
+    rows, columns = table.shape
     height = min(rows, _MAX_GRID_PIXELS)
     width = min(columns, _MAX_GRID_PIXELS)
-    table = delta_table(r, dtype=np.int64).reshape(height, rows // height, width, columns // width).max(axis=(1, 3))
-    figure, axes = labelled(r"second half of $\gamma$", r"first half of $\gamma$", 5.6, 4.6)
+    greatest = table.reshape(height, rows // height, width, columns // width).max(axis=(1, 3))
     picture = axes.imshow(
-        table / (table.max() if normalise else 1),
-        origin="lower",
-        extent=(-0.5, columns - 0.5, -0.5, rows - 0.5),
-        aspect="auto",
+        greatest / (greatest.max() if normalise else 1),
         interpolation="none",
         cmap="viridis",
         norm=LogNorm() if log else PowerNorm(_GRID_POWER, vmin=0),
+        **_placement(table),
     )
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
     quantity = _NORMALISED_DELTA if normalise else _DELTA
-    figure.colorbar(picture, label=f"${quantity}$, $r = {r}$")
-    return figure
+    axes.figure.colorbar(picture, label=f"${quantity}$")
+
+
+def _draw_residues(axes: Axes, table: NDArray[np.int64], mod: int) -> None:
+    classes = min(mod, int(table.max()) + 1)  # a larger modulus changes no entry, and may not fit in 64 bits
+    shades = min(classes - 1, _MAX_SHADES)
+    colours = [_DIVISIBLE, *colormaps["viridis"](np.linspace(0, 1, shades))]
+    boundaries = [-0.5, *np.linspace(0.5, classes - 0.5, shades + 1)]  # 0 keeps its own colour at any modulus
+    is_blended = max(table.shape) > _MAX_GRID_PIXELS  # a pixel's greatest residue would say nothing
+    if is_blended:
+        axes.set_title("Pixels blend several entries", loc="left", fontsize=10)
+    picture = axes.imshow(
+        table % classes,
+        interpolation="hanning" if is_blended else "none",
+        interpolation_stage="rgba",
+        cmap=ListedColormap(colours),
+        norm=BoundaryNorm(boundaries, len(colours)),
+        **_placement(table),
+    )
+    label = rf"${_DELTA}$ mod {_short(mod)}, with 0 in grey"
+    bar = axes.figure.colorbar(picture, label=label, spacing="proportional", ticks=MaxNLocator(integer=True))
+    bar.minorticks_off()
