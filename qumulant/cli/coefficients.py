@@ -1,5 +1,6 @@
 """The commands delta and explore."""
 
+from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -7,16 +8,32 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import qumulant
-from combinat import InputError, Table, pattern_at
+from combinat import InputError, Table, pattern_at, pattern_of_descents
 
 from .display import Result, deliver
-from .options import BFile, Composition, Descents, Json, Offset, Order, Out, Plot, at_most_one, pattern, refuse_unused
+from .options import (
+    BFile,
+    Composition,
+    Descents,
+    Json,
+    Offset,
+    Order,
+    Out,
+    Plot,
+    at_most_one,
+    integers,
+    pattern,
+    refuse_unused,
+)
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from qumulant.listings import Coefficients, Listing
+
 _PRINTED_ROWS = 64  # when the whole goes to a file
 _PLOTTED_VALUES = 1 << 22  # in the JSON that goes with a figure
+_TABLE_OPTIONS = "start stop sets method plot log normalise compare grid mod b-file offset"
 
 
 class Route(StrEnum):
@@ -33,6 +50,7 @@ class Relative(StrEnum):
     Q_ANALOGUE = "q-analogue"
     WITHIN = "within"
     POLYNOMIAL = "polynomial"
+    CYCLES = "cycles"
 
 
 Start = Annotated[int | None, typer.Option(help="The first index of a window of the table.")]
@@ -53,13 +71,6 @@ def explore(
     deliver(result, as_json=as_json, out=None)
 
 
-def _relative(gamma: str | None, relative: Relative) -> Result:
-    if gamma is None:
-        raise InputError("--relative belongs to one pattern, so it needs --gamma, --descents or --composition")
-    listing = qumulant.listings.relative(gamma, relative.value)
-    return Result(listing.table, lambda: listing.totals | {"rows": listing.records()}, listing.notes)
-
-
 def delta(
     context: typer.Context,
     r: Order,
@@ -69,7 +80,17 @@ def delta(
     composition: Composition = None,
     relative: Annotated[
         Relative | None,
-        typer.Option(help="In place of one Δ: by inversions, with descents within the set, or as a polynomial in n."),
+        typer.Option(help="In place of one Δ: by inversions, within the set, as a polynomial in n, or single cycles."),
+    ] = None,
+    inverse_descents: Annotated[
+        str | None, typer.Option(metavar="1,4", help="Count only those whose inverse has this descent set.")
+    ] = None,
+    peaks: Annotated[
+        str | None, typer.Option(metavar="2,4", help="In place of Δ: the count of this peak set, which may be ''.")
+    ] = None,
+    cyclic_descents: Annotated[
+        str | None,
+        typer.Option(metavar="2,5", help="In place of Δ: the count of this cyclic descent set of r letters."),
     ] = None,
     start: Start = None,
     stop: Stop = None,
@@ -80,6 +101,7 @@ def delta(
     normalise: Annotated[bool, typer.Option("--normalise", help="Plot Δ over its maximum.")] = False,
     compare: Annotated[list[int] | None, typer.Option(metavar="R", help="Plot this order too. Repeatable.")] = None,
     grid: Annotated[bool, typer.Option("--grid", help="Plot the first half of γ against the second.")] = False,
+    mod: Annotated[int | None, typer.Option(metavar="M", help="Colour the grid by Δ modulo M.")] = None,
     b_file: BFile = None,
     offset: Offset = 1,
     out: Out = None,
@@ -87,44 +109,104 @@ def delta(
 ) -> None:
     """The table of Δ, a window of it, or one entry.
 
-    With --plot or --out, a table of more than 64 entries is printed as its extremes.
+    Δ counts permutations of n = r − 1 letters. With --plot or --out, a table of more than 64 entries is printed as its
+    extremes.
     """
-    window = start if stop is None else stop  # None unless either is given
     sets = sets or descents is not None or composition is not None
     gamma = pattern(r, gamma, descents, composition)
+    at_most_one(
+        **{
+            "relative": relative,
+            "inverse-descents": inverse_descents,
+            "peaks": peaks,
+            "cyclic-descents": cyclic_descents,
+        }
+    )
+    if peaks is not None or cyclic_descents is not None:
+        refuse_unused(context, f"gamma descents composition {_TABLE_OPTIONS}", "to --peaks or --cyclic-descents")
+        deliver(_of_set(r, peaks, cyclic_descents), as_json=as_json, out=out)
+        return
+    if relative or inverse_descents is not None:
+        refuse_unused(context, _TABLE_OPTIONS, "to --relative" if relative else "to --inverse-descents")
+        deliver(_of_pattern(r, gamma, relative, inverse_descents), as_json=as_json, out=out)
+        return
+
+    window = start if stop is None else stop  # None unless either is given
     at_most_one(**{"gamma": gamma, "start/--stop": window, "grid": grid, "compare": compare or None})
     at_most_one(**{"b-file": b_file, "gamma": gamma, "start/--stop": window})
-    at_most_one(relative=relative, plot=plot)
     if not plot and (log or normalise or compare or grid):
         raise InputError("--log, --normalise, --compare and --grid change a figure, so they need --plot FILE")
+    if not grid:
+        refuse_unused(context, "mod", "without --grid")
     if not b_file:
         refuse_unused(context, "offset", "without --b-file")
     listings = qumulant.listings
-    if relative:
-        refuse_unused(context, "method sets", "to --relative")
-        deliver(_relative(gamma, relative), as_json=as_json, out=out)
-        return
     found = listings.Coefficients(r, start or 0, stop, gamma=gamma, method=method.value, sets=sets)
     files = {b_file: listings.b_file(listings.sequence(r), offset)} if b_file else {}
 
-    def data() -> dict[str, Any]:
-        if gamma is not None:
-            return {"r": r, "gamma": gamma, **listings.pattern_names(gamma), "value": found.values[0]}
-        if plot and found.size > _PLOTTED_VALUES:
-            return found.extremes()
-        names = [listings.pattern_names(pattern_at(r, k)) for k in range(found.start, found.stop)] if sets else None
-        return {"r": r, "start": found.start, "values": found.values} | ({"sets": names} if names else {})
-
     def figure() -> "Figure":
         if grid:
-            return qumulant.figures.delta_grid(r, log=log, normalise=normalise)
+            return qumulant.figures.delta_grid(r, log=log, normalise=normalise, mod=mod)
         orders = [r, *(compare or ())]
         mark = None if gamma is None else found.start
         return qumulant.figures.delta_fractal(orders, start or 0, stop, log=log, normalise=normalise, mark=mark)
 
+    result = _of_table(found, gamma, sets=sets, is_plotted=bool(plot), is_saved=bool(out or b_file))
+    deliver(result, as_json=as_json, out=out, plot=plot, figure=figure, files=files)
+
+
+def _of_table(found: "Coefficients", gamma: str | None, *, sets: bool, is_plotted: bool, is_saved: bool) -> Result:
+    """The table, a window of it, or the one entry of `gamma`."""
+    names = qumulant.listings.pattern_names
+    order = {"r": found.r, "n": found.r - 1}
+
+    def data() -> dict[str, Any]:
+        if gamma is not None:
+            return {**order, "gamma": gamma, **names(gamma), "value": found.values[0]}
+        if is_plotted and found.size > _PLOTTED_VALUES:
+            return found.extremes()
+        fields = {**order, "start": found.start, "values": found.values}
+        if sets:
+            fields["sets"] = [names(pattern_at(found.r, k)) for k in range(found.start, found.stop)]
+        return fields
+
     def brief() -> str:
         return str(Table.of(["quantity", "value"], found.extremes().items()))
 
-    is_brief = (plot or out or b_file) and found.size > _PRINTED_ROWS
-    result = Result(found.table, data, brief=brief if is_brief else None)
-    deliver(result, as_json=as_json, out=out, plot=plot, figure=figure, files=files)
+    is_brief = (is_plotted or is_saved) and found.size > _PRINTED_ROWS
+    return Result(
+        found.table, data, text=lambda: _with_letters(found.table(), found.r), brief=brief if is_brief else None
+    )
+
+
+def _of_pattern(r: int, gamma: str | None, relative: Relative | None, inverse_descents: str | None) -> Result:
+    """A count in place of one Δ: its `relative`, or else the part of it with these `inverse_descents`."""
+    if gamma is None:
+        option = "--relative" if relative else "--inverse-descents"
+        raise InputError(f"{option} belongs to one pattern, so it needs --gamma, --descents or --composition")
+    if relative:
+        return _of_listing(qumulant.listings.relative(gamma, relative.value))
+    inverse = pattern_of_descents(r, integers("--inverse-descents", inverse_descents or ""))
+    return _of_listing(qumulant.listings.with_inverse(gamma, inverse))
+
+
+def _of_set(r: int, peaks: str | None, cyclic_descents: str | None) -> Result:
+    """The count for a set of `peaks`, or else of `cyclic_descents`."""
+    if peaks is not None:
+        return _of_listing(qumulant.listings.with_peaks(r, integers("--peaks", peaks)))
+    return _of_listing(qumulant.listings.with_cyclic_descents(r, integers("--cyclic-descents", cyclic_descents or "")))
+
+
+def _of_listing(listing: "Listing") -> Result:
+    def text() -> str:
+        if "n" not in listing.totals:  # cyclic descents belong to r letters
+            return str(listing)
+        return _with_letters(listing.table(), listing.totals["r"])
+
+    return Result(listing.table, lambda: listing.totals | {"rows": listing.records()}, listing.notes, text=text)
+
+
+def _with_letters(table: Table, r: int) -> str:
+    """A table as text, with n beside r. As a note of the result, that would add a column to every CSV file."""
+    letters = f"r = {r}, so the number of letters is n = r − 1 = {r - 1}."
+    return str(replace(table, notes=(*table.notes, letters)))

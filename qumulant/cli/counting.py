@@ -39,6 +39,9 @@ class Aspect(StrEnum):
     RESIDUES = "residues"
     CYCLOTOMIC = "cyclotomic"
     POWER_SUMS = "power-sums"
+    PEAKS = "peaks"
+    CYCLIC = "cyclic"
+    DESCENT_PAIRS = "descent-pairs"
 
 
 def pairings(

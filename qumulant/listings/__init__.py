@@ -1,7 +1,8 @@
 """The combinatorics as results that print and save: what `delta`, `pairings`, `permutations` and `structure` show."""
 
 from .aspects import b_file, sequence, structure
-from .coefficients import Coefficients, pattern_names, relative
+from .coefficients import Coefficients, pattern_names
+from .descents import relative, with_cyclic_descents, with_inverse, with_peaks
 from .listing import Listing
 from .lists import cycle_types, driven_pairings, images, pairings, permutations
 
@@ -18,4 +19,7 @@ __all__ = [
     "relative",
     "sequence",
     "structure",
+    "with_cyclic_descents",
+    "with_inverse",
+    "with_peaks",
 ]

@@ -8,9 +8,21 @@ import combinat
 from _qumulant.errors import InputError, LimitError, as_integer, digits
 from combinat.coefficients import as_order
 
-from .listing import Listing, require_listable
+from .descents import cyclic_listing
+from .listing import Column, Listing, require_listable, set_text
 
-Aspect: TypeAlias = Literal["inversions", "extremes", "classes", "cd-index", "residues", "cyclotomic", "power-sums"]
+Aspect: TypeAlias = Literal[
+    "inversions",
+    "extremes",
+    "classes",
+    "cd-index",
+    "residues",
+    "cyclotomic",
+    "power-sums",
+    "peaks",
+    "cyclic",
+    "descent-pairs",
+]
 
 _MAX_TERMS = 1_000_000
 _MAX_SEQUENCE_ORDER = 500
@@ -22,7 +34,8 @@ def structure(r: int, aspect: Aspect = "inversions", *, mod: int | None = None, 
     Args:
         r: The order.
         aspect: "inversions" for the Eulerian sums, "extremes", "classes" of symmetry, "cd-index", "residues",
-            "cyclotomic" for those factors of the descent set polynomial, or "power-sums" for each order up to r.
+            "cyclotomic" for those factors of the descent set polynomial, "peaks" or "cyclic" for the counts by peak
+            set or cyclic descent set, or "power-sums" or "descent-pairs" for each order up to r.
         mod: The modulus of the residues, 2 by default. For the cyclotomic factors, the largest, 1,000 by default.
         power: The power of the sums, 2 by default.
 
@@ -36,16 +49,6 @@ def structure(r: int, aspect: Aspect = "inversions", *, mod: int | None = None, 
         raise InputError("a modulus (--mod) belongs to the aspects 'residues' and 'cyclotomic'")
     if power is not None and aspect != "power-sums":
         raise InputError("a power (--power) belongs to the aspect 'power-sums'")
-    if aspect == "inversions":
-        return Listing.of("inversions sum", enumerate(combinat.sums_by_inversions(r)), r=r)
-    if aspect == "extremes":
-        found = combinat.extremes(r)
-        rows = [("minimum", found.minimum, found.minimum_at), ("maximum", found.maximum, found.maximum_at)]
-        return Listing.of("extreme value patterns", rows, r=r)
-    if aspect == "classes":
-        return _classes(r)
-    if aspect == "cd-index":
-        return Listing.of("word coefficient", combinat.cd_index(r).items(), r=r)
     if aspect == "residues":
         return _residues(r, 2 if mod is None else mod)
     if aspect == "cyclotomic":
@@ -56,7 +59,40 @@ def structure(r: int, aspect: Aspect = "inversions", *, mod: int | None = None, 
         power = 2 if power is None else power
         note = f"Each is Σ Δ^{power} over the permutations of r − 1 letters."
         return Listing.of("r sum", enumerate(combinat.power_sums(r, power), start=2), note, r=r, power=power)
-    raise InputError(f"aspect must be one of {', '.join(get_args(Aspect))}; got {aspect!r}")
+    if aspect not in get_args(Aspect):
+        raise InputError(f"aspect must be one of {', '.join(get_args(Aspect))}; got {aspect!r}")
+    return _OF_ORDER_ALONE[aspect](r)
+
+
+def _inversions(r: int) -> Listing:
+    return Listing.of("inversions sum", enumerate(combinat.sums_by_inversions(r)), r=r)
+
+
+def _extremes(r: int) -> Listing:
+    found = combinat.extremes(r)
+    rows = [("minimum", found.minimum, found.minimum_at), ("maximum", found.maximum, found.maximum_at)]
+    return Listing.of("extreme value patterns", rows, r=r)
+
+
+def _cd_index(r: int) -> Listing:
+    return Listing.of("word coefficient", combinat.cd_index(r).items(), r=r)
+
+
+def _peaks(r: int) -> Listing:
+    rows = list(combinat.peak_counts(r).items())
+    note = f"Each counts the permutations of n = {r - 1} letters with exactly these peaks."
+    return Listing((Column("peaks", text=set_text), Column("count")), rows, {"r": r}, (note,))
+
+
+def _cyclic(r: int) -> Listing:
+    return cyclic_listing(combinat.cyclic_classes(r), {"r": r})
+
+
+def _descent_pairs(r: int) -> Listing:
+    last = combinat.count_descent_pairs(r)  # first, so that its limit refuses at once
+    rows = [(order, order - 1, combinat.count_descent_pairs(order)) for order in range(2, r)]
+    note = "Each counts the pairs of descent sets of a permutation of n letters and its inverse: OEIS A380394."
+    return Listing.of("r n pairs", [*rows, (r, r - 1, last)], note, r=r)
 
 
 def _classes(r: int) -> Listing:
@@ -75,6 +111,17 @@ def _residues(r: int, mod: int) -> Listing:
     return Listing.of("residue count", enumerate(counts), note, r=r, mod=len(counts), cyclotomic_divides=divides)
 
 
+_OF_ORDER_ALONE = {
+    "inversions": _inversions,
+    "extremes": _extremes,
+    "classes": _classes,
+    "cd-index": _cd_index,
+    "peaks": _peaks,
+    "cyclic": _cyclic,
+    "descent-pairs": _descent_pairs,
+}
+
+
 def sequence(
     r: int, aspect: Aspect | Literal["delta"] = "delta", *, mod: int | None = None, power: int | None = None
 ) -> list[int]:
@@ -82,7 +129,8 @@ def sequence(
 
     Args:
         r: The highest order.
-        aspect: "delta" for the tables themselves, or as for `structure`. Of the "extremes", the maxima are taken.
+        aspect: "delta" for the tables themselves, or as for `structure`. Of the "extremes", the maxima are taken,
+            and of "cyclic" the weights.
         mod, power: As for `structure`.
 
     Returns:
@@ -100,11 +148,11 @@ def sequence(
             return [value for value, _patterns in rows]
         if aspect == "extremes":
             return [value for extreme, value, _patterns in rows if extreme == "maximum"]
-        return [value for _label, value in rows]
+        return [value for *_labels, value in rows]
 
     if aspect == "cyclotomic":
         raise InputError("the cyclotomic factors are no sequence. Save them with --out.")
-    if aspect == "power-sums":
+    if aspect in ("power-sums", "descent-pairs"):  # these hold every order already
         return row(r)
     r = as_order(r)
     if aspect == "residues" and mod is not None:

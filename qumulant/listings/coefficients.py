@@ -11,13 +11,10 @@ from _qumulant.errors import InputError, LimitError, as_choice
 from _qumulant.tables import Table, Tabular
 from combinat.coefficients import MAX_TABLE_ORDER, as_window
 
-from .listing import Listing
-
 MAX_ROWS = 1 << 22
 _MAX_INT64_ORDER = 24  # up to this order, every Δ fits in 64 bits
 
 Route: TypeAlias = Literal["recurrence", "permutations", "pairings"]
-Relative: TypeAlias = Literal["q-analogue", "within", "polynomial"]
 
 _BY_ENUMERATION = {
     "permutations": combinat.delta_table_from_permutations,
@@ -92,7 +89,8 @@ class Coefficients(Tabular):
         else:
             least = int(self.values.min())
             greatest = int(self.values.max())
-        return {"r": self.r, "start": self.start, "stop": self.stop, "minimum": least, "maximum": greatest}
+        window = {"r": self.r, "n": self.r - 1, "start": self.start, "stop": self.stop}
+        return window | {"minimum": least, "maximum": greatest}
 
     def table(self) -> Table:
         """A row for each entry, with its index and its pattern."""
@@ -126,31 +124,3 @@ def pattern_names(gamma: str) -> dict[str, tuple[int, ...]]:
     {'descents': (2, 3), 'composition': (2, 1, 2)}
     """
     return {"descents": combinat.descent_set(gamma), "composition": combinat.composition(gamma)}
-
-
-def relative(gamma: str, kind: Relative) -> Listing:
-    """A relative of one Δ.
-
-    Args:
-        gamma: The pattern γ, such as "0110".
-        kind: "q-analogue" by inversions, "within" for the permutations whose descents lie in γ's, or "polynomial" for
-            the count with γ's descents as the number n of letters grows.
-
-    Returns:
-        Rows of `power` and `coefficient`, or one `value`.
-
-    >>> relative("0110", "within").rows
-    [(30,)]
-    """
-    totals = {"r": len(gamma) + 2, "gamma": gamma, **pattern_names(gamma)}
-    if kind == "q-analogue":
-        note = "The power of q is the number of pairs of letters that are out of order."
-        return Listing.of("power coefficient", enumerate(combinat.q_delta(gamma)), note, **totals)
-    if kind == "within":
-        note = "This is the number of permutations that have all their descents in this set."
-        return Listing.of("value", [(combinat.delta_within(gamma),)], note, **totals)
-    if kind == "polynomial":
-        descents = combinat.descent_set(gamma)
-        note = f"It counts the permutations of n > {max(descents, default=0)} letters with these descents."
-        return Listing.of("power coefficient", enumerate(combinat.descent_polynomial(descents)), note, **totals)
-    raise InputError(f"kind must be 'q-analogue', 'within' or 'polynomial', got {kind!r}")

@@ -14,6 +14,11 @@ def _spaced(value: object) -> object:
     return " ".join(map(str, value)) if isinstance(value, tuple) else value
 
 
+def set_text(places: Iterable[int]) -> str:
+    """A set in braces, so that the empty one shows too."""
+    return "{" + ",".join(map(str, places)) + "}"
+
+
 class Column(NamedTuple):
     """A column's key in JSON, its title if that is another, and the text of a value."""
 
