@@ -12,7 +12,21 @@ from combinat.coefficients import as_window
 from ..files.output import PathLike, extension, write_files
 
 MAX_ORDER = 256  # as in delta.js and page.html
-_SCRIPTS = ("delta", "view", "axes", "line", "square", "entry", "saving", "page")  # each after those that it imports
+# Each script comes after those that it imports.
+_SCRIPTS = (
+    "delta",
+    "view",
+    "colours",
+    "axes",
+    "line",
+    "square",
+    "picture",
+    "entry",
+    "finding",
+    "keys",
+    "saving",
+    "page",
+)
 
 
 @dataclass(frozen=True)
@@ -39,7 +53,7 @@ class Explorer:
         write_files({Path(path): self.html})
 
     def _repr_html_(self) -> str:
-        style = "width: 100%; height: 62rem; border: 0"
+        style = "width: 100%; height: 72rem; border: 0"
         return f'<iframe title="The Δ fractal" style="{style}" srcdoc="{html.escape(self.html)}"></iframe>'
 
 

@@ -1,6 +1,6 @@
 // One entry: its names, its value, and some of the permutations that it counts.
 
-import { BLUE, INK, ORANGE } from "./axes.js";
+import { BLUE, INK, ORANGE } from "./colours.js";
 import { delta, samplePermutation } from "./delta.js";
 
 /** @type {(bits: number[]) => number[]} */

@@ -1,6 +1,7 @@
 // Figure 2: Δ along its table, with the copies of smaller tables inside it.
 
-import { BLUE, drawAxes, GREY, indexTicks, ORANGE, residueColour, valueScale } from "./axes.js";
+import { drawAxes, drawResidueBar, indexTicks, orderText, quantityText, valueScale } from "./axes.js";
+import { BLUE, GREY, ORANGE, residueColours } from "./colours.js";
 import { binomial, bitLength, bitsOf, delta, envelope, log10 } from "./delta.js";
 import { lengthOf, shareOf } from "./view.js";
 
@@ -23,16 +24,18 @@ export function drawLine(frame, view) {
   const single = BigInt(bins.length) === lengthOf(view.x);
   let caption = single ? "Each point is one entry." : "The band runs from the least to the greatest entry under it.";
   if (view.mod && single) {
+    const colours = residueColours(view.mod);
     for (const [k, { from, to, high }] of bars.entries()) {
-      pen.fillStyle = residueColour(Number(bins[k].least % BigInt(view.mod)), view.mod);
+      pen.fillStyle = colours[Number(bins[k].least % BigInt(view.mod))];
       pen.fillRect(from, high, (to - from) * (to - from > 4 ? 0.85 : 1), top + height + 2 - high);
     }
+    drawResidueBar(frame, view.mod);
   } else trace(pen, bars, single, view.mod ? GREY : BLUE);
   if (view.mod && !single) caption += " Zoom in to see residues.";
   if (view.copies && view.r > 2) caption += drawCopies(frame, view, across, up);
 
   const { ticks, origin } = indexTicks(view.x, width / 90);
-  const title = `${view.scale === "normalised" ? "Δ / max Δ" : "Δ"}, r = ${view.r}`;
+  const title = `${quantityText(view.scale)}; ${orderText(view.r)}`;
   drawAxes(frame, ticks, scale.ticks, `γ as a binary number${origin}`, title);
   return caption;
 }

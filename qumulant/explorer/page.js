@@ -1,55 +1,45 @@
 // The page: its controls, the pointer and the keyboard change the view, and each change draws it again.
 
-import { INK, residueColour } from "./axes.js";
 import { bitLength, bitsOf } from "./delta.js";
 import { describe, sampleFigure } from "./entry.js";
-import { drawLine } from "./line.js";
-import { download, visibleCsv } from "./saving.js";
-import { drawSquare } from "./square.js";
-import { axisBits, fromFragment, indexAt, lengthOf, moved, placeOf, shareOf, toFragment, withOrder } from "./view.js";
+import { findEntry } from "./finding.js";
+import { afterKey, CLOSER, FURTHER } from "./keys.js";
+import { blank, drawPicture, frameIn } from "./picture.js";
+import { download, visibleCsv, visibleImage } from "./saving.js";
+import {
+  CENTRE,
+  fromFragment,
+  indexAt,
+  lengthOf,
+  moved,
+  selectedPoint,
+  toFragment,
+  wholeTable,
+  withOrder,
+  zoomed,
+} from "./view.js";
 
 const byId = (/** @type {string} */ id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
 const canvas = /** @type {HTMLCanvasElement} */ (document.querySelector("canvas"));
 const CONTROLS = /** @type {const} */ (["r", "layout", "scale", "mod", "copies"]);
-const CENTRE = [0.5, 0.5];
+const screenPen = /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d"));
 
 let view = fromFragment("").view;
-let frame = {
-  pen: /** @type {CanvasRenderingContext2D} */ (canvas.getContext("2d")),
-  left: 62,
-  top: 38,
-  width: 1,
-  height: 1,
-};
+let frame = fittedFrame();
 let [drawing, remembering] = [0, 0];
+
+function fittedFrame() {
+  return frameIn(screenPen, view, canvas.clientWidth, canvas.clientHeight);
+}
 
 function draw() {
   const began = performance.now();
-  const { clientWidth, clientHeight } = canvas;
-  const { pen, left, top } = frame;
-  frame = { ...frame, width: clientWidth - left - (view.layout === "line" ? 20 : 64), height: clientHeight - top - 46 };
-  Object.assign(canvas, { width: clientWidth * devicePixelRatio, height: clientHeight * devicePixelRatio });
-  pen.scale(devicePixelRatio, devicePixelRatio);
-  Object.assign(pen, { font: "12px system-ui, sans-serif", fillStyle: "white" });
-  pen.fillRect(0, 0, clientWidth, clientHeight);
-  byId("caption").textContent = (view.layout === "line" ? drawLine : drawSquare)(frame, view);
-  if (view.entry !== null) markEntry(view.entry);
+  frame = fittedFrame();
+  blank(screenPen, canvas.clientWidth, canvas.clientHeight, devicePixelRatio);
+  byId("caption").textContent = drawPicture(frame, view, { fine: false });
   for (const name of CONTROLS) if (document.activeElement !== byId(name)) byId(name).value = String(view[name]);
-  const residues = Array.from({ length: Math.min(view.mod, 24) }, (_, k) => k);
-  byId("key").innerHTML = residues.map((k) => `<i style="background:${residueColour(k, view.mod)}"></i>${k}`).join(" ");
   performance.clearMeasures("draw");
   performance.measure("draw", { start: began });
-}
-
-/** @param {bigint} index */
-function markEntry(index) {
-  const { pen, left, top, width, height } = frame;
-  const place = placeOf(view, index);
-  const [x, y] = [view.x, view.y].map((span, k) => shareOf(span, place[k]) + 0.5 / Number(lengthOf(span)));
-  if (Math.min(x, y) < 0 || Math.max(x, y) > 1) return;
-  pen.fillStyle = view.layout === "line" ? INK : "white";
-  pen.fillRect(left + width * x - 0.5, top, 1, height);
-  if (view.layout === "square") pen.fillRect(left, top + height * (1 - y) - 0.5, width, 1);
 }
 
 /** @param {bigint} index */
@@ -69,6 +59,9 @@ function show(next, problem = "") {
   const [before, refresh] = [view, next.r !== view.r || next.entry !== view.entry];
   view = next;
   byId("problem").textContent = problem;
+  byId("n").textContent = String(view.r - 1);
+  document.body.dataset.layout = view.layout;
+  frame = fittedFrame();
   if (refresh || before.mod !== view.mod || !drawing) showEntry(view.entry ?? entryAt(CENTRE));
   if (refresh) showSamples();
   cancelAnimationFrame(drawing);
@@ -92,6 +85,11 @@ function entryAt(point) {
   free = Math.min(free, view.r - 3);
   for (start >>= BigInt(free); free > 0; free--) start = 2n * start + 1n - (start & 1n);
   return start;
+}
+
+/** The entry that the keys act on: the selected one if it is in view, or else the one at the centre. */
+function currentEntry() {
+  return view.entry !== null && selectedPoint(view) ? view.entry : entryAt(CENTRE);
 }
 
 /** @param {MouseEvent} event */
@@ -138,56 +136,41 @@ canvas.addEventListener("wheel", (event) => {
   show(moved(view, 2 ** Math.min(Math.max(pixels / 200, -2), 2), pointOf(event)));
 });
 
-/** @param {number} factor */
-const zoomed = (factor) => moved(view, factor, CENTRE);
-const whole = () => ({ ...view, ...spansOf(view.layout) });
-
-/** @param {string} layout */
-function spansOf(layout) {
-  const { x, y, scale } = fromFragment(`r=${view.r}&layout=${layout}`).view;
-  return layout === view.layout ? { x, y } : { x, y, layout, scale };
-}
-
-/** Pan by a quarter of the view, or move the selection by one entry. @type {(x: number, y: number, selecting: boolean) => import("./view.js").View} */
-function stepped(x, y, selecting) {
-  if (!selecting) return moved(view, 1, [0.5 + x / 4, 0.5 + y / 4], CENTRE);
-  const entry = (view.entry ?? entryAt(CENTRE)) + BigInt(x) + (BigInt(y) << BigInt(axisBits(view).x));
-  return entry >> BigInt(view.r - 2) ? view : { ...view, entry };
-}
-
-canvas.addEventListener("keydown", (event) => {
-  /** @type {Record<string, () => import("./view.js").View>} */
-  const keys = {
-    ArrowLeft: () => stepped(-1, 0, event.shiftKey),
-    ArrowRight: () => stepped(1, 0, event.shiftKey),
-    ArrowDown: () => stepped(0, -1, event.shiftKey),
-    ArrowUp: () => stepped(0, 1, event.shiftKey),
-    "+": () => zoomed(0.5),
-    "=": () => zoomed(0.5),
-    "-": () => zoomed(2),
-    Home: whole,
-    Enter: () => ({ ...view, entry: entryAt(CENTRE) }),
-    Escape: () => ({ ...view, entry: null }),
-  };
-  if (!Object.hasOwn(keys, event.key) || event.ctrlKey || event.metaKey || event.altKey) return;
+addEventListener("keydown", (event) => {
+  const next = afterKey(view, event, currentEntry());
+  if (!next) return;
   event.preventDefault();
-  show(keys[event.key]());
+  show(next);
+  showEntry(currentEntry()); // in place of any that the pointer rests on
 });
+
+function findTyped() {
+  const { found, remark } = findEntry(view, byId("pattern").value.trim());
+  show(found ?? view, remark);
+  if (!found) return;
+  showEntry(currentEntry());
+  canvas.focus({ preventScroll: true }); // so that the keys go on from the entry
+}
+
+byId("pattern").addEventListener("keydown", (event) => {
+  if (event.key === "Enter") findTyped();
+});
+byId("find").onclick = findTyped;
 
 for (const name of CONTROLS) {
   const control = byId(name);
   control.addEventListener("input", () => {
     if (!control.validity.valid) show(view, `${name} must be a whole number from ${control.min} to ${control.max}.`);
     else if (name === "r") show(withOrder(view, Number(control.value)));
-    else if (name === "layout") show({ ...view, ...spansOf(control.value) });
+    else if (name === "layout") show(wholeTable(view, control.value));
     else show({ ...view, [name]: name === "scale" ? control.value : Number(control.value) });
   });
 }
-byId("closer").onclick = () => show(zoomed(0.5));
-byId("further").onclick = () => show(zoomed(2));
-byId("whole").onclick = () => show(whole());
+byId("closer").onclick = () => show(zoomed(view, CLOSER));
+byId("further").onclick = () => show(zoomed(view, FURTHER));
+byId("whole").onclick = () => show(wholeTable(view));
 byId("resample").onclick = showSamples;
-byId("png").onclick = () => canvas.toBlob((image) => image && download(image, `delta-${view.r}.png`));
+byId("png").onclick = () => visibleImage(view).toBlob((image) => image && download(image, `delta-${view.r}.png`));
 byId("csv").onclick = () => {
   const text = visibleCsv(view);
   if (text) download(new Blob([text], { type: "text/csv" }), `delta-${view.r}.csv`);

@@ -1,6 +1,16 @@
 // Δ as a square: the first half of γ against the second. Only colours are worked out in doubles.
 
-import { drawAxes, INK, indexTicks, ORANGE, residueColour, valueScale } from "./axes.js";
+import {
+  drawAxes,
+  drawColourBar,
+  drawResidueBar,
+  indexTicks,
+  isRooted,
+  orderText,
+  quantityText,
+  valueScale,
+} from "./axes.js";
+import { ORANGE, residueColours, SHADES, shadeAt } from "./colours.js";
 import { alternating, bitLength, bitsOf, extend, finishes } from "./delta.js";
 import { axisBits, lengthOf, shareOf } from "./view.js";
 
@@ -8,21 +18,9 @@ import { axisBits, lengthOf, shareOf } from "./view.js";
 /** @typedef {import("./view.js").View} View */
 
 const POWER_OF_ONE = -250; // keeps both 1 and 255! within the range of doubles
-const PALETTE = [
-  [68, 1, 84],
-  [59, 82, 139],
-  [33, 145, 140],
-  [94, 201, 98],
-  [253, 231, 37],
-];
-const SHADES = Array.from({ length: 256 }, (_, level) => {
-  const place = (level / 255) * (PALETTE.length - 1);
-  const k = Math.min(Math.floor(place), PALETTE.length - 2);
-  return PALETTE[k].map((low, j) => low + (place - k) * (PALETTE[k + 1][j] - low));
-});
-
-/** The index in SHADES of a share of the scale. @param {number} share */
-const level = (share) => Math.round(255 * Math.min(Math.max(share, 0), 1));
+// The most cells along a side. A large order is drawn coarsely on the screen, so that it keeps up with the pointer.
+const [FINE, COARSE] = [256n, 96n];
+const LAST_FINE_ORDER = 24;
 
 /** The aligned blocks that cover a span. Each is the patterns with one head. @type {(span: Span, bits: number, most: bigint) => {free: number, heads: number[][], whole: Span}} */
 function blocksOf(span, bits, most) {
@@ -38,14 +36,13 @@ function blocksOf(span, bits, most) {
  * The greatest has the most changes between ascent and descent. A column's free bits alternate. A row's free bits lie
  * between two fixed ones, which may force one repeat, so each place for that is tried.
  * @param {View} view
+ * @param {bigint} most Cells along a side, unless each entry can have its own.
  */
-export function squareCells(view) {
+export function squareCells(view, most = COARSE) {
   const bits = axisBits(view);
-  const single = lengthOf(view.x) <= 256n && lengthOf(view.y) <= 256n;
-  const [columns, rows] = [
-    blocksOf(view.x, bits.x, single ? 256n : 96n),
-    blocksOf(view.y, bits.y, single ? 256n : 96n),
-  ];
+  const single = lengthOf(view.x) <= FINE && lengthOf(view.y) <= FINE;
+  const columns = blocksOf(view.x, bits.x, single ? FINE : most);
+  const rows = blocksOf(view.y, bits.y, single ? FINE : most);
   const mod = single ? view.mod : 0;
   /** @type {import("./delta.js").Arithmetic<number>} */
   const doubles = { zero: 0, one: mod ? 1 : 10 ** POWER_OF_ONE, add: mod ? (a, b) => (a + b) % mod : (a, b) => a + b };
@@ -73,23 +70,28 @@ export function squareCells(view) {
   return { values, mod, single, x: columns.whole, y: rows.whole };
 }
 
-/** Draws the view, and returns what it shows in words. @type {(frame: import("./axes.js").Frame, view: View) => string} */
-export function drawSquare(frame, view) {
+/** @param {View} view */
+function colouringText(view) {
+  if (isRooted(view)) return "Colour follows the cube root of Δ.";
+  return view.scale === "log" ? "Colour follows the logarithm of Δ." : "Colour follows Δ.";
+}
+
+/** Draws the view, and returns what it shows in words. @type {(frame: import("./axes.js").Frame, view: View, options: {fine: boolean}) => string} */
+export function drawSquare(frame, view, { fine }) {
   const { pen, left, top, width, height } = frame;
-  const { values, mod, single, x, y } = squareCells(view);
+  const { values, mod, single, x, y } = squareCells(view, fine || view.r <= LAST_FINE_ORDER ? FINE : COARSE);
   const [low, high] = [Math.min, Math.max].map((pick) => pick(...values.map((row) => pick(...row))));
   const scale = valueScale(view, low, high);
-  const residues = Array.from({ length: mod }, (_, k) => {
-    pen.fillStyle = residueColour(k, mod);
+  const colours = (mod ? residueColours(mod) : SHADES).map((colour) => {
+    pen.fillStyle = colour; // which reads back as #rrggbb
     return [1, 3, 5].map((at) => Number.parseInt(String(pen.fillStyle).slice(at, at + 2), 16));
   });
-  const colours = mod ? residues : SHADES;
   const pixels = new Uint32Array(Uint8ClampedArray.from(colours.flatMap((colour) => [...colour, 255])).buffer);
   const cells = new ImageData(values[0].length, values.length);
   const painted = new Uint32Array(cells.data.buffer);
   values.toReversed().forEach((row, k) => {
     painted.set(
-      row.map((value) => pixels[mod ? value : level(scale.share(value))]),
+      row.map((value) => pixels[mod ? value : shadeAt(scale.share(value))]),
       k * cells.width,
     );
   });
@@ -110,18 +112,14 @@ export function drawSquare(frame, view) {
   if (view.copies && bits.x) pen.fillRect(left + width * shareOf(view.x, 1n << BigInt(bits.x - 1)) - 1, top, 2, height);
   pen.restore();
 
-  for (let k = 0; k < height && !mod; k++) {
-    pen.fillStyle = `rgb(${SHADES[level(1 - k / height)]})`;
-    pen.fillRect(left + width + 6, top + k, 8, 1.5);
-  }
-  Object.assign(pen, { fillStyle: INK, textAlign: "left", textBaseline: "middle" });
-  for (const tick of mod ? [] : scale.ticks)
-    pen.fillText(tick.label, left + width + 17, top + height * (1 - tick.share));
-  const [across, up] = [indexTicks(view.x, width / 90), indexTicks(view.y, 6)];
-  const title = `first half of γ${up.origin}; r = ${view.r}`;
+  if (mod) drawResidueBar(frame, mod);
+  else drawColourBar(frame, SHADES, scale.ticks, quantityText(view.scale));
+  const [across, up] = [indexTicks(view.x, width / 70), indexTicks(view.y, 6)];
+  const title = `first half of γ${up.origin}; ${orderText(view.r)}`;
   drawAxes(frame, across.ticks, up.ticks, `second half of γ${across.origin}`, title);
   return [
     single ? "Each cell is one entry." : "Each cell shows the greatest entry in it.",
+    mod ? `Colour is the residue of Δ modulo ${mod}.` : colouringText(view),
     view.mod && !mod ? "Zoom in to see residues." : "",
     view.copies && bits.x
       ? `The two sides of the orange line add up to the table of r = ${bits.y + 2} times that of r = ${bits.x + 1}, times C(${view.r - 1}, ${bits.x}).`

@@ -7,7 +7,7 @@ import { MAX_ORDER } from "./delta.js";
  * @typedef {object} View
  * @property {number} r
  * @property {string} layout "line", or "square" for the first half of γ in rows and the second in columns.
- * @property {string} scale "linear", "log" or "normalised".
+ * @property {string} scale "linear", "root" for the cube root, "log" or "normalised".
  * @property {number} mod Colour by residue, unless 0.
  * @property {number} copies How many levels down the smaller tables are marked, unless 0.
  * @property {Span} x
@@ -17,6 +17,8 @@ import { MAX_ORDER } from "./delta.js";
 
 const FRACTION = 1 << 20;
 const FEWEST = 4n;
+const SCALES = ["linear", "root", "log", "normalised"];
+export const CENTRE = [0.5, 0.5];
 
 /** The number of bits of γ along each axis. @param {Pick<View, "r" | "layout">} view */
 export function axisBits({ r, layout }) {
@@ -85,6 +87,40 @@ export function placeOf(view, index) {
   return [BigInt.asUintN(bits, index), index >> BigInt(bits)];
 }
 
+/** The point at the middle of the selected entry, or null if none is in view. @param {View} view */
+export function selectedPoint(view) {
+  if (view.entry === null) return null;
+  const place = placeOf(view, view.entry);
+  const spans = [view.x, view.y];
+  if (spans.some((span, k) => place[k] < span.start || place[k] >= span.stop)) return null;
+  return spans.map((span, k) => shareOf(span, place[k]) + 0.5 / Number(lengthOf(span)));
+}
+
+/** The view with an entry selected. An axis that does not show the entry is centred on it. @type {(view: View, entry: bigint) => View} */
+export function withEntry(view, entry) {
+  const bits = axisBits(view);
+  const [column, row] = placeOf(view, entry);
+  /** @type {(span: Span, place: bigint, bits: number) => Span} */
+  function reveal(span, place, bits) {
+    if (span.start <= place && place < span.stop) return span;
+    return clamped(place - lengthOf(span) / 2n, lengthOf(span), bits);
+  }
+  return { ...view, entry, x: reveal(view.x, column, bits.x), y: reveal(view.y, row, bits.y) };
+}
+
+/** The view scaled about the selected entry, or about the centre if none is in view. @type {(view: View, factor: number) => View} */
+export function zoomed(view, factor) {
+  const point = selectedPoint(view);
+  if (view.entry === null || !point) return moved(view, factor, CENTRE);
+  return withEntry(moved(view, factor, point), view.entry);
+}
+
+/** The whole table. Another layout brings its own scale. @type {(view: View, layout?: string) => View} */
+export function wholeTable(view, layout = view.layout) {
+  const { x, y, scale } = fromFragment(`r=${view.r}&layout=${layout}`).view;
+  return { ...view, x, y, layout, scale: layout === view.layout ? view.scale : scale };
+}
+
 /** @param {View} view */
 export function toFragment({ r, layout, scale, mod, copies, x, y, entry }) {
   const spans = `x=${x.start}-${x.stop}${layout === "square" ? `&y=${y.start}-${y.stop}` : ""}`;
@@ -121,7 +157,7 @@ export function fromFragment(fragment) {
   const view = {
     r,
     layout,
-    scale: field("scale", layout === "line" ? "linear" : "log", (x) => ["linear", "log", "normalised"].includes(x)),
+    scale: field("scale", layout === "line" ? "linear" : "root", (text) => SCALES.includes(text)),
     mod: Number(field("mod", "0", between(0, 1000))),
     copies: Number(field("copies", "0", between(0, 3))),
     x: span("x", bits.x),
