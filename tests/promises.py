@@ -85,6 +85,7 @@ COMMANDS = (
     "cancel 3 --follow 2,1",
     "formula 3",
     "formula 3 --domain time --merge --driven",
+    "formula 4 --try 2,2,2,0 --save a.toml",
     "rates amplifier",
     "rates amplifier --method exact",
     "rates amplifier --order 2 --method exact --symbol kappa",
