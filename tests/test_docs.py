@@ -44,7 +44,7 @@ def test_the_readme_agrees_with_the_project():
     grades = Counter(claim.erratum and claim.erratum.grade for claim in claims)
     headline = (
         f"{len(claims)} claims of the paper. {grades[None]} hold as printed, {grades['misprint']} have a misprint that "
-        f"their context restores, and {grades['result']} have an error that changes a result"
+        f"their context restores, and {grades['result']} has an error that changes a result"
     )
     assert headline in " ".join(readme.split())
     assert blocks(ROOT / "README.md", "sh").split("\n")[2] in read(ROOT / ".ci/run").splitlines()

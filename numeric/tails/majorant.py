@@ -85,7 +85,7 @@ class Majorant:
         mesh = self._time_mesh()
         panels = self._resolving_panels(N, mesh)
         if panels is None:
-            N = self._upper_estimate
+            N = self.upper_estimate
             panels = integrate_function(N, mesh, _TOLERANCE, _MAX_SPLITS).mesh
             self.notes = (
                 "N(τ) is too long or too large to resolve, so Theorem 5 uses an upper estimate of it. "
@@ -118,8 +118,23 @@ class Majorant:
             return None
         return panels
 
-    def _upper_estimate(self, lag: Array) -> Array:
-        """The least of the pairs' envelopes, and of the sum of the sizes of the modes' terms."""
+    @one_thread()
+    def upper_estimate(self, lag: ArrayLike) -> Vector:
+        """An even function that is at least N(τ), and takes its place where N cannot be resolved.
+
+        It is the least of the pairs' envelopes (165), and of the sum of the sizes of the modes' terms.
+
+        Args:
+            lag: One lag τ or a list, in the unit of time.
+
+        Returns:
+            A value for each lag, in the unit of XᵀΠX.
+
+        >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
+        >>> Majorant(cavity, [[1, 0], [0, 1]]).upper_estimate([-1, 0, 1]).round(6).tolist()
+        [0.367879, 1.0, 0.367879]
+        """
+        lag = abs(as_numbers("lag", lag))
         envelopes = [pair.alpha * np.exp(-pair.mu * lag) for pair in self.pairs]
         basis = eigenbasis(self._oscillator)
         if basis is not None:

@@ -1,7 +1,7 @@
 """The appendices: commutators and covariances of bilinear forms, and the averaging lemma."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import reduce
 from itertools import combinations
 
@@ -13,6 +13,7 @@ import numeric
 from numeric.support import Array
 from symbolic import CCRAlgebra, ThermalState, bilinear_commutator, commutator_matrix
 
+from .convolution import convolution_at_zero
 from .declaration import SYMBOLIC, claim
 from .sides import Sides
 from .subject import Subject
@@ -117,14 +118,14 @@ def quadratic_covariance(_: Subject) -> Sides:
 
 @claim(
     "Lemma 6",
-    "A cyclic integral over [0, t]^r grows at the rate ∫ F₁ ⋯ F_r dλ/(2π)",
+    "A cyclic integral over [0, t]^r grows at the rate (f₁ ∗ ⋯ ∗ f_r)(0) = ∫ F₁ ⋯ F_r dλ/(2π)",
     "numeric, for traces of r ≤ 4 random complex kernels",
     ("the slope between two horizons, on a time grid", "by quadrature"),
-    covers="C1",
-    steps="145 C2 C3 C4 C5 C6 C7",
+    covers="145 C1",
+    steps="C2 C3 C4 C5 C6 C7",
     uses="numeric.cyclic_integral",
 )
-def averaging(_: Subject) -> Sides:
+def averaging(_: Subject) -> Iterator[Sides]:
     generator = np.random.default_rng(6)
     # Each entry of each of four 2 × 2 kernels is a Gaussian bump, whose Fourier transform is known.
     centres = generator.uniform(-1, 1, (4, 2, 2))
@@ -145,4 +146,8 @@ def averaging(_: Subject) -> Sides:
     far = integrals(24)
     slope = (far - near) / (24 - 12)
     reach = 12  # past this frequency, each transform is below e^(−36) of its peak
-    return Sides(slope, scipy.integrate.quad_vec(traces, -reach, reach, epsrel=1e-12)[0], 1e-9)
+    yield Sides(slope, scipy.integrate.quad_vec(traces, -reach, reach, epsrel=1e-12)[0], 1e-9)
+
+    lags, step = np.linspace(-8, 8, 81, retstep=True)  # past these, each kernel is below e^(−49) of its peak
+    convolutions = [convolution_at_zero([kernel(k)(lags) for k in range(r)], float(step)) for r in orders]
+    yield Sides(slope, convolutions, 1e-9, case="The convolution", routes=("the same slope", "on a grid of lags"))

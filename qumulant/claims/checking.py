@@ -10,12 +10,11 @@ from _qumulant.errors import InputError, Progress
 from numeric import AccuracyWarning
 from numeric.support import one_thread
 
-from ..systems import paper
 from ..systems.system import System, require_model
 from .declaration import Claim, Verdict
 from .report import Finding, Report
 from .sides import Comparison, Sides
-from .subject import Subject
+from .subject import Subject, paper_example
 
 SECTIONS = {
     "systems": "2. Linear quantum stochastic systems",
@@ -67,11 +66,11 @@ def check(model: System | None = None, refs: str | Iterable[str] = (), *, progre
         A verdict on each claim, with its evidence and what it ran on.
 
     >>> [(finding.ref, finding.verdict, finding.grade) for finding in check(refs=["Table 1", "49"]).claims]
-    [('(49)', 'erratum', 'result'), ('Table 1', 'holds', None)]
+    [('(49)', 'erratum', 'misprint'), ('Table 1', 'holds', None)]
     """
     if model is not None:
         require_model(model)
-    example = Subject(System(**paper.MATRICES, name="paper"))
+    example = paper_example()
     has_mean = model is not None and (model.drive.any() or model.linear.any())
     if model and has_mean:
         model = model.replace(drive=None, linear=None, name=f"{model.name} with no drive and no linear term")
@@ -105,7 +104,7 @@ def check(model: System | None = None, refs: str | Iterable[str] = (), *, progre
 def _ran_on(claim: Claim, subject: Subject) -> str:
     if claim.general:
         return subject.model.name
-    return "paper" if claim.ref.startswith("§9") else _OWN_CASE
+    return "paper" if claim in section_claims("example") else _OWN_CASE
 
 
 def judge(claim: Claim, cases: list[Sides]) -> Finding:

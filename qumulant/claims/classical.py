@@ -168,10 +168,10 @@ def rate(s: Subject) -> Iterator[Sides]:
     uses="numeric.Oscillator.spectral_density",
     general=True,
     erratum=Erratum(
-        "result",
+        "misprint",
         "“so that ½G(iλ)ΩG(iλ)* is the spectral density of the process ζ in (176)”",
-        "The density comes out at half its value, as Ω² = 2Ω cancels the ½ of (176). It is the same factor as in "
-        "(191).",
+        "The density comes out at half its value, as Ω² = 2Ω cancels the ½ of (176). (179) is printed correctly: it "
+        "gives ζ the covariance S, whose density is GΩG* by (143).",
     ),
 )
 def spectral_density(s: Subject) -> Sides:

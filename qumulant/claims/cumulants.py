@@ -1,45 +1,60 @@
 """Section 6, the integrals: Theorems 3 and 4, and the spectral density."""
 
-from collections.abc import Iterator
-from functools import reduce
-from typing import NamedTuple
+import math
+from collections.abc import Callable, Iterator
+from functools import cache, partial, reduce
+from typing import Any
 
 import numpy as np
 import scipy.integrate
 
-import combinat
 import numeric
 import symbolic
 from numeric.support import Array, adjoint, graded_mesh, midpoints
+from symbolic.formulas import Domain
 
+from .convolution import convolution_at_zero
 from .declaration import NUMERIC, Erratum, claim
 from .sides import Sides
-from .subject import GRID_STEPS, Subject, limit
+from .subject import GRID_STEPS, Subject, limit, paper_example
+from .written import Word, readings
+
+_CONVOLUTION_REACH = 20  # the example's S has fallen to 2e-5 at this lag, and a cycle that reaches it to 2e-10
+_CONVOLUTION_STEPS = (1 / 8, 1 / 16, 1 / 32, 1 / 64)
 
 
-def _word_integrals(s: Subject, words: list[str]) -> Array:
-    """The integral in (117) of each word of 0 for ΠS and 1 for ΠS^[1]."""
+def _time_integral(s: Subject, word: Word) -> float:
+    """The integral in (117) of one word, with each factor at the times that it names."""
     results = []
     for steps in GRID_STEPS:
-        S = numeric.multipoint_covariance(s.oscillator, midpoints(s.t, steps))
-        weight = np.kron(np.eye(steps) * s.t / steps, s.Pi)
-        letters = {"0": weight @ S, "1": weight @ S.T}
-        results.append([reduce(np.matmul, (letters[bit] for bit in word)).trace() for word in words])
-    return limit(np.array(results))
+        covariance = numeric.multipoint_covariance(s.oscillator, midpoints(s.t, steps))
+        S = covariance.reshape(steps, s.n, steps, s.n).swapaxes(1, 2)  # indexed by two times, a row and a column
+        operands: list[Any] = []
+        for place, factor in enumerate(word):
+            # The times have the labels 1, …, r in the sum, and the rows and columns have the next r.
+            row = len(word) + 1 + place
+            column = len(word) + 1 + (place + 1) % len(word)
+            kernel = S.mT if factor.transposed else S
+            operands += [s.Pi @ kernel * (s.t / steps), [*factor.times, row, column]]
+        results.append(np.einsum(*operands, [], optimize=True).real)
+    return float(limit(results).real)
 
 
-def _evaluated(s: Subject, formula: symbolic.Formula) -> float:
-    """(117) as `cumulant_formula` writes it. A lone term's weight is in the prefactor."""
-    weights = list(formula.terms.values()) if len(formula.terms) > 1 else [1]
-    integrals = _word_integrals(s, [f"0{gamma}1" for gamma in formula.terms])
-    return float(formula.prefactor * np.dot(weights, integrals).real)
+def _written_values(integral: Callable[[Word], float], r: int, domain: Domain) -> list[float]:
+    """The value of the written formula of order r: as text, LaTeX and SymPy, and then so with equal terms merged."""
+    integral = cache(integral)
+    values = []
+    for merge in (False, True):
+        for reading in readings(symbolic.cumulant_formula(r, domain, merge=merge)):
+            values.append(sum(weight * integral(word) for weight, word in reading))
+    return values
 
 
 @claim(
     "Theorem 3",
     "K_r(φ(t)) = 2^(r−1) Σ Δ × an r-fold integral of a word in S and its transpose",
     "numeric, for r ≤ 5",
-    ("by doubling the horizon, with no Δ", "(117) on time grids, extrapolated"),
+    ("by doubling the horizon, with no Δ", "(117) as `formula` writes it, on time grids, extrapolated"),
     covers="111 115 117",
     uses="numeric.cumulant_rates symbolic.cumulant_formula",
     general=True,
@@ -47,8 +62,8 @@ def _evaluated(s: Subject, formula: symbolic.Formula) -> float:
 def finite_horizon(s: Subject) -> Sides:
     orders = np.arange(2, 6)
     left = s.cumulants(5, s.t)[1:]
-    sums = [_evaluated(s, symbolic.cumulant_formula(r, "time")) for r in orders.tolist()]
-    return Sides(left, sums, 1e-7, np.maximum(abs(left), (s.t * s.cost) ** orders))
+    written = np.transpose([_written_values(partial(_time_integral, s), r, "time") for r in orders.tolist()])
+    return Sides([left] * len(written), written, 1e-7, np.maximum(abs(left), (s.t * s.cost) ** orders))
 
 
 @claim(
@@ -60,9 +75,10 @@ def finite_horizon(s: Subject) -> Sides:
     general=True,
 )
 def third_cumulant(s: Subject) -> Sides:
-    merged = _evaluated(s, symbolic.cumulant_formula(3, "time", merge=True))
-    from_each_term = 8 * _word_integrals(s, ["001", "011"])
-    return Sides(s.cumulants(3, s.t)[2], [*from_each_term, merged], 1e-7, (s.t * s.cost) ** 3)
+    unmerged, *_ = readings(symbolic.cumulant_formula(3, "time"))
+    from_each_term = [8 * _time_integral(s, word) for _weight, word in unmerged]
+    written = _written_values(partial(_time_integral, s), 3, "time")
+    return Sides(s.cumulants(3, s.t)[2], [*from_each_term, *written], 1e-7, (s.t * s.cost) ** 3)
 
 
 @claim(
@@ -112,48 +128,54 @@ def transfer_function(s: Subject) -> Iterator[Sides]:
     yield Sides(resolvent, G, 1e-10, case="On the imaginary axis", routes=("the resolvent", "from the Schur form"))
 
 
-class _Sum(NamedTuple):
-    """(146) for each order from 2, and the size of its terms, which cancel near the vacuum."""
-
-    values: Array
-    sizes: Array
-
-
-def _as_printed(s: Subject, order: int) -> _Sum:
-    """(146) word by word, in ΠD and ΠD^[1], over all λ."""
+def _written_rates(s: Subject, orders: range) -> tuple[Array, Array]:
+    """(146) as written, with a column for each order, and the size of its terms, which cancel near the vacuum."""
     nodes = graded_mesh(s.oscillator.poles).nodes()
     frequencies = np.append(nodes.points, -nodes.points)
     weights = np.tile((nodes.jacobians * nodes.weights).ravel(), 2)
-    letters = [s.Pi @ s.oscillator.spectral_density(frequencies, gamma) for gamma in (0, 1)]
-    norms = np.linalg.norm(letters, axis=(2, 3)).max(axis=0)
-    heads = [letters[0]]  # each word of order r without its last letter, in the order of the table of Δ
-    rows = []
-    for r in range(2, order + 1):
-        if r > 2:
-            heads = [head @ letter for head in heads for letter in letters]
-        integrals = [weights @ np.einsum("kij,kji->k", head, letters[1]).real for head in heads]
-        delta = 2 ** (r - 2) / np.pi * combinat.delta_table(r, dtype=np.int64)
-        rows.append((delta @ integrals, delta.sum() * weights @ norms**r))
-    return _Sum(*np.array(rows).T)
+    plain, transposed = (s.Pi @ s.oscillator.spectral_density(frequencies, gamma) for gamma in (0, 1))
+    norms = np.linalg.norm([plain, transposed], axis=(2, 3)).max(axis=0)
+
+    def integral(word: Word) -> float:
+        product = reduce(np.matmul, (transposed if factor.transposed else plain for factor in word))
+        return float(weights @ product.trace(axis1=1, axis2=2).real)
+
+    values = [_written_values(integral, r, "frequency") for r in orders]
+    sizes = [2 ** (r - 2) / np.pi * math.factorial(r - 1) * weights @ norms**r for r in orders]
+    return np.transpose(values), np.array(sizes)
+
+
+def _convolved_rate(s: Subject, r: int) -> float:
+    """The first line of (146), on grids of lags, extrapolated."""
+    results = []
+    for step in _CONVOLUTION_STEPS:
+        last = round(_CONVOLUTION_REACH / step)
+        S = s.oscillator.covariance(step * np.arange(-last, last + 1))
+        letters = {"0": s.Pi @ S, "1": s.Pi @ S[::-1].mT}  # S^[1](τ) = S(−τ)ᵀ, by (111)
+        total = 0j
+        for gamma, delta in symbolic.cumulant_formula(r).terms.items():
+            total += delta * convolution_at_zero([letters[bit] for bit in f"0{gamma}1"], step)
+        results.append(2 ** (r - 1) * total.real)
+    return float(limit(results).real)
 
 
 @claim(
     "Theorem 4",
     "K_r(φ(t))/t tends to 2^(r−2)/π Σ Δ ∫ Tr(a word in D and D^[1]) dλ",
     "numeric, for r ≤ 6",
-    ("the slope of K_r between two long horizons", "(146) as printed, by quadrature"),
+    ("the slope of K_r between two long horizons", "(146) as `formula` writes it, by quadrature"),
     covers="111 115 146",
-    uses="numeric.cumulant_rates numeric.Oscillator.spectral_density combinat.delta_table",
+    uses="numeric.cumulant_rates numeric.Oscillator.spectral_density combinat.delta_table symbolic.cumulant_formula",
     general=True,
 )
 def rates(s: Subject) -> Sides:
     near, far = (numeric.cumulant_rates(*s.system, 6, horizon=k * s.long) for k in (1, 2))
     slope = (2 * far.values - near.values)[1:]  # (K_r(2t) − K_r(t))/t, from the two values of K_r/t
-    right = _as_printed(s, 6)
-    errors = (near.errors + 2 * far.errors)[1:] + s.steady_tolerance / 100 * right.sizes
+    written, term_sizes = _written_rates(s, range(2, 7))
+    errors = (near.errors + 2 * far.errors)[1:] + s.steady_tolerance / 100 * term_sizes
     tolerance = 1e-7
-    size = abs(right.values) + errors / tolerance  # allows the errors on top of the relative tolerance
-    return Sides(slope, right.values, tolerance, size)
+    size = abs(written) + errors / tolerance  # allows the errors on top of the relative tolerance
+    return Sides([slope] * len(written), written, tolerance, size)
 
 
 @claim(
@@ -161,7 +183,7 @@ def rates(s: Subject) -> Sides:
     "The same rates, against rational arithmetic",
     "numeric, for r ≤ 8, or r ≤ 3 past two modes",
     ("exact residues of a determinant's series", "by quadrature"),
-    covers="115",
+    covers="111 115 145",
     uses="symbolic.exact_rates numeric.cumulant_rates",
     general=True,
 )
@@ -174,3 +196,9 @@ def exact_rates(s: Subject) -> Iterator[Sides]:
         case = "By the recurrence" if method == "recurrence" else ""
         size = abs(exact) + found.errors / tolerance  # allows the errors on top of the relative tolerance
         yield Sides(exact, found.values, tolerance, size, case=case)
+
+    example = paper_example()
+    left = np.array(example.model.exact_rates(4).values[1:], dtype=float)
+    right = [_convolved_rate(example, r) for r in (2, 3, 4)]
+    routes = ("exact residues", "on grids of lags, extrapolated")
+    yield Sides(left, right, 1e-7, left, case="The convolutions, on the paper's example for r ≤ 4", routes=routes)

@@ -13,11 +13,9 @@ import numeric
 from _qumulant.errors import InputError
 from numeric.support import Array, graded_mesh, integrate_function
 
-from ..systems import paper
-from ..systems.system import System
 from .declaration import NUMERIC, SYMBOLIC, claim
 from .sides import Sides
-from .subject import Subject, hot_cavity
+from .subject import Subject, hot_cavity, paper_example, ringing_cavity
 
 _SLACK = 1e-9  # the relative amount by which an inequality between computed numbers may be broken
 
@@ -78,6 +76,13 @@ def even_norm(s: Subject) -> Sides:
     return Sides(left, [right] * 2, s.dilation_tolerance + s.steady_tolerance, s.cost)
 
 
+def _functional_bound(s: Subject) -> Sides:
+    theta = s.majorant.theta_limit * np.array([0.1, 0.6, 0.99])
+    left = [numeric.qef_rate(*s.system, theta, horizon=t).values for t in (s.t, s.long / 20, None)]
+    right = s.majorant.qef_bound(theta).values
+    return Sides(left, [right] * 3, _SLACK, right, at_most=True, remark=" ".join(s.majorant.notes))
+
+
 @claim(
     "Theorem 5",
     "ln Ξ_θ(t)/t ≤ −n/(4π) ∫ ln(1 − 2θF(λ)) dλ",
@@ -89,13 +94,7 @@ def even_norm(s: Subject) -> Sides:
     general=True,
 )
 def functional_bound(s: Subject) -> Iterator[Sides]:
-    def bound(s: Subject) -> Sides:
-        theta = s.majorant.theta_limit * np.array([0.1, 0.6, 0.99])
-        left = [numeric.qef_rate(*s.system, theta, horizon=t).values for t in (s.t, s.long / 20, None)]
-        right = s.majorant.qef_bound(theta).values
-        return Sides(left, [right] * 3, _SLACK, right, at_most=True, remark=" ".join(s.majorant.notes))
-
-    yield from _and_tight(bound, s)
+    yield from _and_tight(_functional_bound, s)
     hot = hot_cavity()
     routes = ("θ*", "the end of the range (150)")
     yield Sides(numeric.critical_theta(*hot.system).value, hot.majorant.theta_limit, 1e-5, case="There", routes=routes)
@@ -184,6 +183,28 @@ def inversion(s: Subject) -> Sides:
 
 
 @claim(
+    "§7 upper estimate",
+    "(151) remains valid if N is replaced with an even upper estimate",
+    "numeric, for the estimate that is used where N cannot be resolved",
+    ("N(τ) at 201 lags", "the estimate"),
+    uses="numeric.Majorant.upper_estimate numeric.covariance_norm numeric.Majorant.qef_bound",
+    general=True,
+)
+def upper_estimate(s: Subject) -> Iterator[Sides]:
+    def above_norm(s: Subject) -> Sides:
+        positive = np.geomspace(s.t / 100, s.long / 10, 100)
+        lags = np.concatenate([-positive, [0], positive])
+        right = s.majorant.upper_estimate(lags)
+        return Sides(numeric.covariance_norm(*s.system, lags), right, s.steady_tolerance, right.max(), at_most=True)
+
+    yield above_norm(s)
+    ringing = ringing_cavity()
+    yield replace(above_norm(ringing), tight=1e-5, case="In a cavity with Q = 1,000, where it touches N")
+    routes = ("the functional", "the bound (151)")
+    yield replace(_functional_bound(ringing), tight=0.01, case="There, where it is nearly tight", routes=routes)
+
+
+@claim(
     "Theorem 6",
     "The tail is at most (nμ/4)(2 − nα/ε − ε/(nα)), for any pair (μ, Γ)",
     "numeric, for the best pairs found",
@@ -207,21 +228,31 @@ def envelope_bound(s: Subject) -> Iterator[Sides]:
 
 @claim(
     "(159)",
-    "That bound is the least of (n/2)(μ − √(μ² − 4θαμ)) − θε",
+    "That bound is the least of (n/2)(μ − √(μ² − 4θαμ)) − θε, at θ = μ(1 − (nα/ε)²)/(4α)",
     NUMERIC,
     ("by direct minimisation", "(159)"),
     steps="170",
-    uses="numeric.DecayPair.bound",
+    uses="numeric.DecayPair.bound numeric.theorem6_tail",
     general=True,
 )
-def closed_form(s: Subject) -> Sides:
+def closed_form(s: Subject) -> Iterator[Sides]:
+    def least(pair: numeric.DecayPair, level: float) -> tuple[float, float]:
+        """The least value, and its θ."""
+        end = pair.mu / (4 * pair.alpha)  # where the square root vanishes; the search is over x = θ/end
+        best = scipy.optimize.minimize_scalar(
+            lambda x: s.n / 2 * pair.mu * (1 - math.sqrt(1 - x)) - x * end * level,
+            bounds=(0, 1),
+            options={"xatol": 1e-10},
+        )
+        return float(best.fun), float(best.x * end)
+
     pair = _pair(s)
-    level = 2 * pair.threshold
-    end = pair.mu / (4 * pair.alpha)  # where the square root vanishes; the search is over x = θ/end
-    best = scipy.optimize.minimize_scalar(
-        lambda x: s.n / 2 * pair.mu * (1 - math.sqrt(1 - x)) - x * end * level, bounds=(0, 1), options={"xatol": 1e-10}
-    )
-    return Sides(best.fun, pair.bound(level)[0], 1e-12)
+    value, _theta = least(pair, 2 * pair.threshold)
+    yield Sides(value, pair.bound(2 * pair.threshold)[0], 1e-12)
+    level = _levels(s)[0]  # the one at which this pair is the best, and so is the one that theorem6_tail takes
+    _value, theta = least(pair, level)
+    reported = numeric.theorem6_tail(*s.system, level).theta[0]
+    yield Sides(theta, reported, 1e-6, case="Its θ", routes=("by direct minimisation", "as reported with the bound"))
 
 
 @claim(
@@ -243,7 +274,7 @@ def contraction(s: Subject) -> Iterator[Sides]:
         return Sides(norms, right, 10 * s.steady_tolerance, right, at_most=True)
 
     yield bound(s, _pair(s))
-    example = Subject(System(**paper.MATRICES))
+    example = paper_example()
     modal = numeric.eigenvector_pair(*example.system)
     attained = bound(example, numeric.decay_pair(*example.system, modal.mu, modal.Gamma))
     yield replace(attained, tight=_SLACK, case="For the pair of the paper's example, where it is tight")

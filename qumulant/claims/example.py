@@ -151,8 +151,25 @@ def jointly(_: Subject) -> Sides:
 
 
 @claim(
+    "Figure 3",
+    "The example's bound (159), as a function of ε ≥ nα",
+    "numeric, at 200 levels up to 4nα, within what rounding allows μ",
+    ("from the printed matrices, as it is drawn", "(159) with the printed μ and α"),
+    covers="159",
+    uses="numeric.theorem6_tail numeric.eigenvector_pair",
+)
+def figure_3(s: Subject) -> Sides:
+    mu = np.array(paper.PRINTED["μ"])
+    start = s.n * np.array(paper.PRINTED["α"])
+    levels = start * np.linspace(1, 4, 200)
+    drawn = numeric.theorem6_tail(*s.system, levels, pair=numeric.eigenvector_pair(*s.system)).values
+    tolerance = float(example_numbers()["μ"].allowance / mu)
+    return Sides(drawn, s.n * mu / 4 * (2 - start / levels - levels / start), tolerance)
+
+
+@claim(
     "§9 quartic approximation",
-    "The quartic approximation is reasonable “for the range of small values of θ”",
+    "“Since θ₀ is small”, the quartic approximation is reasonable “for the range of small values of θ”",
     "numeric, at θ₀/100 and θ₀/1,000, as (110) asks for θ ≪ θ₀",
     ("Υ", "the approximation (109)"),
     uses="numeric.qef_rate numeric.qef_series",
@@ -163,7 +180,11 @@ def quartic_range(s: Subject) -> Sides:
     rate = numeric.qef_rate(*s.system, theta).values
     quartic = numeric.qef_series(*s.system, theta)
     shortfalls = 1 - quartic / rate
-    remark = "The gap is in units of (θ/θ₀)²Υ. The approximation is low by {:.1e} and by {:.1e} of Υ."
+    remark = (
+        "The gap is in units of (θ/θ₀)²Υ. The approximation is low by {:.1e} and by {:.1e} of Υ. The sentence before "
+        "reads: “Since θ₀ is small, the coefficients θ^k/k! of the higher-order moments … and cumulants … (with k ≥ 3) "
+        "are negligible compared to θ² for such values of θ.” We read “such values” as those of (110)."
+    )
     return Sides(rate, quartic, tolerance=10, size=rate * shares**2, remark=remark.format(*shortfalls))
 
 
@@ -188,6 +209,7 @@ def blow_up(s: Subject) -> Sides:
     shortfall = 1 - numeric.qef_series(*s.system, theta)[0] / numeric.qef_rate(*s.system, theta).values[0]
     remark = (
         f"θ* = {critical.value:.7g} is {critical.value / theta0:.2f} θ₀. At 0.999 θ* the quartic approximation is "
-        f"{shortfall:.0%} too low. The paper does not discuss θ*, and claims the approximation only for small θ."
+        f"{shortfall:.0%} too low. It holds for θ ≪ θ*, and not all the way to θ₀. The paper does not discuss θ*, "
+        "and claims the approximation only for small θ."
     )
     return Sides(1, np.linalg.eigvals(F @ adjoint(F) @ tanhc).real.max(), 1e-9, remark=remark)

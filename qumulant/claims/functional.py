@@ -57,11 +57,30 @@ def functional(s: Subject) -> Iterator[Sides]:
 
 
 @claim(
+    "(53)",
+    "E φ(t)^k is the k-th derivative of Ξ_θ(t) at θ = 0",
+    "numeric, for k ≤ 4, on the paper's example",
+    (f"from the covariance {_GRID}", f"derivatives of a polynomial through values of Ξ {_DOUBLING}"),
+    uses="numeric.qef_rate numeric.gaussian_cumulants",
+)
+def moments(s: Subject) -> Sides:
+    orders = range(1, 5)
+    cumulants = limit([numeric.gaussian_cumulants(g.S, g.weight, orders[-1]).values for g in s.grids]).real
+    # A moment is the complete Bell polynomial of the cumulants.
+    left = [float(sum(sympy.bell(k, j, cumulants.tolist()) for j in range(1, k + 1))) for k in orders]
+
+    def moment_function(theta: Array) -> Array:
+        return np.exp(s.t * numeric.qef_rate(*s.system, theta, horizon=s.t).values)
+
+    polynomial = np.polynomial.Chebyshev.interpolate(moment_function, deg=15, domain=[-s.theta, s.theta])
+    return Sides(left, [polynomial.deriv(k)(0) for k in orders], 1e-7, left)
+
+
+@claim(
     "(54)",
     "∂_θ Ξ_θ(t) at θ = 0 is ∫⟨Π, P(s)⟩ds",
     NUMERIC,
     (f"a difference quotient {_DOUBLING}", "the integral"),
-    covers="53",
     uses="numeric.mean_cost",
     general=True,
 )

@@ -4,7 +4,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from functools import reduce
-from itertools import pairwise, permutations
+from itertools import pairwise, permutations, product
 from operator import mul
 
 import networkx
@@ -95,8 +95,8 @@ def wick(_: Subject) -> Sides:
     S = state.covariance(xi, xi)
 
     def term(kappa: tuple[int, ...]) -> symbolic.Operator:
-        product: symbolic.Operator = reduce(mul, (S[j - 1, k - 1] for j, k in _pairs(kappa)))
-        return product
+        value: symbolic.Operator = reduce(mul, (S[j - 1, k - 1] for j, k in _pairs(kappa)))
+        return value
 
     left = [state.mean(reduce(mul, xi[: 2 * r])) for r in (1, 2, 3)]
     return Sides(left, [sum(map(term, combinat.regular_pairings(r))) for r in (1, 2, 3)])
@@ -239,3 +239,32 @@ def weights(_: Subject) -> Iterator[Sides]:
     right = [numeric.gaussian_cumulants(S, Pi, 5, method).values for method in ("delta-sum", "recurrence")]
     routes = ("by the operator algebra", "by the sum and by the recurrence")
     yield Sides([left] * 2, right, 1e-11, np.abs(left), case="In doubles", routes=routes)
+
+
+def _by_inclusion_and_exclusion(r: int) -> list[int]:
+    """The table of Δ, from the permutations that may descend only where γ has a 1, which a multinomial counts."""
+    patterns = map("".join, product("01", repeat=r - 2))  # in the order of the integers that they encode
+    counts = []
+    for gamma in patterns:
+        runs = [len(ascents) + 1 for ascents in gamma.split("1")]
+        counts.append(math.factorial(r - 1) // math.prod(map(math.factorial, runs)))
+    table = np.reshape(counts, (2,) * (r - 2))
+    for axis in range(r - 2):
+        table = np.diff(table, axis=axis, prepend=0)  # "must descend here" is "may" less "may not"
+    return [int(count) for count in table.flat]
+
+
+@claim(
+    "Figure 2",
+    "Δ of order 11, against the integer that γ encodes",
+    "exact, for all 512 entries, in order",
+    ("by inclusion and exclusion", "the table, its single entries, and the values that are drawn"),
+    covers="115",
+    uses="combinat.delta combinat.delta_table combinat.delta_envelope combinat.pattern_at",
+)
+def figure_2(_: Subject) -> Sides:
+    r = 11
+    counted = _by_inclusion_and_exclusion(r)
+    entries = [combinat.delta(combinat.pattern_at(r, index)) for index in range(len(counted))]
+    drawn = combinat.delta_envelope(r)
+    return Sides([counted] * 4, [combinat.delta_table(r).tolist(), entries, drawn.minima, drawn.maxima])

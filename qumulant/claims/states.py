@@ -214,10 +214,11 @@ def two_point(s: Subject) -> Sides:
     uses="numeric.transient_covariance",
     general=True,
     erratum=Erratum(
-        "result",
+        "misprint",
         "cov(X(s)) = e^(sA) cov(X(0)) e^(sAᵀ) + Σ(s) + iΘ",
         "cov is complex by (48), so the imaginary part is counted twice: at s = 0 it comes out as 2Θ. The real part "
-        "is right, and no theorem uses the formula.",
+        "is right. The proof of Theorem 2 cites (44)–(49) for (102), which is printed correctly, with P + iΘ, and is "
+        "the one that is used.",
     ),
 )
 def one_point_covariance(s: Subject) -> Sides:

@@ -9,6 +9,7 @@ import numeric
 from _qumulant.errors import InputError, LimitError
 from numeric.support import EPSILON, Array, deviations, propagation_error
 
+from ..systems import paper
 from ..systems.system import System
 from .dilation import MARKS, Dilation, dilate
 
@@ -127,13 +128,26 @@ class Subject:
         return time * numeric.cumulant_rates(*self.system, order, horizon=time).values
 
 
+def paper_example() -> Subject:
+    """The oscillator and weight of section 9."""
+    return Subject(System(**paper.MATRICES, name="paper"))
+
+
+def _thermal_coupling(decay_rate: float, photons: float) -> Array:
+    """M for one mode whose energy decays at this rate into a thermal bath."""
+    loss = np.sqrt(decay_rate / 2 * (photons + 1))
+    gain = np.sqrt(decay_rate / 2 * photons)
+    return np.array([[loss, 0], [gain, 0], [0, loss], [0, -gain]])
+
+
 def hot_cavity() -> Subject:
     """A detuned cavity with a million thermal photons, in which the paper's bounds are all but attained."""
-    photons = 1e6
-    loss = np.sqrt(0.35 * (photons + 1))
-    gain = np.sqrt(0.35 * photons)
-    M = [[loss, 0], [gain, 0], [0, loss], [0, -gain]]
-    return Subject(System(R=0.4 * np.eye(2), M=M, Pi=1.3 * np.eye(2)))
+    return Subject(System(R=0.4 * np.eye(2), M=_thermal_coupling(0.7, 1e6), Pi=1.3 * np.eye(2)))
+
+
+def ringing_cavity() -> Subject:
+    """A hot cavity with Q = 1,000. Its N(τ) has a ripple, which lasts too long to be resolved."""
+    return Subject(System(R=1000 * np.eye(2), M=_thermal_coupling(1, 1e6), Pi=np.diag([1, 0.99])))
 
 
 def vacuum_cavity() -> Subject:

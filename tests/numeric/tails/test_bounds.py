@@ -136,3 +136,22 @@ def test_the_best_pair_has_the_alpha_of_its_own_gamma(seed):
         root, weight = (scipy.linalg.sqrtm(matrix) for matrix in (pair.Gamma, Pi))
         seen, excited = weight @ root, np.linalg.solve(root, oscillator.covariance(0) @ weight)
         assert pair.alpha == pytest.approx(np.linalg.norm(seen, 2) * np.linalg.norm(excited, 2), rel=1e-7)
+
+
+@pytest.mark.parametrize("name", ["paper", "amplifier", *(pytest.param(name, marks=pytest.mark.slow) for name in HARD)])
+def test_the_upper_estimate_is_even_and_at_least_the_norm(name):
+    system = build(HARD[name] if name in HARD else case(name))
+    poles = system[0].poles
+    lags = np.append(0, np.geomspace(0.01 / abs(poles).max(), 10 / -poles.real.max(), 300))
+    majorant = Majorant(*system)
+    estimate = majorant.upper_estimate(lags)
+    assert (numeric.covariance_norm(*system, lags) <= estimate * (1 + 1e-6)).all()
+    assert (majorant.upper_estimate(-lags) == estimate).all()
+
+
+def test_the_upper_estimate_of_a_cavity_with_a_quality_factor_of_1000():
+    """In the vacuum, q² has N(τ) = ½ e^(−τ/2) at any detuning."""
+    cavity = Oscillator(1000 * np.eye(2), math.sqrt(0.5) * np.eye(2))
+    lags = np.linspace(-20, 20, 41)
+    estimate = Majorant(cavity, np.diag([1, 0])).upper_estimate(lags)
+    np.testing.assert_allclose(estimate, np.exp(-abs(lags) / 2) / 2, rtol=1e-9)

@@ -1,30 +1,32 @@
 import dataclasses
 import functools
 import inspect
+import io
 import sys
 import warnings
 
 import numpy as np
 import pytest
 import sympy
+from sympy.functions.combinatorial.numbers import stirling
 from systems import HARD, case, random_system
 
 import combinat
 import numeric
 import qumulant
 import symbolic
-from qumulant import Model, check, load_model
+from qumulant import Model, check, figures, load_model
 from qumulant.claims import all_claims
 from qumulant.claims.checking import judge
 from qumulant.claims.example import example_numbers
 from qumulant.claims.sides import Sides
 from qumulant.claims.subject import Subject
+from qumulant.claims.written import Factor, readings
 from qumulant.systems import paper
 
 CLAIMS = {claim.ref: claim for claim in all_claims(with_own=True)}
-GRADES = dict.fromkeys(["(15)", "(41)", "(52)", "(144)"], "misprint") | dict.fromkeys(
-    ["(49)", "(191)", "§8 spectral density"], "result"
-)
+MISPRINTS = ["(15)", "(41)", "(49)", "(52)", "(144)", "§8 spectral density"]
+GRADES = dict.fromkeys(MISPRINTS, "misprint") | {"(191)": "result"}
 PACKAGES = {"combinat": combinat, "numeric": numeric, "qumulant": qumulant, "symbolic": symbolic}
 
 
@@ -86,6 +88,7 @@ def test_a_claim_calls_what_it_says_that_it_uses(ref):
 def test_the_claims_cover_the_paper():
     assert len(CLAIMS) == len(all_claims()) + 1
     wanted = [f"{kind} {k}" for kind in ("Theorem", "Lemma") for k in range(1, 7)] + ["Table 1", "Table 2", "(133)"]
+    wanted += ["Figure 1", "Figure 2", "Figure 3"]
     assert {*wanted, *(f"§9 {name}" for name in paper.PRINTED)} <= CLAIMS.keys()
     for package, first, *rest in (name.split(".") for claim in CLAIMS.values() for name in claim.uses):
         assert first in PACKAGES[package].__all__
@@ -111,6 +114,62 @@ def test_the_brief_report_has_a_line_a_claim_and_cuts_nothing():
     assert (brief.count("Left,"), brief.count("Printed:"), whole.count("Left,")) == (1, 1, 3)
     assert "a polynomial of" in " ".join(whole.split())
     assert "…" not in whole
+
+
+def test_figures_2_and_3_draw_what_their_claims_check():
+    (fractal,) = sides_of("Figure 2")
+    x, y = figures.delta_fractal(11).axes[0].lines[0].get_data()
+    assert (list(x), list(y)) == (list(range(512)), fractal.left[0])
+    (bound,) = sides_of("Figure 3")
+    _, y = figures.theorem6_curve(load_model("paper")).axes[0].lines[0].get_data()
+    np.testing.assert_allclose(y, bound.left, atol=1e-5)  # the levels start at 4α, with α rounded to four decimals
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "ascii", "cp437"])
+def test_a_written_formula_is_read_back_on_any_console(monkeypatch, encoding):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding))
+    word = (Factor(False, (1, 2)), Factor(False, (2, 3)), Factor(True, (1, 3)))  # (141)
+    assert readings(symbolic.cumulant_formula(3, "time", merge=True)) == [[(8, word)]] * 3
+    word = (Factor(False), Factor(False), Factor(True))  # after Theorem 4
+    assert readings(symbolic.cumulant_formula(3, merge=True)) == [[(pytest.approx(4 / np.pi), word)]] * 3
+
+
+def test_the_printed_pair_misses_161_by_its_rounding():
+    """The numbers of docs/errata.md."""
+    model = load_model("paper")
+    pair = numeric.eigenvector_pair(model.oscillator, model.Pi)
+
+    def excess(mu, Gamma):
+        product = model.oscillator.A @ Gamma
+        return np.linalg.eigvalsh(product + product.T + 2 * mu * Gamma)
+
+    assert excess(pair.mu, pair.Gamma)[2:] == pytest.approx([0, 0], abs=1e-12)
+    assert pair.Gamma.round(4).tolist() == paper.PRINTED["Γ"]
+    Gamma = np.array(paper.PRINTED["Γ"])
+    assert f"{excess(paper.PRINTED['μ'], Gamma).max():.1e}" == "9.2e-05"
+    assert excess(0.5528, Gamma).max() < 0 < excess(0.5529, Gamma).max()
+
+
+def test_the_quartic_approximation_holds_well_below_the_critical_theta():
+    """The table of docs/errata.md."""
+    model = load_model("paper")
+    theta = model.critical_theta().value * np.array([0.01, 0.1, 0.5, 0.999])
+    shortfalls = 1 - numeric.qef_series(model.oscillator, model.Pi, theta) / model.qef(theta).values
+    assert [f"{100 * share:.2g}" for share in shortfalls] == ["0.0012", "0.12", "3.8", "34"]
+
+
+@pytest.mark.parametrize("lengths", [[2, 1, 1], [3, 2, 2, 1], [4]])
+def test_what_the_products_of_j_moments_add_to_a_term(lengths):
+    """The formula of docs/cancellation.md."""
+    steps = symbolic.follow_term(sum(lengths), lengths).steps
+    pairings = steps[0].occurrences
+    for j in range(1, len(lengths) + 1):
+        added = sum(x.weight * x.occurrences for x in steps if sympy.total_degree(x.moments) == j)
+        assert added == pairings * (-1) ** (j - 1) * sympy.factorial(j - 1) * stirling(len(lengths), j)
+
+
+def test_the_ringing_cavity_needs_the_upper_estimate():
+    assert "uses an upper estimate" in sides_of("§7 upper estimate")[-1].remark
 
 
 def test_theorem_1_needs_its_memory_term():

@@ -11,6 +11,8 @@ from numeric.forms import recurrence
 from qumulant import check
 from qumulant.claims.example import example_numbers
 
+_SWAP = "table[3:5] = table[3:5][::-1] if letters == 10 else table[3:5]"
+
 # The equation, the module, its text, and the fault.
 FAULTS = [
     ("1", "symbolic.dynamics", "exponent * sympy.Rational(1, k)", "exponent * sympy.Rational(1, min(k, 4))"),
@@ -32,6 +34,7 @@ FAULTS = [
     ("48", "numeric.system.transient", "else forward.conj().T", "else forward.T"),
     ("49", "numeric.system.transient", "P0) @ E.T + gramian", "P0) @ E + gramian"),
     ("52", "numeric.forms.exponential", "2 * g - log_determinant", "2 * g + log_determinant"),
+    ("53", "numeric.forms.exponential", "2 * g - log_determinant", "2 * g - 1.001 * log_determinant"),
     ("55", "numeric.system.transient", "+ np.outer(centre, centre)", "+ np.outer(centre, centre) / 2"),
     ("57", "numeric.system.transient", "(1 + first_order,", "(1 + first_order / 2,"),
     ("58", "numeric.system.transient", "first_order, first_order)", "first_order, 0.99 * first_order)"),
@@ -47,6 +50,21 @@ FAULTS = [
     ("110", "numeric.statistics.quartic", "2 * self.mean / self.variance", "self.mean / self.variance"),
     ("114", "combinat.patterns", "int(left > right)", "int(left > right + 1)"),
     ("115", "combinat.coefficients", "table[0] = 1", "table[0] = 1 + (letters == 6)"),
+    # Two entries of the table of order 11 change places, which keeps its sum. Then the same in what is drawn.
+    ("Figure 2", "combinat.coefficients", "known[letters] = table", f"known[letters] = table; {_SWAP}"),
+    (
+        "Figure 2",
+        "combinat.coefficients",
+        "_fill(block, r - 1, heads[::-1], known)",
+        "_fill(block, r - 1, heads, known)",
+    ),
+    # The lags and the prefactor of the written formulas: in all their forms, and then in one form alone.
+    ("117", "symbolic.formulas", "(k, j, True) if inverted", "(j, k, True) if inverted"),
+    ("117", "symbolic.formulas", "time.format(j, k)", "time.format(k, j)"),
+    ("117", "symbolic.formulas", "S(t[j - 1] - t[k - 1])", "S(t[j - 1] - t[k - 1] if j < 4 else t[k - 1] - t[j - 1])"),
+    ("Theorem 4", "symbolic.formulas", "constant / (2 * sympy.pi)", "constant / sympy.pi"),
+    ("Theorem 4", "symbolic.formulas", "{self.prefactor * sympy.pi}/π", "{self.prefactor * 2 * sympy.pi}/π"),
+    ("Theorem 4", "symbolic.formulas", "{sympy.latex(self.prefactor)}", "{sympy.latex(2 * self.prefactor)}"),
     ("117", "symbolic.formulas", "else gamma] += weight", 'else gamma] += weight + (gamma == "011")'),
     (
         "124",
@@ -76,6 +94,17 @@ FAULTS = [
     ("150", "numeric.tails.majorant", "1 / (2 * peak) if", "1 / (2.1 * peak) if"),
     ("151", "numeric.tails.majorant", "self._oscillator.n / (2 * math.pi)", "self._oscillator.n / math.pi"),
     ("157", "numeric.tails.majorant", "(F * u / (1 - u))", "(F * u / (1 + u))"),
+    ("§7 upper estimate", "numeric.tails.majorant", "@ (seen * excited))", "@ (seen * excited) / 2)"),
+    ("§7 upper estimate", "numeric.tails.majorant", "np.exp(-pair.mu * lag)", "np.exp(-1.05 * pair.mu * lag)"),
+    ("§7 upper estimate", "numeric.tails.majorant", "lag, basis.poles.real)", "lag, 2 * basis.poles.real)"),
+    (
+        "§7 upper estimate",
+        "numeric.tails.majorant",
+        "N = self.upper_estimate",
+        "N = lambda x: self.upper_estimate(1.05 * x)",
+    ),
+    ("159", "numeric.tails.bounds", "(1 - (pair.threshold / level) ** 2)", "(1 - pair.threshold / level)"),
+    ("Figure 3", "numeric.tails.decay", "len(self.Gamma) * self.mu / 4", "len(self.Gamma) * self.mu / 4.04"),
     ("159", "numeric.tails.decay", "(ratio - 1) * (1 - 1 / ratio)", "(ratio - 1) * (1 - 1 / ratio**2)"),
     ("160", "numeric.tails.decay", "(oscillator.P + 1j * oscillator.Theta) @ C.T", "oscillator.P @ C.T"),
     ("174", "numeric.statistics.classical", "[[P, -Theta], [Theta, P]]", "[[P, Theta], [-Theta, P]]"),
@@ -86,6 +115,12 @@ FAULTS = [
     ("§9 Γ", "numeric.tails.decay", "np.linalg.norm(basis.U, axis=0)))", "np.linalg.norm(basis.U, axis=1)))"),
     ("A4", "symbolic.dynamics", "b @ F.T @ ac", "b @ F @ ac"),
     ("B1", "symbolic.states", "(ad @ G.T)", "(ad @ G)"),
+    (
+        "145",
+        "qumulant.claims.convolution",
+        "total[:, :, :, None], factor[:, None]",
+        "factor[::-1, :, :, None], total[:, None]",
+    ),
     ("C1", "numeric.statistics.grid", "for f in kernels)", "for f in kernels[::-1])"),
 ]
 
