@@ -59,8 +59,9 @@ FAULTS = [
         "_fill(block, r - 1, heads, known)",
     ),
     # The lags and the prefactor of the written formulas: in all their forms, and then in one form alone.
+    # To reverse every lag would be no fault, as that only reverses time.
     ("117", "symbolic.formulas", "(k, j, True) if inverted", "(j, k, True) if inverted"),
-    ("117", "symbolic.formulas", "time.format(j, k)", "time.format(k, j)"),
+    ("117", "symbolic.formulas", "time.format(j, k)", "time.format(*sorted((j, k)))"),
     ("117", "symbolic.formulas", "S(t[j - 1] - t[k - 1])", "S(t[j - 1] - t[k - 1] if j < 4 else t[k - 1] - t[j - 1])"),
     ("Theorem 4", "symbolic.formulas", "constant / (2 * sympy.pi)", "constant / sympy.pi"),
     ("Theorem 4", "symbolic.formulas", "{self.prefactor * sympy.pi}/π", "{self.prefactor * 2 * sympy.pi}/π"),
