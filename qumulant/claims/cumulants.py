@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterator
-from functools import cache, partial, reduce
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,14 +10,14 @@ import scipy.integrate
 
 import numeric
 import symbolic
-from numeric.support import Array, adjoint, graded_mesh, midpoints
+from numeric.support import Array, adjoint, graded_mesh
 from symbolic.formulas import Domain
 
 from .convolution import convolution_at_zero
 from .declaration import NUMERIC, Erratum, claim
 from .sides import Sides
-from .subject import GRID_STEPS, Subject, limit, paper_example
-from .written import Word, readings
+from .subject import Subject, limit, paper_example
+from .written import Factor, Word, readings
 
 _CONVOLUTION_REACH = 20  # the example's S has fallen to 2e-5 at this lag, and a cycle that reaches it to 2e-10
 _CONVOLUTION_STEPS = (1 / 8, 1 / 16, 1 / 32, 1 / 64)
@@ -26,8 +26,8 @@ _CONVOLUTION_STEPS = (1 / 8, 1 / 16, 1 / 32, 1 / 64)
 def _time_integral(s: Subject, word: Word) -> float:
     """The integral in (117) of one word, with each factor at the times that it names."""
     results = []
-    for steps in GRID_STEPS:
-        covariance = numeric.multipoint_covariance(s.oscillator, midpoints(s.t, steps))
+    for covariance in s.grid_covariances:
+        steps = len(covariance) // s.n
         S = covariance.reshape(steps, s.n, steps, s.n).swapaxes(1, 2)  # indexed by two times, a row and a column
         operands: list[Any] = []
         for place, factor in enumerate(word):
@@ -136,11 +136,18 @@ def _written_rates(s: Subject, orders: range) -> tuple[Array, Array]:
     plain, transposed = (s.Pi @ s.oscillator.spectral_density(frequencies, gamma) for gamma in (0, 1))
     norms = np.linalg.norm([plain, transposed], axis=(2, 3)).max(axis=0)
 
+    def letter(factor: Factor) -> Array:
+        return np.asarray(transposed if factor.transposed else plain)
+
+    @cache  # words share their beginnings
+    def product(word: Word) -> Array:
+        return letter(word[0]) if len(word) == 1 else product(word[:-1]) @ letter(word[-1])
+
     def integral(word: Word) -> float:
-        product = reduce(np.matmul, (transposed if factor.transposed else plain for factor in word))
-        return float(weights @ product.trace(axis1=1, axis2=2).real)
+        return float(weights @ np.einsum("kij,kji->k", product(word[:-1]), letter(word[-1])).real)
 
     values = [_written_values(integral, r, "frequency") for r in orders]
+    product.cache_clear()  # it refers to itself, so its large stacks would wait for the garbage collector
     sizes = [2 ** (r - 2) / np.pi * math.factorial(r - 1) * weights @ norms**r for r in orders]
     return np.transpose(values), np.array(sizes)
 

@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, LimitError
-from numeric.support import EPSILON, Array, deviations, propagation_error
+from numeric.support import EPSILON, Array, deviations, midpoints, propagation_error
 
 from ..systems import paper
 from ..systems.system import System
@@ -118,6 +118,11 @@ class Subject:
     def grids(self) -> list[numeric.TimeGrid]:
         """The cost over [0, t] on grids whose steps halve."""
         return [numeric.TimeGrid(*self.system, self.t, steps) for steps in GRID_STEPS]
+
+    @cached_property
+    def grid_covariances(self) -> list[Array]:
+        """The block matrix of S(t_j − t_k) at the midpoints of each of those grids."""
+        return [numeric.multipoint_covariance(self.oscillator, midpoints(self.t, steps)) for steps in GRID_STEPS]
 
     def log_functional(self, theta: float, time: float) -> float:
         """ln Ξ_θ(t)."""
