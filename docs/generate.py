@@ -79,8 +79,8 @@ def regenerated(text):
 def take_picture():
     tools = runpy.run_path(DOCS.parent / "tests/browser.py")
     with tools["chromium"]() as browser:
-        page = browser.new_page(viewport={"width": 1100, "height": 960})
-        page.set_content(explore().html.replace('data-view="', 'data-view="entry=205&'))
+        page = browser.new_page(viewport={"width": 1100, "height": 1000})
+        page.set_content(explore().html.replace('data-view="', 'data-view="r=16&layout=square&x=0-128&entry=6573&'))
         page.evaluate(tools["SETTLED"])
         page.screenshot(path=DOCS / "explorer.png")
 

@@ -68,7 +68,8 @@ def test_command_examples(page, run):
     for example in blocks(page, "console").split("$ qumulant ")[1:]:
         command, _, expected = example.partition("\n")
         outcome = run(*shlex.split(command))
-        assert outcome.status == 0, outcome.err
+        fails_a_check = re.search(r"^verdict +differs$", expected, re.MULTILINE)
+        assert outcome.status == (1 if fails_a_check else 0), outcome.err
         if expected.strip():
             assert doctest.OutputChecker().check_output(expected.strip(), outcome.out.strip(), doctest.ELLIPSIS), (
                 outcome.out
