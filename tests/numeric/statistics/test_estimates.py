@@ -117,7 +117,8 @@ def test_the_tilted_routes(seed, decay_times):
     assert_covered(found, emitted(kappa, nbar, horizon))
 
 
-@pytest.mark.parametrize("seed", [1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2, 14))])
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(1, 14))
 def test_the_papers_cost_at_a_large_negative_theta(seed):
     kappa, nbar, t, generator = cavity(seed)
     theta = -(10 ** generator.uniform(0, 2)) * kappa / math.sqrt(nbar + 1)
