@@ -86,6 +86,12 @@ class Mesh(NamedTuple):
             weights=weights,
         )
 
+    def whole_line(self) -> tuple[Vector, Vector]:
+        """The points and the weights of a rule over all λ: the nodes, and then their mirror images."""
+        nodes = self.nodes()
+        weights = (nodes.jacobians * nodes.weights).ravel()
+        return np.append(nodes.points, -nodes.points), np.tile(weights, 2)
+
     def select(self, which: Array | slice) -> "Mesh":
         """Some of the panels."""
         return Mesh(self.low[which], self.high[which], self.cutoff)

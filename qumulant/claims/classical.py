@@ -195,8 +195,8 @@ def finite_range(s: Subject) -> Sides:
         gain = s.root @ s.oscillator.transfer_function(frequency) @ s.oscillator.Omega
         return np.asarray(2 / np.linalg.norm(gain, 2, axis=(-2, -1)) ** 2)
 
-    points = graded_mesh(s.oscillator.poles).nodes().points
-    grid = np.sort(np.append(points, -points))
+    points, _ = graded_mesh(s.oscillator.poles).whole_line()
+    grid = np.sort(points)
     for _ in range(_ZOOMS):
         best = int(np.clip(bound(grid).argmin(), 1, len(grid) - 2))
         grid = np.linspace(grid[best - 1], grid[best + 1], 21)

@@ -130,9 +130,7 @@ def transfer_function(s: Subject) -> Iterator[Sides]:
 
 def _written_rates(s: Subject, orders: range) -> tuple[Array, Array]:
     """(146) as written, with a column for each order, and the size of its terms, which cancel near the vacuum."""
-    nodes = graded_mesh(s.oscillator.poles).nodes()
-    frequencies = np.append(nodes.points, -nodes.points)
-    weights = np.tile((nodes.jacobians * nodes.weights).ravel(), 2)
+    frequencies, weights = graded_mesh(s.oscillator.poles).whole_line()
     plain, transposed = (s.Pi @ s.oscillator.spectral_density(frequencies, gamma) for gamma in (0, 1))
     norms = np.linalg.norm([plain, transposed], axis=(2, 3)).max(axis=0)
 

@@ -224,9 +224,7 @@ def _with_counterexample(verdict: WeightsVerdict, wrong: list[Difference]) -> We
 
 def _weighted_words(model: Model, weights: Mapping[str, float], mesh: Mesh) -> tuple[complex, float]:
     """(146) with these weights, and the size of its terms."""
-    nodes = mesh.nodes()
-    frequencies = np.append(nodes.points, -nodes.points)
-    measure = np.tile((nodes.jacobians * nodes.weights).ravel(), 2)
+    frequencies, measure = mesh.whole_line()
     letters = {bit: model.Pi @ model.oscillator.spectral_density(frequencies, int(bit)) for bit in "01"}
     total = 0j
     size = 0.0
