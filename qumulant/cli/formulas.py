@@ -133,7 +133,6 @@ def _verdict_fields(found: "WeightsVerdict") -> dict[str, Any]:
         fields[key] = None if difference is None else difference._asdict()
     model = found.counterexample
     if model and found.value is not None:
-        matrices = {"R": model.R, "M": model.M, "Pi": model.Pi, "Theta": model.Theta}
         rates = {"expected": found.expected, "value": found.value.real, "imaginary": found.value.imag}
-        fields["counterexample"] = {"name": model.name} | rates | matrices
+        fields["counterexample"] = {"name": model.name} | rates | dict(model.matrices)
     return fields

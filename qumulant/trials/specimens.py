@@ -128,5 +128,5 @@ def _name(modes: int, traits: frozenset[str]) -> str:
 
 def matrix_rows(model: Model) -> list[tuple[str, str]]:
     """Rows of a table that give the whole of a specimen."""
-    matrices = {"R": model.R, "M": model.M, "Pi": model.Pi, "Theta": model.Theta}
-    return [(name, str((matrix + 0.0).tolist())) for name, matrix in matrices.items()]  # adding 0 turns −0 into 0
+    # Adding 0 turns −0 into 0.
+    return [(name, str((matrix + 0.0).tolist())) for name, matrix in model.matrices.items()]
