@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -10,20 +10,17 @@ from typing import TYPE_CHECKING, Self
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.alarms import warn
 from _qumulant.errors import InputError, Progress
 from numeric.support import Side
 
 from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files
-from ..systems.conventions import Ordering
 from ..systems.definition import Scalar
 from ..systems.observables import Weights
 from ..systems.sweeps import Client, Measurement, Sweep, chosen_statistic, sweep_systems
 from ..systems.system import System
 
 if TYPE_CHECKING:
-    import sympy
     from matplotlib.figure import Figure
 
     from ..claims import Report
@@ -55,64 +52,6 @@ class Model(System):
     >>> amplifier.exact_rates(3).values
     (4/3, 76/27, 3280/81)
     """
-
-    @classmethod
-    def from_operators(
-        cls,
-        modes: Sequence[sympy.Expr],
-        hamiltonian: Scalar,
-        lindblad: Iterable[sympy.Expr] | Mapping[str, sympy.Expr],
-        observable: Scalar,
-        *,
-        ordering: Ordering = "qqpp",
-        hbar: Scalar = 1,
-        name: str = "model",
-    ) -> Self:
-        """The model of a master equation dρ/dt = −i[H, ρ] + Σ (cρc† − ½{c†c, ρ}) and an observable.
-
-        Args:
-            modes: The annihilation operators, from `ladder_operators`.
-            hamiltonian: H, at most quadratic in them, as an angular frequency.
-            lindblad: The operators c, linear in them with any constant, per √time. A dictionary names them.
-                Otherwise a multiple of a is the channel a_out, and one of a† is a_in.
-            observable: The cost, Hermitian and at most quadratic.
-            ordering: "qqpp" for X = (q₁, q₂, p₁, p₂), or "qpqp".
-            hbar: Scales the quadratures, a = (q + ip)/√(2ħ), and changes no cumulant.
-            name: What reports call the model.
-
-        Returns:
-            The model, with exact matrices.
-
-        >>> from qumulant import dagger, ladder_operators, thermal_bath
-        >>> (a,) = ladder_operators("a")
-        >>> cavity = Model.from_operators([a], 0, thermal_bath(a, rate=2, occupation=3), dagger(a) * a)
-        >>> cavity.exact_rates(2).values, cavity.constant
-        ((7/2, 12), -1/2)
-        """
-        from symbolic.channels import Names, channel_names
-        from symbolic.ladder import build_cost, build_system
-
-        if isinstance(lindblad, Mapping):
-            operators = list(lindblad.values())
-        else:
-            operators = list(lindblad) if isinstance(lindblad, Iterable) else []  # none is refused below
-        oscillator, offset = build_system(modes, hamiltonian, operators, ordering, hbar)
-        Pi, linear, constant = build_cost(modes, observable, ordering=ordering, hbar=hbar)
-        names, alarms = Names(list(lindblad), []) if isinstance(lindblad, Mapping) else channel_names(operators)
-        warn(alarms)
-        vectors = {"drive": oscillator.drive, "linear": linear, "output_offset": offset}
-        return cls(
-            R=oscillator.R,
-            M=oscillator.M,
-            Theta=oscillator.Theta,
-            Pi=Pi,
-            **{key: vector for key, vector in vectors.items() if any(vector)},
-            constant=constant,
-            name=name,
-            notes=alarms,
-            channels=names,
-            field_ordering="qqpp",
-        )
 
     def decay_pair(self, source: PathLike = "paper") -> numeric.DecayPair:
         """A pair (μ, Γ) for Theorem 6, to give to `tails`.
