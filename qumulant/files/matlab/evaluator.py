@@ -12,11 +12,11 @@ from _qumulant.errors import InputError, LimitError
 from ..variables import MAX_NESTING, parse_number
 from .functions import COMMON_NAMES, FUNCTIONS, call
 from .indexing import Index, assigned, extents, indexed
-from .numbers import Numbers, imaginary_unit
+from .numbers import NeedsNumbers, Numbers, TooManyTerms, imaginary_unit
 from .operations import BINARY, EMPTY, POSTFIX, PREFIX, colon, joined, truth
 from .syntax import Node, NotEvaluated, Rule, bare, nodes, parse
 from .tokens import Statement, unquoted
-from .values import Closure, Entry, NotPassed, Struct, Unknown, Value, as_numbers, as_struct, known
+from .values import Closure, Entry, NotPassed, NotSymbolic, Struct, Unknown, Value, as_numbers, as_struct, known
 from .work import Budget
 
 _MAX_DEPTH = 3 * MAX_NESTING  # of operations within operations, through the calls of anonymous functions too
@@ -85,6 +85,11 @@ class Evaluator:
                 yield self._trees[id(statement)]
         except NotEvaluated:
             raise InputError(f"'{statement.text}' is not evaluated") from None
+        except NeedsNumbers as symbols:
+            if isinstance(symbols, TooManyTerms):
+                self.budget.charge_too_many_terms()
+            place = f"line {statement.line}, '{statement.text}',"
+            raise NotSymbolic(f"{place} cannot be worked out with a symbol for {symbols}") from None
 
     # Assignments
 

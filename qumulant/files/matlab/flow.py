@@ -15,6 +15,7 @@ from .numbers import Numbers
 from .outline import LOOPS, Block, Branch, Part, flattened
 from .state import State, require_few
 from .tokens import Statement
+from .values import NotSymbolic
 from .work import Budget
 
 _MODEL_NAMES = {*NAMES, *VECTORS, "Gamma", "mu"}
@@ -40,6 +41,7 @@ class Flow:
         self._loops = 0  # that are running
         self._depth = 0
         self._doubt: InputError | None = None  # why the script may have ended already
+        self._lost = InputError()  # why the last jump was not followed
 
     def run(self, parts: list[Part]) -> None:
         """Loops have budgets of their own, so that a long sweep costs little, and takes nothing from the model."""
@@ -123,7 +125,7 @@ class Flow:
         except InputError as error:
             return self._pass_over(block, _set_within(block, error))
         if jump is _Jump.LOST:
-            return self._pass_over(block, _set_within(block, InputError("it is not known where it stops")))
+            return self._pass_over(block, _set_within(block, _blaming(self._lost, "it is not known where it stops")))
         return jump if jump is _Jump.RETURN else None
 
     def _passes(self, block: Block) -> _Jump | None:
@@ -155,12 +157,13 @@ class Flow:
             self._state.follow(statement, why)
         may_leave_loop = False
         for statement, is_in_own_loop in _jumps(part):
+            self._lost = why
             command = _command(statement)
             if command in ("break", "continue") and (is_in_own_loop or self._loops):
                 if not is_in_own_loop:  # it belongs to a loop that is running
                     may_leave_loop = True
             elif command != "continue" and self._doubt is None:
-                self._doubt = InputError(f"line {statement.line} may end the script before it is set")
+                self._doubt = _blaming(why, f"line {statement.line} may end the script before it is set")
         return _Jump.LOST if self._loops and (may_leave_loop or self._doubt) else None
 
 
@@ -176,10 +179,19 @@ def _jumps(part: Part, *, is_in_loop: bool = False) -> list[tuple[Statement, boo
     return [jump for _, body in part.branches for inner in body for jump in _jumps(inner, is_in_loop=is_in_loop)]
 
 
+def _blaming(cause: InputError, message: str) -> InputError:
+    """The message, and its cause if that is a symbol, which the user can take back."""
+    if isinstance(cause, NotSymbolic):
+        return NotSymbolic(f"{message}: {cause.__cause__ or cause}")
+    return InputError(message)
+
+
 def _set_within(block: Block, cause: InputError | None = None) -> InputError:
     place = f"it is set in the {block.header.keyword or 'arguments'} block of line {block.header.line}"
-    kind = LimitError if isinstance(cause, LimitError) else InputError
-    return kind(place if cause is None else f"{place}, which is not followed: {cause}")
+    kind = type(cause) if isinstance(cause, LimitError | NotSymbolic) else InputError
+    error = kind(place if cause is None else f"{place}, which is not followed: {cause}")
+    error.__cause__ = cause
+    return error
 
 
 def _are_needed(parts: list[Part]) -> list[bool]:

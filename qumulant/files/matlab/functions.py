@@ -13,7 +13,7 @@ from _qumulant.errors import InputError
 
 from ..variables import require_size
 from .elementary import ELEMENTARY
-from .numbers import Numbers, computed, imaginary_unit, rearranged
+from .numbers import Numbers, computed, has_symbols, imaginary_unit, rearranged, symbolically
 from .operations import BINARY, POSTFIX, entrywise, joined, ordered, solve, transpose
 from .syntax import NotEvaluated
 from .values import Value, as_numbers
@@ -34,6 +34,8 @@ def call(name: str, arguments: Sequence[Value]) -> Numbers:
         _signature(name).bind(*arguments)
     except TypeError:
         raise NotEvaluated from None
+    if name in ELEMENTARY and has_symbols(*matrices):
+        return symbolically(name, *matrices)
     try:
         return FUNCTIONS[name](*arguments)
     except np.linalg.LinAlgError:

@@ -95,8 +95,86 @@ class Numbers(NamedTuple):
         return self.doubles
 
 
+class NeedsNumbers(InputError):
+    """An operation is not carried out with symbols. The message is their names."""
+
+
+class TooManyTerms(NeedsNumbers):
+    """An operation was carried out with symbols, and its result is past the limit on size."""
+
+
+class Symbolic(Numbers):
+    """A matrix with symbols, whose `exact` entries are SymPy's.
+
+    It has no doubles, and asking for them raises. So an operation that knows nothing of symbols cannot go wrong.
+    """
+
+    @property
+    def doubles(self) -> NDArray[Any]:
+        """There are none."""
+        raise NeedsNumbers(symbols_text(self))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The rows and columns."""
+        return self.result().shape
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return self.result().size
+
+    def result(self) -> NDArray[Any]:
+        """The expressions."""
+        assert self.exact is not None
+        return self.exact
+
+
+def has_symbols(*operands: Numbers) -> bool:
+    """Whether any of them is `Symbolic`."""
+    return Symbolic in map(type, operands)
+
+
+def symbols_text(*operands: Numbers) -> str:
+    """For a message, as in "g, kappa"."""
+    entries = {entry for x in operands if has_symbols(x) for entry in x.result().flat}
+    symbols = {str(symbol) for entry in entries for symbol in entry.free_symbols}
+    return ", ".join(sorted(symbols))
+
+
+def symbolically(rule: str | Callable[..., Any], *operands: Numbers) -> Numbers:
+    """A function of arrays of expressions, or the one of that name in `algebra.RULES`."""
+    from . import algebra
+
+    function = algebra.RULES.get(rule) if isinstance(rule, str) else rule
+    if function is None or max(x.size for x in operands) > MAX_EXACT_ENTRIES:
+        raise NeedsNumbers(symbols_text(*operands))
+    as_expressions = np.frompyfunc(algebra.expression, 1, 1)
+    try:
+        # A trial with doubles finds the size of the result before any slow work is done.
+        trial = np.multiply if rule == "power" else rule
+        if callable(trial) and np.size(trial(*(np.ones(x.shape) for x in operands))) > MAX_EXACT_ENTRIES:
+            raise algebra.NotCarried
+        entries = as_expressions(np.atleast_2d(function(*(as_expressions(x.result()) for x in operands))))
+        if sum(map(algebra.terms, entries.flat)) > algebra.MAX_TERMS:
+            raise TooManyTerms(symbols_text(*operands))
+        return _of_expressions(np.frompyfunc(algebra.expanded, 1, 1)(entries))
+    except ArithmeticError:
+        raise NeedsNumbers(symbols_text(*operands)) from None
+
+
+def _of_expressions(entries: NDArray[Any]) -> Numbers:
+    """Entries with no symbol left, such as one that an index picked, are numbers again."""
+    if any(x.free_symbols for x in entries.flat):
+        return Symbolic(np.empty(0), entries)
+    result = Numbers.of(entries.astype(complex))
+    return result._replace(exact=_kept(entries, result.doubles))
+
+
 def rearranged(function: Callable[..., Any], *operands: Numbers) -> Numbers:
     """A function that only moves entries and adds zeros, on the doubles and the exact values alike."""
+    if has_symbols(*operands):
+        return symbolically(function, *operands)
     result = Numbers.of(function(*(x.doubles for x in operands)))
     result = result._replace(is_logical=all(x.is_logical for x in operands))
     inexact = [x for x in operands if x.exact is None]
@@ -108,6 +186,8 @@ def rearranged(function: Callable[..., Any], *operands: Numbers) -> Numbers:
 
 def computed(function: Callable[..., Any], *operands: Numbers, exactly: Callable[..., Any] | None = None) -> Numbers:
     """A function of the doubles, and for small matrices the same function, or `exactly`, of the exact values."""
+    if exactly is None and has_symbols(*operands):
+        return symbolically(function, *operands)
     result = Numbers.of(function(*(x.doubles for x in operands)))
     if max(x.size for x in (result, *operands)) > MAX_EXACT_ENTRIES or not np.isfinite(result.doubles).all():
         return result

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from _qumulant.errors import InputError
 
 from ..variables import require_size
-from .numbers import Numbers, computed, exact_power, exact_solve, rearranged
+from .numbers import Numbers, computed, exact_power, exact_solve, has_symbols, rearranged, symbolically
 
 EMPTY = Numbers(np.zeros((0, 0)))
 _MAX_MATRIX_POWER = 16
@@ -80,6 +80,9 @@ def _entry_power(a: Numbers, b: Numbers) -> Numbers:
         may_be_complex = (base.real < 0).any() and (exponent.real % 1).any()
         return (base.astype(complex) if may_be_complex else base) ** exponent
 
+    if has_symbols(a, b):
+        require_matching(a, b)
+        return symbolically("power", a, b)
     if np.iscomplexobj(b.doubles) and not a.doubles.all():
         raise InputError("a complex power of zero is not evaluated")
     is_whole = not (np.iscomplexobj(b.doubles) or (b.doubles % 1).any())
@@ -100,6 +103,10 @@ def solve(a: Numbers, b: Numbers) -> Numbers:
     if a.size == 1:
         return computed(operator.truediv, b, a)
     fits = a.size > 0 and a.shape[0] == a.shape[1] == b.shape[0]
+    if fits and has_symbols(a):
+        return symbolically("solve", a, b)
+    if fits and has_symbols(b):  # the inverse of numbers may be of any size
+        return _times(solve(a, Numbers.of(np.eye(a.shape[0]))), b)
     if not (fits and np.linalg.cond(a.doubles, 1) < _MAX_CONDITION):
         raise InputError("only a square, regular matrix of the right size is divided by")
     return computed(np.linalg.solve, a, b, exactly=exact_solve)
@@ -128,6 +135,8 @@ def transpose(a: Numbers) -> Numbers:
 
 def conjugate(a: Numbers) -> Numbers:
     """conj(a)"""
+    if has_symbols(a):
+        return symbolically("conj", a)
     return computed(np.conj, a) if np.iscomplexobj(a.doubles) else a
 
 

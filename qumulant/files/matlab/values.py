@@ -46,6 +46,10 @@ class Inherited(InputError):
     """A value is unknown because another is. The message names the first cause alone."""
 
 
+class NotSymbolic(Inherited):
+    """A value is unknown because a statement needs a number in place of a symbol."""
+
+
 class NotPassed(InputError):
     """A value is unknown because it is an argument of a function file, which is read as called with none."""
 
