@@ -44,7 +44,7 @@ def _parser() -> lark.Lark:
 def parse(statement: Statement, rule: Rule) -> Node:
     """The tree of a statement that follows this rule of the grammar."""
     kinds = [token.type for token in statement.tokens]
-    depths = accumulate(map(_change_of_depth, kinds))
+    depths = accumulate(map(change_of_depth, kinds))
     target = kinds[: kinds.index("ASSIGN")] if "ASSIGN" in kinds else []
     if max(depths, default=0) > MAX_NESTING or target.count("FIELD") > MAX_NESTING:
         raise LimitError(f"it is nested more than {MAX_NESTING} deep")
@@ -58,7 +58,8 @@ def parse(statement: Statement, rule: Rule) -> Node:
     return tree
 
 
-def _change_of_depth(kind: str) -> int:
+def change_of_depth(kind: str) -> int:
+    """What a token of this type adds to the number of open brackets."""
     if kind.startswith("_OPEN"):
         return 1
     return -1 if kind.startswith("_CLOSE") else 0
