@@ -4,14 +4,18 @@ import re
 import shutil
 import subprocess
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from _qumulant.errors import InputError, LimitError
 
 from ..variables import Variable, printable
 from ..workspaces import START_BYTES, read_mat
+from .numbers import has_symbols
 from .outline import Outline, outline
-from .tokens import Statement, statements
+from .parameters import Parameters, of_setting
+from .tokens import Statement, statements, without_block_comments
 
 MAX_SECONDS = 600
 
@@ -35,6 +39,13 @@ if isstruct(x) && isscalar(x)
 elseif !(isnumeric(x) || islogical(x) || ischar(x))
   x = {};
 end
+"""
+# A copy that runs in place of the script goes by the script's name, so that it finds the files beside it.
+_MFILENAME = """function name = mfilename(option = '')
+callers = dbstack('-completenames');
+name = strrep(callers(min(2, end)).file, {copy}, {script});
+[folder, stem] = fileparts(name);
+if strcmp(option, 'fullpath'), name = fullfile(folder, stem); elseif !strcmp(option, 'fullpathext'), name = stem; end
 """
 
 # The script may clear every variable and change the folder, so the paths are written out.
@@ -66,8 +77,13 @@ save('-text', {workspace});
 """
 
 
-def run_script(path: Path, text: str) -> list[Variable]:
-    """The variables that the script at `path`, whose decoded text this is, leaves. It runs in its own folder."""
+def run_script(path: Path, text: str, settings: Mapping[str, Any] = {}) -> list[Variable]:
+    """The variables that the script at `path`, whose decoded text this is, leaves. It runs in its own folder.
+
+    With `settings`, which are numbers for its parameters, a copy runs that has them in place of its own.
+    """
+    if settings:
+        text = _with_settings(text, settings)
     octave = shutil.which("octave-cli") or shutil.which("octave")
     if octave is None:
         raise InputError(
@@ -101,6 +117,25 @@ def run_script(path: Path, text: str) -> list[Variable]:
         return read_mat(workspace)
 
 
+def _with_settings(text: str, settings: Mapping[str, Any]) -> str:
+    """The text with other numbers for some parameters, and the same numbering of lines."""
+    for name, value in settings.items():
+        if has_symbols(of_setting(name, value)):
+            raise InputError(f"{name} cannot be a symbol with --run, as Octave works with numbers. Give it a number.")
+    text = without_block_comments(text)
+    state = Parameters.of(outline(statements(text)), settings)
+    edits = []
+    for name, value in state.settings.items():
+        tokens = state.found[name].tokens
+        start = tokens[0].start_pos or 0
+        end = (tokens[-1].start_pos or 0) + len(tokens[-1])
+        edits.append((start, end, value.doubles.item()))
+    for start, end, number in sorted(edits, reverse=True):  # from the end, so that the other places stay
+        continuations = "...\n" * text.count("\n", start, end)
+        text = f"{text[:start]}{continuations}{number!r} {text[end:]}"
+    return text
+
+
 def _prepare(folder: Path, path: Path, text: str) -> str:
     """Write what Octave needs into the folder, and return its program."""
     functions = folder / "functions"  # these come first on Octave's path
@@ -127,11 +162,12 @@ def _prepare(folder: Path, path: Path, text: str) -> str:
             (functions / f"{name}.m").write_text("\n".join(own) + "\n", encoding="utf-8")
 
     script = path.absolute()
-    # Where it can, the file itself runs, so that mfilename finds its folder.
     runs_as_it_is = parts.main is None and path.suffix == ".m" and _is_plain_utf8(path, text)
     if not runs_as_it_is:
         script = folder / "script.m"
         script.write_text(_as_script(lines, parts, every), encoding="utf-8")
+        mfilename = _MFILENAME.format(copy=_quoted(script), script=_quoted(path.absolute()))
+        (functions / "mfilename.m").write_text(mfilename, encoding="utf-8")
     places = {"functions": functions, "fallbacks": fallbacks, "script": script, "workspace": folder / _WORKSPACE}
     return _PROGRAM.format(failed=_FAILED, **{key: _quoted(place) for key, place in places.items()})
 

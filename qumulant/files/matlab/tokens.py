@@ -88,11 +88,14 @@ class Statement(NamedTuple):
 
 
 def statements(text: str) -> list[Statement]:
-    """The statements of a script, in order. Command syntax, as in `clear a b`, comes out as a call with strings."""
-    return list(_Scanner(_without_block_comments(text) + "\n").statements())
+    """The statements of a script, in order. Command syntax, as in `clear a b`, comes out as a call with strings.
+
+    A token's `start_pos` is its place in the text `without_block_comments`.
+    """
+    return list(_Scanner(without_block_comments(text) + "\n").statements())
 
 
-def _without_block_comments(text: str) -> str:
+def without_block_comments(text: str) -> str:
     """Each line of a block comment becomes an empty comment, so that the lines keep their numbers."""
     parts = []
     depth = 0  # block comments nest
@@ -155,7 +158,7 @@ class _Scanner:
             raise LimitError(f"the script has more than {MAX_TOKENS:,} parts. Save the matrices as a .mat file.")
         match = _TOKEN.match(self._text, self._at)
         assert match
-        return Token(str(match.lastgroup), match[0])
+        return Token(str(match.lastgroup), match[0], self._at)
 
     def _is_keyword(self, token: Token) -> bool:
         """Octave's own keywords, such as `do`, are ordinary names in MATLAB."""

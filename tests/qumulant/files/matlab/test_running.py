@@ -4,10 +4,12 @@ import shutil
 from pathlib import Path
 
 import pytest
+import sympy
 from model_files import SCRIPT, assert_is_the_model
 from systems import CASES
 
 from qumulant import InputError, LimitError, load_model
+from qumulant.files.matlab.running import run_script
 
 LOCAL = CASES / "faults/local-function.m"
 
@@ -100,3 +102,32 @@ def test_a_script_that_never_ends(load_by_running, monkeypatch):
     monkeypatch.setattr("qumulant.files.matlab.running.MAX_SECONDS", 2)
     with pytest.raises(LimitError, match="ran for more than 2 s"):
         load_by_running("while true, end")
+
+
+@needs_octave
+@pytest.mark.parametrize("header", ["", "function main(k)\n"])
+def test_settings_go_into_a_copy(tmp_path, header):
+    path = tmp_path / "model.m"
+    text = header + (
+        "%{\nk = 9;\n%}\nk = 2 * ...\n 3; p = struct('a', 1, 'b', (2)); % k = 4\n"
+        "run(fullfile(fileparts(mfilename('fullpath')), 'setup.m')); k = 7;\n"
+    )
+    path.write_text(text)
+    (tmp_path / "setup.m").write_text("x = [k p.a p.b strcmp(mfilename, 'setup')];")
+    settings = {"p.b": -0.1, "k": sympy.Rational(1, 3)}
+    left = {
+        variable.name: variable.value.tolist()
+        for variable in run_script(path, text, settings)
+        if "p" not in variable.name
+    }
+    assert (left["x"], left["k"], path.read_text()) == ([[1 / 3, 1, -0.1, 1]], [[7]], text)
+    last_line = text.count("\n") + 1
+    with pytest.raises(InputError, match=f"line {last_line}: 'missing' undefined"):
+        run_script(path, text + "missing(1);", settings)
+
+
+def test_octave_takes_no_symbol_and_no_text():
+    with pytest.raises(InputError, match="k cannot be a symbol with --run"):
+        run_script(LOCAL, "k = 2;", {"k": sympy.Symbol("k")})
+    with pytest.raises(InputError, match="k must be set to a finite real number"):
+        run_script(LOCAL, "k = 2;", {"k": "1; disp(1)"})
