@@ -5,7 +5,7 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
-from . import checks, clicks, coefficients, costs, counting, formulas, models, tails
+from . import checks, clicks, coefficients, costs, counting, formulas, models, sweeps, tails
 
 GROUPS: dict[str, dict[Callable[..., None], str]] = {
     "The paper": {checks.reproduce: "--out results", checks.check: "--ref 191"},
@@ -21,7 +21,7 @@ GROUPS: dict[str, dict[Callable[..., None], str]] = {
     "Models": {
         models.models: "",
         models.describe: "cavity --save cavity.toml",
-        models.sweep: "amplifier --vary epsilon=0.1:0.9:5 --order 2",
+        sweeps.sweep: "amplifier --vary epsilon=0.1:0.9:5 --order 2",
     },
     "Statistics of a model": {
         costs.rates: "cavity --set drive=1 --order 4",

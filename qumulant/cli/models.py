@@ -1,37 +1,19 @@
-"""The commands about models: models, describe and sweep."""
+"""The commands about models: models and describe."""
 
-import contextlib
-from fractions import Fraction
-from functools import partial
-from operator import methodcaller
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 import qumulant
-from combinat import InputError, LimitError
 
-from ..files.variables import parse_number
-from .display import Result, deliver, model_fields, progress_bar, working
+from .display import Result, deliver, model_fields, working
 from .options import (
-    Classical,
-    Efficiency,
-    Horizon,
     Json,
     Out,
     Plot,
-    TimeOrdered,
-    Weights,
-    assignments,
-    at_most_one,
-    channel_values,
-    cost_ordering,
-    efficiencies,
 )
 from .sources import ModelName, Source, takes_model
-
-_MAX_RANGE = 1_000_000
 
 
 def models(*, out: Out = None, as_json: Json = False) -> None:
@@ -73,71 +55,3 @@ def describe(
 
     result = Result(found.table, data, [*found.notes, *model.notes])
     deliver(result, as_json=as_json, out=out, plot=plot, figure=model.plot_spectrum, files=files)
-
-
-@takes_model
-def sweep(
-    source: Source,
-    model_name: Annotated[str, typer.Argument(metavar="MODEL", help="A built-in model with parameters.")],
-    vary: Annotated[
-        list[str],
-        typer.Option(metavar="NAME=VALUES", help="A parameter's values, as 1,2,5 or START:STOP:COUNT. Repeatable."),
-    ],
-    *,
-    order: Annotated[int | None, typer.Option(metavar="R", help="Sweep the rates to this order.")] = None,
-    theta: Annotated[list[float] | None, typer.Option(metavar="X", help="Sweep Υ at this θ. Repeatable.")] = None,
-    weights: Weights = None,
-    efficiency: Efficiency = None,
-    horizon: Horizon = None,
-    time_ordered: TimeOrdered = False,
-    classical: Classical = False,
-    jobs: Annotated[int, typer.Option(min=1, max=256, help="The number of processes.")] = 1,
-    out: Out = None,
-    as_json: Json = False,
-) -> None:
-    """Rates, Υ or counts over a grid of physical parameters."""
-    from concurrent.futures import ProcessPoolExecutor
-    from multiprocessing import get_context
-
-    grid = {name: _axis(text) for name, text in assignments("--vary", vary).items()}
-    source.require_parameters("--vary", grid)
-    fixed = source.values
-    if both := grid.keys() & fixed.keys():
-        raise InputError(f"{', '.join(sorted(both))} is given by both --vary and --set. Keep one.")
-    at_most_one(**{"weights": weights, "time-ordered": time_ordered, "classical": classical})
-    ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
-    pool = ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else contextlib.nullcontext()
-    with pool as executor, progress_bar("Sweeping") as progress:
-        build = partial(qumulant.load_model, model_name, **source.reading, **fixed)
-        found = qumulant.sweep(
-            build,
-            grid,
-            order=order,
-            theta=theta or None,
-            executor=executor,
-            progress=progress,
-            weights=[channel_values("--weights", text) for text in weights] if weights else None,
-            statistic=None if weights else methodcaller("cost", ordering),
-            efficiency=efficiencies(efficiency),
-            horizon=horizon,
-        )
-    result = Result(
-        lambda: found.table(digits=17),
-        lambda: {"model": model_name, **vars(found)},
-        found.notes,
-        text=lambda: str(found),
-    )
-    deliver(result, as_json=as_json, out=out)
-
-
-def _axis(text: str) -> list[float]:
-    if ":" not in text:
-        return [float(parse_number(word)) for word in text.split(",")]
-    *ends, count = text.split(":")
-    if len(ends) != 2 or not (count.isascii() and count.isdigit() and int(count) >= 2):
-        raise InputError(f"a range is START:STOP:COUNT with a whole COUNT of at least 2, such as 0:1:11; got '{text}'")
-    if int(count) > _MAX_RANGE:
-        raise LimitError(f"the range has {int(count):,} points, and the limit is {_MAX_RANGE:,}. Make it coarser.")
-    start, stop = (Fraction(parse_number(end)) for end in ends)  # so that 0:1:11 has 0.3, and no neighbour of it
-    step = (stop - start) / (int(count) - 1)
-    return [float(start + step * k) for k in range(int(count))]
