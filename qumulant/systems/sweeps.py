@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from concurrent.futures import Executor, as_completed
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from concurrent.futures import Executor
+from dataclasses import dataclass, replace
 from functools import partial
 from operator import methodcaller
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
+from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
 from _qumulant.tables import Table, Tabular
 from numeric.support import Array, as_numbers, checked_method, number_text, one_thread
@@ -23,15 +24,9 @@ from numeric.support import Array, as_numbers, checked_method, number_text, one_
 from ..files.output import PathLike, write_files
 from .observables import Weights
 from .system import System, ordering_of
+from .tasks import Client as Client, run_tasks
 
 MAX_POINTS = 1_000_000
-
-
-@runtime_checkable
-class Client(Protocol):
-    """A Dask client."""
-
-    def get_executor(self) -> Executor: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,9 +37,10 @@ class Sweep(Tabular):
         grid: The values of each parameter.
         columns: The orders, or the θ.
         values, errors: An axis for each parameter, and a last one for the columns. NaN where the status is not "ok".
-        status: "ok", "unstable" or "failed" at each point.
+        status: "ok", "unstable" or "failed" at each point, or "skipped" if an interrupt came first.
         messages: The reason, or any warning, at each point.
         notes: The models' notes.
+        interrupted: Whether Ctrl-C stopped the sweep. It then holds the points that were done.
     """
 
     grid: dict[str, Array]
@@ -54,6 +50,7 @@ class Sweep(Tabular):
     status: Array
     messages: Array
     notes: tuple[str, ...] = ()
+    interrupted: bool = False
 
     def table(self, digits: int = 8) -> Table:
         """A row for each point.
@@ -95,8 +92,8 @@ class Sweep(Tabular):
 class _Point(NamedTuple):
     status: str
     message: str
-    values: Any = math.nan
-    errors: Any = math.nan
+    values: Array | None = None
+    errors: Array | None = None
     notes: tuple[str, ...] = ()
 
 
@@ -165,20 +162,20 @@ def sweep_systems(
     """See `qumulant.sweep`."""
     columns = measurement.columns()
     axes = _checked_axes(grid)
-    executor = executor.get_executor() if isinstance(executor, Client) else executor
-    require_type("executor", executor, (Executor, type(None)), "a concurrent.futures.Executor or a Dask client")
-
     combinations = itertools.product(*(axis.tolist() for axis in axes.values()))
     settings = [dict(zip(axes, values, strict=True)) for values in combinations]
-    points = [_Point("failed", "")] * len(settings)
-    task = partial(_evaluate, build, measurement.of)
-    for done, (index, point) in enumerate(_run(task, settings, executor), start=1):
-        points[index] = point
-        if progress:
-            progress(done, len(points))
+    finished = run_tasks(partial(_evaluate, build, measurement.of), settings, executor, progress)
+    done = finished.results | {index: _failure(error) for index, error in finished.errors.items()}
+    skipped = _Point("skipped", "")
+    points = [done.get(index, skipped) for index in range(len(settings))]
     if all(point.status == "failed" for point in points):
         raise InputError(f"every point of the sweep failed. The first: {points[0].message}")
-    return _gathered(axes, columns, points)
+    found = _gathered(axes, columns, points)
+    if not finished.interrupted:
+        return found
+    note = f"Interrupted after {len(done):,} of {len(points):,} points. The others are skipped, and have no values."
+    warn([note])
+    return replace(found, notes=(note, *found.notes), interrupted=True)
 
 
 def _checked_axes(grid: Mapping[str, ArrayLike]) -> dict[str, Array]:
@@ -195,9 +192,10 @@ def _checked_axes(grid: Mapping[str, ArrayLike]) -> dict[str, Array]:
 def _gathered(axes: dict[str, Array], columns: tuple[str, ...], points: list[_Point]) -> Sweep:
     """The points, which are in the order of the grid's combinations, as arrays with an axis for each parameter."""
     shape = tuple(map(len, axes.values()))
+    blank = np.full(len(columns), np.nan)
 
-    def numbers(rows: Iterable[Any]) -> Array:
-        return np.array([np.broadcast_to(row, len(columns)) for row in rows]).reshape(*shape, -1)
+    def numbers(rows: Iterable[Array | None]) -> Array:
+        return np.array([blank if row is None else row for row in rows]).reshape(*shape, -1)
 
     def texts(entries: Iterable[str]) -> Array:
         return np.array(list(entries), dtype=object).reshape(shape)
@@ -213,22 +211,6 @@ def _gathered(axes: dict[str, Array], columns: tuple[str, ...], points: list[_Po
     )
 
 
-def _run(
-    task: Callable[[dict[str, float]], _Point], settings: list[dict[str, float]], executor: Executor | None
-) -> Iterator[tuple[int, _Point]]:
-    if executor is None:
-        yield from enumerate(map(task, settings))
-        return
-    futures = {executor.submit(task, setting): index for index, setting in enumerate(settings)}
-    try:
-        for future in as_completed(futures):
-            error = future.exception()
-            yield futures[future], _failure(error) if error else future.result()
-    finally:
-        for future in futures:
-            future.cancel()
-
-
 @one_thread()
 def _evaluate(build: Callable[..., System], measure: Callable[[System], _Point], setting: dict[str, float]) -> _Point:
     try:
@@ -236,6 +218,8 @@ def _evaluate(build: Callable[..., System], measure: Callable[[System], _Point],
         require_type("what the function returned", model, System, "a Model")
         return measure(model)
     except Exception as error:  # whatever the user's function raises belongs to this point alone
+        if isinstance(error.__context__, KeyboardInterrupt):  # an import, for one, may wrap it in another error
+            raise KeyboardInterrupt from None
         return _failure(error)
 
 
