@@ -14,6 +14,7 @@ ROOT = Path(__file__).parent.parent
 RECORDS = {path.stem: json.loads(path.read_text()) for path in sorted(ROOT.glob("tests/released/interface-*.json"))}
 # These change where a result goes or how a file is read, and none of its keys.
 DELIVERY = {"--json", "--out", "--plot", "--latex", "--format", "--ordering", "--hbar", "--field-ordering", "--run"}
+NEEDS_A_CLUSTER = {"--scheduler"}  # tests/qumulant/cli/test_sweep.py holds its JSON to that of a run without it
 
 
 def test_nothing_that_a_release_offered_is_lost():
@@ -33,7 +34,7 @@ def test_every_command_option_and_choice_is_recorded(name, command):
     words = {word for line in COMMANDS if line.split()[0] == name for word in line.split()}
     wanted = {name}
     for parameter in command.params:
-        if parameter.opts[0] in DELIVERY:
+        if parameter.opts[0] in DELIVERY | NEEDS_A_CLUSTER:
             continue
         if parameter.param_type_name == "option":
             wanted.add(parameter.opts[0])

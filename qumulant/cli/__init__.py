@@ -46,7 +46,7 @@ def _options(
     """Cumulants, quadratic-exponential costs and photon counts of linear quantum stochastic systems.
 
     Numbers in brackets are the equations of Vladimirov, Petersen and James, arXiv:1707.09302. The exit status is 0 for
-    success, 1 for a check that failed, and 2 for bad input.
+    success, 1 for a check that failed, 2 for bad input, and 130 after an interrupt.
     """
 
 

@@ -1,6 +1,5 @@
 """The sweep command."""
 
-import contextlib
 from fractions import Fraction
 from functools import partial
 from operator import methodcaller
@@ -28,6 +27,7 @@ from .options import (
     efficiencies,
 )
 from .sources import Source, takes_model
+from .workers import Jobs, Scheduler, exit_interrupted, uninterrupted, workers
 
 _MAX_RANGE = 1_000_000
 
@@ -48,14 +48,12 @@ def sweep(
     horizon: Horizon = None,
     time_ordered: TimeOrdered = False,
     classical: Classical = False,
-    jobs: Annotated[int, typer.Option(min=1, max=256, help="The number of processes.")] = 1,
+    jobs: Jobs = 1,
+    scheduler: Scheduler = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Rates, Υ or counts over a grid of physical parameters."""
-    from concurrent.futures import ProcessPoolExecutor
-    from multiprocessing import get_context
-
+    """Rates, Υ or counts over a grid of physical parameters. Ctrl-C keeps the points that are done."""
     grid = {name: _axis(text) for name, text in assignments("--vary", vary).items()}
     source.require_parameters("--vary", grid)
     fixed = source.values
@@ -63,8 +61,7 @@ def sweep(
         raise InputError(f"{', '.join(sorted(both))} is given by both --vary and --set. Keep one.")
     at_most_one(**{"weights": weights, "time-ordered": time_ordered, "classical": classical})
     ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
-    pool = ProcessPoolExecutor(jobs, get_context("spawn")) if jobs > 1 else contextlib.nullcontext()
-    with pool as executor, progress_bar("Sweeping") as progress:
+    with workers(jobs, scheduler) as executor, progress_bar("Sweeping") as progress:
         build = partial(qumulant.load_model, model_name, **source.reading, **fixed)
         found = qumulant.sweep(
             build,
@@ -84,7 +81,11 @@ def sweep(
         found.notes,
         text=lambda: str(found),
     )
-    deliver(result, as_json=as_json, out=out)
+    with uninterrupted():
+        deliver(result, as_json=as_json, out=out)
+    if found.interrupted:
+        done = found.status[found.status != "skipped"]
+        exit_interrupted(f"{done.size:,} of {found.status.size:,} points", out)
 
 
 def _axis(text: str) -> list[float]:

@@ -1,0 +1,176 @@
+"""Where a long command does its work, and how it ends when it is interrupted."""
+
+import contextlib
+import math
+import multiprocessing
+import os
+import pkgutil
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from importlib import import_module
+from multiprocessing.context import SpawnContext, SpawnProcess
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, NoReturn
+
+import typer
+
+from qumulant import InputError, __version__
+
+from .options import at_most_one
+
+if TYPE_CHECKING:
+    from concurrent.futures import Executor
+
+Jobs = Annotated[int, typer.Option(min=1, max=256, help="The number of processes.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address, as tcp://HOST:8786.")
+]
+
+_INTERRUPTED = 130  # the exit status
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_ECHO_SECONDS = 2  # signals this close are one request: a key pressed twice, or a process and then its group
+_CONNECT_SECONDS = 5
+_PORTS = range(1, 2**16)
+
+
+@contextlib.contextmanager
+def workers(jobs: int, scheduler: str | None) -> Iterator[Any]:
+    """The executor that the options ask for: None, a pool or a Dask client. In the block, SIGTERM acts as Ctrl-C."""
+    at_most_one(jobs=jobs > 1, scheduler=scheduler)
+    last_stop = -math.inf
+
+    def stop(*_: object) -> None:
+        nonlocal last_stop
+        if time.monotonic() - last_stop > _ECHO_SECONDS:
+            last_stop = time.monotonic()
+            raise KeyboardInterrupt
+
+    with _on_stop(stop):
+        if scheduler is not None:
+            with _cluster(scheduler) as client:
+                yield client
+        elif jobs > 1:
+            with _pool(jobs) as pool:
+                yield pool
+        else:
+            yield None
+
+
+def uninterrupted() -> contextlib.AbstractContextManager[None]:
+    """A block that Ctrl-C and SIGTERM do not stop, in which to save long work."""
+    return _on_stop(signal.SIG_IGN)
+
+
+def exit_interrupted(done: str, out: Path | None) -> NoReturn:
+    """End a command that has delivered a part of its work. `done` says how much, as "3 of 8 points"."""
+    where = f"saved in {out}" if out else "printed but not saved, as there is no --out"
+    print(f"Interrupted: {done} are done, and {where}.", file=sys.stderr)
+    raise typer.Exit(_INTERRUPTED)
+
+
+@contextlib.contextmanager
+def _on_stop(handler: Callable[..., None] | signal.Handlers) -> Iterator[None]:
+    with contextlib.ExitStack() as restore:
+        if threading.current_thread() is threading.main_thread():  # no other may set a handler
+            for number in _STOP_SIGNALS:
+                restore.callback(signal.signal, number, signal.signal(number, handler))
+        yield
+
+
+class _Worker(SpawnProcess):
+    """A process that is deaf to the signals sent to its group. The command alone hears them, and then ends it."""
+
+    def start(self) -> None:
+        if sys.platform == "win32":  # which has no signal masks
+            super().start()
+            return
+        heard: list[int] = []
+        with _on_stop(lambda number, _: heard.append(number)):  # a process that is half started could not be ended
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)  # inherited, so it covers the imports too
+            try:
+                super().start()
+            finally:
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for number in heard:
+            signal.raise_signal(number)
+
+    def run(self) -> None:
+        threading.Thread(target=_end_with_parent, daemon=True).start()
+        super().run()
+
+    def terminate(self) -> None:
+        self.kill()
+
+
+def _end_with_parent() -> None:
+    """A command that is killed outright cannot end its workers."""
+    if parent := multiprocessing.parent_process():
+        parent.join()
+        os._exit(_INTERRUPTED)
+
+
+class _WorkerContext(SpawnContext):
+    Process = _Worker
+
+
+@contextlib.contextmanager
+def _pool(jobs: int) -> Iterator["Executor"]:
+    from concurrent.futures import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(jobs, _WorkerContext())
+    try:
+        yield pool
+    finally:
+        pool.shutdown(wait=False, cancel_futures=True)
+        for process in multiprocessing.active_children():
+            if isinstance(process, _Worker):
+                process.kill()  # its task may have hours to go
+                process.join()
+
+
+@contextlib.contextmanager
+def _cluster(address: str) -> Iterator[Any]:
+    with _connected(address) as client:
+        versions = client.run(pkgutil.resolve_name, "qumulant:__version__", on_error="return")
+        if not versions:
+            raise InputError(f"the cluster at {address} has no workers. Start one with: dask worker {address}")
+        for worker, version in versions.items():
+            if version != __version__:
+                found = f"has qumulant {version}" if isinstance(version, str) else "cannot import qumulant"
+                raise InputError(f"the worker at {worker} {found}. Install qumulant {__version__} on every worker.")
+        yield client
+
+
+def _connected(address: str) -> Any:
+    import asyncio
+
+    try:
+        distributed = import_module("distributed")
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install it with: pip install "dask[distributed]"') from None
+    try:
+        host, port = distributed.comm.get_address_host_port(address)
+    except (ValueError, NotImplementedError):
+        host, port = "", 0
+    if not host or port not in _PORTS:
+        raise InputError(f"--scheduler takes an address such as tcp://HOST:8786, got '{address}'")
+
+    async def is_scheduler() -> bool:
+        """A `Client` would wait for ever on a port that is open and silent, whatever its timeout."""
+        security = distributed.Security().get_connection_args("client")
+        async with distributed.rpc(address, connection_args=security) as server, asyncio.timeout(_CONNECT_SECONDS):
+            identity = await server.identity()
+        return bool(identity["type"] == "Scheduler")
+
+    reason = "it is another part of the cluster"
+    try:
+        if asyncio.run(is_scheduler()):
+            return distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except Exception as error:  # Dask raises many kinds, as for TLS with no certificate or a server of another sort
+        reason = str(error) or f"waited {_CONNECT_SECONDS} s"
+    raise InputError(
+        f"no Dask scheduler answers at {address} ({reason}). Give the address that `dask scheduler` prints."
+    )
