@@ -15,6 +15,7 @@ _STABILITY_MARGIN = 32 * EPSILON  # slower decay than this, against the fastest 
 FACTORISATION_THREADS_PAY_FROM = 600  # the order of A
 _VARIANCE_SPREAD = 2.0**16  # scaled variances within this factor of each other count as comparable
 _MAX_RESCALINGS = 8
+_LISTED_POLES = 8
 _PROBES = 4  # roundings of the input, in `static_response`
 
 
@@ -95,9 +96,14 @@ def _require_stable(schur: Schur, term_sizes: Matrix) -> None:
     # How far each pole may move: by the rounding of the terms that its own Schur vector meets, and by E.
     Q = abs(schur.Q)
     doubts = _STABILITY_MARGIN * (Q * (term_sizes @ Q)).sum(axis=0) + 8 * schur.pole_errors
-    if (decays < -np.maximum(margin, doubts)).any():
+    growing = np.sort(schur.poles[decays < -np.maximum(margin, doubts)])[::-1]
+    if growing.size:
+        fastest, *others = (f"{pole:.4g}" for pole in growing[:_LISTED_POLES])
+        more = f", and also {', '.join(others)}" if others else ""
+        if growing.size > _LISTED_POLES:
+            more += f" and {growing.size - _LISTED_POLES} more"
         raise UnstableError(
-            f"A is not Hurwitz: eigenvalue {slowest:.4g}. The oscillator has no steady state; add damping or lower "
+            f"A is not Hurwitz: eigenvalue {fastest}{more}. The oscillator has no steady state; add damping or lower "
             "the pump."
         )
     if (decays <= doubts).any():
