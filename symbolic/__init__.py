@@ -14,6 +14,7 @@ from .ladder import (
     build_oscillator,
     dagger,
     ladder_operators,
+    squeezed_bath,
     thermal_bath,
 )
 from .moments import cost_moment, cumulant_polynomial, cycle_symbol
@@ -56,6 +57,7 @@ __all__ = [
     "generator",
     "ladder_operators",
     "recurrence_words",
+    "squeezed_bath",
     "thermal_bath",
     "weyl_series",
     "word_sum",

@@ -81,6 +81,12 @@ class Names(NamedTuple):
     alarms: list[str]
 
 
+def is_bogoliubov(operator: sympy.Expr) -> bool:
+    """Whether a Lindblad operator mixes a mode's a with its a†, as that of a squeezed bath does."""
+    ladders = exact("lindblad", operator).atoms(boson.BosonOp)
+    return len({ladder.name for ladder in ladders}) < len(ladders)
+
+
 def channel_names(lindblad: Sequence[sympy.Expr]) -> Names:
     """a_out for a multiple of a, a_in for one of a†, and else ck for the k-th. A name that recurs gets a number."""
     stems: list[str] = []

@@ -97,6 +97,39 @@ def thermal_bath(mode: sympy.Expr, rate: Scalar, occupation: Scalar) -> list[sym
     return [sympy.sqrt(rate * (occupation + 1)) * mode, sympy.sqrt(rate * occupation) * Dagger(mode)]
 
 
+def squeezed_bath(
+    mode: sympy.Expr, rate: Scalar, squeezing: Scalar, phase: Scalar = 0, occupation: Scalar | None = None
+) -> list[sympy.Expr]:
+    """The Lindblad operators of a squeezed bath: those of a thermal one for b = a cosh r + a† e^(iφ) sinh r.
+
+    Their jumps are those of the Bogoliubov mode b. So counting them does not count photons, of which broadband
+    squeezed light has an infinite flux.
+
+    Args:
+        mode: An annihilation operator a.
+        rate: The energy decay rate γ, per unit time.
+        squeezing: r. With φ = 0, the bath brings the variance of q to e^(−2r) times that of the unsqueezed one.
+        phase: φ, which is twice the angle of the squeezed quadrature.
+        occupation: The n̄ of the bath before it is squeezed. None is squeezed vacuum.
+
+    Returns:
+        √γ b alone, or with an occupation √(γ(n̄ + 1)) b and √(γn̄) b†.
+
+    >>> (a,) = ladder_operators("a")
+    >>> squeezed_bath(a, rate=1, squeezing=2)
+    [sinh(2)*Dagger(a) + cosh(2)*a]
+    """
+    mode = exact("mode", mode)
+    r = exact("squeezing", squeezing)
+    phase = exact("phase", phase)
+    if r.is_real is False or phase.is_real is False:
+        raise InputError(f"a bath's squeezing and phase must be real, got {r} and {phase}")
+    bogoliubov = sympy.cosh(r) * mode + sympy.exp(sympy.I * phase) * sympy.sinh(r) * Dagger(mode)
+    if occupation is None:
+        return thermal_bath(bogoliubov, rate, 0)[:1]
+    return thermal_bath(bogoliubov, rate, occupation)
+
+
 def build_oscillator(
     modes: Sequence[BosonOp],
     hamiltonian: Scalar,
@@ -134,9 +167,9 @@ def build_system(
     lindblad = list(lindblad) if isinstance(lindblad, Iterable) else []
     if any(isinstance(c, list | tuple) for c in lindblad):
         raise InputError("a bath is two Lindblad operators. Unpack it, as in [*thermal_bath(a, 1, 1)], or name each.")
-    if not (rows := [frame.affine(c) for c in lindblad]):
+    if not (rows := [frame.affine(f"Lindblad operator {k}", c) for k, c in enumerate(lindblad, start=1)]):
         raise InputError("lindblad must be a list of at least one operator, such as [sqrt(kappa) * a]")
-    L = sympy.Matrix.vstack(*_split("a Lindblad operator", sympy.Matrix.vstack(*rows)))
+    L = sympy.Matrix.vstack(*real_and_imaginary("a Lindblad operator", sympy.Matrix.vstack(*rows)))
     M, offset, H = L[:, :-1], L[:, -1], frame.quadratic("the Hamiltonian", hamiltonian)
     return ExactOscillator(2 * H.Pi, M, frame.Theta, H.linear + M.T * symplectic_form(M.rows) * offset), offset
 
@@ -222,10 +255,10 @@ class _Frame:
             terms.append(_Term(sympy.Mul(*scalars), [self._rows[base] for base, k in powers for _ in range(k)]))
         return terms
 
-    def affine(self, operator: Scalar) -> sympy.Matrix:
+    def affine(self, name: str, operator: Scalar) -> sympy.Matrix:
         """The row (ℓ, β) of an operator ℓX + β."""
         row = sympy.zeros(1, self.Theta.rows + 1)
-        for c, rows in self._terms("a Lindblad operator", operator, 1, "It must be linear in the ladder operators."):
+        for c, rows in self._terms(name, operator, 1, "It must be linear in the ladder operators."):
             row += c * sympy.Matrix([[*rows[0], 0] if rows else [*0 * self.Theta.row(0), 1]])
         return row
 
@@ -240,14 +273,14 @@ class _Frame:
                 linear += c * rows[0]
             else:
                 constant += c
-        real, imaginary = _split(name, sympy.diag(matrix, linear, constant))
+        real, imaginary = real_and_imaginary(name, sympy.diag(matrix, linear, constant))
         if not is_rounding(imaginary, real):
             raise InputError(f"{name} is not Hermitian. Add the adjoint of each term, with dagger.")
         n, real = matrix.rows, sympy.ImmutableMatrix(real)
         return Cost(real[:n, :n], real[n, n:-1].T, real[-1, -1])
 
 
-def _split(name: str, matrix: sympy.Matrix) -> tuple[sympy.Matrix, sympy.Matrix]:
+def real_and_imaginary(name: str, matrix: sympy.Matrix) -> tuple[sympy.Matrix, sympy.Matrix]:
     """The real and imaginary parts. What stands under a root, as 1 − η or a Bose occupation, is taken to be ≥ 0."""
     roots = {power: sympy.Dummy(positive=True) for power in matrix.atoms(sympy.Pow) if _is_root_of_real(power)}
     parts = matrix.xreplace(roots).expand().as_real_imag()
