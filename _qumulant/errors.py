@@ -1,7 +1,8 @@
 """The errors and the warning that every package of the project raises, and the check of an integer argument."""
 
+import contextlib
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from typing import SupportsIndex, TypeAlias, TypeVar
 
@@ -38,6 +39,17 @@ class UnphysicalError(InputError):
 
 class AccuracyWarning(UserWarning):
     """A result is less accurate than was asked, or an approximation is used where it does not hold."""
+
+
+@contextlib.contextmanager
+def naming(place: object) -> Iterator[None]:
+    """A block in which the message of any `InputError` begins with this place, such as a file."""
+    try:
+        yield
+    except InputError as error:
+        if str(error).startswith(f"{place} "):
+            raise
+        raise type(error)(f"{place}: {error}") from None
 
 
 def as_integer(name: str, value: SupportsIndex, minimum: int) -> int:

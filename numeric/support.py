@@ -31,6 +31,7 @@ from .system.validation import (
     as_number as as_number,
     as_numbers as as_numbers,
     as_positive as as_positive,
+    as_square as as_square,
     as_symmetric as as_symmetric,
     as_vector as as_vector,
 )

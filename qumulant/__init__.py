@@ -14,14 +14,25 @@ from _qumulant.shadows import shadowing
 
 if TYPE_CHECKING:
     from numeric import Statistic
-    from symbolic import build_cost, dagger, ladder_operators, thermal_bath
+    from symbolic import build_cost, dagger, ladder_operators, squeezed_bath, thermal_bath
 
     from . import figures, listings
     from .claims import Finding, Report, check
     from .explorer import Explorer, explore
-    from .models.catalogue import BuiltIn, built_in_models, catalogue, load_model, parameter_symbol, sweep
+    from .models.catalogue import (
+        BuiltIn,
+        built_in_file,
+        built_in_models,
+        catalogue,
+        load_model,
+        load_part,
+        parameter_symbol,
+        sweep,
+    )
     from .models.model import Model
+    from .models.networks import assemble, connect
     from .reproduction import Reproduction, reproduce
+    from .systems.part import Part
     from .systems.reports import Description, QefReport
     from .systems.sweeps import Sweep
     from .trials.functions import FormulaVerdict, check_formula
@@ -38,6 +49,7 @@ __all__ = [
     "InputError",
     "LimitError",
     "Model",
+    "Part",
     "QefReport",
     "Report",
     "Reproduction",
@@ -45,21 +57,26 @@ __all__ = [
     "Sweep",
     "UnstableError",
     "WeightsVerdict",
+    "assemble",
     "build_cost",
+    "built_in_file",
     "built_in_models",
     "catalogue",
     "check",
     "check_formula",
     "check_weights",
+    "connect",
     "dagger",
     "explore",
     "figures",
     "ladder_operators",
     "listings",
     "load_model",
+    "load_part",
     "parameter_symbol",
     "progress_to",
     "reproduce",
+    "squeezed_bath",
     "sweep",
     "thermal_bath",
 ]
@@ -68,15 +85,26 @@ __all__ = [
 _HOMES = {
     ".claims": ("Finding", "Report", "check"),
     ".explorer": ("Explorer", "explore"),
-    ".models.catalogue": ("BuiltIn", "built_in_models", "catalogue", "load_model", "parameter_symbol", "sweep"),
+    ".models.catalogue": (
+        "BuiltIn",
+        "built_in_file",
+        "built_in_models",
+        "catalogue",
+        "load_model",
+        "load_part",
+        "parameter_symbol",
+        "sweep",
+    ),
     ".models.model": ("Model",),
+    ".models.networks": ("assemble", "connect"),
     ".reproduction": ("Reproduction", "reproduce"),
+    ".systems.part": ("Part",),
     ".systems.reports": ("Description", "QefReport"),
     ".systems.sweeps": ("Sweep",),
     ".trials.functions": ("FormulaVerdict", "check_formula"),
     ".trials.weights": ("WeightsVerdict", "check_weights"),
     "numeric": ("Statistic",),
-    "symbolic": ("build_cost", "dagger", "ladder_operators", "thermal_bath"),
+    "symbolic": ("build_cost", "dagger", "ladder_operators", "squeezed_bath", "thermal_bath"),
 }
 
 if _IN_THE_WAY := shadowing():  # a program may never need the package that is hidden, so this is no error yet

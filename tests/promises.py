@@ -110,6 +110,7 @@ COMMANDS = (
     "counts amplifier --theta 0.01",
     "counts amplifier --horizon 1 --distribution",
     "models",
+    "models --parts",
     "describe amplifier",
     "describe amplifier --set drive=1 --save a.toml",
     "sweep amplifier --vary kappa=2,3 --order 1",

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import qumulant
+from _qumulant.errors import InputError
 
 from .display import Result, deliver, model_fields, working
 from .options import (
@@ -16,10 +17,24 @@ from .options import (
 from .sources import ModelName, Source, takes_model
 
 
-def models(*, out: Out = None, as_json: Json = False) -> None:
+def models(
+    name: Annotated[
+        str | None, typer.Argument(help="Print the file that defines this one, to copy and change.")
+    ] = None,
+    *,
+    parts: Annotated[bool, typer.Option("--parts", help="List the built-in parts of networks instead.")] = False,
+    out: Out = None,
+    as_json: Json = False,
+) -> None:
     """The built-in models and their parameters."""
-    result = Result(qumulant.built_in_models, lambda: {"models": [entry._asdict() for entry in qumulant.catalogue()]})
-    deliver(result, as_json=as_json, out=out)
+    if name is None:
+        entries = [entry._asdict() for entry in qumulant.catalogue(parts=parts)]
+        result = Result(lambda: qumulant.built_in_models(parts=parts), lambda: {"models": entries})
+        deliver(result, as_json=as_json, out=out)
+    elif parts or out or as_json:
+        raise InputError("with a NAME, models prints a TOML file and takes no option. Save it with > FILE.toml.")
+    else:
+        print(qumulant.built_in_file(name), end="")
 
 
 @takes_model
@@ -34,7 +49,7 @@ def describe(
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """A model's poles, steady state, θ₀ and θ*. --plot draws its spectral density."""
+    """A model's poles, steady state, θ₀ and θ*. --plot draws its spectral density, or a network's wiring."""
     model = source.open(model_name)
     files = {save: model.file_content(save)} if save else {}
     with working("Describing"):
@@ -51,7 +66,9 @@ def describe(
             "poles": [[pole.real, pole.imag] for pole in oscillator.poles],
             **{key: getattr(oscillator, key) for key in ("R", "M", "Theta", "A", "B", "P", "drive", "mean")},
             **{key: getattr(model, key) for key in ("Pi", "linear", "channels")},
+            "parts": {name: [row + 1 for row in rows] for name, rows in found.rows.items()},
         }
 
     result = Result(found.table, data, [*found.notes, *model.notes])
-    deliver(result, as_json=as_json, out=out, plot=plot, figure=model.plot_spectrum, files=files)
+    figure = model.plot_wiring if found.rows else model.plot_spectrum
+    deliver(result, as_json=as_json, out=out, plot=plot, figure=figure, files=files)

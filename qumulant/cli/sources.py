@@ -35,7 +35,7 @@ class Source(NamedTuple):
 
     settings: Annotated[
         list[str] | None,
-        typer.Option("--set", metavar="NAME=VALUE", help="A parameter of a built-in model. Repeatable."),
+        typer.Option("--set", metavar="NAME=VALUE", help="A new value for a parameter of the model. Repeatable."),
     ] = None
     ordering: Annotated[
         Ordering | None, typer.Option(help="The order of X in the file: (q₁, q₂, p₁, p₂), or (q₁, p₁, q₂, p₂).")
@@ -55,6 +55,8 @@ class Source(NamedTuple):
     def require_parameters(self, option: str, names: Iterable[str]) -> None:
         """Refuse a name that `load_model` would not take for a parameter."""
         for name in names:
+            if name == "symbols":
+                raise InputError(f"{option} cannot take a parameter named symbols. Rename it.")
             if name in self.reading:
                 flag = "--" + name.replace("_", "-")
                 raise InputError(f"{name} is no parameter, so {option} does not take it. Give {flag}.")
@@ -68,13 +70,12 @@ class Source(NamedTuple):
 
     def open(self, name: str, symbols: list[str] | None = None) -> "Model":
         """MODEL, with its --set values and any parameters left as symbols."""
-        values = self.values
-        self.require_parameters("--symbol", symbols or ())
-        for parameter in symbols or ():
-            if parameter in values:
+        symbols = symbols or []
+        self.require_parameters("--symbol", symbols)
+        for parameter in symbols:
+            if parameter in self.values or symbols.count(parameter) > 1:
                 raise InputError(f"{parameter} is given twice, by --set or --symbol. Keep one.")
-            values[parameter] = qumulant.parameter_symbol(parameter)
-        return qumulant.load_model(name, **self.reading, **values)
+        return qumulant.load_model(name, **self.reading, symbols=symbols, **self.values)
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:

@@ -1,7 +1,6 @@
 """The sweep command."""
 
 from fractions import Fraction
-from functools import partial
 from operator import methodcaller
 from typing import Annotated
 
@@ -26,7 +25,7 @@ from .options import (
     cost_ordering,
     efficiencies,
 )
-from .sources import Source, takes_model
+from .sources import ModelName, Source, takes_model
 from .workers import Jobs, Scheduler, exit_interrupted, uninterrupted, workers
 
 _MAX_RANGE = 1_000_000
@@ -35,7 +34,7 @@ _MAX_RANGE = 1_000_000
 @takes_model
 def sweep(
     source: Source,
-    model_name: Annotated[str, typer.Argument(metavar="MODEL", help="A built-in model with parameters.")],
+    model_name: ModelName,
     vary: Annotated[
         list[str],
         typer.Option(metavar="NAME=VALUES", help="A parameter's values, as 1,2,5 or START:STOP:COUNT. Repeatable."),
@@ -61,10 +60,10 @@ def sweep(
         raise InputError(f"{', '.join(sorted(both))} is given by both --vary and --set. Keep one.")
     at_most_one(**{"weights": weights, "time-ordered": time_ordered, "classical": classical})
     ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
+    part = qumulant.load_part(model_name, **source.reading, **fixed)  # its own values may be unstable
     with workers(jobs, scheduler) as executor, progress_bar("Sweeping") as progress:
-        build = partial(qumulant.load_model, model_name, **source.reading, **fixed)
         found = qumulant.sweep(
-            build,
+            part,
             grid,
             order=order,
             theta=theta or None,

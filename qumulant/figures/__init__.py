@@ -6,6 +6,7 @@ from .diagrams import cycle_diagrams
 from .fractal import delta_fractal, delta_grid
 from .probabilities import distribution_bars, probability_curves
 from .statistics import count_curves, ordering_curves
+from .wiring import wiring_diagram
 
 __all__ = [
     "count_curves",
@@ -21,4 +22,5 @@ __all__ = [
     "spectral_density",
     "tail_curves",
     "theorem6_curve",
+    "wiring_diagram",
 ]

@@ -1,7 +1,7 @@
 """From a file to the named matrices of a model: the choice of reader, and messages that name the file."""
 
 import contextlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -9,12 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _qumulant.arrays import flattened
-from _qumulant.errors import InputError, LimitError
+from _qumulant.errors import InputError, LimitError, naming
 
 from .decoding import decode
 from .names import match, select, siblings
 from .output import PathLike, extension
-from .structured import read_json, read_toml
+from .structured import Document, read_json, read_toml, variables_in
 from .variables import (
     CHANNELS,
     FORMAT_VERSION,
@@ -22,6 +22,8 @@ from .variables import (
     MAX_SIDE,
     NOTE_SEPARATOR,
     NOTES,
+    SCATTERING,
+    SCATTERING_VERSION,
     VECTORS,
     Derived,
     Variable,
@@ -41,6 +43,8 @@ class Contents(NamedTuple):
     found: dict[str, Variable]
     notes: list[str]
     is_workspace: bool
+    has_scattering: bool = False
+    has_cost: bool = True  # if not, the Pi that is found is a zero
 
     @property
     def is_saved(self) -> bool:
@@ -58,6 +62,9 @@ class Contents(NamedTuple):
         used = {name: self.found[name] for name in (*pair, "Pi", "Theta") if name in self.found}
         matrices = {name: _matrix(variable, square=name not in ("M", "B")) for name, variable in used.items()}
         beside = self._beside(used.values())
+        if self.has_scattering:
+            used |= {last_name(x.name): x for x in reversed(beside) if last_name(x.name) in SCATTERING}
+            matrices |= {name: _matrix(used[name], square=True) for name in SCATTERING if name in used}
 
         n = len(np.atleast_1d(matrices["Pi"]))
         sizes = {"drive": n, "linear": n}
@@ -75,6 +82,8 @@ class Contents(NamedTuple):
             notes.append(Derived(f"Not used from the file: {', '.join(unused[:MAX_LISTED])}{more}."))
         notes += [printable(note) for note in _text(beside, NOTES).split(NOTE_SEPARATOR) if note]
         constant = _scalar(beside, "observable_constant", 0)
+        if not self.has_cost:
+            del matrices["Pi"]
         return {**matrices, **vectors, "constant": constant, "notes": notes, "channels": channels}
 
     def _beside(self, used: Iterable[Variable]) -> list[Variable]:
@@ -84,26 +93,77 @@ class Contents(NamedTuple):
         return sorted(beside, key=lambda variable: "." not in variable.name)
 
 
-@contextlib.contextmanager
-def model_file(path: PathLike, *, run: bool = False) -> Iterator[Contents]:
-    """The contents of a file, in any format of docs/model-files.md. An error in using them gets the file's name."""
-    with _opened(path, run=run) as (variables, notes, workspace):
-        beside = [*siblings(variables), *(variable for variable in variables if "." not in variable.name)]
-        version = _scalar(beside, "format_version", FORMAT_VERSION)
-        if version not in range(1, FORMAT_VERSION + 1):
-            raise InputError(
-                f"its format_version is {version}, and this release reads 1 to {FORMAT_VERSION}. Upgrade qumulant."
-            )
-        try:
-            found = select(variables, workspace=workspace)
-        except InputError as error:
-            raise InputError(" ".join([str(error), *notes])) from None
-        yield Contents(variables, found, notes, workspace)
+class File(NamedTuple):
+    """What a file holds: a JSON or TOML `document`, the text of a `script`, or else a workspace's `variables`."""
+
+    path: Path
+    document: Document | None = None
+    script: str | None = None
+    variables: Sequence[Variable] = ()
+    run: bool = False
+
+    @property
+    def is_workspace(self) -> bool:
+        """Whether it may hold many variables that have nothing to do with the model."""
+        return self.path.suffix.lower() not in (".json", ".toml")
+
+    def read(self, settings: Mapping[str, Any] = {}) -> tuple[list[Variable], list[str]]:
+        """The variables, and notes on reading them. `settings` has new values for a script's plain numbers."""
+        if self.script is None:
+            return list(self.variables if self.document is None else variables_in(self.document)), []
+        if self.run:
+            from .matlab.running import run_script
+
+            return run_script(self.path, self.script, settings), []
+        from .matlab import read_matlab
+
+        return read_matlab(self.script, settings)
+
+
+def opened(path: PathLike, *, run: bool = False) -> File:
+    """A file in any format of docs/model-files.md."""
+    kind = extension(path, EXTENSIONS, "a model file")
+    with naming(path):
+        if run and kind not in ("m", "txt"):
+            raise InputError("--run is for a script, with the extension .m. Leave it out.")
+        return _file(Path(path), kind, run=run)
+
+
+def model_contents(variables: list[Variable], notes: list[str], *, workspace: bool, is_part: bool = False) -> Contents:
+    """The model among a file's variables. A part need have no cost, and in JSON or TOML an S is its scattering."""
+    beside = [*siblings(variables), *(variable for variable in variables if "." not in variable.name)]
+    version = _scalar(beside, "format_version", 1)
+    require_version(version)
+    needs_cost = not is_part or any(_own_name(x) in ("pi", "π") and x.could_be_matrix for x in variables)
+    try:
+        found = select(variables if needs_cost else [*variables, _no_cost(variables)], workspace=workspace)
+    except InputError as error:
+        raise InputError(" ".join([str(error), *notes])) from None
+    # Before version 3, an S was one more variable that is not used.
+    has_scattering = version >= SCATTERING_VERSION or (is_part and not workspace)
+    return Contents(variables, found, notes, workspace, has_scattering, needs_cost)
+
+
+def require_version(version: Any) -> None:
+    """Refuse a format that is not known."""
+    if version not in range(1, FORMAT_VERSION + 1):
+        raise InputError(
+            f"its format_version is {version}, and this release reads 1 to {FORMAT_VERSION}. Upgrade qumulant."
+        )
+
+
+def _no_cost(variables: list[Variable]) -> Variable:
+    """A zero Pi beside R or A, as the other matrices are found by their place beside Pi and by its size."""
+    square = next((x for name in "RAra" for x in variables if last_name(x.name) == name and x.could_be_matrix), None)
+    if square is None:
+        raise InputError("a part needs R and M, A and B, a hamiltonian and channels, an S alone, or a model")
+    size = len(array_of(square))
+    return Variable.of(f"{square.name[:-1]}Pi", np.zeros((size, size), dtype=int))
 
 
 def read_pair(path: PathLike) -> tuple[Any, NDArray[Any]]:
     """The `mu` and `Gamma` in a file of any model format, for Theorem 6."""
-    with _opened(path) as (variables, _, workspace):
+    with _variables_of(path) as (variables, workspace):
         mu = _scalar(variables, "mu", None)
         Gamma = match(variables, "Gamma", workspace=workspace)
         if mu is None or Gamma is None:
@@ -113,7 +173,7 @@ def read_pair(path: PathLike) -> tuple[Any, NDArray[Any]]:
 
 def read_cost(path: PathLike) -> tuple[NDArray[Any], NDArray[Any] | None]:
     """The `Pi` and any `linear` in a file of any model format, which need hold no oscillator."""
-    with _opened(path) as (variables, _, workspace):
+    with _variables_of(path) as (variables, workspace):
         beside = siblings(variables)
         Pi = match(beside, "Pi", workspace=workspace)
         if Pi is None:
@@ -124,20 +184,14 @@ def read_cost(path: PathLike) -> tuple[NDArray[Any], NDArray[Any] | None]:
 
 
 @contextlib.contextmanager
-def _opened(path: PathLike, *, run: bool = False) -> Iterator[tuple[list[Variable], list[str], bool]]:
-    """A file's variables, notes on reading it, and whether it is a workspace. Any error gets the file's name."""
-    kind = extension(path, EXTENSIONS, "a model file")
-    try:
-        if run and kind not in ("m", "txt"):
-            raise InputError("--run is for a script, with the extension .m. Leave it out.")
-        variables, notes = _variables(Path(path), kind, run=run)
-        is_workspace = kind not in ("json", "toml")
-        yield variables, notes, is_workspace
-    except InputError as error:
-        raise type(error)(f"{path}: {error}") from None
+def _variables_of(path: PathLike) -> Iterator[tuple[list[Variable], bool]]:
+    """A file's variables, and whether it is a workspace. Any error gets the file's name."""
+    file = opened(path)
+    with naming(path):
+        yield file.read()[0], file.is_workspace
 
 
-def _variables(path: Path, kind: str, *, run: bool) -> tuple[list[Variable], list[str]]:
+def _file(path: Path, kind: str, *, run: bool) -> File:
     try:
         size = path.stat().st_size
         if not path.is_file():
@@ -146,30 +200,20 @@ def _variables(path: Path, kind: str, *, run: bool) -> tuple[list[Variable], lis
             raise InputError("the file is empty")
         with path.open("rb") as file:
             if kind == "npz":
-                return read_npz(path), []
+                return File(path, variables=read_npz(path))
             if kind == "mat" or is_octave_text(file.read(START_BYTES)):
-                return read_mat(path), []
+                return File(path, variables=read_mat(path))
         if size > MAX_TEXT_BYTES:
             remedy = "Save only the model's matrices, as .npz or .mat."
             raise LimitError(f"the file has {size >> 20:,} MB, and the limit is {MAX_TEXT_BYTES >> 20} MB. {remedy}")
         text = decode(path.read_bytes())
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror}") from None
-    if run:
-        from .matlab.running import run_script
-
-        return run_script(path, text), []
-    return _variables_of_text(text, kind)
-
-
-def _variables_of_text(text: str, kind: str) -> tuple[list[Variable], list[str]]:
-    if kind == "json" or (kind == "txt" and text.lstrip().startswith("{")):
-        return read_json(text), []
+    if kind == "json" or (kind == "txt" and not run and text.lstrip().startswith("{")):
+        return File(path, document=read_json(text))
     if kind == "toml":
-        return read_toml(text), []
-    from .matlab import read_matlab
-
-    return read_matlab(text)
+        return File(path, document=read_toml(text))
+    return File(path, script=text, run=run)
 
 
 def _could_matter(variable: Variable, n: int) -> bool:
@@ -199,7 +243,7 @@ def _vectors(
         for variable in {x.name: x for x in variables if _own_name(x) == name}.values():
             each = "field quadrature" if name == "output_offset" else "system variable"
             try:
-                vector = flattened(variable.label, _value(variable), size, each)
+                vector = flattened(variable.label, array_of(variable), size, each)
             except InputError:
                 if not workspace or _is_meant_as_vector(variable, size):
                     raise
@@ -220,7 +264,8 @@ def _is_meant_as_vector(variable: Variable, size: int) -> bool:
     return 1 < entries < shortest_signal
 
 
-def _value(variable: Variable) -> NDArray[Any]:
+def array_of(variable: Variable) -> NDArray[Any]:
+    """The numbers of a variable, or the error that says why it has none."""
     if isinstance(variable.value, InputError):
         raise type(variable.value)(f"{variable.label}: {variable.value}")
     if variable.value.dtype.kind == "U":
@@ -229,7 +274,7 @@ def _value(variable: Variable) -> NDArray[Any]:
 
 
 def _matrix(variable: Variable, *, square: bool) -> NDArray[Any]:
-    matrix = _value(variable)
+    matrix = array_of(variable)
     shape = " x ".join(map(str, matrix.shape))
     if max(matrix.shape, default=0) > MAX_SIDE:
         raise LimitError(f"{variable.label}: it is {shape}, and a matrix is limited to {MAX_SIDE} x {MAX_SIDE}")
@@ -242,7 +287,7 @@ def _matrix(variable: Variable, *, square: bool) -> NDArray[Any]:
 def _scalar(variables: list[Variable], name: str, default: int | None) -> Any:
     for variable in variables:
         if _own_name(variable) == name:
-            value = _value(variable)
+            value = array_of(variable)
             if value.size != 1:
                 raise InputError(f"{variable.label} must be one number")
             return value.item()

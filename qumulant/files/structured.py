@@ -1,17 +1,19 @@
-"""The variables of a JSON or TOML file."""
+"""A JSON or TOML file as a document of tables and lists, and the variables in one."""
 
 import json
 import re
 import tomllib
 from collections import Counter
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from _qumulant.errors import InputError, LimitError
 
-from .variables import CHANNELS, DECIMAL, MAX_NESTING, TEXTS, Variable, excerpt, parse_number, parse_rows
+from .variables import CHANNELS, DECIMAL, MAX_NESTING, TEXTS, Parse, Variable, excerpt, parse_number, parse_rows
+
+Document: TypeAlias = dict[str, Any]  # a number in one is an integer, or else its text
 
 # Neither format has fractions, so a bare one is put in quotes before parsing. The patterns match strings and comments
 # too, closed or not, so that a fraction within one is left alone.
@@ -24,7 +26,7 @@ _TOML_FRACTIONS = re.compile(f"{_TRIPLE_QUOTED}|{_QUOTED}|{_SINGLE_QUOTED}|#.*|{
 _MAX_INTEGER_BITS = 4000  # TOML takes a hexadecimal integer of any length, and Python prints no very long one
 
 
-def read_json(text: str) -> list[Variable]:
+def read_json(text: str) -> Document:
     """Numbers are kept as typed. A fraction may be bare or in quotes."""
     try:
         content = json.loads(
@@ -43,10 +45,10 @@ def read_json(text: str) -> list[Variable]:
         raise _too_deep() from None
     if not isinstance(content, dict):
         raise InputError('the file must hold one object, such as {"R": [[…]], "M": [[…]], "Pi": [[…]]}')
-    return _variables(content)
+    return _shallow(content)
 
 
-def read_toml(text: str) -> list[Variable]:
+def read_toml(text: str) -> Document:
     """Numbers are kept as typed. A fraction may be bare or in quotes."""
     try:
         content = tomllib.loads(_quote_fractions(text, _TOML_FRACTIONS), parse_float=lambda x: x.replace("_", ""))
@@ -54,7 +56,7 @@ def read_toml(text: str) -> list[Variable]:
         raise InputError(f"not valid TOML: {error}. A matrix looks like R = [[1, 0.5], [0.5, 1]].") from None
     except RecursionError:
         raise _too_deep() from None
-    return _variables(content)
+    return _shallow(content)
 
 
 def _quote_fractions(text: str, pattern: re.Pattern[str]) -> str:
@@ -74,42 +76,48 @@ def _too_deep() -> LimitError:
     return LimitError(f"the file is nested more than {MAX_NESTING} deep. A model needs only named lists of rows.")
 
 
-def _variables(content: dict[str, Any]) -> list[Variable]:
-    _require_shallow(content)
-    return list(_fields(content, ""))
-
-
-def _require_shallow(content: dict[str, Any]) -> None:
+def _shallow(content: Document) -> Document:
     level: list[Any] = [content]  # the tables and lists at one depth
     for _ in range(MAX_NESTING):
         children = (item for node in level for item in (node.values() if isinstance(node, dict) else node))
         level = [item for item in children if isinstance(item, dict | list)]
     if level:
         raise _too_deep()
+    return content
 
 
-def _fields(table: dict[str, Any], prefix: str) -> Iterator[Variable]:
+def variables_in(table: Document, parse: Parse = parse_number, prefix: str = "") -> Iterator[Variable]:
+    """Every value, with a dotted name if it is in a table. `parse` gives the value of each entry."""
     for key, value in table.items():
         name = prefix + key.strip()
         if isinstance(value, dict):
-            yield from _fields(value, f"{name}.")
+            yield from variables_in(value, parse, f"{name}.")
             continue
         if key == CHANNELS and isinstance(value, list):
-            value = " ".join(map(_entry_text, value))
+            value = " ".join(map(entry_text, value))
         try:
-            yield _parsed(name, key, value)
+            yield _parsed(name, key, value, parse)
         except InputError as error:
             yield Variable(name, error, _could_be_matrix(key, value))
 
 
-def _parsed(name: str, key: str, value: Any) -> Variable:
+def _parsed(name: str, key: str, value: Any, parse: Parse) -> Variable:
     """A text, a number, a list of rows or a list of numbers."""
     if not isinstance(value, list):
-        return Variable.of(name, np.array(value if key in TEXTS else parse_number(_entry_text(value))))
+        return Variable.of(name, np.array(value if key in TEXTS else parse(entry_text(value))))
     if value and all(isinstance(row, list) for row in value):
-        return Variable.of(name, parse_rows([[_entry_text(entry) for entry in row] for row in value]))
-    vector = parse_rows([list(map(_entry_text, value))])[0]
+        return Variable.of(name, parse_rows([[entry_text(entry) for entry in row] for row in value], parse))
+    vector = parse_rows([list(map(entry_text, value))], parse)[0]
     return Variable(name, vector, could_be_matrix=not key.islower())  # under a name such as THETA, rows may be lost
+
+
+def texts_in(value: Any) -> Iterator[str]:
+    """The texts in a value of a document, at any depth."""
+    if isinstance(value, str):
+        yield value
+    elif isinstance(value, dict | list):
+        for item in value.values() if isinstance(value, dict) else value:
+            yield from texts_in(item)
 
 
 def _could_be_matrix(key: str, value: Any) -> bool:
@@ -118,13 +126,13 @@ def _could_be_matrix(key: str, value: Any) -> bool:
     if is_list and any(isinstance(row, list) for row in value):
         return True
     is_vector = is_list and key.islower()
-    return "[" in _entry_text(value) and not is_vector
+    return "[" in entry_text(value) and not is_vector
 
 
-def _entry_text(entry: Any) -> str:
+def entry_text(entry: Any) -> str:
     """An entry as text. `str` fails on a huge integer, also inside a list or a table, so these are not spelt out."""
     if isinstance(entry, list):
-        return f"[{', '.join(map(_entry_text, entry))}]"
+        return f"[{', '.join(map(entry_text, entry))}]"
     if isinstance(entry, dict):
         return "{…}"
     if isinstance(entry, int) and entry.bit_length() > _MAX_INTEGER_BITS:

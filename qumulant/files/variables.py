@@ -2,22 +2,26 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from _qumulant.errors import InputError, LimitError
 
-FORMAT_VERSION = 2  # a file with none of VECTORS is written as version 1
+FORMAT_VERSION = 3  # a model is saved in the oldest version that holds it
 VECTORS = ("drive", "linear", "output_offset")
 NOTES = "model_notes"
 NOTE_SEPARATOR = " // "
 CHANNELS = "channel_names"
 TEXTS = (NOTES, CHANNELS)
+VECTORS_VERSION = 2
+SCATTERING_VERSION = 3  # which also has the channel names of a network
+SCATTERING = ("S", "S_dagger")
+NAME = r"[^\W\d]\w*"  # of a channel, a part, a mode or a parameter
 RUN_REMEDY = "have GNU Octave run the script, with --run"
 PAIRS = (("R", "M"), ("A", "B"), ("A", "D"))  # each gives an oscillator
 MAX_SIDE = 2000
@@ -33,6 +37,8 @@ EXCERPT_SOURCE_LENGTH = 200  # how much of a text `excerpt` looks at
 DECIMAL = r"(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eEdD][+-]?[0-9]+)?"
 _NUMBER = re.compile(rf"([+-]?{DECIMAL})(?: */ *([+-]?{DECIMAL}))?")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
+
+Parse: TypeAlias = Callable[[str], Any]  # from the text of an entry to its value
 
 
 class Derived(str):
@@ -128,7 +134,7 @@ def require_size(shape: Sequence[int]) -> None:
         raise LimitError(f"it is {' x '.join(map(str, shape))}, and a matrix is limited to {MAX_SIDE} x {MAX_SIDE}")
 
 
-def parse_rows(rows: Sequence[Sequence[str]]) -> NDArray[np.object_]:
+def parse_rows(rows: Sequence[Sequence[str]], parse: Parse = parse_number) -> NDArray[np.object_]:
     """The exact matrix of rows of numbers as text."""
     shape = len(rows), max(map(len, rows), default=0)
     require_size(shape)
@@ -136,7 +142,7 @@ def parse_rows(rows: Sequence[Sequence[str]]) -> NDArray[np.object_]:
     for i, row in enumerate(rows):
         for j, entry in enumerate(row):
             try:
-                matrix[i, j] = parse_number(entry)
+                matrix[i, j] = parse(entry)
             except InputError as error:
                 raise type(error)(f"row {i + 1}, column {j + 1}: {error}") from None
     for i, row in enumerate(rows):

@@ -13,11 +13,12 @@ from numpy.typing import NDArray
 
 from .variables import (
     CHANNELS,
-    FORMAT_VERSION,
     MAX_NUMBER_LENGTH,
     NOTE_SEPARATOR,
     NOTES,
+    SCATTERING_VERSION,
     VECTORS,
+    VECTORS_VERSION,
     Derived,
     plain_channels,
     printable,
@@ -67,13 +68,20 @@ def model_bytes(model: Saveable, kind: str) -> bytes:
 def _contents(model: Saveable) -> _Contents:
     """Whatever has its default value is left out."""
     matrices = {key: x for key, x in model.matrices.items() if key not in VECTORS or np.count_nonzero(x)}
-    scalars = {"format_version": FORMAT_VERSION if matrices.keys() & VECTORS else 1}
+    scalars = {"format_version": _version(matrices, model.channels)}
     if model.constant:
         scalars["observable_constant"] = model.constant
     notes = printable(NOTE_SEPARATOR.join(x for x in model.system_notes if not isinstance(x, Derived)))
     names = "" if model.channels == plain_channels(len(model.channels)) else " ".join(model.channels)
     texts = {key: text for key, text in {NOTES: notes, CHANNELS: names}.items() if text}
     return _Contents(scalars, texts, matrices)
+
+
+def _version(matrices: Mapping[str, Any], channels: tuple[str, ...]) -> int:
+    """The oldest that holds the model, so that a release which would misread the file refuses it."""
+    if "S" in matrices or any("." in channel for channel in channels):
+        return SCATTERING_VERSION
+    return VECTORS_VERSION if matrices.keys() & VECTORS else 1
 
 
 def _workspace(contents: _Contents, kind: str) -> bytes:

@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from pathlib import Path
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -16,16 +15,20 @@ from _qumulant.errors import InputError, Progress, require_type
 from _qumulant.tables import Table
 
 from ..files.output import PathLike
-from ..systems import paper
-from ..systems.conventions import Convention, Ordering, unit_form
+from ..parts import library
+from ..systems.conventions import Convention, Ordering
 from ..systems.definition import MatrixLike, Scalar
 from ..systems.observables import Weights
+from ..systems.part import Part
 from ..systems.sweeps import Client, Measurement, Sweep, chosen_statistic, sweep_systems
-from .loading import StateSpace, from_state_space, read_model
+from .loading import Request, StateSpace, from_state_space, load
 from .model import Model
 
 if TYPE_CHECKING:
     import sympy
+
+_Part = TypeVar("_Part", bound=Part)
+_SIGNED = {"detuning", "drive", "epsilon", "g"}
 
 
 def load_model(
@@ -36,6 +39,7 @@ def load_model(
     hbar: Scalar | None = None,
     field_ordering: Ordering | None = None,
     run: bool = False,
+    symbols: Sequence[str] = (),
     **parameters: Scalar | MatrixLike,
 ) -> Model:
     """The model in a file, a built-in one, or that of a state-space object.
@@ -46,8 +50,9 @@ def load_model(
         ordering, hbar, field_ordering: The convention of the matrices, as for `Model`. A variable named hbar in a file
             does not say it.
         run: Have GNU Octave run a script, and read its workspace. The script can then do all that you can.
-        parameters: New values for a built-in model's parameters. One from `parameter_symbol` gives closed forms.
-            For a `StateSpace`, any of `Pi`, `Theta`, `drive`, `linear` and `name`.
+        symbols: The parameters to leave as SymPy symbols of the same names, for closed forms.
+        parameters: New values for parameters, which may hold symbols. Give a network's as **{"part.parameter": 1}.
+            For a `StateSpace`, any of `Pi`, `Theta`, `drive`, `linear`, `channels` and `name`.
 
     Returns:
         The model, checked.
@@ -55,37 +60,50 @@ def load_model(
     >>> load_model("amplifier", kappa=2, epsilon=0.5).exact_rates(2).values
     (2/3, 19/27)
     """
-    said = Convention.of(ordering, hbar, field_ordering)
-    if run and not (isinstance(source, str | os.PathLike) and Path(source).suffix):
-        raise InputError("--run is for a script, with the extension .m. Leave it out.")
-    if isinstance(source, StateSpace):
-        return from_state_space(source, parameters, said)
-    require_type("the source", source, (str, os.PathLike), "a file, a built-in name, or a StateSpace with A, B and C")
-    name = str(source).lower()
-    is_file = bool(Path(source).suffix)
-    if parameters and (is_file or name == "paper"):
-        raise InputError(
-            f"{source} has fixed matrices, so {', '.join(parameters)} cannot be set. See `qumulant models`."
+    return _loaded(Model, source, Request(Convention.of(ordering, hbar, field_ordering), parameters, symbols, run))
+
+
+def load_part(
+    source: PathLike | StateSpace,
+    /,
+    *,
+    ordering: Ordering | None = None,
+    hbar: Scalar | None = None,
+    field_ordering: Ordering | None = None,
+    run: bool = False,
+    symbols: Sequence[str] = (),
+    **parameters: Scalar | MatrixLike,
+) -> Part:
+    """Like `load_model`, for a part of a network. It may be unstable, have no cost, or have no modes.
+
+    Args:
+        source: As for `load_model`, or a name from `catalogue(parts=True)`.
+        ordering, hbar, field_ordering, run, symbols, parameters: As for `load_model`.
+
+    Returns:
+        The part, for `connect`.
+
+    >>> load_part("beam_splitter", transmission=0.9).channels
+    ('first', 'second')
+    """
+    return _loaded(Part, source, Request(Convention.of(ordering, hbar, field_ordering), parameters, symbols, run))
+
+
+def _loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request) -> _Part:
+    if isinstance(request.symbols, str):
+        request = request._replace(symbols=request.symbols.split())
+    if not isinstance(source, StateSpace):
+        require_type(
+            "the source", source, (str, os.PathLike), "a file, a built-in name, or a StateSpace with A, B and C"
         )
-    if is_file:
-        return read_model(source, said, run=run)
-    model = _built_in(name, parameters)
-    is_papers = said.admits(unit_form(model.matrices.variables, "qqpp") / 2)
-    if not is_papers or (field_ordering == "qpqp" and model.matrices.fields > 2):
-        raise InputError(f"{name} is built in the paper's convention, so {said.flags()} does not apply. Leave it out.")
-    return model
-
-
-def _built_in(name: str, parameters: Mapping[str, Any]) -> Model:
-    if name == "paper":
-        return Model(**paper.MATRICES, name="paper")
-    from .physical import physical_model
-
-    return physical_model(name, parameters)
+        return load(kind, source, request)
+    if request.run or request.symbols:
+        raise InputError("--run is for a script, and symbols are for parameters. A StateSpace has neither.")
+    return from_state_space(kind, source, request.values, request.said)
 
 
 def parameter_symbol(parameter: str) -> sympy.Symbol:
-    """A symbol to give to `load_model` in place of a value.
+    """A symbol to give to `load_model` in place of a value. For any other model's parameter, use its `symbols`.
 
     Args:
         parameter: The name of a built-in model's parameter.
@@ -96,9 +114,9 @@ def parameter_symbol(parameter: str) -> sympy.Symbol:
     >>> load_model("cavity", nbar=parameter_symbol("nbar")).exact_rates(1).values
     (nbar + 1/2,)
     """
-    from .physical import symbol
+    import sympy
 
-    return symbol(parameter)
+    return sympy.Symbol(parameter, real=True) if parameter in _SIGNED else sympy.Symbol(parameter, positive=True)
 
 
 class BuiltIn(NamedTuple):
@@ -115,8 +133,11 @@ class BuiltIn(NamedTuple):
     system: str
 
 
-def catalogue() -> list[BuiltIn]:
+def catalogue(*, parts: bool = False) -> list[BuiltIn]:
     """The built-in models.
+
+    Args:
+        parts: Give the built-in parts of networks instead, which have no modes.
 
     Returns:
         An entry for each.
@@ -124,14 +145,37 @@ def catalogue() -> list[BuiltIn]:
     >>> catalogue()[1].parameters["nbar"]
     1
     """
-    from .physical import SYSTEMS, defaults
+    if parts:
+        return list(map(_entry, library.PARTS))
+    return [BuiltIn("paper", {}, "the two-mode example of section 9"), *map(_entry, library.MODELS)]
 
-    entries = (BuiltIn(name, defaults(name), system.summary) for name, system in SYSTEMS.items())
-    return [BuiltIn("paper", {}, "the two-mode example of section 9"), *entries]
+
+def _entry(name: str) -> BuiltIn:
+    document = library.document_of(name)
+    defaults = {key: x if isinstance(x, int) else float(x) for key, x in document["parameters"].items()}
+    return BuiltIn(name, defaults, document["description"])
 
 
-def built_in_models() -> Table:
+def built_in_file(name: str) -> str:
+    """The TOML file that defines a built-in model or part, to copy and change.
+
+    Args:
+        name: One from `catalogue`.
+
+    Returns:
+        The file's text.
+
+    >>> built_in_file("amplifier").splitlines()[-1]
+    'a_out = "sqrt(kappa)*a"'
+    """
+    return load_model(name).file_content("paper.toml").decode() if name == "paper" else library.text_of(name)
+
+
+def built_in_models(*, parts: bool = False) -> Table:
     """The built-in models as a table.
+
+    Args:
+        parts: As for `catalogue`.
 
     Returns:
         A row for each, with its parameters and their defaults.
@@ -139,12 +183,13 @@ def built_in_models() -> Table:
     >>> [row[0] for row in built_in_models().rows][:2]
     ['paper', 'cavity']
     """
-    rows = [(name, ", ".join(f"{k}={x}" for k, x in values.items()), system) for name, values, system in catalogue()]
+    entries = catalogue(parts=parts)
+    rows = [(name, ", ".join(f"{k}={x}" for k, x in values.items()), system) for name, values, system in entries]
     return Table.of(BuiltIn._fields, rows)
 
 
 def sweep(
-    model: str | Model | Callable[..., Model],
+    model: PathLike | Part | Callable[..., Model],
     grid: Mapping[str, ArrayLike],
     *,
     order: int | None = None,
@@ -160,7 +205,8 @@ def sweep(
     """The rates or the generating function of any statistic over a grid. A point that fails loses no other.
 
     Args:
-        model: A built-in name, a model with parameters or symbols, or a function from the parameters to a model.
+        model: A built-in name, a file, a model or a part, with parameters or symbols. Or a function from the
+            parameters to a model.
         grid: A list of values for each parameter. Every combination is computed.
         order, theta: One of these: the rates to this order, or Υ at this θ or list of θ.
         executor: Any `concurrent.futures.Executor`, or a Dask client. None works in this process.
@@ -172,6 +218,7 @@ def sweep(
 
     Returns:
         `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
+        After a KeyboardInterrupt it holds the points that are done, with `interrupted` set and a warning.
 
     >>> result = sweep("amplifier", {"epsilon": [0.5, 1.5]}, order=1)
     >>> result.status.tolist(), result.values.round(6).tolist()
@@ -181,11 +228,10 @@ def sweep(
     return sweep_systems(_builder(model), grid, Measurement(statistic, order, theta, horizon), executor, progress)
 
 
-def _builder(model: str | Model | Callable[..., Model]) -> Callable[..., Model]:
+def _builder(model: PathLike | Part | Callable[..., Model]) -> Callable[..., Model]:
     """The function from a sweep's parameters to a model."""
-    if isinstance(model, Model):
-        return model.replace
     if callable(model):
         return model
-    require_type("model", model, (str, os.PathLike), "a built-in name, a Model, or a function that makes one")
-    return partial(load_model, model)
+    require_type("model", model, (str, os.PathLike, Part), "a built-in name, a Model, or a function that makes one")
+    # A file is read once, and as a part, since its own values may be unstable.
+    return partial(Model.from_part, model if isinstance(model, Part) else load_part(model))

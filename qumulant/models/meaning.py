@@ -2,18 +2,19 @@
 
 import contextlib
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 import numeric
 from _qumulant.alarms import muted, warn
-from _qumulant.errors import InputError, UnphysicalError
+from _qumulant.errors import InputError, UnphysicalError, UnstableError
 
 from ..files.names import pairs_in, require_no_misnamed_theta
 from ..files.reading import Contents
 from ..files.variables import Derived
 from ..systems.conventions import COMPUTED, OPEN, PRINTED, Convention, ccr_text, is_usual
+from ..systems.part import Part
 from ..systems.readings import may_be_root, recovery_note
 from .evidence import (
     Shown,
@@ -27,6 +28,8 @@ from .evidence import (
     unread_convention,
 )
 from .model import Model
+
+_Part = TypeVar("_Part", bound=Part)
 
 
 class _File(NamedTuple):
@@ -44,6 +47,9 @@ class _File(NamedTuple):
         return self.contents.found[name].label
 
     def model(self, pair: tuple[str, str], shown: Shown, *notes: str) -> Model:
+        return self.part(Model, pair, shown, *notes)
+
+    def part(self, kind: type[_Part], pair: tuple[str, str], shown: Shown, *notes: str) -> _Part:
         """The model of a pair. What showed the convention is not listed among the unused variables."""
         witnesses = {variable.name for variable in shown.witnesses}
         others = [variable for variable in self.contents.variables if variable.name not in witnesses]
@@ -51,14 +57,34 @@ class _File(NamedTuple):
         unread = [] if "Theta" in arguments or "B" in pair else unread_convention(self.contents, self.said)
         arguments["notes"] += map(Derived, (*notes, *shown.notes, *unread))
         try:
-            return Model(**arguments, **shown.convention._asdict(), name=self.name)
+            return kind(**arguments, **shown.convention._asdict(), name=self.name)
         except InputError as error:
             raise type(error)(" ".join([str(error), *unread])) from None
 
 
-def meant_model(contents: Contents, said: Convention, name: str) -> Model:
-    """The model, with a note on each choice that was made. `said` is what the user says of the convention."""
+def meant_model(contents: Contents, said: Convention, name: str, kind: type[Part] = Model) -> Part:
+    """The model, with a note on each choice that was made. `said` is what the user says of the convention.
+
+    A part that is a model too is read as one, as its steady state tells most about what the file means.
+    """
     file = _File(contents, said, name)
+    if kind is Model:
+        return _as_model(file)
+    if contents.has_cost:
+        with contextlib.suppress(UnstableError):
+            return _as_model(file)
+    pair, *others = pairs_in(contents.found)
+    if pair != ("R", "M") and not others:
+        return file.part(Part, pair, Shown(said))
+    if pair != ("R", "M"):
+        raise InputError("it has both B and D. For a part, keep A and B.")
+    if file.leaves_theta_open:
+        require_no_misnamed_theta(contents.others, contents.found["Pi"])
+    return file.part(Part, pair, _likely_convention(file))
+
+
+def _as_model(file: _File) -> Model:
+    contents = file.contents
     if ("R", "M") not in pairs_in(contents.found):
         model = _of_drift(file)
     elif "A" in contents.found:

@@ -47,6 +47,7 @@ class Model(System):
         ordering, hbar: In place of Theta: "qqpp" for X = (q₁, q₂, p₁, p₂) or "qpqp", and the ħ in [q, p] = iħ. What is
             left open is taken from the matrices, with a note, or is asked for. See docs/model-files.md.
         field_ordering: The like order of M's rows or B's columns. The model holds them in the paper's, "qqpp".
+        S, S_dagger: How the channels scatter, as for `Part`. A unitary S matters only in a network.
 
     >>> amplifier = Model(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]], Pi=[[1, 0], [0, 1]])
     >>> amplifier.exact_rates(3).values
@@ -117,6 +118,7 @@ class Model(System):
 
         Returns:
             `values` and `errors` with an axis for each parameter and one for the orders or θ, and each point's status.
+            After a KeyboardInterrupt it holds the points that are done, with `interrupted` set and a warning.
 
         >>> from qumulant import load_model
         >>> load_model("cavity").sweep({"nbar": [1, 2]}, order=1).values.round(9).tolist()
@@ -215,6 +217,12 @@ class Model(System):
         from .. import figures
 
         return figures.count_curves(self.detector(weights, efficiency=efficiency), order, horizon=horizon)
+
+    def plot_wiring(self) -> Figure:
+        """Draw the parts of a network, their links and their free ports, as a Matplotlib figure."""
+        from .. import figures
+
+        return figures.wiring_diagram(self)
 
     def plot_spectrum(self) -> Figure:
         """Draw the weighted spectral density Tr ΠD(λ), as a Matplotlib figure."""

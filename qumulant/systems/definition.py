@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from decimal import Decimal
+from difflib import get_close_matches
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, TypeAlias, Union
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, NamedTuple, NoReturn, Protocol, Self, TypeAlias, Union
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,7 +16,8 @@ from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError
 from numeric.support import Array
 
-from ..files.variables import PAIRS, VECTORS
+from ..files.variables import MAX_LISTED, PAIRS, VECTORS, excerpt, plain_channels
+from .scattering import real_form
 
 if TYPE_CHECKING:
     import sympy
@@ -22,9 +25,12 @@ if TYPE_CHECKING:
 Scalar: TypeAlias = Union[int, float, Fraction, Decimal, "sympy.Expr"]
 MatrixLike: TypeAlias = Union[ArrayLike, Iterable[Iterable[Scalar]], Iterable[Scalar], "sympy.MatrixBase"]
 
-MATRICES = ("R", "M", "A", "B", "D", "Theta", "Pi", *VECTORS)
-FIELDS = (*MATRICES, "constant", "name", "notes", "channels")
+_DYNAMICS = ("R", "M", "A", "B", "D", "Theta")
+MATRICES = (*_DYNAMICS, "S", "Pi", *VECTORS)
+FIELDS = (*MATRICES, "S_dagger", "constant", "name", "notes", "channels")
 _CHANGED = ", changed"  # ends the name of a model whose matrices were replaced
+_ALL_LISTED = 40  # parameters in one message
+NEEDS = "a model needs R, M and Pi, or A, B and Pi, or A, D and Pi"
 IMMUTABLE = "a Model cannot be changed. Make a changed copy with model.replace({}=...)."
 
 
@@ -52,30 +58,92 @@ class Matrices(dict[str, Array]):
     @property
     def variables(self) -> int:
         """n, by R or A. Like `fields`, it is asked for before the shapes are checked."""
-        return len(np.atleast_1d(self["R" if "R" in self else "A"]))
+        square = self.get("R", self.get("A"))
+        return 0 if square is None else len(np.atleast_1d(square))
 
     @property
     def fields(self) -> int:
-        """m, by M or B. A diffusion has none."""
+        """m, by M or B, or by S if there are no modes. A diffusion has none."""
+        if not self.keys() & _DYNAMICS:
+            return len(self["S"])
         coupling = self["M"] if "M" in self else self.get("B", np.zeros(0)).T
         return len(coupling) if coupling.ndim == 2 else 0
 
-    @property
+    @cached_property
     def symbols(self) -> frozenset[sympy.Symbol]:
         """The SymPy symbols in the entries."""
+        return frozenset(_symbols_in(self._expressions))
+
+    @cached_property
+    def partial_functions(self) -> list[sympy.Expr]:
+        """The roots, quotients and functions in the entries, which not every value of a symbol suits."""
+        from symbolic.domains import partial_functions
+
+        return partial_functions(self._expressions)
+
+    @property
+    def _expressions(self) -> list[sympy.Expr]:
         entries = (entry for matrix in self.values() if matrix.dtype == object for entry in matrix.flat)
-        return frozenset(_symbols_in(entries))
+        return [entry for entry in entries if hasattr(entry, "free_symbols")]
+
+
+class Recipe(Protocol):
+    """What makes a definition from the values of parameters: a script, a network, or a definition with symbols."""
+
+    @property
+    def name(self) -> str: ...
+
+    @property
+    def parameters(self) -> Mapping[str, Any]:
+        """The value of each."""
+
+    def symbol(self, parameter: str) -> sympy.Symbol:
+        """A symbol of that name, with the sign that the parameter has."""
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """The same with new values for some of the `parameters`."""
+
+    def made(self, *, exact: bool = False) -> Definition:
+        """The definition. It may be rounded to doubles, unless it must be `exact`."""
+
+
+class Port(NamedTuple):
+    """A part's name, and that of one of its channels."""
+
+    part: str
+    channel: str
+
+
+class Layout(NamedTuple):
+    """What is known of where the variables and the channels come from.
+
+    `modes` has the rows of q and p for each mode that has a name. The others are for a network: the `rows` of each
+    innermost part, the `ports` of each of its own parts, the `links` between those, and for each free output the name
+    of the free input from which it is reached.
+    """
+
+    modes: Mapping[str, tuple[int, int]] = {}
+    rows: Mapping[str, range] = {}
+    ports: Mapping[str, tuple[str, ...]] = {}
+    links: tuple[tuple[Port, Port], ...] = ()
+    inputs: tuple[str, ...] = ()
 
 
 class Definition(NamedTuple):
-    """The constructor's arguments, and the `values` of some symbols in them. The symbols stay, to take other values."""
+    """The constructor's arguments, and the `values` of some symbols in them. The symbols stay, to take other values.
+
+    One with a `recipe` is made anew for other values, and then gets the same `edits` of its arguments again.
+    """
 
     matrices: Matrices
     constant: Scalar
     name: str
     notes: tuple[str, ...]
     channels: tuple[str, ...]
-    values: dict[sympy.Symbol, sympy.Expr]
+    values: Mapping[sympy.Symbol, sympy.Expr] = {}
+    layout: Layout = Layout()
+    recipe: Recipe | None = None
+    edits: Mapping[str, Any] = {}
 
     @classmethod
     def of(
@@ -86,74 +154,162 @@ class Definition(NamedTuple):
         notes: Iterable[str],
         channels: Iterable[str],
     ) -> Definition:
-        """The matrices that are not None must be one of the sets that make a model."""
-        matrices = Matrices({key: given[key] for key in MATRICES if given.get(key) is not None})
-        if matrices.keys() - {"Theta", *VECTORS} not in [{*pair, "Pi"} for pair in PAIRS]:
-            raise InputError(f"a model needs R, M and Pi, or A, B and Pi, or A, D and Pi; got {', '.join(matrices)}")
+        """The matrices that are not None must be one of the sets that make a part."""
         notes = (notes,) if isinstance(notes, str) else notes
-        channels = channels.split() if isinstance(channels, str) else channels
-        definition = cls(matrices, constant, str(name), tuple(notes), tuple(channels), {})
-        if "D" in matrices and (definition.channels or "output_offset" in matrices):
+        channels = tuple(channels.split() if isinstance(channels, str) else channels)
+        present = {key: given[key] for key in MATRICES if given.get(key) is not None}
+        matrices = Matrices(present | _scattering(present, given.get("S_dagger"), len(channels)))
+        is_static = "S" in matrices and matrices.keys() <= {"S", "output_offset"}
+        if not is_static and matrices.keys() - {"Theta", "S", "Pi", *VECTORS} not in map(set, PAIRS):
+            raise InputError(f"{NEEDS}; got {', '.join(matrices) or 'none'}")
+        if not is_static and not matrices.variables:
+            raise InputError(f"{next(iter(matrices))} must be a matrix, a non-empty list of rows")
+        if "D" in matrices and (channels or "output_offset" in matrices or "S" in matrices):
             raise InputError("A and D have no channels to name or to offset. Leave those out, or give B in place of D.")
-        return definition
+        if is_static:  # their number tells a real S from a complex one
+            channels = channels or plain_channels(matrices.fields // 2)
+        return cls(matrices, constant, str(name), tuple(notes), channels)
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """The value of each parameter, and of each symbol that was filled in."""
+        own = {symbol.name: value for symbol, value in self.values.items()}
+        return own if self.recipe is None else {**self.recipe.parameters, **own}
+
+    @property
+    def symbols(self) -> dict[str, sympy.Symbol]:
+        """Those that can be given a value. One may also stand within the value of another."""
+        every = self.matrices.symbols | _symbols_in([self.constant, *self.values.values()])
+        return {symbol.name: symbol for symbol in [*self.values, *sorted(every, key=str)]}
+
+    def symbol(self, parameter: str) -> sympy.Symbol:
+        """See `Recipe`."""
+        if self.recipe is not None and parameter in self.recipe.parameters:
+            return self.recipe.symbol(parameter)
+        return self.symbols[parameter]
+
+    def made(self, *, exact: bool = False) -> Definition:
+        """See `Recipe`."""
+        return self.remade(self.recipe, exact=True) if exact and self.recipe is not None else self
+
+    def remade(self, recipe: Recipe, *, exact: bool = False) -> Definition:
+        """What a recipe makes, with the same edits and values."""
+        return recipe.made(exact=exact).edited(self.edits)._replace(values=self.values)
 
     def filled_in(self) -> tuple[Matrices, Scalar]:
-        """The matrices and the constant, with `values` in place of their symbols. A zero vector is left out."""
+        """The matrices and the constant, with `values` in place of their symbols.
+
+        A zero vector is left out, and a cost that is not given is zero.
+        """
+        matrices = self.matrices
+        n = matrices.variables
+        if n and "Pi" not in matrices:
+            matrices = Matrices(matrices | {"Pi": np.zeros((n, n), dtype=int)})
         if not self.values:
-            return self.matrices, self.constant
+            return matrices, self.constant
 
         def fill(entry: Any) -> Any:
             return entry.xreplace(self.values) if hasattr(entry, "xreplace") else entry
 
-        filled = {key: np.frompyfunc(fill, 1, 1)(x) if x.dtype == object else x for key, x in self.matrices.items()}
+        filled = {key: np.frompyfunc(fill, 1, 1)(x) if x.dtype == object else x for key, x in matrices.items()}
         kept = {key: x for key, x in filled.items() if key not in VECTORS or x.any()}
         return Matrices(kept), fill(self.constant)
 
     def changed(self, changes: Mapping[str, Any]) -> Definition:
         """See `Model.replace`. A name is a parameter's unless it is an argument of the constructor."""
-        symbols = {symbol.name for symbol in (*self.matrices.symbols, *_symbols_in(self.values.values()))}
-        fields = {key: x for key, x in changes.items() if key in FIELDS and not (key in symbols and _is_scalar(x))}
+        names = [*dict.fromkeys([*self.parameters, *self.symbols])]
+        fields = {key: x for key, x in changes.items() if key in FIELDS and not (key in names and _is_scalar(x))}
         parameters = {key: value for key, value in changes.items() if key not in fields}
+        changed = self.edited(self._with_consequences(fields))
+        require_parameters(changed, parameters, [*dict.fromkeys([*names, *changed.symbols])])
 
-        has_new_matrix = bool(fields.keys() & MATRICES)
-        has_new_cost = bool(fields.keys() & {"Pi", "linear"})
-        has_new_fields = bool(fields.keys() & {"M", "B", "D"})
-        name = f"{self.name.removesuffix(_CHANGED)}{_CHANGED}" if has_new_matrix else self.name
-        changed = Definition.of(
-            self.matrices | fields,
-            fields.get("constant", 0 if has_new_cost else self.constant),
-            fields.get("name", name),
-            fields.get("notes", self.notes),
-            fields.get("channels", () if has_new_fields else self.channels),
-        )
-        return _with_values(changed._replace(values=self.values), parameters)
+        if self.recipe is not None:
+            for_recipe = {key: parameters.pop(key) for key in self.recipe.parameters if key in parameters}
+            changed = changed.remade(self.recipe.changed(for_recipe)) if for_recipe else changed
+        return changed.with_values(parameters)
+
+    def _with_consequences(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """New arguments, and those of the old ones that they outdate."""
+        outdated: dict[str, Any] = {}
+        if fields.keys() & MATRICES:
+            outdated["name"] = f"{self.name.removesuffix(_CHANGED)}{_CHANGED}"
+        if fields.keys() & {"Pi", "linear"}:
+            outdated["constant"] = 0
+        if fields.keys() & {"M", "B", "D"}:
+            outdated["channels"] = ()
+        if "S" in fields:
+            outdated["S_dagger"] = None
+        return outdated | fields
+
+    def edited(self, fields: Mapping[str, Any]) -> Definition:
+        """With new values for some of the constructor's arguments, and no other change."""
+        if not fields:
+            return self
+        labels = (fields.get(key, getattr(self, key)) for key in ("constant", "name", "notes", "channels"))
+        edited = Definition.of({**self.matrices, **fields}, *labels)
+        layout = Layout() if fields.keys() & {*_DYNAMICS, "channels"} else self.layout
+        # The recipe may use the edits long after the caller has changed the arrays that it gave.
+        kept = {
+            key: edited.matrices.get(key) if key in (*MATRICES, "S_dagger") else getattr(edited, key) for key in fields
+        }
+        edits = {} if self.recipe is None else {**self.edits, **kept}
+        return edited._replace(values=self.values, layout=layout, recipe=self.recipe, edits=edits)
+
+    def with_values(self, parameters: Mapping[str, Scalar]) -> Definition:
+        """With new values for some of its `symbols`."""
+        if not parameters:
+            return self
+        from symbolic.domains import require_defined
+        from symbolic.matrices import exact
+
+        new = {self.symbols[key]: exact(key, value) for key, value in parameters.items()}
+        for symbol, value in new.items():
+            if value.is_real is False or (symbol.is_nonnegative and value.is_negative):
+                kind = "zero or positive" if symbol.is_nonnegative else "real"
+                raise InputError(f"{symbol} must be {kind}, got {value}")
+        own = {*self.matrices.symbols, *_symbols_in([self.constant]), *self.values}
+        kept = {symbol: value.xreplace(new) for symbol, value in self.values.items()}
+        values = kept | {symbol: value for symbol, value in new.items() if symbol in own}
+        require_defined(self.matrices.partial_functions, values)
+        return self._replace(values=values)
+
+
+def require_parameters(owner: Recipe, asked: Iterable[str], known: Collection[str]) -> None:
+    """Refuse a name that is not among the `known` parameters, and list those."""
+    unknown = sorted(excerpt(name) for name in asked if name not in known)
+    if not unknown:
+        return
+    if known:
+        close = get_close_matches(unknown[0], known, MAX_LISTED, cutoff=0)
+        remedy = f"It has {', '.join(known)}" if len(known) <= _ALL_LISTED else f"The nearest are {', '.join(close)}"
+    elif isinstance(owner, Definition):
+        remedy = f"Its fixed matrices are {', '.join(owner.matrices)}"
+    else:
+        remedy = "It has fixed matrices"
+    raise InputError(f"{owner.name} has no parameter {', '.join(unknown)}. {remedy}.")
+
+
+def symbol_for(name: str, value: Any) -> sympy.Symbol:
+    """For a parameter whose range is not known: a symbol that is positive if its value is, and else real."""
+    import sympy
+
+    is_positive = not getattr(value, "free_symbols", None) and value > 0
+    return sympy.Symbol(name, positive=True) if is_positive else sympy.Symbol(name, real=True)
+
+
+def _scattering(given: Mapping[str, MatrixLike], S_dagger: MatrixLike | None, channels: int) -> dict[str, Array]:
+    """The real S, if one is given."""
+    if "S" not in given:
+        if S_dagger is not None:
+            raise InputError("S_dagger needs S beside it, as in b_out = S b_in + S_dagger b_in†")
+        return {}
+    dynamics = Matrices({key: given[key] for key in _DYNAMICS if key in given})
+    ports = dynamics.fields // 2 if dynamics.variables else channels
+    return {"S": real_form(given["S"], S_dagger, ports or None)}
 
 
 def _symbols_in(expressions: Iterable[Any]) -> set[sympy.Symbol]:
     return {symbol for expression in expressions for symbol in getattr(expression, "free_symbols", ())}
-
-
-def _with_values(definition: Definition, parameters: Mapping[str, Scalar]) -> Definition:
-    """The definition with new values for some symbols. One may also stand within the value of another."""
-    if not parameters:
-        return definition
-    from symbolic.matrices import exact
-
-    own = {*definition.matrices.symbols, *_symbols_in([definition.constant]), *definition.values}
-    every = own | _symbols_in(definition.values.values())
-    symbols = {symbol.name: symbol for symbol in [*definition.values, *sorted(every, key=str)]}
-    if unknown := parameters.keys() - symbols.keys():
-        remedy = (
-            f"It has {', '.join(symbols)}" if symbols else f"Its fixed matrices are {', '.join(definition.matrices)}"
-        )
-        raise InputError(f"{definition.name} has no parameter {', '.join(sorted(unknown))}. {remedy}.")
-    new = {symbols[key]: exact(key, value) for key, value in parameters.items()}
-    for symbol, value in new.items():
-        if value.is_real is False or (symbol.is_nonnegative and value.is_negative):
-            kind = "zero or positive" if symbol.is_nonnegative else "real"
-            raise InputError(f"{symbol} must be {kind}, got {value}")
-    kept = {symbol: value.xreplace(new) for symbol, value in definition.values.items()}
-    return definition._replace(values=kept | {symbol: value for symbol, value in new.items() if symbol in own})
 
 
 def _is_scalar(value: object) -> bool:

@@ -13,7 +13,7 @@ from _qumulant.arrays import flattened, plain_array
 from _qumulant.errors import InputError
 from numeric.support import Array, Matrix
 
-from ..files.variables import excerpt, plain_channels
+from ..files.variables import NAME, excerpt, plain_channels
 from .conventions import COMPUTED
 from .definition import MatrixLike, Scalar
 
@@ -84,7 +84,7 @@ def checked_channels(names: tuple[str, ...], count: int) -> tuple[str, ...]:
     if len(names) != count or len(set(names)) < count:
         raise InputError(f"channels must be {count} different names, one for each Lindblad operator; got {len(names)}")
     for name in names:
-        if not (isinstance(name, str) and re.fullmatch(r"[^\W\d]\w*", name)):
+        if not (isinstance(name, str) and re.fullmatch(rf"{NAME}(\.{NAME})*", name)):  # a network's are part.port
             raise InputError(f"a channel's name is letters, digits and _, from a letter; got '{excerpt(str(name))}'")
     return names
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
-from typing import TYPE_CHECKING, NoReturn, Self
+from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -12,38 +12,61 @@ from _qumulant.alarms import warn
 from _qumulant.errors import (
     InputError,
     UnstableError,
+    require_type,
 )
 from _qumulant.tables import Table, Tabular
 from numeric.support import (
+    as_matrix,
     as_number,
+    as_square,
+    as_symmetric,
+    as_vector,
     number_text,
 )
 
 from ..files.variables import Derived
-from .conventions import OPEN, Convention, Ordering
-from .definition import FIELDS, IMMUTABLE, Definition, Matrices, MatrixLike, Scalar
+from .conventions import OPEN, Convention, Ordering, paper_places
+from .definition import FIELDS, IMMUTABLE, Definition, Layout, Matrices, MatrixLike, Scalar
 from .observables import checked_channels
-from .readings import other_readings, reading_of
+from .readings import Reading, as_said, other_readings, reading_of
+from .scattering import require_physical
 
 if TYPE_CHECKING:
     import sympy
 
 
+_Part = TypeVar("_Part", bound="Part")
+_COUNTS_QUANTA = "counting it counts Bogoliubov quanta, not photons."  # ends a note that only counts show
+_NO_COST = "No cost or observable is given, so Π = 0."
+
 
 class Part(Tabular):
-    """The data of a system. It never changes. `System` adds the statistics."""
+    """A system with named ports, for `connect`. It may be unstable, have no cost, or have no modes. It is immutable.
+
+    A port is a channel, with one input and one output. A `Model` is a part that is stable and has a cost.
+
+    Args:
+        Pi, R, M, A, B, Theta, constant, name, notes, drive, linear, output_offset, channels, D: As for `Model`. A part
+            with no modes has only S, and perhaps `output_offset`.
+        ordering, hbar, field_ordering: The convention of the matrices, as for `Model`.
+        S, S_dagger: How the ports scatter, b_out = S b_in + S_dagger b_in†, with a row for each. The default is the
+            identity. A real m × m S acts on the paper's fields instead, as in dY = 2JMX dt + S dW.
+
+    >>> Part(S=[[0.6, 0.8], [0.8, -0.6]], channels="outer inner").channels
+    ('outer', 'inner')
+    """
 
     name: str
     notes: tuple[str, ...]
     system_notes: tuple[str, ...]  # those that hold whatever is measured: all but that on the observable's constant
     matrices: Matrices
     constant: Scalar
-    _definition: Definition
+    definition: Definition  # for the other modules of this package
 
     def __init__(
         self,
         *,
-        Pi: MatrixLike,
+        Pi: MatrixLike | None = None,
         R: MatrixLike | None = None,
         M: MatrixLike | None = None,
         A: MatrixLike | None = None,
@@ -60,8 +83,10 @@ class Part(Tabular):
         ordering: Ordering | None = None,
         hbar: Scalar | None = None,
         field_ordering: Ordering | None = None,
+        S: MatrixLike | None = None,
+        S_dagger: MatrixLike | None = None,
     ) -> None:
-        given = {"R": R, "M": M, "A": A, "B": B, "D": D, "Theta": Theta, "Pi": Pi}
+        given = {"R": R, "M": M, "A": A, "B": B, "D": D, "Theta": Theta, "Pi": Pi, "S": S, "S_dagger": S_dagger}
         given |= {"drive": drive, "linear": linear, "output_offset": output_offset}
         definition = Definition.of(given, constant, name, notes, channels)
         said = Convention.of(ordering, hbar, field_ordering)
@@ -71,8 +96,8 @@ class Part(Tabular):
             raise type(error)(f"{error}{other_readings(definition.matrices, said)}") from None
 
     def _read(self, definition: Definition, said: Convention) -> None:
-        """Define the model by matrices that may leave the convention open."""
-        reading = reading_of(definition.matrices, said)
+        """Define the part by matrices that may leave the convention open."""
+        reading = self._reading(definition.matrices, said)
         if reading.oscillator is not None:
             vars(self)["oscillator"] = reading.oscillator
             warn(reading.oscillator.notes)
@@ -80,20 +105,52 @@ class Part(Tabular):
         self._define(definition._replace(matrices=reading.matrices, notes=notes))
         warn(reading.alarms)
 
+    @staticmethod
+    def _reading(given: Matrices, said: Convention) -> Reading:
+        try:
+            return reading_of(given, said) if given.variables else Reading(given)
+        except UnstableError:  # with no steady state, A and B do not show their convention
+            return as_said(given, said)
+
     def _define(self, definition: Definition) -> None:
         matrices, constant = definition.filled_in()
-        vars(self).update(_definition=definition, matrices=matrices, constant=constant, name=definition.name)
-        notes = definition.notes
-        if not self.symbols:
-            notes += tuple(map(Derived, self._check_numbers()))
+        vars(self).update(definition=definition, matrices=matrices, constant=constant, name=definition.name)
+        if "S" in matrices:
+            require_physical(matrices["S"], self.channels)
+        notes = (*definition.notes, *map(Derived, self._check()))
         if definition.channels:
             checked_channels(definition.channels, matrices.fields // 2)
         shift = _constant_notes(constant, has_linear="linear" in matrices)
+        if matrices.variables and "Pi" not in definition.matrices:
+            shift += (_NO_COST,)
         own = tuple(note for note in dict.fromkeys(notes) if note not in shift)
-        vars(self).update(system_notes=own, notes=own + shift)
+        of_cost = tuple(note for note in own if not note.endswith(_COUNTS_QUANTA))
+        vars(self).update(system_notes=own, notes=of_cost + shift)
 
-    def _check_numbers(self) -> list[str]:
-        raise NotImplementedError
+    def _check(self) -> list[str]:
+        """Check the matrices, and return what must be said of them."""
+        if not self.symbols:
+            _require_fitting(self.matrices)
+        return []
+
+    @classmethod
+    def from_part(cls, part: Part, /, **changes: MatrixLike | Scalar | str | None) -> Self:
+        """A changed copy of a part, as this class. `Model.from_part` so checks that a part is a model.
+
+        Args:
+            part: A part or a model. If it has no cost, Π is 0, with a note.
+            changes: As for `replace`.
+
+        Returns:
+            The copy, checked.
+
+        >>> from qumulant import Model, load_part
+        >>> above_threshold = load_part("amplifier", epsilon=3)
+        >>> Model.from_part(above_threshold, kappa=12).exact_rates(1).values
+        (2/3,)
+        """
+        require_type("part", part, Part, "a Part or a Model, as from load_part")
+        return defined(cls, part.definition.changed(changes))
 
     @classmethod
     def from_operators(
@@ -101,7 +158,7 @@ class Part(Tabular):
         modes: Sequence[sympy.Expr],
         hamiltonian: Scalar,
         lindblad: Iterable[sympy.Expr] | Mapping[str, sympy.Expr],
-        observable: Scalar,
+        observable: Scalar | None = None,
         *,
         ordering: Ordering = "qqpp",
         hbar: Scalar = 1,
@@ -114,21 +171,21 @@ class Part(Tabular):
             hamiltonian: H, at most quadratic in them, as an angular frequency.
             lindblad: The operators c, linear in them with any constant, per √time. A dictionary names them.
                 Otherwise a multiple of a is the channel a_out, and one of a† is a_in.
-            observable: The cost, Hermitian and at most quadratic.
+            observable: The cost, Hermitian and at most quadratic. A part may have none.
             ordering: "qqpp" for X = (q₁, q₂, p₁, p₂), or "qpqp".
             hbar: Scales the quadratures, a = (q + ip)/√(2ħ), and changes no cumulant.
             name: What reports call the model.
 
         Returns:
-            The model, with exact matrices.
+            The model or the part, with exact matrices.
 
-        >>> from qumulant import dagger, ladder_operators, thermal_bath
+        >>> from qumulant import Model, dagger, ladder_operators, thermal_bath
         >>> (a,) = ladder_operators("a")
         >>> cavity = Model.from_operators([a], 0, thermal_bath(a, rate=2, occupation=3), dagger(a) * a)
         >>> cavity.exact_rates(2).values, cavity.constant
         ((7/2, 12), -1/2)
         """
-        from symbolic.channels import Names, channel_names
+        from symbolic.channels import Names, channel_names, is_bogoliubov
         from symbolic.ladder import build_cost, build_system
 
         if isinstance(lindblad, Mapping):
@@ -136,22 +193,29 @@ class Part(Tabular):
         else:
             operators = list(lindblad) if isinstance(lindblad, Iterable) else []  # none is refused below
         oscillator, offset = build_system(modes, hamiltonian, operators, ordering, hbar)
-        Pi, linear, constant = build_cost(modes, observable, ordering=ordering, hbar=hbar)
+        Pi, linear, constant = build_cost(modes, 0 if observable is None else observable, ordering=ordering, hbar=hbar)
         names, alarms = Names(list(lindblad), []) if isinstance(lindblad, Mapping) else channel_names(operators)
         warn(alarms)
         vectors = {"drive": oscillator.drive, "linear": linear, "output_offset": offset}
-        return cls(
+        mixed = (channel for channel, operator in zip(names, operators, strict=True) if is_bogoliubov(operator))
+        remarks = [f"The channel {x} mixes a and a†. If it is a squeezed bath, {_COUNTS_QUANTA}" for x in mixed]
+        self = cls(
             R=oscillator.R,
             M=oscillator.M,
             Theta=oscillator.Theta,
-            Pi=Pi,
+            Pi=None if observable is None else Pi,
             **{key: vector for key, vector in vectors.items() if any(vector)},
             constant=constant,
             name=name,
-            notes=alarms,
+            notes=[*alarms, *remarks],
             channels=names,
             field_ordering="qqpp",
         )
+        if hbar == 1:  # as a network's observable is in that unit
+            q, p = np.split(paper_places(oscillator.R.rows, ordering), 2)
+            rows = {str(mode.name): (int(q[k]), int(p[k])) for k, mode in enumerate(modes)}
+            vars(self)["definition"] = self.definition._replace(layout=Layout(modes=rows))
+        return self
 
     @classmethod
     def _of(cls, definition: Definition) -> Self:
@@ -169,7 +233,7 @@ class Part(Tabular):
         self.__setattr__(name, None)
 
     def __reduce__(self) -> tuple[Callable[[Definition], Self], tuple[Definition]]:
-        return self._of, (self._definition,)
+        return self._of, (self.definition,)
 
     def replace(self, **changes: MatrixLike | Scalar | str | None) -> Self:
         """A changed copy.
@@ -187,12 +251,22 @@ class Part(Tabular):
         >>> load_model("cavity").replace(nbar=3, Pi=[[1, 0], [0, 1]]).exact_rates(1).values
         (7,)
         """
-        return self._of(self._definition.changed(changes))
+        return self._of(self.definition.changed(changes))
 
     @property
     def parameters(self) -> Mapping[str, sympy.Expr]:
-        """The values of a built-in model's parameters, and of any symbols that `replace` filled in."""
-        return {symbol.name: value for symbol, value in self._definition.values.items()}
+        """The value of each parameter, and of any symbols that `replace` filled in. A network's are part.parameter."""
+        values = self.definition.parameters
+        if not values:
+            return {}
+        from symbolic.matrices import exact
+
+        return {name: exact(name, value) for name, value in values.items()}
+
+    @property
+    def rows(self) -> Mapping[str, range]:
+        """For a network, the rows of X that belong to each part with modes, counted from 0."""
+        return dict(self.definition.layout.rows)
 
     @cached_property
     def symbols(self) -> frozenset[sympy.Symbol]:
@@ -208,7 +282,7 @@ class Part(Tabular):
         is_built = "oscillator" in vars(self)
         if is_built and not vars(self)["oscillator"].has_channels:
             return ()
-        return checked_channels(self._definition.channels, self.matrices.fields // 2)
+        return checked_channels(self.definition.channels, self.matrices.fields // 2)
 
     def _require_values(self) -> None:
         if self.symbols:
@@ -228,7 +302,32 @@ class Part(Tabular):
         return Table.of(["matrix", self.name], rows, self.notes)
 
     def __repr__(self) -> str:
-        return f"<{type(self).__name__} {self.name!r} with {len(self.matrices['Pi'])} system variables>"
+        return f"<{type(self).__name__} {self.name!r} with {self.matrices.variables} system variables>"
+
+
+def defined(kind: type[_Part], definition: Definition) -> _Part:
+    """A part or a model of a definition, checked."""
+    return kind._of(definition)  # noqa: SLF001
+
+
+def _require_fitting(matrices: Matrices) -> None:
+    """Check the shapes and the symmetries, which a model's oscillator would."""
+    as_vector("output_offset", matrices.get("output_offset"), matrices.fields, "field quadrature")
+    n = matrices.variables
+    if not n:
+        return
+    for name, matrix in matrices.items():
+        if name in ("R", "D", "Pi", "Theta"):
+            as_symmetric(name, matrix, None if name == "R" else n, sign=-1 if name == "Theta" else 1)
+        elif name in ("drive", "linear"):
+            as_vector(name, matrix, n)
+        elif name in ("M", "B"):
+            rows, columns = as_matrix(name, matrix).shape
+            if (columns if name == "M" else rows) != n or matrices.fields % 2:
+                shape = f"m x {n}" if name == "M" else f"{n} x m"
+                raise InputError(f"{name} must be {shape}, with a q and a p for each field; got {rows} x {columns}")
+        elif name == "A":
+            as_square(name, matrix)
 
 
 def _constant_notes(constant: Scalar, *, has_linear: bool) -> tuple[str, ...]:

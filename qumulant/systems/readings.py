@@ -8,7 +8,7 @@ in the paper's order.
 import contextlib
 import itertools
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -31,6 +31,10 @@ from .conventions import (
     unit_form,
 )
 from .definition import Matrices
+from .scattering import with_vacuum_inputs
+
+if TYPE_CHECKING:
+    from symbolic import ExactOscillator
 
 _SMALLER_HBARS = (1, 0.5, 1.054571817e-34)  # which an unphysical diffusion may have been meant for. The last is in SI.
 _COMPARED_ORDER = 4  # of the rates that tell two readings apart
@@ -47,6 +51,7 @@ class Reading(NamedTuple):
 
 def oscillator_of(given: Mapping[str, Array]) -> numeric.Oscillator:
     """The oscillator of matrices in the paper's convention."""
+    given = with_vacuum_inputs(given)
     Theta = given.get("Theta")
     drive = given.get("drive")
     if "R" in given:
@@ -56,6 +61,20 @@ def oscillator_of(given: Mapping[str, Array]) -> numeric.Oscillator:
     return numeric.Oscillator.from_diffusion(given["A"], given["D"], Theta, drive)
 
 
+def exact_oscillator_of(given: Mapping[str, Array]) -> "ExactOscillator":
+    """The same in exact numbers and symbols."""
+    from symbolic import ExactOscillator
+
+    given = with_vacuum_inputs(given, exact=True)
+    Theta = given.get("Theta")
+    drive = given.get("drive")
+    if "R" in given:
+        return ExactOscillator(given["R"], given["M"], Theta, drive)
+    if "B" in given:
+        return ExactOscillator.from_state_space(given["A"], given["B"], drive, Theta=Theta)
+    return ExactOscillator.from_diffusion(given["A"], given["D"], Theta, drive)
+
+
 def reading_of(given: Matrices, said: Convention) -> Reading:
     """The reading that is meant."""
     if "Theta" in given and said.concerns_theta:
@@ -63,17 +82,17 @@ def reading_of(given: Matrices, said: Convention) -> Reading:
     if "D" in given and said.field_ordering:
         raise InputError("A and D have no fields, so --field-ordering does not apply. Leave it out.")
     if given.symbols:
-        return _as_said(given, said)
+        return as_said(given, said)
     with muted():
         try:
             if "R" in given:
                 return _of_coupling(given, said)
             return _of_dispersion(given, said) if "B" in given else _of_diffusion(given, said)
         except UndecidedError:  # only exact arithmetic can work on this A, in any reading
-            return _as_said(given, said)
+            return as_said(given, said)
 
 
-def _as_said(given: Matrices, said: Convention) -> Reading:
+def as_said(given: Matrices, said: Convention) -> Reading:
     """The reading of matrices that cannot be tried, so that nothing may be left open."""
     if "Theta" not in given and said.ordering is None and "D" in given and given.variables > 2:
         raise InputError("A and D do not show the order of X. Say it with --ordering qpqp or --ordering qqpp.")
@@ -293,7 +312,8 @@ def _oscillator(reading: Reading) -> numeric.Oscillator:
 
 def _differ(first: Reading, second: Reading) -> bool:
     """Whether two readings give the cost different cumulant rates."""
-    Pi, linear = first.matrices["Pi"], first.matrices.get("linear")
+    Pi = first.matrices.get("Pi", np.eye(first.matrices.variables))
+    linear = first.matrices.get("linear")
     one, other = (numeric.cumulant_rates(_oscillator(x), Pi, _COMPARED_ORDER, linear=linear) for x in (first, second))
     return bool((abs(one.values - other.values) > one.errors + other.errors).any())
 

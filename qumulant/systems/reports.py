@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -31,6 +32,8 @@ class Description(Tabular):
         critical: θ*, with its error.
         notes: What is known of their accuracy.
         channels: The names of the Lindblad operators, for counts.
+        rows: For a network, the rows of X that belong to each part, counted from 0.
+        parameters: The value of each.
     """
 
     name: str
@@ -41,6 +44,8 @@ class Description(Tabular):
     critical: numeric.CriticalTheta
     notes: tuple[str, ...]
     channels: tuple[str, ...] = ()
+    rows: Mapping[str, range] = field(default_factory=dict)
+    parameters: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def vacuum_variance(self) -> float | None:
@@ -51,13 +56,14 @@ class Description(Tabular):
     def table(self) -> Table:
         """A row for each quantity."""
         oscillator = self.oscillator
-        channels = ", ".join(self.channels[:_SHOWN_VARIABLES]) or "none: only the diffusion is known"
-        if len(self.channels) > _SHOWN_VARIABLES:
-            channels += ", …"
+        channels = _listed(self.channels) or "none: only the diffusion is known"
+        parameters = _listed([f"{name}={value:g}" for name, value in self.parameters.items()]) or "none"
         vacuum = self.vacuum_variance
         rows = [
             ("model", self.name),
+            ("parameters", parameters),
             ("system variables", str(oscillator.n)),
+            *((f"part {name}", f"rows {own.start + 1} to {own.stop} of X") for name, own in self.rows.items()),
             ("field quadratures", str(oscillator.m)),
             ("channels", channels),
             ("Θ", "not canonical in either order" if vacuum is None else ccr_text(oscillator.Theta)),
@@ -73,6 +79,10 @@ class Description(Tabular):
             return Table.of(["quantity", "value"], rows, [note, *self.notes])
         rows += [(name, "  ".join(f"{x:< 11.6g}" for x in row)) for name, row in _matrix_rows(oscillator).items()]
         return Table.of(["quantity", "value"], rows, self.notes)
+
+
+def _listed(names: Sequence[str]) -> str:
+    return ", ".join(names[:_SHOWN_VARIABLES]) + (", …" if len(names) > _SHOWN_VARIABLES else "")
 
 
 def _matrix_rows(oscillator: numeric.Oscillator) -> dict[str, Vector]:

@@ -35,14 +35,15 @@ from numeric.support import (
     threads_for,
 )
 
-from .definition import Scalar, frozen
+from .conventions import Convention
+from .definition import NEEDS, Matrices, Scalar, frozen
 from .observables import Weights, by_channel, stacked_costs
 from .part import Part
-from .readings import may_be_root, oscillator_of, recovery_note
+from .readings import Reading, exact_oscillator_of, may_be_root, oscillator_of, reading_of, recovery_note
 from .reports import Description, QefReport
+from .scattering import broadband_ports, with_vacuum_inputs
 
 if TYPE_CHECKING:
-
     import symbolic
 
 CostOrdering: TypeAlias = Literal["paper", "time-ordered", "classical"]
@@ -59,10 +60,20 @@ class _TimeScaleError(UndecidedError):
 
 
 class System(Part):
-    """An oscillator with its cost, and its statistics. It never changes. `Model` adds the figures and the claims."""
+    """A part that is stable and has a cost, with its statistics. `Model` adds the figures and the claims."""
 
-    def _check_numbers(self) -> list[str]:
+    @staticmethod
+    def _reading(given: Matrices, said: Convention) -> Reading:
+        if "Pi" not in given:
+            raise InputError(f"{NEEDS}; got {', '.join(given)}. Give a cost or an observable, or make a Part.")
+        return reading_of(given, said)
+
+    def _check(self) -> list[str]:
         """Check a model that has no symbols, and return what must be said of its oscillator."""
+        if not self.matrices.variables:
+            raise InputError(f"{self.name} has no modes, so it has no statistics. It can be a part of a network.")
+        if self.symbols:
+            return []
         try:
             oscillator = self.oscillator
         except _TimeScaleError:
@@ -111,7 +122,8 @@ class System(Part):
 
     @cached_property
     def _offset(self) -> Vector:
-        return as_vector("output_offset", self.matrices.get("output_offset"), self.oscillator.m, "field quadrature")
+        offset = with_vacuum_inputs(self.matrices).get("output_offset")
+        return as_vector("output_offset", offset, self.oscillator.m, "field quadrature")
 
     @property
     def drive(self) -> Vector:
@@ -154,19 +166,16 @@ class System(Part):
         return self.oscillator.P
 
     @cached_property
-    def _exact_oscillator(self) -> symbolic.ExactOscillator:
-        from symbolic import ExactOscillator
+    def _exact_matrices(self) -> Matrices:
+        """A network's `matrices` are rounded, and it is joined exactly only when that is asked for."""
         from symbolic.residues import require_exact_size
 
-        given = self.matrices
-        require_exact_size(given.variables)
-        if "R" in given:
-            return ExactOscillator(given["R"], given["M"], given.get("Theta"), given.get("drive"))
-        if "B" in given:
-            return ExactOscillator.from_state_space(
-                given["A"], given["B"], given.get("drive"), Theta=given.get("Theta")
-            )
-        return ExactOscillator.from_diffusion(given["A"], given["D"], given.get("Theta"), given.get("drive"))
+        require_exact_size(self.matrices.variables)
+        return self.definition.made(exact=True).filled_in()[0]
+
+    @cached_property
+    def _exact_oscillator(self) -> symbolic.ExactOscillator:
+        return exact_oscillator_of(self._exact_matrices)
 
     # The statistics
 
@@ -220,16 +229,24 @@ class System(Part):
         >>> round(load_model("cavity").detector("a_out").finite_range()[1].value, 6)
         0.117783
         """
-        rows, seen = self._by_channel(weights, efficiency)
+        rows, seen = self._by_channel(weights, efficiency, self.oscillator.m)
         return numeric.Detector(self.oscillator, rows, efficiency=seen, offset=self._offset, notes=self.system_notes)
 
-    def _by_channel(self, weights: Weights, efficiency: Any) -> tuple[Array, Any]:
-        """The weights and the efficiencies in the order of the channels, however they were named."""
+    def _by_channel(self, weights: Weights, efficiency: Any, fields: int) -> tuple[Array, Any]:
+        """The weights and the efficiencies in the order of the oscillator's `fields`, however they were named."""
         if not self.channels:
             raise InputError(NO_CHANNELS)
+        further = fields // 2 - len(self.channels)  # the channels through which broadband noise enters
         if isinstance(efficiency, Iterable):
-            efficiency = by_channel("efficiency", efficiency, self.channels, default=1)
-        return by_channel("weights", weights, self.channels), efficiency
+            efficiency = _padded(by_channel("efficiency", efficiency, self.channels, default=1), further, 1)
+        rows = by_channel("weights", weights, self.channels)
+        for k in broadband_ports(self.matrices.get("S")):
+            if np.any(rows[..., k] != 0):
+                raise InputError(
+                    f"{self.channels[k]} cannot be counted: it carries thermal or squeezed light at every frequency, "
+                    "so its flux is infinite. Filter it by a cavity, and count another port of that cavity."
+                )
+        return _padded(rows, further, 0), efficiency
 
     # The commonest questions, each of one statistic
 
@@ -387,6 +404,8 @@ class System(Part):
             critical,
             critical.notes,
             self.channels,
+            self.rows,
+            {name: float(value) for name, value in self.definition.parameters.items()},
         )
 
     # The tails of the paper's cost
@@ -500,8 +519,8 @@ class System(Part):
         from symbolic import exact_rates, exact_time_ordered
 
         if costs is None:
-            Pi = self.matrices["Pi"]
-            linear = self.matrices.get("linear")
+            Pi = self._exact_matrices["Pi"]
+            linear = self._exact_matrices.get("linear")
         else:
             Pi, linear = self._weights_of(costs, exact=True)
         rates = exact_time_ordered if time_ordered else exact_rates
@@ -531,11 +550,16 @@ class System(Part):
         """
         from symbolic import exact_counts
 
-        rows, seen = self._by_channel(weights, efficiency)
-        offset = self.matrices.get("output_offset")
+        rows, seen = self._by_channel(weights, efficiency, self._exact_oscillator.M.rows)
+        offset = with_vacuum_inputs(self._exact_matrices, exact=True).get("output_offset")
         return exact_counts(
             self._exact_oscillator, rows, order, efficiency=seen, offset=offset, factorial=factorial, progress=progress
         )
+
+
+def _padded(rows: Array, count: int, value: int) -> Array:
+    """With `count` more entries at the end of each row."""
+    return np.concatenate([rows, np.full((*rows.shape[:-1], count), value, dtype=object)], axis=-1) if count else rows
 
 
 def ordering_of(*, time_ordered: bool) -> CostOrdering:

@@ -21,7 +21,7 @@ import scipy.sparse
 TESTS = Path(__file__).parents[2]
 MEMORY = 4 << 30
 SECONDS_A_FILE = 120  # far more than any takes. It only turns a hang into a report.
-KINDS = ("script", "statements", "json", "toml", "mat5", "octave", "npz")
+KINDS = ("script", "statements", "json", "toml", "parts", "mat5", "octave", "npz")
 
 WORDS = """( ) [ ] { } , ; : . ' .' " ... % # @ ~ ! = == += < | && ^ .^ * / \\ - ++ ≈ 0 1 2 -1 0.5 1e308 1e-320 1e9 2i
 [] end if else elseif for while switch case otherwise function return break continue try catch do until global
@@ -60,6 +60,9 @@ def seeds(kind):
         return files("*.m") + files("*.txt") + [(TEXTS["m"] + x).encode() for x in (*ASSIGNMENTS, *SCRIPTS)]
     if kind in ("json", "toml"):
         return [TEXTS[kind].encode(), *(x for x in files(f"*.{kind}") if b"Pi" in x and len(x) < 3000)]
+    if kind == "parts":
+        folders = [TESTS.parent / "examples", TESTS.parent / "qumulant/parts/library"]
+        return [path.read_bytes() for folder in folders for path in sorted(folder.glob("*.toml"))]
     if kind == "npz":
         return files("*.npz")
     if kind == "octave":
@@ -170,10 +173,10 @@ def statements(seed, generator):
 
 def fuzz(kind, count):
     """Print each file that fails otherwise than it should, and return their number."""
-    from qumulant import InputError, load_model
+    from qumulant import InputError, load_model, load_part
 
     originals = [] if kind == "statements" else seeds(kind)
-    suffix = {"script": "m", "statements": "m", "mat5": "mat", "octave": "mat"}.get(kind, kind)
+    suffix = {"script": "m", "statements": "m", "parts": "toml", "mat5": "mat", "octave": "mat"}.get(kind, kind)
     failures = 0
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / f"a.{suffix}"
@@ -186,7 +189,7 @@ def fuzz(kind, count):
             faulthandler.dump_traceback_later(SECONDS_A_FILE, exit=True)
             try:
                 with contextlib.suppress(InputError):
-                    load_model(path)
+                    (load_part if kind == "parts" else load_model)(path)
             except Exception:
                 failures += 1
                 print(f"{kind}, seed {seed}:", traceback.format_exc(limit=-2), sep="\n")

@@ -72,7 +72,7 @@ def test_a_misspelt_theta_is_never_the_default(load, kind, name):
         ("a.json", json.dumps(MATRICES | {"Theta": None}), "Theta: 'None' is not"),
         ("a.json", json.dumps(MATRICES | {"R": [0, 1, 1, 0]}), "list of rows"),
         ("a.json", json.dumps(MATRICES | {"R": [[0, 2], [2, 0]]}), "not Hurwitz"),
-        ("a.json", json.dumps(MATRICES | {"format_version": 3}), "Upgrade qumulant"),
+        ("a.json", json.dumps(MATRICES | {"format_version": 99}), "Upgrade qumulant"),
         ("a.json", json.dumps({"a": MATRICES, "b": MATRICES}), "several models"),
         ("a.json", JSON[:-5], r"line \d+, column \d+: not valid JSON"),
         ("a.json", "[1]", "one object"),

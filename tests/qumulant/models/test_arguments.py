@@ -73,7 +73,7 @@ def test_roots_of_symbols_whose_sign_is_not_known():
     ports = [sympy.sqrt(eta) * a, sympy.sqrt(1 - eta) * a]
     model = Model.from_operators([a], sympy.I * (dagger(a) ** 2 - a**2) / 8, ports, dagger(a) * a)
     assert model.exact_counts([1, 0], 1).values == (eta / 6,)
-    with pytest.raises(InputError, match="M must be real"):
+    with pytest.raises(InputError, match=r"sqrt\(1 - eta\) has no value for eta = 2"):
         model.replace(eta=2)
     bose = 1 / (sympy.exp(omega / T) - 1)
     warm = Model.from_operators([a], omega * dagger(a) * a, thermal_bath(a, eta, bose), dagger(a) * a)

@@ -1,0 +1,151 @@
+"""Networks as their owners give them: parts and links in Python, or in the tables of a file."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+from _qumulant.errors import InputError, naming, require_type
+from numeric.support import as_vector
+
+from ..files.structured import Document, entry_text
+from ..files.variables import excerpt, parse_number
+from ..parts.documents import Parameters, arrays_in, notes_of, table_in
+from ..parts.network import Network
+from ..parts.wiring import Links
+from ..systems.conventions import Convention
+from ..systems.definition import Matrices, MatrixLike, Scalar
+from ..systems.part import Part, defined
+from .model import Model
+
+_COST_KEYS = ("Pi", "linear", "observable_constant")
+_CONVENTION_KEYS = Convention._fields
+
+
+def connect(
+    parts: Mapping[str, Part],
+    links: Links = (),
+    *,
+    Pi: MatrixLike | None = None,
+    linear: MatrixLike | None = None,
+    observable: str | None = None,
+    name: str = "network",
+) -> Model:
+    """The model of parts whose outputs feed each other's inputs with no delay: in series, side by side, or in loops.
+
+    Its X is the parts' X, one after another. Its channels are the outputs left free, named part.port, and its
+    parameters are named part.parameter. Every free input gets vacuum.
+
+    Args:
+        parts: Models or parts by name, as from `load_part`. One may be unstable, if the whole is not.
+        links: Each takes an output to an input, as "source.out -> filter.out" or as a pair of those names.
+        Pi, linear: The cost, over the whole X. The default is the sum of the parts' costs.
+        observable: In place of those, a text in the modes of parts that name theirs, as "dagger(cavity.a)*cavity.a".
+        name: What reports call the model.
+
+    Returns:
+        The model, checked.
+
+    >>> from qumulant import load_part
+    >>> parts = {"hot": load_part("thermal_input", nbar=3), "box": load_part("amplifier", epsilon=0)}
+    >>> connect(parts, ["hot.out -> box.a_out"]).exact_rates(1).values
+    (7/2,)
+    """
+    network = _with_cost(Network.of(name, parts, links), {"Pi": Pi, "linear": linear}, observable)
+    return defined(Model, network.made())
+
+
+def assemble(parts: Mapping[str, Part], links: Links = (), *, name: str = "network") -> Part:
+    """Like `connect`, for a network that is itself to be a part. So it may be unstable, or have no modes.
+
+    Args:
+        parts, links, name: As for `connect`.
+
+    Returns:
+        The part. Its cost is the sum of theirs.
+
+    >>> from qumulant import load_part
+    >>> line = {"delay": load_part("phase", angle=1), "fibre": load_part("loss")}
+    >>> assemble(line, ["delay.through -> fibre.through"]).channels
+    ('fibre.through', 'fibre.lost')
+    """
+    return defined(Part, Network.of(name, parts, links).made())
+
+
+def _with_cost(
+    network: Network, given: Mapping[str, MatrixLike | None], observable: str | None, constant: Scalar = 0
+) -> Network:
+    matrices = Matrices({key: value for key, value in given.items() if value is not None})
+    if observable is not None:
+        from ..parts.equations import observable_cost
+
+        require_type("observable", observable, str, 'a text, such as "dagger(cavity.a)*cavity.a"')
+        if matrices or constant:
+            raise InputError("the cost is given twice, as an observable and by Pi or linear. Keep one.")
+        n = sum(part.matrices.variables for part in network.parts.values())
+        return network._replace(cost=observable_cost(observable, network.wiring.layout.modes, n))
+    if "Pi" not in matrices and (matrices or constant):
+        raise InputError("a network's own cost stands in place of its parts', so it needs a Pi, which may be zero")
+    return network._replace(cost={**matrices, "constant": constant} if matrices else {})
+
+
+# From the name or the table of a part, its convention and the values of its parameters, to the part.
+PartLoader = Callable[[str, str | Document, Convention, Mapping[str, Any]], Part]
+
+
+def network_of(document: Document, name: str, load: PartLoader) -> Network:
+    """The network in a file's tables. A part's settings may be formulas in the network's own parameters."""
+    notes = notes_of(document, ("parts", "links", "observable", *_COST_KEYS))
+    parameters = Parameters.of(document)
+    parts = {}
+    ties: dict[str, Any] = {}
+    for key, table in table_in(document, "parts", '[parts.source] with model = "amplifier"').items():
+        with naming(f"parts.{excerpt(key)}"):
+            parts[key], formulas = _part(key, table, document, parameters, load)
+        ties |= {f"{key}.{x}": formula for x, formula in formulas.items() if formula.free_symbols}
+
+    network = Network.of(name, parts, document.get("links", []))
+    cost = arrays_in(document, _COST_KEYS)
+    constant = cost.pop("observable_constant", None)
+    if constant is not None:
+        as_vector("observable_constant", constant, 1)
+    observable = entry_text(document["observable"]) if "observable" in document else None
+    network = _with_cost(network, cost, observable, 0 if constant is None else constant.item())
+    used = {symbol for formula in ties.values() for symbol in formula.free_symbols}
+    shared = {symbol: value for symbol, value in parameters.values.items() if symbol in used}
+    return network._replace(notes=tuple(notes), shared=shared, ties=ties)
+
+
+def _part(
+    name: str, table: object, network: Document, parameters: Parameters, load: PartLoader
+) -> tuple[Part, dict[str, Any]]:
+    """A part, and the formula in the network's parameters for each of its own that has one."""
+    from ..parts.expressions import expression
+
+    if not isinstance(table, dict):
+        raise InputError('a part must be a table, such as [parts.source] with model = "amplifier"')
+    hbar = parse_number(entry_text(table["hbar"])) if "hbar" in table else None
+    said = Convention.of(table.get("ordering"), hbar, table.get("field_ordering"))
+    own = {key: value for key, value in table.items() if key not in _CONVENTION_KEYS}
+    if "model" not in own:  # its expressions see the network's parameters, as if those were its own
+        local = table_in(own, "parameters", "[parameters] with kappa = 2")
+        part = load(name, own | {"parameters": network.get("parameters", {}) | local}, said, {})
+        inherited = (part.definition.parameters.keys() & parameters.names.keys()) - local.keys()
+        return part, {key: parameters.names[key] for key in inherited}
+
+    source = entry_text(own.pop("model"))
+    formulas = {}
+    values = {}
+    for key, given in _dotted(own).items():
+        with naming(excerpt(key)):
+            formulas[key] = expression(entry_text(given), parameters.names)
+            values[key] = parameters.value_of(formulas[key])
+    return load(name, source, said, values), formulas
+
+
+def _dotted(table: Document, prefix: str = "") -> Document:
+    """TOML reads the setting source.kappa = 3 of an inner network as a table."""
+    flat: Document = {}
+    for key, value in table.items():
+        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
+    return flat

@@ -1,0 +1,1 @@
+"""Systems that are put together: master equations with parameters, and networks of parts."""

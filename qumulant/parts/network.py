@@ -1,0 +1,214 @@
+"""A network: parts, the links between their ports, and a cost. It is joined anew for new values of its parameters."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+import scipy.linalg
+
+from _qumulant.alarms import muted
+from _qumulant.errors import InputError, LimitError, UnstableError, naming, require_type
+from numeric.support import Array, as_matrix, symplectic_form
+
+from ..files.variables import MAX_SIDE, NAME, VECTORS, Derived, excerpt
+from ..systems.conventions import COMPUTED, OPEN
+from ..systems.definition import Definition, Matrices, symbol_for
+from ..systems.part import Part
+from ..systems.readings import exact_oscillator_of, oscillator_of
+from .joining import ROUNDED, OpenSystem, exact_arithmetic, joined
+from .wiring import Links, Wiring, wiring_of
+
+if TYPE_CHECKING:
+    import sympy
+
+MAX_PORTS = 2000
+_NO_PORTS = "only its diffusion is known, so it has no ports. Give R and M, or an A, a B and a Theta that satisfy (14)."
+
+
+class Network(NamedTuple):
+    """A `Recipe`. Its own parameters are `shared`, and `ties` has an expression in them for some part.parameter."""
+
+    name: str
+    parts: Mapping[str, Part]
+    wiring: Wiring
+    cost: Mapping[str, Any] = {}  # the Pi, linear and constant that stand in place of the parts' sum
+    notes: tuple[str, ...] = ()
+    shared: Mapping[sympy.Symbol, sympy.Expr] = {}
+    ties: Mapping[str, sympy.Expr] = {}
+
+    @classmethod
+    def of(cls, name: str, parts: Mapping[str, Part], links: Links) -> Network:
+        """The network of these parts, with its links checked."""
+        require_type("parts", parts, Mapping, "a dictionary with a name for each part")
+        if not parts:
+            raise InputError("a network needs at least one part")
+        for key, part in parts.items():
+            if not (isinstance(key, str) and re.fullmatch(NAME, key)):
+                raise InputError(f"a part's name is letters, digits and _, from a letter; got '{excerpt(str(key))}'")
+            require_type(f"the part {key}", part, Part, "a Part or a Model, as from load_part")
+            if not part.channels:
+                raise InputError(f"the part {key}: {_NO_PORTS}")
+        n = sum(part.matrices.variables for part in parts.values())
+        ports = sum(len(part.channels) for part in parts.values())
+        if n > MAX_SIDE or ports > MAX_PORTS:
+            raise LimitError(
+                f"the parts have {n // 2:,} modes and {ports:,} ports, and the limits are {MAX_SIDE // 2:,} modes and "
+                f"{MAX_PORTS:,} ports"
+            )
+        return cls(name, dict(parts), wiring_of(parts, links))
+
+    @property
+    def parameters(self) -> dict[str, Any]:
+        """See `Recipe`."""
+        own = {symbol.name: value for symbol, value in self.shared.items()}
+        return own | {
+            f"{name}.{key}": value
+            for name, part in self.parts.items()
+            for key, value in part.definition.parameters.items()
+        }
+
+    def symbol(self, parameter: str) -> sympy.Symbol:
+        """See `Recipe`."""
+        import sympy
+
+        name, is_of_part, key = parameter.partition(".")
+        if not is_of_part:
+            return symbol_for(parameter, self.parameters[parameter])
+        return sympy.Symbol(parameter, **self.parts[name].definition.symbol(key).assumptions0)
+
+    def changed(self, changes: Mapping[str, Any]) -> Network:
+        """See `Recipe`. A part's parameter that is set by its own name follows the shared ones no longer."""
+        from symbolic.domains import partial_functions, require_defined
+        from symbolic.matrices import exact
+
+        new = {symbol: exact(symbol.name, changes[symbol.name]) for symbol in self.shared if symbol.name in changes}
+        shared = {**self.shared, **new}
+        ties = {key: tie for key, tie in self.ties.items() if key not in changes}
+        require_defined(partial_functions(ties.values()), shared)
+        following = {key: tie.xreplace(shared) for key, tie in ties.items() if tie.free_symbols & new.keys()}
+
+        by_part: dict[str, dict[str, Any]] = {}
+        for parameter, value in {**following, **changes}.items():
+            name, is_of_part, key = parameter.partition(".")
+            if is_of_part:
+                by_part.setdefault(name, {})[key] = value
+        parts = dict(self.parts)
+        for name, values in by_part.items():
+            with naming(f"the part {name}"):
+                parts[name] = Part.from_part(parts[name], **values)  # which may be unstable now
+        return self._replace(parts=parts, shared=shared, ties=ties)
+
+    def made(self, *, exact: bool = False) -> Definition:
+        """See `Recipe`."""
+        if any(part.symbols for part in self.parts.values()):
+            from symbolic.residues import require_exact_size
+
+            require_exact_size(sum(part.matrices.variables for part in self.parts.values()))
+            exact = True
+        given = {}
+        systems = []
+        Thetas = []
+        for name, part in self.parts.items():
+            with naming(f"the part {name}"):
+                given[name] = part.definition.made(exact=True).filled_in()[0] if exact else part.matrices
+                system, Theta = _open_system(given[name], exact=exact)
+            systems.append(system)
+            Thetas.append(Theta)
+        whole = joined(systems, self.wiring.links, self.wiring.free, exact_arithmetic() if exact else ROUNDED)
+
+        matrices = {"output_offset": whole.offset, "drive": whole.drive}
+        if not len(whole.R) or (np.eye(len(whole.S), dtype=int) != whole.S).any():
+            matrices["S"] = whole.S
+        if len(whole.R):
+            matrices |= {"R": whole.R, "M": whole.M, "Theta": _side_by_side(Thetas, exact=exact)}
+            matrices |= self._summed_cost(given, exact=exact)
+        matrices = {key: x for key, x in matrices.items() if key not in VECTORS or (x != 0).any()}
+        cost = dict(self.cost)
+        constant = cost.pop("constant", 0) if cost else self._summed_constant()
+        notes = (*self.notes, *self._notes_of_parts(), *self._notes_on_baths())
+        definition = Definition.of(matrices | cost, constant, self.name, notes, self.wiring.channels)
+        return definition._replace(layout=self.wiring.layout, recipe=self)
+
+    def _summed_cost(self, given: Mapping[str, Matrices], *, exact: bool) -> dict[str, Array]:
+        if self.cost or not any("Pi" in part.definition.matrices for part in self.parts.values()):
+            return {}
+        with_modes = [x for x in given.values() if x.variables]
+        linear = np.concatenate([x.get("linear", np.zeros(x.variables, dtype=int)) for x in with_modes])
+        return {"Pi": _side_by_side([x["Pi"] for x in with_modes], exact=exact), "linear": linear}
+
+    def _summed_constant(self) -> Any:
+        constants = [part.constant for part in self.parts.values() if part.constant]
+        if not constants:
+            return 0
+        from symbolic.matrices import exact
+
+        return sum(exact("constant", constant) for constant in constants)
+
+    def _notes_of_parts(self) -> Iterator[str]:
+        for name, part in self.parts.items():
+            for note in part.system_notes:
+                text = f"Of the part {name}: {note}"
+                yield Derived(text) if isinstance(note, Derived) else text
+
+    def _notes_on_baths(self) -> Iterator[str]:
+        """A thermal bath is two Lindblad operators, and neither is the mirror that its owner may have in mind."""
+        for name, channel in dict.fromkeys(port for link in self.wiring.layout.links for port in link):
+            part = self.parts[name]
+            heating = channel.removesuffix("_out") + "_in"
+            if heating not in part.channels or "M" not in part.matrices:
+                continue
+            if (part.matrices["M"][part.channels.index(heating)] != 0).any():
+                yield Derived(
+                    f"If {name}.{channel} and {name}.{heating} are a thermal bath, the link takes the first as a "
+                    "mirror of the rate κ(n̄ + 1), and leaves the second as gain. For a mirror that is lit by "
+                    "thermal light, give the part no heat and link a thermal_input to it."
+                )
+
+
+def _side_by_side(blocks: list[Array], *, exact: bool) -> Array:
+    kept = [block if exact else as_matrix("a part's matrix", block) for block in blocks if block.size]
+    return np.asarray(scipy.linalg.block_diag(*kept))
+
+
+def _open_system(given: Matrices, *, exact: bool) -> tuple[OpenSystem, Array]:
+    """A part as R and M, however it was given, and its Θ."""
+    n = given.variables
+    m = given.fields
+    if not n:
+        R, M, Theta = np.zeros((0, 0)), np.zeros((m, 0)), np.zeros((0, 0))
+    elif "R" in given and not given.symbols:
+        R, M, Theta = given["R"], given["M"], given.get("Theta", OPEN.ccr_matrix(n))
+    else:
+        R, M, Theta = _inverted({key: x for key, x in given.items() if key != "S"}, exact=exact)
+    drive = given.get("drive", np.zeros(n, dtype=int))
+    offset = given.get("output_offset", np.zeros(m, dtype=int))
+    return OpenSystem(R, drive, M, offset, given.get("S", np.eye(m, dtype=int))), Theta
+
+
+def _inverted(given: Mapping[str, Array], *, exact: bool) -> tuple[Array, Array, Array]:
+    """R, M and Θ by way of an oscillator, which inverts (13) and checks matrices that hold symbols."""
+    try:
+        with muted():  # the part has its notes
+            oscillator = exact_oscillator_of(given) if exact else oscillator_of(given)
+    except UnstableError:
+        return _inverted_without_steady_state(given)
+    if not oscillator.has_channels:
+        raise InputError(_NO_PORTS)
+    return np.array(oscillator.R), np.array(oscillator.M), np.array(oscillator.Theta)
+
+
+def _inverted_without_steady_state(given: Mapping[str, Array]) -> tuple[Array, Array, Array]:
+    """Then (14) need not fix Θ, so it is the one given, or else (6)."""
+    A = as_matrix("A", given["A"])
+    B = as_matrix("B", given["B"])
+    Theta = as_matrix("Theta", given.get("Theta", OPEN.ccr_matrix(len(A))))
+    energy = np.linalg.solve(2 * Theta, A)
+    M = np.linalg.solve(2 * Theta, B).T
+    damping = M.T @ symplectic_form(len(M)) @ M
+    allowed = COMPUTED * (abs(M.T) @ abs(M)).max() + np.spacing(abs(energy).max())
+    if abs((energy - energy.T) / 2 - damping).max() > allowed:
+        raise InputError("A, B and Theta do not satisfy (14). An unstable part needs its Theta, unless that is (6).")
+    return (energy + energy.T) / 2, M, Theta

@@ -1,0 +1,127 @@
+"""The scattering matrix S of a part, in dX = AX dt + BS dW and dY = 2JMX dt + S dW.
+
+It is kept real and m × m, on the paper's fields. It is orthogonal for mirrors and phases. For a squeezer it is only
+symplectic, and some outputs then carry light at every frequency.
+"""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from _qumulant.arrays import flattened, plain_array
+from _qumulant.errors import InputError, UnphysicalError
+from numeric.support import Array, as_matrix, symplectic_form
+
+_DEFECT = 1e-9  # of the commutators, relative to the terms that they are summed from
+_LEAST_MIXING = 1e-12  # of a† into an output, relative to the largest entry. Less is rounding.
+
+
+def real_form(S: Any, S_dagger: Any, ports: int | None) -> Array:
+    """The real S for b_out = S b_in + S_dagger b_in†. One with two rows for each of the `ports` is real already."""
+    direct = plain_array("S", S)
+    if direct.ndim != 2 or direct.shape[0] != direct.shape[1] or not direct.size:
+        raise InputError(f"S must be a square matrix, with a row for each port; got the shape {direct.shape}")
+    if ports is not None and len(direct) == 2 * ports and S_dagger is None:
+        return direct
+    mixing = np.zeros(direct.shape, dtype=int) if S_dagger is None else plain_array("S_dagger", S_dagger)
+    if ports not in (None, len(direct)):
+        raise InputError(f"S must be {ports} x {ports}, with a row for each port; got {len(direct)} x {len(direct)}")
+    if mixing.shape != direct.shape:
+        raise InputError(f"S_dagger must be {len(direct)} x {len(direct)} like S, got the shape {mixing.shape}")
+    (a, b), (c, d) = _real_and_imaginary(direct, mixing)
+    # The paper's fields are a quarter turn from b, as dY = 2JMX dt + dW shows. That changes the sign of S_dagger.
+    return np.block([[a - c, -b - d], [b - d, a + c]])
+
+
+def _real_and_imaginary(direct: Array, mixing: Array) -> list[tuple[Array, Array]]:
+    """The two parts of each matrix, which are exact unless every entry is a double."""
+    named = {"S": direct, "S_dagger": mixing}
+    if all(isinstance(entry, int | float | complex | np.number) for x in named.values() for entry in x.flat):
+        matrices = [as_matrix(name, x, real=False) for name, x in named.items()]
+        return [(x.real, x.imag) for x in matrices]
+    from symbolic.ladder import real_and_imaginary
+    from symbolic.matrices import as_matrix as as_exact
+
+    pairs = [real_and_imaginary(name, as_exact(name, x, real=False)) for name, x in named.items()]
+    return [(np.array(real), np.array(imaginary)) for real, imaginary in pairs]
+
+
+def require_physical(S: Array, channels: Sequence[str]) -> None:
+    """Refuse an S that does not keep the commutators of the fields: SJSᵀ = J."""
+    if S.shape != (2 * len(channels),) * 2:
+        raise InputError(f"S is for {len(S) // 2} ports, and there are {len(channels)}. Give a new S too.")
+    J = symplectic_form(len(S)).astype(int)
+    if _has_symbols(S):
+        is_wrong = _is_nonzero(S @ J @ S.T - J)
+    else:
+        S = as_matrix("S", S)
+        lengths = np.linalg.norm(S, axis=1)
+        is_wrong = abs(S @ J @ S.T - J) > _DEFECT * np.outer(lengths, lengths)
+    if not is_wrong.any():
+        return
+    first, second = (channels[k % len(channels)] for k in np.argwhere(is_wrong)[0])
+    fault = (
+        f"the outputs {first} and {second} overlap" if first != second else f"the output {first} gains or loses power"
+    )
+    raise UnphysicalError(
+        f"S is not physical: {fault}. It must be unitary, or with S_dagger symplectic. A loss needs a port of its own, "
+        'and a rounded entry such as 0.707 must be exact, as "sqrt(1/2)".'
+    )
+
+
+def broadband_ports(S: Array | None) -> Array:
+    """The outputs that hold some b_in†, and so an infinite flux of photons."""
+    if S is None:
+        return np.zeros(0, dtype=int)
+    S = S if _has_symbols(S) else as_matrix("S", S)
+    (qq, qp), (pq, pp) = (np.hsplit(rows, 2) for rows in np.vsplit(S, 2))
+    mixing = np.hstack([qq - pp, qp + pq])
+    is_mixed = _is_nonzero(mixing) if S.dtype == object else abs(mixing) > _LEAST_MIXING * abs(S).max()
+    return np.flatnonzero(is_mixed.any(axis=1))
+
+
+def with_vacuum_inputs(matrices: Mapping[str, Array], *, exact: bool = False) -> Mapping[str, Array]:
+    """The matrices of the same dynamics with S = I, which is all that the statistics know.
+
+    A vacuum output is as good as a vacuum input, so its channel stays. A broadband one is closed, and its noise enters
+    through further channels: one for each input that reaches it.
+    """
+    ports = broadband_ports(matrices.get("S"))
+    if not ports.size:
+        return matrices
+    S = _numbers("S", matrices["S"], exact=exact)
+    count = len(S) // 2
+    key = "M" if "M" in matrices else "B"
+    coupling = _numbers(key, matrices[key] if key == "M" else matrices[key].T, exact=exact)
+    rows = np.concatenate([ports, ports + count])
+    inputs = np.unique(np.nonzero(S[rows] != 0)[1] % count)
+    further_q, further_p = (S[np.ix_(rows, columns)].T @ coupling[rows] for columns in (inputs, inputs + count))
+    coupling[rows] = 0
+    coupling = np.vstack([coupling[:count], further_q, coupling[count:], further_p])
+
+    changed = {name: x for name, x in matrices.items() if name != "S"} | {key: coupling if key == "M" else coupling.T}
+    if "output_offset" in matrices:
+        halves = flattened("output_offset", matrices["output_offset"], 2 * count, "field quadrature").reshape(2, count)
+        changed["output_offset"] = np.pad(halves, [(0, 0), (0, len(inputs))]).ravel()
+    return changed
+
+
+def _numbers(name: str, matrix: Array, *, exact: bool) -> Array:
+    """A copy in doubles, or in SymPy's numbers."""
+    if not exact:
+        return as_matrix(name, matrix)
+    from symbolic.matrices import as_matrix as as_exact
+
+    return np.array(as_exact(name, matrix))
+
+
+def _has_symbols(matrix: Array) -> bool:
+    return matrix.dtype == object and any(getattr(entry, "free_symbols", None) for entry in matrix.flat)
+
+
+def _is_nonzero(matrix: Array) -> Array:
+    """For entries that may hold symbols."""
+    import sympy
+
+    return np.array([[entry != 0 and sympy.simplify(entry) != 0 for entry in row] for row in matrix], dtype=bool)
