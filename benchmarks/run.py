@@ -25,7 +25,7 @@ from timing import peak_megabytes, row, seconds, timed
 import combinat
 import numeric
 from combinat import Table
-from qumulant import explore, load_model
+from qumulant import Model, assemble, explore, load_model, load_part
 from qumulant.systems import paper
 
 ROOT = Path(__file__).parent.parent
@@ -97,6 +97,14 @@ def against_the_plain_rates():
 def against_one_level():
     many, one = (timed(lambda x=x: load_model("cavity").probability(x, 10))[0] for x in (np.linspace(1.5, 16, 100), 4))
     yield row("probabilities of `cavity`, t = 10, 100 levels down to 4e-14", "one level", many, one, 1 / 10)
+
+
+def against_the_joined_rates():
+    parts = {f"c{k}": load_part("amplifier", kappa=1 + k / 300, detuning=k / 100, epsilon=0.002) for k in range(300)}
+    links = [f"c{k}.a_out -> c{k + 1}.a_out" for k in range(299)]
+    ours, joined = timed(lambda: assemble(parts, links), budget=5)
+    theirs, _ = timed(lambda: Model.from_part(joined).rates(10), budget=5)
+    yield row("joining a chain of 300 cavities", "its orders 1–10", ours, theirs, 1)
 
 
 def horizons():
@@ -175,6 +183,7 @@ if __name__ == "__main__":
         against_one_eigendecomposition,
         against_the_plain_rates,
         against_one_level,
+        against_the_joined_rates,
         against_qutip,
         against_other_jobs,
         explorer_redraws,

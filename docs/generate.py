@@ -1,6 +1,7 @@
 """Rewrite the manual's generated tables, from the claims, the docstrings and the library.
 
-With --picture, also take the README's picture of the explorer. That needs Chromium, and the extra `browser`.
+With --picture, also draw the example's wiring and take the README's picture of the explorer. That needs Chromium,
+and the extra `browser`.
 """
 
 import inspect
@@ -12,7 +13,7 @@ from pathlib import Path
 
 import numeric
 from combinat import Table
-from qumulant import explore, load_model
+from qumulant import explore, figures, load_model
 from qumulant.claims.checking import SECTIONS, all_claims, section_claims
 from qumulant.claims.declaration import GRADES
 
@@ -89,4 +90,5 @@ if __name__ == "__main__":
     for page in DOCS.glob("*.md"):
         page.write_text(regenerated(page.read_text(encoding="utf-8")), encoding="utf-8")
     if "--picture" in sys.argv:
+        figures.save(load_model(DOCS.parent / "examples/feedback-loop.toml").plot_wiring(), DOCS / "wiring.png")
         take_picture()
