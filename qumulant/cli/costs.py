@@ -62,7 +62,8 @@ def rates(
     cost: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="MODE|FILE|own", help="For joint cumulants: a mode's a†a + ½, or a file's Pi. Repeatable."
+            metavar="MODE|FILE|own",
+            help="For joint cumulants: a mode's number, for its a†a + ½, or a file's Pi. Repeatable.",
         ),
     ] = None,
     rtol: Rtol = 1e-7,

@@ -43,6 +43,7 @@ class Contents(NamedTuple):
     found: dict[str, Variable]
     notes: list[str]
     is_workspace: bool
+    is_part: bool = False
     has_scattering: bool = False
     has_cost: bool = True  # if not, the Pi that is found is a zero
 
@@ -63,8 +64,8 @@ class Contents(NamedTuple):
         matrices = {name: _matrix(variable, square=name not in ("M", "B")) for name, variable in used.items()}
         beside = self._beside(used.values())
         if self.has_scattering:
-            used |= {last_name(x.name): x for x in reversed(beside) if last_name(x.name) in SCATTERING}
-            matrices |= {name: _matrix(used[name], square=True) for name in SCATTERING if name in used}
+            used |= {name: x for name in SCATTERING for x in reversed(beside) if _own_name(x) == name.lower()}
+            matrices |= {name: np.atleast_2d(_matrix(used[name], square=True)) for name in SCATTERING if name in used}
 
         n = len(np.atleast_1d(matrices["Pi"]))
         sizes = {"drive": n, "linear": n}
@@ -73,6 +74,11 @@ class Contents(NamedTuple):
             sizes["output_offset"] = len(np.atleast_1d(matrices["M"] if "M" in matrices else matrices["B"].T))
             channels = _text(beside, CHANNELS).split()
         notes = list(self.notes)
+        if self.is_part and not self.has_scattering:
+            unread = (x.label for x in beside if last_name(x.name) == "S")
+            notes += [
+                Derived(f"{x} is not taken for the scattering. If it is that, add format_version = 3.") for x in unread
+            ]
         vectors = _vectors(beside, sizes, notes, workspace=self.is_workspace)
 
         taken = {variable.name for variable in used.values()} | {x.name for x in beside if _own_name(x) in sizes}
@@ -141,7 +147,7 @@ def model_contents(variables: list[Variable], notes: list[str], *, workspace: bo
         raise InputError(" ".join([str(error), *notes])) from None
     # Before version 3, an S was one more variable that is not used.
     has_scattering = version >= SCATTERING_VERSION or (is_part and not workspace)
-    return Contents(variables, found, notes, workspace, has_scattering, needs_cost)
+    return Contents(variables, found, notes, workspace, is_part, has_scattering, needs_cost)
 
 
 def require_version(version: Any) -> None:

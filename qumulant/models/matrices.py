@@ -5,7 +5,6 @@ It is read anew for new values. So its convention is always worked out from numb
 
 from __future__ import annotations
 
-import re
 from collections.abc import Mapping
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -14,9 +13,9 @@ from _qumulant.alarms import muted, warn
 from _qumulant.errors import InputError, naming
 
 from ..files.reading import Contents, File, model_contents
-from ..files.structured import Document, texts_in, variables_in
-from ..files.variables import NAME, SCATTERING, Derived, Variable, last_name
-from ..parts.documents import Parameters, entry
+from ..files.structured import Document, variables_in
+from ..files.variables import SCATTERING, Derived, Variable, last_name
+from ..parts.documents import Parameters, entry, words_in
 from ..systems.conventions import COMPUTED, OPEN, Convention
 from ..systems.definition import MATRICES, Definition, symbol_for
 from ..systems.part import Part
@@ -84,7 +83,7 @@ class MatrixFile(NamedTuple):
     def _variables(self, document: Document) -> list[Variable]:
         """An entry may be an expression if there are parameters. One of S always may, as it is seldom real."""
         if not _uses_parameters(document):
-            scattering = {key: document[key] for key in SCATTERING if key in document}
+            scattering = {key: document[key] for key in document if key.capitalize() in SCATTERING}
             others = {key: value for key, value in document.items() if key not in scattering}
             return [*variables_in(others), *variables_in(scattering, entry)]
         from symbolic.matrices import exact
@@ -141,13 +140,22 @@ def _uses_parameters(document: Document) -> bool:
     table = document.get("parameters")
     if not (table and isinstance(table, dict)):
         return False
-    texts = texts_in([value for key, value in document.items() if key.lower() in _MODEL_NAMES])
-    return any(word in table for text in texts for word in re.findall(rf"(?<![\w.]){NAME}", text))
+    return bool(
+        table.keys()
+        & words_in([x for key, x in document.items() if key.lower() in _MODEL_NAMES and isinstance(x, list)])
+    )
 
 
 def _model_entries(contents: Contents) -> list[object]:
     of_model = (x for x in contents.variables if last_name(x.name).lower() in _MODEL_NAMES)
-    return [x.value.tolist() for x in of_model if not isinstance(x.value, InputError) and x.value.size > 1]
+    return [
+        x.value.tolist() for x in of_model if not isinstance(x.value, InputError) and (x.value.size > 1 or _is_entry(x))
+    ]
+
+
+def _is_entry(variable: Variable) -> bool:
+    """Whether one number is part of the model. A drive or an r of one number is a parameter."""
+    return last_name(variable.name) in (*SCATTERING, "observable_constant")
 
 
 def _agree(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:

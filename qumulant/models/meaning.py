@@ -71,8 +71,11 @@ def meant_model(contents: Contents, said: Convention, name: str, kind: type[Part
     if kind is Model:
         return _as_model(file)
     if contents.has_cost:
-        with contextlib.suppress(UnstableError):
+        try:
             return _as_model(file)
+        except (UnstableError, UnphysicalError):  # at its threshold, (14) has no one solution
+            if "B" not in contents.found and "R" not in contents.found:
+                raise
     pair, *others = pairs_in(contents.found)
     if pair != ("R", "M") and not others:
         return file.part(Part, pair, Shown(said))

@@ -9,8 +9,8 @@ from _qumulant.errors import InputError, naming, require_type
 from numeric.support import as_vector
 
 from ..files.structured import Document, entry_text
-from ..files.variables import excerpt, parse_number
-from ..parts.documents import Parameters, arrays_in, notes_of, table_in
+from ..files.variables import Derived, excerpt, parse_number
+from ..parts.documents import Parameters, arrays_in, notes_of, table_in, words_in
 from ..parts.network import Network
 from ..parts.wiring import Links
 from ..systems.conventions import Convention
@@ -105,6 +105,8 @@ def network_of(document: Document, name: str, load: PartLoader) -> Network:
         ties |= {f"{key}.{x}": formula for x, formula in formulas.items() if formula.free_symbols}
 
     network = Network.of(name, parts, document.get("links", []))
+    if used_in_cost := parameters.names.keys() & words_in([document.get(key) for key in ("observable", *_COST_KEYS)]):
+        raise InputError(f"a network's own cost takes no parameter, and has {min(used_in_cost)}. A part's cost may.")
     cost = arrays_in(document, _COST_KEYS)
     constant = cost.pop("observable_constant", None)
     if constant is not None:
@@ -113,6 +115,14 @@ def network_of(document: Document, name: str, load: PartLoader) -> Network:
     network = _with_cost(network, cost, observable, 0 if constant is None else constant.item())
     used = {symbol for formula in ties.values() for symbol in formula.free_symbols}
     shared = {symbol: value for symbol, value in parameters.values.items() if symbol in used}
+    if idle := [symbol.name for symbol in parameters.values if symbol not in used]:
+        notes.append(
+            Derived(f'No part uses the parameter {", ".join(idle)}. Pass one on by a setting, as x = "{idle[0]}".')
+        )
+    if "Pi" in cost and len(network.wiring.layout.rows) > 1:  # a tool that sorts the keys would change its meaning
+        notes.append(
+            Derived(f"Pi is over the parts' X in the file's order: {excerpt(', '.join(network.wiring.layout.rows))}.")
+        )
     return network._replace(notes=tuple(notes), shared=shared, ties=ties)
 
 
@@ -129,6 +139,7 @@ def _part(
     own = {key: value for key, value in table.items() if key not in _CONVENTION_KEYS}
     if "model" not in own:  # its expressions see the network's parameters, as if those were its own
         local = table_in(own, "parameters", "[parameters] with kappa = 2")
+        _require_plain_part(own, local.keys() & parameters.names.keys(), parameters)
         part = load(name, own | {"parameters": network.get("parameters", {}) | local}, said, {})
         inherited = (part.definition.parameters.keys() & parameters.names.keys()) - local.keys()
         return part, {key: parameters.names[key] for key in inherited}
@@ -141,6 +152,18 @@ def _part(
             formulas[key] = expression(entry_text(given), parameters.names)
             values[key] = parameters.value_of(formulas[key])
     return load(name, source, said, values), formulas
+
+
+def _require_plain_part(table: Document, shadowed: set[str], parameters: Parameters) -> None:
+    """Refuse what would look like a setting or a link in a part that is written out, and would be neither."""
+    for key, value in table.items():
+        if key == "links" and "parts" not in table:
+            raise InputError("links has no meaning here. In TOML, it must stand before the first [table].")
+        if key in parameters.names and not isinstance(value, list | dict):
+            raise InputError(f"{key} sets nothing here, as the part has no model. Put it in the part's parameters.")
+    for name, formula in parameters.names.items():
+        if not formula.is_Symbol and (both := shadowed & set(map(str, formula.free_symbols))):
+            raise InputError(f"the network's {name} follows its {min(both)}, so the part's own needs another name")
 
 
 def _dotted(table: Document, prefix: str = "") -> Document:

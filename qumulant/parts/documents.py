@@ -5,7 +5,6 @@ from __future__ import annotations
 import contextlib
 import re
 from collections.abc import Collection, Mapping
-from difflib import get_close_matches
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -14,15 +13,13 @@ from numeric.support import Array
 
 from ..files.reading import array_of, require_version
 from ..files.structured import Document, entry_text, texts_in, variables_in
-from ..files.variables import NAME, NOTE_SEPARATOR, NOTES, Derived, excerpt, parse_number, printable
-from ..systems.definition import FIELDS
+from ..files.variables import NAME, NOTE_SEPARATOR, NOTES, excerpt, parse_number, printable
 
 if TYPE_CHECKING:
     import sympy
 
 MAX_PARAMETERS = 2000
-_GENERAL_KEYS = ("format_version", "description", NOTES, "parameters")
-_SIMILARITY = 0.75  # a key with this ratio to a known one, by difflib, is taken for a slip
+_GENERAL_KEYS = ("parameters", "format_version", NOTES, "name", "description", "comment")  # the last three are not used
 
 
 def entry(text: str, names: Mapping[str, Any] = {}) -> Any:
@@ -46,6 +43,11 @@ def arrays_in(document: Document, keys: Collection[str], names: Mapping[str, Any
     return {variable.name: array_of(variable) for variable in variables_in(present, partial(entry, names=names))}
 
 
+def words_in(value: Any) -> set[str]:
+    """The names in the texts of a value, at any depth, but for those with a dot."""
+    return {word for text in texts_in(value) for word in re.findall(rf"(?<![\w.]){NAME}(?![\w.])", text)}
+
+
 def table_in(document: Document, key: str, example: str) -> Document:
     """A table whose keys are names. It may be absent."""
     table = document.get(key, {})
@@ -58,18 +60,16 @@ def table_in(document: Document, key: str, example: str) -> Document:
 
 
 def notes_of(document: Document, keys: Collection[str]) -> list[str]:
-    """The file's own notes, and one on any keys besides these. A key that may be a slip is an error."""
+    """The file's own notes. A key besides these is an error, as a misplaced one would leave another system."""
     with naming("format_version"):
         version = parse_number(entry_text(document.get("format_version", 1)))
     require_version(version)
     known = [*keys, *_GENERAL_KEYS]
-    unknown = [excerpt(key) for key in document if key not in known]
-    for key in unknown:
-        is_slip = get_close_matches(key.lower(), [x.lower() for x in known], cutoff=_SIMILARITY)
-        if is_slip or key in (*FIELDS, "hbar", "ordering", "lindblad"):
-            raise InputError(f"{key} has no meaning here. The keys are {', '.join(known)}.")
-    notes = [printable(note) for note in entry_text(document.get(NOTES, "")).split(NOTE_SEPARATOR) if note]
-    return [*notes, Derived(f"Not used from the file: {', '.join(unknown)}.")] if unknown else notes
+    for key in document:
+        if key not in known:
+            hint = " In TOML, it must stand before the first [table]." if key in ("links", "observable") else ""
+            raise InputError(f"{excerpt(key)} has no meaning here.{hint} The keys are {', '.join(known)}.")
+    return [printable(note) for note in entry_text(document.get(NOTES, "")).split(NOTE_SEPARATOR) if note]
 
 
 class Parameters(NamedTuple):

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.physics.quantum.boson import BosonOp
 
 from _qumulant.errors import InputError, LimitError, naming
 from symbolic import build_cost, ladder_operators
@@ -100,11 +101,12 @@ def observable_cost(text: str, modes: Mapping[str, tuple[int, int]], n: int) -> 
     """The Pi, linear and constant of an observable in n variables, of which `modes` have the rows of q and p."""
     ladders = dict(zip(modes, ladder_operators(" ".join(modes)), strict=True))
     with naming("observable"):
+        if not modes:
+            raise InputError("no mode has a name. Only those of a master equation with ħ = 1 have. Give Pi.")
         observable = expression(text, ladders)
-        present = observable.atoms(type(next(iter(ladders.values())))) if ladders else set()
-        used = sorted({str(ladder.name) for ladder in present})
+        used = sorted({str(ladder.name) for ladder in observable.atoms(BosonOp)})
         if not used:
-            raise InputError(f"it holds no mode. Those with names are {excerpt(', '.join(modes)) or 'none'}.")
+            raise InputError("it holds no mode")
         cost = build_cost([ladders[name] for name in used], observable)
     rows = np.transpose([modes[name] for name in used]).ravel()
     Pi = np.zeros((n, n), dtype=object)

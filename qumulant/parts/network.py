@@ -16,7 +16,7 @@ from numeric.support import Array, as_matrix, symplectic_form
 from ..files.variables import MAX_SIDE, NAME, VECTORS, Derived, excerpt
 from ..systems.conventions import COMPUTED, OPEN
 from ..systems.definition import Definition, Matrices, symbol_for
-from ..systems.part import Part
+from ..systems.part import Part, is_about_quanta
 from ..systems.readings import exact_oscillator_of, oscillator_of
 from .joining import ROUNDED, OpenSystem, exact_arithmetic, joined
 from .wiring import Links, Wiring, wiring_of
@@ -154,9 +154,14 @@ class Network(NamedTuple):
                 yield Derived(text) if isinstance(note, Derived) else text
 
     def _notes_on_baths(self) -> Iterator[str]:
-        """A thermal bath is two Lindblad operators, and neither is the mirror that its owner may have in mind."""
+        """A thermal or squeezed bath's Lindblad operators are not the mirror that its owner may have in mind."""
         for name, channel in dict.fromkeys(port for link in self.wiring.layout.links for port in link):
             part = self.parts[name]
+            if any(is_about_quanta(note, channel) for note in part.system_notes):
+                yield Derived(
+                    f"If {name}.{channel} is a squeezed bath, the link carries its Bogoliubov mode, in which the bath "
+                    "is not squeezed. For squeezed light, link a squeezed_input to a plain mirror."
+                )
             heating = channel.removesuffix("_out") + "_in"
             if heating not in part.channels or "M" not in part.matrices:
                 continue
@@ -210,5 +215,8 @@ def _inverted_without_steady_state(given: Mapping[str, Array]) -> tuple[Array, A
     damping = M.T @ symplectic_form(len(M)) @ M
     allowed = COMPUTED * (abs(M.T) @ abs(M)).max() + np.spacing(abs(energy).max())
     if abs((energy - energy.T) / 2 - damping).max() > allowed:
-        raise InputError("A, B and Theta do not satisfy (14). An unstable part needs its Theta, unless that is (6).")
+        raise InputError(
+            "A, B and Theta do not satisfy (14). With no steady state they do not show their convention, "
+            "so give Theta, or say ordering, hbar and field_ordering."
+        )
     return (energy + energy.T) / 2, M, Theta

@@ -30,6 +30,7 @@ MATRICES = (*_DYNAMICS, "S", "Pi", *VECTORS)
 FIELDS = (*MATRICES, "S_dagger", "constant", "name", "notes", "channels")
 _CHANGED = ", changed"  # ends the name of a model whose matrices were replaced
 _ALL_LISTED = 40  # parameters in one message
+_FOLLOWS = " A name that is worked out from others cannot be set, nor one that the model does not use."
 NEEDS = "a model needs R, M and Pi, or A, B and Pi, or A, D and Pi"
 IMMUTABLE = "a Model cannot be changed. Make a changed copy with model.replace({}=...)."
 
@@ -221,11 +222,11 @@ class Definition(NamedTuple):
         fields = {key: x for key, x in changes.items() if key in FIELDS and not (key in names and _is_scalar(x))}
         parameters = {key: value for key, value in changes.items() if key not in fields}
         changed = self.edited(self._with_consequences(fields))
-        require_parameters(changed, parameters, [*dict.fromkeys([*names, *changed.symbols])])
+        require_parameters(changed, parameters, [*dict.fromkeys([*changed.parameters, *changed.symbols])])
 
-        if self.recipe is not None:
-            for_recipe = {key: parameters.pop(key) for key in self.recipe.parameters if key in parameters}
-            changed = changed.remade(self.recipe.changed(for_recipe)) if for_recipe else changed
+        if changed.recipe is not None:
+            for_recipe = {key: parameters.pop(key) for key in changed.recipe.parameters if key in parameters}
+            changed = changed.remade(changed.recipe.changed(for_recipe)) if for_recipe else changed
         return changed.with_values(parameters)
 
     def _with_consequences(self, fields: dict[str, Any]) -> dict[str, Any]:
@@ -252,8 +253,13 @@ class Definition(NamedTuple):
         kept = {
             key: edited.matrices.get(key) if key in (*MATRICES, "S_dagger") else getattr(edited, key) for key in fields
         }
-        edits = {} if self.recipe is None else {**self.edits, **kept}
-        return edited._replace(values=self.values, layout=layout, recipe=self.recipe, edits=edits)
+        # With a new oscillator, the recipe's parameters would change what is left of the old one, or nothing.
+        recipe = None if fields.keys() & _DYNAMICS else self.recipe
+        edits = {} if recipe is None else {**self.edits, **kept}
+        values = self.values
+        if fields.keys() & MATRICES:  # a parameter that stood only in a matrix that has gone is none any more
+            values = {symbol: value for symbol, value in values.items() if symbol.name in edited.symbols}
+        return edited._replace(values=values, layout=layout, recipe=recipe, edits=edits)
 
     def with_values(self, parameters: Mapping[str, Scalar]) -> Definition:
         """With new values for some of its `symbols`."""
@@ -286,7 +292,7 @@ def require_parameters(owner: Recipe, asked: Iterable[str], known: Collection[st
         remedy = f"Its fixed matrices are {', '.join(owner.matrices)}"
     else:
         remedy = "It has fixed matrices"
-    raise InputError(f"{owner.name} has no parameter {', '.join(unknown)}. {remedy}.")
+    raise InputError(f"{owner.name} has no parameter {', '.join(unknown)}. {remedy}.{_FOLLOWS if known else ''}")
 
 
 def symbol_for(name: str, value: Any) -> sympy.Symbol:

@@ -305,6 +305,11 @@ class Part(Tabular):
         return f"<{type(self).__name__} {self.name!r} with {self.matrices.variables} system variables>"
 
 
+def is_about_quanta(note: str, channel: str) -> bool:
+    """Whether it is the note that this channel of a part mixes a and a†."""
+    return note.startswith(f"The channel {channel} ") and note.endswith(_COUNTS_QUANTA)
+
+
 def defined(kind: type[_Part], definition: Definition) -> _Part:
     """A part or a model of a definition, checked."""
     return kind._of(definition)  # noqa: SLF001

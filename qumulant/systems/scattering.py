@@ -21,7 +21,7 @@ def real_form(S: Any, S_dagger: Any, ports: int | None) -> Array:
     """The real S for b_out = S b_in + S_dagger b_in†. One with two rows for each of the `ports` is real already."""
     direct = plain_array("S", S)
     if direct.ndim != 2 or direct.shape[0] != direct.shape[1] or not direct.size:
-        raise InputError(f"S must be a square matrix, with a row for each port; got the shape {direct.shape}")
+        raise InputError(f"S must be a list of rows, one for each port, such as [[-1]]; got the shape {direct.shape}")
     if ports is not None and len(direct) == 2 * ports and S_dagger is None:
         return direct
     mixing = np.zeros(direct.shape, dtype=int) if S_dagger is None else plain_array("S_dagger", S_dagger)

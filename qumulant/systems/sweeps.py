@@ -16,7 +16,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.alarms import warn
+from _qumulant.alarms import muted, warn
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
 from _qumulant.tables import Table, Tabular
 from numeric.support import Array, as_numbers, checked_method, number_text, one_thread
@@ -214,7 +214,8 @@ def _gathered(axes: dict[str, Array], columns: tuple[str, ...], points: list[_Po
 @one_thread()
 def _evaluate(build: Callable[..., System], measure: Callable[[System], _Point], setting: dict[str, float]) -> _Point:
     try:
-        model = build(**setting)
+        with muted():  # a model's warnings are among its notes, and so in the sweep's
+            model = build(**setting)
         require_type("what the function returned", model, System, "a Model")
         return measure(model)
     except Exception as error:  # whatever the user's function raises belongs to this point alone

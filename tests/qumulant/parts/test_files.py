@@ -234,6 +234,7 @@ def test_symbols_never_change_how_a_script_is_read(tmp_path):
     [
         {"parameters": {"kappa": 2, "author": "x y"}, "modes": 1, "hamiltonian": "see the text"},
         {"parts": {"mirror": {"model": "A7"}}, "links": ["a -> b"]},
+        {"A": "see kappa", "S": "1/(s + 1)", "parameters": {"kappa": "2 MHz", "s": 1}},
         {"S": [[2, 0], [0, 0.5]], "channels": {"a": "b"}},
     ],
 )
@@ -307,3 +308,62 @@ def test_every_command_takes_a_network(run):
             network.pop(key, None)
             flat.pop(key, None)
         assert network == flat
+
+
+PLAIN = "R = [[0, 0], [0, 0]]\nM = [[1, 0], [0, 1]]\nPi = [[1, 0], [0, 1]]\n"
+LIT = 'links = ["laser.out -> x.c1"]\nparts.laser.model = "coherent_input"\n[parts.x]\n'
+
+
+@pytest.mark.parametrize(
+    "scattering", ["S = [[-1]]", "s = [[-1]]", "S = -1", 'S = [["exp(1j*t)"]]\nparameters.t = "pi"']
+)
+def test_a_parts_scattering_is_read_however_it_is_written(load, scattering):
+    assert load("a.toml", LIT + PLAIN + scattering).mean == pytest.approx(-load("a.toml", LIT + PLAIN).mean)
+
+
+def test_a_new_phase_is_not_called_idle_and_a_scripts_s_gets_a_note(load, tmp_path):
+    model = load("a.toml", LIT + PLAIN + 'S = [["exp(1j*t)"]]\nparameters.t = 1')
+    assert model.replace(**{"x.t": 0}).notes == ()
+    (tmp_path / "x.m").write_text("R = zeros(2); M = eye(2); S = -1;")
+    assert "S (line 1) is not taken for the scattering" in load("a.toml", LIT + 'model = "x.m"').notes[0]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[parts.x]\n" + PLAIN + 'links = ["x.c1 -> x.c1"]', "must stand before the first"),
+        ('connections = []\nparts.x.model = "cavity"', "connections has no meaning here"),
+        ("parameters.k = 1\n[parts.x]\n" + PLAIN + "k = 3", "k sets nothing here"),
+        ('parameters = { T = 1, n = "2*T" }\n[parts.x]\n' + PLAIN + "parameters.T = 5", "n follows its T"),
+        ('parameters.k = 1\nobservable = "k*dagger(x.a)*x.a"\nparts.x.model = "cavity"', "own cost takes no parameter"),
+    ],
+)
+def test_a_key_that_would_leave_another_system_is_refused(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load("a.toml", text)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ('parameters.kappa = 5\nparts.x.model = "cavity"', "No part uses the parameter kappa"),
+        (LIT + 'modes = "a"\nchannels.c1 = "squeezed_bath(a, 1, 0.5)"', "the link carries its Bogoliubov mode"),
+        (f'Pi = {np.eye(4).tolist()}\nparts.z.model = "cavity"\nparts.x.model = "cavity"', "file's order: z, x"),
+    ],
+)
+def test_what_may_not_be_meant_gets_a_note(load, text, note):
+    assert any(note in each for each in load("a.toml", text).notes)
+
+
+@pytest.mark.parametrize("name", AMPLIFIERS)
+def test_a_parameter_goes_with_the_matrix_that_it_stood_in(load, name):
+    edited = load(name, AMPLIFIERS[name]).replace(R=np.zeros((2, 2)), M=np.eye(2), A=None, B=None)
+    with pytest.raises(InputError, match="no parameter epsilon"):
+        edited.replace(epsilon=0.1)
+
+
+def test_a_part_of_a_and_b_may_be_at_its_threshold(load, tmp_path):
+    (tmp_path / "x.json").write_text('{"A": [[0, 0], [0, -2]], "B": [[0, 1], [-1, 0]], "Pi": [[0.5, 0], [0, 0.5]]}')
+    text = 'links = ["x.c1 -> s.first", "s.first -> x.c1"]\nparts.x.model = "x.json"\n'
+    model = load("a.toml", text + 'parts.s = { model = "beam_splitter", transmission = 0.25 }')
+    assert model.rates(1).values[0] == pytest.approx(9 / 16, rel=1e-13)
