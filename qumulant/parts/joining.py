@@ -17,19 +17,11 @@ import numpy as np
 from _qumulant.errors import InputError
 from numeric.support import Array
 
+from ..systems.coupling import OpenSystem
+
 _DIGITS = 40  # so that a loop of any finesse leaves every digit of a double
 _CANCELLED = Decimal("1e-15")  # a sum this small beside its terms is the rounding of doubles that were given
 _RESONANT = Decimal("1e-12")  # and a loop whose round trip is this close to 1 has no solution
-
-
-class OpenSystem(NamedTuple):
-    """R, the drive, M, the β in L = MX + β, and S. Fields are in the paper's order. There may be no modes."""
-
-    R: Array
-    drive: Array
-    M: Array
-    offset: Array
-    S: Array
 
 
 class Link(NamedTuple):

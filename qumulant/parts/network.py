@@ -9,23 +9,20 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import scipy.linalg
 
-from _qumulant.alarms import muted
-from _qumulant.errors import InputError, LimitError, UnstableError, naming, require_type
-from numeric.support import Array, as_matrix, symplectic_form
+from _qumulant.errors import InputError, LimitError, naming, require_type
+from numeric.support import Array, as_matrix
 
 from ..files.variables import MAX_SIDE, NAME, VECTORS, Derived, excerpt
-from ..systems.conventions import COMPUTED, OPEN
+from ..systems.coupling import NO_PORTS, open_system
 from ..systems.definition import Definition, Matrices, symbol_for
 from ..systems.part import Part, is_about_quanta
-from ..systems.readings import exact_oscillator_of, oscillator_of
-from .joining import ROUNDED, OpenSystem, exact_arithmetic, joined
+from .joining import ROUNDED, exact_arithmetic, joined
 from .wiring import Links, Wiring, wiring_of
 
 if TYPE_CHECKING:
     import sympy
 
 MAX_PORTS = 2000
-_NO_PORTS = "only its diffusion is known, so it has no ports. Give R and M, or an A, a B and a Theta that satisfy (14)."
 
 
 class Network(NamedTuple):
@@ -50,7 +47,7 @@ class Network(NamedTuple):
                 raise InputError(f"a part's name is letters, digits and _, from a letter; got '{excerpt(str(key))}'")
             require_type(f"the part {key}", part, Part, "a Part or a Model, as from load_part")
             if not part.channels:
-                raise InputError(f"the part {key}: {_NO_PORTS}")
+                raise InputError(f"the part {key}: {NO_PORTS}")
         n = sum(part.matrices.variables for part in parts.values())
         ports = sum(len(part.channels) for part in parts.values())
         if n > MAX_SIDE or ports > MAX_PORTS:
@@ -114,7 +111,7 @@ class Network(NamedTuple):
         for name, part in self.parts.items():
             with naming(f"the part {name}"):
                 given[name] = part.definition.made(exact=True).filled_in()[0] if exact else part.matrices
-                system, Theta = _open_system(given[name], exact=exact)
+                system, Theta = open_system(given[name], exact=exact)
             systems.append(system)
             Thetas.append(Theta)
         whole = joined(systems, self.wiring.links, self.wiring.free, exact_arithmetic() if exact else ROUNDED)
@@ -176,47 +173,3 @@ class Network(NamedTuple):
 def _side_by_side(blocks: list[Array], *, exact: bool) -> Array:
     kept = [block if exact else as_matrix("a part's matrix", block) for block in blocks if block.size]
     return np.asarray(scipy.linalg.block_diag(*kept))
-
-
-def _open_system(given: Matrices, *, exact: bool) -> tuple[OpenSystem, Array]:
-    """A part as R and M, however it was given, and its Θ."""
-    n = given.variables
-    m = given.fields
-    if not n:
-        R, M, Theta = np.zeros((0, 0)), np.zeros((m, 0)), np.zeros((0, 0))
-    elif "R" in given and not given.symbols:
-        R, M, Theta = given["R"], given["M"], given.get("Theta", OPEN.ccr_matrix(n))
-    else:
-        R, M, Theta = _inverted({key: x for key, x in given.items() if key != "S"}, exact=exact)
-    drive = given.get("drive", np.zeros(n, dtype=int))
-    offset = given.get("output_offset", np.zeros(m, dtype=int))
-    return OpenSystem(R, drive, M, offset, given.get("S", np.eye(m, dtype=int))), Theta
-
-
-def _inverted(given: Mapping[str, Array], *, exact: bool) -> tuple[Array, Array, Array]:
-    """R, M and Θ by way of an oscillator, which inverts (13) and checks matrices that hold symbols."""
-    try:
-        with muted():  # the part has its notes
-            oscillator = exact_oscillator_of(given) if exact else oscillator_of(given)
-    except UnstableError:
-        return _inverted_without_steady_state(given)
-    if not oscillator.has_channels:
-        raise InputError(_NO_PORTS)
-    return np.array(oscillator.R), np.array(oscillator.M), np.array(oscillator.Theta)
-
-
-def _inverted_without_steady_state(given: Mapping[str, Array]) -> tuple[Array, Array, Array]:
-    """Then (14) need not fix Θ, so it is the one given, or else (6)."""
-    A = as_matrix("A", given["A"])
-    B = as_matrix("B", given["B"])
-    Theta = as_matrix("Theta", given.get("Theta", OPEN.ccr_matrix(len(A))))
-    energy = np.linalg.solve(2 * Theta, A)
-    M = np.linalg.solve(2 * Theta, B).T
-    damping = M.T @ symplectic_form(len(M)) @ M
-    allowed = COMPUTED * (abs(M.T) @ abs(M)).max() + np.spacing(abs(energy).max())
-    if abs((energy - energy.T) / 2 - damping).max() > allowed:
-        raise InputError(
-            "A, B and Theta do not satisfy (14). With no steady state they do not show their convention, "
-            "so give Theta, or say ordering, hbar and field_ordering."
-        )
-    return (energy + energy.T) / 2, M, Theta

@@ -1,0 +1,70 @@
+"""A part as its energy and its couplings, however it was given, and whether or not it is stable."""
+
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from _qumulant.alarms import muted
+from _qumulant.errors import InputError, UnstableError
+from numeric.support import Array, as_matrix, symplectic_form
+
+from .conventions import COMPUTED, OPEN
+from .definition import Matrices
+from .readings import exact_oscillator_of, oscillator_of
+
+NO_PORTS = "only its diffusion is known, so it has no ports. Give R and M, or an A, a B and a Theta that satisfy (14)."
+
+
+class OpenSystem(NamedTuple):
+    """R, the drive, M, the β in L = MX + β, and S. Fields are in the paper's order. There may be no modes."""
+
+    R: Array
+    drive: Array
+    M: Array
+    offset: Array
+    S: Array
+
+
+def open_system(given: Matrices, *, exact: bool) -> tuple[OpenSystem, Array]:
+    """A part as R and M, however it was given, and its Θ."""
+    n = given.variables
+    m = given.fields
+    if not n:
+        R, M, Theta = np.zeros((0, 0)), np.zeros((m, 0)), np.zeros((0, 0))
+    elif "R" in given and not given.symbols:
+        R, M, Theta = given["R"], given["M"], given.get("Theta", OPEN.ccr_matrix(n))
+    else:
+        R, M, Theta = _inverted({key: x for key, x in given.items() if key != "S"}, exact=exact)
+    drive = given.get("drive", np.zeros(n, dtype=int))
+    offset = given.get("output_offset", np.zeros(m, dtype=int))
+    return OpenSystem(R, drive, M, offset, given.get("S", np.eye(m, dtype=int))), Theta
+
+
+def _inverted(given: Mapping[str, Array], *, exact: bool) -> tuple[Array, Array, Array]:
+    """R, M and Θ by way of an oscillator, which inverts (13) and checks matrices that hold symbols."""
+    try:
+        with muted():  # the part has its notes
+            oscillator = exact_oscillator_of(given) if exact else oscillator_of(given)
+    except UnstableError:
+        return _inverted_without_steady_state(given)
+    if not oscillator.has_channels:
+        raise InputError(NO_PORTS)
+    return np.array(oscillator.R), np.array(oscillator.M), np.array(oscillator.Theta)
+
+
+def _inverted_without_steady_state(given: Mapping[str, Array]) -> tuple[Array, Array, Array]:
+    """Then (14) need not fix Θ, so it is the one given, or else (6)."""
+    A = as_matrix("A", given["A"])
+    B = as_matrix("B", given["B"])
+    Theta = as_matrix("Theta", given.get("Theta", OPEN.ccr_matrix(len(A))))
+    energy = np.linalg.solve(2 * Theta, A)
+    M = np.linalg.solve(2 * Theta, B).T
+    damping = M.T @ symplectic_form(len(M)) @ M
+    allowed = COMPUTED * (abs(M.T) @ abs(M)).max() + np.spacing(abs(energy).max())
+    if abs((energy - energy.T) / 2 - damping).max() > allowed:
+        raise InputError(
+            "A, B and Theta do not satisfy (14). With no steady state they do not show their convention, "
+            "so give Theta, or say ordering, hbar and field_ordering."
+        )
+    return (energy + energy.T) / 2, M, Theta
