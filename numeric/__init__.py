@@ -15,6 +15,7 @@ from .statistics.classical import (
 from .statistics.counts import Detector
 from .statistics.distribution import CountDistribution
 from .statistics.gaussian import gaussian_cumulants, gaussian_qef, modified_covariance
+from .statistics.gradients import Gradient
 from .statistics.grid import HistoryForm, TimeGrid, cyclic_integral, extrapolate, multipoint_covariance
 from .statistics.paper import PaperCost, critical_theta, cumulant_rates, qef_rate, qef_series
 from .statistics.quartic import QuarticTerms, cost_variance, quartic_terms
@@ -45,6 +46,7 @@ __all__ = [
     "DecayPair",
     "Detector",
     "ExponentialMoments",
+    "Gradient",
     "HistoryForm",
     "InputError",
     "LimitError",

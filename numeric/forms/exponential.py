@@ -131,7 +131,7 @@ class Exponential:
     def __init__(self, W: Stack) -> None:
         self.norms = norms(W).clip(min=_LEAST_NORM)
         h = W.shape[-1] // 2
-        generator = arranged(W * (_sigma(h) / self.norms[:, None, None]))
+        generator = arranged(W * (sigma(h) / self.norms[:, None, None]))
         self.terms = np.empty((len(W), _TERMS, 2 * h, 2 * h), dtype=complex)
         self.free_terms = np.empty((len(W), _TERMS, h, h), dtype=complex)
         for k, (term, free) in enumerate(_powers(generator.astype(complex), product)):
@@ -153,17 +153,22 @@ class Exponential:
         return Flow(np.where(finite, state.g, np.nan), state.Z)
 
     @np.errstate(invalid="ignore", over="ignore", divide="ignore")
-    def _states(self, x: Vector, algebra: Algebra | None = None) -> "_State":
+    def _states(self, x: Vector, algebra: Algebra | None = None) -> "State":
         """The state for each form and each x: a Taylor series at x / 2^doublings, and then so many doublings."""
-        reach = x * self.norms[:, None]
-        doublings = np.frexp(abs(reach) / _FIRST_STEP)[1].clip(min=0)
-        first_step = reach * np.exp2(-doublings)
+        doublings = self.doublings(x)
+        state = _double(*self.first_step(x, doublings), doublings.ravel(), algebra or Algebra(product, eliminate))
+        return State._make(part.reshape(*doublings.shape, *part.shape[1:]) for part in state)
+
+    def doublings(self, x: Vector) -> Matrix:
+        """How often each x must be halved for the Taylor series of each form."""
+        return np.asarray(np.frexp(abs(x * self.norms[:, None]) / _FIRST_STEP)[1].clip(min=0))
+
+    def first_step(self, x: Vector, doublings: Matrix | int) -> tuple[Stack, Stack]:
+        """What `State.first` takes, at x / 2^doublings."""
+        step = x * self.norms[:, None] * np.exp2(-doublings)
         k = np.arange(1, _TERMS + 1)
-        factors = np.cumprod(first_step[..., None] / k, axis=-1)  # step^k / k!
-        change = _summed(factors, self.terms)
-        undone = _summed(factors * (-1.0) ** k, self.free_terms)
-        state = _double(change, undone, doublings.ravel(), algebra or Algebra(product, eliminate))
-        return _State._make(part.reshape(*reach.shape, *part.shape[1:]) for part in state)
+        factors = np.cumprod(step[..., None] / k, axis=-1)  # step^k / k!
+        return _summed(factors, self.terms), _summed(factors * (-1.0) ** k, self.free_terms)
 
     @np.errstate(invalid="ignore", over="ignore", divide="ignore")
     def on_grid(self, starts: Vector, offsets: Vector, *, paths: bool = False) -> Array:
@@ -191,7 +196,7 @@ class Exponential:
         return result
 
 
-def _sigma(h: int) -> Matrix:
+def sigma(h: int) -> Matrix:
     """The diagonal of σ as a column, so that σW is an entrywise product."""
     return np.repeat([1, -1], h)[:, None]
 
@@ -219,7 +224,7 @@ def _summed(factors: Array, terms: Array) -> Stack:
     return np.asarray(total.reshape(-1, *terms.shape[2:]))
 
 
-class _State(NamedTuple):
+class State(NamedTuple):
     """g, Z, Y = −VE₋₊, V = E₋₋⁻¹ and C = E₊₊ + E₊₋Y. For a Hermitian W and a real x, Y is Z*.
 
     A small W₊₋ keeps its relative accuracy in these, and none grows when x is large and the moment finite.
@@ -233,7 +238,7 @@ class _State(NamedTuple):
     crossings: Vector
 
     @classmethod
-    def first(cls, change: Stack, undone: Stack, identity: Array, product: Product, invert: Inversion) -> "_State":
+    def first(cls, change: Stack, undone: Stack, identity: Array, product: Product, invert: Inversion) -> "State":
         """From a short step's E − diag(I, e^(−xW₋₋)) and e^(xW₋₋) − I."""
         E_pp, E_pm, E_mp, rest = map(arranged, blocks(change))
         free_inverse = arranged(undone + identity)
@@ -245,7 +250,7 @@ class _State(NamedTuple):
         C = E_pp + product(E_pm, Y) + identity
         return cls(-log_determinant, Z, Y, V, C, crossings=np.zeros(len(V)))
 
-    def doubled(self, algebra: Algebra) -> "_State":
+    def doubled(self, algebra: Algebra) -> "State":
         """At twice the x. With N = (I − YZ)⁻¹, the names spell the products of docs/functional.md."""
         g, Z, Y, V, C, crossings = self
         product = algebra.product
@@ -253,7 +258,7 @@ class _State(NamedTuple):
         CZN = product(product(C, Z), N)
         YC = product(Y, C)
         VN = product(V, N)
-        return _State(
+        return State(
             g=2 * g - log_determinant,
             Z=Z + product(CZN, V),
             Y=Y + product(VN, YC),
@@ -263,11 +268,11 @@ class _State(NamedTuple):
         )
 
 
-def _double(change: Stack, undone: Stack, doublings: Vector, algebra: Algebra) -> _State:
+def _double(change: Stack, undone: Stack, doublings: Vector, algebra: Algebra) -> State:
     """The state after the given numbers of doublings. One that has blown up for good is left as it is."""
     h = undone.shape[-1]
     ranking = np.argsort(-doublings, kind="stable")  # those still to be doubled are then always a leading slice
-    state = _State.first(change[ranking], undone[ranking], np.eye(h), product, eliminate)
+    state = State.first(change[ranking], undone[ranking], np.eye(h), product, eliminate)
     for level in range(doublings.max()):
         unfinished = np.count_nonzero(doublings > level)
         can_return = abs(state.crossings) <= h  # a doubling takes at most h from twice the count
@@ -275,14 +280,14 @@ def _double(change: Stack, undone: Stack, doublings: Vector, algebra: Algebra) -
         if not alive.any():
             break
         active = slice(unfinished) if alive.all() else np.flatnonzero(alive)  # a slice copies nothing
-        doubled = _State._make(part[active] for part in state).doubled(algebra)
+        doubled = State._make(part[active] for part in state).doubled(algebra)
         for whole, part in zip(state, doubled, strict=True):
             whole[active] = part
     restore = np.argsort(ranking)
-    return _State._make(part[restore] for part in state)
+    return State._make(part[restore] for part in state)
 
 
-def _joined(earlier: Flow, later: _State, *, paths: bool) -> Matrix:
+def _joined(earlier: Flow, later: State, *, paths: bool) -> Matrix:
     """g, or with `paths` the corner of Z, at the sum of the two x."""
     YZ = later.Y @ earlier.Z
     inverse, log_determinant = eliminate(YZ.reshape(-1, *YZ.shape[2:]), needs_inverse=paths)
@@ -295,7 +300,7 @@ def _joined(earlier: Flow, later: _State, *, paths: bool) -> Matrix:
 def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:
     """The coefficients of g and Z, for a W that is a power series whose constant term has no W₊₋ and no W₋₊."""
     h = W.shape[-1] // 2
-    generator = W * (_sigma(h) * x * 2.0**-doublings)
+    generator = W * (sigma(h) * x * 2.0**-doublings)
     change = np.zeros_like(W)
     undone = np.zeros_like(blocks(W).mm)
     for k, (term, free) in enumerate(_powers(generator, series.product), start=1):
@@ -303,7 +308,7 @@ def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:
         undone = undone + free * ((-1) ** k / math.factorial(k))
     identity = np.zeros_like(blocks(W).mm)
     identity[0] = np.eye(h)
-    state = _State.first(change, undone, identity, series.product, series.invert)
+    state = State.first(change, undone, identity, series.product, series.invert)
     for _ in tracked(range(doublings), doublings):
         state = state.doubled(Algebra(series.product, series.invert))
     return Flow(state.g, state.Z)

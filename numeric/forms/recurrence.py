@@ -41,13 +41,23 @@ def riccati_traces(W: Stack, order: int, *, paths: bool = False) -> Scaled:
 
 
 def _riccati_chunk(W: Stack, degrees: Vector, *, paths: bool) -> tuple[Matrix, Matrix]:
-    """The traces of W / 2^e, and e, which is adjusted on the way so that the Z_α stay near 1.
+    """The traces of W / 2^e, and e."""
+    W, first_scales = normalise(W)
+    Z, Y, growth = riccati_series(W, degrees, paths=paths)
+    if paths:
+        return Z[:, -1, :, -1].real * degrees, first_scales + growth
+    traces = np.einsum("nkii->nk", Y).real[:, ::-1]
+    traces[:, : W.shape[1]] = np.ldexp(half_trace(W), -growth)
+    return traces, first_scales + growth
+
+
+def riccati_series(W: Stack, degrees: Vector, *, paths: bool) -> tuple[Array, Array, Matrix]:
+    """The Z_α and the Y_α of W / 2^e, and a column of the e, which are adjusted on the way to keep the Z_α near 1.
 
     With Y = W₋₋ + W₋₊Z, the recurrence is |α| Z_α = (W₊₊Z)_α + Σ Z_β Y_(α−β). Past the first order, t_α = Tr Y_α.
     """
-    W, first_scales = normalise(W)
-    scales = first_scales
     count, costs = W.shape[:2]
+    growth = np.zeros((count, 1), dtype=int)
     h = W.shape[-1] // 2
     order = int(degrees[-1])
 
@@ -62,7 +72,7 @@ def _riccati_chunk(W: Stack, degrees: Vector, *, paths: bool) -> tuple[Matrix, M
     for place, term in enumerate(series_terms(costs, order)[costs:], start=costs):
         is_first_of_degree = degrees[place - 1] < term.degree
         if is_first_of_degree and term.degree % _RESCALE_EVERY == 1:
-            scales = scales + _rescale(Z, Y, left_halves, degrees[:place])
+            growth += _rescale(Z, Y, left_halves, degrees[:place])
         first, *others = [product(left_halves[j], arranged(Z[:, :, lower])) for j, lower in term.lowered]
         linear = sum(others, start=first)  # (W₊₊Z)_α above (W₋₊Z)_α
         Y[:, -1 - place] = linear[:, h:]
@@ -71,12 +81,7 @@ def _riccati_chunk(W: Stack, degrees: Vector, *, paths: bool) -> tuple[Matrix, M
             new_Z += linear[:, :h]
             new_Z *= 1 / term.degree
             Z[:, :, place] = new_Z
-
-    if paths:
-        return Z[:, -1, :, -1].real * degrees, scales
-    traces = np.einsum("nkii->nk", Y).real[:, ::-1]
-    traces[:, :costs] = np.ldexp(half_trace(W), first_scales - scales)
-    return traces, scales
+    return Z, Y, growth
 
 
 def _rescale(Z: Array, Y: Array, left_halves: list[Stack], degrees: Vector) -> Matrix:

@@ -51,6 +51,7 @@ class Spectrum:
         else:
             self.route = ResidueRoute(oscillator, modes, C=self._C)
         self.mesh = graded_mesh(self.route.poles)
+        self.last_mesh = self.mesh  # as the latest integral refined it, for the gradient of that integral
 
     @cached_property
     def paths(self) -> Paths | None:
@@ -154,7 +155,7 @@ class Spectrum:
             forms_per_panel = FINE + _PROBED_FORMS * self.route.coarse
             panels_at_once = max(step // forms_per_panel, 1)
             plan = Plan(rtol, max_splits, panels_at_once, self.route.coarse, smooth)
-            estimate = integrate(sample, mesh or self.mesh, plan).estimate
+            estimate, self.last_mesh = integrate(sample, mesh or self.mesh, plan)
             if not self.hand_over(estimate.values[judged], estimate.errors.noise[judged]):
                 return estimate
 

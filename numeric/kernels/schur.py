@@ -68,6 +68,12 @@ class Schur:
         solves = math.ceil(math.log(_FULL_PRECISION) / math.log(contraction))
         return max(solves - 1, 1)
 
+    @cached_property
+    def transposed(self) -> "Schur":
+        """The Schur form of Aᵀ. Reversing the basis makes T* upper triangular."""
+        T, E = (np.ascontiguousarray(adjoint(x)[::-1, ::-1]) for x in (self.T, self.E))
+        return Schur(1 / self.scale, np.ascontiguousarray(self.Q[:, ::-1]), T, E)
+
     def coordinates(self, matrix: Matrix) -> Matrix:
         """V⁻¹ matrix, with each entry rounded once."""
         scaled = matrix / self.scale[:, None]
@@ -132,16 +138,12 @@ class Schur:
 
     def lyapunov(self, right: Matrix, *, dual: bool = False) -> Matrix:
         """Solve A X + X Aᵀ + right = 0, or Aᵀ X + X A + right = 0 if `dual`. `right` may be complex."""
+        if dual:
+            return self.transposed.lyapunov(right)
         outer = np.outer(self.scale, self.scale)
-        if dual:  # reversing the basis makes T* upper triangular
-            T = adjoint(self.T)[::-1, ::-1]
-            E = adjoint(self.E)[::-1, ::-1]
-            Q = self.Q[:, ::-1]
-            outer = 1 / outer
-        else:
-            T = self.T
-            E = self.E
-            Q = self.Q
+        T = self.T
+        E = self.E
+        Q = self.Q
         solution = _sylvester(T, T, adjoint(Q) @ (right / outer) @ Q)
         correction = solution
         for _ in range(self.corrections):

@@ -9,6 +9,7 @@ from ..kernels.arrays import Vector
 from ..system.oscillator import Oscillator
 from .costs import CostStatistic
 from .finite import horizon_moments
+from .gradients import Gradient, moment_gradient, rate_gradient
 from .rates import Method, Request, horizon_cumulants
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments
 
@@ -41,6 +42,11 @@ class PaperCost(CostStatistic):
         if horizon is None:
             return super()._moments(theta, horizon, rtol)
         return horizon_moments(self.spectral, theta, horizon, rtol)
+
+    def _gradient(self, order: int | None, theta: float, rtol: float) -> Gradient:
+        if order is None:
+            return moment_gradient(self._new_spectrum(), theta, rtol)
+        return rate_gradient(self._new_spectrum(), Request(order, rtol=rtol))
 
     def level_range(self) -> tuple[float, float]:
         """Two levels just outside all that φ(t)/t can be. Either may be infinite."""

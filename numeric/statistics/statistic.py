@@ -21,15 +21,16 @@ from ..kernels.arrays import Vector
 from ..kernels.digits import list_text
 from ..kernels.threads import threads_for
 from ..system.oscillator import Oscillator, as_oscillator
-from ..system.validation import as_horizon, as_numbers, as_positive
+from ..system.validation import as_horizon, as_number, as_numbers, as_positive
 from .distribution import CountDistribution
 from .functional import Functional
+from .gradients import Gradient
 from .rates import Request, spectrum_cumulants
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, PartialSums
 
 AnyMethod: TypeAlias = Literal["recurrence", "delta-sum", "lyapunov"]
 
-_Result = TypeVar("_Result", Cumulants, ExponentialMoments, CriticalTheta, PartialSums, CountDistribution)
+_Result = TypeVar("_Result", Cumulants, ExponentialMoments, CriticalTheta, PartialSums, CountDistribution, Gradient)
 
 
 class Statistic(ABC):
@@ -77,6 +78,9 @@ class Statistic(ABC):
 
     def _critical(self, sign: int) -> CriticalTheta:
         return self.spectral.critical(sign)
+
+    def _gradient(self, order: int | None, theta: float, rtol: float) -> Gradient:
+        self._refuse("gradient", "That of the paper's cost has one, and `optimise` needs none.")
 
     @cached_property
     def spectral(self) -> Functional:
@@ -131,6 +135,27 @@ class Statistic(ABC):
         horizon = self._horizon(horizon)
         rtol = as_positive("rtol", rtol)
         return self._answer(lambda: self._moments(values, horizon, rtol))
+
+    def gradient(self, order: int | None = None, *, theta: float | None = None, rtol: float = DEFAULT_RTOL) -> Gradient:
+        """One cumulant rate, or Υ(θ), with its derivatives in R, M, Π, the drive and ℓ. Only the paper's cost has it.
+
+        Args:
+            order, theta: One of these: the order r of the rate κ_r, or a θ short of θ*.
+            rtol: A relative error above this raises an `AccuracyWarning`.
+
+        Returns:
+            The `value`, and an array of derivatives for each of `R`, `M`, `Pi`, `drive` and `linear`.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity").cost().gradient(order=2).Pi.round(9).tolist()
+        [[8.0, 0.0], [0.0, 8.0]]
+        """
+        self._require_one()
+        if (order is None) == (theta is None):
+            raise InputError("a gradient needs either an order, for that rate, or one theta, for Υ")
+        order = None if order is None else as_integer("order", order, 1)
+        point = 0.0 if theta is None else as_number("theta", theta)
+        return self._answer(lambda: self._gradient(order, point, as_positive("rtol", rtol)))
 
     def critical_theta(self, *, negative: bool = False) -> CriticalTheta:
         """The θ* past which the generating function's rate is infinite. It is found once.
