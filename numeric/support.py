@@ -9,6 +9,8 @@ from .kernels.arrays import (
     Vector as Vector,
     adjoint as adjoint,
     deviations as deviations,
+    equilibrium_scale as equilibrium_scale,
+    is_semidefinite as is_semidefinite,
 )
 from .kernels.digits import Real as Real, estimate_text as estimate_text, number_text as number_text
 from .kernels.quadrature import (
