@@ -3,14 +3,19 @@
 import importlib
 import math
 from collections import deque
+from functools import partial
+from pathlib import Path
 
 import numpy as np
+import scipy.optimize
+from threadpoolctl import threadpool_limits
 from timing import row, timed
 
 import combinat
 import numeric
 import symbolic
-from qumulant import Model, load_model
+from numeric.design.objectives import growth_rate, mean_rate
+from qumulant import Model, design, load_model, load_part
 from symbolic import dagger, ladder_operators
 
 
@@ -104,3 +109,31 @@ def against_qutip():
         theirs,
         100,
     )
+
+
+@threadpool_limits.wrap(1)
+def against_differential_evolution():
+    """It gets the search's own objective, a box twice as wide as the optimum needs, and a slope towards stability."""
+    plant = load_part(Path(__file__).parent.parent / "tests/cases/plants/marginal.json")
+    ours, found = timed(lambda: design(plant, "y", "u"), budget=5)
+    assert found.value < 4.0802
+    loop = found.problem.loop
+
+    def objective(vector):
+        closed = loop.closed(loop.controller(vector))
+        rate = mean_rate(closed)
+        return 1e6 * (1 + growth_rate(closed.A)) if rate is None else min(rate.value, 1e6)
+
+    def evolved(seed):
+        side = 2 * abs(loop.vector(found.problem.for_mean)).max()
+        box = [(-side, side)] * len(loop.limits)
+        options = {"rng": seed, "tol": 0, "maxiter": 3000, "polish": False}
+        return scipy.optimize.differential_evolution(
+            objective, box, callback=lambda intermediate_result: intermediate_result.fun <= 4.0802, **options
+        )
+
+    runs = [timed(partial(evolved, seed), budget=0.1) for seed in range(3)]
+    theirs = float(np.median([time for time, _ in runs]))
+    reached = sum(result.fun <= 4.0802 for _, result in runs)
+    beside = f"`differential_evolution` to 4.0802 (median of 3 seeds, of which {reached} got there)"
+    yield row("`design` of one mode for `marginal.json`, 10 starts", beside, ours, theirs, 10)

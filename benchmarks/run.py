@@ -18,14 +18,14 @@ from pathlib import Path
 
 import numpy as np
 from baseline import literal_rate
-from peers import against_qutip, against_sage, against_the_walrus
+from peers import against_differential_evolution, against_qutip, against_sage, against_the_walrus
 from threadpoolctl import threadpool_limits
 from timing import peak_megabytes, row, seconds, timed
 
 import combinat
 import numeric
 from combinat import Table
-from qumulant import Model, assemble, explore, load_model, load_part
+from qumulant import Model, Part, assemble, design, explore, load_model, load_part
 from qumulant.systems import paper
 
 ROOT = Path(__file__).parent.parent
@@ -107,6 +107,27 @@ def against_the_joined_rates():
     yield row("joining a chain of 300 cavities", "its orders 1–10", ours, theirs, 1)
 
 
+@threadpool_limits.wrap(1)
+def against_the_value():
+    systems = {
+        "the example": paper.MATRICES,
+        "chain of 100 modes": chain(100),
+        "lossy, 100 modes": chain(100, lossy=True),
+    }
+    for name, matrices in systems.items():
+
+        def cost(matrices=matrices):
+            return numeric.PaperCost(*build(matrices))
+
+        ours, theirs = (timed(work)[0] for work in (lambda: cost().gradient(4), lambda: cost().rates(4)))
+        yield row(f"the gradient of κ₄, {name}", "the value", ours, theirs, 1 / 4)
+        x = cost().theta_unit / 20
+        ours, theirs = (
+            timed(work)[0] for work in (lambda x=x: cost().gradient(theta=x), lambda x=x: cost().generating_function(x))
+        )
+        yield row(f"the gradient of one Υ, {name}", "the value", ours, theirs, 1 / 4)
+
+
 def horizons():
     for name, matrices, t in (("chain", chain(50), 200), ("lossy", chain(50, lossy=True), 20)):
         found, _ = timed(lambda x=matrices, t=t: numeric.cumulant_rates(*build(x), 4, horizon=t))
@@ -155,6 +176,14 @@ def against_copying():
     yield row("`delta_table(24, dtype=int64)`", "copying the result", ours, timed(table.copy)[0], 1 / 5)
 
 
+def design_for_a_chain(modes):
+    matrices = chain(10)
+    matrices["R"][0, 10] = matrices["R"][10, 0] = 1.3  # a pump at one end, past its threshold
+    found = design(Part(**matrices, channels="near far"), "near", "near", modes=modes, Pi_u=1)
+    assert found.open_loop == np.inf
+    return found
+
+
 def growth():
     for work, function, sizes in (("order", example_rates, (10, 100, 1000)), ("modes", chain_rates, (10, 100, 1000))):
         before = None
@@ -166,6 +195,8 @@ def growth():
             yield f"{work}: {size:,}", seconds(costs[0]), factors[0], f"{costs[1]:.3g} MB", factors[1]
             before = costs
     for work, function in {
+        "`design` of one mode, for an unstable chain of 10 modes": lambda: design_for_a_chain(1),
+        "`design` of four modes, for the same": lambda: design_for_a_chain(4),
         "exact rates of the example to order 8": lambda: load_model("paper").exact_rates(8),
         "4,096 entries of Δ from index 10^15 of r = 60": lambda: combinat.delta_window(60, 10**15, 10**15 + 4096),
     }.items():
@@ -184,6 +215,8 @@ if __name__ == "__main__":
         against_the_plain_rates,
         against_one_level,
         against_the_joined_rates,
+        against_the_value,
+        against_differential_evolution,
         against_qutip,
         against_other_jobs,
         explorer_redraws,

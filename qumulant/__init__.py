@@ -13,11 +13,14 @@ from _qumulant.progress import progress_to
 from _qumulant.shadows import shadowing
 
 if TYPE_CHECKING:
-    from numeric import Statistic
+    from numeric import Gradient, Statistic
     from symbolic import build_cost, dagger, ladder_operators, squeezed_bath, thermal_bath
 
     from . import figures, listings
     from .claims import Finding, Report, check
+    from .control.controllers import design
+    from .control.results import Design, Trade
+    from .control.tuning import Optimum, optimise
     from .explorer import Explorer, explore
     from .models.catalogue import (
         BuiltIn,
@@ -43,18 +46,22 @@ __all__ = [
     "AccuracyWarning",
     "BuiltIn",
     "Description",
+    "Design",
     "Explorer",
     "Finding",
     "FormulaVerdict",
+    "Gradient",
     "InputError",
     "LimitError",
     "Model",
+    "Optimum",
     "Part",
     "QefReport",
     "Report",
     "Reproduction",
     "Statistic",
     "Sweep",
+    "Trade",
     "UnstableError",
     "WeightsVerdict",
     "assemble",
@@ -67,12 +74,14 @@ __all__ = [
     "check_weights",
     "connect",
     "dagger",
+    "design",
     "explore",
     "figures",
     "ladder_operators",
     "listings",
     "load_model",
     "load_part",
+    "optimise",
     "parameter_symbol",
     "progress_to",
     "reproduce",
@@ -84,6 +93,9 @@ __all__ = [
 # Names load on first use, so that the command line starts without SciPy, SymPy or Matplotlib.
 _HOMES = {
     ".claims": ("Finding", "Report", "check"),
+    ".control.controllers": ("design",),
+    ".control.results": ("Design", "Trade"),
+    ".control.tuning": ("Optimum", "optimise"),
     ".explorer": ("Explorer", "explore"),
     ".models.catalogue": (
         "BuiltIn",
@@ -103,7 +115,7 @@ _HOMES = {
     ".systems.sweeps": ("Sweep",),
     ".trials.functions": ("FormulaVerdict", "check_formula"),
     ".trials.weights": ("WeightsVerdict", "check_weights"),
-    "numeric": ("Statistic",),
+    "numeric": ("Gradient", "Statistic"),
     "symbolic": ("build_cost", "dagger", "ladder_operators", "squeezed_bath", "thermal_bath"),
 }
 

@@ -54,4 +54,4 @@ def test_each_argument_the_result_and_an_example_are_given(name):
 def test_help_shows_the_names_of_types_and_not_their_expansions(package):
     items = (getattr(import_module(package), name) for name in import_module(package).__all__)
     text = "".join(pydoc.plaintext.document(item) for item in items if callable(item))
-    assert [line for line in text.splitlines() if "_SupportsArray" in line or len(line) > 700] == []
+    assert [line for line in text.splitlines() if "_SupportsArray" in line or len(line) > 900] == []

@@ -5,7 +5,7 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
-from . import checks, clicks, coefficients, costs, counting, formulas, models, sweeps, tails
+from . import checks, clicks, coefficients, control, costs, counting, formulas, models, sweeps, tails
 
 GROUPS: dict[str, dict[Callable[..., None], str]] = {
     "The paper": {checks.reproduce: "--out results", checks.check: "--ref 191"},
@@ -29,6 +29,11 @@ GROUPS: dict[str, dict[Callable[..., None], str]] = {
         tails.tails: "paper --level 500",
         tails.probability: "cavity --horizon 10 --level 4",
         clicks.counts: "cavity --weights a_out --order 3",
+    },
+    "Tuning and control": {
+        control.gradient: "optomechanics --order 1",
+        control.optimise: "optomechanics --vary g=0:0.3 --order 1",
+        control.design: "amplifier --sense a_out --actuate a_out --control-cost 1 --starts 3",
     },
 }
 WHICH = "docs/statistics.md says which statistics you want: the paper's cost, the time-ordered one, or counts."

@@ -15,7 +15,7 @@ from ..files.variables import parse_number
 from .options import assignments
 
 if TYPE_CHECKING:
-    from qumulant import Model
+    from qumulant import Model, Part
 
 
 class Ordering(StrEnum):
@@ -76,6 +76,10 @@ class Source(NamedTuple):
             if parameter in self.values or symbols.count(parameter) > 1:
                 raise InputError(f"{parameter} is given twice, by --set or --symbol. Keep one.")
         return qumulant.load_model(name, **self.reading, symbols=symbols, **self.values)
+
+    def open_part(self, name: str) -> "Part":
+        """MODEL with its --set values, for a command that may start from an unstable one."""
+        return qumulant.load_part(name, **self.reading, **self.values)
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:

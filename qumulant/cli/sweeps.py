@@ -60,7 +60,7 @@ def sweep(
         raise InputError(f"{', '.join(sorted(both))} is given by both --vary and --set. Keep one.")
     at_most_one(**{"weights": weights, "time-ordered": time_ordered, "classical": classical})
     ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
-    part = qumulant.load_part(model_name, **source.reading, **fixed)  # its own values may be unstable
+    part = source.open_part(model_name)
     with workers(jobs, scheduler) as executor, progress_bar("Sweeping") as progress:
         found = qumulant.sweep(
             part,

@@ -1,6 +1,7 @@
 """From a file to the named matrices of a model: the choice of reader, and messages that name the file."""
 
 import contextlib
+import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from .output import PathLike, extension
 from .structured import Document, read_json, read_toml, variables_in
 from .variables import (
     CHANNELS,
+    CONTROL_WEIGHTS,
     FORMAT_VERSION,
     MAX_LISTED,
     MAX_SIDE,
@@ -66,6 +68,11 @@ class Contents(NamedTuple):
         if self.has_scattering:
             used |= {name: x for name in SCATTERING for x in reversed(beside) if _own_name(x) == name.lower()}
             matrices |= {name: np.atleast_2d(_matrix(used[name], square=True)) for name in SCATTERING if name in used}
+
+        for name, variable in itertools.product(CONTROL_WEIGHTS, reversed(beside)):
+            if _own_name(variable) == name.lower() and _is_matrix(variable):
+                used[name] = variable
+                matrices[name] = _matrix(variable, square=False)
 
         n = len(np.atleast_1d(matrices["Pi"]))
         sizes = {"drive": n, "linear": n}
@@ -227,6 +234,11 @@ def _could_matter(variable: Variable, n: int) -> bool:
     if isinstance(variable.value, InputError):
         return _own_name(variable) in (CHANNELS, *VECTORS)
     return variable.could_be_matrix or variable.value.size == n
+
+
+def _is_matrix(variable: Variable) -> bool:
+    """Whether it was read as one. Another is only listed as not used, since a model does not need it."""
+    return variable.could_be_matrix and not isinstance(variable.value, InputError) and variable.value.ndim == 2
 
 
 def _own_name(variable: Variable) -> str:

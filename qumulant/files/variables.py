@@ -20,6 +20,7 @@ CHANNELS = "channel_names"
 TEXTS = (NOTES, CHANNELS)
 VECTORS_VERSION = 2
 SCATTERING_VERSION = 3  # which also has the channel names of a network
+CONTROL_WEIGHTS = ("Pi_u", "Pi_xu")
 SCATTERING = ("S", "S_dagger")
 NAME = r"[^\W\d]\w*"  # of a channel, a part, a mode or a parameter
 RUN_REMEDY = "have GNU Octave run the script, with --run"

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
+from operator import methodcaller
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
@@ -11,7 +12,7 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, Progress
-from numeric.support import Side
+from numeric.support import DEFAULT_RTOL, Side
 
 from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files
@@ -48,6 +49,7 @@ class Model(System):
             left open is taken from the matrices, with a note, or is asked for. See docs/model-files.md.
         field_ordering: The like order of M's rows or B's columns. The model holds them in the paper's, "qqpp".
         S, S_dagger: How the channels scatter, as for `Part`. A unitary S matters only in a network.
+        Pi_u, Pi_xu: The cost of a control signal, as for `Part`. Only `design` uses them.
 
     >>> amplifier = Model(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]], Pi=[[1, 0], [0, 1]])
     >>> amplifier.exact_rates(3).values
@@ -126,6 +128,33 @@ class Model(System):
         """
         statistic = chosen_statistic(statistic, weights, efficiency, time_ordered=time_ordered)
         return sweep_systems(self.replace, grid, Measurement(statistic, order, theta, horizon), executor, progress)
+
+    def gradient(
+        self,
+        order: int | None = None,
+        *,
+        theta: float | None = None,
+        parameters: Iterable[str] | None = None,
+        rtol: float = DEFAULT_RTOL,
+    ) -> numeric.Gradient:
+        """One cumulant rate of the paper's cost, or Υ(θ), with its derivatives in the matrices and in the parameters.
+
+        Args:
+            order, theta: One of these: the order r of the rate κ_r, or a θ short of θ*.
+            parameters: The names of those to differentiate in. None is all of them, if there are at most 64.
+            rtol: A relative error above this raises an `AccuracyWarning`.
+
+        Returns:
+            The `value`; arrays of derivatives for `R`, `M`, `Pi`, `drive` and `linear`; and `parameters` by name.
+
+        >>> from qumulant import load_model
+        >>> round(load_model("cavity").gradient(order=2).parameters["nbar"], 6)  # of 2n̄(n̄ + 1)/κ
+        6.0
+        """
+        from ..systems.derivatives import with_parameters
+
+        found = self.cost().gradient(order, theta=theta, rtol=rtol)
+        return with_parameters(found, self, Measurement(methodcaller("cost"), order, theta, None), parameters)
 
     def plot_qef(
         self, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None

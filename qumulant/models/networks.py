@@ -9,7 +9,7 @@ from _qumulant.errors import InputError, naming, require_type
 from numeric.support import as_vector
 
 from ..files.structured import Document, entry_text
-from ..files.variables import Derived, excerpt, parse_number
+from ..files.variables import CONTROL_WEIGHTS, Derived, excerpt, parse_number
 from ..parts.documents import Parameters, arrays_in, notes_of, table_in, words_in
 from ..parts.network import Network
 from ..parts.wiring import Links
@@ -95,7 +95,7 @@ PartLoader = Callable[[str, str | Document, Convention, Mapping[str, Any]], Part
 
 def network_of(document: Document, name: str, load: PartLoader) -> Network:
     """The network in a file's tables. A part's settings may be formulas in the network's own parameters."""
-    notes = notes_of(document, ("parts", "links", "observable", *_COST_KEYS))
+    notes = notes_of(document, ("parts", "links", "observable", *_COST_KEYS, *CONTROL_WEIGHTS))
     parameters = Parameters.of(document)
     parts = {}
     ties: dict[str, Any] = {}
@@ -123,7 +123,7 @@ def network_of(document: Document, name: str, load: PartLoader) -> Network:
         notes.append(
             Derived(f"Pi is over the parts' X in the file's order: {excerpt(', '.join(network.wiring.layout.rows))}.")
         )
-    return network._replace(notes=tuple(notes), shared=shared, ties=ties)
+    return network._replace(control=arrays_in(document, CONTROL_WEIGHTS), notes=tuple(notes), shared=shared, ties=ties)
 
 
 def _part(

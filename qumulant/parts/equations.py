@@ -13,14 +13,14 @@ from symbolic import build_cost, ladder_operators
 from symbolic.ladder import real_and_imaginary
 
 from ..files.structured import Document, entry_text
-from ..files.variables import CHANNELS, NAME, SCATTERING, excerpt
+from ..files.variables import CHANNELS, CONTROL_WEIGHTS, NAME, SCATTERING, excerpt
 from ..systems.definition import Definition
 from ..systems.part import Part
 from .documents import Parameters, arrays_in, notes_of, table_in
 from .expressions import expression, operators
 
 MAX_MODES = 64
-_KEYS = ("modes", "hamiltonian", "channels", "observable", "Pi", "linear", *SCATTERING)
+_KEYS = ("modes", "hamiltonian", "channels", "observable", "Pi", "linear", *CONTROL_WEIGHTS, *SCATTERING)
 _STATIC_KEYS = ("channels", CHANNELS, *SCATTERING)
 
 
@@ -47,7 +47,7 @@ def _with_modes(document: Document, parameters: Parameters) -> Definition:
     channels = _channels(document, names, parameters)
     if not channels:
         raise InputError('there are no channels. Give at least one, as in [channels] with a_out = "sqrt(kappa)*a".')
-    arrays = arrays_in(document, ("Pi", "linear", *SCATTERING), parameters.names)
+    arrays = arrays_in(document, ("Pi", "linear", *CONTROL_WEIGHTS, *SCATTERING), parameters.names)
     if "observable" in found and arrays.keys() & {"Pi", "linear"}:
         raise InputError("the cost is given twice, as an observable and by Pi or linear. Keep one.")
     part = Part.from_operators(list(modes.values()), found.get("hamiltonian", 0), channels, found.get("observable"))

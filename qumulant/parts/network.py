@@ -32,6 +32,7 @@ class Network(NamedTuple):
     parts: Mapping[str, Part]
     wiring: Wiring
     cost: Mapping[str, Any] = {}  # the Pi, linear and constant that stand in place of the parts' sum
+    control: Mapping[str, Any] = {}  # its Pi_u and Pi_xu, as a plant
     notes: tuple[str, ...] = ()
     shared: Mapping[sympy.Symbol, sympy.Expr] = {}
     ties: Mapping[str, sympy.Expr] = {}
@@ -126,7 +127,9 @@ class Network(NamedTuple):
         cost = dict(self.cost)
         constant = cost.pop("constant", 0) if cost else self._summed_constant()
         notes = (*self.notes, *self._notes_of_parts(), *self._notes_on_baths())
-        definition = Definition.of(matrices | cost, constant, self.name, notes, self.wiring.channels)
+        definition = Definition.of(
+            {**matrices, **cost, **self.control}, constant, self.name, notes, self.wiring.channels
+        )
         return definition._replace(layout=self.wiring.layout, recipe=self)
 
     def _summed_cost(self, given: Mapping[str, Matrices], *, exact: bool) -> dict[str, Array]:

@@ -16,7 +16,7 @@ from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError
 from numeric.support import Array
 
-from ..files.variables import MAX_LISTED, PAIRS, VECTORS, excerpt, plain_channels
+from ..files.variables import CONTROL_WEIGHTS, MAX_LISTED, PAIRS, VECTORS, excerpt, plain_channels
 from .scattering import real_form
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ Scalar: TypeAlias = Union[int, float, Fraction, Decimal, "sympy.Expr"]
 MatrixLike: TypeAlias = Union[ArrayLike, Iterable[Iterable[Scalar]], Iterable[Scalar], "sympy.MatrixBase"]
 
 _DYNAMICS = ("R", "M", "A", "B", "D", "Theta")
-MATRICES = (*_DYNAMICS, "S", "Pi", *VECTORS)
+MATRICES = (*_DYNAMICS, "S", "Pi", *CONTROL_WEIGHTS, *VECTORS)
 FIELDS = (*MATRICES, "S_dagger", "constant", "name", "notes", "channels")
 _CHANGED = ", changed"  # ends the name of a model whose matrices were replaced
 _ALL_LISTED = 40  # parameters in one message
@@ -161,7 +161,7 @@ class Definition(NamedTuple):
         present = {key: given[key] for key in MATRICES if given.get(key) is not None}
         matrices = Matrices(present | _scattering(present, given.get("S_dagger"), len(channels)))
         is_static = "S" in matrices and matrices.keys() <= {"S", "output_offset"}
-        if not is_static and matrices.keys() - {"Theta", "S", "Pi", *VECTORS} not in map(set, PAIRS):
+        if not is_static and matrices.keys() - {"Theta", "S", "Pi", *CONTROL_WEIGHTS, *VECTORS} not in map(set, PAIRS):
             raise InputError(f"{NEEDS}; got {', '.join(matrices) or 'none'}")
         if not is_static and not matrices.variables:
             raise InputError(f"{next(iter(matrices))} must be a matrix, a non-empty list of rows")

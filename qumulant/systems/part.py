@@ -51,6 +51,7 @@ class Part(Tabular):
         ordering, hbar, field_ordering: The convention of the matrices, as for `Model`.
         S, S_dagger: How the ports scatter, b_out = S b_in + S_dagger b_in†, with a row for each. The default is the
             identity. A real m × m S acts on the paper's fields instead, as in dY = 2JMX dt + S dW.
+        Pi_u, Pi_xu: For `design` alone, in which the cost gains uᵀΠ_u u + 2XᵀΠ_xu u for the control signal u.
 
     >>> Part(S=[[0.6, 0.8], [0.8, -0.6]], channels="outer inner").channels
     ('outer', 'inner')
@@ -85,9 +86,11 @@ class Part(Tabular):
         field_ordering: Ordering | None = None,
         S: MatrixLike | None = None,
         S_dagger: MatrixLike | None = None,
+        Pi_u: MatrixLike | None = None,
+        Pi_xu: MatrixLike | None = None,
     ) -> None:
         given = {"R": R, "M": M, "A": A, "B": B, "D": D, "Theta": Theta, "Pi": Pi, "S": S, "S_dagger": S_dagger}
-        given |= {"drive": drive, "linear": linear, "output_offset": output_offset}
+        given |= {"drive": drive, "linear": linear, "output_offset": output_offset, "Pi_u": Pi_u, "Pi_xu": Pi_xu}
         definition = Definition.of(given, constant, name, notes, channels)
         said = Convention.of(ordering, hbar, field_ordering)
         try:

@@ -96,6 +96,13 @@ class _Point(NamedTuple):
     errors: Array | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def last(self) -> tuple[Any, Any]:
+        """The value and the error of the highest order, or of the last θ."""
+        return (
+            (math.nan, math.nan) if self.values is None or self.errors is None else (self.values[-1], self.errors[-1])
+        )
+
 
 class Measurement(NamedTuple):
     """What is computed at each point: a statistic of the model, its rates to an `order` or its values at `theta`."""

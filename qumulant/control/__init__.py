@@ -1,0 +1,1 @@
+"""Making a system better: tuning its parameters, and designing a coherent controller for it."""

@@ -1,0 +1,254 @@
+"""Coherent controllers, against reference values, closed forms, differences and python-control."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+import scipy.linalg
+from systems import CASES, case
+
+from numeric.design import Family, Loop, Plant
+from numeric.design.objectives import instability, mean_rate, moment_rate
+from numeric.design.search import least_mean
+from qumulant import AccuracyWarning, InputError, LimitError, Part, UnstableError, design, load_model, load_part
+
+EXPECTED = case("plants/expected")
+MARGINAL = CASES / "plants/marginal.json"
+PORTS = ["--sense", "y", "--actuate", "u"]
+
+
+def form(size):
+    return np.eye(size, k=size // 2) - np.eye(size, k=-(size // 2))
+
+
+@pytest.mark.parametrize("name", EXPECTED)
+def test_the_reference_plants(run, name):
+    expected, path = EXPECTED[name], CASES / f"plants/{name}.json"
+    found = run("design", path, *PORTS, "--starts", 4, "--save", "mean.json", "--json").json
+    assert (found["value"], found["homodyne"]) == pytest.approx((expected["mean"], expected["homodyne"]), rel=1e-7)
+    assert (found["open_loop"], found["converged"], found["agreed"] >= 2) == ("inf", True, True)
+    assert found["heterodyne"] > found["value"]
+    for_mean = load_model("mean.json")
+    assert for_mean.rates(1).values[0] == pytest.approx(found["value"], rel=1e-12)
+    assert for_mean.qef(expected["theta"]).values[0] == pytest.approx(expected["qef_of_mean_design"], rel=1e-4)
+
+    found = run("design", path, *PORTS, "--starts", 2, "--theta", expected["theta"], "--save", "risk.m", "--json").json
+    assert found["value"] == pytest.approx(expected["qef"], rel=1e-7)
+    assert load_model("risk.m").qef(expected["theta"]).values[0] == pytest.approx(found["value"], rel=1e-12)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("modes", "most"), [(1, 4.080132), (2, 4.039465), (3, 4.0349)])
+def test_more_modes_do_better(modes, most):
+    assert design(MARGINAL, "y", "u", modes=modes).value <= most
+
+
+@pytest.mark.slow
+def test_a_theta_past_that_of_the_mean_design_and_the_trade(run):
+    found = design(MARGINAL, "y", "u", theta=0.0037)
+    trade = found.trade(4)
+    assert found.value <= 0.019329
+    assert trade.critical[0] < 0.0037 < trade.critical[-1]
+    assert (np.diff(trade.mean) > 0).all()
+    assert (np.diff(trade.variance) < 0).all()
+    assert run("design", MARGINAL, *PORTS, "--starts", 2, "--jobs", 2, "--plot", "trade.svg").status == 0
+    assert "least mean" in Path("trade.svg").read_text(encoding="utf-8")
+
+
+@pytest.mark.slow
+def test_a_theta_that_cannot_be_reached_gets_the_greatest_that_was():
+    with pytest.raises(InputError, match=r"Υ\(0\.02\) is finite\. The greatest θ\* that was reached is 0\.00[5-9]"):
+        design(MARGINAL, "y", "u", theta=0.02, starts=1)
+
+
+def random_plant(seed):
+    """Two modes and three ports that scatter. Port 1 is both sensed and actuated."""
+    generator = np.random.default_rng(seed)
+    R, H, root = (generator.standard_normal((size, size)) for size in (4, 6, 8))
+    M = 0.5 * generator.standard_normal((6, 4)) + 1.5 * np.kron(np.eye(2), np.eye(3, 2))
+    S = scipy.linalg.expm(0.1 * form(6) @ (H + H.T))
+    return Plant(0.3 * (R + R.T), M, form(4) / 2, S, root @ root.T, sensed=(1, 2), actuated=(0, 1))
+
+
+@pytest.mark.parametrize("feedthrough", [False, True])
+@pytest.mark.parametrize(
+    "objective",
+    [mean_rate, partial(instability, shift=1), partial(moment_rate, theta=1e-4)],
+    ids=["mean", "shift", "Υ"],
+)
+def test_the_searchs_gradient_against_differences(feedthrough, objective):
+    loop = Loop(random_plant(0), Family(1, feedthrough, 100, 1))
+    generator = np.random.default_rng(1)
+    points = (0.1 * generator.standard_normal(len(loop.limits)) for _ in range(100))
+    point = next(x for x in points if mean_rate(loop.closed(loop.controller(x))))
+    np.testing.assert_allclose(loop.vector(loop.controller(point)), point, atol=1e-15)
+    closed = loop.closed(loop.controller(point))
+    direction = generator.standard_normal(len(point))
+    ahead, behind = (objective(loop.closed(loop.controller(point + h * direction))).value for h in (1e-6, -1e-6))
+    found = loop.gradient(closed, objective(closed).derivatives) @ direction
+    assert found == pytest.approx((ahead - behind) / 2e-6, rel=1e-5)
+
+
+def as_part(plant):
+    weights = {"Pi": plant.weight[:4, :4], "Pi_xu": plant.weight[:4, 4:], "Pi_u": plant.weight[4:, 4:]}
+    return Part(R=plant.R, M=plant.M, S=plant.S, channels="a b c", **weights)
+
+
+def test_several_ports_give_the_searchs_value_in_the_joined_network():
+    found = design(as_part(random_plant(0)), ["c", "b"], ["b", "a"], starts=1)  # a gap would be an alarm
+    assert found.value < found.open_loop
+    assert found.controller.channels == ("to_a", "to_b", "from_b", "from_c", "loss1")
+
+
+@pytest.mark.slow
+def test_heterodyne_feedback_against_a_closed_loop_of_python_control():
+    import control
+
+    plant = random_plant(1)._replace(S=np.eye(6), sensed=(2,))
+    A, B, C = plant.A, plant.B, plant.C[[2, 5]]
+    B_u, D = B[:, [0, 1, 3, 4]], np.hstack([np.eye(6)[[2, 5]], np.eye(2)])
+    noise = np.pad(B, [(0, 0), (0, 2)])
+    K = control.lqr(A, B_u, plant.weight[:4, :4], plant.weight[4:, 4:], plant.weight[:4, 4:])[0]
+    L = control.lqr(A.T, C.T, noise @ noise.T, D @ D.T, noise @ D.T)[0].T
+    drift = np.block([[A, -B_u @ K], [L @ C, A - B_u @ K - L @ C]])
+    forcing, Z = np.vstack([noise, L @ D]), scipy.linalg.block_diag(np.eye(4), -K)
+    expected = np.vdot(Z.T @ plant.weight @ Z, control.lyap(drift, forcing @ forcing.T))
+    assert design(as_part(plant), "c", ["a", "b"], starts=1).heterodyne == pytest.approx(expected, rel=1e-8)
+
+
+def warm_cavity(rates=(1, 2, 3)):
+    from qumulant import assemble
+
+    M = np.kron(np.eye(2), np.sqrt(np.array(rates)[:, None] / 2))
+    cavity = Part(R=np.zeros((2, 2)), M=M, Pi=np.eye(2) / 2, channels="m1 m2 m3")
+    return assemble({"c": cavity, "bath": load_part("thermal_input", nbar=5)}, ["bath.out -> c.m3"])
+
+
+def test_static_feedback_finds_the_closed_form():
+    """It holds (k₂ sinh²η + k₃n̄)/(k₁ + k₂ + k₃ + 2√(k₁k₂) cosh η) photons, with a two-mode squeezer η in the loop."""
+    eta = np.linspace(0, 2, 200001)
+    photons = (2 * np.sinh(eta) ** 2 + 15) / (6 + 2 * math.sqrt(2) * np.cosh(eta))
+    static = partial(design, warm_cavity(), "c.m1", "c.m2", modes=0, feedthrough=True, starts=3)
+    assert static(max_squeezing=0).value - 0.5 == pytest.approx(photons[0], rel=1e-8)
+    free = static(max_squeezing=3)
+    assert (free.value - 0.5, free.active) == (pytest.approx(photons.min(), rel=1e-7), ())
+    assert "costs nothing" in " ".join(free.notes)
+    assert static(max_squeezing=0.1).active == ("max_squeezing",)
+
+
+def test_a_bound_on_the_rates_holds_and_is_named():
+    found = design(MARGINAL, "y", "u", max_rate=0.02, starts=2)
+    R, M = (found.controller.matrices[key] for key in "RM")
+    assert max(abs(R).max(), 2 * (M**2).max()) == pytest.approx(0.02, rel=2e-3)
+    assert (found.active, found.value > EXPECTED["marginal"]["mean"]) == (("max_rate",), True)
+    assert "max_rate = 0.02 is active" in str(found)
+
+
+def test_the_operators_are_the_matrices(tmp_path):
+    found = design(MARGINAL, "y", "u", modes=2, starts=1)
+    channels = "\n".join(f'{port} = "{text}"' for port, text in found.lindblad.items())
+    (tmp_path / "c.toml").write_text(f'modes = "a1 a2"\nhamiltonian = "{found.hamiltonian}"\n[channels]\n{channels}')
+    written = load_part(tmp_path / "c.toml")
+    for key in "RM":
+        np.testing.assert_allclose(written.matrices[key].astype(float), found.controller.matrices[key], atol=1e-7)
+
+
+def test_units_and_the_executor_change_nothing():
+    plain = load_part(MARGINAL)
+    units = np.array([1e-15, 1e-19])
+    given = {key: x.astype(float) for key, x in plain.matrices.items()}
+    outer = np.outer(units, units)
+    scaled = plain.replace(
+        R=1e6 * given["R"] / outer,
+        M=1e3 * given["M"] / units,
+        Theta=given["Theta"] * outer,
+        Pi=given["Pi"] / outer,
+        Pi_xu=1e-3 * given["Pi_xu"] / units[:, None],
+        Pi_u=1e-6 * given["Pi_u"],
+        channels=plain.channels,
+    )
+    alone = design(scaled, "y", "u", starts=3)
+    assert (alone.value, alone.homodyne) == pytest.approx((4.0801316, 4.8460266), rel=1e-7)
+    with ThreadPoolExecutor(2) as executor:
+        assert design(scaled, "y", "u", starts=3, executor=executor).value == pytest.approx(alone.value, rel=1e-12)
+
+
+def test_it_says_when_coherence_buys_nothing():
+    found = design(load_part("cavity", nbar=0), "a_out", "a_out", Pi_u=1, starts=2)
+    assert (found.value, found.open_loop, found.homodyne) == pytest.approx((0.5, 0.5, 0.5), rel=1e-7)
+    assert "gains nothing" in str(found)
+
+
+@pytest.mark.parametrize("theta", [None, 0.001])
+def test_an_interrupt_keeps_the_best_so_far(theta):
+    def interrupt(done, _):
+        if done == 2:
+            raise KeyboardInterrupt
+
+    with pytest.warns(AccuracyWarning, match="Interrupted after 2 starts"):
+        found = design(MARGINAL, "y", "u", theta=theta, progress=interrupt)
+    assert (found.interrupted, found.starts, found.mean) == (True, 2, pytest.approx(4.0801316, rel=1e-7))
+
+
+def test_an_interrupted_command_saves_the_loop(run, monkeypatch):
+    from qumulant.control import controllers
+
+    def search(loop, seed):
+        if seed[1] == 1:
+            raise KeyboardInterrupt
+        return least_mean(loop, seed)
+
+    monkeypatch.setattr(controllers, "least_mean", search)
+    outcome = run("design", MARGINAL, *PORTS, "--save", "loop.toml")
+    assert (outcome.status, "1 of 10 starts are done, and saved in loop.toml" in outcome.err) == (130, True)
+    assert load_model("loop.toml").rates(1).values[0] < 5
+
+
+def two_amplifiers(M):
+    return Part(R=np.kron([[0, 1], [1, 0]], np.diag([2, 3])), M=np.kron(np.eye(2), M), Pi=np.eye(4), channels="a b")
+
+
+@pytest.mark.parametrize(
+    ("plant", "options", "kind", "message"),
+    [
+        (
+            two_amplifiers(np.eye(2)),
+            {"sense": "b", "actuate": "a"},
+            UnstableError,
+            r"actuated ones do not reach its pole 2\+0j",
+        ),
+        (two_amplifiers(np.eye(2)), {"sense": "a", "actuate": ["a", "b"]}, UnstableError, "sensed ones do not reach"),
+        (
+            CASES / "plants/unstable.json",
+            {"max_rate": 1e-3, "starts": 1},
+            UnstableError,
+            "least growth rate reached is",
+        ),
+        (MARGINAL, {"sense": "z"}, InputError, "no port 'z' to sense. The ports are u, y, loss"),
+        (MARGINAL, {"actuate": ["u", "u"]}, InputError, "given twice"),
+        (MARGINAL, {"actuate": ["u", "loss"]}, InputError, "Pi_u must be 4 x 4"),
+        (MARGINAL, {"Pi_u": 0.5}, InputError, "must never be negative"),
+        (MARGINAL, {"modes": 0}, InputError, "modes must be at least 1"),
+        (MARGINAL, {"theta": -1}, InputError, "theta must be positive"),
+        (MARGINAL, {"modes": 11}, LimitError, "the limit is 10"),
+        (load_part(MARGINAL).replace(drive=[1, 0]), {}, InputError, "this one has a drive"),
+        (Part(R=np.eye(42), M=np.eye(2, 42), Pi=np.eye(42)), {}, LimitError, "limited to 20"),
+        (
+            Part(R=np.eye(24), M=np.eye(4, 24), Pi=np.eye(24), channels="u y"),
+            {"theta": 1},
+            LimitError,
+            "12 modes together",
+        ),
+    ],
+)
+def test_what_cannot_be_done_is_said(plant, options, kind, message):
+    with pytest.raises(kind, match=message):
+        design(plant, **{"sense": "y", "actuate": "u"} | options)
+
+
+def test_the_cost_of_control_is_saved_with_a_model(tmp_path):
+    load_model("amplifier").replace(Pi_u=2 * np.eye(2), Pi_xu=np.eye(2) / 4).save(tmp_path / "a.mat")
+    assert load_model(tmp_path / "a.mat").matrices["Pi_xu"].tolist() == [[0.25, 0], [0, 0.25]]

@@ -1,0 +1,81 @@
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from qumulant import AccuracyWarning, InputError, LimitError, load_model, load_part, optimise, sweep
+
+
+def test_the_best_sideband_cooling_beats_a_fine_sweep(run):
+    arguments = ["--vary", "g=0:0.3", "--vary", "detuning=-2:0.5", "--order", 1, "--save", "best.toml", "--json"]
+    found = run("optimise", "optomechanics", *arguments).json
+    g, detuning = found["parameters"]["g"], found["parameters"]["detuning"]
+    coarse = sweep("optomechanics", {"g": np.linspace(0, 0.3, 11), "detuning": np.linspace(-2, 0.5, 11)}, order=1)
+    steps = np.linspace(-1, 1, 9)
+    fine = sweep("optomechanics", {"g": g + 1e-3 * steps + 3e-5, "detuning": detuning + 1e-2 * steps - 2e-4}, order=1)
+    assert found["value"] <= np.nanmin(fine.values) <= min(found["value"] * (1 + 1e-6), np.nanmin(coarse.values))
+    assert (found["converged"], found["active"]) == (True, {})
+    assert load_model("best.toml").rates(1).values[0] == pytest.approx(found["value"], rel=1e-12)
+
+
+def test_critical_coupling_gives_the_most_light_inside(load):
+    text = """
+modes = "a"
+hamiltonian = "1j*sqrt(k)*(dagger(a) - a)"
+observable = "dagger(a)*a"
+parameters.k = 1e4
+channels = { mirror = "sqrt(k)*a", loss = "sqrt(0.03)*a" }
+"""
+    found = optimise(load("a.toml", text), {"k": (1e-6, 1e6)}, order=1, weights="loss", maximise=True)
+    assert (found.parameters["k"], found.value) == (pytest.approx(0.03, rel=1e-4), pytest.approx(1, rel=1e-9))
+
+
+@pytest.mark.parametrize("asked", [{"order": 1}, {"theta": 20}], ids=["unstable", "past θ*"])
+def test_a_start_with_no_value_finds_its_way_back(asked):
+    """Only a thousandth of the range has a value, and no point of the sample."""
+    part = load_part("amplifier", epsilon=700, kappa=2 if "order" in asked else 200)
+    found = optimise(part, {"epsilon": (-300, 1000) if "order" in asked else (-13, 99)}, **asked)
+    assert found.converged
+    assert found.value == pytest.approx(0.5 * asked.get("theta", 1), rel=1e-8)
+
+
+def test_a_bound_is_named_and_is_met_exactly():
+    found = optimise("cavity", {"nbar": (0.1, 3), "kappa": (0.3, 7)}, order=2, time_ordered=True, horizon=2)
+    assert (found.parameters, found.active) == ({"nbar": 0.1, "kappa": 7}, {"nbar": "lower", "kappa": "upper"})
+    assert "at its lower bound" in str(found)
+
+
+def test_a_maximum_at_a_threshold_has_not_converged():
+    with pytest.warns(AccuracyWarning) as caught:
+        found = optimise("amplifier", {"epsilon": (0, 2)}, order=1, maximise=True)
+    assert not found.converged
+    assert any("next to a value of epsilon at which there is no result" in str(x.message) for x in caught)
+
+
+def test_a_networks_parameters_are_tuned():
+    path = Path(__file__).parents[3] / "examples/feedback-loop.toml"
+    found = optimise(path, {"delay.angle": (-1, 2)}, order=1, maximise=True)
+    assert found.parameters["delay.angle"] == pytest.approx(0, abs=1e-5)  # by symmetry
+
+
+@pytest.mark.parametrize(
+    ("bounds", "options", "message"),
+    [
+        ({"epsilon": (2, 3)}, {"order": 1}, r"no point within the bounds.*nearest, epsilon = 2: A is not Hurwitz"),
+        ({"epsilon": (0.5, 0.9)}, {"theta": 5}, r"nearest, epsilon = 0\.5: .*past the critical"),
+        ({"kappa": (2, 3)}, {"order": 1, "weights": "b_out"}, "there is no channel 'b_out'"),
+        ({"eps": (0, 1)}, {"order": 1}, "no parameter eps"),
+        ({"epsilon": (1, 0)}, {"order": 1}, "a lower one and then a higher one"),
+        ({"epsilon": (0, np.inf)}, {"order": 1}, "NaN or infinity"),
+        ({}, {"order": 1}, "at least one parameter"),
+        ({"epsilon": (0, 1)}, {}, "either an order"),
+    ],
+)
+def test_bad_input(bounds, options, message):
+    with pytest.raises(InputError, match=message):
+        optimise("amplifier", bounds, **options)
+
+
+def test_too_many_parameters_are_refused():
+    with pytest.raises(LimitError, match="the limit is 16"):
+        optimise("cavity", {f"x{k}": (0, 1) for k in range(17)}, order=1)
