@@ -25,8 +25,10 @@ from .statistics.grid import midpoints as midpoints
 from .statistics.rates import Method as Method, checked_method as checked_method
 from .statistics.results import DEFAULT_RTOL as DEFAULT_RTOL, slope_texts as slope_texts
 from .statistics.statistic import AnyMethod as AnyMethod
+from .system.initial import NOT_FROM_START as NOT_FROM_START
 from .system.oscillator import require_zero_mean as require_zero_mean
 from .system.probes import propagation_error as propagation_error
+from .system.realizability import require_realizable as require_realizable
 from .system.symplectic import symplectic_form as symplectic_form
 from .system.validation import (
     as_matrix as as_matrix,

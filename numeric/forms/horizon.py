@@ -17,6 +17,7 @@ from _qumulant.progress import tracked
 from ..kernels.arrays import INPUT_NOISE, Matrix, Stack, Vector
 from ..kernels.estimates import Scaled
 from ..system.cost import QuadraticCost
+from ..system.initial import growth_over
 from ..system.oscillator import Oscillator
 from ..system.probes import Balanced, balanced, jitter
 from .blocks import half_trace
@@ -26,7 +27,9 @@ from .stretches import Cut as Cut, Stretch, first_stretch, reachable_modes, sour
 
 MAX_VARIABLES = 128
 _REFINEMENTS = ((1e-6, 600), (1e-8, 800), (1e-10, 1000), (1e-12, 1200))  # the threshold, and the most modes
+SURVEY_CUT = Cut(1e-6, 400, depth=3)  # for one form that gives the size of W
 _FEW_MODES = 12  # these are not worth reducing
+_MUCH_GROWTH = 1e4  # of a variance, beside which one that does not grow could be overlooked
 _SETTLED = 2.0**60  # decay times, after which the start of the horizon has a share below rounding
 
 
@@ -68,18 +71,25 @@ class HorizonForms(NamedTuple):
         return total
 
 
-def _doubled(system: Balanced, Pi: Matrix, horizon: float, cut: Cut) -> tuple[list[_WeightedForms], Stretch]:
-    """The weighted forms of φ(t), and the last as a stretch. If Π is larger than A, its last variable stays 1."""
-    schur, A, B = system
-    constants = len(Pi) - len(A)
-    quick = min(horizon, 1 / np.linalg.norm(A, 2))  # the shortest time that matters
+def _doubled(
+    system: Balanced, Pi: Matrix, horizon: float, cut: Cut, force: Vector | None = None
+) -> tuple[list[_WeightedForms], Stretch]:
+    """The weighted forms of φ(t), and the last as a stretch. With a `force`, a last variable stays 1 and exerts it."""
+    schur, A, B, _ = system
+    n = len(A)
+    constants = len(Pi) - n
+    quick = _quickest_time(A, horizon)
     doublings = math.ceil(math.log2(horizon / quick)) + cut.first_step_bits
     lengths = np.ldexp(horizon, np.arange(-doublings, 0))  # of the stretch before each doubling
     propagators = np.tile(np.eye(len(Pi)), (doublings, 1, 1))
-    propagators[:, : len(A), : len(A)] = schur.propagator(A, lengths)
+    propagators[:, :n, :n] = schur.propagator(A, lengths)
+    drift = np.pad(A, (0, constants))
+    if force is not None:
+        drift[:n, n] = force
+        propagators[:, :n, n] = _displacements(A, force, lengths[0], propagators[:, :n, :n])
 
     constant_rows = [(0, constants), (0, 0)]  # of zeros, as nothing drives a constant
-    stretch = first_stretch(np.pad(A, (0, constants)), np.pad(B, constant_rows), Pi, lengths[0])
+    stretch = first_stretch(drift, np.pad(B, constant_rows), Pi, lengths[0])
     forms: list[tuple[float, Stack]] = []
     for length, propagator in tracked(zip(2 * lengths, propagators, strict=True), doublings):
         stretch = stretch.then(stretch, propagator)
@@ -97,11 +107,26 @@ def _doubled(system: Balanced, Pi: Matrix, horizon: float, cut: Cut) -> tuple[li
             stretch = stretch.restricted(basis)
             forms.append((-copies, stretch.form()))
 
-    # The invariant state enters last, as the field of all earlier time, in which no cost is counted.
+    # The state at time 0 enters last, as the field of all earlier time, in which no cost is counted.
     past = source(np.pad(system.state_factor(), constant_rows), np.zeros_like(Pi))
     stretch = past.then(stretch, np.eye(len(Pi)))
     forms.append((1.0, stretch.form()))
     return _stacked_by_size(forms), stretch
+
+
+def _quickest_time(A: Matrix, horizon: float) -> float:
+    """The shortest time that matters. A is zero for a measurement that changes nothing else."""
+    speed = float(np.linalg.norm(A, 2))
+    return 1 / speed if speed * horizon > 1 else horizon
+
+
+def _displacements(A: Matrix, force: Vector, first_length: float, propagators: Stack) -> Matrix:
+    """How far the force moves X over each length. Each is twice the one before, and the first is very short."""
+    step = first_length * A
+    moved = [first_length * (force + step @ (force + step @ force / 3) / 2)]
+    for propagator in propagators[:-1]:
+        moved.append(moved[-1] + propagator @ moved[-1])
+    return np.array(moved)
 
 
 def _stacked_by_size(forms: list[tuple[float, Stack]]) -> list[_WeightedForms]:
@@ -125,6 +150,8 @@ def require_few_modes(oscillator: Oscillator, work: str = "a finite horizon") ->
 
 def settled_horizon(oscillator: Oscillator, horizon: float) -> float:
     """The horizon, or a shorter one over which every result per unit time is the same within rounding."""
+    if oscillator.initial is not None:  # all of a result may then come from the start
+        return horizon
     return min(horizon, _SETTLED / -float(oscillator.poles[0].real))
 
 
@@ -144,21 +171,37 @@ def horizon_forms(
 ) -> HorizonForms:
     """The forms of φ(t). A `probe` other than 0 picks a rounding of the input."""
     require_few_modes(oscillator)
-    scale = oscillator.dynamics.schur.scale
+    dynamics = oscillator.dynamics
+    if growth_over(dynamics, horizon) > _MUCH_GROWTH:
+        cut = cut._replace(by_variable=True)
+    scale = dynamics.any_schur.scale
     generator = np.random.default_rng(probe)
     noise = INPUT_NOISE if probe else 0.0
-    system = balanced(oscillator, generator, noise)
+    system = balanced(oscillator, generator, noise, started=True)
     weight = (cost.Pi + noise * jitter(cost.Pi, generator, symmetric=True)) * np.outer(scale, scale)
-    if not (oscillator.drive.any() or cost.linear.any()):
+    start = system.start
+    if not (oscillator.drive.any() or cost.linear.any() or (start is not None and start.mean.any())):
         cycles, stretch = _doubled(system, weight, horizon, cut)
         return HorizonForms(cycles, None, stretch.form())
 
-    # About the mean, the cost is ξᵀΠξ + 2vᵀξ + c. A variable that stays 1 makes the second term quadratic too.
-    centred = cost.about(oscillator.dynamics.static.means)
+    # X is taken about its steady mean, where no force acts. But until it gets there, that would only make terms cancel.
+    if start is None or dynamics.memory(horizon) < horizon:
+        origins = dynamics.static.means
+        force = np.zeros(oscillator.n)
+    else:
+        origins = np.zeros((1 + probe, oscillator.n))
+        force = start.force
+    displacement = np.zeros(oscillator.n) if start is None else start.mean - origins[probe] / scale
+
+    # About the origin, the cost is ξᵀΠξ + 2vᵀξ + c. A variable that stays constant makes the second term quadratic too.
+    centred = cost.about(origins)
     v = centred.v[probe] * scale
-    unit = (abs(v).max() or 1) / (abs(weight).max() or 1)  # so that both ends count alike
+    pushed = abs(force).max() * _quickest_time(system.A, horizon)
+    unit = max(abs(v).max() / (abs(weight).max() or 1), pushed) or 1  # its value, so that both ends count alike
     v = v / unit
-    cycles, stretch = _doubled(system, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut)
-    border = unit * np.append(stretch.C[-1].conj(), stretch.C[-1])
-    paths = Paths.of(stretch.form(), border[None], np.array([centred.c[probe] * horizon]))
+    cycles, stretch = _doubled(system, np.block([[weight, v[:, None]], [v, 0]]), horizon, cut, force / unit)
+    first_mean = np.append(displacement, unit)
+    row = first_mean @ stretch.C
+    along_mean = first_mean @ stretch.Q @ first_mean + centred.c[probe] * horizon
+    paths = Paths.of(stretch.form(), np.append(row.conj(), row)[None], np.array([along_mean]))
     return HorizonForms(cycles, paths, stretch.form())

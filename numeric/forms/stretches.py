@@ -28,6 +28,7 @@ class Cut(NamedTuple):
     reach: float = 0.0
     first_step_bits: int = 26  # the first stretch is so short that its square is rounding
     strength: float = 0.0
+    by_variable: bool = False  # each variable's share of an end counts alike, as some may have grown far past others
 
 
 class Stretch(NamedTuple):
@@ -87,7 +88,7 @@ def reachable_modes(stretch: Stretch, gain: float, cut: Cut) -> Matrix:
     Each step applies W₊₊ and W₊₋, scaled to a norm of about `gain`, to the front: the modes that the last step found,
     each times the weight with which it was reached.
     """
-    ends = adjoint(np.vstack([part / (abs(part).max() or 1) for part in (stretch.C, stretch.L)]))
+    ends = adjoint(np.vstack([_scaled(part, by_rows=cut.by_variable) for part in (stretch.C, stretch.L)]))
     vectors, weights, _ = np.linalg.svd(ends, full_matrices=False)
     basis = vectors[:, weights >= 4 * EPSILON * weights[0]]
     front = basis
@@ -111,6 +112,12 @@ def reachable_modes(stretch: Stretch, gain: float, cut: Cut) -> Matrix:
         basis = np.hstack([basis, new])
         front = new * weights[:kept].clip(max=1)
     return _with_responses(basis, stretch, ends, cut) if is_strong else basis
+
+
+def _scaled(matrix: Matrix, *, by_rows: bool) -> Matrix:
+    """With 1 for its largest entry, or for that of each row."""
+    largest = abs(matrix).max(axis=1 if by_rows else None, keepdims=True)
+    return np.asarray(matrix / np.where(largest > 0, largest, 1))
 
 
 def _step_factors(sizes: Vector, gain: float, cut: Cut, depth: int) -> Vector:

@@ -2,6 +2,8 @@
 
 Z is the change in the covariance, its border the change in the mean, and the generating function's logarithm is
 base · t + (g + the corner of Z)/2. The time-ordered cost and counts are two tilts. docs/counts.md has the derivation.
+
+The changes are from the state at time 0. Unless that is the steady one, they have a share with no tilt at all.
 """
 
 import math
@@ -15,7 +17,7 @@ from _qumulant.errors import LimitError
 from _qumulant.indices import multi_indices
 from _qumulant.progress import tracked
 
-from ..kernels.arrays import INPUT_NOISE, Array, Matrix, Stack, Vector, adjoint
+from ..kernels.arrays import EPSILON, INPUT_NOISE, Array, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Estimate, Scaled
 from ..kernels.series import Series
 from ..system.cost import QuadraticCost
@@ -32,6 +34,7 @@ _MAX_WORK = 3e8  # products in one multiplication of series over a horizon
 _FOREVER = 2.0**48  # decay times. A blow-up comes sooner, unless θ is within rounding of θ*.
 _FIRST_STEP_BITS = 6  # so short that the Taylor series holds every order's share of it
 _TRIAL_ORDER = 6  # of the short series that shows how fast the coefficients grow
+_CANCELLED = 4 * EPSILON  # of its terms. The change in a covariance that is no larger is rounding.
 _CHUNK_BYTES = 1 << 20
 
 
@@ -40,12 +43,14 @@ class _Probe(NamedTuple):
 
     system: Balanced
     rounded: Callable[[Array], Array]
+    is_plain: bool
 
 
 class Tilt(NamedTuple):
     """The change in W and in `base` for a unit of each parameter z_k. The corner of Z counts 2^exponent times.
 
     The first step of a doubling rounds W₊₊ and W₋₋ by a share of all of W. For a probe, `rounding` holds those shares.
+    From an initial state, `relaxation` is a further change that has the factor 1: how that state moves by itself.
     """
 
     system: Balanced
@@ -53,40 +58,48 @@ class Tilt(NamedTuple):
     bases: Vector
     exponent: int
     rounding: Stack
+    relaxation: Stack
 
     @classmethod
     def of(cls, probe: _Probe, L: Matrix, parts: list[Stack], pushes: Matrix, bases: Vector) -> "Tilt":
         """From W₊₊, W₊₋ and W₋₊, and the border's column. Z and the border are scaled to the size of the rest."""
         pp, pm, mp = parts
         n = len(L)
-        size = 2.0 ** math.frexp(abs(L).max())[1]  # Z is a covariance, so its unit is the square of this
+        speed = abs(probe.system.A).max() or 1.0
+        spreading, drifting = _relaxation(probe)
+        spread = math.sqrt(abs(spreading).max(initial=0) / speed)
+        size = 2.0 ** math.frexp(max(abs(L).max(), spread))[1]  # Z is a covariance, so its unit is the square of this
         W = np.block([[pp, pm / size**2], [mp * size**2, pp.mT]])
-
         column = pushes * np.repeat([1 / size, size], n)
-        form_size = abs(W).max() or abs(probe.system.A).max()
-        shift = math.frexp(abs(column).max())[1] - math.frexp(form_size)[1]
-        column = np.ldexp(column, -shift)
+        shift = math.frexp(abs(column).max())[1] - math.frexp(abs(W).max() or speed)[1]
+        if drifting.any():  # no part of the border may be larger than its form
+            shift = max(shift, math.frexp(abs(drifting).max() / size / speed)[1])
+
+        W = np.concatenate([W, np.pad(spreading / size**2, [(0, 0), (0, n), (n, 0)])])
+        column = np.ldexp(np.concatenate([column, np.pad(drifting / size, [(0, 0), (0, n)])]), -shift)
         row = np.roll(column, n, axis=1)  # the column with its halves exchanged
-        changes = bordered(W, column, row).real
+        changes, relaxation = np.split(bordered(W, column, row).real, [len(pp)])
 
         rounding = 2 * (probe.rounded(np.ones((2, n, n))) - 1)
-        return cls(probe.system, changes, bases, 2 * shift, rounding)
+        return cls(probe.system, changes, bases, 2 * shift, rounding, relaxation)
 
     def _add_drift(self, W: Stack, shortening: float = 1.0) -> None:
-        """Add the untilted A to each W₊₊ and Aᵀ to each W₋₋, in place, with a probe's rounding of the first step.
+        """Add A to each W₊₊, Aᵀ to each W₋₋ and any relaxation, in place, with a probe's rounding of the first step.
 
         A first step that is shorter by the factor `shortening` rounds them that much more.
         """
         A = self.system.A
+        W += self.relaxation.sum(axis=0)
         size = shortening * np.maximum(abs(W).max(axis=(1, 2), keepdims=True), abs(A).max())
         blocks(W).pp[:, :-1, :-1] += A + size * self.rounding[0]
         blocks(W).mm[:, :-1, :-1] += A.T + size * self.rounding[1]
 
     def logarithms(self, z: Matrix, horizon: float | None, algebra: Algebra = REAL_TILT) -> Vector:
         """The generating function's logarithm per unit time, for each row of z. It is NaN past a blow-up."""
-        slowest_decay = -self.system.schur.poles.real.max()
-        time = _FOREVER / slowest_decay if horizon is None else horizon
+        time = _FOREVER / -self.system.schur.poles.real.max() if horizon is None else horizon
         changes, root = border_for_moments(self.changes, self.exponent, z)
+        if self.relaxation.any():  # its border is not small, so the corner does not go with the square of z
+            changes, root = self.changes, 2.0 ** (self.exponent // 2)
         step = max(_CHUNK_BYTES // changes[0].nbytes, 1)
         rates = []
         for start in tracked(range(0, len(z), step), math.ceil(len(z) / step)):
@@ -147,7 +160,29 @@ class Tilt(NamedTuple):
         return Scaled(terms.sum(axis=0)[1:], common[1:])
 
 
-def _probes(oscillator: Oscillator, work: str) -> Iterator[_Probe]:
+def _relaxation(probe: _Probe) -> tuple[Stack, Matrix]:
+    """The rates of change of the initial covariance and mean, as stacks of one. For the steady state they are empty."""
+    _, A, B, start = probe.system
+    n = len(A)
+    if start is None:
+        return np.zeros((0, n, n)), np.zeros((0, n))
+    P = (start.factor @ adjoint(start.factor)).real
+    spreading = A @ P + P @ A.T + B @ B.T
+    if probe.is_plain:  # a state that stays pure must not be seeded by rounding. The probes show what that may hide.
+        terms = abs(A) @ abs(P)
+        spreading[abs(spreading) <= _CANCELLED * (terms + terms.T + abs(B) @ abs(B.T))] = 0
+    return spreading[None], (A @ start.mean + start.force)[None]
+
+
+def _means(oscillator: Oscillator, probes: list[_Probe]) -> Matrix:
+    """The mean at time 0, with a row for each probe."""
+    starts = [probe.system.start for probe in probes if probe.system.start is not None]
+    if not starts:
+        return oscillator.dynamics.static.means
+    return np.asarray(np.array([start.mean for start in starts]) * oscillator.dynamics.any_schur.scale)
+
+
+def _probes(oscillator: Oscillator, work: str, *, started: bool) -> Iterator[_Probe]:
     """The system, and then a few roundings of its input."""
     require_few_modes(oscillator, work)
     generator = np.random.default_rng(0)
@@ -156,16 +191,17 @@ def _probes(oscillator: Oscillator, work: str) -> Iterator[_Probe]:
         return np.asarray(matrix + noise * jitter(matrix, generator))
 
     for noise in [0] + [INPUT_NOISE] * PROBES:
-        yield _Probe(balanced(oscillator, generator, noise), partial(rounded, noise))
+        yield _Probe(balanced(oscillator, generator, noise, started=started), partial(rounded, noise), not noise)
 
 
-def cost_tilts(oscillator: Oscillator, cost: QuadraticCost) -> list[Tilt]:
+def cost_tilts(oscillator: Oscillator, cost: QuadraticCost, *, started: bool = False) -> list[Tilt]:
     """dρ/dt gains (θ_j/2){cost_j, ρ}. The first tilt is the plain one, and the others are probes."""
     n = oscillator.n
-    scale = oscillator.dynamics.schur.scale
-    v, c = cost.about(oscillator.dynamics.static.means)
+    scale = oscillator.dynamics.any_schur.scale
+    probes = list(_probes(oscillator, "the time-ordered cost", started=started))
+    v, c = cost.about(_means(oscillator, probes))
     tilts = []
-    for k, probe in enumerate(_probes(oscillator, "the time-ordered cost")):
+    for k, probe in enumerate(probes):
         L = probe.system.state_factor()
         P = (L @ adjoint(L)).real
         Pi = probe.rounded(cost.Pi).reshape(-1, n, n) * np.outer(scale, scale)
@@ -180,14 +216,15 @@ def cost_tilts(oscillator: Oscillator, cost: QuadraticCost) -> list[Tilt]:
     return tilts
 
 
-def count_tilts(oscillator: Oscillator, channels: Vector, offset: Vector) -> list[Tilt]:
+def count_tilts(oscillator: Oscillator, channels: Vector, offset: Vector, *, started: bool = False) -> list[Tilt]:
     """dρ/dt gains z_k c_kρc_k† for each of these channels. The vacuum's share is never formed, so nothing cancels."""
+    probes = list(_probes(oscillator, "the Lyapunov route for counts", started=started))
     tilts = []
-    for k, probe in enumerate(_probes(oscillator, "the Lyapunov route for counts")):
+    for probe, mean in zip(probes, _means(oscillator, probes), strict=False):
         q, p = np.split(probe.rounded(np.column_stack([oscillator.M, offset])), 2)
         jumps = (q + 1j * p)[channels]  # each c_k, as a row that acts on (X, 1)
-        means = jumps @ np.append(oscillator.dynamics.static.means[k], 1)
-        rows = jumps[:, :-1] * oscillator.dynamics.schur.scale  # the ℓ_k of c_k = ℓ_kᵀX
+        means = jumps @ np.append(mean, 1)
+        rows = jumps[:, :-1] * oscillator.dynamics.any_schur.scale  # the ℓ_k of c_k = ℓ_kᵀX
         L = probe.system.state_factor()
         amplitudes = rows @ L.conj()  # of the quanta that each c_k finds
         y = (amplitudes @ L.T).conj()  # S̄ℓ̄_k, with S = LL*
@@ -243,7 +280,7 @@ def tilted_traces(
     orders = indices.sum(axis=1)
     traces = Scaled(mantissas * orders, shifts + 1 - orders - indices @ exponents)
     estimate = Estimate.of_probes(traces, orders)
-    rounding = propagation_error(oscillator) * orders * abs(estimate.values)
+    rounding = propagation_error(oscillator, horizon) * orders * abs(estimate.values)
     return estimate._replace(errors=estimate.errors.plus_rounding(rounding))
 
 

@@ -21,6 +21,7 @@ from ..forms.tilted import Tilt, count_tilts
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.digits import estimate_text, list_text
 from ..kernels.estimates import spread
+from ..kernels.series import Series
 from ..kernels.threads import threads_for
 from ..system.oscillator import Oscillator, as_oscillator, require_channels, with_mixed_fields
 from ..system.validation import as_array, as_positive, as_vector
@@ -86,6 +87,13 @@ class Detector(Statistic):
     def _tilted(self) -> Tilted:
         return Tilted(self.oscillator, count_tilts(self.oscillator, self._channels, self._offset))
 
+    @cached_property
+    def _started(self) -> Tilted:
+        return Tilted(self.oscillator, count_tilts(self.oscillator, self._channels, self._offset, started=True))
+
+    def _tilted_over(self, horizon: float | None) -> Tilted:
+        return self._started if self._is_started(horizon) else self._tilted
+
     def rates(
         self,
         order: int,
@@ -101,7 +109,7 @@ class Detector(Statistic):
             order: The highest order: at most 1,000 by the recurrence, and 40 by Lyapunov equations.
             method: "recurrence" or "delta-sum" over frequency, as for `cumulant_rates`. "lyapunov" solves the tilted
                 master equation, for up to 64 modes. A horizon and factorial cumulants always take that route.
-            horizon: A time t, from the steady state. None is the limit of long times.
+            horizon: A time t, from the initial state. None is the limit of long times.
             factorial: Give the factorial cumulants, from ln E (1 + u)^N. Past the first they vanish for a Poisson law.
             rtol: A relative error above this raises an `AccuracyWarning`.
 
@@ -117,7 +125,9 @@ class Detector(Statistic):
             self._refuse(
                 "method 'delta-sum' over a horizon, or for factorial cumulants", "Use the method 'recurrence'."
             )
-        return self._answer(lambda: self._rates_with_fano(request, factorial=factorial))
+        return self._answer(
+            lambda: self._with_start(self._rates_with_fano(request, factorial=factorial), request.horizon)
+        )
 
     def _rates(self, request: Request) -> Cumulants:
         if request.horizon is None and request.method != "lyapunov":
@@ -152,15 +162,18 @@ class Detector(Statistic):
             return np.asarray(table[indices, np.arange(len(weights))].prod(axis=1))
 
         # Each order multiplies a cumulant by about the weight, times the clicks that come in a bunch.
-        gain = abs(blocks(self._tilted.plain.changes).pp[:, :-1]).max()
-        bunching = 1 + gain * self._tilted.memory(request.horizon)
+        tilted = self._tilted_over(request.horizon)
+        changes = blocks(tilted.plain.changes)
+        # From an initial state the quanta may be yet to come, as many as the unit of Z stands for.
+        gain = abs((changes.mp if self._is_started(request.horizon) else changes.pp)[:, :-1]).max()
+        bunching = 1 + gain * tilted.memory(request.horizon)
         growth = (abs(weights).max(axis=1) + decrement) * bunching
-        return self._tilted.cumulants(z_series, -np.frexp(growth)[1], request, zeros_expected=True)
+        return tilted.cumulants(z_series, -np.frexp(growth)[1], request, zeros_expected=True)
 
     def _moments(self, theta: Vector, horizon: float | None, rtol: float) -> ExponentialMoments:
         if horizon is None:
             return super()._moments(theta, horizon, rtol)
-        curve = self._tilted.curve(self._z, theta, horizon, _MODEST_FIELD / abs(self._weights).max())
+        curve = self._tilted_over(horizon).curve(self._z, theta, horizon, _MODEST_FIELD / abs(self._weights).max())
         infinite = theta[np.isnan(curve.values)]
         ends = {sign: self._finite_up_to(sign) for sign in np.unique(np.sign(infinite))}
         refuse_as_too_large(np.array([x for x in infinite if _END_MARGIN * abs(x) < ends[np.sign(x)]]))
@@ -172,6 +185,8 @@ class Detector(Statistic):
         favoured = (sign * self._weights[0]).clip(min=0)
         if not favoured.any():
             return math.inf
+        if self.oscillator.initial is not None:  # which may be as hot as it likes
+            return 0.0
         return Functional(OutputSpectrum(self.oscillator, favoured, self._offset)).critical(1).value
 
     def _z(self, theta: Vector) -> Matrix:
@@ -185,7 +200,7 @@ class Detector(Statistic):
         """The probability of each value of N(t), for whole weights of either sign.
 
         Args:
-            horizon: The time t, from the steady state.
+            horizon: The time t, from the initial state.
 
         Returns:
             `counts` and their `probabilities`, with the absolute `error` of each and the mass `outside` the table.
@@ -195,7 +210,7 @@ class Detector(Statistic):
         [1.0, 1.0, 0.5]
         """
         horizon = as_positive("horizon", horizon)
-        weights, fluxes = self.fluxes()
+        weights, fluxes = self.fluxes(horizon)
         if (weights != weights.round()).any():
             raise InputError(
                 f"a distribution needs whole weights, got {list_text(weights)}. Multiply them by a common denominator, "
@@ -210,7 +225,7 @@ class Detector(Statistic):
             algebra = UNIT_TILT if theta.imag.any() else REAL_TILT
             return time * tilt.logarithms(self._z(theta), time, algebra)
 
-        functions = [partial(logarithms, tilt) for tilt in self._tilted.tilts[:_DISTRIBUTION_TILTS]]
+        functions = [partial(logarithms, tilt) for tilt in self._tilted_over(horizon).tilts[:_DISTRIBUTION_TILTS]]
         return count_distribution(functions, weights, time * flux, horizon, self.oscillator.n, doubt)
 
     def _settled(self, horizon: float) -> tuple[float, float]:
@@ -219,6 +234,8 @@ class Detector(Statistic):
         A net current into the only bath is the change in the quanta held, so its law settles. The opposite jumps
         cancel, and over a long horizon the rounding of so many would swamp it. Any other count takes the horizon.
         """
+        if self.oscillator.initial is not None:
+            return horizon, 0.0
         settling = _SETTLING / -self.oscillator.poles[0].real
         has_both_signs = self._weights.min() < 0 < self._weights.max()
         if horizon <= settling or not has_both_signs or not self.spectral.is_constant:
@@ -228,11 +245,29 @@ class Detector(Statistic):
             return horizon, 0.0
         return settling, horizon * float(rates.errors[1])
 
-    def fluxes(self) -> tuple[Vector, Vector]:
-        """The weight of each channel that is counted, and the rate at which its jumps are seen."""
+    def fluxes(self, horizon: float | None = None) -> tuple[Vector, Vector]:
+        """How often each channel that is counted clicks.
+
+        Args:
+            horizon: A time t, over which to average from an initial state. None is the steady state.
+
+        Returns:
+            The weight of each such channel, and the rate at which its jumps are seen.
+
+        >>> coherent = Oscillator(R=[[0, 0], [0, 0]], M=[[1, 0], [0, 1]], drive=[2, 0])
+        >>> Detector(coherent, [1]).fluxes()[1].round(9).tolist()
+        [4.0]
+        """
         self._require_one()
+        horizon = self._horizon(horizon)
+        count = len(self._channels)
         with threads_for(self.oscillator.n):
-            rates = np.array([tilt.bases for tilt in self._tilted.tilts])
+            if self._is_started(horizon):
+                self._started.memory(horizon)  # which refuses too much growth
+                means = (tilt.coefficients(np.eye(count), Series(count, 1), horizon) for tilt in self._started.tilts)
+                rates = np.array([np.ldexp(*mean) for mean in means])
+            else:
+                rates = np.array([tilt.bases for tilt in self._tilted.tilts])
         is_lit = rates[0] > spread(rates)
         return self._weights[0, self._channels], np.where(is_lit, rates[0], 0.0)
 

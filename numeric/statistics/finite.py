@@ -2,10 +2,13 @@
 
 import numpy as np
 
-from ..forms.horizon import horizon_forms, refinements
-from ..forms.spectrum import Spectrum
-from ..kernels.arrays import EPSILON, Matrix, Vector
+from ..forms.blocks import blocks, norms
+from ..forms.critical import SEARCH_LIMIT
+from ..forms.horizon import SURVEY_CUT, horizon_forms, refinements
+from ..kernels.arrays import EPSILON, ROUNDING, Matrix, Vector
 from ..kernels.estimates import Curve, ErrorParts
+from ..system.cost import QuadraticCost
+from ..system.oscillator import Oscillator
 from ..system.probes import propagation_error
 from .functional import Functional, ends_towards, refuse_as_too_large
 from .rates import CHANGE_MARGIN, REFINED_TO
@@ -28,13 +31,28 @@ def horizon_moments(functional: Functional, theta: Vector, horizon: float, rtol:
     return moments_with_alarms(theta, curve, rtol, reason=reason, route="doubling")
 
 
+def started_moments(
+    oscillator: Oscillator, cost: QuadraticCost, theta: Vector, horizon: float, rtol: float
+) -> ExponentialMoments:
+    """The same from an initial state, of which the steady state's θ* says nothing."""
+    W = horizon_forms(oscillator, cost, horizon, SURVEY_CUT).whole
+    reach = 2 * abs(theta) * norms(W)[0]
+    curve = _refined_curve(oscillator, cost, theta, horizon, rtol)
+    # A blow-up needs a W₊₋ that is more than rounding, and a weight that is positive on the side of θ.
+    is_coupled = norms(blocks(W).pm)[0] > ROUNDING * norms(W)[0]
+    can_blow_up = np.array([is_coupled and not cost.is_concave(int(sign)) for sign in np.sign(theta)])
+    refuse_as_too_large(theta[np.where(np.isnan(curve.values), ~can_blow_up, reach > SEARCH_LIMIT)])
+    reason = f"the exponential moment diverges within the horizon {horizon:g}"
+    return moments_with_alarms(theta, curve, rtol, reason=reason, route="doubling")
+
+
 def _checked_curve(functional: Functional, theta: Vector, horizon: float, rtol: float) -> Curve:
     """The curve, unless rounding would decide it."""
     is_large = functional.is_out_of_reach(theta)
     if is_large.any():  # past θ*, the answer is still a plain inf
         ends, _ = ends_towards(theta, functional.critical)
         refuse_as_too_large(theta[is_large & (abs(theta) < ends)])
-    curve = _refined_curve(functional.spectrum, theta, horizon, rtol)
+    curve = _refined_curve(functional.spectrum.oscillator, functional.spectrum.cost, theta, horizon, rtol)
     infinite = theta[np.isnan(curve.values)]
     if infinite.size and not functional.is_constant:  # a blow-up needs a θ* on its side, and one that is resolved
         ends, end_errors = ends_towards(infinite, functional.critical)
@@ -42,12 +60,12 @@ def _checked_curve(functional: Functional, theta: Vector, horizon: float, rtol: 
     return curve
 
 
-def _refined_curve(spectrum: Spectrum, theta: Vector, horizon: float, rtol: float) -> Curve:
+def _refined_curve(oscillator: Oscillator, cost: QuadraticCost, theta: Vector, horizon: float, rtol: float) -> Curve:
     """The forms are refined until the values stop changing. Each array here has the values, and then the slopes."""
     history: list[Matrix] = []
     strength = 0.0
     for cut, probe in refinements():
-        forms = horizon_forms(spectrum.oscillator, spectrum.cost, horizon, cut._replace(strength=strength), probe)
+        forms = horizon_forms(oscillator, cost, horizon, cut._replace(strength=strength), probe)
         doubled_terms, slope_terms = forms.log_moments(2 * theta)
         terms = np.array([doubled_terms / 2, slope_terms]) / horizon
         values, slopes = terms.sum(axis=1)
@@ -55,7 +73,7 @@ def _refined_curve(spectrum: Spectrum, theta: Vector, horizon: float, rtol: floa
         strength = 2 * abs(theta[~np.isnan(values)]).max(initial=0)  # no mode is spent on a θ past the blow-up
         if len(history) == 1:
             continue
-        rounding = propagation_error(spectrum.oscillator) * abs(np.array([theta * slopes, slopes]))
+        rounding = propagation_error(oscillator, horizon) * abs(np.array([theta * slopes, slopes]))
         rounding += 16 * EPSILON * abs(terms).sum(axis=1)
         changes = np.nan_to_num(abs(np.diff(history, axis=0)), nan=np.inf)
         change = changes[-1]

@@ -50,6 +50,16 @@ def multipoint_covariance(oscillator: Oscillator, times: ArrayLike) -> Matrix:
     return _block_matrix(oscillator.covariance, as_numbers("times", times))
 
 
+def _remembered_start(oscillator: Oscillator, times: Vector) -> Matrix | float:
+    """What the initial state adds to `multipoint_covariance`: the blocks e^{sA} (P(0) − P) e^{tAᵀ}."""
+    if oscillator.initial is None:
+        return 0.0
+    if oscillator.initial.mean.any():
+        raise InputError("a time grid follows the paper, and is for an initial state with no mean")
+    column = oscillator.propagator(times).reshape(-1, oscillator.n)
+    return np.asarray(column @ (oscillator.initial.P - oscillator.P) @ column.T)
+
+
 def _block_matrix(kernel: Callable[[Vector], Stack], times: Vector) -> Matrix:
     size = len(times) * kernel(np.zeros(1)).shape[-1]
     if size > MAX_GRID_SIZE:
@@ -116,7 +126,7 @@ class HistoryForm(NamedTuple):
 class TimeGrid:
     """The cost over [0, t] in `steps` midpoints. Its variables are X at each midpoint, and then X(t).
 
-    φ(t) is the quadratic form of `weight` in the Gaussian state of covariance `S`.
+    φ(t) is the quadratic form of `weight` in the Gaussian state of covariance `S`, from any initial state with no mean.
 
     Args:
         oscillator: The system, with n variables and m field quadratures.
@@ -132,7 +142,8 @@ class TimeGrid:
     def __init__(self, oscillator: Oscillator, Pi: ArrayLike, horizon: float, steps: int) -> None:
         self._Pi = as_symmetric("Pi", Pi, as_oscillator(oscillator).n)
         require_zero_mean(oscillator, "a time grid follows the paper, and is")
-        self.S = multipoint_covariance(oscillator, np.append(midpoints(horizon, steps), horizon))
+        times = np.append(midpoints(horizon, steps), horizon)
+        self.S = multipoint_covariance(oscillator, times) + _remembered_start(oscillator, times)
         self.step = horizon / steps
         self.weight: Matrix = np.kron(np.diag([self.step] * steps + [0]), self._Pi)
         Lambda_Pi = self.S.imag @ self.weight / self.step

@@ -8,7 +8,7 @@ from ..forms.critical import CriticalTheta
 from ..kernels.arrays import Vector
 from ..system.oscillator import Oscillator
 from .costs import CostStatistic
-from .finite import horizon_moments
+from .finite import horizon_moments, started_moments
 from .gradients import Gradient, moment_gradient, rate_gradient
 from .rates import Method, Request, horizon_cumulants
 from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments
@@ -41,6 +41,8 @@ class PaperCost(CostStatistic):
     def _moments(self, theta: Vector, horizon: float | None, rtol: float) -> ExponentialMoments:
         if horizon is None:
             return super()._moments(theta, horizon, rtol)
+        if self.oscillator.initial is not None:
+            return started_moments(self.oscillator, self._cost, theta, horizon, rtol)
         return horizon_moments(self.spectral, theta, horizon, rtol)
 
     def _gradient(self, order: int | None, theta: float, rtol: float) -> Gradient:
@@ -74,7 +76,7 @@ def cumulant_rates(
         method: "recurrence" takes O(r²) products at each frequency, and reaches order 1,000. "delta-sum" adds up the
             paper's 2^(r−2) terms, and reaches order 20.
         linear: ℓ, n numbers, or a row for each cost. None is zero.
-        horizon: A time t, for K_r(φ(t))/t of (117) from the invariant state. None is the limit of long times.
+        horizon: A time t, for K_r(φ(t))/t of (117) from the initial state. None is the limit of long times.
         rtol: A relative error above this raises an `AccuracyWarning`.
 
     Returns:
@@ -103,7 +105,7 @@ def qef_rate(
         Pi: The weight Π, n × n and symmetric.
         theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX × time).
         linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
-        horizon: A time t, for ln Ξ_θ(t)/t from the invariant state, which stays finite somewhat past θ*. None is the
+        horizon: A time t, for ln Ξ_θ(t)/t from the initial state, which stays finite somewhat past θ*. None is the
             limit of long times.
         rtol: A relative error above this raises an `AccuracyWarning`.
 

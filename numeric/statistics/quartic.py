@@ -89,7 +89,7 @@ def quartic_terms(oscillator: Oscillator, Pi: ArrayLike, *, linear: ArrayLike | 
 
 @of_oscillator
 def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, linear: ArrayLike | None = None) -> float:
-    """var φ(t) of (95), from the invariant state. If its terms cancel, or with a mean, it is from `cumulant_rates`.
+    """var φ(t) of (95). If its terms cancel, or with a mean or an initial state, it is from `cumulant_rates`.
 
     Args:
         oscillator: The system, with n variables and m field quadratures.
@@ -106,12 +106,14 @@ def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, line
     """
     cost = QuadraticCost.of(oscillator.n, Pi, linear)
     horizon = as_positive("horizon", horizon, or_zero=True)
-    source, size = _source(oscillator, cost.Pi)
-    variance = 4 * float(np.vdot(cost.Pi, propagated_integrals(oscillator, source, horizon).twice))
-    terms = propagated_integrals(oscillator, np.diag(size.diagonal()), horizon).twice
-    has_mean = oscillator.drive.any() or cost.linear.any()
-    if not horizon or (not has_mean and _is_accurate(oscillator, variance, 4 * np.vdot(abs(cost.Pi), abs(terms)))):
-        return variance
+    if not horizon:
+        return 0.0
+    if not (oscillator.drive.any() or cost.linear.any() or oscillator.initial):
+        source, size = _source(oscillator, cost.Pi)
+        variance = 4 * float(np.vdot(cost.Pi, propagated_integrals(oscillator, source, horizon).twice))
+        terms = propagated_integrals(oscillator, np.diag(size.diagonal()), horizon).twice
+        if _is_accurate(oscillator, variance, 4 * np.vdot(abs(cost.Pi), abs(terms))):
+            return variance
     cumulants = horizon_cumulants(oscillator, cost, horizon, Request(order=2))
     sound(cumulants.notes)
     return horizon * float(cumulants.values[1])

@@ -135,7 +135,7 @@ def horizon_cumulants(oscillator: Oscillator, cost: QuadraticCost, horizon: floa
         forms = horizon_forms(oscillator, cost, horizon, cut, probe)
         terms, exponents = forms.traces(traces, order).aligned(axis=0)
         values = terms.sum(axis=0)
-        rounding = propagation_error(oscillator) * abs(values) + 8 * EPSILON * abs(terms).sum(axis=0)
+        rounding = propagation_error(oscillator, horizon) * abs(values) + 8 * EPSILON * abs(terms).sum(axis=0)
         rounding *= np.arange(1, order + 1)  # order r has r factors
         if previous is not None:
             change = abs(values - np.ldexp(previous.mantissas, (previous.exponents - exponents).clip(max=_MAX_SHIFT)))

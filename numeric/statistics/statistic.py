@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from functools import cached_property
 from typing import ClassVar, Literal, NoReturn, TypeAlias, TypeVar, get_args
 
@@ -20,6 +21,7 @@ from ..forms.spectrum import Spectrum
 from ..kernels.arrays import Vector
 from ..kernels.digits import list_text
 from ..kernels.threads import threads_for
+from ..system.initial import FROM_START, NOT_FROM_START
 from ..system.oscillator import Oscillator, as_oscillator
 from ..system.validation import as_horizon, as_number, as_numbers, as_positive
 from .distribution import CountDistribution
@@ -31,10 +33,13 @@ from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, PartialSums
 AnyMethod: TypeAlias = Literal["recurrence", "delta-sum", "lyapunov"]
 
 _Result = TypeVar("_Result", Cumulants, ExponentialMoments, CriticalTheta, PartialSums, CountDistribution, Gradient)
+_Timed = TypeVar("_Timed", Cumulants, ExponentialMoments)
 
 
 class Statistic(ABC):
-    """A quantity φ(t) that accumulates from the steady state, such as a cost or a count. All results are per unit time.
+    """A quantity φ(t) that accumulates in time, such as a cost or a count. All results are per unit time.
+
+    Over a horizon it starts from the oscillator's initial state, which is the steady one unless another was given.
 
     `PaperCost`, `TimeOrderedCost`, `ClassicalCost` and `Detector` are the four kinds. A `Model` makes them with `cost`
     and `detector`. A statistic keeps its θ* and its factorisations, so many questions share them.
@@ -100,7 +105,7 @@ class Statistic(ABC):
             order: The highest order: at most 1,000 over frequency, and 40 over a horizon or by Lyapunov equations.
             method: "recurrence" serves every statistic. "delta-sum" is the paper's sum over words, up to order 20,
                 and "lyapunov" solves a tilted master equation. docs/statistics.md says which statistic has which.
-            horizon: A time t, from the steady state. None is the limit of long times.
+            horizon: A time t, from the initial state. None is the limit of long times.
             rtol: A relative error above this raises an `AccuracyWarning`.
 
         Returns:
@@ -111,7 +116,7 @@ class Statistic(ABC):
         [1.5, 4.0, 36.0, 528.0]
         """
         request = self._request(order, method, horizon, rtol)
-        return self._answer(lambda: self._rates(request))
+        return self._answer(lambda: self._with_start(self._rates(request), request.horizon))
 
     def generating_function(
         self, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
@@ -120,7 +125,7 @@ class Statistic(ABC):
 
         Args:
             theta: One θ or a list, of either sign, in 1/(unit of φ).
-            horizon: A time t, from the steady state. None is the limit of long times.
+            horizon: A time t, from the initial state. None is the limit of long times.
             rtol: A relative error above this raises an `AccuracyWarning`.
 
         Returns:
@@ -134,7 +139,7 @@ class Statistic(ABC):
         values = as_numbers("theta", theta)
         horizon = self._horizon(horizon)
         rtol = as_positive("rtol", rtol)
-        return self._answer(lambda: self._moments(values, horizon, rtol))
+        return self._answer(lambda: self._with_start(self._moments(values, horizon, rtol), horizon))
 
     def gradient(self, order: int | None = None, *, theta: float | None = None, rtol: float = DEFAULT_RTOL) -> Gradient:
         """One cumulant rate, or Υ(θ), with its derivatives in R, M, Π, the drive and ℓ. Only the paper's cost has it.
@@ -183,7 +188,7 @@ class Statistic(ABC):
         Args:
             theta: One θ or a list, of either sign. Any at which the whole series diverges raises an `AccuracyWarning`.
             order: The highest order. Order 2 is the quartic approximation (109).
-            horizon: A time t, from the steady state. None is the limit of long times.
+            horizon: A time t, from the initial state. None is the limit of long times.
 
         Returns:
             `values` per unit time, with an entry for each θ, and `notes`.
@@ -202,6 +207,11 @@ class Statistic(ABC):
         terms = [(r, mpmath.mpf(rate) / mpmath.factorial(r)) for r, rate in enumerate(rates.values, start=1)]
         values = np.array([float(mpmath.fsum(c * x**r for r, c in terms)) for x in map(mpmath.mpf, theta)])
         alarms = [note for note in rates.notes if isinstance(note, Alarm)]
+        if self._is_started(request.horizon):  # the steady θ* says nothing, so the function itself is asked
+            mirrored = self._moments(np.append(theta, -theta), request.horizon, math.inf).values.reshape(2, -1)
+            outside = theta[np.isinf(mirrored).any(axis=0)]
+            diverges = Alarm(f"The series, and so the quartic value, diverges at θ = {list_text(outside)}.")
+            return PartialSums(values, (*alarms, diverges) if outside.size else tuple(alarms))
         nearest = min(self._critical(1), self._critical(-1), key=lambda end: abs(end.value))
         outside = theta[abs(theta) >= abs(nearest.value)]
         if outside.size:
@@ -241,6 +251,16 @@ class Statistic(ABC):
             result = compute()
         sound(result.notes)
         return result
+
+    def _is_started(self, horizon: float | None) -> bool:
+        """Whether a result is from an initial state."""
+        return horizon is not None and self.oscillator.initial is not None
+
+    def _with_start(self, result: _Timed, horizon: float | None) -> _Timed:
+        """With a note on the part that an initial state has in it, if there is one."""
+        if self.oscillator.initial is None:
+            return result
+        return replace(result, notes=(*result.notes, NOT_FROM_START if horizon is None else FROM_START))
 
     def _request(self, order: int, method: str, horizon: float | None, rtol: float) -> Request:
         order = as_integer("order", order, 1)

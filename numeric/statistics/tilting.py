@@ -1,6 +1,5 @@
 """The tilted engine: cumulants and generating functions from a tilted master equation."""
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -11,6 +10,7 @@ from _qumulant.indices import multi_indices
 from ..forms.tilted import Tilt, tilted_traces
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.estimates import Curve
+from ..system.initial import growth_over
 from ..system.oscillator import Oscillator
 from .rates import Request
 from .results import Cumulants, cumulants_from_traces
@@ -28,8 +28,9 @@ class Tilted(NamedTuple):
         return self.tilts[0]
 
     def memory(self, horizon: float | None) -> float:
-        """The time over which a tilt builds up: the slowest decay time, or the horizon if that is shorter."""
-        return float(min(1 / -self.oscillator.poles[0].real, horizon or math.inf))
+        """The time over which a tilt builds up, times the factor by which an unstable oscillator amplifies it."""
+        dynamics = self.oscillator.dynamics
+        return dynamics.memory(horizon) * growth_over(dynamics, horizon or 0)
 
     def cumulants(
         self, z_series: Callable[[Matrix, Vector], Matrix], exponents: Vector, request: Request, *, zeros_expected: bool
@@ -43,6 +44,7 @@ class Tilted(NamedTuple):
 
     def curve(self, z_of: Callable[[Vector], Matrix], theta: Vector, horizon: float | None, unit: float) -> Curve:
         """The generating function's logarithm per unit time. `z_of` gives a row for each θ. `unit` is a modest θ."""
+        unit = unit / growth_over(self.oscillator.dynamics, horizon or 0)
 
         def logarithms(tilt: Tilt, theta: Vector) -> Vector:
             return tilt.logarithms(z_of(theta), horizon)

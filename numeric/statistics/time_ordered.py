@@ -12,6 +12,7 @@ from ..forms.blocks import blocks
 from ..forms.critical import CriticalTheta
 from ..forms.tilted import Tilt, cost_tilts
 from ..kernels.arrays import Matrix, Vector
+from ..kernels.estimates import Curve
 from ..system.oscillator import Oscillator
 from .costs import CostStatistic
 from .functional import SURELY_FINITE, ends_towards, past_critical, refuse_as_too_large, with_alarm
@@ -48,20 +49,18 @@ class TimeOrderedCost(CostStatistic):
     _methods = ("recurrence", "lyapunov")  # which are the same here
 
     def _rates(self, request: Request) -> Cumulants:
-        tilted = Tilted(self.oscillator, cost_tilts(self.oscillator, self._cost))
+        tilted = Tilted(self.oscillator, cost_tilts(self.oscillator, self._cost, started=request.horizon is not None))
         strengths = abs(tilted.plain.changes).max(axis=(1, 2)) * tilted.memory(request.horizon)
         return tilted.cumulants(_z_series, -np.frexp(strengths)[1], request, zeros_expected=False)
 
     def _moments(self, theta: Vector, horizon: float | None, rtol: float) -> ExponentialMoments:
+        if horizon is not None and self._is_started(horizon):
+            return self._started_moments(theta, horizon, rtol)
         if self.spectral.is_fixed:  # every ordering of a constant is the same
             return (
                 self.spectral.moments(theta, rtol) if horizon is None else self.spectral.constant_moments(theta, rtol)
             )
-        curve = self._tilted.curve(_as_z, theta, horizon, self._unit)
-        if self._is_indefinite:
-            for sign in (1, -1):
-                sizes = sign * theta
-                curve.values[sizes >= self._first_infinite(sign, sizes.max(), horizon)] = np.nan
+        curve = self._curve(self._tilted, theta, horizon)
         infinite = theta[np.isnan(curve.values)]
         # Over a horizon, an indefinite cost can blow up short of θ*. Nothing else can.
         if horizon is None or not self._is_indefinite:
@@ -74,6 +73,24 @@ class TimeOrderedCost(CostStatistic):
         notes = [_VACUUM] if infinite.size and self._has_vacuum else []
         return moments_with_alarms(theta, curve, rtol, notes, reason=reason, route="doubling")
 
+    def _started_moments(self, theta: Vector, horizon: float, rtol: float) -> ExponentialMoments:
+        curve = self._curve(
+            Tilted(self.oscillator, cost_tilts(self.oscillator, self._cost, started=True)), theta, horizon
+        )
+        infinite = theta[np.isnan(curve.values)]
+        refuse_as_too_large(np.array([x for x in infinite if self._cost.is_concave(int(np.sign(x)))]))
+        reason = f"the exponential moment diverges within the horizon {horizon:g}"
+        return moments_with_alarms(theta, curve, rtol, reason=reason, route="doubling")
+
+    def _curve(self, tilted: Tilted, theta: Vector, horizon: float | None) -> Curve:
+        """It is NaN from the first blow-up on."""
+        curve = tilted.curve(_as_z, theta, horizon, _unit(tilted, horizon))
+        if self._is_indefinite:
+            for sign in (1, -1):
+                sizes = sign * theta
+                curve.values[sizes >= self._first_infinite(tilted, sign, sizes.max(), horizon)] = np.nan
+        return curve
+
     @cached_property
     def _tilted(self) -> Tilted:
         tilts = cost_tilts(self.oscillator, self._cost)
@@ -81,12 +98,6 @@ class TimeOrderedCost(CostStatistic):
             for tilt in tilts:
                 blocks(tilt.changes).pm[:, :-1, :-1] = 0
         return Tilted(self.oscillator, tilts)
-
-    @cached_property
-    def _unit(self) -> float:
-        """A θ at which the tilt is about as strong as the slowest decay."""
-        strength = abs(self._tilted.plain.changes).max() or 1
-        return float(-self.oscillator.poles[0].real / strength)
 
     @cached_property
     def _has_vacuum(self) -> bool:
@@ -120,11 +131,12 @@ class TimeOrderedCost(CostStatistic):
     def _search(self, sign: int) -> CriticalTheta:
         """Bisection, or for a few modes a cut into many pieces at once. The probes then say how firm the end is."""
         peak = self.spectral.peak
-        top = _REACH * max(self._unit, 1 / peak if peak else 0)
-        high = self._first_infinite(sign, top, None)
+        unit = _unit(self._tilted, None)
+        top = _REACH * max(unit, 1 / peak if peak else 0)
+        high = self._first_infinite(self._tilted, sign, top, None)
         if math.isinf(high):
             return CriticalTheta(sign * math.inf, notes=(f"No blow-up was found up to θ = {sign * top:.1e}.",))
-        low = self._unit / _DESCENT
+        low = unit / _DESCENT
         while not _is_finite(self._tilted.plain, np.array([sign * low]), None)[0]:
             low /= _DESCENT
         while high > low * (1 + _PRECISION):
@@ -143,31 +155,38 @@ class TimeOrderedCost(CostStatistic):
         sides = end * np.array([1 - margin, 1 + margin])
         return all(_is_finite(tilt, sides, None).tolist() == [True, False] for tilt in self._tilted.tilts)
 
-    def _first_infinite(self, sign: int, top: float, horizon: float | None) -> float:
+    def _first_infinite(self, tilted: Tilted, sign: int, top: float, horizon: float | None) -> float:
         """The least size on a ladder up to `top` at which the moment is infinite, or inf."""
         if top <= 0:
             return math.inf
-        ladder = self._ladder(top, horizon)
+        ladder = self._ladder(_unit(tilted, horizon), top, horizon)
         for sizes in np.split(ladder, range(self._pieces, len(ladder), self._pieces)):
-            is_finite = _is_finite(self._tilted.plain, sign * sizes, horizon)
+            is_finite = _is_finite(tilted.plain, sign * sizes, horizon)
             if not is_finite.all():
                 return float(sizes[is_finite.argmin()])
         return math.inf
 
-    def _ladder(self, top: float, horizon: float | None) -> Vector:
+    def _ladder(self, unit: float, top: float, horizon: float | None) -> Vector:
         """Rising sizes of θ that end at `top`, so close that no blow-up hides between two.
 
         An indefinite Π turns the state in imaginary time, so far past a blow-up the formulas look finite again.
         Over a horizon the turn grows as θt, and the ladder gains even rungs that follow it.
         """
-        rungs = int(math.log(max(4 * top / self._unit, 1), _RUNG)) if self._is_indefinite else 0
+        rungs = int(math.log(max(4 * top / unit, 1), _RUNG)) if self._is_indefinite else 0
         ladder = top * _RUNG ** -np.arange(rungs, -1, -1)
         if horizon is None:
             return ladder
         speed = abs(np.linalg.eigvals(2 * self.oscillator.Theta @ self._cost.Pi).real).max()
-        radians = top * speed * min(horizon, -_MEMORY / self.oscillator.poles[0].real)
+        radians = top * speed * min(horizon, _MEMORY * self.oscillator.dynamics.memory(horizon))
         count = int(np.clip(_RUNGS_A_RADIAN * radians, 0, _MAX_EVEN_ROUNDS * self._pieces))
         return np.union1d(ladder, np.linspace(top, 0, count, endpoint=False))
+
+
+def _unit(tilted: Tilted, horizon: float | None) -> float:
+    """A θ at which the tilt is about as strong as the slowest decay, or with none, as one over the horizon."""
+    dynamics = tilted.oscillator.dynamics
+    strength = abs(tilted.plain.changes).max() or 1
+    return float(1 / (strength * dynamics.memory(None if dynamics.is_stable else horizon)))
 
 
 def _as_z(theta: Vector) -> Matrix:

@@ -1,14 +1,17 @@
 """What the engines need of an oscillator beyond its matrices: the factors of A, and the response at λ = 0."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import Matrix, Stack, Vector
+from _qumulant.errors import UnstableError
+
+from ..kernels.arrays import Matrix, Stack, Vector, balancing_scale
 from ..kernels.modes import Modes, diagonalise
-from ..kernels.schur import Schur
+from ..kernels.schur import Schur, factorise
 from ..kernels.threads import threads_for
 from .steady import FACTORISATION_THREADS_PAY_FROM, Drift, SteadyState, static_response, steady_state
 from .symplectic import split_field
@@ -63,6 +66,28 @@ class Dynamics:
         with threads_for(len(self.B)):
             responses = static_response(self.drift, np.column_stack([self.B, self.force]))
         return Static(split_field(responses[..., :-1]), responses[..., -1])
+
+    @cached_property
+    def is_stable(self) -> bool:
+        """Whether there is a steady state. Only an oscillator that has an initial state may have none."""
+        try:
+            self.require_stable()
+        except UnstableError:
+            return False
+        return True
+
+    @cached_property
+    def any_schur(self) -> Schur:
+        """The Schur form for work over a horizon. If A is not Hurwitz, it gives e^(tA), and solves no equation."""
+        if self.is_stable:
+            return self.schur
+        return factorise(self.drift.A, self.drift.error, balancing_scale(self.drift.A))
+
+    def memory(self, horizon: float | None) -> float:
+        """How long the past matters: the slowest decay time, or the horizon if that is shorter or nothing decays."""
+        if horizon is not None and not self.is_stable:
+            return horizon
+        return float(min(1 / -self.schur.poles.real.max(), horizon or math.inf))
 
     def require_stable(self) -> None:
         """Either factorisation shows that A is Hurwitz. The Schur form raises an error if it is not."""

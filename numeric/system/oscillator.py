@@ -20,7 +20,8 @@ from ..kernels.compensated import compensated_sum, product_terms
 from ..kernels.threads import threads_for
 from .diffusion import fields_for
 from .dynamics import Dynamics
-from .realizability import INTERLEAVED, ccr_gap, looks_interleaved
+from .initial import InitialState
+from .realizability import INTERLEAVED, ccr_gap, looks_interleaved, require_realizable
 from .steady import Drift, SteadyState, steady_state
 from .symplectic import is_canonical, symplectic_form, times_J
 from .validation import as_array, as_matrix, as_square, as_symmetric, as_vector
@@ -74,13 +75,16 @@ def require_channels(oscillator: Oscillator) -> None:
 class Oscillator(Tabular):
     """The system dX = AX dt + B dW of (9), from its energy matrix R, coupling matrix M and CCR matrix Θ.
 
-    A and B are (13), and A must be Hurwitz. P is the steady covariance (24). A drive f adds 2Θf dt to dX.
+    A and B are (13). A must be Hurwitz, unless there is an `initial_P`. P is the steady covariance (24).
+    A drive f adds 2Θf dt to dX.
 
     Args:
         R: The energy matrix, n × n and symmetric, per unit time. H = ½XᵀRX + fᵀX.
         M: The coupling matrix, m × n, per √time. L = MX, and m is even.
         Theta: n × n and antisymmetric. The default is (6), for X = (q₁, …, p₁, …) and ħ = 1.
         drive: The f in H, n numbers per unit time. None is zero.
+        initial_mean, initial_P: The Gaussian state from which each `Statistic` starts over a horizon: n numbers, and
+            the real covariance about them. What is None is as in the steady state.
 
     >>> cavity = Oscillator(R=[[1, 0], [0, 1]], M=[[1, 0], [0, 1]])
     >>> cavity.A.tolist(), cavity.P.round(12).diagonal().tolist()
@@ -95,10 +99,18 @@ class Oscillator(Tabular):
     B: Matrix = field(repr=False)
     notes: tuple[str, ...] = field(repr=False)
     dynamics: Dynamics = field(repr=False)  # for the engines of this package
+    initial: InitialState | None = field(default=None, repr=False)  # None is the steady state
     mending: float = field(default=0.0, repr=False)  # the share by which added diffusion raised a steady variance
 
     def __init__(
-        self, R: ArrayLike, M: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
+        self,
+        R: ArrayLike,
+        M: ArrayLike,
+        Theta: ArrayLike | None = None,
+        drive: ArrayLike | None = None,
+        *,
+        initial_mean: ArrayLike | None = None,
+        initial_P: ArrayLike | None = None,
     ) -> None:
         R = as_symmetric("R", R)
         M = as_matrix("M", M)
@@ -111,12 +123,21 @@ class Oscillator(Tabular):
         B = 2 * Theta @ M.T
         drive = as_vector("drive", drive, n)
         dynamics = Dynamics(drift, B, force=2 * Theta @ drive)
-        dynamics.require_stable()
+        if initial_P is None:
+            dynamics.require_stable()
         _freeze(self, R=R, M=M, Theta=Theta, drive=drive, A=drift.A, B=B, notes=(), dynamics=dynamics)
+        _start(self, initial_mean, initial_P)
 
     @classmethod
     def from_state_space(
-        cls, A: ArrayLike, B: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
+        cls,
+        A: ArrayLike,
+        B: ArrayLike,
+        Theta: ArrayLike | None = None,
+        drive: ArrayLike | None = None,
+        *,
+        initial_mean: ArrayLike | None = None,
+        initial_P: ArrayLike | None = None,
     ) -> Self:
         """The oscillator with these A and B. With no Θ, it is recovered from (14).
 
@@ -127,6 +148,7 @@ class Oscillator(Tabular):
             B: The dispersion matrix, n × m, per √time. Its columns are all q fields, then all p fields.
             Theta: The CCR matrix, n × n and antisymmetric.
             drive: The f in H = ½XᵀRX + fᵀX, n numbers. The constant term of dX/dt is 2Θf.
+            initial_mean, initial_P: As for `Oscillator`. With no steady state, the default Θ is (6).
 
         Returns:
             The oscillator, with the R and M that give A and B.
@@ -138,6 +160,16 @@ class Oscillator(Tabular):
         B = as_matrix("B", B)
         if len(B) != len(A):
             raise InputError(f"B must have {len(A)} rows to match A, got {B.shape[0]} x {B.shape[1]}")
+        if initial_P is None or Dynamics(Drift.of(A), B, np.zeros(len(A))).is_stable:
+            return _start(cls._of_dispersion(A, B, Theta, drive), initial_mean, initial_P)
+        Theta = _as_ccr_matrix(symplectic_form(len(A)) / 2 if Theta is None else Theta, len(A))
+        _require_even_channels("B", "columns", B.shape[1])
+        require_realizable(A, B, Theta)
+        self = cls._of_state_space(A, B, Theta, drive, _with_damping(A, B @ B.T), [])
+        return _start(self, initial_mean, initial_P, is_damped=True)
+
+    @classmethod
+    def _of_dispersion(cls, A: Matrix, B: Matrix, Theta: ArrayLike | None, drive: ArrayLike | None) -> Self:
         if Theta is not None and B.shape[1] % 2:
             return cls._of_diffusion(A, B @ B.T, Theta, drive, ["B has an odd number of columns, so " + _ONLY_D])
         _require_even_channels("B", "columns", B.shape[1])
@@ -156,7 +188,14 @@ class Oscillator(Tabular):
 
     @classmethod
     def from_diffusion(
-        cls, A: ArrayLike, D: ArrayLike, Theta: ArrayLike | None = None, drive: ArrayLike | None = None
+        cls,
+        A: ArrayLike,
+        D: ArrayLike,
+        Theta: ArrayLike | None = None,
+        drive: ArrayLike | None = None,
+        *,
+        initial_mean: ArrayLike | None = None,
+        initial_P: ArrayLike | None = None,
     ) -> Self:
         """The oscillator with this drift and diffusion, whose steady covariance solves AP + PAᵀ + D = 0.
 
@@ -168,6 +207,7 @@ class Oscillator(Tabular):
             D: The diffusion matrix, n × n and symmetric, per unit time.
             Theta: The CCR matrix, n × n and antisymmetric. The default is (6).
             drive: The f in H = ½XᵀRX + fᵀX, n numbers. The constant term of dX/dt is 2Θf.
+            initial_mean, initial_P: As for `Oscillator`.
 
         Returns:
             The oscillator. Its `notes` give the size of any diffusion that was added.
@@ -177,15 +217,27 @@ class Oscillator(Tabular):
         """
         A = as_square("A", A)
         Theta = symplectic_form(len(A)) / 2 if Theta is None else Theta
-        return cls._of_diffusion(A, as_symmetric("D", D, len(A)), Theta, drive, [])
+        D = as_symmetric("D", D, len(A))
+        if initial_P is None or Dynamics(Drift.of(A), D, np.zeros(len(A))).is_stable:
+            return _start(cls._of_diffusion(A, D, Theta, drive, []), initial_mean, initial_P)
+        self = cls._of_diffusion(A, D, Theta, drive, [], state_of=_with_damping)
+        return _start(self, initial_mean, initial_P, is_damped=True)
 
     @classmethod
-    def _of_diffusion(cls, A: Matrix, D: Matrix, Theta: ArrayLike, drive: ArrayLike | None, notes: list[str]) -> Self:
+    def _of_diffusion(
+        cls,
+        A: Matrix,
+        D: Matrix,
+        Theta: ArrayLike,
+        drive: ArrayLike | None,
+        notes: list[str],
+        state_of: Callable[[Matrix, Matrix], SteadyState] = lambda A, D: steady_state(Drift.of(A), D),
+    ) -> Self:
         Theta = _as_ccr_matrix(Theta, len(A))
-        steady = steady_state(Drift.of(A), D)
+        steady = state_of(A, D)
         fields = fields_for(A, D, Theta, steady)
         if fields.mending:
-            steady = steady_state(Drift.of(A), fields.B @ fields.B.T)
+            steady = state_of(A, fields.B @ fields.B.T)
             notes = [*notes, _MENDED.format(100 * fields.mending)]
         self = cls._of_state_space(A, fields.B, Theta, drive, steady, notes)
         _freeze(self, mending=fields.mending, dynamics=replace(self.dynamics, field_sensitivities=fields.sensitivities))
@@ -220,6 +272,7 @@ class Oscillator(Tabular):
     @property
     def mean(self) -> Vector:
         """The steady mean −2A⁻¹Θf, n numbers."""
+        self.dynamics.require_stable()
         if not self.drive.any():
             return np.zeros(self.n)
         return np.asarray(self.dynamics.static.means[0] + 0.0)  # a copy, with no −0.0
@@ -254,7 +307,7 @@ class Oscillator(Tabular):
         """The eigenvalues of A, slowest first."""
         if self.dynamics.modes:
             poles: Array = self.dynamics.modes.poles + self.dynamics.modes.shifts
-        elif self.dynamics.schur.is_stiff:
+        elif self.dynamics.is_stable and self.dynamics.schur.is_stiff:
             poles = (self.dynamics.schur.T + self.dynamics.schur.E).diagonal()
         else:
             poles = np.linalg.eigvals(self.A).astype(complex)
@@ -278,9 +331,10 @@ class Oscillator(Tabular):
         >>> cavity.propagator(1)[0].round(6).tolist()
         [0.198766, 0.30956]
         """
-        ratios = self.dynamics.schur.scale / self.dynamics.schur.scale[:, None]
+        schur = self.dynamics.any_schur
+        ratios = schur.scale / schur.scale[:, None]
         with threads_for(self.n):
-            return np.asarray(self.dynamics.schur.propagator(self.A * ratios, as_array("time", time)) / ratios)
+            return np.asarray(schur.propagator(self.A * ratios, as_array("time", time)) / ratios)
 
     def covariance(self, lag: ArrayLike) -> Array:
         """S(τ) = cov(X(t + τ), X(t)) of (45) and (102), for one lag or an array of them. Its imaginary part is Λ(τ).
@@ -343,7 +397,7 @@ class Oscillator(Tabular):
 
     def table(self) -> Table:
         """The poles, with their quality factors."""
-        rows = [(f"{pole:.6g}", f"{abs(pole) / (-2 * pole.real):.4g}") for pole in self.poles]
+        rows = [(f"{pole:.6g}", f"{abs(pole) / (-2 * pole.real):.4g}" if pole.real < 0 else "") for pole in self.poles]
         return Table.of(["pole", "quality factor"], rows, [f"{self.n} system variables, {self.m} field quadratures."])
 
 
@@ -353,6 +407,26 @@ def with_mixed_fields(oscillator: Oscillator, isometry: Matrix) -> Oscillator:
     B = oscillator.B @ isometry.T
     _freeze(mixed, M=isometry @ oscillator.M, B=B, dynamics=oscillator.dynamics.with_dispersion(B))
     return mixed
+
+
+_Oscillator = TypeVar("_Oscillator", bound=Oscillator)
+
+
+def _start(
+    oscillator: _Oscillator, mean: ArrayLike | None, P: ArrayLike | None, *, is_damped: bool = False
+) -> _Oscillator:
+    """Give a new oscillator its initial state, if it has one. If it `is_damped`, its steady state only stood in."""
+    if is_damped:
+        _freeze(oscillator, dynamics=replace(oscillator.dynamics, known_steady=None))
+    if mean is not None or P is not None:
+        _freeze(oscillator, initial=InitialState.of(mean, P, oscillator.Theta, oscillator.dynamics))
+    return oscillator
+
+
+def _with_damping(A: Matrix, D: Matrix) -> SteadyState:
+    """The steady state once a drift that has none is damped. It gives the variables' sizes over the quickest time."""
+    speed = np.linalg.norm(A, 2) or 1.0
+    return steady_state(Drift.of(A - 2 * speed * np.eye(len(A))), D)
 
 
 def _drift(R: Matrix, M: Matrix, Theta: Matrix) -> Drift:

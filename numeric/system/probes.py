@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint
+from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint, deviations, semidefinite_factor
 from ..kernels.schur import Schur
 from .oscillator import Oscillator
 from .symplectic import is_canonical, split_field, times_J
@@ -44,26 +44,50 @@ def field_changes(oscillator: Oscillator, generator: np.random.Generator) -> Vec
     return np.tile(jitter(oscillator.dynamics.field_sensitivities, generator), 2)
 
 
+class Start(NamedTuple):
+    """An initial state, as its mean and an L with LL* = P + iΘ, and the force on X."""
+
+    mean: Vector
+    factor: Matrix
+    force: Vector
+
+
 class Balanced(NamedTuple):
-    """A and B in the variables divided by the oscillator's scale, and the Schur form that solves in those."""
+    """A and B in the variables divided by the oscillator's scale, the Schur form that solves in those, any start."""
 
     schur: Schur
     A: Matrix
     B: Matrix
+    start: Start | None = None
 
     def state_factor(self) -> Matrix:
-        """L with LL* = P + iΘ."""
+        """L with LL* = P + iΘ, for the state at time 0."""
+        if self.start is not None:
+            return self.start.factor
         return self.schur.gramian_factor(split_field(self.B)[:, : self.B.shape[1] // 2])
 
 
-def balanced(oscillator: Oscillator, generator: np.random.Generator, noise: float) -> Balanced:
-    """The system after its input has moved at random by the relative amount `noise`, which may be 0."""
-    schur = oscillator.dynamics.schur
+def balanced(
+    oscillator: Oscillator, generator: np.random.Generator, noise: float, *, started: bool = False
+) -> Balanced:
+    """The system after its input has moved at random by the relative amount `noise`, which may be 0.
+
+    It is in its steady state, unless it is `started` and has an initial one.
+    """
+    initial = oscillator.initial if started else None
+    schur = oscillator.dynamics.schur if initial is None else oscillator.dynamics.any_schur
+    scale = schur.scale
     dA, dB = input_perturbation(oscillator, generator)
-    A = oscillator.A * schur.scale / schur.scale[:, None]
-    dA = noise * dA * schur.scale / schur.scale[:, None]
+    A = oscillator.A * scale / scale[:, None]
+    dA = noise * dA * scale / scale[:, None]
     moved = replace(schur, scale=np.ones(len(A)), E=schur.E + adjoint(schur.Q) @ dA @ schur.Q)
-    return Balanced(moved, A + dA, (oscillator.B + noise * dB) / schur.scale[:, None])
+    system = Balanced(moved, A + dA, (oscillator.B + noise * dB) / scale[:, None])
+    if initial is None:
+        return system
+    mean, force = (x + noise * jitter(x, generator) for x in (initial.mean, oscillator.dynamics.force))
+    P = initial.P + noise * jitter(initial.P, generator, symmetric=True)
+    factor = semidefinite_factor(P + 1j * oscillator.Theta, deviations(P))
+    return system._replace(start=Start(mean / scale, factor / scale[:, None], force / scale))
 
 
 def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = False) -> Matrix:
@@ -75,8 +99,12 @@ def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = 
     return change
 
 
-def propagation_error(oscillator: Oscillator) -> float:
+def propagation_error(oscillator: Oscillator, horizon: float | None = None) -> float:
     """The relative error of e^(sA), whose phases lose a unit of rounding a radian while the system remembers."""
-    radians = oscillator.dynamics.schur.stiffness
+    dynamics = oscillator.dynamics
+    if horizon is None or dynamics.is_stable:
+        radians = dynamics.schur.stiffness
+    else:  # it remembers the whole horizon
+        radians = horizon * float(abs(dynamics.any_schur.poles).max())
     early = _EARLY_ROUNDINGS * min(radians, _EARLY_RADIANS)
     return EPSILON * (radians + early + _LEAST_ROUNDINGS)

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from _qumulant.errors import UnphysicalError
+
 from ..kernels.arrays import EPSILON, Matrix, equilibrium_scale
 from ..kernels.schur import Schur
 from .steady import SteadyState
+from .symplectic import symplectic_form
 
 _REALIZABILITY_TOLERANCE = 1e-8  # relative to the size of Θ
 _CANONICAL_TOLERANCE = 1e-3  # on each entry of a Θ that is to look canonical
@@ -43,3 +46,18 @@ def ccr_gap(Theta: Matrix, recovered: Matrix, steady: SteadyState) -> float:
     if (gaps <= _REALIZABILITY_TOLERANCE * sizes + rounding).all():
         return 0.0
     return float((gaps / sizes).max())
+
+
+def require_realizable(A: Matrix, B: Matrix, Theta: Matrix) -> None:
+    """Check (14) for an A that is not Hurwitz, where that equation need not fix Θ."""
+    J = symplectic_form(B.shape[1])
+    residual = A @ Theta + Theta @ A.T + B @ J @ B.T
+    scale = equilibrium_scale(Theta)
+    units = np.outer(scale, scale)
+    noise = (abs(B) @ abs(B.T) / units).max()
+    rounding = 64 * EPSILON * (abs(A) @ abs(Theta) / units).max()
+    if abs(residual / units).max() > _REALIZABILITY_TOLERANCE * noise + rounding:
+        raise UnphysicalError(
+            "A, B and Theta do not satisfy (14). With no steady state they do not show their convention, so give "
+            "Theta, or say the ordering, hbar and field ordering."
+        )

@@ -104,7 +104,7 @@ def _require_stable(schur: Schur, term_sizes: Matrix) -> None:
             more += f" and {growing.size - _LISTED_POLES} more"
         raise UnstableError(
             f"A is not Hurwitz: eigenvalue {fastest}{more}. The oscillator has no steady state; add damping or lower "
-            "the pump."
+            "the pump, or give both an initial state and a horizon."
         )
     if (decays <= doubts).any():
         raise UndecidedError(

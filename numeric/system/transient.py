@@ -1,7 +1,7 @@
 """The oscillator away from its invariant state: Gramians, covariances and quasi-characteristic functions (section 3).
 
 A Gaussian initial state is given by its `mean` and by `P0`, the real part of its covariance. Either may be left
-at its steady value.
+as the oscillator has it: in its own initial state, or else in the steady one.
 """
 
 from __future__ import annotations
@@ -41,7 +41,7 @@ def propagated_integrals(oscillator: Oscillator, N: Matrix, time: float) -> Prop
     if len(N) > n:
         force = 2 * oscillator.Theta @ oscillator.drive[:, None]
         A = np.block([[A, force], [np.zeros(n + 1)]])
-    speed = np.linalg.norm(oscillator.dynamics.schur.T, 1)
+    speed = np.linalg.norm(oscillator.dynamics.any_schur.T, 1)
     doublings = max(math.frexp(_STEPS_PER_RADIAN * time * speed)[1], 0)
     step = math.ldexp(time, -doublings)
 
@@ -118,7 +118,7 @@ def transient_covariance(
     Args:
         oscillator: The system, with n variables and m field quadratures.
         t, s: Two times from 0.
-        P0: Re cov X(0), n × n. None is the steady P.
+        P0: Re cov X(0), n × n. None is the oscillator's own.
 
     Returns:
         A complex n × n matrix.
@@ -151,8 +151,8 @@ def characteristic_function(
         oscillator: The system, with n variables and m field quadratures.
         times: N times from 0, in any order.
         vectors: The v_k, N × n.
-        mean: E X(0), n numbers. None is the steady mean.
-        P0: Re cov X(0), n × n. None is the steady P.
+        mean: E X(0), n numbers. None is the oscillator's own.
+        P0: Re cov X(0), n × n. None is the oscillator's own.
 
     Returns:
         The complex value.
@@ -203,8 +203,8 @@ def mean_cost(
         oscillator: The system, with n variables and m field quadratures.
         Pi: The weight Π, n × n and symmetric.
         horizon: The time t.
-        mean: E X(0), n numbers. None is the steady mean.
-        P0: Re cov X(0), n × n. None is the steady P.
+        mean: E X(0), n numbers. None is the oscillator's own.
+        P0: Re cov X(0), n × n. None is the oscillator's own.
         linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
 
     Returns:
@@ -256,8 +256,8 @@ def qef_lower_bounds(
         Pi: The weight Π, n × n and symmetric.
         theta: One θ, in 1/(unit of XᵀΠX × time).
         horizon: The time t.
-        mean: E X(0), n numbers. None is the steady mean.
-        P0: Re cov X(0), n × n. None is the steady P.
+        mean: E X(0), n numbers. None is the oscillator's own.
+        P0: Re cov X(0), n × n. None is the oscillator's own.
         linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
 
     Returns:
@@ -273,11 +273,13 @@ def qef_lower_bounds(
 
 def _initial_covariance(oscillator: Oscillator, P0: ArrayLike | None) -> Matrix:
     if P0 is None:
-        return oscillator.P
+        return oscillator.P if oscillator.initial is None else oscillator.initial.P
     P0 = as_symmetric("P0", P0, oscillator.n)
     require_state("P0 + i Theta", P0 + 1j * oscillator.Theta)
     return P0
 
 
 def _initial_mean(oscillator: Oscillator, mean: ArrayLike | None) -> Vector:
-    return oscillator.mean if mean is None else as_vector("mean", mean, oscillator.n)
+    if mean is None:
+        return oscillator.mean if oscillator.initial is None else oscillator.initial.mean
+    return as_vector("mean", mean, oscillator.n)

@@ -32,6 +32,10 @@ _MAX_APPROACH = 0.5  # but no more than this share
 _END_ROUNDING = 1e-14  # a θ this near the end of the search, relatively, has reached it
 _ROOT_TOLERANCE = 1e-10  # relative, in the u of `_optimum`
 _SCOPE = "Theorems 5 and 6 hold for every t. The sharp exponent holds only in the limit of long times."
+_INVARIANT = (
+    "Theorems 5 and 6 assume the invariant state, and need not hold from the initial state. Nor need the sharp "
+    "exponent, if that state is much hotter. `probability` takes it."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,6 +202,7 @@ class Tails:
         self._functional = functional
         self._oscillator = functional.spectrum.oscillator
         self._cost = functional.spectrum.cost
+        self._state_notes = () if self._oscillator.initial is None else (_INVARIANT,)
 
     @cached_property
     def _majorant(self) -> Majorant:
@@ -215,14 +220,16 @@ class Tails:
             require_zero_mean(self._oscillator, ZERO_MEAN, self._cost.linear)
             weight_factor(self._oscillator, self._cost.Pi)
         except InputError as error:
-            return TailBounds(sharp, None, None, (_SCOPE, str(error), *sharp.notes))
+            return TailBounds(sharp, None, None, (_SCOPE, *self._state_notes, str(error), *sharp.notes))
         fifth = self.theorem5(levels)
         sixth = self.theorem6(levels, pair)
         ranges = (
             f"A bound is trivial up to the level {sixth.threshold:.7g} for Theorem 6, {fifth.threshold:.7g} for "
             f"Theorem 5, and the mean {sharp.threshold:.7g} for the sharp exponent."
         )
-        return TailBounds(sharp, fifth, sixth, (_SCOPE, ranges, *sixth.notes, *fifth.notes, *sharp.notes))
+        return TailBounds(
+            sharp, fifth, sixth, tuple(dict.fromkeys([_SCOPE, ranges, *sixth.notes, *fifth.notes, *sharp.notes]))
+        )
 
     def theorem6(self, levels: Vector, pair: DecayPair | None) -> TailBound:
         """See `theorem6_tail`. A given pair is checked again, as it may have been made for another model or Π."""
@@ -236,7 +243,7 @@ class Tails:
             theta[k] = _theorem6_theta(best, levels[k])
         threshold = min(candidate.threshold for candidate in pairs)
         notes = () if pair is None else (f"Theorem 6 uses μ = {pairs[0].mu:.7g} and α = {pairs[0].alpha:.7g}.",)
-        return TailBound(levels, values, theta, threshold, notes)
+        return TailBound(levels, values, theta, threshold, (*notes, *self._state_notes))
 
     def theorem5(self, levels: Vector) -> TailBound:
         """See `theorem5_tail`."""
@@ -252,7 +259,7 @@ class Tails:
             CLOSEST_APPROACH,
         )
         values = _exponents(majorant.qef_bound(theta).values, theta, levels)
-        return TailBound(levels, values, theta, majorant.threshold, majorant.notes)
+        return TailBound(levels, values, theta, majorant.threshold, (*majorant.notes, *self._state_notes))
 
     def sharp(self, levels: Vector) -> TailBound:
         """See `sharp_tail`."""

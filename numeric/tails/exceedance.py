@@ -157,7 +157,7 @@ class Exceedance:
         if end < lattice_end:  # steps of the largest quantum may lie unseen
             hidden = hidden + densities * min(self.K.quantum, resolution) / 2
         exponent_sizes = abs(contour.K_at_theta) + contour.theta * abs(x)
-        rounding = propagation_error(self.K.spectrum.oscillator) * exponent_sizes
+        rounding = propagation_error(self.K.oscillator, self.K.horizon) * exponent_sizes
         errors = hidden + contour.error() + (_LEAST_ERROR + rounding) * abs(values)
         doubts = np.where(hidden > errors / 2, Doubt.SMOOTHING, Doubt.PRECISION)
 
@@ -176,10 +176,10 @@ class Exceedance:
 
     def _may_recur(self, theta: float, end: float) -> bool:
         """Whether |Ξ(θ + iu)| may rise again before u = `end`, as for a lattice. Υ knows, if t is long."""
-        if self.K.decay_times < _LONG or end > 2 * self.K.furthest:
+        if self.K.decay_times < _LONG or end > 2 * self.K.furthest or self.K.oscillator.initial is not None:
             return True
         shares = np.append(0, np.linspace(0.1, 1, 256))  # the peak at u = 0, and then the line away from it
-        rates = _real_growth_rates(self.K.spectrum, theta + 1j * end * shares)
+        rates = _real_growth_rates(Spectrum(self.K.oscillator, self.K.cost), theta + 1j * end * shares)
         falls = rates[0] - rates[1:]
         stays_low = self.K.horizon * falls.min() > _LEAST_FALL and falls.min() > _LEAST_FALL_SHARE * falls.max()
         return not stays_low

@@ -8,12 +8,12 @@ from scipy.optimize import elementwise
 from _qumulant.progress import progress_to
 
 from ..forms.blocks import norms
-from ..forms.horizon import Cut, HorizonForms, horizon_forms
-from ..forms.spectrum import Spectrum
+from ..forms.horizon import SURVEY_CUT, Cut, HorizonForms, horizon_forms
 from ..kernels.arrays import TINY, Matrix, Vector
+from ..system.cost import QuadraticCost
+from ..system.oscillator import Oscillator
 
 _MAX_MODES = 400  # of the field, in a form
-_SURVEY_CUT = Cut(1e-6, _MAX_MODES, depth=3)  # for the one form that gives ‖W‖ and the largest quantum
 _CUT = Cut(1e-4, _MAX_MODES, reach=2, first_step_bits=13)  # for |z| = 1
 _FINER_CUT = Cut(1e-6, _MAX_MODES, reach=3, first_step_bits=17)
 _MAX_REACH = 2000  # |2z|‖W‖ for which forms are built
@@ -40,14 +40,17 @@ class LogFunctional:
         decay_times: The horizon, in units of the slowest decay time.
     """
 
-    def __init__(self, spectrum: Spectrum, horizon: float, mean: float, deviation: float) -> None:
-        self.spectrum = spectrum
+    def __init__(
+        self, oscillator: Oscillator, cost: QuadraticCost, horizon: float, mean: float, deviation: float
+    ) -> None:
+        self.oscillator = oscillator
+        self.cost = cost
         self.horizon = horizon
         self.mean = mean
         self.deviation = deviation
-        self.decay_times = horizon * -spectrum.oscillator.poles[0].real
+        self.decay_times = horizon * -oscillator.poles[0].real
 
-        W = horizon_forms(spectrum.oscillator, spectrum.cost, horizon, _SURVEY_CUT).whole
+        W = horizon_forms(oscillator, cost, horizon, SURVEY_CUT).whole
         signs = np.repeat([1, -1], W.shape[-1] // 2)[:, None]
         self.quantum = 2 * float(abs(np.linalg.eigvals(signs * W[0])).max())
         self.furthest = _MAX_REACH / 2 / (norms(W)[0] or TINY)
@@ -67,7 +70,7 @@ class LogFunctional:
                 cut = cut._replace(first_step_bits=cut.first_step_bits + _VERY_LONG_BITS)
             probe = 1 if finer else 0  # the finer forms are of rounded input, so a comparison shows both errors
             with progress_to(None):
-                forms = horizon_forms(self.spectrum.oscillator, self.spectrum.cost, self.horizon, cut, probe=probe)
+                forms = horizon_forms(self.oscillator, self.cost, self.horizon, cut, probe=probe)
             self._forms[octave, finer] = forms
         return self._forms[octave, finer]
 

@@ -16,13 +16,14 @@ from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, as_choice
 from _qumulant.tables import Table, Tabular
 
-from ..forms.spectrum import Spectrum
 from ..kernels.arrays import EPSILON, ROUNDING, Vector
 from ..kernels.digits import estimate_text, list_text, number_text
 from ..kernels.estimates import require_converged, require_numbers
 from ..statistics.functional import Functional
 from ..statistics.paper import cumulant_rates
+from ..statistics.rates import Request, horizon_cumulants
 from ..system.cost import QuadraticCost
+from ..system.initial import FROM_START
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.validation import as_numbers, as_positive
 from .exceedance import Doubt, Exceedance
@@ -110,7 +111,7 @@ def tail_probability(
     resolution: float | None = None,
     rtol: float = PROBABILITY_RTOL,
 ) -> Probabilities:
-    """Prob(φ(t) ≥ εt) from the invariant state, for any symmetric Π. A far tail keeps its relative accuracy.
+    """Prob(φ(t) ≥ εt) from the initial state, for any symmetric Π. A far tail keeps its relative accuracy.
 
     Args:
         oscillator: The system, of up to 8 modes.
@@ -204,13 +205,7 @@ class _Law:
         self._cost = _signed(QuadraticCost.of(oscillator.n, Pi, linear), self._sign)
         self._sides: dict[int, Exceedance] = {}
 
-        functional = Functional.of(oscillator, *self._cost)
-        self._mean = self._t * functional.mean
-        self._deviation = 0.0
-        if not functional.is_fixed:
-            Pi, linear = self._cost
-            variance = cumulant_rates(oscillator, Pi, 2, linear=linear, horizon=self._t, rtol=1).values[1]
-            self._deviation = math.sqrt(self._t * variance)
+        self._mean, mean_error, self._deviation = _mean_and_deviation(oscillator, self._cost, self._t)
 
         # The probability is exactly 1 up to the floor, and exactly 0 above the ceiling.
         if self._deviation:
@@ -218,14 +213,13 @@ class _Law:
             self._floor = floor + ROUNDING * abs(floor) if math.isfinite(floor) else floor
             self._ceiling = self._t * self._cost.ceiling(oscillator.Theta)
         else:
-            self._floor = self._mean + self._t * functional.mean_error + ROUNDING * abs(self._mean)
+            self._floor = self._mean + mean_error + ROUNDING * abs(self._mean)
             self._ceiling = self._floor
 
     def _side(self, sign: int) -> Exceedance:
         """The tail above the mean for sign 1. For −1 it is the one below, as the upper tail of the negated cost."""
         if sign not in self._sides:
-            spectrum = Spectrum(self._oscillator, _signed(self._cost, sign))
-            K = LogFunctional(spectrum, self._t, sign * self._mean, self._deviation)
+            K = LogFunctional(self._oscillator, _signed(self._cost, sign), self._t, sign * self._mean, self._deviation)
             self._sides[sign] = Exceedance(K, self._resolution)
         return self._sides[sign]
 
@@ -289,6 +283,8 @@ class _Law:
             notes.append("The cost does not fluctuate, within rounding, so each probability is 0 or 1.")
         elif not found.resolutions.all():
             notes.append("A level beyond the cost's reach has a probability of exactly 0 or 1.")
+        if self._oscillator.initial is not None:
+            notes.append(FROM_START)
         values, errors, chernoff = _exponentials(np.array([log_values, log_errors, log_bounds]))
         resolutions = found.resolutions / self._t
         return Probabilities(
@@ -330,6 +326,18 @@ class _Law:
 
         guess = sign * self._side(sign).K.rough_level(math.log(small))
         return _falling_root(excess, guess, self._deviation)
+
+
+def _mean_and_deviation(oscillator: Oscillator, cost: QuadraticCost, t: float) -> tuple[float, float, float]:
+    """The mean of φ(t), its error, and the standard deviation, which is 0 for a cost that does not fluctuate."""
+    if oscillator.initial is not None:
+        rates = horizon_cumulants(oscillator, cost, t, Request(order=2, rtol=1))
+        return t * float(rates.values[0]), t * float(rates.errors[0]), math.sqrt(t * rates.values[1])
+    functional = Functional.of(oscillator, *cost)
+    variance = 0.0
+    if not functional.is_fixed:
+        variance = cumulant_rates(oscillator, cost.Pi, 2, linear=cost.linear, horizon=t, rtol=1).values[1]
+    return t * functional.mean, t * functional.mean_error, math.sqrt(t * variance)
 
 
 def _require_within_limits(oscillator: Oscillator, horizon: float) -> None:
