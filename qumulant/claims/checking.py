@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from importlib import import_module
 
-from _qumulant.errors import InputError, Progress
+from _qumulant.errors import InputError, Progress, naming
 from numeric import AccuracyWarning
 from numeric.support import one_thread
 
@@ -29,6 +29,7 @@ SECTIONS = {
     "appendices": "Appendices",
 }
 _ZERO_MEAN = "The paper assumes a zero mean, so its claims were tried without the model's drive and linear term."
+_OWN_START = "The model's initial state was left out. Sections 3 and 4 were tried from one that suits the time grids."
 _OWN_CASE = "a case of its own"
 
 
@@ -71,14 +72,11 @@ def check(model: System | None = None, refs: str | Iterable[str] = (), *, progre
     if model is not None:
         require_model(model)
     example = paper_example()
-    has_mean = model is not None and (model.drive.any() or model.linear.any())
-    if model and has_mean:
-        model = model.replace(drive=None, linear=None, name=f"{model.name} with no drive and no linear term")
+    model, left_out = _as_in_the_paper(model) if model else (None, [])
     subject = Subject(model) if model else example
     wanted = list(refs) if isinstance(refs, Iterable) and not isinstance(refs, str) else [refs]
     picked, notes = _picked(wanted)
-    if has_mean:
-        notes.append(_ZERO_MEAN)
+    notes += left_out
     chosen = picked or [claim for claim in all_claims(with_own=True) if claim.general or not model]
     sections = {claim.ref: title for module, title in SECTIONS.items() for claim in section_claims(module)}
 
@@ -99,6 +97,19 @@ def check(model: System | None = None, refs: str | Iterable[str] = (), *, progre
         if progress:
             progress(done, len(chosen))
     return Report(subject.model.name, tuple(findings), skipped, tuple(own_findings), tuple(notes), verbose=bool(picked))
+
+
+def _as_in_the_paper(model: System) -> tuple[System, list[str]]:
+    """The model in its invariant state and with no mean, and a note on each thing that it has lost."""
+    notes = []
+    if model.oscillator.initial is not None:
+        with naming("most claims are about the invariant state"):
+            model = model.replace(initial_mean=None, initial_P=None, name=model.name)
+        notes.append(_OWN_START)
+    if model.drive.any() or model.linear.any():
+        model = model.replace(drive=None, linear=None, name=f"{model.name} with no drive and no linear term")
+        notes.append(_ZERO_MEAN)
+    return model, notes
 
 
 def _ran_on(claim: Claim, subject: Subject) -> str:

@@ -21,6 +21,7 @@ from .subject import Subject, limit, vacuum_cavity
 
 _GRID = "on time grids, extrapolated"
 _DOUBLING = "by doubling the horizon"
+_STARTED = "From a state that is not invariant"
 
 # One thermal mode, as a Gaussian state and in a Fock space.
 _QUANTA = 0.3
@@ -49,6 +50,9 @@ def functional(s: Subject) -> Iterator[Sides]:
     values = np.array([numeric.gaussian_qef(g.S, g.weight, [s.theta, 1]).values for g in s.grids])
     printed = limit(values[:, 1]) if np.isfinite(values).all() else np.inf
     yield Sides(s.log_functional(s.theta, s.t), limit(values[:, 0]), 1e-8, s.theta * s.t * s.cost, printed=printed)
+    s = s.started
+    on_grids = limit([numeric.gaussian_qef(g.S, g.weight, s.theta).values[0] for g in s.grids])
+    yield Sides(s.log_functional(s.theta, s.t), on_grids, 1e-8, s.theta * s.t * s.cost, case=_STARTED)
     space = Fock(1, _LEVELS)
     moment = space.thermal([_QUANTA]) @ space.exponential(space.X, _WEIGHT, _THETA).diagonal()
     right = numeric.gaussian_qef(_THERMAL, _WEIGHT, _THETA).values[0]
@@ -84,7 +88,12 @@ def moments(s: Subject) -> Sides:
     uses="numeric.mean_cost",
     general=True,
 )
-def first_order(s: Subject) -> Sides:
+def first_order(s: Subject) -> Iterator[Sides]:
+    yield _first_order(s)
+    yield replace(_first_order(s.displaced), case=_STARTED)
+
+
+def _first_order(s: Subject) -> Sides:
     step = 1e-4 * s.theta
     quotient = (math.expm1(s.log_functional(step, s.t)) - math.expm1(s.log_functional(-step, s.t))) / (2 * step)
     return Sides(quotient, numeric.mean_cost(*s.system, s.t), 1e-7, s.t * s.cost)
@@ -125,6 +134,7 @@ def _lower_bound(s: Subject, name: str, theta: Array) -> Sides:
 )
 def linear_bound(s: Subject) -> Iterator[Sides]:
     yield _lower_bound(s, "linear", s.theta * np.array([0.3, 1]))
+    yield replace(_lower_bound(s.displaced, "linear", s.displaced.theta * np.array([0.3, 1])), case=_STARTED)
     small = _lower_bound(s, "linear", s.theta * np.array([1e-4]))
     yield replace(small, tight=1e-4 * s.n**2, case="At a small θ, where it is nearly tight")
 
@@ -132,6 +142,7 @@ def linear_bound(s: Subject) -> Iterator[Sides]:
 @claim("(58)", "θ E φ(t) ≤ ln Ξ_θ(t)", NUMERIC, ("the bound", _DOUBLING), uses="numeric.qef_lower_bounds", general=True)
 def jensen_bound(s: Subject) -> Iterator[Sides]:
     yield _lower_bound(s, "jensen", s.theta * np.array([0.3, 1]))
+    yield replace(_lower_bound(s.displaced, "jensen", s.displaced.theta * np.array([0.3, 1])), case=_STARTED)
     constant = _lower_bound(vacuum_cavity(), "jensen", np.array([0.7]))
     yield replace(constant, tight=1e-9, case="In a cavity's vacuum, where it is tight")
 
@@ -152,12 +163,17 @@ def poisson_weights(_: Subject) -> Sides:
     general=True,
 )
 def cumulant_series(s: Subject) -> Iterator[Sides]:
-    scaled = s.t * numeric.cumulant_rates(s.oscillator, s.theta * s.Pi, 24, horizon=s.t).values
-    series = sum(float(value) / math.factorial(r) for r, value in enumerate(scaled, start=1))
-    yield Sides(s.log_functional(s.theta, s.t), series, 1e-8, s.theta * s.t * s.cost)
+    yield _series(s)
+    yield replace(_series(s.displaced), case=_STARTED)
     rate = numeric.qef_rate(*s.system, s.rate_theta).values
     cut = numeric.qef_series(*s.system, s.rate_theta, 24)
     yield Sides(rate, cut, 1e-10, s.rate_theta * s.cost, case="In the limit of long times")
+
+
+def _series(s: Subject) -> Sides:
+    scaled = s.t * numeric.cumulant_rates(s.oscillator, s.theta * s.Pi, 24, horizon=s.t).values
+    series = sum(float(value) / math.factorial(r) for r, value in enumerate(scaled, start=1))
+    return Sides(s.log_functional(s.theta, s.t), series, 1e-8, s.theta * s.t * s.cost)
 
 
 @claim(
@@ -238,8 +254,9 @@ def _growth(s: Subject, theta: float, t: float, grids: list[numeric.TimeGrid]) -
     uses="numeric.TimeGrid.growth_terms numeric.TimeGrid.memory",
     general=True,
 )
-def growth(s: Subject) -> Sides:
-    return _growth(s, s.theta, s.t, s.grids)
+def growth(s: Subject) -> Iterator[Sides]:
+    yield _growth(s, s.theta, s.t, s.grids)
+    yield replace(_growth(s.started, s.started.theta, s.t, s.started.grids), case=_STARTED)
 
 
 @claim(

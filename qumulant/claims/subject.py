@@ -1,5 +1,7 @@
 """The oscillator on which claims are tried, with times, values of θ and vectors that suit its scales."""
 
+from __future__ import annotations
+
 from functools import cached_property
 
 import numpy as np
@@ -70,6 +72,25 @@ class Subject:
     def system(self) -> tuple[numeric.Oscillator, Array]:
         """The first two arguments of most functions of `numeric`."""
         return self.oscillator, self.Pi
+
+    @cached_property
+    def started(self) -> Subject:
+        """The same from `P0`, with no mean, as time grids need."""
+        return self._starting_from(np.zeros(self.n))
+
+    @cached_property
+    def displaced(self) -> Subject:
+        """The same from `mean` and `P0`."""
+        return self._starting_from(self.mean)
+
+    def _starting_from(self, mean: Array) -> Subject:
+        other = Subject(self.model)
+        given = self.oscillator
+        other.oscillator = numeric.Oscillator(given.R, given.M, given.Theta, initial_mean=mean, initial_P=self.P0)
+        growth = float(np.linalg.norm(self.P0 + np.outer(mean, mean), 2) / np.linalg.norm(self.P, 2))
+        other.cost *= growth
+        other.theta /= growth
+        return other
 
     @cached_property
     def dilation(self) -> Dilation:
