@@ -13,7 +13,18 @@ from qumulant import cli
 ROOT = Path(__file__).parent.parent
 RECORDS = {path.stem: json.loads(path.read_text()) for path in sorted(ROOT.glob("tests/released/interface-*.json"))}
 # These change where a result goes or how a file is read, and none of its keys.
-DELIVERY = {"--json", "--out", "--plot", "--latex", "--format", "--ordering", "--hbar", "--field-ordering", "--run"}
+DELIVERY = {
+    "--json",
+    "--out",
+    "--plot",
+    "--latex",
+    "--format",
+    "--ordering",
+    "--hbar",
+    "--field-ordering",
+    "--run",
+    "--initial",
+}
 NEEDS_A_CLUSTER = {"--scheduler"}  # tests/qumulant/cli/test_sweep.py holds its JSON to that of a run without it
 
 

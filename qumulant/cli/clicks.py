@@ -9,6 +9,7 @@ import typer
 
 import qumulant
 from combinat import InputError
+from qumulant import UnstableError
 
 from .costs import cumulants_result, exact_result, moment_records, per_unit_time, require_exact_fits
 from .display import Result, deliver, records, working
@@ -131,7 +132,12 @@ def _distribution(found: "CountDistribution", fields: dict[str, Any]) -> Result:
 
 
 def _generating(moments: "ExponentialMoments", detector: "Detector", fields: dict[str, Any]) -> Result:
-    low, high = detector.finite_range()
+    try:
+        low, high = detector.finite_range()
+    except UnstableError:  # from an initial state, a horizon needs no steady one
+        return Result(
+            moments.table, lambda: fields | {"points": moment_records(moments), "finite_range": None}, moments.notes
+        )
     data = fields | {"points": moment_records(moments), "finite_range": [low.value, high.value]}
     ends = f"Over long times, the rate is finite for {low.text} < θ < {high.text}."
     return Result(moments.table, lambda: data, [*moments.notes, ends, *low.notes, *high.notes])

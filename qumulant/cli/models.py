@@ -1,5 +1,6 @@
 """The commands about models: models and describe."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,6 +56,7 @@ def describe(
     with working("Describing"):
         found = model.describe()
     oscillator = model.oscillator
+    has_steady_state = not math.isnan(found.mean_rate)
 
     def data() -> dict[str, Any]:
         return {
@@ -64,7 +66,9 @@ def describe(
             **{key: getattr(found, key) for key in ("mean_rate", "variance_rate", "theta0", "vacuum_variance")},
             "critical_theta": found.critical.value,
             "poles": [[pole.real, pole.imag] for pole in oscillator.poles],
-            **{key: getattr(oscillator, key) for key in ("R", "M", "Theta", "A", "B", "P", "drive", "mean")},
+            **{key: getattr(oscillator, key) for key in ("R", "M", "Theta", "A", "B", "drive")},
+            **{key: getattr(oscillator, key) if has_steady_state else None for key in ("P", "mean")},
+            **dict(zip(("initial_mean", "initial_P"), oscillator.initial or (None, None), strict=True)),
             **{key: getattr(model, key) for key in ("Pi", "linear", "channels")},
             "parts": {name: [row + 1 for row in rows] for name, rows in found.rows.items()},
         }

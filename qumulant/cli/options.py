@@ -39,7 +39,7 @@ Out = Annotated[
 Plot = Annotated[
     Path | None, typer.Option(metavar="FILE", callback=_figure_file, help="Save a figure as .png, .svg or .pdf.")
 ]
-Horizon = Annotated[float | None, typer.Option(metavar="T", help="A finite time t, from the invariant state.")]
+Horizon = Annotated[float | None, typer.Option(metavar="T", help="A finite time t, from the initial state.")]
 Rtol = Annotated[float, typer.Option(help="Warn where the relative error exceeds this.")]
 Limit = Annotated[int | None, typer.Option(metavar="N", min=1, help="List only the first N.")]
 Sample = Annotated[int | None, typer.Option(metavar="N", min=1, help="Draw N uniformly, in place of listing.")]

@@ -45,12 +45,34 @@ class Source(NamedTuple):
     ] = None
     field_ordering: Annotated[Ordering | None, typer.Option(help="The like order of M's rows or B's columns.")] = None
     run: Annotated[bool, typer.Option("--run", help="Have GNU Octave run the script, and read its workspace.")] = False
+    initial: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="STATE",
+            help="The state at time 0: vacuum, coherent(X), thermal(X), squeezed(R,PHASE), or a MODEL's steady one. "
+            "Give it once for all modes, once for each, or as MODE=STATE.",
+        ),
+    ] = None
 
     @property
     def reading(self) -> dict[str, Any]:
         """The arguments of `load_model` that are no parameters of the model."""
         hbar = None if self.hbar is None else parse_number(self.hbar)
-        return {"ordering": self.ordering, "hbar": hbar, "field_ordering": self.field_ordering, "run": self.run}
+        return {
+            "ordering": self.ordering,
+            "hbar": hbar,
+            "field_ordering": self.field_ordering,
+            "run": self.run,
+            "initial": self._state,
+        }
+
+    @property
+    def _state(self) -> str | list[str] | dict[str, str] | None:
+        if not self.initial:
+            return None
+        if any("=" in text for text in self.initial):
+            return assignments("--initial", self.initial)
+        return self.initial[0] if len(self.initial) == 1 else self.initial
 
     def require_parameters(self, option: str, names: Iterable[str]) -> None:
         """Refuse a name that `load_model` would not take for a parameter."""

@@ -66,7 +66,7 @@ class TailSide(StrEnum):
 def probability(
     source: Source,
     model_name: ModelName,
-    horizon: Annotated[float, typer.Option(metavar="T", help="The time t, from the invariant state.")],
+    horizon: Annotated[float, typer.Option(metavar="T", help="The time t, from the initial state.")],
     *,
     level: Annotated[
         list[float] | None, typer.Option(metavar="EPS", help="A level ε of the cost's rate. Repeatable.")

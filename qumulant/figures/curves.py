@@ -21,6 +21,7 @@ from .canvas import ASKED, MARK, labelled
 _DRAWN_RTOL = 1e-3  # finer than a figure shows
 _SHORT_OF_END = 1e-5  # a curve stops this share before θ*
 _OFF_THE_AXIS = 1.5  # times θ*. A θ that is further out would squeeze the curve.
+_WITHIN_SERIES = 0.9  # of its radius, which is only estimated
 _SHADE = "0.94"
 
 _TAIL_LABEL = r"bound on $t^{-1}\ln\,\mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"
@@ -40,7 +41,7 @@ def qef_curve(
         model: A `Model`, for the paper's cost, or any `Statistic`.
         theta: Values of θ to mark.
         orders: The orders at which to cut the series.
-        horizon: A time t, for which ln Ξ_θ(t)/t is drawn too.
+        horizon: A time t, for which ln Ξ_θ(t)/t is drawn too. From an initial state, it is drawn alone.
 
     Returns:
         A Matplotlib figure.
@@ -49,6 +50,8 @@ def qef_curve(
     >>> figure = qef_curve(load_model("cavity"))
     """
     statistic = model if isinstance(model, numeric.Statistic) else _own_cost(model)
+    if horizon is not None and statistic.oscillator.initial is not None:
+        return _started_curve(statistic, theta, orders, horizon)
     least, critical = (end.value for end in statistic.finite_range())
     given = np.zeros(1) if theta is None else as_numbers("theta", theta)
     shown = given[(_OFF_THE_AXIS * least < given) & (given < _OFF_THE_AXIS * critical)]
@@ -83,6 +86,35 @@ def qef_curve(
     return figure
 
 
+def _started_curve(
+    statistic: numeric.Statistic, theta: ArrayLike | None, orders: Iterable[int], horizon: float
+) -> Figure:
+    given = np.zeros(0) if theta is None else as_numbers("theta", theta)
+    _, reach = drawn_range(statistic, horizon)
+    frame = np.linspace(given.min(initial=0), given.max(initial=reach), 40)
+    figure, axes = labelled(r"risk-sensitivity parameter $\theta$", r"$t^{-1} \ln \Xi_\theta(t)$")
+    with muted():  # an infinite value is left out
+        values = statistic.generating_function(np.append(frame, given), horizon=horizon, rtol=_DRAWN_RTOL).values
+    axes.plot(frame, values[: len(frame)], linewidth=2.2, label=f"from the initial state, $t = {horizon:g}$")
+    _draw_series(axes, statistic, frame, orders, horizon)
+    if given.size:
+        axes.plot(given, values[len(frame) :], label="asked for", **ASKED)
+    figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize=9)
+    return figure
+
+
+def drawn_range(statistic: numeric.Statistic, horizon: float | None) -> tuple[float, float]:
+    """The finite range of θ. From an initial state, where that says nothing, about where the series converges."""
+    if horizon is None or statistic.oscillator.initial is None:
+        least, most = statistic.finite_range()
+        return least.value, most.value
+    with muted():
+        fourth, _, sixth = (float(abs(rate)) for rate in statistic.rates(6, horizon=horizon).values[3:])
+    # Near a pole at distance d, κ_r goes as (r − 1)!/d^r.
+    reach = _WITHIN_SERIES * math.sqrt(4 * 5 * fourth / sixth) if 0 < sixth < math.inf and fourth else 1.0
+    return -reach, reach
+
+
 def _own_cost(model: System) -> numeric.Statistic:
     require_model(model)
     return model.cost()
@@ -105,11 +137,13 @@ def _frame(statistic: numeric.Statistic, critical: float, shown: Array) -> tuple
     return low, high if high > low else statistic.theta_unit
 
 
-def _draw_series(axes: Axes, statistic: numeric.Statistic, theta: Array, orders: Iterable[int]) -> None:
+def _draw_series(
+    axes: Axes, statistic: numeric.Statistic, theta: Array, orders: Iterable[int], horizon: float | None = None
+) -> None:
     names = {1: "mean alone", 2: "quartic approximation (109)"}
     for order in sorted(set(orders)):
         with muted():  # that it diverges past θ* is what the figure shows
-            series = statistic.series(theta, order).values
+            series = statistic.series(theta, order, horizon=horizon).values
         axes.plot(theta, series, "--", linewidth=1.2, label=names.get(order, f"series to order {order}"))
 
 

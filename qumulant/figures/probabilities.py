@@ -81,7 +81,8 @@ def probability_curves(
     )
     axes.plot(levels, chernoff[: len(levels)], "--", label="Chernoff bound")
     has_mean = model.drive.any() or model.linear.any()
-    if sign > 0 and not has_mean and math.isfinite(floor):  # with no linear term, a floor means that Π ⪰ 0
+    is_invariant = model.oscillator.initial is None
+    if sign > 0 and is_invariant and not has_mean and math.isfinite(floor):  # with no ℓ, a floor means that Π ⪰ 0
         fifth = numeric.theorem5_tail(model.oscillator, model.Pi, levels)
         sixth = numeric.theorem6_tail(model.oscillator, model.Pi, levels)
         axes.plot(levels, t * fifth.values / _DECADE, "-.", label="Theorem 5")
@@ -115,7 +116,7 @@ def distribution_bars(detector: numeric.Detector, horizon: float) -> Figure:
     """
     require_type("detector", detector, numeric.Detector, "a Detector, as from Model.detector")
     found = detector.distribution(horizon)
-    weights, fluxes = detector.fluxes()
+    weights, fluxes = detector.fluxes(horizon)
 
     def poisson_logarithm(theta: Vector) -> Vector:
         return np.asarray(horizon * np.expm1(np.outer(theta, weights)) @ fluxes)

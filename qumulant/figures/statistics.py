@@ -19,7 +19,7 @@ from numeric.support import Vector
 
 from ..systems.system import System, require_model
 from .canvas import ASKED, COLOURS, blank, panel
-from .curves import clustered
+from .curves import clustered, drawn_range
 
 _STYLES = (("-", "o"), ("--", "s"), (":", "^"))
 
@@ -46,7 +46,10 @@ def ordering_curves(
     has_mean = model.drive.any() or model.linear.any()
     if horizon is None and not has_mean:
         statistics["classical"] = model.cost("classical")
-    ends = {name: statistic.critical_theta().value for name, statistic in statistics.items()}
+    is_started = horizon is not None and model.oscillator.initial is not None
+    ends = {
+        name: drawn_range(x, horizon)[1] if is_started else x.critical_theta().value for name, x in statistics.items()
+    }
     finite = [end for end in ends.values() if math.isfinite(end)]
     # A θ* that is far beyond the others would squeeze their curves.
     high = 1.05 * min(max(finite), 5 * min(finite)) if finite else model.cost().theta_unit
@@ -54,7 +57,7 @@ def ordering_curves(
     title = r"$\Upsilon(\theta)$" if horizon is None else rf"$t^{{-1}} \ln \Xi_\theta(t)$ at $t = {horizon:g}$"
     panels = _Panels.of(r"risk-sensitivity parameter $\theta$", title)
     for style, (name, statistic) in enumerate(statistics.items()):
-        label = name + rf", $\theta^* = {ends[name]:.4g}$".replace("inf", r"\infty")
+        label = name if is_started else name + rf", $\theta^* = {ends[name]:.4g}$".replace("inf", r"\infty")
         panels.draw_curve(statistic, style, label, frame=(0, high), ends=(-math.inf, ends[name]), horizon=horizon)
         panels.draw_rates(statistic.rates(order, horizon=horizon).values, style)
     if has_mean and finite and horizon is None:  # the paths may have a pole at θ*
@@ -82,8 +85,8 @@ def count_curves(detector: numeric.Detector, order: int = 6, *, horizon: float |
     >>> figure = count_curves(load_model("amplifier").detector([1]))
     """
     require_type("detector", detector, numeric.Detector, "a Detector, as from Model.detector")
-    least, most = (end.value for end in detector.finite_range())
-    weights, fluxes = detector.fluxes()
+    least, most = drawn_range(detector, horizon)
+    weights, fluxes = detector.fluxes(horizon)
     width = min(most, -least, 1 / abs(weights).max())
     frame = max(1.05 * least, -2 * width), min(1.05 * most, 2 * width)
 
@@ -133,6 +136,8 @@ class _Panels(NamedTuple):
         with muted():  # the warnings are of errors finer than a figure shows
             values = statistic.generating_function(theta, horizon=horizon).values
         self.left.plot(theta, values, line, color=COLOURS[style], label=label)
+        if horizon is not None and statistic.oscillator.initial is not None:
+            return  # these ends are only those of the drawing
         for end in ends:
             if frame[0] < end < frame[1]:
                 self.left.axvline(end, linestyle=line, color=COLOURS[style], linewidth=0.8)

@@ -74,8 +74,13 @@ class Contents(NamedTuple):
                 used[name] = variable
                 matrices[name] = _matrix(variable, square=False)
 
+        for variable in reversed(beside):
+            if _own_name(variable) == "initial_p" and (variable.could_be_matrix or not self.is_workspace):
+                used["initial_P"] = variable
+                matrices["initial_P"] = _matrix(variable, square=True)
+
         n = len(np.atleast_1d(matrices["Pi"]))
-        sizes = {"drive": n, "linear": n}
+        sizes = {"drive": n, "linear": n, "initial_mean": n}
         channels = []
         if "D" not in matrices:
             sizes["output_offset"] = len(np.atleast_1d(matrices["M"] if "M" in matrices else matrices["B"].T))

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from .variables import (
     CHANNELS,
+    INITIAL,
     MAX_NUMBER_LENGTH,
     NOTE_SEPARATOR,
     NOTES,
@@ -79,7 +80,7 @@ def _contents(model: Saveable) -> _Contents:
 
 def _version(matrices: Mapping[str, Any], channels: tuple[str, ...]) -> int:
     """The oldest that holds the model, so that a release which would misread the file refuses it."""
-    if "S" in matrices or any("." in channel for channel in channels):
+    if matrices.keys() & {"S", *INITIAL} or any("." in channel for channel in channels):
         return SCATTERING_VERSION
     return VECTORS_VERSION if matrices.keys() & VECTORS else 1
 
@@ -105,7 +106,7 @@ def _matlab_fields(contents: _Contents) -> Iterator[tuple[str, str]]:
     for key, text in contents.texts.items():
         yield key, "'" + text.replace("'", "''") + "'"
     for key, matrix in contents.matrices.items():
-        if key in VECTORS:
+        if matrix.ndim == 1:
             yield key, "[" + "; ".join(map(_number, matrix)) + "]"
         else:
             rows = (", ".join(map(_number, row)) for row in matrix)
@@ -119,7 +120,7 @@ def _json_fields(contents: _Contents) -> Iterator[tuple[str, str]]:
     for key, text in contents.texts.items():
         yield key, json.dumps(text, ensure_ascii=False)
     for key, matrix in contents.matrices.items():
-        if key in VECTORS:
+        if matrix.ndim == 1:
             yield key, _json_list(matrix)
         else:
             yield key, "[\n  " + ",\n  ".join(map(_json_list, matrix)) + "\n]"

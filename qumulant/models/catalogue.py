@@ -6,12 +6,12 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.errors import InputError, Progress, require_type
+from _qumulant.errors import InputError, Progress, naming, require_type
 from _qumulant.tables import Table
 
 from ..files.output import PathLike
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     import sympy
 
 _Part = TypeVar("_Part", bound=Part)
+State: TypeAlias = PathLike | Sequence[str] | Mapping[str, str] | Model | None
 _SIGNED = {"detuning", "drive", "epsilon", "g"}
 
 
@@ -40,6 +41,7 @@ def load_model(
     field_ordering: Ordering | None = None,
     run: bool = False,
     symbols: Sequence[str] = (),
+    initial: State = None,
     **parameters: Scalar | MatrixLike,
 ) -> Model:
     """The model in a file, a built-in one, or that of a state-space object.
@@ -51,6 +53,8 @@ def load_model(
             does not say it.
         run: Have GNU Octave run a script, and read its workspace. The script can then do all that you can.
         symbols: The parameters to leave as SymPy symbols of the same names, for closed forms.
+        initial: An initial state, as for `Model.starting_from`, or the name or the file of a model whose steady state
+            it is. The oscillator then need not be stable. None keeps the source's own.
         parameters: New values for parameters, which may hold symbols. Give a network's as **{"part.parameter": 1}.
             For a `StateSpace`, any of `Pi`, `Theta`, `drive`, `linear`, `channels` and `name`.
 
@@ -60,7 +64,9 @@ def load_model(
     >>> load_model("amplifier", kappa=2, epsilon=0.5).exact_rates(2).values
     (2/3, 19/27)
     """
-    return _loaded(Model, source, Request(Convention.of(ordering, hbar, field_ordering), parameters, symbols, run))
+    return _loaded(
+        Model, source, Request(Convention.of(ordering, hbar, field_ordering), parameters, symbols, run), initial
+    )
 
 
 def load_part(
@@ -72,13 +78,14 @@ def load_part(
     field_ordering: Ordering | None = None,
     run: bool = False,
     symbols: Sequence[str] = (),
+    initial: State = None,
     **parameters: Scalar | MatrixLike,
 ) -> Part:
     """Like `load_model`, for a part of a network. It may be unstable, have no cost, or have no modes.
 
     Args:
         source: As for `load_model`, or a name from `catalogue(parts=True)`.
-        ordering, hbar, field_ordering, run, symbols, parameters: As for `load_model`.
+        ordering, hbar, field_ordering, run, symbols, initial, parameters: As for `load_model`.
 
     Returns:
         The part, for `connect`.
@@ -86,10 +93,20 @@ def load_part(
     >>> load_part("beam_splitter", transmission=0.9).channels
     ('first', 'second')
     """
-    return _loaded(Part, source, Request(Convention.of(ordering, hbar, field_ordering), parameters, symbols, run))
+    return _loaded(
+        Part, source, Request(Convention.of(ordering, hbar, field_ordering), parameters, symbols, run), initial
+    )
 
 
-def _loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request) -> _Part:
+def _loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, initial: State = None) -> _Part:
+    if initial is not None:
+        from ..parts.states import initial_state, is_state
+
+        part = _loaded(Part, source, request._replace(is_whole=kind is Model))
+        if isinstance(initial, os.PathLike) or (isinstance(initial, str) and not is_state(initial)):
+            with naming("the initial state is vacuum, coherent(…), thermal(…), squeezed(…), or a model's steady one"):
+                initial = load(Model, initial, Request(request.said))
+        return kind.from_part(part, **initial_state(part, initial), name=part.name)
     if isinstance(request.symbols, str):
         request = request._replace(symbols=request.symbols.split())
     if not isinstance(source, StateSpace):

@@ -65,6 +65,7 @@ class Request(NamedTuple):
     values: Mapping[str, Any] = {}
     symbols: Sequence[str] = ()
     run: bool = False
+    is_whole: bool = False  # it is read as a part only until it has its initial state
 
     def applied_to(self, recipe: _Recipe) -> _Recipe:
         """The recipe with these values and symbols."""
@@ -117,7 +118,7 @@ def _of_file(kind: type[_Part], name: str, file: File, request: Request, place: 
         from ..parts.equations import equation_of
 
         return _built(kind, equation_of(document, name), request)
-    recipe = request.applied_to(MatrixFile(name, file, request.said, is_part=kind is Part))
+    recipe = request.applied_to(MatrixFile(name, file, request.said, is_part=kind is Part and not request.is_whole))
     return cast(_Part, recipe.read(kind))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from operator import methodcaller
 from pathlib import Path
@@ -50,11 +50,33 @@ class Model(System):
         field_ordering: The like order of M's rows or B's columns. The model holds them in the paper's, "qqpp".
         S, S_dagger: How the channels scatter, as for `Part`. A unitary S matters only in a network.
         Pi_u, Pi_xu: The cost of a control signal, as for `Part`. Only `design` uses them.
+        initial_mean, initial_P: The Gaussian state from which all starts over a horizon: n numbers, and the real
+            covariance about them. What is None is as in the steady state. With an `initial_P`, A need not be Hurwitz.
 
     >>> amplifier = Model(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]], Pi=[[1, 0], [0, 1]])
     >>> amplifier.exact_rates(3).values
     (4/3, 76/27, 3280/81)
     """
+
+    def starting_from(self, state: str | Sequence[str] | Mapping[str, str] | System | None) -> Self:
+        """A copy with another initial state. For any mean and covariance, use `replace`.
+
+        Args:
+            state: "vacuum", "coherent(1+2j)", "thermal(3)" or "squeezed(r, phase)" for every mode. Or a list with one
+                for each mode, or a dictionary of some by name, with the others in vacuum. Or another model, for a
+                quench from its steady state. None is this model's own steady state.
+
+        Returns:
+            The new model.
+
+        >>> from qumulant import load_model
+        >>> pulse = load_model("cavity", nbar=0).starting_from("coherent(2)")
+        >>> round(50 * float(pulse.counts("a_out", order=1, horizon=50).values[0]), 9)
+        4.0
+        """
+        from ..parts.states import initial_state
+
+        return self.replace(**initial_state(self, state), name=self.name)
 
     def decay_pair(self, source: PathLike = "paper") -> numeric.DecayPair:
         """A pair (μ, Γ) for Theorem 6, to give to `tails`.

@@ -9,7 +9,7 @@ from _qumulant.errors import InputError, naming, require_type
 from numeric.support import as_vector
 
 from ..files.structured import Document, entry_text
-from ..files.variables import CONTROL_WEIGHTS, Derived, excerpt, parse_number
+from ..files.variables import CONTROL_WEIGHTS, INITIAL, Derived, excerpt, parse_number
 from ..parts.documents import Parameters, arrays_in, notes_of, table_in, words_in
 from ..parts.network import Network
 from ..parts.wiring import Links
@@ -19,6 +19,7 @@ from ..systems.part import Part, defined
 from .model import Model
 
 _COST_KEYS = ("Pi", "linear", "observable_constant")
+_FURTHER_KEYS = (*CONTROL_WEIGHTS, *INITIAL)
 _CONVENTION_KEYS = Convention._fields
 
 
@@ -95,7 +96,7 @@ PartLoader = Callable[[str, str | Document, Convention, Mapping[str, Any]], Part
 
 def network_of(document: Document, name: str, load: PartLoader) -> Network:
     """The network in a file's tables. A part's settings may be formulas in the network's own parameters."""
-    notes = notes_of(document, ("parts", "links", "observable", *_COST_KEYS, *CONTROL_WEIGHTS))
+    notes = notes_of(document, ("parts", "links", "observable", *_COST_KEYS, *_FURTHER_KEYS))
     parameters = Parameters.of(document)
     parts = {}
     ties: dict[str, Any] = {}
@@ -123,7 +124,7 @@ def network_of(document: Document, name: str, load: PartLoader) -> Network:
         notes.append(
             Derived(f"Pi is over the parts' X in the file's order: {excerpt(', '.join(network.wiring.layout.rows))}.")
         )
-    return network._replace(control=arrays_in(document, CONTROL_WEIGHTS), notes=tuple(notes), shared=shared, ties=ties)
+    return network._replace(further=arrays_in(document, _FURTHER_KEYS), notes=tuple(notes), shared=shared, ties=ties)
 
 
 def _part(

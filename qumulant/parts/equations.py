@@ -13,14 +13,16 @@ from symbolic import build_cost, ladder_operators
 from symbolic.ladder import real_and_imaginary
 
 from ..files.structured import Document, entry_text
-from ..files.variables import CHANNELS, CONTROL_WEIGHTS, NAME, SCATTERING, excerpt
+from ..files.variables import CHANNELS, CONTROL_WEIGHTS, INITIAL, NAME, SCATTERING, excerpt
 from ..systems.definition import Definition
 from ..systems.part import Part
 from .documents import Parameters, arrays_in, notes_of, table_in
 from .expressions import expression, operators
+from .states import initial_state
 
 MAX_MODES = 64
-_KEYS = ("modes", "hamiltonian", "channels", "observable", "Pi", "linear", *CONTROL_WEIGHTS, *SCATTERING)
+_MATRIX_KEYS = ("Pi", "linear", *CONTROL_WEIGHTS, *SCATTERING, *INITIAL)
+_KEYS = ("modes", "hamiltonian", "channels", "observable", "initial", *_MATRIX_KEYS)
 _STATIC_KEYS = ("channels", CHANNELS, *SCATTERING)
 
 
@@ -47,10 +49,15 @@ def _with_modes(document: Document, parameters: Parameters) -> Definition:
     channels = _channels(document, names, parameters)
     if not channels:
         raise InputError('there are no channels. Give at least one, as in [channels] with a_out = "sqrt(kappa)*a".')
-    arrays = arrays_in(document, ("Pi", "linear", *CONTROL_WEIGHTS, *SCATTERING), parameters.names)
+    arrays = arrays_in(document, _MATRIX_KEYS, parameters.names)
     if "observable" in found and arrays.keys() & {"Pi", "linear"}:
         raise InputError("the cost is given twice, as an observable and by Pi or linear. Keep one.")
     part = Part.from_operators(list(modes.values()), found.get("hamiltonian", 0), channels, found.get("observable"))
+    if "initial" in document:
+        if arrays.keys() & INITIAL:
+            raise InputError("the initial state is given twice, as initial and by its mean or its P. Keep one.")
+        with naming("initial"):
+            arrays |= initial_state(part, document["initial"], parameters.names)
     return part.definition.edited({"Theta": None, **arrays})._replace(layout=part.definition.layout)
 
 

@@ -12,7 +12,7 @@ import scipy.linalg
 from _qumulant.errors import InputError, LimitError, naming, require_type
 from numeric.support import Array, as_matrix
 
-from ..files.variables import MAX_SIDE, NAME, VECTORS, Derived, excerpt
+from ..files.variables import INITIAL, MAX_SIDE, NAME, VECTORS, Derived, excerpt
 from ..systems.coupling import NO_PORTS, open_system
 from ..systems.definition import Definition, Matrices, symbol_for
 from ..systems.part import Part, is_about_quanta
@@ -32,7 +32,7 @@ class Network(NamedTuple):
     parts: Mapping[str, Part]
     wiring: Wiring
     cost: Mapping[str, Any] = {}  # the Pi, linear and constant that stand in place of the parts' sum
-    control: Mapping[str, Any] = {}  # its Pi_u and Pi_xu, as a plant
+    further: Mapping[str, Any] = {}  # its own initial state, and its Pi_u and Pi_xu as a plant
     notes: tuple[str, ...] = ()
     shared: Mapping[sympy.Symbol, sympy.Expr] = {}
     ties: Mapping[str, sympy.Expr] = {}
@@ -122,13 +122,13 @@ class Network(NamedTuple):
             matrices["S"] = whole.S
         if len(whole.R):
             matrices |= {"R": whole.R, "M": whole.M, "Theta": _side_by_side(Thetas, exact=exact)}
-            matrices |= self._summed_cost(given, exact=exact)
+            matrices |= self._summed_cost(given, exact=exact) | self._joint_state(given)
         matrices = {key: x for key, x in matrices.items() if key not in VECTORS or (x != 0).any()}
         cost = dict(self.cost)
         constant = cost.pop("constant", 0) if cost else self._summed_constant()
         notes = (*self.notes, *self._notes_of_parts(), *self._notes_on_baths())
         definition = Definition.of(
-            {**matrices, **cost, **self.control}, constant, self.name, notes, self.wiring.channels
+            {**matrices, **cost, **self.further}, constant, self.name, notes, self.wiring.channels
         )
         return definition._replace(layout=self.wiring.layout, recipe=self)
 
@@ -138,6 +138,20 @@ class Network(NamedTuple):
         with_modes = [x for x in given.values() if x.variables]
         linear = np.concatenate([x.get("linear", np.zeros(x.variables, dtype=int)) for x in with_modes])
         return {"Pi": _side_by_side([x["Pi"] for x in with_modes], exact=exact), "linear": linear}
+
+    def _joint_state(self, given: Mapping[str, Matrices]) -> dict[str, Array]:
+        """The parts' initial states side by side, if any has one. A part has no steady state to fall back on."""
+        if self.further.keys() & INITIAL or not any(x.keys() & INITIAL for x in given.values()):
+            return {}
+        from .states import initial_state
+
+        states = [
+            x if x.keys() >= set(INITIAL) else initial_state(self.parts[name], "vacuum") | x
+            for name, x in given.items()
+            if x.variables
+        ]
+        mean = np.concatenate([state["initial_mean"] for state in states])
+        return {"initial_mean": mean, "initial_P": _side_by_side([state["initial_P"] for state in states], exact=True)}
 
     def _summed_constant(self) -> Any:
         constants = [part.constant for part in self.parts.values() if part.constant]

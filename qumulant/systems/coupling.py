@@ -7,9 +7,10 @@ import numpy as np
 
 from _qumulant.alarms import muted
 from _qumulant.errors import InputError, UnstableError
-from numeric.support import Array, as_matrix, symplectic_form
+from numeric.support import Array, as_matrix, require_realizable
 
-from .conventions import COMPUTED, OPEN
+from ..files.variables import INITIAL
+from .conventions import OPEN
 from .definition import Matrices
 from .readings import exact_oscillator_of, oscillator_of
 
@@ -35,7 +36,7 @@ def open_system(given: Matrices, *, exact: bool) -> tuple[OpenSystem, Array]:
     elif "R" in given and not given.symbols:
         R, M, Theta = given["R"], given["M"], given.get("Theta", OPEN.ccr_matrix(n))
     else:
-        R, M, Theta = _inverted({key: x for key, x in given.items() if key != "S"}, exact=exact)
+        R, M, Theta = _inverted({key: x for key, x in given.items() if key not in ("S", *INITIAL)}, exact=exact)
     drive = given.get("drive", np.zeros(n, dtype=int))
     offset = given.get("output_offset", np.zeros(m, dtype=int))
     return OpenSystem(R, drive, M, offset, given.get("S", np.eye(m, dtype=int))), Theta
@@ -58,13 +59,6 @@ def _inverted_without_steady_state(given: Mapping[str, Array]) -> tuple[Array, A
     A = as_matrix("A", given["A"])
     B = as_matrix("B", given["B"])
     Theta = as_matrix("Theta", given.get("Theta", OPEN.ccr_matrix(len(A))))
+    require_realizable(A, B, Theta)
     energy = np.linalg.solve(2 * Theta, A)
-    M = np.linalg.solve(2 * Theta, B).T
-    damping = M.T @ symplectic_form(len(M)) @ M
-    allowed = COMPUTED * (abs(M.T) @ abs(M)).max() + np.spacing(abs(energy).max())
-    if abs((energy - energy.T) / 2 - damping).max() > allowed:
-        raise InputError(
-            "A, B and Theta do not satisfy (14). With no steady state they do not show their convention, "
-            "so give Theta, or say ordering, hbar and field_ordering."
-        )
-    return (energy + energy.T) / 2, M, Theta
+    return (energy + energy.T) / 2, np.linalg.solve(2 * Theta, B).T, Theta

@@ -16,7 +16,7 @@ from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError
 from numeric.support import Array
 
-from ..files.variables import CONTROL_WEIGHTS, MAX_LISTED, PAIRS, VECTORS, excerpt, plain_channels
+from ..files.variables import CONTROL_WEIGHTS, INITIAL, MAX_LISTED, PAIRS, VECTORS, excerpt, plain_channels
 from .scattering import real_form
 
 if TYPE_CHECKING:
@@ -26,7 +26,7 @@ Scalar: TypeAlias = Union[int, float, Fraction, Decimal, "sympy.Expr"]
 MatrixLike: TypeAlias = Union[ArrayLike, Iterable[Iterable[Scalar]], Iterable[Scalar], "sympy.MatrixBase"]
 
 _DYNAMICS = ("R", "M", "A", "B", "D", "Theta")
-MATRICES = (*_DYNAMICS, "S", "Pi", *CONTROL_WEIGHTS, *VECTORS)
+MATRICES = (*_DYNAMICS, "S", "Pi", *CONTROL_WEIGHTS, *VECTORS, *INITIAL)
 FIELDS = (*MATRICES, "S_dagger", "constant", "name", "notes", "channels")
 _CHANGED = ", changed"  # ends the name of a model whose matrices were replaced
 _ALL_LISTED = 40  # parameters in one message
@@ -46,7 +46,9 @@ class Matrices(dict[str, Array]):
 
     def __init__(self, given: Mapping[str, MatrixLike]) -> None:
         arrays = {key: plain_array(key, value) for key, value in given.items()}
-        super().__init__({key: frozen(x.squeeze() if key in VECTORS else x) for key, x in arrays.items()})
+        super().__init__(
+            {key: frozen(x.squeeze() if key in (*VECTORS, "initial_mean") else x) for key, x in arrays.items()}
+        )
 
     def _refuse(self, key: object = None, *_: object, **__: object) -> NoReturn:
         raise TypeError(IMMUTABLE.format(key if isinstance(key, str) else "R"))
@@ -161,7 +163,9 @@ class Definition(NamedTuple):
         present = {key: given[key] for key in MATRICES if given.get(key) is not None}
         matrices = Matrices(present | _scattering(present, given.get("S_dagger"), len(channels)))
         is_static = "S" in matrices and matrices.keys() <= {"S", "output_offset"}
-        if not is_static and matrices.keys() - {"Theta", "S", "Pi", *CONTROL_WEIGHTS, *VECTORS} not in map(set, PAIRS):
+        if not is_static and matrices.keys() - {"Theta", "S", "Pi", *CONTROL_WEIGHTS, *VECTORS, *INITIAL} not in map(
+            set, PAIRS
+        ):
             raise InputError(f"{NEEDS}; got {', '.join(matrices) or 'none'}")
         if not is_static and not matrices.variables:
             raise InputError(f"{next(iter(matrices))} must be a matrix, a non-empty list of rows")

@@ -57,15 +57,21 @@ def _parts_of(cost: Any, n: int, Theta: Matrix | None) -> tuple[Any, Any]:
 def _mode_energy(mode: int, n: int, Theta: Matrix | None) -> Matrix:
     """Π for a†a + ½ = (q² + p²)/(2ħ). The modes are counted in the order of their first variables."""
     Theta = np.eye(n, k=n // 2) / 2 if Theta is None else Theta
-    q, p = np.nonzero(np.triu(_is_significant(Theta)))
-    if len({*q, *p}) < n or len(q) != n // 2:
-        raise InputError("Theta does not pair the variables into modes, so a cost cannot be a mode's number. Give Pi.")
+    q, p = mode_rows(Theta, "a cost cannot be a mode's number. Give Pi.")
     if not 1 <= mode <= n // 2:
         raise InputError(f"the modes are numbered from 1 to {n // 2}, got {mode}")
     pair = [q[mode - 1], p[mode - 1]]
     Pi = np.zeros((n, n), dtype=object)
     Pi[pair, pair] = 1 / abs(4 * Theta[pair[0], pair[1]])
     return Pi
+
+
+def mode_rows(Theta: Matrix, consequence: str) -> tuple[Array, Array]:
+    """The first and the second variable of each mode."""
+    q, p = np.nonzero(np.triu(_is_significant(Theta)))
+    if len({*q, *p}) < len(Theta) or len(q) != len(Theta) // 2:
+        raise InputError(f"Theta does not pair the variables into modes, so {consequence}")
+    return q, p
 
 
 def _is_significant(Theta: Matrix) -> Matrix:

@@ -28,7 +28,7 @@ from ..files.variables import Derived
 from .conventions import OPEN, Convention, Ordering, paper_places
 from .definition import FIELDS, IMMUTABLE, Definition, Layout, Matrices, MatrixLike, Scalar
 from .observables import checked_channels
-from .readings import Reading, as_said, other_readings, reading_of
+from .readings import Reading, any_reading, other_readings
 from .scattering import require_physical
 
 if TYPE_CHECKING:
@@ -52,6 +52,7 @@ class Part(Tabular):
         S, S_dagger: How the ports scatter, b_out = S b_in + S_dagger b_in†, with a row for each. The default is the
             identity. A real m × m S acts on the paper's fields instead, as in dY = 2JMX dt + S dW.
         Pi_u, Pi_xu: For `design` alone, in which the cost gains uᵀΠ_u u + 2XᵀΠ_xu u for the control signal u.
+        initial_mean, initial_P: The state at time 0, as for `Model`.
 
     >>> Part(S=[[0.6, 0.8], [0.8, -0.6]], channels="outer inner").channels
     ('outer', 'inner')
@@ -88,9 +89,12 @@ class Part(Tabular):
         S_dagger: MatrixLike | None = None,
         Pi_u: MatrixLike | None = None,
         Pi_xu: MatrixLike | None = None,
+        initial_mean: MatrixLike | None = None,
+        initial_P: MatrixLike | None = None,
     ) -> None:
         given = {"R": R, "M": M, "A": A, "B": B, "D": D, "Theta": Theta, "Pi": Pi, "S": S, "S_dagger": S_dagger}
         given |= {"drive": drive, "linear": linear, "output_offset": output_offset, "Pi_u": Pi_u, "Pi_xu": Pi_xu}
+        given |= {"initial_mean": initial_mean, "initial_P": initial_P}
         definition = Definition.of(given, constant, name, notes, channels)
         said = Convention.of(ordering, hbar, field_ordering)
         try:
@@ -110,10 +114,7 @@ class Part(Tabular):
 
     @staticmethod
     def _reading(given: Matrices, said: Convention) -> Reading:
-        try:
-            return reading_of(given, said) if given.variables else Reading(given)
-        except UnstableError:  # with no steady state, A and B do not show their convention
-            return as_said(given, said)
+        return any_reading(given, said)
 
     def _define(self, definition: Definition) -> None:
         matrices, constant = definition.filled_in()
@@ -325,9 +326,9 @@ def _require_fitting(matrices: Matrices) -> None:
     if not n:
         return
     for name, matrix in matrices.items():
-        if name in ("R", "D", "Pi", "Theta"):
+        if name in ("R", "D", "Pi", "Theta", "initial_P"):
             as_symmetric(name, matrix, None if name == "R" else n, sign=-1 if name == "Theta" else 1)
-        elif name in ("drive", "linear"):
+        elif name in ("drive", "linear", "initial_mean"):
             as_vector(name, matrix, n)
         elif name in ("M", "B"):
             rows, columns = as_matrix(name, matrix).shape

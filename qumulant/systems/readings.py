@@ -17,6 +17,7 @@ from _qumulant.alarms import muted
 from _qumulant.errors import InputError, UndecidedError, UnphysicalError, UnstableError
 from numeric.support import ROUNDING, Array, as_matrix, as_symmetric
 
+from ..files.variables import INITIAL
 from .conventions import (
     COMPUTED,
     FIELD_ORDERS,
@@ -54,11 +55,12 @@ def oscillator_of(given: Mapping[str, Array]) -> numeric.Oscillator:
     given = with_vacuum_inputs(given)
     Theta = given.get("Theta")
     drive = given.get("drive")
+    initial = {name: given.get(name) for name in INITIAL}
     if "R" in given:
-        return numeric.Oscillator(given["R"], given["M"], Theta, drive)
+        return numeric.Oscillator(given["R"], given["M"], Theta, drive, **initial)
     if "B" in given:
-        return numeric.Oscillator.from_state_space(given["A"], given["B"], Theta, drive)
-    return numeric.Oscillator.from_diffusion(given["A"], given["D"], Theta, drive)
+        return numeric.Oscillator.from_state_space(given["A"], given["B"], Theta, drive, **initial)
+    return numeric.Oscillator.from_diffusion(given["A"], given["D"], Theta, drive, **initial)
 
 
 def exact_oscillator_of(given: Mapping[str, Array]) -> "ExactOscillator":
@@ -82,17 +84,28 @@ def reading_of(given: Matrices, said: Convention) -> Reading:
     if "D" in given and said.field_ordering:
         raise InputError("A and D have no fields, so --field-ordering does not apply. Leave it out.")
     if given.symbols:
-        return as_said(given, said)
+        return _as_said(given, said)
     with muted():
         try:
             if "R" in given:
                 return _of_coupling(given, said)
             return _of_dispersion(given, said) if "B" in given else _of_diffusion(given, said)
         except UndecidedError:  # only exact arithmetic can work on this A, in any reading
-            return as_said(given, said)
+            return _as_said(given, said)
 
 
-def as_said(given: Matrices, said: Convention) -> Reading:
+def any_reading(given: Matrices, said: Convention) -> Reading:
+    """That of a part, or of a model with an initial state, which may have no steady state to show its convention."""
+    initial = {name: given[name] for name in INITIAL if name in given}
+    own = Matrices({name: x for name, x in given.items() if name not in initial}) if initial else given
+    try:
+        reading = reading_of(own, said) if own.variables else Reading(own)
+    except UnstableError:
+        reading = _as_said(own, said)
+    return reading._replace(matrices=Matrices(reading.matrices | initial), oscillator=None) if initial else reading
+
+
+def _as_said(given: Matrices, said: Convention) -> Reading:
     """The reading of matrices that cannot be tried, so that nothing may be left open."""
     if "Theta" not in given and said.ordering is None and "D" in given and given.variables > 2:
         raise InputError("A and D do not show the order of X. Say it with --ordering qpqp or --ordering qqpp.")

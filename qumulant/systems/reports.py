@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -12,12 +13,15 @@ import numeric
 from _qumulant.alarms import muted
 from _qumulant.errors import require_type
 from _qumulant.tables import Table, Tabular
-from numeric.support import DEFAULT_RTOL, Vector, deviations, estimate_text, number_text, slope_texts
+from numeric.support import DEFAULT_RTOL, Matrix, Vector, deviations, estimate_text, number_text, slope_texts
 
 from .conventions import PRINTED, ccr_text, convention_of
 
 _SHOWN_VARIABLES = 12
 _SHOWN_ROUNDING = 1e-13
+NO_CRITICAL_THETA = numeric.CriticalTheta(
+    math.nan, notes=("The oscillator has no steady state, and so no rates over long times, no θ* and no θ₀.",)
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +72,10 @@ class Description(Tabular):
             ("channels", channels),
             ("Θ", "not canonical in either order" if vacuum is None else ccr_text(oscillator.Theta)),
             ("vacuum's variance", "depends on the variable" if vacuum is None else number_text(vacuum, 10)),
-            ("mean rate", number_text(self.mean_rate, 10)),
-            ("variance rate", number_text(self.variance_rate, 10)),
-            ("θ₀", number_text(self.theta0, 10)),
-            ("θ*", self.critical.text),
         ]
+        if oscillator.dynamics.is_stable:
+            rates = {"mean rate": self.mean_rate, "variance rate": self.variance_rate, "θ₀": self.theta0}
+            rows += [*((name, number_text(value, 10)) for name, value in rates.items()), ("θ*", self.critical.text)]
         rows += [(f"pole {k}", f"{pole:.6g}") for k, pole in enumerate(oscillator.poles[:_SHOWN_VARIABLES], start=1)]
         if oscillator.n > _SHOWN_VARIABLES:
             note = "These are the slowest poles. The model's oscillator has them all, Θ, the mean and P; so has --json."
@@ -86,18 +89,22 @@ def _listed(names: Sequence[str]) -> str:
 
 
 def _matrix_rows(oscillator: numeric.Oscillator) -> dict[str, Vector]:
-    """The rows of Θ, the steady mean and the rows of P, with 0 for what is rounding."""
-    spread = deviations(oscillator.P)
-    rounding = _SHOWN_ROUNDING * np.outer(spread, spread)
+    """The rows of Θ, of the steady state and of any initial state, with 0 for what is rounding."""
     Theta = np.where(abs(oscillator.Theta) > _SHOWN_ROUNDING * abs(oscillator.Theta).max(axis=0), oscillator.Theta, 0)
-    P = np.where(abs(oscillator.P) > rounding, oscillator.P, 0)
-    displacements = abs(oscillator.mean) / spread
-    mean = np.where(displacements > _SHOWN_ROUNDING * displacements.max(), oscillator.mean, 0)
-    return {
-        **{f"Θ, row {k}": row for k, row in enumerate(Theta, start=1)},
-        "steady mean": mean,
-        **{f"steady P, row {k}": row for k, row in enumerate(P, start=1)},
-    }
+    rows = {f"Θ, row {k}": row for k, row in enumerate(Theta, start=1)}
+    if oscillator.dynamics.is_stable:
+        rows |= _state_rows("steady", oscillator.mean, oscillator.P)
+    if oscillator.initial is not None:
+        rows |= _state_rows("initial", *oscillator.initial)
+    return rows
+
+
+def _state_rows(name: str, mean: Vector, P: Matrix) -> dict[str, Vector]:
+    spread = deviations(P)
+    P = np.where(abs(P) > _SHOWN_ROUNDING * np.outer(spread, spread), P, 0)
+    displacements = abs(mean) / spread
+    mean = np.where(displacements > _SHOWN_ROUNDING * displacements.max(), mean, 0)
+    return {f"{name} mean": mean, **{f"{name} P, row {k}": row for k, row in enumerate(P, start=1)}}
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,15 +157,17 @@ class QefReport(Tabular):
         """
         require_type("statistic", statistic, numeric.Statistic, "a Statistic, as from Model.cost")
         moments = statistic.generating_function(0.0 if theta is None else theta, horizon=horizon, rtol=rtol)
-        critical = statistic.critical_theta()
+        is_steady = statistic.oscillator.dynamics.is_stable
+        critical = statistic.critical_theta() if is_steady else NO_CRITICAL_THETA
         with muted():  # the report says that the series diverges, and that is no fault of the result
             quartic, alarms = statistic.series(moments.theta, 2, horizon=horizon)
             series = None if order is None else statistic.series(moments.theta, order, horizon=horizon)
         if series is not None:
             alarms += series.notes
-        theta0 = statistic.theta0
-        ends = f"The critical θ* is {critical.text}, and θ₀ of (110) is {number_text(theta0, 7)}."
-        notes = tuple(dict.fromkeys([*moments.notes, *alarms, ends, *critical.notes]))
+        theta0 = statistic.theta0 if is_steady else math.nan
+        whose = "The" if statistic.oscillator.initial is None else "Over long times, the"
+        ends = [f"{whose} critical θ* is {critical.text}, and θ₀ of (110) is {number_text(theta0, 7)}."]
+        notes = tuple(dict.fromkeys([*moments.notes, *alarms, *(ends if is_steady else ()), *critical.notes]))
         if theta is None:
             return cls(None, None, None, order, horizon, critical, theta0, notes)
         return cls(moments, quartic, None if series is None else series.values, order, horizon, critical, theta0, notes)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from numbers import Integral
@@ -35,12 +36,13 @@ from numeric.support import (
     threads_for,
 )
 
+from ..files.variables import INITIAL
 from .conventions import Convention
 from .definition import NEEDS, Matrices, Scalar, frozen
 from .observables import Weights, by_channel, stacked_costs
 from .part import Part
-from .readings import Reading, exact_oscillator_of, may_be_root, oscillator_of, reading_of, recovery_note
-from .reports import Description, QefReport
+from .readings import Reading, any_reading, exact_oscillator_of, may_be_root, oscillator_of, reading_of, recovery_note
+from .reports import NO_CRITICAL_THETA, Description, QefReport
 from .scattering import broadband_ports, with_vacuum_inputs
 
 if TYPE_CHECKING:
@@ -60,13 +62,13 @@ class _TimeScaleError(UndecidedError):
 
 
 class System(Part):
-    """A part that is stable and has a cost, with its statistics. `Model` adds the figures and the claims."""
+    """A part that has a cost, and is stable or has an initial state, with its statistics."""
 
     @staticmethod
     def _reading(given: Matrices, said: Convention) -> Reading:
         if "Pi" not in given:
             raise InputError(f"{NEEDS}; got {', '.join(given)}. Give a cost or an observable, or make a Part.")
-        return reading_of(given, said)
+        return any_reading(given, said) if given.keys() & INITIAL else reading_of(given, said)
 
     def _check(self) -> list[str]:
         """Check a model that has no symbols, and return what must be said of its oscillator."""
@@ -82,6 +84,9 @@ class System(Part):
         for checked_on_first_use in ("Pi", "linear", "_offset"):
             getattr(self, checked_on_first_use)
         notes = list(oscillator.notes)
+        if len(self.matrices.keys() & INITIAL) == 1 and oscillator.dynamics.is_stable:
+            (missing,) = INITIAL - self.matrices.keys()
+            notes.append(f"There is no {missing}, so it is that of the steady state.")
         is_recovered = "B" in self.matrices and "Theta" not in self.matrices
         note = recovery_note(oscillator) if is_recovered else None
         if note is not None:
@@ -265,7 +270,7 @@ class System(Part):
         Args:
             order: The highest order, at most 1,000.
             method: "recurrence", or "delta-sum" for the paper's sum over words, which reaches order 20.
-            horizon: A time t, for K_r(φ(t))/t from the invariant state. None is the limit of long times.
+            horizon: A time t, for K_r(φ(t))/t from the initial state. None is the limit of long times.
             rtol: A relative error above this raises an `AccuracyWarning`.
             costs: As for `cost`, for joint cumulants.
             time_ordered: Take the time-ordered (Keldysh) cost in place of the paper's. See docs/statistics.md.
@@ -304,7 +309,7 @@ class System(Part):
 
         Args:
             theta: One θ or a list, of either sign, in 1/(unit of XᵀΠX × time).
-            horizon: A time t, for ln Ξ_θ(t)/t from the invariant state. None is the limit of long times.
+            horizon: A time t, for ln Ξ_θ(t)/t from the initial state. None is the limit of long times.
             rtol: A relative error above this raises an `AccuracyWarning`.
             time_ordered: As for `rates`.
 
@@ -379,7 +384,7 @@ class System(Part):
 
         Args:
             weights: As for `detector`.
-            horizon: The time t, from the steady state.
+            horizon: The time t, from the initial state.
             efficiency: As for `detector`.
 
         Returns:
@@ -393,19 +398,16 @@ class System(Part):
 
     def describe(self) -> Description:
         """The poles, the steady state, the first two rates, θ₀ and θ*: what `qumulant describe` prints."""
-        terms = paper_cost(self).quartic
-        critical = self.critical_theta()
+        if self.oscillator.dynamics.is_stable:
+            terms = paper_cost(self).quartic
+            rates = (terms.mean, terms.variance, terms.theta0)
+            critical = self.critical_theta()
+        else:
+            rates = (math.nan, math.nan, math.nan)
+            critical = NO_CRITICAL_THETA
+        parameters = {name: float(value) for name, value in self.definition.parameters.items()}
         return Description(
-            self.name,
-            self.oscillator,
-            terms.mean,
-            terms.variance,
-            terms.theta0,
-            critical,
-            critical.notes,
-            self.channels,
-            self.rows,
-            {name: float(value) for name, value in self.definition.parameters.items()},
+            self.name, self.oscillator, *rates, critical, critical.notes, self.channels, self.rows, parameters
         )
 
     # The tails of the paper's cost
@@ -445,7 +447,7 @@ class System(Part):
 
         Args:
             level: One ε or a list, in the unit of XᵀΠX.
-            horizon: The time t, from the invariant state.
+            horizon: The time t, from the initial state.
             tail, resolution, rtol: As for `numeric.tail_probability`.
 
         Returns:
