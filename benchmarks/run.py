@@ -94,6 +94,21 @@ def against_the_plain_rates():
     yield row("counts, orders 1–10, chain of 100 modes", "its rates", ours, plain, 1 / 2)
 
 
+@threadpool_limits.wrap(1)
+def against_no_initial_state():
+    questions = {
+        "orders 1–4": lambda model: model.rates(4, horizon=10),
+        "one Υ": lambda model: model.qef(1e-3, horizon=10),
+        "counts to order 4": lambda model: model.counts([1, -1], 4, horizon=10),
+    }
+    steady = Model(**paper.MATRICES)
+    start = {"initial_mean": steady.mean, "initial_P": steady.P}
+    for name, ask in questions.items():
+        times = [timed(lambda x=x, ask=ask: ask(Model(**paper.MATRICES, **x)))[0] for x in (start, {}) * 2]
+        work = f"{name} over t = 10, the example, started in its steady state"
+        yield row(work, "with no initial state", min(times[::2]), min(times[1::2]), 1 / 1.2)
+
+
 def against_one_level():
     many, one = (timed(lambda x=x: load_model("cavity").probability(x, 10))[0] for x in (np.linspace(1.5, 16, 100), 4))
     yield row("probabilities of `cavity`, t = 10, 100 levels down to 4e-14", "one level", many, one, 1 / 10)
@@ -213,6 +228,7 @@ if __name__ == "__main__":
         against_the_rates,
         against_one_eigendecomposition,
         against_the_plain_rates,
+        against_no_initial_state,
         against_one_level,
         against_the_joined_rates,
         against_the_value,
