@@ -226,7 +226,8 @@ class Detector(Statistic):
             return time * tilt.logarithms(self._z(theta), time, algebra)
 
         functions = [partial(logarithms, tilt) for tilt in self._tilted_over(horizon).tilts[:_DISTRIBUTION_TILTS]]
-        return count_distribution(functions, weights, time * flux, horizon, self.oscillator.n, doubt)
+        found = count_distribution(functions, weights, time * flux, horizon, self.oscillator.n, doubt)
+        return replace(found, is_started=self._is_started(horizon))
 
     def _settled(self, horizon: float) -> tuple[float, float]:
         """A time after which the count's law stays as it is, and the chance that rounding hides a further jump.

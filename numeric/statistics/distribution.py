@@ -13,6 +13,7 @@ from _qumulant.tables import Table, Tabular
 from ..kernels.arrays import EPSILON, Vector
 from ..kernels.digits import estimate_text
 from ..kernels.estimates import require_numbers
+from ..system.initial import FROM_START
 
 MAX_COUNTS = 100_000
 _MAX_WORK = 2e9  # values of the generating function, times n³
@@ -33,6 +34,7 @@ class CountDistribution(Tabular):
         error: An estimate of the absolute error of each.
         outside: An upper estimate of the mass that the table leaves out.
         horizon: The time t.
+        is_started: Whether it is from an initial state.
     """
 
     counts: Vector
@@ -40,11 +42,13 @@ class CountDistribution(Tabular):
     error: float
     outside: float
     horizon: float
+    is_started: bool = False
 
     @property
     def notes(self) -> tuple[str, ...]:
         """The error and the mass outside, in words."""
-        return (f"Each probability is within {self.error:.1e}. At most {self.outside:.1e} lies outside the table.",)
+        accuracy = f"Each probability is within {self.error:.1e}. At most {self.outside:.1e} lies outside the table."
+        return (accuracy, FROM_START) if self.is_started else (accuracy,)
 
     def table(self) -> Table:
         """A row for each count."""

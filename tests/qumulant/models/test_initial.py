@@ -95,6 +95,7 @@ def test_reference_values(name):
 def test_the_reference_distribution():
     found = warm().count_distribution([1, 0], horizon=2)
     np.testing.assert_allclose(found.probabilities[:6], EXPECTED["warm-pulse"]["distribution"], atol=1e-7)
+    assert "from the initial state" in found.notes[-1]
 
 
 @pytest.mark.parametrize("make", [warm, unstable, measured, two_modes])
