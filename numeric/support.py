@@ -31,6 +31,7 @@ from .system.probes import propagation_error as propagation_error
 from .system.realizability import require_realizable as require_realizable
 from .system.symplectic import symplectic_form as symplectic_form
 from .system.validation import (
+    as_horizon as as_horizon,
     as_matrix as as_matrix,
     as_number as as_number,
     as_numbers as as_numbers,

@@ -16,7 +16,7 @@ import numeric
 from _qumulant.alarms import Alarm, muted, sound
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError, require_type
 from _qumulant.tables import Table, Tabular
-from numeric.support import Vector, as_number, as_numbers, estimate_text, number_text, symplectic_form
+from numeric.support import Vector, as_horizon, as_number, as_numbers, estimate_text, number_text, symplectic_form
 
 from ..files.output import PathLike
 from ..models.catalogue import load_part
@@ -30,8 +30,13 @@ from ..systems.sweeps import Measurement, chosen_statistic
 MAX_PARAMETERS = 16
 _SAMPLES = 8  # for each parameter, which are tried beside the start
 _LOGARITHMIC = 100  # a positive range whose ends are further apart than this is searched in the logarithm
-_AT_BOUND = 1e-7  # of the range
-_PROBE = 1e-4  # of the range. A step of this size in any parameter must not improve on an optimum.
+_AT_BOUND = 1e-7  # of a parameter's size, which is the lesser of its value and its range
+_PROBE = 1e-4  # no step from this share of the range down to this share of the size may improve on an optimum
+_AT_WALL = 1e-7  # of the size. A point that is this near to one with no value is no optimum.
+_RESOLUTION = 1e-8  # of the size, at which a simplex stops
+_LEAST_SIZE = 1e-12  # of the range
+_SIMPLEX = 0.01  # the first edge of one that polishes
+_POLISHES = 4
 _ARRIVED = -1e300  # the distance of a point that has a value, which is below any other
 _EVALUATIONS = 400  # for each parameter, in one descent
 
@@ -109,22 +114,28 @@ def optimise(
     chosen = chosen_statistic(statistic, weights, efficiency, time_ordered=time_ordered)
     measurement = Measurement(chosen, order, None if theta is None else as_number("theta", theta), horizon)
     measurement.columns()
+    as_horizon(horizon)
     landscape = _Landscape(part, _Box.of(part, bounds), measurement, -1 if maximise else 1, progress)
     with muted():
         point = landscape.descend(landscape.feasible_start())
         doubt = landscape.doubt_about(point)
-        if doubt:
-            point = landscape.polish(point)
+        for attempt in range(_POLISHES):
+            if not doubt:
+                break
+            # The range may be far wider than the value, or the value may be near 0 by chance. So each has its turn.
+            point = landscape.polish(point, np.ones(len(point)) if attempt % 2 else landscape.box.sizes(point))
             doubt = landscape.doubt_about(point)
     parameters = landscape.box.values(point)
     best = Model.from_part(part, **parameters)
     found = measurement.of(best)
-    ends = {"lower": point <= _AT_BOUND, "upper": point >= 1 - _AT_BOUND}
+    margins = _AT_BOUND * landscape.box.sizes(point)
+    ends = {"lower": point <= margins, "upper": point >= 1 - margins}
     active = {name: end for k, name in enumerate(parameters) for end, is_there in ends.items() if is_there[k]}
     alarms = [Alarm(f"The search did not converge: {doubt}.")] if doubt else []
     sound(alarms)
     kind = "maximum" if maximise else "minimum"
-    notes = (*alarms, f"This is a local {kind}, the best that was found.", *filter(None, [found.message]), *found.notes)
+    verdict = [*alarms] if doubt else [f"This is a local {kind}, the best that was found."]
+    notes = (*verdict, *filter(None, [found.message]), *found.notes)
     value, error = map(float, found.last)
     return Optimum(value, error, parameters, not doubt, active, len(landscape.known), notes, best)
 
@@ -168,6 +179,11 @@ class _Box(NamedTuple):
         values = np.select([point <= 0, point >= 1], [self.lower, self.upper], values.clip(self.lower, self.upper))
         return dict(zip(self.names, values.tolist(), strict=True))
 
+    def sizes(self, point: Vector) -> Vector:
+        """The lesser of each parameter's value and its range, over the range. A logarithm is relative already."""
+        shares = np.abs(list(self.values(point).values())) / (self.upper - self.lower)
+        return np.where(self._is_logarithmic, 1, shares.clip(_LEAST_SIZE, 1))
+
     def point(self, parameters: Mapping[str, Any]) -> Vector:
         """The nearest to these values. A symbol has none, and takes the middle."""
         known = {name: float(x) for name, x in parameters.items() if not getattr(x, "free_symbols", None)}
@@ -187,7 +203,7 @@ class _Landscape:
         self._sign = sign
         self._progress = progress
         self._bounds = [(0.0, 1.0)] * len(box.names)
-        self._reason = ""  # why the latest point that has no value has none
+        self._reasons: list[str] = []  # why each point that has no value has none
 
     def height(self, point: Vector) -> float:
         key = point.tobytes()
@@ -201,11 +217,11 @@ class _Landscape:
         try:
             found = self._measurement.of(Model.from_part(self._part, **self.box.values(point)))
         except InputError as refusal:
-            self._reason = str(refusal)
+            self._reasons.append(str(refusal))
             return math.inf, 0.0
         value, error = map(float, found.last)
         if not math.isfinite(value):
-            self._reason = found.message or "the value is beyond the range of a double"
+            self._reasons.append(found.message or "the value is beyond the range of a double")
             return math.inf, 0.0
         return self._sign * value, error
 
@@ -220,13 +236,15 @@ class _Landscape:
 
         best = min(points, key=self._distance)
         if math.isfinite(self._distance(best)):
-            best = self._by_simplex(self._distance, best, size=0.1)
+            best = self._by_simplex(self._distance, best, np.full(count, 0.1))
+        elif len(set(self._reasons)) == 1:  # the fault is in the request, such as its weights, and not in the bounds
+            raise InputError(self._reasons[0])
         if math.isfinite(self.height(best)):
             return best
         self._measured(best)
         nearest = ", ".join(f"{name} = {value:.6g}" for name, value in self.box.values(best).items())
         raise InputError(
-            f"no point within the bounds was found to have a value. At the nearest, {nearest}: {self._reason}"
+            f"no point within the bounds was found to have a value. At the nearest, {nearest}: {self._reasons[-1]}"
         )
 
     def _distance(self, point: Vector) -> float:
@@ -258,20 +276,20 @@ class _Landscape:
         )
         return min([found.x, start], key=self.height)
 
-    def polish(self, start: Vector) -> Vector:
+    def polish(self, start: Vector, sizes: Vector) -> Vector:
         """By a simplex, which is slower than `descend`, but does not mind a wall or a kink."""
-        return self._by_simplex(self.height, start, size=0.01)
+        return self._by_simplex(self.height, start, _SIMPLEX * sizes)
 
-    def _by_simplex(self, function: Callable[[Vector], float], start: Vector, size: float) -> Vector:
+    def _by_simplex(self, function: Callable[[Vector], float], start: Vector, edges: Vector) -> Vector:
         def stop_if_arrived(intermediate_result: Any) -> None:
             if intermediate_result.fun == _ARRIVED:
                 raise StopIteration
 
-        inwards = np.where(start < 0.5, size, -size)
+        inwards = np.where(start < 0.5, edges, -edges)
         simplex = np.vstack([start, start + np.diag(inwards)])
         options: Any = {
             "maxfev": _EVALUATIONS * len(start),
-            "xatol": 1e-8,
+            "xatol": np.maximum(_RESOLUTION * self.box.sizes(start), np.spacing(start)).min(),
             "fatol": math.inf,
             "initial_simplex": simplex,
         }
@@ -284,14 +302,18 @@ class _Landscape:
     def doubt_about(self, point: Vector) -> str:
         """Why a point is no optimum, by the points beside it. It is empty if none of them speaks against it."""
         height, error = self.known[point.tobytes()]
-        for name, step in zip(
-            self.box.names * 2, _PROBE * np.vstack([np.eye(len(point)), -np.eye(len(point))]), strict=True
-        ):
-            beside = self.height((point + step).clip(0, 1))
-            if math.isinf(beside):
-                return f"it ends next to a value of {name} at which there is no result, such as a threshold"
-            if beside < height - 4 * error:
-                return f"a change of {name} still improves the value"
+        for name, axis, size in zip(self.box.names, np.eye(len(point)), self.box.sizes(point), strict=True):
+            for direction in (axis, -axis):
+                step = _PROBE
+                while True:
+                    beside = self.height((point + step * direction).clip(0, 1))
+                    if beside < height - 4 * error:
+                        return f"a change of {name} still improves the value"
+                    if math.isfinite(beside) and step <= _PROBE * size:
+                        break
+                    if step <= _AT_WALL * size:
+                        return f"it ends next to a value of {name} at which there is no result, such as a threshold"
+                    step /= 10
         return ""
 
 

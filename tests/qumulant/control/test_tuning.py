@@ -49,7 +49,15 @@ def test_a_maximum_at_a_threshold_has_not_converged():
     with pytest.warns(AccuracyWarning) as caught:
         found = optimise("amplifier", {"epsilon": (0, 2)}, order=1, maximise=True)
     assert not found.converged
+    assert "local maximum" not in str(found)
     assert any("next to a value of epsilon at which there is no result" in str(x.message) for x in caught)
+
+
+@pytest.mark.parametrize("top", [1e4, 1e6, 1e8])
+def test_a_range_far_wider_than_the_optimum(top):
+    found, expected = (optimise("optomechanics", {"g": (0, x)}, order=1) for x in (top, 0.3))
+    assert (found.converged, found.active) == (True, {})
+    assert found.parameters == pytest.approx(expected.parameters, rel=1e-5)
 
 
 def test_a_networks_parameters_are_tuned():
@@ -63,7 +71,8 @@ def test_a_networks_parameters_are_tuned():
     [
         ({"epsilon": (2, 3)}, {"order": 1}, r"no point within the bounds.*nearest, epsilon = 2: A is not Hurwitz"),
         ({"epsilon": (0.5, 0.9)}, {"theta": 5}, r"nearest, epsilon = 0\.5: .*past the critical"),
-        ({"kappa": (2, 3)}, {"order": 1, "weights": "b_out"}, "there is no channel 'b_out'"),
+        ({"kappa": (2, 3)}, {"order": 1, "weights": "b_out"}, "^there is no channel 'b_out'"),
+        ({"kappa": (1, 2)}, {"order": 1, "horizon": -1}, "^(the )?horizon"),
         ({"eps": (0, 1)}, {"order": 1}, "no parameter eps"),
         ({"epsilon": (1, 0)}, {"order": 1}, "a lower one and then a higher one"),
         ({"epsilon": (0, np.inf)}, {"order": 1}, "NaN or infinity"),
