@@ -72,7 +72,8 @@ class Gradient(Tabular):
                 )
                 label = f"∂/∂{name}, row {k}" if matrix.ndim == 2 else f"∂/∂{name}"
                 rows.append((label, "  ".join(text.ljust(13) for text in entries), number_text(row[1].max(), 2)))
-        return Table.of(["quantity", "value", "error"], rows, self.notes)
+        note = "In the matrices, an entry that is smaller than its error is printed as 0."
+        return Table.of(["quantity", "value", "error"], rows, [note, *self.notes])
 
 
 class _Objective(NamedTuple):
