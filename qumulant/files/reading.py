@@ -36,6 +36,10 @@ from .workspaces import START_BYTES, is_octave_text, read_mat, read_npz
 from .writing import EXTENSIONS
 
 MAX_TEXT_BYTES = 64 << 20
+_UNREAD_STATE = (
+    "{} is not taken for an initial state. Beside matrices, that is the vector initial_mean and the matrix initial_P. "
+    "Or name one with --initial."
+)
 
 
 class Contents(NamedTuple):
@@ -94,6 +98,8 @@ class Contents(NamedTuple):
         vectors = _vectors(beside, sizes, notes, workspace=self.is_workspace)
 
         taken = {variable.name for variable in used.values()} | {x.name for x in beside if _own_name(x) in sizes}
+        states = [x.label for x in beside if _own_name(x) in ("initial", "initial_p") and x.name not in taken]
+        notes += [Derived(_UNREAD_STATE.format(label)) for label in states]
         unused = [x.label for x in self.variables if x.name not in taken and _could_matter(x, n)]
         if unused:
             more = ", …" if len(unused) > MAX_LISTED else ""

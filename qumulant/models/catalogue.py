@@ -15,6 +15,7 @@ from _qumulant.errors import InputError, Progress, naming, require_type
 from _qumulant.tables import Table
 
 from ..files.output import PathLike
+from ..files.variables import INITIAL
 from ..parts import library
 from ..systems.conventions import Convention, Ordering
 from ..systems.definition import MatrixLike, Scalar
@@ -106,7 +107,10 @@ def _loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, 
         if isinstance(initial, os.PathLike) or (isinstance(initial, str) and not is_state(initial)):
             with naming("the initial state is vacuum, coherent(…), thermal(…), squeezed(…), or a model's steady one"):
                 initial = load(Model, initial, Request(request.said))
-        return kind.from_part(part, **initial_state(part, initial), name=part.name)
+        notes = part.definition.notes
+        if part.matrices.keys() & INITIAL:
+            notes += ("The initial state that was named stands in place of the file's, for every mode.",)
+        return kind.from_part(part, **initial_state(part, initial), name=part.name, notes=notes)
     if isinstance(request.symbols, str):
         request = request._replace(symbols=request.symbols.split())
     if not isinstance(source, StateSpace):

@@ -14,11 +14,13 @@ from _qumulant.errors import InputError, naming
 
 from ..files.reading import Contents, File, model_contents
 from ..files.structured import Document, variables_in
-from ..files.variables import SCATTERING, Derived, Variable, last_name
+from ..files.variables import INITIAL, SCATTERING, Derived, Variable, last_name
 from ..parts.documents import Parameters, entry, words_in
 from ..systems.conventions import COMPUTED, OPEN, Convention
 from ..systems.definition import MATRICES, Definition, symbol_for
 from ..systems.part import Part
+from ..systems.readings import doubt_of_order
+from ..systems.system import System
 from .meaning import meant_model
 
 if TYPE_CHECKING:
@@ -68,12 +70,22 @@ class MatrixFile(NamedTuple):
         contents = self._contents()
         alarms = self._idle_settings(contents)
         part = meant_model(contents._replace(notes=[*contents.notes, *alarms]), self.said, self.name, kind)
+        if not (self.is_part or contents.is_saved) and (doubt := self._doubt(part)):
+            alarms.append(doubt)
+            part = type(part).from_part(part, notes=(*part.definition.notes, doubt))
         if part.symbols:
             self._require_same_reading(part)
         warn(alarms)
         if self.file.script is not None or self._defaults:
             vars(part)["definition"] = part.definition._replace(recipe=self)
         return part
+
+    def _doubt(self, part: Part) -> str | None:
+        """On the order of a whole model that has an initial state, or is yet to be given one."""
+        if isinstance(part, System) and not part.matrices.keys() & INITIAL:
+            return None
+        doubt = doubt_of_order(part.matrices, self.said)
+        return doubt and Derived(doubt)
 
     def _contents(self) -> Contents:
         document = self.file.document

@@ -96,7 +96,7 @@ PartLoader = Callable[[str, str | Document, Convention, Mapping[str, Any]], Part
 
 def network_of(document: Document, name: str, load: PartLoader) -> Network:
     """The network in a file's tables. A part's settings may be formulas in the network's own parameters."""
-    notes = notes_of(document, ("parts", "links", "observable", *_COST_KEYS, *_FURTHER_KEYS))
+    notes = notes_of(document, ("parts", "links", "observable", "initial", *_COST_KEYS, *_FURTHER_KEYS))
     parameters = Parameters.of(document)
     parts = {}
     ties: dict[str, Any] = {}
@@ -124,7 +124,19 @@ def network_of(document: Document, name: str, load: PartLoader) -> Network:
         notes.append(
             Derived(f"Pi is over the parts' X in the file's order: {excerpt(', '.join(network.wiring.layout.rows))}.")
         )
-    return network._replace(further=arrays_in(document, _FURTHER_KEYS), notes=tuple(notes), shared=shared, ties=ties)
+    further = arrays_in(document, _FURTHER_KEYS)
+    if "initial" in document:
+        if further.keys() & INITIAL:
+            raise InputError("the initial state is given twice, as initial and by its mean or its P. Keep one.")
+        further |= _named_state(defined(Part, network.made()), document["initial"])
+    return network._replace(further=further, notes=tuple(notes), shared=shared, ties=ties)
+
+
+def _named_state(part: Part, state: object) -> dict[str, Any]:
+    from ..parts.states import initial_state
+
+    with naming("initial"):
+        return initial_state(part, state)
 
 
 def _part(
@@ -146,13 +158,15 @@ def _part(
         return part, {key: parameters.names[key] for key in inherited}
 
     source = entry_text(own.pop("model"))
+    state = own.pop("initial", None)
     formulas = {}
     values = {}
     for key, given in _dotted(own).items():
         with naming(excerpt(key)):
             formulas[key] = expression(entry_text(given), parameters.names)
             values[key] = parameters.value_of(formulas[key])
-    return load(name, source, said, values), formulas
+    part = load(name, source, said, values)
+    return part if state is None else part.replace(**_named_state(part, state), name=part.name), formulas
 
 
 def _require_plain_part(table: Document, shadowed: set[str], parameters: Parameters) -> None:

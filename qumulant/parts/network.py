@@ -126,7 +126,7 @@ class Network(NamedTuple):
         matrices = {key: x for key, x in matrices.items() if key not in VECTORS or (x != 0).any()}
         cost = dict(self.cost)
         constant = cost.pop("constant", 0) if cost else self._summed_constant()
-        notes = (*self.notes, *self._notes_of_parts(), *self._notes_on_baths())
+        notes = (*self.notes, *self._notes_of_parts(), *self._notes_on_baths(), *self._notes_on_states())
         definition = Definition.of(
             {**matrices, **cost, **self.further}, constant, self.name, notes, self.wiring.channels
         )
@@ -141,7 +141,7 @@ class Network(NamedTuple):
 
     def _joint_state(self, given: Mapping[str, Matrices]) -> dict[str, Array]:
         """The parts' initial states side by side, if any has one. A part has no steady state to fall back on."""
-        if self.further.keys() & INITIAL or not any(x.keys() & INITIAL for x in given.values()):
+        if not any(x.keys() & INITIAL for x in given.values()):
             return {}
         from .states import initial_state
 
@@ -166,6 +166,12 @@ class Network(NamedTuple):
             for note in part.system_notes:
                 text = f"Of the part {name}: {note}"
                 yield Derived(text) if isinstance(note, Derived) else text
+
+    def _notes_on_states(self) -> Iterator[str]:
+        given = {name: x.matrices.keys() & INITIAL for name, x in self.parts.items() if x.matrices.variables}
+        lacking = [name for name, keys in given.items() if len(keys) < len(INITIAL)]
+        if lacking and any(given.values()) and not self.further.keys() >= set(INITIAL):
+            yield Derived(f"What is not given of the initial state of {excerpt(', '.join(lacking))} is the vacuum's.")
 
     def _notes_on_baths(self) -> Iterator[str]:
         """A thermal or squeezed bath's Lindblad operators are not the mirror that its owner may have in mind."""

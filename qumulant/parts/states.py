@@ -17,11 +17,13 @@ from ..systems.conventions import COMPUTED, OPEN
 from ..systems.coupling import open_system
 from ..systems.observables import mode_rows
 from ..systems.part import Part
+from ..systems.readings import require_known_order
 from ..systems.system import System
 from .expressions import expression
 
 _STATE = re.compile(r"\s*(vacuum|coherent|thermal|squeezed)\s*(?:\((.*)\))?\s*", re.DOTALL)
 _FORMS = "vacuum, coherent(amplitude), thermal(occupation), squeezed(r) or squeezed(r, phase)"
+_LEAST_OCCUPATION = 1e-14
 _HBARS = (0.1, 10)  # outside these, q and p have units of their own, and Θ alone does not say what the vacuum is
 
 
@@ -36,12 +38,10 @@ def initial_state(part: Part, state: object, names: Mapping[str, sympy.Expr] = {
         return dict.fromkeys(INITIAL)
     if not part.matrices.variables:
         raise InputError(f"{part.name} has no modes, so it has no state")
+    require_known_order(part.system_notes)
     Theta = _ccr_matrix(part)
     if isinstance(state, System):
-        other = state.Theta
-        if other.shape != Theta.shape or abs(other - Theta).max() > COMPUTED * abs(Theta).max():
-            raise InputError(f"{state.name} has other variables than {part.name}: their number, order or ħ differ")
-        return dict(zip(INITIAL, (state.mean, state.P), strict=True))
+        return _steady_state(state, part, Theta)
 
     pairs = np.transpose(mode_rows(Theta, "a state cannot be named. Give initial_mean and initial_P."))
     mean = np.zeros(len(Theta), dtype=object)
@@ -58,6 +58,24 @@ def initial_state(part: Part, state: object, names: Mapping[str, sympy.Expr] = {
         mean[rows] = list(own_mean * sympy.sqrt(exact("hbar", hbar)))
         P[np.ix_(rows, rows)] = own_P * exact("hbar", hbar)
     return dict(zip(INITIAL, (mean, P), strict=True))
+
+
+def _steady_state(other: System, part: Part, Theta: Array) -> dict[str, Any]:
+    """That of another model, in the part's variables. Modes go by their names if both have the same, else by place."""
+    refusal = InputError(f"{other.name} has other variables than {part.name}: their number, order or ħ differ")
+    if other.Theta.shape != Theta.shape:
+        raise refusal
+    rows = np.arange(len(Theta))
+    own, theirs = (x.definition.layout.modes for x in (part, other))
+    if own.keys() == theirs.keys() and 2 * len(own) == len(Theta):
+        for name, pair in own.items():
+            rows[list(pair)] = theirs[name]
+    elif moved := [name for name in own if theirs.get(name, own[name]) != own[name]]:
+        raise InputError(f"{other.name} has the mode {moved[0]} at another place than {part.name}, and other modes")
+    block = np.ix_(rows, rows)
+    if abs(other.Theta[block] - Theta).max() > COMPUTED * abs(Theta).max():
+        raise refusal
+    return dict(zip(INITIAL, (other.mean[rows], other.P[block]), strict=True))
 
 
 def _ccr_matrix(part: Part) -> Array:
@@ -101,6 +119,8 @@ def _of_mode(text: object, names: Mapping[str, sympy.Expr]) -> tuple[sympy.Matri
         case "coherent", [amplitude]:
             return sympy.sqrt(2) * sympy.Matrix(real_and_imaginary("the amplitude", sympy.Matrix([amplitude]))), P
         case "thermal", [occupation] if is_real and not occupation.is_negative:
+            if occupation.is_number and 0 < occupation < _LEAST_OCCUPATION:
+                raise InputError(f"an occupation below {_LEAST_OCCUPATION:g} is lost beside the vacuum's ½")
             return mean, (2 * occupation + 1) * P
         case "squeezed", [r, *phases] if is_real and len(phases) < 2:
             half = sum(phases) / sympy.Integer(2)

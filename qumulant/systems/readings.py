@@ -7,7 +7,7 @@ in the paper's order.
 
 import contextlib
 import itertools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from symbolic import ExactOscillator
 
 _SMALLER_HBARS = (1, 0.5, 1.054571817e-34)  # which an unphysical diffusion may have been meant for. The last is in SI.
+_SAME_RATES = "The other order gives the same rates."
 _COMPARED_ORDER = 4  # of the rates that tell two readings apart
 
 
@@ -102,7 +103,19 @@ def any_reading(given: Matrices, said: Convention) -> Reading:
         reading = reading_of(own, said) if own.variables else Reading(own)
     except UnstableError:
         reading = _as_said(own, said)
-    return reading._replace(matrices=Matrices(reading.matrices | initial), oscillator=None) if initial else reading
+    if not initial:
+        return reading
+    require_known_order(reading.notes)
+    return reading._replace(matrices=Matrices(reading.matrices | initial), oscillator=None)
+
+
+def require_known_order(notes: Iterable[str]) -> None:
+    """An order of X that makes no difference in the steady state may make one from another state."""
+    if any(_SAME_RATES in note for note in notes):
+        raise InputError(
+            "the system is physical in both orders of X, and an initial state depends on which is meant. Say "
+            "--ordering qpqp for (q₁, p₁, q₂, p₂), or --ordering qqpp for (q₁, q₂, p₁, p₂)."
+        )
 
 
 def _as_said(given: Matrices, said: Convention) -> Reading:
@@ -222,6 +235,19 @@ def other_readings(given: Matrices, said: Convention) -> str:
     return f" Or X or M's rows are in another order than was read: it is stable with {', or with '.join(found)}."
 
 
+def doubt_of_order(read: Matrices, said: Convention) -> str | None:
+    """An alarm for a model that is unstable as it was read, and stable otherwise. A state lets it past the error."""
+    own = Matrices({name: x for name, x in read.items() if name not in INITIAL})
+    if "R" not in own or own.symbols:
+        return None
+    if said.field_ordering:  # they are in the paper's order by now
+        said = said._replace(field_ordering="qqpp")
+    with muted(), contextlib.suppress(InputError):
+        if not _stable(own) and (others := other_readings(own, said)):
+            return f"The oscillator is unstable, which may be meant.{others}"
+    return None
+
+
 # A and B. They give Θ by (14), unless B is only a root of the diffusion.
 
 
@@ -315,7 +341,7 @@ def _of_diffusion(given: Matrices, said: Convention) -> Reading:
         return reading
     note = f"Read with {convention.text(given.variables)}, so the vacuum's variance is {float(said.hbar or 1) / 2:g}."
     if len(orderings) > 1:
-        note += " The other order gives the same rates." if others else " The other order is not physical."
+        note += f" {_SAME_RATES}" if others else " The other order is not physical."
     return reading._replace(notes=(f"{note} --ordering and --hbar say the convention.",))
 
 

@@ -13,6 +13,7 @@ import scipy.stats
 import numeric
 from _qumulant.errors import UnphysicalError
 from qumulant import (
+    AccuracyWarning,
     InputError,
     LimitError,
     Model,
@@ -26,6 +27,7 @@ from qumulant import (
 CASES = Path(__file__).parents[2] / "cases/initial"
 EXPECTED = json.loads((CASES / "expected.json").read_text())
 VACUUM = {"initial_mean": [0, 0], "initial_P": np.eye(2) / 2}
+DECAYED = 1 - math.exp(-1)  # the mean of e^(−t) over [0, 1]
 EQUATION = """
 modes = ["a", "b"]
 hamiltonian = "g*(dagger(a)*b + dagger(b)*a)"
@@ -268,6 +270,50 @@ def test_a_master_equation_and_a_network_carry_their_states(load):
     assert photons(network, "filter.a_out") == pytest.approx(4)
 
 
+def mean_cost(model):
+    return model.rates(1, horizon=1).values[0]
+
+
+def test_a_quench_matches_modes_by_their_names(load):
+    text = 'modes = "{}"\nobservable = "dagger(a)*a"\n[channels]\nx = "thermal_bath(a, 1, {})"\ny = "b"'
+    hot = load("hot.toml", text.format("b a", 3))
+    assert mean_cost(load("cold.toml", text.format("a b", 0)).starting_from(hot)) == pytest.approx(0.5 + 3 * DECAYED)
+
+
+@pytest.mark.parametrize(
+    ("own", "of_part", "photons"),
+    [
+        ("", 'initial = "thermal(3)"', 3),
+        ('initial = "thermal(2)"', 'initial = "thermal(3)"', 2),
+        ("initial_mean = [2, 0]", 'initial = "thermal(3)"', 5),
+    ],
+)
+def test_a_network_file_names_a_state(load, own, of_part, photons):
+    model = load("network.toml", f'{own}\n[parts.s]\nmodel = "cavity"\nnbar = 0\n{of_part}')
+    assert mean_cost(model) == pytest.approx(0.5 + photons * DECAYED)
+    assert mean_cost(model.replace(**{"s.detuning": 2})) == pytest.approx(0.5 + photons * DECAYED)
+
+
+@pytest.mark.parametrize(("name", "line"), [("a.toml", 'initial = "thermal(3)"'), ("a.m", "initial = 'vacuum';")])
+def test_a_named_state_beside_matrices_is_not_dropped_in_silence(load, name, line):
+    matrix = "[[1, 0], [0, 1]]" if name == "a.toml" else "eye(2);"
+    model = load(name, f"R = {matrix}\nM = {matrix}\nPi = {matrix}\n{line}")
+    assert any("is not taken for an initial state" in note for note in model.notes)
+
+
+def test_a_state_does_not_hide_a_doubtful_order(tmp_path):
+    (tmp_path / "both.m").write_text("A = -0.5*eye(4); D = 2.5*eye(4); Pi = diag([0 1 0 0]);")
+    with pytest.raises(InputError, match="an initial state depends on which is meant"):
+        load_model(tmp_path / "both.m", initial="coherent(2)")
+
+    squeezer, places = load_model("squeezer"), [0, 2, 1, 3]
+    R, M = squeezer.R[np.ix_(places, places)], squeezer.M[:, places]
+    np.savez(tmp_path / "interleaved.npz", R=R, M=M, Pi=np.eye(4))
+    with pytest.warns(AccuracyWarning, match="unstable, which may be meant.*--ordering qpqp --field-ordering qqpp"):
+        model = load_model(tmp_path / "interleaved.npz", initial="vacuum")
+    assert any("which may be meant" in note for note in model.notes)
+
+
 def test_the_command_line(run):
     def clicks(*options):
         found = run("counts", "cavity", "--set", "nbar=0", "--weights", "a_out", "--horizon", 100, *options, "--json")
@@ -308,6 +354,7 @@ def test_check_leaves_out_the_models_own_state():
         (lambda: check(unstable()), UnstableError, "about the invariant state"),
         (lambda: warm().starting_from("fock(1)"), InputError, "vacuum, coherent"),
         (lambda: warm().starting_from("thermal(-1)"), InputError, "no occupation is negative"),
+        (lambda: warm().starting_from("thermal(1e-17)"), InputError, "lost beside the vacuum"),
         (lambda: warm().starting_from(["vacuum"] * 2), InputError, "1 modes and 2 states"),
         (lambda: warm().starting_from({"b": "vacuum"}), InputError, "no mode 'b'"),
         (lambda: warm().starting_from(load_model("optomechanics")), InputError, "other variables"),
