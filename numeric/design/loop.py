@@ -77,6 +77,11 @@ class Plant(NamedTuple):
         """That of its couplings alone."""
         return float(np.linalg.norm(2 * self.Theta @ self.M.T @ self.M, 2))
 
+    @property
+    def slow_rate(self) -> float:
+        """The unit of rates for a controller. It is that of the couplings, which a rotating frame does not change."""
+        return self.coupling_rate or self.rate
+
 
 def _fields(ports: tuple[int, ...] | range, count: int) -> Vector:
     return np.array([*ports, *(port + count for port in ports)], dtype=int)

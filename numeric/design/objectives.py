@@ -38,20 +38,20 @@ Objective: TypeAlias = Callable[[Closed], Evaluation | None]
 
 def mean_rate(closed: Closed) -> Evaluation | None:
     """⟨Π, P⟩."""
-    gramians = _gramians(closed.A, closed.B @ closed.B.T, closed.Pi)
-    if gramians is None:
+    found = gramians(closed.A, closed.B @ closed.B.T, closed.Pi)
+    if found is None:
         return None
-    P, Q = gramians
+    P, Q = found
     return Evaluation(float(np.vdot(closed.Pi, P)), of_mean(closed.B, P, Q))
 
 
 def instability(closed: Closed, shift: float) -> Evaluation | None:
     """Tr P for the drift A − shift and unit noise on every variable. To lower it is to move each pole to the left."""
     identity = np.eye(len(closed.A))
-    gramians = _gramians(closed.A - shift * identity, identity, identity)
-    if gramians is None:
+    found = gramians(closed.A - shift * identity, identity, identity)
+    if found is None:
         return None
-    P, Q = gramians
+    P, Q = found
     return Evaluation(float(np.trace(P)), Sensitivities.of_cycles(2 * Q @ P, np.zeros_like(closed.B), np.zeros_like(P)))
 
 
@@ -84,10 +84,10 @@ def growth_rate(A: Matrix) -> float:
     return float(poles.real.max() + MARGIN * abs(poles).max())
 
 
-def _gramians(A: Matrix, D: Matrix, Pi: Matrix) -> tuple[Matrix, Matrix] | None:
+def gramians(A: Matrix, D: Matrix, Pi: Matrix, margin: float = MARGIN) -> tuple[Matrix, Matrix] | None:
     """P and Q from one real Schur form, if A is stable. LAPACK is called directly, as the matrices are tiny."""
     T, _, real, imaginary, U, _, failed = dgees(_unsorted, A)
-    if failed or not real.max() < -MARGIN * np.hypot(real, imaginary).max():
+    if failed or not real.max() < -margin * np.hypot(real, imaginary).max():
         return None
     P, scale_of_P, _ = dtrsyl(T, T, -U.T @ D @ U, tranb="T")
     Q, scale_of_Q, _ = dtrsyl(T, T, -U.T @ Pi @ U, trana="T")

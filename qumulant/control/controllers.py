@@ -225,6 +225,10 @@ def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interr
     notes += [
         f"The bound {name} = {getattr(family, name):.4g} is active, so a higher one may do better." for name in active
     ]
+    homodyne = homodyne_rate(search_loop.plant)
+    heterodyne = heterodyne_rate(search_loop.plant)
+    if math.isnan(homodyne + heterodyne):
+        notes.append(Alarm("A Riccati equation of measurement feedback could not be solved, so its rate is nan."))
     sound(notes)
     return Design(
         value=value,
@@ -232,8 +236,8 @@ def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interr
         theta=theta,
         mean=value_of(loop, None)[0],
         open_loop=_open_loop(setting.part, theta),
-        homodyne=homodyne_rate(search_loop.plant),
-        heterodyne=heterodyne_rate(search_loop.plant),
+        homodyne=homodyne,
+        heterodyne=heterodyne,
         starts=outcome.starts,
         agreed=outcome.agreed,
         converged=best.converged,

@@ -127,7 +127,7 @@ class Design(Tabular):
         return Table.of(["quantity", "value"], rows, [self._verdict(), *self.notes])
 
     def _verdict(self) -> str:
-        measured = min(self.homodyne, self.heterodyne)
+        measured = np.minimum(self.homodyne, self.heterodyne)  # which keeps a NaN
         if not math.isfinite(measured):
             return "Measurement feedback through these ports has no solution to compare with."
         gain = 1 - self.mean / measured

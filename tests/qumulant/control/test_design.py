@@ -10,10 +10,11 @@ import pytest
 import scipy.linalg
 from systems import CASES, case
 
-from numeric.design import Family, Loop, Plant
+from numeric.design import Family, Loop, Plant, feedback, heterodyne_rate, homodyne_rate
 from numeric.design.objectives import instability, mean_rate, moment_rate
 from numeric.design.search import least_mean
 from qumulant import AccuracyWarning, InputError, LimitError, Part, UnstableError, design, load_model, load_part
+from qumulant.control.plants import Setting
 
 EXPECTED = case("plants/expected")
 MARGINAL = CASES / "plants/marginal.json"
@@ -174,6 +175,32 @@ def test_units_and_the_executor_change_nothing():
     assert (alone.value, alone.homodyne) == pytest.approx((4.0801316, 4.8460266), rel=1e-7)
     with ThreadPoolExecutor(2) as executor:
         assert design(scaled, "y", "u", starts=3, executor=executor).value == pytest.approx(alone.value, rel=1e-12)
+
+
+def plant_of(part, sense, actuate, Pi_u=None):
+    return Setting.of(part, sense, actuate, {"Pi_u": Pi_u, "Pi_xu": None}).plant
+
+
+@pytest.mark.parametrize(("rate", "cost"), [(1, 1e-20), (1, 1e12), (1e-9, 1), (1e12, 1)])
+def test_measurement_feedback_in_any_units(rate, cost):
+    plain = plant_of(load_part(MARGINAL), "y", "u")
+    units = np.repeat([1, 1 / math.sqrt(rate)], 2)
+    weight = cost * plain.weight * np.outer(units, units)
+    plant = plain._replace(R=rate * plain.R, M=math.sqrt(rate) * plain.M, weight=weight).balanced()
+    assert (homodyne_rate(plant) / cost, heterodyne_rate(plant) / cost) == pytest.approx((4.84602657, 5.77760321), 1e-8)
+
+
+def test_measurement_feedback_that_is_too_dear_leaves_the_open_loop():
+    plant = plant_of(load_part("optomechanics"), "a_out", "a_out", 1e20 * np.eye(2))
+    assert heterodyne_rate(plant.balanced()) == pytest.approx(0.7491612758, rel=1e-9)
+
+
+def test_a_riccati_equation_that_is_not_solved_gives_no_number(monkeypatch):
+    monkeypatch.setattr(feedback, "_RESIDUAL", -1)
+    monkeypatch.setattr(feedback, "_NEWTON_STEPS", 2)
+    with pytest.warns(AccuracyWarning, match="Riccati equation"):
+        found = design(MARGINAL, "y", "u", starts=1)
+    assert np.isnan([found.homodyne, found.heterodyne]).all()
 
 
 def test_it_says_when_coherence_buys_nothing():
