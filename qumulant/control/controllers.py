@@ -72,7 +72,8 @@ def design(
         theta: Minimise Υ at this θ > 0. None minimises the mean rate.
         feedthrough: Let the controller also pass light straight through, by beam splitters and static squeezers.
         Pi_u, Pi_xu: In place of the plant's own. u has the q fields of the actuated ports, in the plant's order of
-            ports, and then their p fields. One number for `Pi_u` is that multiple of the identity.
+            ports, and then their p fields, whatever the plant's `field_ordering` was. One number for `Pi_u` is that
+            multiple of the identity.
         max_rate: A bound on each entry of the controller's R and of 2M². None is 100 times the plant's fastest rate.
         max_squeezing: With `feedthrough`, a bound on the r of each static squeezer. 0 leaves S unitary.
         starts, seed: How many random starts, and what they are drawn from. The executor does not change the result.

@@ -17,7 +17,7 @@ from _qumulant.alarms import muted
 from _qumulant.errors import InputError, UndecidedError, UnphysicalError, UnstableError
 from numeric.support import ROUNDING, Array, as_matrix, as_symmetric
 
-from ..files.variables import INITIAL
+from ..files.variables import CONTROL_WEIGHTS, INITIAL
 from .conventions import (
     COMPUTED,
     FIELD_ORDERS,
@@ -143,6 +143,12 @@ def _with_fields(given: Matrices, ordering: Ordering) -> Matrices:
     changes = {"M": given["M"][places]} if "M" in given else {"B": given["B"][:, places]}
     if "output_offset" in given and given["output_offset"].shape == places.shape:
         changes["output_offset"] = given["output_offset"][places]
+    for name in given.keys() & CONTROL_WEIGHTS:  # u is made of fields too
+        weight = given[name]
+        if weight.ndim == 2 and weight.shape[1] % 2 == 0:  # another shape is refused by a design
+            signals = paper_places(weight.shape[1], ordering)
+            is_square_in_u = name == "Pi_u" and len(weight) == len(signals)
+            changes[name] = weight[np.ix_(signals, signals)] if is_square_in_u else weight[:, signals]
     return Matrices(given | changes)
 
 

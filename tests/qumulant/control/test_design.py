@@ -279,3 +279,12 @@ def test_what_cannot_be_done_is_said(plant, options, kind, message):
 def test_the_cost_of_control_is_saved_with_a_model(tmp_path):
     load_model("amplifier").replace(Pi_u=2 * np.eye(2), Pi_xu=np.eye(2) / 4).save(tmp_path / "a.mat")
     assert load_model(tmp_path / "a.mat").matrices["Pi_xu"].tolist() == [[0.25, 0], [0, 0.25]]
+
+
+def test_the_cost_of_control_follows_the_order_of_the_fields():
+    M = np.array([[1, 0], [0, 0.5], [0.7, 0], [0, 0.7], [0.6, 0], [0, 0.1]])
+    weights = {"Pi_u": np.diag([0.01, 0.01, 100, 100]), "Pi_xu": [[0, 0, 1, 0], [0, 0, 0, 2]]}
+    plant = Part(R=np.diag([0.3, 0.1]), M=M, Pi=np.eye(2), channels="u v y", field_ordering="qpqp", **weights)
+    for part in (plant, plant.replace(name="again")):
+        assert part.matrices["Pi_u"].diagonal().tolist() == [0.01, 100, 0.01, 100]
+        assert part.matrices["Pi_xu"].tolist() == [[0, 1, 0, 0], [0, 0, 0, 2]]
