@@ -8,5 +8,5 @@ from .feedback import (
     homodyne_rate as homodyne_rate,
     unreached_pole as unreached_pole,
 )
-from .loop import Controller as Controller, Family as Family, Loop as Loop, Plant as Plant
+from .loop import MAX_GAIN as MAX_GAIN, Controller as Controller, Family as Family, Loop as Loop, Plant as Plant
 from .search import Search as Search, least_mean as least_mean, least_moment as least_moment

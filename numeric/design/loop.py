@@ -16,6 +16,7 @@ from ..forms.sensitivities import Sensitivities
 from ..kernels.arrays import Matrix, Stack, Vector, balancing_scale, equilibrium_scale
 from ..system.symplectic import symplectic_form
 
+MAX_GAIN = 1e3  # of a loop with no delay. With a free control, the search would go on to one that has no solution.
 _MAX_TURN = 4 * math.pi  # of a phase or a mixing angle in S. Less would do, but might stand in the search's way.
 _AT_BOUND = 0.999
 _UNUSED = 1e-7  # of the largest coupling. A weaker one is on its way to 0, and changes the value by its square.
@@ -122,6 +123,11 @@ class Closed(NamedTuple):
     H: Matrix  # MᵀST
     fed: Matrix  # 2NJM
     Z: Matrix  # from the loop's variables to (X, u)
+
+    @property
+    def gain(self) -> float:
+        """The greatest factor by which a field grows on its rounds through the two S. Without feedthrough it is 1."""
+        return float(abs(np.linalg.eigvals(self.T)).max())
 
 
 class Loop:

@@ -15,7 +15,7 @@ from ..kernels.arrays import Vector
 from ..kernels.threads import one_thread
 from ..statistics.paper import PaperCost
 from ..system.oscillator import Oscillator
-from .loop import Controller, Loop, balanced_form
+from .loop import MAX_GAIN, Controller, Loop, balanced_form
 from .objectives import Objective, growth_rate, instability, mean_rate, moment_rate
 
 _MEMORY = 40  # of L-BFGS-B. The problem is ill conditioned, so it needs far more than the usual 10.
@@ -110,7 +110,7 @@ def _round(loop: Loop, objective: Objective, controller: Controller, iterations:
         nonlocal best, least
         try:
             closed = loop.closed(loop.controller(vector))
-            found = objective(closed)
+            found = None if loop.feedthrough and closed.gain > MAX_GAIN else objective(closed)
         except np.linalg.LinAlgError:  # a loop of feedthrough that has no solution
             found = None
         if found is None or not found.value > 0:

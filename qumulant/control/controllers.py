@@ -13,6 +13,7 @@ import numpy as np
 from _qumulant.alarms import Alarm, muted, sound
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError, as_integer
 from numeric.design import (
+    MAX_GAIN,
     Family,
     Loop,
     Search,
@@ -40,7 +41,12 @@ _RATE_FACTOR = 100  # the default bound on the controller's rates, over the plan
 _AGREEMENT = 1e-6  # two starts agree if their values differ by less than this share
 _FOLLOWED = 3  # of the minima of the mean rate, which are carried on to a θ
 _NEAR = 1.1  # if they are within this factor of the least
+_HIGH_GAIN = MAX_GAIN / 2  # the search stops short of that bound, as it only feels it as a wall
 _RECOMPUTED = 1e-6  # the share by which the ordinary route may differ from the search's own value
+_TOWARDS_INFINITE_GAIN = (
+    f"The search ran towards an infinite gain round the loop, and was stopped near {MAX_GAIN:g}. So this is no minimum. "
+    "Make the control signal dearer, with Pi_u or --control-cost."
+)
 
 
 def design(
@@ -226,6 +232,9 @@ def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interr
     notes += [
         f"The bound {name} = {getattr(family, name):.4g} is active, so a higher one may do better." for name in active
     ]
+    has_high_gain = search_loop.closed(best.controller).gain > _HIGH_GAIN
+    if has_high_gain:
+        notes.append(Alarm(_TOWARDS_INFINITE_GAIN))
     homodyne = homodyne_rate(search_loop.plant)
     heterodyne = heterodyne_rate(search_loop.plant)
     if math.isnan(homodyne + heterodyne):
@@ -241,7 +250,7 @@ def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interr
         heterodyne=heterodyne,
         starts=outcome.starts,
         agreed=outcome.agreed,
-        converged=best.converged,
+        converged=best.converged and not has_high_gain,
         active=active,
         interrupted=interrupted,
         notes=(*notes, *setting.notes, *loop.notes),

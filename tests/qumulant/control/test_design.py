@@ -140,6 +140,13 @@ def test_static_feedback_finds_the_closed_form():
     assert static(max_squeezing=0.1).active == ("max_squeezing",)
 
 
+def test_a_free_control_does_not_run_to_an_infinite_gain():
+    with pytest.warns(AccuracyWarning, match="infinite gain.*--control-cost"):
+        found = design("cavity", "a_out", "a_out", modes=0, feedthrough=True, starts=3)
+    assert not found.converged
+    assert 0.5 <= found.value < 0.51  # the vacuum's, which an infinite damping would give
+
+
 def test_a_bound_on_the_rates_holds_and_is_named():
     found = design(MARGINAL, "y", "u", max_rate=0.02, starts=2)
     R, M = (found.controller.matrices[key] for key in "RM")
