@@ -140,7 +140,7 @@ class Loop:
         actuating = range(len(plant.actuated))
         sensing = range(len(actuating), len(actuating) + len(plant.sensed))
         self.ports = sensing.stop + modes
-        self.rate = plant.rate
+        self.rate = plant.slow_rate
 
         n, m = 2 * modes, 2 * self.ports
         own = len(plant.M)
@@ -164,6 +164,8 @@ class Loop:
         counts = [len(self._upper[0]), m * n, len(turning), len(squeezing)]
         self._ends = np.cumsum(counts)
         self._units = np.repeat([self.rate, math.sqrt(self.rate), 1, 1], counts)
+        # An entry's share in the controller's size. R is held against the plant's frequencies, which it may have to match.
+        self.size_weights = np.repeat([(self.rate / plant.rate) ** 2, 1, 1, 1], counts)
         # A Lindblad operator √κ a has entries of √(κ/2) in M.
         sizes = [family.max_rate, math.sqrt(family.max_rate / 2), _MAX_TURN, family.max_squeezing]
         self.limits = np.repeat(sizes, counts) / self._units

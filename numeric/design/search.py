@@ -75,7 +75,7 @@ def _stabilised(loop: Loop, controller: Controller) -> Controller:
 def _random_controller(loop: Loop, generator: np.random.Generator) -> Controller:
     """Damped modes near the plant's frequencies, coupled about as strongly as the plant is."""
     n, m = 2 * loop.modes, 2 * loop.ports
-    rate = (loop.plant.coupling_rate or loop.rate) * 10 ** generator.uniform(-1, 0.5)
+    rate = loop.rate * 10 ** generator.uniform(-1, 0.5)
     poles = np.linalg.eigvals(loop.plant.A)
     frequencies = generator.choice(poles.imag, loop.modes)
     noise = generator.standard_normal((n, n))
@@ -115,11 +115,12 @@ def _round(loop: Loop, objective: Objective, controller: Controller, iterations:
             found = None
         if found is None or not found.value > 0:
             return least + _WALL, np.zeros_like(vector)
-        value = math.log(found.value) + penalty * (vector @ vector)
+        pull = penalty * loop.size_weights * vector
+        value = math.log(found.value) + pull @ vector
         if value < least:
             least = value
             best = Search(closed.controller, found.value)
-        return value, loop.gradient(closed, found.derivatives) / found.value + 2 * penalty * vector
+        return value, loop.gradient(closed, found.derivatives) / found.value + 2 * pull
 
     scipy.optimize.minimize(
         logarithm,

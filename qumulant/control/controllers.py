@@ -43,6 +43,12 @@ _FOLLOWED = 3  # of the minima of the mean rate, which are carried on to a θ
 _NEAR = 1.1  # if they are within this factor of the least
 _HIGH_GAIN = MAX_GAIN / 2  # the search stops short of that bound, as it only feels it as a wall
 _RECOMPUTED = 1e-6  # the share by which the ordinary route may differ from the search's own value
+_WORTHWHILE = 1e-3  # the share of the open loop's mean rate that measurement feedback must save, to be a yardstick
+_IDLE_SHARE = 0.01  # of that saving, below which a controller does next to nothing
+_IDLE = (
+    "This controller does next to nothing, though measurement feedback does much better than the open loop. So the "
+    "search may have failed. Try more starts or modes, higher bounds, or the plant in a rotating frame."
+)
 _TOWARDS_INFINITE_GAIN = (
     f"The search ran towards an infinite gain round the loop, and was stopped near {MAX_GAIN:g}. So this is no minimum. "
     "Make the control signal dearer, with Pi_u or --control-cost."
@@ -239,18 +245,22 @@ def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interr
     heterodyne = heterodyne_rate(search_loop.plant)
     if math.isnan(homodyne + heterodyne):
         notes.append(Alarm("A Riccati equation of measurement feedback could not be solved, so its rate is nan."))
+    mean, _ = value_of(loop, None)
+    is_idle = _is_idle(mean, _open_loop(setting.part, None), min(homodyne, heterodyne))
+    if is_idle:
+        notes.append(Alarm(_IDLE))
     sound(notes)
     return Design(
         value=value,
         error=error,
         theta=theta,
-        mean=value_of(loop, None)[0],
+        mean=mean,
         open_loop=_open_loop(setting.part, theta),
         homodyne=homodyne,
         heterodyne=heterodyne,
         starts=outcome.starts,
         agreed=outcome.agreed,
-        converged=best.converged and not has_high_gain,
+        converged=best.converged and not has_high_gain and not is_idle,
         active=active,
         interrupted=interrupted,
         notes=(*notes, *setting.notes, *loop.notes),
@@ -258,6 +268,12 @@ def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interr
         loop=loop,
         problem=problem,
     )
+
+
+def _is_idle(mean: float, open_loop: float, measured: float) -> bool:
+    """Whether the controller does next to nothing, though measurement feedback shows that much can be done."""
+    possible = open_loop - measured
+    return _WORTHWHILE * open_loop < possible and abs(open_loop - mean) < _IDLE_SHARE * possible
 
 
 def _open_loop(plant: Part, theta: float | None) -> float:

@@ -210,6 +210,16 @@ def test_a_riccati_equation_that_is_not_solved_gives_no_number(monkeypatch):
     assert np.isnan([found.homodyne, found.heterodyne]).all()
 
 
+def test_a_fast_rotation_changes_nothing():
+    found = design(load_part("cavity", detuning=1e7), "a_out", "a_out", Pi_u=0.1, starts=4)
+    assert found.value == pytest.approx(1.034728, rel=1e-6)
+
+
+def test_a_controller_that_does_nothing_is_a_warning():
+    with pytest.warns(AccuracyWarning, match="next to nothing"):
+        assert not design("cavity", "a_out", "a_out", Pi_u=0.1, max_rate=1e-4, starts=1).converged
+
+
 def test_it_says_when_coherence_buys_nothing():
     found = design(load_part("cavity", nbar=0), "a_out", "a_out", Pi_u=1, starts=2)
     assert (found.value, found.open_loop, found.homodyne) == pytest.approx((0.5, 0.5, 0.5), rel=1e-7)
