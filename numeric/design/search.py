@@ -28,6 +28,9 @@ _WALL = 1.0  # added to the least logarithm so far, in place of an infinite valu
 # the squared vector added. Each start weakens them at random, as they may switch off a controller that gains little.
 _PENALTIES = (1e-2, 1e-3, 1e-4)
 _WEAKER_DECADES = 2
+_RUN = 5  # starts of one kind, before as many of the other. Random couplings suit more plants, so they come first.
+_WIDEST = 20  # a filter's linewidth, over the plant's coupling rate. A faster frequency is taken for that of a carrier.
+_UNEVEN = 0.2  # the share of random couplings in a filter's, without which the descent would keep its symmetry
 _SHIFTS = 60
 _SHIFT_SHARE = 0.3  # of the growth rate, by which the shift clears it
 _STEPS_IN_THETA = 20
@@ -49,9 +52,10 @@ class Search(NamedTuple):
 
 @one_thread()
 def least_mean(loop: Loop, seed: tuple[int, ...]) -> Search:
-    """From one random start."""
+    """From one random start. The seed ends in its number, which decides its kind."""
     generator = np.random.default_rng(seed)
-    controller = _stabilised(loop, _random_controller(loop, generator))
+    start = _random_filter if seed[-1] // _RUN % 2 else _random_controller
+    controller = _stabilised(loop, start(loop, generator))
     growth = growth_rate(loop.closed(controller).A)
     if growth >= 0:
         return Search(controller, math.inf, reached=growth)
@@ -84,6 +88,22 @@ def _random_controller(loop: Loop, generator: np.random.Generator) -> Controller
     is_scattering = loop.feedthrough and generator.random() < 0.5
     noise = generator.standard_normal((m, m)) / math.sqrt(m) if is_scattering else np.zeros((m, m))
     return loop.controller(loop.vector(Controller(R, M, (noise + noise.T) / 2)).clip(-loop.limits, loop.limits))
+
+
+def _random_filter(loop: Loop, generator: np.random.Generator) -> Controller:
+    """Broad cavities that pass the sensed light on to the actuated ports, tuned below the plant's frequencies.
+
+    The best controller may be of this kind, and a descent from random couplings seldom finds it.
+    """
+    _, M, scattering = _random_controller(loop, generator)
+    width = min(loop.plant.rate, _WIDEST * loop.rate)
+    frequencies = generator.choice(np.linalg.eigvals(loop.plant.A).imag, loop.modes)
+    frequencies -= np.copysign(width, frequencies) * generator.random(loop.modes)
+    R = np.diag(np.tile(frequencies, 2))
+    signs = np.repeat([1, -1, 0], [len(loop.plant.actuated), len(loop.plant.sensed), loop.modes])
+    rates = width * 2 ** generator.uniform(-0.5, 1, loop.modes)
+    M = np.kron(np.eye(2), np.outer(signs, np.sqrt(rates / 2))) + _UNEVEN * M
+    return loop.controller(loop.vector(Controller(R, M, scattering)).clip(-loop.limits, loop.limits))
 
 
 def _minimum(loop: Loop, objective: Objective, controller: Controller) -> Search:

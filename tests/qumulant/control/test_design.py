@@ -210,6 +210,10 @@ def test_a_riccati_equation_that_is_not_solved_gives_no_number(monkeypatch):
     assert np.isnan([found.homodyne, found.heterodyne]).all()
 
 
+def test_a_start_from_a_broad_cavity_finds_the_best_cooling():
+    assert design("optomechanics", "a_out", "a_out", Pi_u=0.001, seed=1).value == pytest.approx(0.678968, rel=1e-6)
+
+
 def test_a_fast_rotation_changes_nothing():
     found = design(load_part("cavity", detuning=1e7), "a_out", "a_out", Pi_u=0.1, starts=4)
     assert found.value == pytest.approx(1.034728, rel=1e-6)
