@@ -18,7 +18,9 @@ from .objectives import gramians
 _ANGLES = 12  # tried for each port, before the descent
 _SWEEPS = 2  # over the ports
 _LEAST_WEIGHT = 1e-12  # of Π. It is added, so that a control that costs nothing has a best gain.
-_NEWTON_STEPS = 60  # one is usual. Far from the solution, or with a pole that barely decays, each only halves the error.
+_NEWTON_STEPS = (
+    60  # one is usual. Far from the solution, or with a pole that barely decays, each only halves the error.
+)
 _RESIDUAL = 1e-12  # of a Riccati equation, over its constant term
 _ROUNDING = 1e-14  # of a drift, and of its product with a solution
 _UNREACHED = 1e-9  # the least singular value, over the largest, at which a port still reaches a pole

@@ -164,7 +164,7 @@ class Loop:
         counts = [len(self._upper[0]), m * n, len(turning), len(squeezing)]
         self._ends = np.cumsum(counts)
         self._units = np.repeat([self.rate, math.sqrt(self.rate), 1, 1], counts)
-        # An entry's share in the controller's size. R is held against the plant's frequencies, which it may have to match.
+        # An entry's share in the controller's size. R is held against the plant's frequencies, as it may match them.
         self.size_weights = np.repeat([(self.rate / plant.rate) ** 2, 1, 1, 1], counts)
         # A Lindblad operator √κ a has entries of √(κ/2) in M.
         sizes = [family.max_rate, math.sqrt(family.max_rate / 2), _MAX_TURN, family.max_squeezing]

@@ -50,7 +50,7 @@ _IDLE = (
     "search may have failed. Try more starts or modes, higher bounds, or the plant in a rotating frame."
 )
 _TOWARDS_INFINITE_GAIN = (
-    f"The search ran towards an infinite gain round the loop, and was stopped near {MAX_GAIN:g}. So this is no minimum. "
+    f"The search ran towards an infinite gain round the loop, and was stopped near {MAX_GAIN:g}. So it is no minimum. "
     "Make the control signal dearer, with Pi_u or --control-cost."
 )
 

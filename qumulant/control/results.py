@@ -73,7 +73,7 @@ class Design(Tabular):
         open_loop: The plant's own mean rate or Υ(θ), with no controller. It is inf if the plant is unstable.
         homodyne, heterodyne: The least mean rate with that measurement of the sensed outputs and a classical filter.
         starts, agreed: How many searches ended, and how many of them at this value.
-        converged: Whether the best search had stopped improving, with a finite gain and a controller that does something.
+        converged: Whether the best search had stopped improving, at a finite gain and with some effect on the plant.
         active: The bounds that the controller touches: "max_rate", "max_squeezing", both or neither.
         interrupted: Whether a KeyboardInterrupt cut the work short.
         notes: Warnings and reasons, in words.
