@@ -148,12 +148,12 @@ class Exponential:
 
     def flow(self, x: Vector, algebra: Algebra | None = None) -> Flow:
         """g and Z for each form and each x. A W that is not Hermitian needs an `algebra` of its own."""
-        state = self._states(x, algebra)
+        state = self.states(x, algebra)
         finite = np.isfinite(state.g) & (state.crossings == 0)
         return Flow(np.where(finite, state.g, np.nan), state.Z)
 
     @np.errstate(invalid="ignore", over="ignore", divide="ignore")
-    def _states(self, x: Vector, algebra: Algebra | None = None) -> "State":
+    def states(self, x: Vector, algebra: Algebra | None = None) -> "State":
         """The state for each form and each x: a Taylor series at x / 2^doublings, and then so many doublings."""
         doublings = self.doublings(x)
         state = _double(*self.first_step(x, doublings), doublings.ravel(), algebra or Algebra(product, eliminate))
@@ -177,7 +177,7 @@ class Exponential:
         The starts share their real part, and the offsets are imaginary. Each takes half of it, so that ‖Z‖ < 1 in both.
         """
         half = starts[0].real / 2
-        later = self._states(offsets + half)
+        later = self.states(offsets + half)
         rows = []
         for some in np.split(starts - half, range(_STARTS_AT_ONCE, len(starts), _STARTS_AT_ONCE)):
             g, Z = self.flow(some)

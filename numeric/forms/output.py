@@ -35,7 +35,7 @@ class OutputSpectrum(Spectrum):
         self.factors: Array | float = 1.0  # on the entries of K; `mean` picks some of them out, in a copy
 
     def _form(self, G: Stack, probe: int) -> Stack:
-        K = _in_modes(G) + self._direct
+        K = in_modes(G) + self._direct
         return super()._form(K * self.factors, probe)
 
     def mean(self, width: int = 1) -> Estimate:
@@ -55,12 +55,12 @@ class OutputSpectrum(Spectrum):
         cost = self.cost.of_variables(self.cost.weighed())
         term_sizes = abs(self._C) @ abs(means[0]) + abs(self._offset)
         outputs = with_noise(means @ self._C.T + self._offset, term_sizes, _OUTPUT_SEED)
-        amplitudes = _in_modes(outputs[..., None])[..., 0]
-        K = fewest_modes(_in_modes(self._C @ G) + self._direct)
+        amplitudes = in_modes(outputs[..., None])[..., 0]
+        K = fewest_modes(in_modes(self._C @ G) + self._direct)
         return Paths.of_response(K, cost.Pi, cost.about(amplitudes))
 
 
-def _in_modes(quadratures: Stack) -> Stack:
+def in_modes(quadratures: Stack) -> Stack:
     """The rows (q, p) as rows (a, a†)."""
     q, p = np.split(quadratures, 2, axis=-2)
     return np.asarray(np.concatenate([q + 1j * p, q - 1j * p], axis=-2) / 2)

@@ -83,7 +83,7 @@ class Tilt(NamedTuple):
         rounding = 2 * (probe.rounded(np.ones((2, n, n))) - 1)
         return cls(probe.system, changes, bases, 2 * shift, rounding, relaxation)
 
-    def _add_drift(self, W: Stack, shortening: float = 1.0) -> None:
+    def add_drift(self, W: Stack, shortening: float = 1.0) -> None:
         """Add A to each W₊₊, Aᵀ to each W₋₋ and any relaxation, in place, with a probe's rounding of the first step.
 
         A first step that is shorter by the factor `shortening` rounds them that much more.
@@ -104,7 +104,7 @@ class Tilt(NamedTuple):
         rates = []
         for start in tracked(range(0, len(z), step), math.ceil(len(z) / step)):
             W = np.tensordot(z[start : start + step], changes, 1)
-            self._add_drift(W)
+            self.add_drift(W)
             g, Z = (part[:, 0] for part in Exponential(W).flow(np.array([time]), algebra))
             with np.errstate(all="ignore"):
                 if horizon is None:
@@ -124,7 +124,7 @@ class Tilt(NamedTuple):
         if horizon is None:
             cycles, corners = self._steady_growth(W, series)
             return self._summed(z @ self.bases + cycles / 2, corners / 2)
-        self._add_drift(W[:1], shortening=2.0**_FIRST_STEP_BITS)  # A is the constant term
+        self.add_drift(W[:1], shortening=2.0**_FIRST_STEP_BITS)  # A is the constant term
         radians = horizon * np.linalg.norm(self.system.A, 2)
         doublings = max(math.frexp(radians)[1], 0) + _FIRST_STEP_BITS
         g, Z = series_flow(W, horizon, doublings, series)

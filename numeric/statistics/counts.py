@@ -75,7 +75,7 @@ class Detector(Statistic):
         ports = _Ports(
             oscillator, _as_weights(weights, count), as_vector("offset", offset, oscillator.m, "field quadrature")
         )
-        oscillator, self._weights, self._offset = _with_losses(ports, _as_efficiencies(efficiency, count))
+        oscillator, self._weights, self._offset = _with_losses(ports, as_efficiencies(efficiency, count))
         self._channels = np.flatnonzero(self._weights.any(axis=0))
         super().__init__(oscillator, len(self._weights), notes)
 
@@ -288,7 +288,7 @@ def _as_weights(weights: ArrayLike, count: int) -> Matrix:
     return rows
 
 
-def _as_efficiencies(efficiency: ArrayLike, count: int) -> Vector:
+def as_efficiencies(efficiency: ArrayLike, count: int) -> Vector:
     given = as_array("efficiency", efficiency)
     seen = as_vector("efficiency", np.full(count, given) if given.size == 1 else given, count, "channel")
     wrong = seen[(seen < 0) | (seen > 1)]
