@@ -12,6 +12,7 @@ from .statistics.classical import (
     classical_variance,
     simulate_classical,
 )
+from .statistics.correlations import Correlations, output_correlations
 from .statistics.counts import Detector
 from .statistics.distribution import CountDistribution
 from .statistics.gaussian import gaussian_cumulants, gaussian_qef, modified_covariance
@@ -20,6 +21,7 @@ from .statistics.grid import HistoryForm, TimeGrid, cyclic_integral, extrapolate
 from .statistics.paper import PaperCost, critical_theta, cumulant_rates, qef_rate, qef_series
 from .statistics.quartic import QuarticTerms, cost_variance, quartic_terms
 from .statistics.results import Cumulants, ExponentialMoments, PartialSums
+from .statistics.spectra import Spectra, output_spectra
 from .statistics.statistic import Statistic
 from .statistics.time_ordered import TimeOrderedCost, time_ordered_critical_theta, time_ordered_qef, time_ordered_rates
 from .system.oscillator import Oscillator
@@ -40,6 +42,7 @@ from .tails.probability import Probabilities, tail_probability, tail_quantile
 __all__ = [
     "AccuracyWarning",
     "ClassicalCost",
+    "Correlations",
     "CountDistribution",
     "CriticalTheta",
     "Cumulants",
@@ -57,6 +60,7 @@ __all__ = [
     "PartialSums",
     "Probabilities",
     "QuarticTerms",
+    "Spectra",
     "Statistic",
     "TailBound",
     "TailBounds",
@@ -85,6 +89,8 @@ __all__ = [
     "mean_cost",
     "modified_covariance",
     "multipoint_covariance",
+    "output_correlations",
+    "output_spectra",
     "qef_lower_bounds",
     "qef_rate",
     "qef_series",

@@ -19,6 +19,7 @@ from .kernels.quadrature import (
     graded_mesh as graded_mesh,
     integrate_function as integrate_function,
 )
+from .kernels.ranges import visible_span as visible_span
 from .kernels.threads import one_thread as one_thread, threads_for as threads_for
 from .statistics.distribution import count_distribution as count_distribution
 from .statistics.grid import midpoints as midpoints

@@ -40,6 +40,11 @@ class ErrorParts(NamedTuple):
     rounding: Array
     conditioning: Array
 
+    @classmethod
+    def of_probes(cls, samples: Array, rounding: Array) -> "ErrorParts":
+        """From a row of results that round by so much, and then a row for each rounding of their input."""
+        return cls(np.zeros_like(rounding), rounding, 2 * spread(samples))
+
     @property
     def noise(self) -> Array:
         """What no finer discretisation would remove."""

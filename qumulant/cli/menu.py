@@ -5,7 +5,7 @@ from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
-from . import checks, clicks, coefficients, control, costs, counting, formulas, models, sweeps, tails
+from . import checks, clicks, coefficients, control, costs, counting, formulas, light, models, sweeps, tails
 
 GROUPS: dict[str, dict[Callable[..., None], str]] = {
     "The paper": {checks.reproduce: "--out results", checks.check: "--ref 191"},
@@ -29,6 +29,8 @@ GROUPS: dict[str, dict[Callable[..., None], str]] = {
         tails.tails: "paper --level 500",
         tails.probability: "cavity --horizon 10 --level 4",
         clicks.counts: "cavity --weights a_out --order 3",
+        light.correlations: "cavity --channel a_out --lag 0 --lag 1",
+        light.spectrum: "amplifier --frequency 0 --frequency 1",
     },
     "Tuning and control": {
         control.gradient: "optomechanics --order 1",

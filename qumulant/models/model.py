@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
+from functools import partial
 from operator import methodcaller
 from pathlib import Path
 from typing import TYPE_CHECKING, Self
@@ -18,6 +19,8 @@ from ..files import EXTENSIONS, model_bytes, read_pair
 from ..files.output import PathLike, extension, write_files
 from ..systems.definition import Scalar
 from ..systems.observables import Weights
+from ..systems.outputs import channel_numbers, only_channel
+from ..systems.scattering import broadband_mixing
 from ..systems.sweeps import Client, Measurement, Sweep, chosen_statistic, sweep_systems
 from ..systems.system import System
 
@@ -178,6 +181,86 @@ class Model(System):
         found = self.cost().gradient(order, theta=theta, rtol=rtol)
         return with_parameters(found, self, Measurement(methodcaller("cost"), order, theta, None), parameters)
 
+    def correlations(
+        self,
+        channel: str | Sequence[str] | None = None,
+        lag: ArrayLike | None = None,
+        *,
+        efficiency: Weights | Scalar = 1,
+        waiting: bool = True,
+        rtol: float = DEFAULT_RTOL,
+    ) -> numeric.Correlations:
+        """g¹(τ), g²(τ) and the density of the time between clicks, in the steady state.
+
+        Args:
+            channel: A channel's name, or two names, of which the second is taken at the later time. A model with one
+                channel needs none.
+            lag: One τ or a list, in the unit of time. None chooses a range that shows the features.
+            efficiency: As for `detector`.
+            waiting, rtol: As for `numeric.output_correlations`.
+
+        Returns:
+            `g1`, `g2` and `waiting` for each of `lags`, with their errors.
+
+        >>> from qumulant import load_model
+        >>> load_model("cavity").correlations("a_out", [0, 1]).g2.round(6).tolist()  # 1 + exp(−κτ)
+        [2.0, 1.367879]
+        """
+        oscillator = self.oscillator
+        places = channel_numbers(channel, self.channels)
+        _, seen = self._by_channel([self.channels[k] for k in places], efficiency, oscillator.m)  # none is broadband
+        return numeric.output_correlations(
+            oscillator,
+            places,
+            lag,
+            efficiency=seen,
+            offset=self._offset,
+            waiting=waiting,
+            rtol=rtol,
+            notes=self.system_notes,
+        )
+
+    def spectrum(
+        self,
+        channel: str | None = None,
+        frequency: ArrayLike | None = None,
+        *,
+        angle: float | None = None,
+        efficiency: Weights | Scalar = 1,
+        rtol: float = DEFAULT_RTOL,
+    ) -> numeric.Spectra:
+        """The emission spectrum and the homodyne noise of a channel's output b = S b_in + c, in the steady state.
+
+        Args:
+            channel: A channel's name. A model with one channel needs none.
+            frequency: One angular frequency ω or a list. A mode with H = ω₀a†a emits at ω = +ω₀. None chooses a range
+                that shows the features.
+            angle: Also give the noise of b e^(−iφ) + b† e^(iφ) at this φ, in radians.
+            efficiency: As for `detector`.
+            rtol: A relative error above this raises an `AccuracyWarning`.
+
+        Returns:
+            `emission`, and the `least` and `greatest` noise, for each of `frequencies`, and the `coherent` line's flux.
+
+        >>> from qumulant import load_model
+        >>> (9 * load_model("amplifier").spectrum("a_out", 0).least).round(9).tolist()
+        [1.0]
+        """
+        oscillator = self.oscillator
+        place = only_channel(channel, self.channels)
+        _, seen = self._by_channel({}, efficiency, oscillator.m)  # nothing is counted, so it may be broadband
+        return numeric.output_spectra(
+            oscillator,
+            place,
+            frequency,
+            angle=angle,
+            efficiency=seen,
+            offset=self._offset,
+            mixing=broadband_mixing(self.matrices.get("S"), place),
+            rtol=rtol,
+            notes=self.system_notes,
+        )
+
     def plot_qef(
         self, theta: ArrayLike | None = None, *, orders: Iterable[int] = (1, 2), horizon: float | None = None
     ) -> Figure:
@@ -268,6 +351,56 @@ class Model(System):
         from .. import figures
 
         return figures.count_curves(self.detector(weights, efficiency=efficiency), order, horizon=horizon)
+
+    def plot_correlations(
+        self,
+        channel: str | Sequence[str] | None = None,
+        lag: ArrayLike | None = None,
+        *,
+        efficiency: Weights | Scalar = 1,
+        waiting: bool = True,
+    ) -> Figure:
+        """Draw |g¹(τ)|, g²(τ) and the density of the time between clicks.
+
+        Args:
+            channel: As for `correlations`.
+            lag: Lags to mark.
+            efficiency, waiting: As for `correlations`.
+
+        Returns:
+            A Matplotlib figure, for `qumulant.figures.save` or a notebook.
+
+        >>> from qumulant import load_model
+        >>> figure = load_model("cavity").plot_correlations("a_out")
+        """
+        from ..figures.light import correlation_curves
+
+        return correlation_curves(partial(self.correlations, channel, efficiency=efficiency, waiting=waiting), lag)
+
+    def plot_output_spectrum(
+        self,
+        channel: str | None = None,
+        frequency: ArrayLike | None = None,
+        *,
+        angle: float | None = None,
+        efficiency: Weights | Scalar = 1,
+    ) -> Figure:
+        """Draw a channel's emission spectrum and its homodyne noise.
+
+        Args:
+            channel: As for `spectrum`.
+            frequency: Frequencies to mark.
+            angle, efficiency: As for `spectrum`.
+
+        Returns:
+            A Matplotlib figure, for `qumulant.figures.save` or a notebook.
+
+        >>> from qumulant import load_model
+        >>> figure = load_model("amplifier").plot_output_spectrum()
+        """
+        from ..figures.light import spectrum_curves
+
+        return spectrum_curves(partial(self.spectrum, channel, angle=angle, efficiency=efficiency), frequency)
 
     def plot_wiring(self) -> Figure:
         """Draw the parts of a network, their links and their free ports, as a Matplotlib figure."""

@@ -95,7 +95,7 @@ def with_vacuum_inputs(matrices: Mapping[str, Array], *, exact: bool = False) ->
     key = "M" if "M" in matrices else "B"
     coupling = _numbers(key, matrices[key] if key == "M" else matrices[key].T, exact=exact)
     rows = np.concatenate([ports, ports + count])
-    inputs = np.unique(np.nonzero(S[rows] != 0)[1] % count)
+    inputs = _inputs_of(S, rows)
     further_q, further_p = (S[np.ix_(rows, columns)].T @ coupling[rows] for columns in (inputs, inputs + count))
     coupling[rows] = 0
     coupling = np.vstack([coupling[:count], further_q, coupling[count:], further_p])
@@ -105,6 +105,24 @@ def with_vacuum_inputs(matrices: Mapping[str, Array], *, exact: bool = False) ->
         halves = flattened("output_offset", matrices["output_offset"], 2 * count, "field quadrature").reshape(2, count)
         changed["output_offset"] = np.pad(halves, [(0, 0), (0, len(inputs))]).ravel()
     return changed
+
+
+def broadband_mixing(S: Array | None, port: int) -> Array | None:
+    """A broadband output's q and p, as two rows that act on the outputs of `with_vacuum_inputs`. None for any other."""
+    ports = broadband_ports(S)
+    if S is None or port not in ports:
+        return None
+    S = as_matrix("S", S)
+    count = len(S) // 2
+    inputs = _inputs_of(S, np.concatenate([ports, ports + count]))
+    from_q, from_p = np.hsplit(S[[port, port + count]], 2)
+    own_channels = np.zeros((2, count))
+    return np.hstack([own_channels, from_q[:, inputs], own_channels, from_p[:, inputs]])
+
+
+def _inputs_of(S: Array, rows: Array) -> Array:
+    """The ports whose inputs reach these rows of S."""
+    return np.unique(np.nonzero(S[rows] != 0)[1] % (len(S) // 2))
 
 
 def _numbers(name: str, matrix: Array, *, exact: bool) -> Array:

@@ -1,0 +1,215 @@
+"""What a spectrometer and a homodyne detector record: the spectra of a channel's output."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from _qumulant.alarms import sound
+from _qumulant.errors import InputError
+from _qumulant.progress import tracked
+from _qumulant.tables import Table, Tabular
+
+from ..forms.light import lights
+from ..forms.output import in_modes
+from ..forms.routes import SchurRoute
+from ..kernels.arrays import INPUT_NOISE, Array, Matrix, Vector, with_noise
+from ..kernels.digits import list_text, number_text
+from ..kernels.estimates import ErrorParts, require_numbers
+from ..kernels.ranges import frequency_grid
+from ..system.oscillator import Oscillator, of_oscillator, require_channels
+from ..system.symplectic import split_field, times_J
+from ..system.validation import as_matrix, as_number, as_numbers, as_positive, as_vector
+from .channels import as_channel, text_columns
+from .counts import as_efficiencies
+from .results import DEFAULT_RTOL, accuracy_alarm
+
+_CHUNK_BYTES = 1 << 23
+_MIXING_SEED = 4  # for the rounding of a broadband output's rows of S
+_CONVENTIONS = (
+    "A mode with H = ω₀a†a emits at ω = +ω₀. The homodyne noise is that of b e^(−iφ) + b† e^(iφ), with shot noise 1."
+)
+_COARSE = "These frequencies are too far apart to show every line. Give your own."
+
+
+@dataclass(frozen=True, eq=False)
+class Spectra(Tabular):
+    """The spectra of an output b. Its homodyne noise is that of b e^(−iφ) + b† e^(iφ), for which shot noise is 1.
+
+    Attributes:
+        frequencies: The angular frequencies ω, as a vector. A mode with H = ω₀a†a emits at ω = +ω₀.
+        emission: ∫ cov(b†(0), b(τ)) e^(iωτ) dτ, in quanta per mode. It leaves out the coherent line.
+        least, greatest: The extremes of the homodyne noise over φ. They are even in ω.
+        least_angle: The φ of the least, from 0 to π. It is NaN where the noise is the same at every φ.
+        angle, noise: The φ that was asked for and the noise at it, or None.
+        coherent: The flux |E b|² of the line at ω = 0, per unit time.
+        incoherent: The rest of the flux, ∫ emission dω/2π. It is inf for a broadband output.
+        errors: An estimate of the absolute error of each of these results, by its name.
+        is_resolved: False if frequencies that were chosen for the user cannot show every line.
+        notes: Warnings and reasons, in words.
+    """
+
+    frequencies: Vector
+    emission: Vector
+    least: Vector
+    greatest: Vector
+    least_angle: Vector
+    angle: float | None
+    noise: Vector | None
+    coherent: float
+    incoherent: float
+    errors: dict[str, Array]
+    is_resolved: bool
+    notes: tuple[str, ...] = ()
+
+    def table(self) -> Table:
+        """A row for each frequency."""
+        curves = {"emission": self.emission, "least": self.least, "greatest": self.greatest, "noise": self.noise}
+        header = ["frequency"]
+        columns = []
+        for name, values in (curves | {"least_angle": self.least_angle}).items():
+            if values is not None:
+                header += [name.replace("_", " "), "error"]
+                columns += text_columns(values, self.errors[name])
+        rows = zip(map(number_text, self.frequencies), *columns, strict=True)
+        return Table.of(header, (["any" if cell == "nan" else cell for cell in row] for row in rows), self.notes)
+
+
+@of_oscillator
+def output_spectra(
+    oscillator: Oscillator,
+    channel: int,
+    frequency: ArrayLike | None = None,
+    *,
+    angle: float | None = None,
+    efficiency: ArrayLike = 1,
+    offset: ArrayLike | None = None,
+    mixing: ArrayLike | None = None,
+    rtol: float = DEFAULT_RTOL,
+    notes: Iterable[str] = (),
+) -> Spectra:
+    """The emission spectrum and the homodyne noise of a channel's output b = b_in + c, in the steady state.
+
+    Args:
+        oscillator: The system, with m field quadratures.
+        channel: The k of a Lindblad operator, from 0 to m/2 − 1.
+        frequency: One angular frequency ω or a list. A mode with H = ω₀a†a emits at ω = +ω₀. None chooses a range
+            that shows the features.
+        angle: Also give the noise of b e^(−iφ) + b† e^(iφ) at this φ, in radians.
+        efficiency, offset: As for `Detector`. A loss mixes in vacuum.
+        mixing: For an output that has passed a broadband squeezer or amplifier: its q and p, as two rows that act on
+            the m fields dY = 2JMX dt + dW. Only the efficiency and the offset are then the channel's.
+        rtol: A relative error above this raises an `AccuracyWarning`.
+        notes: Remarks that go with the result.
+
+    Returns:
+        `emission`, and the `least` and `greatest` noise, for each of `frequencies`, and the `coherent` line's flux.
+
+    >>> amplifier = Oscillator(R=[[0, 0.5], [0.5, 0]], M=[[1, 0], [0, 1]])
+    >>> output_spectra(amplifier, 0, frequency=0).greatest.round(9).tolist()
+    [9.0]
+    """
+    require_channels(oscillator)
+    count = oscillator.m // 2
+    channel = as_channel(channel, count)
+    rows = [channel, channel + count]
+    seen = as_efficiencies(efficiency, count)[channel]
+    offset = as_vector("offset", offset, oscillator.m, "field quadrature")
+    angle = None if angle is None else as_number("angle", angle)
+    rtol = as_positive("rtol", rtol)
+    is_broadband = mixing is not None
+    direct = np.eye(oscillator.m)[rows] if mixing is None else as_matrix("mixing", mixing)
+    if direct.shape != (2, oscillator.m):
+        raise InputError(f"mixing must be 2 x {oscillator.m}, got {direct.shape[0]} x {direct.shape[1]}")
+    omega, is_fine = (
+        frequency_grid(oscillator.poles) if frequency is None else (as_numbers("frequency", frequency), True)
+    )
+
+    C = 2 * direct @ times_J(oscillator.M)
+    G = _responses(SchurRoute(oscillator, C), -omega)  # b(t) ~ e^(−iωt), and G is the response to e^(iλt)
+    given = np.broadcast_to(direct, (len(G), 1, *direct.shape))
+    passed = split_field(with_noise(given, abs(direct), _MIXING_SEED) if is_broadband else given)
+    # In modes, the field that passes straight through has no a† in it, exactly, and adds no rounding to the emission.
+    created = (in_modes(G) + in_modes(passed))[..., 0, count:]
+    samples = {"emission": seen * (abs(created) ** 2).sum(axis=-1)}
+    K = G + passed
+    least_angle, angle_errors = _least_angle(K)
+    reference = np.nan_to_num(least_angle)
+    for name, phi in {"least": reference, "greatest": reference + math.pi / 2, "noise": angle}.items():
+        if phi is not None:
+            samples[name] = seen * _noise(K, phi) + (1 - seen)
+
+    probes = lights(oscillator, -times_J(C) / 2, offset[rows])
+    samples["coherent"] = seen * np.array([abs(light.means) ** 2 for light in probes])
+    samples["incoherent"] = seen * np.array([light.incoherent for light in probes])
+    values, errors, alarms = _estimates(samples, omega, rtol)
+    if is_broadband and seen:
+        values["incoherent"], errors["incoherent"] = np.array([math.inf]), np.zeros(1)
+    remarks = [*alarms, _flux_note(values, errors), _CONVENTIONS, *([] if is_fine else [_COARSE])]
+    sound(remarks)
+    fluxes = ("coherent", "incoherent")
+    errors |= {"least_angle": angle_errors} | {name: errors[name][0] for name in fluxes}
+    curves = (values["emission"], values["least"], values["greatest"], least_angle, angle, values.get("noise"))
+    coherent, incoherent = (float(values[name][0]) for name in fluxes)
+    return Spectra(omega, *curves, coherent, incoherent, errors, is_fine, (*remarks, *notes))
+
+
+def _responses(route: SchurRoute, frequencies: Vector) -> Array:
+    """The response to the incoming a and a†, indexed by probe, frequency, quadrature and input."""
+    step = max(_CHUNK_BYTES // route.bytes_per_node, 1)
+    chunks = np.split(frequencies, range(step, len(frequencies), step))
+    return np.concatenate([route.probed(some, np.zeros_like(some)) for some in tracked(chunks, len(chunks))], axis=1)
+
+
+def _noise(K: Array, angle: Vector | float) -> Matrix:
+    """The noise of one quadrature. As a sum of squares, it keeps its digits beside a far greater one."""
+    phi = np.reshape(angle, (-1, 1))
+    # The paper's fields are a quarter turn from b, which is i(q + ip)/2.
+    row = np.sin(phi) * K[..., 0, :] - np.cos(phi) * K[..., 1, :]
+    return np.asarray((abs(row) ** 2).sum(axis=-1) / 2)  # each input comes twice, as a and as a†
+
+
+def _least_angle(K: Array) -> tuple[Vector, Vector]:
+    """The φ of the least noise and its error. The noise is a constant less Re(w e^(−2iφ)), so that φ is ½ arg w."""
+    along, diagonal, across, antidiagonal = (_noise(K, k * math.pi / 4) for k in range(4))
+    w = (across - along + 1j * (antidiagonal - diagonal)) / 2
+    doubt = ErrorParts.of_probes(w, INPUT_NOISE * (along[0] + across[0])).total
+    size = np.where(abs(w[0]) > doubt, abs(w[0]), np.nan)
+    errors = doubt / size / 2
+    angles = np.angle(w[0]) / 2
+    # Rounding must not turn an angle of 0 into one of π.
+    angles = np.where(abs(angles) > errors, angles % math.pi, 0.0)
+    return np.where(np.isnan(size), np.nan, angles), errors
+
+
+def _estimates(
+    samples: dict[str, Matrix], omega: Vector, rtol: float
+) -> tuple[dict[str, Array], dict[str, Array], list[str]]:
+    """The values, errors and alarms of results that have a row for each probe. A flux may be zero, and a noise not."""
+    values, errors, alarms = {}, {}, []
+    for name, rows in samples.items():
+        parts = ErrorParts.of_probes(rows, INPUT_NOISE * rows[0])
+        require_numbers(rows[0], parts.total)
+        is_flux = name in ("coherent", "incoherent")
+        is_zero = (rows[0] <= parts.total) & (is_flux or name == "emission")
+        values[name] = np.where(is_zero, 0.0, rows[0])
+        errors[name] = parts.total + (rows[0] - values[name])
+
+        def place(which: Vector, name: str = name, *, is_flux: bool = is_flux) -> str:
+            return f"the {name} flux" if is_flux else f"ω = {list_text(omega[which])} in '{name}'"
+
+        alarms += accuracy_alarm(values[name], parts, rtol, place)
+    return values, errors, alarms
+
+
+def _flux_note(values: dict[str, Array], errors: dict[str, Array]) -> str:
+    """How the flux is shared between the coherent line and the spectrum."""
+    coherent, incoherent = (text_columns(values[name], errors[name])[0][0] for name in ("coherent", "incoherent"))
+    if coherent == incoherent == "0":
+        return "The channel is dark: the flux that is seen in it is zero within rounding, and its noise is shot noise."
+    rest = "infinite, as the output is broadband" if incoherent == "inf" else incoherent
+    return f"The coherent line at ω = 0 has the flux {coherent}. The rest, ∫ emission dω/2π, is {rest}."
