@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -30,6 +31,7 @@ from .results import DEFAULT_RTOL, accuracy_alarm
 
 _CHUNK_BYTES = 1 << 23
 _MIXING_SEED = 4  # for the rounding of a broadband output's rows of S
+_FLUXES = ("coherent", "incoherent")
 _CONVENTIONS = (
     "A mode with H = ω₀a†a emits at ω = +ω₀. The homodyne noise is that of b e^(−iφ) + b† e^(iφ), with shot noise 1."
 )
@@ -130,13 +132,8 @@ def output_spectra(
     )
 
     C = 2 * direct @ times_J(oscillator.M)
-    G = _responses(SchurRoute(oscillator, C), -omega)  # b(t) ~ e^(−iωt), and G is the response to e^(iλt)
-    given = np.broadcast_to(direct, (len(G), 1, *direct.shape))
-    passed = split_field(with_noise(given, abs(direct), _MIXING_SEED) if is_broadband else given)
-    # In modes, the field that passes straight through has no a† in it, exactly, and adds no rounding to the emission.
-    created = (in_modes(G) + in_modes(passed))[..., 0, count:]
-    samples = {"emission": seen * (abs(created) ** 2).sum(axis=-1)}
-    K = G + passed
+    K, emission = _transfer(SchurRoute(oscillator, C), direct, omega, is_broadband=is_broadband)
+    samples = {"emission": seen * emission}
     least_angle, angle_errors = _least_angle(K)
     reference = np.nan_to_num(least_angle)
     for name, phi in {"least": reference, "greatest": reference + math.pi / 2, "noise": angle}.items():
@@ -150,19 +147,27 @@ def output_spectra(
     if is_broadband and seen:
         values["incoherent"], errors["incoherent"] = np.array([math.inf]), np.zeros(1)
     remarks = [*alarms, _flux_note(values, errors), _CONVENTIONS, *([] if is_fine else [_COARSE])]
+    is_lost = values["emission"] == 0
+    if values["incoherent"].any() and is_lost.any():
+        remarks.append(f"The emission is zero within its error at ω = {list_text(omega[is_lost])}.")
     sound(remarks)
-    fluxes = ("coherent", "incoherent")
-    errors |= {"least_angle": angle_errors} | {name: errors[name][0] for name in fluxes}
+    errors |= {"least_angle": angle_errors} | {name: errors[name][0] for name in _FLUXES}
     curves = (values["emission"], values["least"], values["greatest"], least_angle, angle, values.get("noise"))
-    coherent, incoherent = (float(values[name][0]) for name in fluxes)
+    coherent, incoherent = (float(values[name][0]) for name in _FLUXES)
     return Spectra(omega, *curves, coherent, incoherent, errors, is_fine, (*remarks, *notes))
 
 
-def _responses(route: SchurRoute, frequencies: Vector) -> Array:
-    """The response to the incoming a and a†, indexed by probe, frequency, quadrature and input."""
+def _transfer(route: SchurRoute, direct: Matrix, omega: Vector, *, is_broadband: bool) -> tuple[Array, Matrix]:
+    """K from the incoming a and a†, indexed by probe, frequency, quadrature and input, and the emission."""
     step = max(_CHUNK_BYTES // route.bytes_per_node, 1)
-    chunks = np.split(frequencies, range(step, len(frequencies), step))
-    return np.concatenate([route.probed(some, np.zeros_like(some)) for some in tracked(chunks, len(chunks))], axis=1)
+    chunks = np.split(-omega, range(step, len(omega), step))  # b(t) ~ e^(−iωt), and G is the response to e^(iλt)
+    G = np.concatenate([route.probed(some, np.zeros_like(some)) for some in tracked(chunks, len(chunks))], axis=1)
+    given = np.broadcast_to(direct, (len(G), 1, *direct.shape))
+    passed = split_field(with_noise(given, abs(direct), _MIXING_SEED) if is_broadband else given)
+    # In modes, a field that passes straight through has no a† in it, exactly, and adds no rounding to the emission.
+    b = (in_modes(G) + in_modes(passed))[..., 0, :]
+    _, from_creation = np.split(b, 2, axis=-1)
+    return G + passed, (abs(from_creation) ** 2).sum(axis=-1)
 
 
 def _noise(K: Array, angle: Vector | float) -> Matrix:
@@ -190,25 +195,24 @@ def _estimates(
     samples: dict[str, Matrix], omega: Vector, rtol: float
 ) -> tuple[dict[str, Array], dict[str, Array], list[str]]:
     """The values, errors and alarms of results that have a row for each probe. A flux may be zero, and a noise not."""
+
+    def place(name: str, which: Vector) -> str:
+        return f"the {name} flux" if name in _FLUXES else f"ω = {list_text(omega[which])} in '{name}'"
+
     values, errors, alarms = {}, {}, []
     for name, rows in samples.items():
         parts = ErrorParts.of_probes(rows, INPUT_NOISE * rows[0])
         require_numbers(rows[0], parts.total)
-        is_flux = name in ("coherent", "incoherent")
-        is_zero = (rows[0] <= parts.total) & (is_flux or name == "emission")
+        is_zero = (rows[0] <= parts.total) & (name in ("emission", *_FLUXES))
         values[name] = np.where(is_zero, 0.0, rows[0])
         errors[name] = parts.total + (rows[0] - values[name])
-
-        def place(which: Vector, name: str = name, *, is_flux: bool = is_flux) -> str:
-            return f"the {name} flux" if is_flux else f"ω = {list_text(omega[which])} in '{name}'"
-
-        alarms += accuracy_alarm(values[name], parts, rtol, place)
+        alarms += accuracy_alarm(values[name], parts, rtol, partial(place, name))
     return values, errors, alarms
 
 
 def _flux_note(values: dict[str, Array], errors: dict[str, Array]) -> str:
     """How the flux is shared between the coherent line and the spectrum."""
-    coherent, incoherent = (text_columns(values[name], errors[name])[0][0] for name in ("coherent", "incoherent"))
+    coherent, incoherent = (text_columns(values[name], errors[name])[0][0] for name in _FLUXES)
     if coherent == incoherent == "0":
         return "The channel is dark: the flux that is seen in it is zero within rounding, and its noise is shot noise."
     rest = "infinite, as the output is broadband" if incoherent == "inf" else incoherent

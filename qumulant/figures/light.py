@@ -81,6 +81,8 @@ def _scale_lags(axes: Axes, lags: Vector, sizes: Vector) -> None:
         ticks.set_params(numticks=6)
         axes.xaxis.set_major_locator(ticks)
         axes.set_xlim(left=lags[0])
+    else:
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))  # so that long labels do not meet
 
 
 @muted()

@@ -1,14 +1,15 @@
 """Correlations, waiting times and spectra, against closed forms, the counts, and master equations."""
 
 import json
+from functools import partial
 
 import mpmath
 import numpy as np
 import pytest
 import scipy.integrate
-import scipy.linalg
 from liouvillian import Liouvillian
 from numpy.testing import assert_allclose
+from scipy.sparse.linalg import expm_multiply
 from systems import CASES
 
 import numeric
@@ -126,14 +127,14 @@ def test_against_a_master_equation_with_an_offset_and_losses(warm, first, second
     seen = [0.7, 0.4]
     names = [model.channels[first], model.channels[second]]
     found = model.correlations(names, 0.8, efficiency=seen)
-    start, end = (exact.counted(np.eye(2)[k]).toarray() for k in (first, second))
-    L, trace = exact.L.toarray(), exact.identity.ravel()
+    start, end = (exact.counted(np.eye(2)[k]) for k in (first, second))
+    L, trace = exact.L, exact.identity.ravel()
     flux, later_flux = (trace @ jump @ exact.state for jump in (start, end))
-    free, no_click = (scipy.linalg.expm(0.8 * generator) for generator in (L, L - seen[second] * end))
+    free, no_click = (partial(expm_multiply, 0.8 * generator) for generator in (L, L - seen[second] * end))
     kicked = exact.state.reshape(18, 18) @ exact.jumps[first].conj().T
-    g1 = np.trace(exact.jumps[second] @ (free @ kicked.ravel()).reshape(18, 18)) / np.sqrt(flux * later_flux)
-    g2 = trace @ end @ free @ start @ exact.state / (flux * later_flux)
-    waiting = seen[second] * trace @ end @ no_click @ start @ exact.state / flux
+    g1 = np.trace(exact.jumps[second] @ free(kicked.ravel()).reshape(18, 18)) / np.sqrt(flux * later_flux)
+    g2 = trace @ end @ free(start @ exact.state) / (flux * later_flux)
+    waiting = seen[second] * trace @ end @ no_click(start @ exact.state) / flux
     assert_allclose([found.g1[0], found.g2[0], found.waiting[0]], [g1, g2, waiting], rtol=1e-6)
 
     back = model.correlations(names[::-1], -0.8)
@@ -208,7 +209,7 @@ def test_the_angle_is_that_of_the_library_s_squeezer():
 
 @pytest.mark.parametrize(
     ("model", "channel"),
-    [(cavity(1e6, 30), "c1"), (amplifier(1e-3), "c1"), (load_model("optomechanics"), "a_out")],
+    [(cavity(1e6, 30), "c1"), (amplifier(1e-3), "c1"), (load_model("optomechanics", g=0.2, kappa=1), "a_out")],
     ids=["bright", "faint", "sidebands"],
 )
 def test_the_chosen_ranges_hold_nearly_all_of_each_curve(model, channel):
