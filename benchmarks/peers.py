@@ -1,6 +1,7 @@
 """The toolkit beside other libraries."""
 
 import importlib
+import itertools
 import math
 from collections import deque
 from functools import partial
@@ -67,27 +68,32 @@ def against_the_walrus():
     yield row("`gaussian_cumulants`, order 8, two modes", beside, ours, theirs, 10_000)
 
 
+def two_warm_modes(a, b, dagger, drive=0.2):
+    hamiltonian = 0.3 * dagger(a) * a + 0.5 * (dagger(a) * b + dagger(b) * a) + drive * (a + dagger(a))
+    return hamiltonian, [a, math.sqrt(0.75) * b, 0.5 * dagger(b)]
+
+
+def two_warm_matrices(drive=0.2):
+    a, b = ladder_operators("a b")
+    model = Model.from_operators([a, b], *two_warm_modes(a, b, dagger, drive), 0)
+    return {key: x.astype(float) for key, x in model.matrices.items()}
+
+
 def against_qutip():
     import qutip
-
-    def master_equation(a, b, dagger):
-        hamiltonian = 0.3 * dagger(a) * a + 0.5 * (dagger(a) * b + dagger(b) * a) + 0.2 * (a + dagger(a))
-        return hamiltonian, [a, math.sqrt(0.75) * b, 0.5 * dagger(b)]
 
     def counts():
         return Model(**matrices).counts([1, 0, 0], 3).values
 
     def by_qutip():
         modes = (qutip.destroy(8) & qutip.qeye(8), qutip.qeye(8) & qutip.destroy(8))
-        hamiltonian, jumps = master_equation(*modes, qutip.Qobj.dag)
+        hamiltonian, jumps = two_warm_modes(*modes, qutip.Qobj.dag)
         L = qutip.liouvillian(hamiltonian, jumps)
         return np.concatenate(
             [x.ravel() for x in qutip.countstat_current_noise(L, jumps[:1], rhoss=qutip.steadystate(L))]
         )
 
-    a, b = ladder_operators("a b")
-    model = Model.from_operators([a, b], *master_equation(a, b, dagger), 0)
-    matrices = {key: x.astype(float) for key, x in model.matrices.items()}
+    matrices = two_warm_matrices()
     (ours, values), (theirs, expected) = timed(counts), timed(by_qutip)
     beside = f"QuTiP, `countstat_current_noise` at 8 levels ({abs(expected[2] / values[2] - 1):.1e} off at order 3)"
     yield row("counts, orders 1–3, two modes", beside, ours, theirs, 1000)
@@ -109,6 +115,37 @@ def against_qutip():
         theirs,
         100,
     )
+
+
+def against_qutip_correlations():
+    """QuTiP's time grows steeply with the quanta held, so there is a dim model and a brighter one."""
+    yield g2_row(drive=0.2)
+    yield g2_row(drive=0.6)
+
+
+def g2_row(drive):
+    """QuTiP gets the least cutoff at which every lag is within 1%, and one thread, as more can stall it."""
+    import qutip
+
+    lags = np.linspace(0, 10, 200)
+
+    def by_qutip(levels):
+        modes = (qutip.destroy(levels) & qutip.qeye(levels), qutip.qeye(levels) & qutip.destroy(levels))
+        hamiltonian, jumps = two_warm_modes(*modes, qutip.Qobj.dag, drive)
+        return qutip.coherence_function_g2(hamiltonian, None, lags, jumps, jumps[0])[0].real
+
+    matrices = two_warm_matrices(drive)
+    ours, g2 = timed(lambda: Model(**matrices).correlations("c1", lags, waiting=False).g2)
+    for levels in itertools.count(2):
+        with threadpool_limits(1):
+            theirs, expected = timed(partial(by_qutip, levels), budget=1)
+        gap = abs(expected / g2 - 1).max()
+        if gap < 0.01:
+            break
+    model = Model(**matrices)
+    quanta = (model.P.trace() + model.mean @ model.mean) / 2 - 1
+    beside = f"QuTiP, `coherence_function_g2` at {levels} levels ({gap:.1%} off)"
+    return row(f"g² at 200 lags, two modes with {quanta:.1f} quanta in all", beside, ours, theirs, 100)
 
 
 @threadpool_limits.wrap(1)

@@ -18,7 +18,13 @@ from pathlib import Path
 
 import numpy as np
 from baseline import literal_rate
-from peers import against_differential_evolution, against_qutip, against_sage, against_the_walrus
+from peers import (
+    against_differential_evolution,
+    against_qutip,
+    against_qutip_correlations,
+    against_sage,
+    against_the_walrus,
+)
 from threadpoolctl import threadpool_limits
 from timing import peak_megabytes, row, seconds, timed
 
@@ -234,6 +240,7 @@ if __name__ == "__main__":
         against_the_value,
         against_differential_evolution,
         against_qutip,
+        against_qutip_correlations,
         against_other_jobs,
         explorer_redraws,
         against_copying,
