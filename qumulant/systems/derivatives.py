@@ -71,8 +71,8 @@ def with_parameters(
             notes.append(f"There is no derivative in {name}: the model does not exist at the values next to it.")
             continue
         is_zero = line.is_zero(slope)
-        derivatives[name] = 0.0 if is_zero else line.unit * slope.value
-        errors[name] = line.unit * (slope.error + abs(slope.value) if is_zero else slope.error)
+        derivatives[name] = 0.0 if is_zero else float(line.unit * slope.value)
+        errors[name] = float(line.unit * (slope.error + abs(slope.value) if is_zero else slope.error))
         if is_zero or slope.error <= _DOUBTFUL * abs(slope.value):
             continue
         if slope.error < abs(slope.value):
