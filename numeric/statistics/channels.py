@@ -1,13 +1,21 @@
-"""What correlations and spectra share: the number of a channel, and the columns of a table."""
+"""What correlations and spectra share: the steady state, the number of a channel, and the columns of a table."""
 
 from collections.abc import Sequence
 
-from _qumulant.errors import InputError, as_integer
+from _qumulant.errors import InputError, UnstableError, as_integer
 
 from ..kernels.arrays import Vector
 from ..kernels.digits import estimate_text
+from ..system.oscillator import Oscillator
 
 _DIGITS = 10  # in a table, which has many columns
+
+
+def steady_notes(oscillator: Oscillator) -> tuple[str, ...]:
+    """Refuse an oscillator with no steady state, and say so if an initial state is left out."""
+    if not oscillator.dynamics.is_stable:
+        raise UnstableError("correlations and spectra are those of the steady state, and the oscillator has none")
+    return () if oscillator.initial is None else ("This is in the steady state. The initial state has no part in it.",)
 
 
 def as_channel(channel: int, count: int) -> int:

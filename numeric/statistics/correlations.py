@@ -23,7 +23,7 @@ from ..kernels.ranges import lag_grid, lag_scan, mirrored, visible_span
 from ..system.oscillator import Oscillator, of_oscillator, require_channels
 from ..system.probes import propagation_error
 from ..system.validation import as_numbers, as_positive, as_vector
-from .channels import as_channel, text_columns
+from .channels import as_channel, steady_notes, text_columns
 from .counts import as_efficiencies
 from .results import DEFAULT_RTOL, accuracy_alarm
 
@@ -103,6 +103,7 @@ def output_correlations(
     [6.0]
     """
     require_channels(oscillator)
+    notes = (*steady_notes(oscillator), *notes)
     count = oscillator.m // 2
     channels = _as_channels(channel, count)
     seen = as_efficiencies(efficiency, count)[channels]

@@ -25,7 +25,7 @@ from ..kernels.ranges import frequency_grid
 from ..system.oscillator import Oscillator, of_oscillator, require_channels
 from ..system.symplectic import split_field, times_J
 from ..system.validation import as_matrix, as_number, as_numbers, as_positive, as_vector
-from .channels import as_channel, text_columns
+from .channels import as_channel, steady_notes, text_columns
 from .counts import as_efficiencies
 from .results import DEFAULT_RTOL, accuracy_alarm
 
@@ -116,6 +116,7 @@ def output_spectra(
     [9.0]
     """
     require_channels(oscillator)
+    notes = (*steady_notes(oscillator), *notes)
     count = oscillator.m // 2
     channel = as_channel(channel, count)
     rows = [channel, channel + count]

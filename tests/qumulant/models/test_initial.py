@@ -171,6 +171,15 @@ def test_rates_and_bounds_say_that_they_ignore_the_start():
     assert sum("assume the invariant state" in note for note in bounds.notes) == 1
 
 
+@pytest.mark.parametrize(("method", "values"), [("correlations", "waiting"), ("spectrum", "emission")])
+def test_light_is_that_of_the_steady_state(method, values):
+    started, steady = (getattr(model, method)("c1", [0, 1]) for model in (warm(), warm().starting_from(None)))
+    np.testing.assert_allclose(getattr(started, values), getattr(steady, values), rtol=1e-12)
+    assert any("initial state has no part" in note for note in started.notes)
+    with pytest.raises(UnstableError, match="has none"):
+        getattr(unstable(), method)("c1")
+
+
 def test_the_probability_of_a_variable_that_stands_still():
     """Nothing moves q, so φ(t)/t is q², and q is normal."""
     model = measured().replace(Pi=[[1, 0], [0, 0]], drive=None, initial_mean=[0.5, 0], initial_P=np.diag([2, 1]))
