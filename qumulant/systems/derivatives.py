@@ -71,8 +71,8 @@ def with_parameters(
             notes.append(f"There is no derivative in {name}: the model does not exist at the values next to it.")
             continue
         is_zero = line.is_zero(slope)
-        derivatives[name] = 0.0 if is_zero else float(line.unit * slope.value)
-        errors[name] = float(line.unit * (slope.error + abs(slope.value) if is_zero else slope.error))
+        derivatives[name] = 0.0 if is_zero else line.unit * float(slope.value)
+        errors[name] = line.unit * float(slope.error + abs(slope.value) if is_zero else slope.error)
         if is_zero or slope.error <= _DOUBTFUL * abs(slope.value):
             continue
         if slope.error < abs(slope.value):
@@ -110,7 +110,7 @@ class _Line:
     """The models along one parameter. Values and slopes are over `unit`, as they may be past the range of a double."""
 
     def __init__(self, gradient: numeric.Gradient, model: System, measurement: Measurement, name: str) -> None:
-        self.unit = max(abs(getattr(gradient, key)).max() for key in _NAMES) or 1.0
+        self.unit = max(max(abs(getattr(gradient, key)).ravel().tolist()) for key in _NAMES) or 1.0  # a float or an mpf
         self._gradient = gradient
         self._model = model
         self._measurement = measurement
