@@ -164,6 +164,7 @@ def test_a_faint_bath_has_its_blow_up_or_says_that_it_cannot_be_resolved(exponen
 
 
 @pytest.mark.parametrize("seed", SEEDS[:2] + SEEDS[4:14])
+@pytest.mark.slow
 def test_quantiles_of_a_gaussian_cost(seed):
     kappa, nbar, t, generator = cavity(seed)
     model = load_model("cavity", kappa=kappa, nbar=nbar).replace(Pi=0 * J2, linear=[1, 0])

@@ -140,6 +140,7 @@ def test_static_feedback_finds_the_closed_form():
     assert static(max_squeezing=0.1).active == ("max_squeezing",)
 
 
+@pytest.mark.slow
 def test_a_free_control_does_not_run_to_an_infinite_gain():
     with pytest.warns(AccuracyWarning, match="infinite gain.*--control-cost"):
         found = design("cavity", "a_out", "a_out", modes=0, feedthrough=True, starts=3)

@@ -197,6 +197,7 @@ def fuzz(kind, count):
     return failures
 
 
+@pytest.mark.slow
 def test_no_file_gives_a_traceback_or_a_hang():
     pytest.importorskip("resource")
     outcome = subprocess.run([sys.executable, __file__, "300"], capture_output=True, text=True)

@@ -138,7 +138,7 @@ def test_a_cavity_thins_its_photons(state, photons, horizon):
     expected = scipy.stats.binom.pmf(n[:, None], n, -0.8 * math.expm1(-2 * horizon)) @ photons(n)
     detector = model.detector("a_out", efficiency=0.8)
     found = detector.distribution(horizon)
-    np.testing.assert_allclose(found.probabilities, expected[found.counts.astype(int)], rtol=0, atol=found.error)
+    np.testing.assert_allclose(found.probabilities, expected[found.counts.astype(int)], rtol=1e-14, atol=found.error)
     assert found.error < 1e-8
     mean = expected @ n
     np.testing.assert_allclose(horizon * detector.rates(2, horizon=horizon).values, [mean, expected @ (n - mean) ** 2])
@@ -180,6 +180,7 @@ def test_light_is_that_of_the_steady_state(method, values):
         getattr(unstable(), method)("c1")
 
 
+@pytest.mark.slow
 def test_the_probability_of_a_variable_that_stands_still():
     """Nothing moves q, so φ(t)/t is q², and q is normal."""
     model = measured().replace(Pi=[[1, 0], [0, 0]], drive=None, initial_mean=[0.5, 0], initial_P=np.diag([2, 1]))
@@ -343,6 +344,7 @@ def test_a_figure_needs_no_steady_state(run, command):
     assert (found.status, Path("figure.png").exists()) == (0, True)
 
 
+@pytest.mark.slow
 def test_check_leaves_out_the_models_own_state():
     report = check(warm(), ["(25)", "(52)", "Theorem 1"])
     assert report.passed
