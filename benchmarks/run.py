@@ -31,7 +31,7 @@ from timing import peak_megabytes, row, seconds, timed
 import combinat
 import numeric
 from combinat import Table
-from qumulant import Model, Part, assemble, design, explore, load_model, load_part
+from qumulant import Model, Part, QefReport, assemble, design, explore, load_model, load_part
 from qumulant.systems import paper
 
 ROOT = Path(__file__).parent.parent
@@ -205,6 +205,10 @@ def design_for_a_chain(modes):
     return found
 
 
+def time_ordered_report(modes):
+    return QefReport.of(numeric.TimeOrderedCost(*build(chain(modes, lossy=True))), 1e-3)
+
+
 def growth():
     for work, function, sizes in (("order", example_rates, (10, 100, 1000)), ("modes", chain_rates, (10, 100, 1000))):
         before = None
@@ -218,6 +222,7 @@ def growth():
     for work, function in {
         "`design` of one mode, for an unstable chain of 10 modes": lambda: design_for_a_chain(1),
         "`design` of four modes, for the same": lambda: design_for_a_chain(4),
+        "the time-ordered Υ with its θ*, lossy, 60 modes": lambda: time_ordered_report(60),
         "exact rates of the example to order 8": lambda: load_model("paper").exact_rates(8),
         "4,096 entries of Δ from index 10^15 of r = 60": lambda: combinat.delta_window(60, 10**15, 10**15 + 4096),
     }.items():

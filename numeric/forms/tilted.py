@@ -28,10 +28,13 @@ from .crossings import REAL_TILT
 from .exponential import Algebra, Exponential, corner_growth, cycle_growth, series_flow
 from .horizon import require_few_modes
 from .routes import PROBES
+from .settled import settled, turns
 
 MAX_ORDER = 40
+FEW_VARIABLES = 8  # for so few, many θ cost about as much as one
 _MAX_WORK = 3e8  # products in one multiplication of series over a horizon
 _FOREVER = 2.0**48  # decay times. A blow-up comes sooner, unless θ is within rounding of θ*.
+_MILD = 1e4  # the stiffness up to which eigenvalues give θ* as finely as the doubling
 _FIRST_STEP_BITS = 6  # so short that the Taylor series holds every order's share of it
 _TRIAL_ORDER = 6  # of the short series that shows how fast the coefficients grow
 _CANCELLED = 4 * EPSILON  # of its terms. The change in a covariance that is no larger is rounding.
@@ -96,7 +99,6 @@ class Tilt(NamedTuple):
 
     def logarithms(self, z: Matrix, horizon: float | None, algebra: Algebra = REAL_TILT) -> Vector:
         """The generating function's logarithm per unit time, for each row of z. It is NaN past a blow-up."""
-        time = _FOREVER / -self.system.schur.poles.real.max() if horizon is None else horizon
         changes, root = border_for_moments(self.changes, self.exponent, z)
         if self.relaxation.any():  # its border is not small, so the corner does not go with the square of z
             changes, root = self.changes, 2.0 ** (self.exponent // 2)
@@ -105,17 +107,38 @@ class Tilt(NamedTuple):
         for start in tracked(range(0, len(z), step), math.ceil(len(z) / step)):
             W = np.tensordot(z[start : start + step], changes, 1)
             self.add_drift(W)
-            g, Z = (part[:, 0] for part in Exponential(W).flow(np.array([time]), algebra))
             with np.errstate(all="ignore"):
-                if horizon is None:
-                    # Z has settled, so the rate is the growth at the end. Only the NaN in g shows a blow-up on the way.
-                    growth = cycle_growth(W, Z) + corner_growth(W, Z) * root * root
-                    rates.append(np.where(np.isnan(g), np.nan, growth))
+                if horizon is None:  # the rate is the growth at the end
+                    Z = self._limits(W, algebra)
+                    rates.append(cycle_growth(W, Z) + corner_growth(W, Z) * root * root)
                 else:
-                    rates.append((g + Z[:, -1, -1] * root * root) / time)
+                    g, Z = (part[:, 0] for part in Exponential(W).flow(np.array([horizon]), algebra))
+                    rates.append((g + Z[:, -1, -1] * root * root) / horizon)
         with np.errstate(invalid="ignore"):
             found = z @ self.bases + np.concatenate(rates) / 2
         return np.where(np.isfinite(found), found, np.nan)
+
+    @property
+    def is_direct(self) -> bool:
+        """Whether a limit is sought from eigenvalues. Doubling is as quick for few variables, and finer if stiff."""
+        return len(self.system.A) > FEW_VARIABLES and self.system.schur.stiffness < _MILD
+
+    def _limits(self, W: Stack, algebra: Algebra) -> Stack:
+        """Z once it has settled, or NaN if it blew up on the way."""
+        direct = [settled(form) if self.is_direct else None for form in W]
+        undecided = [k for k, Z in enumerate(direct) if Z is None]
+        if undecided:
+            forever = _FOREVER / -self.system.schur.poles.real.max()
+            g, Z = (part[:, 0] for part in Exponential(W[undecided]).flow(np.array([forever]), algebra))
+            for k, value, limit in zip(undecided, g, Z, strict=True):
+                direct[k] = limit * np.nan if np.isnan(value) else limit
+        return np.array(direct)
+
+    def turns(self, z: Vector) -> bool:
+        """Whether it blows up in the usual way, by an eigenvalue on the imaginary axis."""
+        W = np.tensordot(z[None], self.changes, 1)
+        self.add_drift(W)
+        return turns(W[0])
 
     def coefficients(self, z: Matrix, series: Series, horizon: float | None) -> Scaled:
         """The same as a power series, from the coefficients of z. Neither has a constant term."""

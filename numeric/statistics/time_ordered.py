@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..forms.blocks import blocks
 from ..forms.critical import CriticalTheta
-from ..forms.tilted import Tilt, cost_tilts
+from ..forms.tilted import FEW_VARIABLES, Tilt, cost_tilts
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.estimates import Curve
 from ..system.oscillator import Oscillator
@@ -21,6 +21,7 @@ from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, moments_with_a
 from .tilting import Tilted
 
 _PRECISION = 1e-13  # of the search for θ*
+_ROUGHLY = 0.2  # that of its first stage. Much further past θ*, the eigenvalues may have left the axis again.
 _REACH = 1e8  # the largest θ‖W‖ searched
 _DESCENT = 1e4  # the factor by which θ is lowered until the moment is finite
 _MAX_MARGIN = 0.1  # around θ*, within which the probes' blow-ups are looked for
@@ -28,7 +29,7 @@ _RUNG = 2**0.25
 _RUNGS_A_RADIAN = 16
 _MAX_EVEN_ROUNDS = 16  # each of `_pieces` rungs
 _MEMORY = 8  # decay times
-_FEW_VARIABLES, _MANY_PIECES = 8, 32  # for so few, so many θ cost about as much as one
+_MANY_PIECES = 32  # the θ that are tried at once for a few variables
 _PURE = 1e-12  # the least singular value of a state's factor over its largest, below which a mode is pure
 _VACUUM = "A mode is in a pure state, within rounding. The blow-up is that for a faint occupation of it."
 
@@ -126,7 +127,7 @@ class TimeOrderedCost(CostStatistic):
     @property
     def _pieces(self) -> int:
         """How many θ are worth trying at once."""
-        return _MANY_PIECES if self.oscillator.n <= _FEW_VARIABLES else 2
+        return _MANY_PIECES if self.oscillator.n <= FEW_VARIABLES else 2
 
     def _search(self, sign: int) -> CriticalTheta:
         """Bisection, or for a few modes a cut into many pieces at once. The probes then say how firm the end is."""
@@ -139,16 +140,35 @@ class TimeOrderedCost(CostStatistic):
         low = unit / _DESCENT
         while not _is_finite(self._tilted.plain, np.array([sign * low]), None)[0]:
             low /= _DESCENT
-        while high > low * (1 + _PRECISION):
-            cuts = low * (high / low) ** np.linspace(0, 1, self._pieces + 1)
-            is_finite = _is_finite(self._tilted.plain, sign * cuts[1:-1], None)
-            first = np.append(is_finite, [False]).argmin()  # the last cut is `high`, which is infinite
-            low, high = cuts[first : first + 2]
+        if self._tilted.plain.is_direct:
+            low, high = self._narrowed(sign, *self._bisected(sign, low, high, _ROUGHLY))
+        _, high = self._bisected(sign, low, high, _PRECISION)
         margin = 2 * _PRECISION
         while margin < _MAX_MARGIN and not self._brackets_every_probe(sign * high, margin):
             margin *= 4
         notes = (_VACUUM,) if self._has_vacuum else ()
         return CriticalTheta(float(sign * high), float(2 * margin * high), notes=notes, route="doubling")
+
+    def _bisected(self, sign: int, low: float, high: float, precision: float) -> tuple[float, float]:
+        while high > low * (1 + precision):
+            cuts = low * (high / low) ** np.linspace(0, 1, self._pieces + 1)
+            is_finite = _is_finite(self._tilted.plain, sign * cuts[1:-1], None)
+            first = np.append(is_finite, [False]).argmin()  # the last cut is `high`, which is infinite
+            low, high = cuts[first : first + 2]
+        return low, high
+
+    def _narrowed(self, sign: int, low: float, high: float) -> tuple[float, float]:
+        """A bisection on eigenvalues alone. The whole test then says which of its two ends may be kept."""
+        plain = self._tilted.plain
+        below, above = low, high
+        while above > below * (1 + _PRECISION):
+            middle = math.sqrt(below) * math.sqrt(above)
+            below, above = (below, middle) if plain.turns(np.array([sign * middle])) else (middle, above)
+        below, above = below / (1 + _PRECISION), above * (1 + _PRECISION)  # as the two tests round differently
+        below_is_finite, above_is_finite = _is_finite(plain, sign * np.array([below, above]), None)
+        if not below_is_finite:
+            return low, below
+        return (above, high) if above_is_finite else (below, above)
 
     def _brackets_every_probe(self, end: float, margin: float) -> bool:
         """Whether each rounding of the input blows up within this relative margin of the end."""
