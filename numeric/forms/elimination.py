@@ -1,25 +1,28 @@
 """(I − N)⁻¹ and ln det(I − N) for a stack of N, as each doubling needs them."""
 
 import numpy as np
+import scipy.linalg
 import scipy.special
 
 from ..kernels.arrays import Stack, Vector
 from .blocks import product
 
-_SWEPT = range(3, 25)  # orders at which one sweep costs less than blocks
+_FACTORED_FROM = 12  # the order from which a call of LAPACK for each matrix costs less than a sweep of the stack
 
 
 def eliminate(N: Stack, *, needs_inverse: bool = True) -> tuple[Stack, Vector]:
     """An `Inversion` for N that are contractions, or are Hermitian.
 
-    Block elimination on N itself keeps the logarithm accurate for small N, and one blow-up spoils no other matrix.
+    Elimination on N itself keeps the logarithm accurate for small N, and one blow-up spoils no other matrix.
     Short of a blow-up each pivot has a positive real part, so the sum of their logarithms is on the right branch.
     Without `needs_inverse`, the first result is not to be used.
     """
     if N.shape[-1] == 1:
         return 1 / (1 - N), _log_pivots(N[:, 0, 0])
-    if N.shape[-1] not in _SWEPT:
+    if N.shape[-1] == 2:
         return _by_blocks(N, needs_inverse=needs_inverse)
+    if N.shape[-1] >= _FACTORED_FROM:
+        return _factored(N, needs_inverse=needs_inverse)
     logarithms = _swept_log_determinants(N)
     if not needs_inverse:
         return N, logarithms
@@ -38,6 +41,27 @@ def _swept_log_determinants(N: Stack) -> Vector:
     for k in range(len(rest) - 1):
         rest[k + 1 :, k + 1 :] += rest[k + 1 :, k, None] * (rest[k, k + 1 :] / (1 - rest[k, k]))
     return np.asarray(_log_pivots(rest.diagonal().ravel()).reshape(len(N), -1).sum(axis=1))
+
+
+def _factored(N: Stack, *, needs_inverse: bool) -> tuple[Stack, Vector]:
+    """By LAPACK's LU factors. Where it exchanged rows, its pivots are not those wanted, and blocks are used."""
+    order = N.shape[-1]
+    factors = np.ascontiguousarray(np.eye(order) - N, dtype=complex)
+    inverse = np.empty_like(factors)
+    rows = np.empty(N.shape[:2], dtype=int)
+    for k, matrix in enumerate(factors):
+        # The transpose has the same pivots, and the layout that LAPACK can overwrite.
+        LU, rows[k], _ = scipy.linalg.lapack.zgetrf(matrix.T, overwrite_a=True)
+        if needs_inverse:
+            inverse[k] = scipy.linalg.lapack.zgetri(LU, rows[k], lwork=order**2)[0].T
+    # A pivot next to 1 has lost the digits of a small N. The rest of the factors has kept them.
+    entries = np.einsum("nkk->nk", N) + np.einsum("nkj,njk->nk", np.tril(factors, -1), factors)
+    logarithms = _log_pivots(entries).sum(axis=1)
+
+    is_exchanged = (rows != np.arange(order)).any(axis=1)
+    if is_exchanged.any():
+        inverse[is_exchanged], logarithms[is_exchanged] = _by_blocks(N[is_exchanged], needs_inverse=needs_inverse)
+    return inverse, logarithms
 
 
 def _by_blocks(N: Stack, *, needs_inverse: bool) -> tuple[Stack, Vector]:
