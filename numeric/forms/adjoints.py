@@ -18,7 +18,7 @@ _COMMUTATORS = 11  # in the derivative of the first step's exponential. The next
 def trace_adjoint(W: Stack, order: int, *, paths: bool = False) -> tuple[Stack, Vector]:
     """Γ / 2^e and e for the t_r of `riccati_traces`, at an order of 2 or more."""
     W, scales = normalise(W)
-    series, Y, growth = riccati_series(W[:, None], np.arange(1, order + 1), paths=paths)
+    series, Y, growth = riccati_series(W[:, None], np.arange(1, order + 1), with_last=paths)
     pp, _, mp, _ = blocks(W * np.exp2(-growth)[:, None])
     count, h = pp.shape[:2]
 

@@ -43,18 +43,35 @@ def riccati_traces(W: Stack, order: int, *, paths: bool = False) -> Scaled:
 def _riccati_chunk(W: Stack, degrees: Vector, *, paths: bool) -> tuple[Matrix, Matrix]:
     """The traces of W / 2^e, and e."""
     W, first_scales = normalise(W)
-    Z, Y, growth = riccati_series(W, degrees, paths=paths)
+    costs = W.shape[1]
+    stops_early = not paths and costs == 1 and len(degrees) > 2
+    needed = degrees[: max(len(degrees) - 2, 2)] if stops_early else degrees
+    Z, Y, growth = riccati_series(W, needed, with_last=paths or stops_early)
     if paths:
         return Z[:, -1, :, -1].real * degrees, first_scales + growth
     traces = np.einsum("nkii->nk", Y).real[:, ::-1]
-    traces[:, : W.shape[1]] = np.ldexp(half_trace(W), -growth)
-    return traces, first_scales + growth
+    traces[:, :costs] = np.ldexp(half_trace(W), -growth)
+    if stops_early:
+        traces = np.column_stack([traces, *_next_two_traces(Z, Y)])
+    return traces[:, : len(degrees)], first_scales + growth
 
 
-def riccati_series(W: Stack, degrees: Vector, *, paths: bool) -> tuple[Array, Array, Matrix]:
+def _next_two_traces(Z: Array, Y: Array) -> tuple[Vector, Vector]:
+    """t_(k+1) and t_(k+2) of one Hermitian W, from its series to order k. They need no further matrix product.
+
+    t_(k+1) = Tr Z₁*Z_k, and (k + 1) t_(k+2) = 2 Tr Z₂*Z_k + Σ Tr Y_j Y_(k+2−j) over 2 ≤ j ≤ k.
+    """
+    k = Y.shape[1]
+    with_first, with_second = np.vecdot(Z[:, :, :2], Z[:, :, -1:]).sum(axis=1).real.T
+    squares = np.einsum("nkij,nkji->n", Y[:, :-1], Y[:, -2::-1]).real
+    return with_first, (2 * with_second + squares) / (k + 1)
+
+
+def riccati_series(W: Stack, degrees: Vector, *, with_last: bool) -> tuple[Array, Array, Matrix]:
     """The Z_α and the Y_α of W / 2^e, and a column of the e, which are adjusted on the way to keep the Z_α near 1.
 
     With Y = W₋₋ + W₋₊Z, the recurrence is |α| Z_α = (W₊₊Z)_α + Σ Z_β Y_(α−β). Past the first order, t_α = Tr Y_α.
+    The Z_α of the last order are left at 0, unless `with_last`.
     """
     count, costs = W.shape[:2]
     growth = np.zeros((count, 1), dtype=int)
@@ -76,7 +93,7 @@ def riccati_series(W: Stack, degrees: Vector, *, paths: bool) -> tuple[Array, Ar
         first, *others = [product(left_halves[j], arranged(Z[:, :, lower])) for j, lower in term.lowered]
         linear = sum(others, start=first)  # (W₊₊Z)_α above (W₋₊Z)_α
         Y[:, -1 - place] = linear[:, h:]
-        if term.degree < order or paths:  # the cycles need no Z of the last order
+        if term.degree < order or with_last:
             new_Z = Z[:, :, term.left].reshape(count, h, -1) @ Y[:, term.right].reshape(count, -1, h)
             new_Z += linear[:, :h]
             new_Z *= 1 / term.degree
