@@ -5,12 +5,14 @@ from itertools import count
 from typing import NamedTuple
 
 import numpy as np
+import scipy.linalg
 
 from ..kernels.arrays import EPSILON, Matrix, Stack, Vector, adjoint
 from ..system.symplectic import split_field
 
 _FULL_DEPTH = 20  # steps of Arnoldi in which the gain of a cut with a reach does not yet fall
 _POWER_STEPS = 3
+_FAR_BELOW = 4  # a step whose gain is so many times less than the threshold reaches no mode, as its norms are rough
 _STRONG = 2  # from this |x|‖W‖ on, powers of W are a poor guide to the modes that the moment needs
 _RESPONSE_THRESHOLD = 100  # times that of a cut. The moment's error is about the square of what is dropped.
 
@@ -89,7 +91,7 @@ def reachable_modes(stretch: Stretch, gain: float, cut: Cut) -> Matrix:
     each times the weight with which it was reached.
     """
     ends = adjoint(np.vstack([_scaled(part, by_rows=cut.by_variable) for part in (stretch.C, stretch.L)]))
-    vectors, weights, _ = np.linalg.svd(ends, full_matrices=False)
+    vectors, weights = _directions(ends)
     basis = vectors[:, weights >= 4 * EPSILON * weights[0]]
     front = basis
 
@@ -105,13 +107,23 @@ def reachable_modes(stretch: Stretch, gain: float, cut: Cut) -> Matrix:
         if not front.size or room <= 0 or depth >= cut.depth:
             break
         factor_pp, factor_pm = _step_factors(sizes, gain, cut, depth)
+        if _FAR_BELOW * max(factor_pp * sizes[0], factor_pm * sizes[1]) < cut.threshold:
+            break
         reached = np.hstack([stretch.W_pp @ front * factor_pp, stretch.W_pm @ front.conj() * factor_pm])
-        vectors, weights, _ = np.linalg.svd(_outside(basis, reached), full_matrices=False)
+        vectors, weights = _directions(_outside(basis, reached))
         kept = min(np.count_nonzero(weights > cut.threshold), room)
         new = np.linalg.qr(_outside(basis, vectors[:, :kept])).Q  # again, as the first time leaves rounding
         basis = np.hstack([basis, new])
         front = new * weights[:kept].clip(max=1)
     return _with_responses(basis, stretch, ends, cut) if is_strong else basis
+
+
+def _directions(columns: Matrix) -> tuple[Matrix, Vector]:
+    """An orthonormal basis of the columns' span, and the falling weight of each vector. An SVD would cost twice this."""
+    Q, R, _ = scipy.linalg.qr(columns, mode="economic", pivoting=True, check_finite=False)
+    weights = np.linalg.norm(R, axis=1)
+    ranking = np.argsort(-weights, kind="stable")
+    return Q[:, ranking], weights[ranking]
 
 
 def _scaled(matrix: Matrix, *, by_rows: bool) -> Matrix:
