@@ -47,7 +47,7 @@ def trace_adjoint(W: Stack, order: int, *, paths: bool = False) -> tuple[Stack, 
 @np.errstate(invalid="ignore", over="ignore", divide="ignore")
 def moment_adjoint(W: Stack, x: float, *, paths: bool = False) -> Stack:
     """Γ for the g(x) of `log_moments`, or with `paths` for the corner of Z. The moment must be finite."""
-    exponential = Exponential(W)
+    exponential = Exponential(W, uses=1)
     doublings = int(exponential.doublings(np.array([x])).max())
     change, undone = exponential.first_step(np.array([x]), doublings)
     h = W.shape[-1] // 2

@@ -9,6 +9,7 @@ derivation.
 import copy
 import math
 from collections.abc import Callable, Iterator
+from itertools import islice
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -27,7 +28,9 @@ HUGE = 1e100  # an entry from this size on counts as blown up, well before its s
 _BLOWN_UP_EXCESS = 500.0  # stands for ln ‖Z‖² past a blow-up, and is more than that of any Z short of HUGE
 _LEAST_SQUARE = 1e-300  # stands for a ‖Z‖² of 0, which has no logarithm
 _CHUNK_BYTES = 1 << 23
-_STARTS_AT_ONCE = 16
+_FEW_USES = 3  # values of x for each form, for which Horner's rule costs less than all the powers,
+_HORNER_POWERS = 4  # with so many of them. This is even, and divides _TERMS.
+_HORNER_FROM = 16  # the size of W from which the products are the cost
 
 Product: TypeAlias = Callable[[Stack, Stack], Stack]
 Inversion: TypeAlias = Callable[[Stack], tuple[Stack, Vector]]
@@ -75,7 +78,7 @@ def log_moments(
     slopes = np.empty_like(values)
     for i in range(0, len(W), rows_at_once):
         rows = slice(i, i + rows_at_once)
-        exponential = Exponential(W[rows])
+        exponential = Exponential(W[rows], uses=len(x))
         for j in range(0, len(x), columns_at_once):
             columns = slice(j, j + columns_at_once)
             flow = _flow_with_clearance(exponential, x[columns], clearance)
@@ -123,18 +126,20 @@ def corner_growth(W: Stack, Z: Stack) -> Array:
 
 
 class Exponential:
-    """The Taylor coefficients of e^(xσW) for a stack of W, which serve every x.
+    """The powers of σW for a stack of W, from which the Taylor series of e^(xσW) is summed at any x.
 
-    E₋₋ is split into e^(−xW₋₋) and the rest, so that g keeps its relative accuracy when W₊₋ is small.
+    E₋₋ is split into e^(−xW₋₋) and the rest, so that g keeps its relative accuracy when W₊₋ is small. `uses` is about
+    how many x will be asked for, and decides only how many powers are worth storing.
     """
 
-    def __init__(self, W: Stack) -> None:
+    def __init__(self, W: Stack, uses: float = math.inf) -> None:
         self.norms = norms(W).clip(min=_LEAST_NORM)
         h = W.shape[-1] // 2
+        stored = _HORNER_POWERS if uses <= _FEW_USES and 2 * h >= _HORNER_FROM else _TERMS
         generator = arranged(W * (sigma(h) / self.norms[:, None, None]))
-        self.terms = np.empty((len(W), _TERMS, 2 * h, 2 * h), dtype=complex)
-        self.free_terms = np.empty((len(W), _TERMS, h, h), dtype=complex)
-        for k, (term, free) in enumerate(_powers(generator.astype(complex), product)):
+        self.terms = np.empty((len(W), stored, 2 * h, 2 * h), dtype=complex)
+        self.free_terms = np.empty((len(W), stored, h, h), dtype=complex)
+        for k, (term, free) in enumerate(islice(_powers(generator.astype(complex), product), stored)):
             self.terms[:, k] = term
             self.free_terms[:, k] = free
 
@@ -166,25 +171,23 @@ class Exponential:
     def first_step(self, x: Vector, doublings: Matrix | int) -> tuple[Stack, Stack]:
         """What `State.first` takes, at x / 2^doublings."""
         step = x * self.norms[:, None] * np.exp2(-doublings)
-        k = np.arange(1, _TERMS + 1)
-        factors = np.cumprod(step[..., None] / k, axis=-1)  # step^k / k!
-        return _summed(factors, self.terms), _summed(factors * (-1.0) ** k, self.free_terms)
-
-    @np.errstate(invalid="ignore", over="ignore", divide="ignore")
-    def on_grid(self, starts: Vector, offsets: Vector, *, paths: bool = False) -> Array:
-        """g, or with `paths` the corner of Z, for each form at each start + offset, by one join of the two.
-
-        The starts share their real part, and the offsets are imaginary. Each takes half of it, so that ‖Z‖ < 1 in both.
-        """
-        half = starts[0].real / 2
-        later = self.states(offsets + half)
-        rows = []
-        for some in np.split(starts - half, range(_STARTS_AT_ONCE, len(starts), _STARTS_AT_ONCE)):
-            g, Z = self.flow(some)
-            for k in range(len(some)):
-                earlier = Flow(g[:, k, None], Z[:, k, None])
-                rows.append(_joined(earlier, later, paths=paths))
-        return np.stack(rows, axis=1)
+        factors = np.cumprod(step[..., None] / np.arange(1, _TERMS + 1), axis=-1)  # step^k / k!
+        _, stored, h, _ = self.free_terms.shape
+        signs = (-1.0) ** np.arange(1, stored + 1)
+        *earlier, last = np.split(factors, _TERMS // stored, axis=-1)
+        change = _summed(last, self.terms)
+        undone = _summed(last * signs, self.free_terms)
+        if earlier:  # Horner's rule in the highest power. As in `_powers`, a matrix is its term + diag(0, free).
+            top = self.terms[:, -1:]
+            top_free = self.free_terms[:, -1:]
+            whole_top = top + np.pad(top_free, [(0, 0), (0, 0), (h, 0), (h, 0)])
+            free = _summed(last, self.free_terms)
+            for group in reversed(earlier):
+                change = whole_top @ change + _summed(group, self.terms)
+                change[..., h:] += top[..., h:] @ free
+                free = top_free @ free + _summed(group, self.free_terms)
+                undone = top_free @ undone + _summed(group * signs, self.free_terms)
+        return change.reshape(-1, 2 * h, 2 * h), undone.reshape(-1, h, h)
 
     def excess(self, x: float) -> Vector:
         """ln ‖Z(x/2)‖² of each Hermitian form: smooth, and negative just where the moment is finite at x."""
@@ -218,10 +221,10 @@ def _powers(generator: Stack, product: Product) -> Iterator[tuple[Stack, Stack]]
 
 
 def _summed(factors: Array, terms: Array) -> Stack:
-    """Σ factor_k · term_k for each form and each x, as one stack. Real factors take a real product."""
+    """Σ factor_k · term_k for each form and each x. Real factors take a real product."""
     flat = terms.reshape(*terms.shape[:2], -1)
     total = factors @ flat if np.iscomplexobj(factors) else (factors @ flat.view(float)).view(complex)
-    return np.asarray(total.reshape(-1, *terms.shape[2:]))
+    return np.asarray(total.reshape(*factors.shape[:2], *terms.shape[2:]))
 
 
 class State(NamedTuple):
@@ -285,16 +288,6 @@ def _double(change: Stack, undone: Stack, doublings: Vector, algebra: Algebra) -
             whole[active] = part
     restore = np.argsort(ranking)
     return State._make(part[restore] for part in state)
-
-
-def _joined(earlier: Flow, later: State, *, paths: bool) -> Matrix:
-    """g, or with `paths` the corner of Z, at the sum of the two x."""
-    YZ = later.Y @ earlier.Z
-    inverse, log_determinant = eliminate(YZ.reshape(-1, *YZ.shape[2:]), needs_inverse=paths)
-    if not paths:
-        return np.asarray(earlier.g + later.g - log_determinant.reshape(later.g.shape))
-    gain = later.C[..., -1:, :] @ earlier.Z @ inverse.reshape(YZ.shape) @ later.V[..., -1:]
-    return np.asarray(later.Z[..., -1, -1] + gain[..., 0, 0])
 
 
 def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:

@@ -16,14 +16,15 @@ from _qumulant.progress import tracked
 
 from ..kernels.arrays import INPUT_NOISE, Matrix, Stack, Vector
 from ..kernels.estimates import Scaled
+from ..kernels.inversion import Line
 from ..system.cost import QuadraticCost
 from ..system.initial import growth_over
 from ..system.oscillator import Oscillator
 from ..system.probes import Balanced, balanced, jitter
-from .blocks import half_trace
-from .exponential import Exponential, LogMoments, log_moments
+from .exponential import LogMoments
 from .paths import Paths, Traces
 from .stretches import Cut as Cut, Stretch, first_stretch, reachable_modes, source
+from .weighted import WeightedForms, stacked_by_size
 
 MAX_VARIABLES = 128
 _REFINEMENTS = ((1e-6, 600), (1e-8, 800), (1e-10, 1000), (1e-12, 1200))  # the threshold, and the most modes
@@ -33,47 +34,37 @@ _MUCH_GROWTH = 1e4  # of a variance, beside which one that does not grow could b
 _SETTLED = 2.0**60  # decay times, after which the start of the horizon has a share below rounding
 
 
-class _WeightedForms(NamedTuple):
-    """A stack of forms W, and how often each counts."""
-
-    weights: Vector
-    W: Stack
-
-
 class HorizonForms(NamedTuple):
     """φ(t): any cumulant of it, or ln Ξ_θ(t), is a weighted sum of those of some forms, and the share of the paths."""
 
-    cycles: list[_WeightedForms]
+    cycles: list[WeightedForms]
     paths: Paths | None
     whole: Stack  # the last of the forms, which spans the horizon
 
     def traces(self, traces: Traces, order: int) -> Scaled:
         """Rows that add up to the t_r."""
         rows = [self.paths.traces(traces, order)] if self.paths else []
-        for weights, W in tracked(self.cycles, len(self.cycles)):
-            found = traces(W, order)
-            rows.append(Scaled(found.mantissas * weights[:, None], found.exponents))
+        for forms in tracked(self.cycles, len(self.cycles)):
+            found = traces(forms.W, order)
+            rows.append(Scaled(found.mantissas * forms.weights[:, None], found.exponents))
         return Scaled._make(map(np.concatenate, zip(*rows, strict=True)))
 
     def log_moments(self, x: Vector) -> LogMoments:
         """Rows that add up to 2 ln Ξ at x = 2θ, and to its slope."""
         rows = [self.paths.log_moments(x)] if self.paths else []
-        for weights, W in tracked(self.cycles, len(self.cycles)):
-            rows.append(LogMoments._make(weights[:, None] * part for part in log_moments(W, x)))
+        rows += [forms.log_moments(x) for forms in tracked(self.cycles, len(self.cycles))]
         return LogMoments._make(map(np.concatenate, zip(*rows, strict=True)))
 
-    def on_grid(self, starts: Vector, offsets: Vector) -> Matrix:
-        """2 ln Ξ at each complex x = start + offset, for much less than at as many x that have nothing in common."""
-        total = self.paths.on_grid(starts, offsets) if self.paths else np.zeros(1)
-        for weights, W in self.cycles:
-            means = weights @ half_trace(W) * (starts[:, None] + offsets)
-            total = total + means + np.tensordot(weights, Exponential(W).on_grid(starts, offsets), 1)
-        return total
+    def on_line(self, line: Line) -> Matrix:
+        """2 ln Ξ at the points x = 2z of a line."""
+        shares = [self.paths.on_line(line)] if self.paths else []
+        shares += [forms.on_line(line) for forms in self.cycles]
+        return np.asarray(np.sum(shares, axis=0))
 
 
 def _doubled(
     system: Balanced, Pi: Matrix, horizon: float, cut: Cut, force: Vector | None = None
-) -> tuple[list[_WeightedForms], Stretch]:
+) -> tuple[list[WeightedForms], Stretch]:
     """The weighted forms of φ(t), and the last as a stretch. With a `force`, a last variable stays 1 and exerts it."""
     schur, A, B, _ = system
     n = len(A)
@@ -111,7 +102,7 @@ def _doubled(
     past = source(np.pad(system.state_factor(), constant_rows), np.zeros_like(Pi))
     stretch = past.then(stretch, np.eye(len(Pi)))
     forms.append((1.0, stretch.form()))
-    return _stacked_by_size(forms), stretch
+    return stacked_by_size(forms), stretch
 
 
 def _quickest_time(A: Matrix, horizon: float) -> float:
@@ -127,16 +118,6 @@ def _displacements(A: Matrix, force: Vector, first_length: float, propagators: S
     for propagator in propagators[:-1]:
         moved.append(moved[-1] + propagator @ moved[-1])
     return np.array(moved)
-
-
-def _stacked_by_size(forms: list[tuple[float, Stack]]) -> list[_WeightedForms]:
-    """Pairs of a weight and a form, as one stack for each size, from the smallest up."""
-    stacks = []
-    for size in sorted({W.shape[-1] for _, W in forms}):
-        weights = [weight for weight, W in forms if W.shape[-1] == size]
-        alike = [W for _, W in forms if W.shape[-1] == size]
-        stacks.append(_WeightedForms(np.array(weights), np.concatenate(alike)))
-    return stacks
 
 
 def require_few_modes(oscillator: Oscillator, work: str = "a finite horizon") -> None:

@@ -6,9 +6,11 @@ import numpy as np
 
 from ..kernels.arrays import Array, Stack, Vector, adjoint
 from ..kernels.estimates import Scaled
+from ..kernels.inversion import Line
 from ..system.cost import Centred
 from .blocks import LEAST_EXPONENT, blocks, border_for_moments, bordered, quadratic_form
 from .exponential import Exponential, LogMoments, log_moments
+from .lines import corners_on_line
 
 
 class Traces(Protocol):
@@ -61,11 +63,11 @@ class Paths(NamedTuple):
         exponents[:, :costs] = 0
         return Scaled(mantissas, exponents)
 
-    def on_grid(self, starts: Vector, offsets: Vector) -> Array:
-        """The values of `log_moments` for the plain form, with a row for each start and a column for each offset."""
-        W, root = border_for_moments(self.W[:1], self.exponent, starts)
-        corners = Exponential(W).on_grid(starts, offsets, paths=True)[0]
-        return np.asarray(corners * root * root + self.c[0] * (starts[:, None] + offsets))
+    def on_line(self, line: Line) -> Array:
+        """The values of `log_moments` for the plain form, at the points of a line."""
+        W, root = border_for_moments(self.W[:1], self.exponent, np.array([line.first.real]))
+        corners = corners_on_line(Exponential(W), line)[0]
+        return np.asarray(corners * root * root + self.c[0] * line.points)
 
     @np.errstate(over="ignore", invalid="ignore")
     def log_moments(self, x: Vector) -> LogMoments:

@@ -119,7 +119,7 @@ def reachable_modes(stretch: Stretch, gain: float, cut: Cut) -> Matrix:
 
 
 def _directions(columns: Matrix) -> tuple[Matrix, Vector]:
-    """An orthonormal basis of the columns' span, and the falling weight of each vector. An SVD would cost twice this."""
+    """An orthonormal basis of the columns' span, and the falling weight of each vector. An SVD costs twice this."""
     Q, R, _ = scipy.linalg.qr(columns, mode="economic", pivoting=True, check_finite=False)
     weights = np.linalg.norm(R, axis=1)
     ranking = np.argsort(-weights, kind="stable")

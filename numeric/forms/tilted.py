@@ -112,7 +112,7 @@ class Tilt(NamedTuple):
                     Z = self._limits(W, algebra)
                     rates.append(cycle_growth(W, Z) + corner_growth(W, Z) * root * root)
                 else:
-                    g, Z = (part[:, 0] for part in Exponential(W).flow(np.array([horizon]), algebra))
+                    g, Z = (part[:, 0] for part in Exponential(W, uses=1).flow(np.array([horizon]), algebra))
                     rates.append((g + Z[:, -1, -1] * root * root) / horizon)
         with np.errstate(invalid="ignore"):
             found = z @ self.bases + np.concatenate(rates) / 2
@@ -129,7 +129,7 @@ class Tilt(NamedTuple):
         undecided = [k for k, Z in enumerate(direct) if Z is None]
         if undecided:
             forever = _FOREVER / -self.system.schur.poles.real.max()
-            g, Z = (part[:, 0] for part in Exponential(W[undecided]).flow(np.array([forever]), algebra))
+            g, Z = (part[:, 0] for part in Exponential(W[undecided], uses=1).flow(np.array([forever]), algebra))
             for k, value, limit in zip(undecided, g, Z, strict=True):
                 direct[k] = limit * np.nan if np.isnan(value) else limit
         return np.array(direct)

@@ -4,8 +4,8 @@ Prob(φ ≥ x) = (1/π) Re ∫ exp(K(z) − zx)/z du over u ≥ 0. K is smooth w
 interpolated, and each level then costs no further value of it.
 """
 
-from collections.abc import Callable
-from typing import NamedTuple, TypeAlias
+import math
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import scipy.special
@@ -25,8 +25,10 @@ _NEGLIGIBLE = 1e-12  # a panel that holds less is left out
 
 _MAX_ROUNDS = 24  # of halving
 _MAX_PANELS = 400  # in one round
+_FIRST_PANELS = 8  # of the contour's width, which are sampled together
+_WIDER = 8  # the first panels of an octave are at most so many times as wide as the widest in the one before
 _FIRST_OCTAVE = 4  # of u/width. K's own error is tried once for this octave and all below it.
-_GAP_MARGIN = 4  # K's own error is taken for this many times its distance from the finer K
+_GAP_MARGIN = 4  # K's own error is taken for this many times its distance from the more accurate one
 
 _PHASE = 8  # radians for each _NODES nodes
 _MAX_PIECES = 3e4  # of a panel, each with _NODES nodes
@@ -34,8 +36,32 @@ _WINDOW_RATE = 80  # over the window's end: radians for each unit of u, that are
 _LEVEL_SHIFTS = (-8, 0, 8)  # over the window's end: the distances from a level at which the last octave is summed
 _HIDDEN_MARGIN = 3  # the window is taken to hide this many times what its last octave adds
 
-OnGrid: TypeAlias = Callable[[Vector, Vector], Matrix]
-"""Takes complex starts and offsets. Returns K at each start + offset, with a row for each start."""
+
+class Line(NamedTuple):
+    """Points z = first + step · (place + share), for each whole place and each share. The step is imaginary.
+
+    The places rise from 0. The shares rise too, and come in opposite pairs.
+    """
+
+    first: complex
+    step: complex
+    places: Vector
+    shares: Vector
+
+    @property
+    def points(self) -> Matrix:
+        """The z, with a row for each place."""
+        return np.asarray(self.first + self.step * (self.places[:, None] + self.shares))
+
+
+class Logarithm(Protocol):
+    """K, the logarithm of a generating function."""
+
+    def on_line(self, line: Line) -> Matrix:
+        """K at the line's points."""
+
+    def at(self, z: Vector) -> tuple[Vector, Vector]:
+        """K and K′, more accurately."""
 
 
 class Inverted(NamedTuple):
@@ -57,45 +83,47 @@ class _Panel(NamedTuple):
 
 
 class Contour:
-    """K along one line, as far as it has been asked for. `width` is the scale of u on which it starts to change.
+    """K along one line, as far as it has been asked for. `width` is the scale of u on which it starts to change."""
 
-    `finer_K` is a more accurate K, against which its error is measured at a few points.
-    """
-
-    def __init__(self, K: OnGrid, finer_K: OnGrid, theta: float, width: float) -> None:
+    def __init__(self, K: Logarithm, theta: float, K_at_theta: float, width: float) -> None:
         self._K = K
-        self._finer_K = finer_K
         self.theta = theta
+        self.K_at_theta = K_at_theta
         self._width = width
-        self.K_at_theta = float(K(np.array([theta]), np.zeros(1)).real[0, 0])
         self._panels: list[_Panel] = []
-        self._gaps: dict[float, float] = {}  # between K and the finer K, by u
+        self._gaps: dict[float, float] = {}  # between the two values of K, by u
         self._end = 0.0  # of the panels, in u
 
     def _extend(self, end: float) -> None:
         """Cover the line up to u = `end`, an octave at a time."""
         while self._end < end:
             left = end - self._end
-            width = min(max(self._end, self._width), left)
+            width = min(self._end or _FIRST_PANELS * self._width, left)
             self._cover(self._end, width)
             self._end = self._end + width if width < left else end  # the sum could round to just short of `end`
 
     def _cover(self, start: float, width: float) -> None:
         """Halve this stretch until the series holds on each panel, as far as its size asks."""
-        lows = np.array([start])
+        # K is about as rough as in the stretch before, so panels much wider than any there are not worth a try.
+        before = [panel.high - panel.low for panel in self._panels if panel.high > start / 2]
+        pieces = math.ceil(width / (_WIDER * max(before) if before else self._width))
+        width = width / pieces
+        places = np.arange(pieces)
         for remaining in reversed(range(_MAX_ROUNDS)):
-            samples = self._K(self.theta + 1j * lows, 1j * width * _RULE.points) - self.K_at_theta
-            may_halve = remaining > 0 and len(lows) < _MAX_PANELS
+            first_centre = self.theta + 1j * (start + width * (places[0] + 1 / 2))
+            line = Line(first_centre, 1j * width, places - places[0], _RULE.points - 1 / 2)
+            samples = self._K.on_line(line) - self.K_at_theta
+            may_halve = remaining > 0 and len(places) < _MAX_PANELS
             halves = []
-            for low, coefficients in zip(lows, samples @ _TRANSFORM.T, strict=True):
-                panel, is_rough = self._assess(low, width, coefficients)
+            for place, coefficients in zip(places, samples @ _TRANSFORM.T, strict=True):
+                panel, is_rough = self._assess(start + width * place, width, coefficients)
                 if is_rough and may_halve:
-                    halves += [low, low + width / 2]
+                    halves += [2 * place, 2 * place + 1]
                 else:
                     self._panels.append(panel)
             if not halves:
                 return
-            lows = np.array(halves)
+            places = np.array(halves)
             width = width / 2
 
     def _assess(self, low: float, width: float, coefficients: Vector) -> tuple[_Panel, bool]:
@@ -114,22 +142,22 @@ class Contour:
         rows = [((panel.low + panel.high) / 2, panel.size, panel.error) for panel in self._panels]
         centres, sizes, errors = np.array(rows).T
         octaves = np.frexp(centres / self._width)[1].clip(min=_FIRST_OCTAVE)
-        gaps = np.empty(len(rows))
-        for octave in np.unique(octaves):
-            within = octaves == octave
-            largest = np.where(within, sizes, -1).argmax()
-            gaps[within] = self._gap(centres[largest])
-        relative_errors = (errors + _GAP_MARGIN * gaps).clip(max=1)
+        distinct, octave_of_panel = np.unique(octaves, return_inverse=True)
+        largest = [self._panels[np.where(octaves == octave, sizes, -1).argmax()] for octave in distinct]
+        relative_errors = (errors + _GAP_MARGIN * self._gaps_on(largest)[octave_of_panel]).clip(max=1)
         return float(sizes @ relative_errors / np.pi)
 
-    def _gap(self, u: float) -> float:
-        """How far K is from the finer K at θ + iu. If either is NaN it is 1, which leaves no digit."""
-        if u not in self._gaps:
-            z = self.theta + 1j * np.array([u])
-            plain = self._K(z, np.zeros(1))[0, 0]
-            finer = self._finer_K(z, np.zeros(1))[0, 0]
-            self._gaps[u] = np.nan_to_num(abs(plain - finer), nan=1.0)
-        return self._gaps[u]
+    def _gaps_on(self, panels: list[_Panel]) -> Vector:
+        """How far K is from the more accurate one, at a middle node of each panel. A NaN gives 1, and so no digit."""
+        share = _RULE.points[_NODES // 2]
+        nodes = {panel.low + (panel.high - panel.low) * share: panel for panel in panels}
+        new = [u for u in nodes if u not in self._gaps]
+        if new:
+            accurate, _ = self._K.at(self.theta + 1j * np.array(new))
+            for u, value in zip(new, accurate, strict=True):
+                sampled = self.K_at_theta + legendre.legval(2 * share - 1, nodes[u].coefficients)
+                self._gaps[u] = np.nan_to_num(abs(sampled - value), nan=1.0)
+        return np.array([self._gaps[u] for u in nodes])
 
     def invert(self, x: Vector, end: float) -> Inverted:
         """The integrals for these levels, with a window that closes at u = `end`.

@@ -2,7 +2,6 @@
 
 import math
 from enum import IntEnum
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -56,9 +55,10 @@ class Tail(NamedTuple):
 
 
 class _Saddle(NamedTuple):
-    """A θ of the table, with the mean K′(θ) and the deviation √K″(θ) of φ's law once that is tilted by exp(θφ)."""
+    """A θ of the table, K(θ), and the mean K′(θ) and the deviation √K″(θ) of φ's law once tilted by exp(θφ)."""
 
     theta: float
+    K: float
     mean: float
     deviation: float
 
@@ -108,15 +108,14 @@ class Exceedance:
 
     def _saddle(self, column: int) -> _Saddle:
         """K″ is taken from the difference to the column before."""
-        theta, _, slopes = self.K.table
+        theta, K, slopes = self.K.table
         variance = max(slopes[column] - slopes[column - 1], 0) / (theta[column] - theta[column - 1])
-        return _Saddle(theta[column], slopes[column], math.sqrt(variance) or self.K.deviation)
+        return _Saddle(theta[column], K[column], slopes[column], math.sqrt(variance) or self.K.deviation)
 
     def _contour(self, saddle: _Saddle) -> Contour:
         if saddle.theta not in self._contours:
             width = min(saddle.theta, 1 / saddle.deviation)  # 1/z changes over the first, and Ξ over the second
-            finer = partial(self.K.on_grid, finer=True)
-            self._contours[saddle.theta] = Contour(self.K.on_grid, finer, saddle.theta, width)
+            self._contours[saddle.theta] = Contour(self.K, saddle.theta, saddle.K, width)
         return self._contours[saddle.theta]
 
     def _on_contour(self, saddle: _Saddle, x: Vector) -> Tail:

@@ -1,6 +1,7 @@
 """ln Ξ from the forms of a horizon, at complex z and in a table at real θ, and the Chernoff bound that it gives."""
 
 import math
+from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import elementwise
@@ -10,6 +11,7 @@ from _qumulant.progress import progress_to
 from ..forms.blocks import norms
 from ..forms.horizon import SURVEY_CUT, Cut, HorizonForms, horizon_forms
 from ..kernels.arrays import TINY, Matrix, Vector
+from ..kernels.inversion import Line
 from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator
 
@@ -19,11 +21,13 @@ _FINER_CUT = Cut(1e-6, _MAX_MODES, reach=3, first_step_bits=17)
 _MAX_REACH = 2000  # |2z|‖W‖ for which forms are built
 _SHARED_REACH = 16  # one set of forms serves every z up to this |2z|‖W‖,
 _SHARED_DEVIATIONS = 4  # or up to this |z| times the standard deviation, if that is less
+_KEPT_FORMS = 4  # sets of them, each with the powers that a line needs
 _VERY_LONG = 1e3  # decay times, past which the forms' first step is shortened
 _VERY_LONG_BITS = 6  # by so many halvings
 
 _MAX_ROUNDS = 200  # of adding θ to the table
-_FIRST_THETA = 0.25  # times the standard deviation: the θ from which the table grows
+_FIRST_THETA = 0.25  # times the standard deviation: the θ from which the table grows,
+_FIRST_QUANTA = 8  # or times the largest quantum, if that is less, as for a faint source
 _GROWTHS = np.array([1.5, 2, 3, 4])  # the table grows by these multiples of its last θ
 _CLOSEST_APPROACH = 1e-9  # how near θ may come, relatively, to one at which K is infinite
 _THETA_TOLERANCE = 1e-4  # of the Chernoff θ, as a share of the narrowest bracket
@@ -57,34 +61,34 @@ class LogFunctional:
 
         self.table = np.array([[0.0], [0.0], [mean]])
         self._blow_up = math.inf  # the least θ at which K was found to be infinite
-        self._forms: dict[tuple[int, bool], HorizonForms] = {}
+        self._forms = lru_cache(_KEPT_FORMS)(self._new_forms)
 
     def _forms_for(self, size: float, *, finer: bool) -> HorizonForms:
         """The forms for |z| up to `size`. A larger |z| needs more modes, so each octave of it has its own."""
         shared_size = min(_SHARED_REACH * self.furthest / _MAX_REACH, _SHARED_DEVIATIONS / self.deviation)
         _, octave = math.frexp(max(size, shared_size))
-        if (octave, finer) not in self._forms:
-            cut = _FINER_CUT if finer else _CUT
-            cut = cut._replace(reach=cut.reach * 2.0**octave)
-            if self.decay_times > _VERY_LONG:  # ln Ξ grows with t, and its error must not
-                cut = cut._replace(first_step_bits=cut.first_step_bits + _VERY_LONG_BITS)
-            probe = 1 if finer else 0  # the finer forms are of rounded input, so a comparison shows both errors
-            with progress_to(None):
-                forms = horizon_forms(self.oscillator, self.cost, self.horizon, cut, probe=probe)
-            self._forms[octave, finer] = forms
-        return self._forms[octave, finer]
+        return self._forms(octave, finer=finer)
 
-    def _at_real(self, theta: Vector) -> tuple[Vector, Vector]:
-        """K and K′ at real θ. K is NaN past the blow-up."""
+    def _new_forms(self, octave: int, *, finer: bool) -> HorizonForms:
+        cut = _FINER_CUT if finer else _CUT
+        cut = cut._replace(reach=cut.reach * 2.0**octave)
+        if self.decay_times > _VERY_LONG:  # ln Ξ grows with t, and its error must not
+            cut = cut._replace(first_step_bits=cut.first_step_bits + _VERY_LONG_BITS)
+        probe = 1 if finer else 0  # the finer forms are of rounded input, so a comparison shows both errors
         with progress_to(None):
-            forms = self._forms_for(theta.max(), finer=True)
-            doubled, slopes = np.sum(forms.log_moments(2 * theta), axis=1)
+            return horizon_forms(self.oscillator, self.cost, self.horizon, cut, probe=probe)
+
+    def at(self, z: Vector) -> tuple[Vector, Vector]:
+        """K and K′ at a few real or complex z, from the finer forms. K is NaN past the blow-up."""
+        with progress_to(None):
+            forms = self._forms_for(abs(z).max(), finer=True)
+            doubled, slopes = np.sum(forms.log_moments(2 * z), axis=1)
         return doubled / 2, slopes
 
-    def on_grid(self, starts: Vector, offsets: Vector, *, finer: bool = False) -> Matrix:
-        """K at each complex z = start + offset, with a row for each start."""
-        forms = self._forms_for(abs(starts[:, None] + offsets).max(), finer=finer)
-        return forms.on_grid(2 * starts, 2 * offsets) / 2
+    def on_line(self, line: Line) -> Matrix:
+        """K at the line's points."""
+        forms = self._forms_for(abs(line.points).max(), finer=False)
+        return forms.on_line(line._replace(first=2 * line.first, step=2 * line.step)) / 2
 
     def tabulate(self, x: Vector) -> None:
         """Add θ until the slopes bracket each level, so closely that K − θx changes little between the two."""
@@ -111,13 +115,13 @@ class LogFunctional:
         if theta >= min(self._blow_up * (1 - _CLOSEST_APPROACH), self.furthest):
             return np.zeros(0)
         if math.isinf(self._blow_up):
-            start = theta or _FIRST_THETA / self.deviation
-            return np.asarray(start * _GROWTHS).clip(max=self.furthest)
+            start = theta or min(_FIRST_THETA / self.deviation, _FIRST_QUANTA / (self.quantum or TINY))
+            return np.unique((start * _GROWTHS).clip(max=self.furthest))
         return np.linspace(theta, self._blow_up, 5)[1:-1]
 
     def _insert(self, theta: Vector) -> None:
         """Put those of these θ that lie before the blow-up into the table."""
-        K, slopes = self._at_real(theta)
+        K, slopes = self.at(theta)
         self._blow_up = theta[np.isnan(K)].min(initial=self._blow_up)
         columns = np.array([theta, K, slopes])[:, theta < self._blow_up]
         table = np.hstack([self.table, columns])
@@ -126,12 +130,20 @@ class LogFunctional:
 
     def log_chernoff(self, x: Vector) -> Vector:
         """The least of K(θ) − θx over θ ≥ 0, for each level."""
+        self.tabulate(x)
+        known = {column[0]: column[1:] for column in self.table.T}
+
+        def look_up(theta: Vector) -> Matrix:
+            """Rows of K and K′. The search starts from θ of the table, and ends at one that it has tried."""
+            new = np.setdiff1d(theta, list(known))
+            if new.size:
+                known.update(zip(new, np.transpose(self.at(new)), strict=True))
+            return np.array([known[each] for each in theta.flat]).T
 
         def excess(theta: Vector, level: Vector) -> Vector:
-            _, slopes = self._at_real(theta.ravel())
+            _, slopes = look_up(theta)
             return np.asarray(slopes.reshape(theta.shape) - level)
 
-        self.tabulate(x)
         theta, K, slopes = self.table
         least = (K - np.outer(x, theta)).min(axis=1)
         upper_ends = np.searchsorted(slopes, x)
@@ -141,10 +153,8 @@ class LogFunctional:
             high = theta[upper_ends[inside]]
             precision = _THETA_TOLERANCE * float((high - low).min())
             found = elementwise.find_root(excess, (low, high), args=(x[inside],), tolerances={"xatol": precision})
-            # The search fails if the root is within rounding of an end, as the table's slopes are from other forms.
-            # Any θ gives a bound, and that end's is in `least` already.
-            best = np.where(found.success, found.x, low)
-            best_K, _ = self._at_real(best)
+            best = np.where(found.success, found.x, low)  # any θ gives a bound
+            best_K, _ = look_up(best)
             least[inside] = np.fmin(best_K - best * x[inside], least[inside])
         return np.asarray(least)
 
