@@ -36,7 +36,6 @@ _SETTLING = 50  # decay times
 _MAX_EXPONENT = 300  # of exp(θν), whose square must be a double
 _MODEST_FIELD = 1e-6  # a θν at which even a bright source's generating function is finite
 _END_MARGIN = 1.01  # a blow-up this close to θ* is taken for a true one
-_DISTRIBUTION_TILTS = 3  # the plain one and two probes, as each costs a whole transform
 
 
 class Detector(Statistic):
@@ -225,7 +224,7 @@ class Detector(Statistic):
             algebra = UNIT_TILT if theta.imag.any() else REAL_TILT
             return time * tilt.logarithms(self._z(theta), time, algebra)
 
-        functions = [partial(logarithms, tilt) for tilt in self._tilted_over(horizon).tilts[:_DISTRIBUTION_TILTS]]
+        functions = [partial(logarithms, tilt) for tilt in self._tilted_over(horizon).tilts]
         found = count_distribution(functions, weights, time * flux, horizon, self.oscillator.n, doubt)
         return replace(found, is_started=self._is_started(horizon))
 

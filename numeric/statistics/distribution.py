@@ -20,6 +20,8 @@ _MAX_WORK = 2e9  # values of the generating function, times n³
 _ALIASED = 40  # the mass past the transform's range is below e^−this
 _FAINTEST = 1e-100  # mean number of jumps, so that a dark channel has a logarithm
 _LADDER = 2.0 ** np.arange(-24, 7, 0.5)  # the θν at which Chernoff's bound is tried
+_FIRST_STRIDE = 8  # rungs between those that are tried first
+_PROBED_POINTS = 8  # of the circle, at which the functions on rounded input are tried
 _MAX_OUTSIDE = 1e-3
 _LEFT_OUT = 1e-12  # on each side of the table
 
@@ -71,33 +73,69 @@ def count_distribution(
     """
     faintness = min(max(jumps, _FAINTEST), 1)
     depth = _ALIASED - math.log(faintness)
-    counts = _range_of_counts(logarithms[0], weights, depth, size)
+    counts = _range_of_counts(logarithms[0], weights, jumps, depth, size)
     length = len(counts)
     circle = -2j * np.pi * np.arange(length // 2 + 1) / length
-    exponents = np.array([function(circle) for function in logarithms])
-    require_numbers(exponents)
-    exponents.real = exponents.real.clip(max=1)  # a characteristic function passes 1 only by its error
-
     is_faint = jumps < 1
-    plain, *probes = np.expm1(exponents) if is_faint else np.exp(exponents)
+
+    def transformed(logarithm: Callable[[Vector], Vector], points: Vector) -> tuple[Vector, Vector]:
+        """The exponents at these points, and the values that are transformed."""
+        exponents = logarithm(points)
+        require_numbers(exponents)
+        exponents.real = exponents.real.clip(max=1)  # a characteristic function passes 1 only by its error
+        return exponents, np.expm1(exponents) if is_faint else np.exp(exponents)
+
+    exponents, plain = transformed(logarithms[0], circle)
     probabilities = scipy.fft.irfft(plain, length)[counts % length]
-    rounding = 64 * EPSILON * (abs(plain) * (1 + abs(exponents[0]))).mean()
+    sizes = abs(plain) * (1 + abs(exponents))  # the error of each value goes with this
+    rounding = 64 * EPSILON * sizes.mean()
     if is_faint:  # the 1 that was taken out belongs to the count 0
         probabilities[counts == 0] += 1
         rounding += 2 * EPSILON * faintness
-    conditioning = 2 * abs(probes - plain).mean(axis=1).max()
+    places, shares = _sample(sizes)
+    changes = (transformed(probe, circle[places])[1] - plain[places] for probe in logarithms[1:])
+    conditioning = 2 * max(shares @ abs(change) for change in changes)
     error = float(conditioning + rounding + math.exp(-depth) + doubt)
     return _trimmed(counts, probabilities, error, _LEFT_OUT * faintness, horizon)
 
 
-def _range_of_counts(logarithm: Callable[[Vector], Vector], weights: Vector, depth: float, size: int) -> Vector:
+def _sample(sizes: Vector) -> tuple[Vector, Vector]:
+    """A few places, and weights with which they give the mean over all places of whatever goes with these sizes."""
+    count = len(sizes)
+    if count <= _PROBED_POINTS or not sizes.any():
+        return np.arange(count), np.full(count, 1 / count)
+    # Half of the places are where the sizes are, and half are spread evenly, in case the error is elsewhere.
+    chances = (sizes / sizes.sum() + 1 / count) / 2
+    places = np.searchsorted(np.cumsum(chances), (np.arange(_PROBED_POINTS) + 1 / 2) / _PROBED_POINTS)
+    return places, 1 / (count * _PROBED_POINTS * chances[places])
+
+
+def _reach(logarithm: Callable[[Vector], Vector], ladder: Vector, depth: float) -> float:
+    """The least of Chernoff's bounds on ±N, for a ladder of θ of one sign. They fall and then rise along it."""
+    bounds = np.full(len(ladder), np.inf)
+    stride = _FIRST_STRIDE
+    rungs = np.arange(0, len(ladder), stride)
+    while stride:
+        found = (logarithm(ladder[rungs]).real + depth) / abs(ladder[rungs])
+        bounds[rungs] = np.where(np.isnan(found), np.inf, found)  # past a blow-up
+        stride //= 2
+        rungs = (bounds.argmin() + np.array([-stride, stride])).clip(0, len(ladder) - 1)
+    return float(bounds.min())
+
+
+def _range_of_counts(
+    logarithm: Callable[[Vector], Vector], weights: Vector, jumps: float, depth: float, size: int
+) -> Vector:
     """Consecutive counts outside which the mass is below e^−depth, by Chernoff's bound on −N and on N."""
     ladder = _LADDER / abs(weights).max()
     reaches = []
     for sign in (-1, 1):
-        can_move = (sign * weights > 0).any()
-        bounds = (logarithm(sign * ladder).real + depth) / ladder  # NaN past a blow-up, which fmin passes over
-        reaches.append(np.fmin.reduce(bounds, initial=np.inf if can_move else 0))
+        if (sign * weights > 0).any():
+            reaches.append(_reach(logarithm, sign * ladder, depth))
+        elif jumps > depth:  # no jump goes this way, and so many go the other that 0 may be out of reach too
+            reaches.append(min(_reach(logarithm, sign * ladder, depth), 0))
+        else:
+            reaches.append(0)
     width = sum(reaches)
     limit = min(MAX_COUNTS, int(_MAX_WORK / size**3))
     if width >= limit:
