@@ -101,11 +101,16 @@ def arranged(stack: Stack) -> Stack:
     return np.asfortranarray(stack) if max(stack.shape[-2:]) <= _TINY_ORDER and len(stack) > _SHORT_STACK else stack
 
 
+def is_arranged(stack: Stack) -> bool:
+    """Whether it is stored entry by entry."""
+    return stack.strides[0] == stack.itemsize
+
+
 def product(left: Stack, right: Stack) -> Stack:
     """`left @ right` for stacks. Those that are `arranged` are multiplied entrywise, with no BLAS call for each."""
     if left.shape[-1] == 1:
         return np.asarray(left * right)
-    if left.strides[0] != left.itemsize:  # not stored entry by entry
+    if not is_arranged(left):
         return np.asarray(left @ right)
     result: Stack = left[..., :1] * right[..., :1, :]
     for k in range(1, left.shape[-1]):

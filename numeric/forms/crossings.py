@@ -12,11 +12,26 @@ import scipy.special
 
 from ..kernels.arrays import EPSILON, Stack, Vector
 from .blocks import product
+from .elimination import eliminate
 from .exponential import HUGE, Algebra
+
+_CONTRACTION = 1 - 1e-6  # a norm below this keeps every pivot clear of rounding
 
 
 def _invert(N: Stack, *, is_real: bool) -> tuple[Stack, Vector]:
-    """An `Inversion` for any N. If it is real but for a complex step, the logarithm leaves out every half turn."""
+    """An `Inversion` for any N whose last row, the border's, is zero. A contraction needs no eigenvalues."""
+    sizes = abs(N[:, :-1, :-1])
+    by_squares = (sizes**2).sum(axis=(1, 2))
+    by_sums = sizes.sum(axis=1).max(axis=1) * sizes.sum(axis=2).max(axis=1)
+    is_large = ~(np.minimum(by_squares, by_sums) < _CONTRACTION**2)  # each of the two bounds ‖N‖²
+    inverse, logarithms = eliminate(np.where(is_large[:, None, None], 0, N))
+    if is_large.any():
+        inverse[is_large], logarithms[is_large] = _by_eigenvalues(N[is_large], is_real=is_real)
+    return inverse, logarithms
+
+
+def _by_eigenvalues(N: Stack, *, is_real: bool) -> tuple[Stack, Vector]:
+    """If N is real but for a complex step, the logarithm leaves out every half turn."""
     is_number: Vector = np.asarray((abs(N) < HUGE).all(axis=(1, 2)))
     N = np.where(is_number[:, None, None], N, 0)  # LAPACK would refuse the whole stack for one bad matrix
     eigenvalues = np.linalg.eigvals(N.real if is_real else N).astype(complex)

@@ -5,7 +5,7 @@ import scipy.linalg
 import scipy.special
 
 from ..kernels.arrays import Stack, Vector
-from .blocks import product
+from .blocks import is_arranged, product
 
 _FACTORED_FROM = 12  # the order from which a call of LAPACK for each matrix costs less than a sweep of the stack
 
@@ -19,7 +19,7 @@ def eliminate(N: Stack, *, needs_inverse: bool = True) -> tuple[Stack, Vector]:
     """
     if N.shape[-1] == 1:
         return 1 / (1 - N), _log_pivots(N[:, 0, 0])
-    if N.shape[-1] == 2:
+    if N.shape[-1] == 2 or is_arranged(N):
         return _by_blocks(N, needs_inverse=needs_inverse)
     if N.shape[-1] >= _FACTORED_FROM:
         return _factored(N, needs_inverse=needs_inverse)
