@@ -135,7 +135,7 @@ class _LevelSets:
 
     def _excesses(self, cells: _Cells) -> Vector:
         """How far past a blow-up each centre is just above the best, once no centre blows up well below that."""
-        exponential = Exponential(self._sign * self._spectrum.forms(cells.origins, cells.offsets))
+        exponential = Exponential(self._sign * self._spectrum.forms(cells.origins, cells.offsets), uses=2)
         best_before = self.best
         excess = self._lower(exponential, cells, self.best * (1 + self.margin))
 
