@@ -6,7 +6,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from _qumulant.progress import tracked
 from _qumulant.tables import Table, Tabular

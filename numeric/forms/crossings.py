@@ -8,7 +8,7 @@ it from the inertia of two small matrices, as in the Wittrick–Williams algorit
 from functools import partial
 
 import numpy as np
-import scipy.special
+import scipy
 
 from ..kernels.arrays import EPSILON, Stack, Vector
 from .blocks import product

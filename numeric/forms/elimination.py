@@ -1,8 +1,7 @@
 """(I − N)⁻¹ and ln det(I − N) for a stack of N, as each doubling needs them."""
 
 import numpy as np
-import scipy.linalg
-import scipy.special
+import scipy
 
 from ..kernels.arrays import Stack, Vector
 from .blocks import is_arranged, product

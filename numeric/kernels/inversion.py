@@ -8,7 +8,7 @@ import math
 from typing import NamedTuple, Protocol
 
 import numpy as np
-import scipy.special
+import scipy
 from numpy.polynomial import legendre
 
 from .arrays import Matrix, Vector

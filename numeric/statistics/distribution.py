@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.fft
+import scipy
 
 from _qumulant.errors import LimitError
 from _qumulant.tables import Table, Tabular

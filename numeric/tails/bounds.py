@@ -9,7 +9,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import elementwise
 
 from _qumulant.alarms import sound, warn
 from _qumulant.errors import InputError, require_type
@@ -369,6 +368,8 @@ def _optimum(
         u[at_start >= 0] = 0
         inside = (u > 0) & (at_end > 0)  # a level that the slope never reaches stays at the end
         if inside.any():
+            from scipy.optimize import elementwise  # slow to load, and not reached by `import scipy`
+
             found = elementwise.find_root(
                 excess, (0.0, last), args=(levels[inside],), tolerances={"xrtol": _ROOT_TOLERANCE}
             )

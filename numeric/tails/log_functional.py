@@ -4,7 +4,6 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy.optimize import elementwise
 
 from _qumulant.progress import progress_to
 
@@ -149,6 +148,8 @@ class LogFunctional:
         upper_ends = np.searchsorted(slopes, x)
         inside = (upper_ends > 0) & (upper_ends < len(theta))
         if inside.any():
+            from scipy.optimize import elementwise  # slow to load, and not reached by `import scipy`
+
             low = theta[upper_ends[inside] - 1]
             high = theta[upper_ends[inside]]
             precision = _THETA_TOLERANCE * float((high - low).min())
