@@ -150,18 +150,18 @@ def _written_rates(s: Subject, orders: range) -> tuple[Array, Array]:
     return np.transpose(values), np.array(sizes)
 
 
-def _convolved_rate(s: Subject, r: int) -> float:
-    """The first line of (146), on grids of lags, extrapolated."""
-    results = []
-    for step in _CONVOLUTION_STEPS:
-        last = round(_CONVOLUTION_REACH / step)
-        S = s.oscillator.covariance(step * np.arange(-last, last + 1))
-        letters = {"0": s.Pi @ S, "1": s.Pi @ S[::-1].mT}  # S^[1](τ) = S(−τ)ᵀ, by (111)
+def _convolved_rates(s: Subject, orders: tuple[int, ...], step: float) -> list[float]:
+    """The first line of (146), on a grid of lags."""
+    last = round(_CONVOLUTION_REACH / step)
+    S = s.oscillator.covariance(step * np.arange(-last, last + 1))
+    letters = {"0": s.Pi @ S, "1": s.Pi @ S[::-1].mT}  # S^[1](τ) = S(−τ)ᵀ, by (111)
+    rates = []
+    for r in orders:
         total = 0j
         for gamma, delta in symbolic.cumulant_formula(r).terms.items():
             total += delta * convolution_at_zero([letters[bit] for bit in f"0{gamma}1"], step)
-        results.append(2 ** (r - 1) * total.real)
-    return float(limit(results).real)
+        rates.append(2 ** (r - 1) * total.real)
+    return rates
 
 
 @claim(
@@ -204,6 +204,6 @@ def exact_rates(s: Subject) -> Iterator[Sides]:
 
     example = paper_example()
     left = np.array(example.model.exact_rates(4).values[1:], dtype=float)
-    right = [_convolved_rate(example, r) for r in (2, 3, 4)]
+    right = limit([_convolved_rates(example, (2, 3, 4), step) for step in _CONVOLUTION_STEPS]).real
     routes = ("exact residues", "on grids of lags, extrapolated")
     yield Sides(left, right, 1e-7, left, case="The convolutions, on the paper's example for r ≤ 4", routes=routes)
