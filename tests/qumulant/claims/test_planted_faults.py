@@ -116,12 +116,7 @@ FAULTS = [
     ("§9 Γ", "numeric.tails.decay", "np.linalg.norm(basis.U, axis=0)))", "np.linalg.norm(basis.U, axis=1)))"),
     ("A4", "symbolic.dynamics", "b @ F.T @ ac", "b @ F @ ac"),
     ("B1", "symbolic.states", "(ad @ G.T)", "(ad @ G)"),
-    (
-        "145",
-        "qumulant.claims.convolution",
-        "total[:, :, :, None], factor[:, None]",
-        "factor[::-1, :, :, None], total[:, None]",
-    ),
+    ("145", "qumulant.claims.convolution", "_convolved(total, factor)", "_convolved(factor[::-1], total)"),
     ("C1", "numeric.statistics.grid", "for f in kernels)", "for f in kernels[::-1])"),
 ]
 
