@@ -4,6 +4,7 @@ import re
 import warnings
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import cache
 from importlib import import_module
 
 from _qumulant.errors import InputError, Progress, naming
@@ -78,25 +79,48 @@ def check(model: System | None = None, refs: str | Iterable[str] = (), *, progre
     picked, notes = _picked(wanted)
     notes += left_out
     chosen = picked or [claim for claim in all_claims(with_own=True) if claim.general or not model]
-    sections = {claim.ref: title for module, title in SECTIONS.items() for claim in section_claims(module)}
 
-    findings: list[Finding] = []
-    own_findings: list[Finding] = []
+    findings = []
     skipped = {}
     for done, claim in enumerate(chosen, start=1):
         try:
-            with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the gap shows the accuracy
-                finding = judge(claim, claim.sides(subject if claim.general else example))
+            findings.append(_finding(claim, subject, example))
         except InputError as error:
-            finding = Finding(claim.ref, claim.statement, "fails", claim.kind, float("inf"), 0, f"It stopped: {error}")
-            if model and claim.general:  # a given model need not meet a claim's assumptions, but our own cases must
-                skipped[claim.ref] = str(error)
-        if claim.ref not in skipped:
-            group = own_findings if claim.own else findings
-            group.append(replace(finding, section=sections[claim.ref], ran_on=_ran_on(claim, subject)))
+            skipped[claim.ref] = str(error)
         if progress:
             progress(done, len(chosen))
-    return Report(subject.model.name, tuple(findings), skipped, tuple(own_findings), tuple(notes), verbose=bool(picked))
+    return replace(report_of(subject.model.name, findings), skipped=skipped, notes=tuple(notes), verbose=bool(picked))
+
+
+# Each worker makes its own, so that its claims share the grids and the majorant.
+_kept_example = cache(paper_example)
+
+
+@one_thread()
+def example_finding(ref: str) -> Finding:
+    """The verdict on one claim for the paper's example, as a task for any process. A `Claim` cannot be pickled."""
+    (claim,) = (claim for claim in all_claims(with_own=True) if claim.ref == ref)
+    return _finding(claim, _kept_example(), _kept_example())
+
+
+def report_of(name: str, findings: list[Finding]) -> Report:
+    """The findings on the model of this name, with our own set apart."""
+    own = {claim.ref for claim in all_claims(with_own=True) if claim.own}
+    of_the_paper = tuple(finding for finding in findings if finding.ref not in own)
+    ours = tuple(finding for finding in findings if finding.ref in own)
+    return Report(name, of_the_paper, {}, ours)
+
+
+def _finding(claim: Claim, subject: Subject, example: Subject) -> Finding:
+    try:
+        with warnings.catch_warnings(action="ignore", category=AccuracyWarning):  # the gap shows the accuracy
+            finding = judge(claim, claim.sides(subject if claim.general else example))
+    except InputError as error:
+        if claim.general and subject is not example:
+            raise  # a given model need not meet a claim's assumptions, but our own cases must
+        finding = Finding(claim.ref, claim.statement, "fails", claim.kind, float("inf"), 0, f"It stopped: {error}")
+    (section,) = (title for module, title in SECTIONS.items() if claim in section_claims(module))
+    return replace(finding, section=section, ran_on=_ran_on(claim, subject))
 
 
 def _as_in_the_paper(model: System) -> tuple[System, list[str]]:
