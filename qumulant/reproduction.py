@@ -1,8 +1,13 @@
 """The main job: the paper's tables, figures and numbers, all computed, as files in one folder."""
 
+from collections.abc import Callable
+from concurrent.futures import Executor
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+from matplotlib.figure import Figure
 
 import symbolic
 from _qumulant.errors import Progress
@@ -10,7 +15,8 @@ from _qumulant.tables import Table
 from numeric.support import estimate_text, number_text, one_thread
 
 from . import figures, listings
-from .claims import Report, check
+from .claims import Report, all_claims
+from .claims.checking import example_finding, report_of
 from .claims.example import example_numbers
 from .explorer import explore
 from .figures.canvas import render
@@ -18,6 +24,7 @@ from .files.output import FIGURE_EXTENSIONS, PathLike, extension, require_folder
 from .models.catalogue import load_model
 from .models.model import Model
 from .systems import paper
+from .systems.tasks import Client, all_results
 
 _ORDER = 8  # the highest in the table of rates
 
@@ -37,7 +44,13 @@ class Reproduction(NamedTuple):
 
 
 @one_thread()
-def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress | None = None) -> Reproduction:
+def reproduce(
+    out: PathLike,
+    *,
+    figure_format: str = "png",
+    executor: Executor | Client | None = None,
+    progress: Progress | None = None,
+) -> Reproduction:
     """Write Tables 1–2, Figures 1–3, the explorer, the cancellation, the example's numbers and the check into `out`.
 
     One more figure sets the example's true tail beside the bounds. Nothing is written until all is computed.
@@ -46,7 +59,9 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
     Args:
         out: The folder, which is made if need be.
         figure_format: "png", "svg" or "pdf".
-        progress: Called with the claims done and the claims in all.
+        executor: A `ProcessPoolExecutor` or a Dask client, to share out the figures and the claims. The files are the
+            same. None works in this process.
+        progress: Called with the figures and claims done, and those in all.
 
     Returns:
         The files, a summary, and the report of the check.
@@ -57,7 +72,18 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
     kind = extension(f"figure.{figure_format}", FIGURE_EXTENSIONS, "a figure")
     require_folder(out)
     model = load_model("paper")
-    report = check(progress=progress)
+    drawings = {  # the longest task comes first, so that no worker is left with it at the end
+        "probability": partial(figures.probability_curves, model, horizon=3, resolution=20),
+        "figure1": partial(figures.cycle_diagrams, 3),
+        "figure2": partial(figures.delta_fractal, 11),
+        "figure3": partial(figures.theorem6_curve, model),
+    }
+    tasks: list[Callable[[], Any]] = [partial(_image, draw, kind) for draw in drawings.values()]
+    tasks += [partial(example_finding, claim.ref) for claim in all_claims(with_own=True)]
+    results = all_results(tasks, executor, progress)
+    images = results[: len(drawings)]
+    report = report_of(model.name, results[len(drawings) :])
+
     cancellations = [symbolic.cancellation(r) for r in range(2, 6)]
     tables = {
         "table1": replace(listings.pairings(3).table(), notes=()),
@@ -65,16 +91,10 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
         "rates": _rates(model),
         "example": _example(model),
     }
-    drawings = {
-        "figure1": figures.cycle_diagrams(3),
-        "figure2": figures.delta_fractal(11),
-        "figure3": figures.theorem6_curve(model),
-        "probability": figures.probability_curves(model, horizon=3, resolution=20),
-    }
     contents: dict[str, str | bytes] = {
         **{f"{name}.csv": table.csv() for name, table in tables.items()},
         **{f"{name}.tex": table.latex() for name, table in tables.items()},
-        **{f"{name}.{kind}": render(figure, kind) for name, figure in drawings.items()},
+        **{f"{name}.{kind}": image for name, image in zip(drawings, images, strict=True)},
         "figure2.csv": listings.Coefficients(11).table().csv(),
         "figure2.html": explore().html,
         "cancellation.txt": "\n\n\n".join(map(str, cancellations)) + "\n",
@@ -93,6 +113,11 @@ def reproduce(out: PathLike, *, figure_format: str = "png", progress: Progress |
     files = {Path(out, name): contents[name] for name in sorted(contents)}
     write_files(files)
     return Reproduction(list(files), summary, report)
+
+
+@one_thread()
+def _image(draw: Callable[[], Figure], kind: str) -> bytes:
+    return render(draw(), kind)
 
 
 def _rates(model: Model) -> Table:

@@ -40,6 +40,7 @@ REQUIRED = "required"
 # its keys by these lines, so a line is never changed or removed.
 COMMANDS = (
     "reproduce",
+    "reproduce --jobs 1",
     "check --ref 116",
     "check --ref 191 --verbose",
     "check cavity --set nbar=2 --ref 25",
@@ -223,8 +224,9 @@ def choices(command, parameter):
 
 
 def json_keys(command_lines):
-    one_claim = mock.patch.object(reproduction, "check", return_value=qumulant.check(refs="Table 1"))
-    with one_claim, tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+    no_tasks = mock.patch.multiple(reproduction, all_claims=lambda with_own: [], _image=lambda draw, kind: b"")
+    one_job = mock.patch("qumulant.cli.checks.default_jobs", return_value=1)
+    with no_tasks, one_job, tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
         for command in command_lines:
             with contextlib.redirect_stdout(io.StringIO()) as printed, contextlib.suppress(SystemExit):
                 cli.main([*command.split(), "--json"])

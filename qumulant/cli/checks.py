@@ -12,17 +12,24 @@ from combinat import InputError, Table
 from .display import Result, deliver, progress_bar
 from .options import Json, Out, at_most_one
 from .sources import Source, takes_model
+from .workers import JobsOrCores, default_jobs, workers
 
 
 def reproduce(
     *,
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the files.")] = Path("results"),
     figure_format: Annotated[str, typer.Option("--format", metavar="png|svg|pdf", help="The figures' format.")] = "png",
+    jobs: JobsOrCores = None,
     as_json: Json = False,
 ) -> None:
     """Write the paper's tables, figures and numbers as files."""
-    with progress_bar("Checking the paper") as progress:
-        files, summary, report = qumulant.reproduce(out, figure_format=figure_format, progress=progress)
+    with (
+        workers(jobs or default_jobs(), None, preload="qumulant.reproduction") as executor,
+        progress_bar("Checking the paper") as progress,
+    ):
+        files, summary, report = qumulant.reproduce(
+            out, figure_format=figure_format, executor=executor, progress=progress
+        )
     result = Result(
         report.table,
         lambda: {"files": list(map(str, files)), "passed": report.passed, "summary": summary},

@@ -24,7 +24,16 @@ from .options import at_most_one
 if TYPE_CHECKING:
     from concurrent.futures import Executor
 
-Jobs = Annotated[int, typer.Option(min=1, max=256, help="The number of processes.")]
+_MAX_JOBS = 256
+_MOST_BY_DEFAULT = 4  # more would each load the libraries, and then wait for the longest task
+
+Jobs = Annotated[int, typer.Option(min=1, max=_MAX_JOBS, help="The number of processes.")]
+JobsOrCores = Annotated[
+    int | None,
+    typer.Option(
+        min=1, max=_MAX_JOBS, help=f"The number of processes. By default one a core, up to {_MOST_BY_DEFAULT}."
+    ),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address, as tcp://HOST:8786.")
 ]
@@ -36,9 +45,18 @@ _CONNECT_SECONDS = 5
 _PORTS = range(1, 2**16)
 
 
+def default_jobs() -> int:
+    """One for each core that this process may use. A batch system may allow fewer than the machine has."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    return min(cores or 1, _MOST_BY_DEFAULT)
+
+
 @contextlib.contextmanager
-def workers(jobs: int, scheduler: str | None) -> Iterator[Any]:
-    """The executor that the options ask for: None, a pool or a Dask client. In the block, SIGTERM acts as Ctrl-C."""
+def workers(jobs: int, scheduler: str | None, *, preload: str | None = None) -> Iterator[Any]:
+    """The executor that the options ask for: None, a pool or a Dask client. In the block, SIGTERM acts as Ctrl-C.
+
+    With a module to `preload`, a pool's processes start at once, and so import it while this one does.
+    """
     at_most_one(jobs=jobs > 1, scheduler=scheduler)
     last_stop = -math.inf
 
@@ -53,7 +71,7 @@ def workers(jobs: int, scheduler: str | None) -> Iterator[Any]:
             with _cluster(scheduler) as client:
                 yield client
         elif jobs > 1:
-            with _pool(jobs) as pool:
+            with _pool(jobs, preload) as pool:
                 yield pool
         else:
             yield None
@@ -117,18 +135,27 @@ class _WorkerContext(SpawnContext):
 
 
 @contextlib.contextmanager
-def _pool(jobs: int) -> Iterator["Executor"]:
-    from concurrent.futures import ProcessPoolExecutor
+def _pool(jobs: int, preload: str | None) -> Iterator["Executor"]:
+    from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
     pool = ProcessPoolExecutor(jobs, _WorkerContext())
     try:
+        if preload:
+            for _ in range(jobs):  # a process starts only when there is a task for it
+                pool.submit(_load, preload)
         yield pool
+    except BrokenExecutor:
+        raise InputError("a worker process died, perhaps for lack of memory. Try fewer --jobs.") from None
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
         for process in multiprocessing.active_children():
             if isinstance(process, _Worker):
                 process.kill()  # its task may have hours to go
                 process.join()
+
+
+def _load(module: str) -> None:
+    import_module(module)  # and returns nothing, as a module cannot be sent back
 
 
 @contextlib.contextmanager

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass, field
@@ -68,6 +69,18 @@ def run_tasks(
         if future.done() and _error_of(future) is None:  # a worker finished it, and the interrupt came before its turn
             finished.results[index] = future.result()
     return finished
+
+
+def all_results(
+    tasks: Sequence[Callable[[], _Result]], executor: Executor | Client | None, progress: Progress | None
+) -> list[_Result]:
+    """What each task returns, in order, for work of which a part is no use. An interrupt or an error is raised."""
+    finished = run_tasks(operator.call, tasks, executor, progress)
+    if finished.interrupted:
+        raise KeyboardInterrupt
+    if finished.errors:
+        raise finished.errors[min(finished.errors)]
+    return [finished.results[index] for index in range(len(tasks))]
 
 
 def _as_done(

@@ -14,7 +14,6 @@ from systems import CASES, EXPECTED, case
 
 import combinat
 import numeric
-import qumulant
 import symbolic
 from qumulant import reproduction
 from qumulant.systems import paper
@@ -222,8 +221,8 @@ def test_a_report_is_about_the_model_that_it_names(run):
 
 
 def test_reproduce(run, monkeypatch):
-    monkeypatch.setattr(reproduction, "check", lambda progress: qumulant.check(refs="Table 1"))
-    result = run("reproduce", "--out", "a/b", "--format", "svg", "--json").json
+    monkeypatch.setattr(reproduction, "all_claims", lambda with_own: [])
+    result = run("reproduce", "--out", "a/b", "--format", "svg", "--jobs", 1, "--json").json
     assert sorted(result["files"]) == sorted(map(str, Path("a/b").iterdir()))
 
     def rows(name):
