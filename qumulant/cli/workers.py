@@ -13,6 +13,7 @@ from collections.abc import Callable, Iterator
 from importlib import import_module
 from multiprocessing.context import SpawnContext, SpawnProcess
 from pathlib import Path
+from types import ModuleType
 from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
@@ -98,9 +99,21 @@ def _on_stop(handler: Callable[..., None] | signal.Handlers) -> Iterator[None]:
         yield
 
 
+@contextlib.contextmanager
+def _script_hidden() -> Iterator[None]:
+    """A new process would run the caller's script again, and with it the command. No task needs that script."""
+    script = sys.modules["__main__"]
+    sys.modules["__main__"] = ModuleType("__main__")
+    try:
+        yield
+    finally:
+        sys.modules["__main__"] = script
+
+
 class _Worker(SpawnProcess):
     """A process that is deaf to the signals sent to its group. The command alone hears them, and then ends it."""
 
+    @_script_hidden()
     def start(self) -> None:
         if sys.platform == "win32":  # which has no signal masks
             super().start()

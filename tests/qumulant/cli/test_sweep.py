@@ -105,6 +105,14 @@ def test_a_whole_sweep_says_so_and_gives_the_signals_back(run):
     assert (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)) == before
 
 
+def test_a_script_with_no_main_guard_can_start_workers(tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text("from qumulant.cli import main\nmain()\n")
+    process = subprocess.run([sys.executable, script, *map(str, SHORT), "--jobs", "2"], capture_output=True, check=True)
+    assert json.loads(process.stdout)["status"] == ["ok", "ok", "unstable"]
+    assert not process.stderr
+
+
 def assert_is_refused(outcome, reason):
     assert (outcome.status, outcome.out) == (2, "")
     assert reason in outcome.err
