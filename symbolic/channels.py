@@ -10,25 +10,24 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import sympy
-from sympy.physics.quantum import boson
 
 from .matrices import exact
 
-_PRIORITY = 10.001  # just above a number's, so that SymPy asks these classes for a product from either side
+PRIORITY = 10.001  # just above a number's, so that SymPy asks our classes for a product from either side
 
 
 class Closed(sympy.Integer):  # type: ignore[misc]
     """Zero times a ladder operator. To all arithmetic it is the integer 0."""
 
     __slots__ = ("operator",)
-    _op_priority = _PRIORITY
+    _op_priority = PRIORITY
 
-    def __new__(cls, operator: boson.BosonOp) -> "Closed":
+    def __new__(cls, operator: sympy.Expr) -> "Closed":
         self: Closed = sympy.Expr.__new__(cls)
         self.p, self.operator = 0, operator
         return self
 
-    def __getnewargs__(self) -> tuple[boson.BosonOp]:
+    def __getnewargs__(self) -> tuple[sympy.Expr]:
         return (self.operator,)
 
     def __mul__(self, other: Any) -> Any:
@@ -43,35 +42,10 @@ class Closed(sympy.Integer):  # type: ignore[misc]
         return self
 
 
-class BosonOp(boson.BosonOp):  # type: ignore[misc]
-    """SymPy's operator, and equal to it. It has the same name, as SymPy finds commutators and hashes by that."""
-
-    _op_priority = _PRIORITY
-    __hash__ = boson.BosonOp.__hash__
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, boson.BosonOp) and bool(self.args == other.args)
-
-    def __mul__(self, other: Any) -> Any:
-        return Closed(self) if _is_zero(other) else super().__mul__(other)
-
-    def __rmul__(self, other: Any) -> Any:
-        return Closed(self) if _is_zero(other) else super().__rmul__(other)
-
-    def _eval_adjoint(self) -> "BosonOp":
-        return BosonOp(str(self.name), not self.is_annihilation)
-
-
 def _is_finite_scalar(value: object) -> bool:
     if isinstance(value, sympy.Expr):
         return bool(value.is_commutative) and not value.has(sympy.nan, sympy.oo, -sympy.oo, sympy.zoo)
     return isinstance(value, numbers.Complex) and cmath.isfinite(value)
-
-
-def _is_zero(value: Any) -> bool:
-    if isinstance(value, sympy.Expr):
-        return bool(value.is_Number and value.is_zero) and not isinstance(value, Closed)
-    return isinstance(value, numbers.Number) and not value
 
 
 class Names(NamedTuple):
@@ -81,10 +55,15 @@ class Names(NamedTuple):
     alarms: list[str]
 
 
+def ladders_in(operator: sympy.Expr) -> set[sympy.Expr]:
+    """Each a and each a† in an expression, whether SymPy's or a `Ladder`."""
+    return {node for node in sympy.preorder_traversal(operator) if hasattr(node, "is_annihilation")}
+
+
 def is_bogoliubov(operator: sympy.Expr) -> bool:
     """Whether a Lindblad operator mixes a mode's a with its a†, as that of a squeezed bath does."""
-    ladders = exact("lindblad", operator).atoms(boson.BosonOp)
-    return len({ladder.name for ladder in ladders}) < len(ladders)
+    ladders = ladders_in(exact("lindblad", operator))
+    return any(ladder.adjoint() in ladders for ladder in ladders)
 
 
 def channel_names(lindblad: Sequence[sympy.Expr]) -> Names:
@@ -93,7 +72,7 @@ def channel_names(lindblad: Sequence[sympy.Expr]) -> Names:
     bare_zeros = []
     for k, operator in enumerate(lindblad, start=1):
         operator = operator.operator if isinstance(operator, Closed) else exact("lindblad", operator)
-        mode, *others = operator.atoms(boson.BosonOp) or [None]
+        mode, *others = ladders_in(operator) or [None]
         if operator == 0:
             bare_zeros.append(k)
         if mode is not None and not others and str(mode.name).isidentifier():

@@ -3,17 +3,18 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import TYPE_CHECKING, Literal, NamedTuple, TypeAlias, get_args
 
 import sympy
-from sympy.physics.quantum import Dagger
-from sympy.physics.quantum.boson import BosonOp
 
 from _qumulant.errors import InputError, as_choice
 
 from . import channels
 from .matrices import Scalar, exact, is_rounding, symplectic_form
 from .system import ExactOscillator
+
+if TYPE_CHECKING:
+    from sympy.physics.quantum.boson import BosonOp
 
 Ordering: TypeAlias = Literal["qqpp", "qpqp"]
 
@@ -44,6 +45,27 @@ class Cost(NamedTuple):
     constant: sympy.Expr
 
 
+class Ladder(sympy.Symbol):  # type: ignore[misc]
+    """A mode's a or a† in a file. It needs none of SymPy's quantum package, which is slow to load, but prints alike."""
+
+    def __new__(cls, name: str, **_: object) -> Ladder:  # a copy is given the assumptions again
+        self: Ladder = super().__new__(cls, name, commutative=False)
+        return self
+
+    @property
+    def is_annihilation(self) -> bool:
+        """Whether it is a, and not a†."""
+        return not self.name.startswith("Dagger(")
+
+    @property
+    def mode(self) -> str:
+        """The name of a."""
+        return str(self.name).removeprefix("Dagger(").removesuffix(")")
+
+    def _eval_adjoint(self) -> Ladder:
+        return Ladder(f"Dagger({self.mode})" if self.is_annihilation else self.mode)
+
+
 def ladder_operators(names: str) -> tuple[BosonOp, ...]:
     """An annihilation operator for each name in a string such as "a b".
 
@@ -55,7 +77,9 @@ def ladder_operators(names: str) -> tuple[BosonOp, ...]:
 
     >>> a, b = ladder_operators("a b")
     """
-    return tuple(map(channels.BosonOp, names.replace(",", " ").split()))
+    from .bosons import BosonOp
+
+    return tuple(map(BosonOp, names.replace(",", " ").split()))
 
 
 def dagger(operator: Scalar) -> sympy.Expr:
@@ -72,8 +96,8 @@ def dagger(operator: Scalar) -> sympy.Expr:
     2*Dagger(a)
     """
     if isinstance(operator, channels.Closed):
-        return channels.Closed(Dagger(operator.operator))
-    return Dagger(exact("operator", operator))
+        return channels.Closed(sympy.adjoint(operator.operator))
+    return sympy.adjoint(exact("operator", operator))
 
 
 def thermal_bath(mode: sympy.Expr, rate: Scalar, occupation: Scalar) -> list[sympy.Expr]:
@@ -94,7 +118,7 @@ def thermal_bath(mode: sympy.Expr, rate: Scalar, occupation: Scalar) -> list[sym
     rate, occupation = exact("rate", rate), exact("occupation", occupation)
     if rate.is_negative or occupation.is_negative:
         raise InputError(f"a bath's rate and occupation cannot be negative, got {rate} and {occupation}")
-    return [sympy.sqrt(rate * (occupation + 1)) * mode, sympy.sqrt(rate * occupation) * Dagger(mode)]
+    return [sympy.sqrt(rate * (occupation + 1)) * mode, sympy.sqrt(rate * occupation) * sympy.adjoint(mode)]
 
 
 def squeezed_bath(
@@ -124,7 +148,7 @@ def squeezed_bath(
     phase = exact("phase", phase)
     if r.is_real is False or phase.is_real is False:
         raise InputError(f"a bath's squeezing and phase must be real, got {r} and {phase}")
-    bogoliubov = sympy.cosh(r) * mode + sympy.exp(sympy.I * phase) * sympy.sinh(r) * Dagger(mode)
+    bogoliubov = sympy.cosh(r) * mode + sympy.exp(sympy.I * phase) * sympy.sinh(r) * sympy.adjoint(mode)
     if occupation is None:
         return thermal_bath(bogoliubov, rate, 0)[:1]
     return thermal_bath(bogoliubov, rate, occupation)
@@ -217,6 +241,14 @@ def build_cost(modes: Sequence[BosonOp], observable: Scalar, *, ordering: Orderi
     return _Frame(modes, ordering, hbar).quadratic("the observable", observable)
 
 
+def _is_mode(operator: object) -> bool:
+    if isinstance(operator, Ladder):
+        return operator.is_annihilation
+    from sympy.physics.quantum.boson import BosonOp
+
+    return isinstance(operator, BosonOp) and bool(operator.is_annihilation)
+
+
 class _Term(NamedTuple):
     """A coefficient times a product of ladder operators, with the row vector of each in order."""
 
@@ -231,14 +263,14 @@ class _Frame:
         as_choice("ordering", ordering, get_args(Ordering))
         if not (hbar := exact("hbar", hbar)).is_positive:
             raise InputError(f"hbar must be positive, got {hbar}")
-        valid = isinstance(modes, Sequence) and all(isinstance(a, BosonOp) and a.is_annihilation for a in modes)
+        valid = isinstance(modes, Sequence) and all(map(_is_mode, modes))
         if not valid or not modes or len(set(modes)) < len(modes):
             raise InputError("modes must be a list of distinct annihilation operators, as from ladder_operators")
         identity, self._rows = sympy.eye(2 * len(modes)), {}
         self.Theta = 0 * identity
         for k, a in enumerate(modes):
             q, p = (identity.row(i) for i in ((k, k + len(modes)) if ordering == "qqpp" else (2 * k, 2 * k + 1)))
-            self._rows[a], self._rows[Dagger(a)] = ((q + i * p) / sympy.sqrt(2 * hbar) for i in (sympy.I, -sympy.I))
+            self._rows[a], self._rows[a.adjoint()] = ((q + i * p) / sympy.sqrt(2 * hbar) for i in (sympy.I, -sympy.I))
             self.Theta += hbar / 2 * (q.T * p - p.T * q)
 
     def _terms(self, name: str, operator: Scalar, degree: int, remedy: str) -> list[_Term]:

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 import sympy
-from sympy.physics.quantum.boson import BosonOp
 
 from _qumulant.errors import InputError, LimitError, naming
-from symbolic import build_cost, ladder_operators
-from symbolic.ladder import real_and_imaginary
+from symbolic import build_cost
+from symbolic.ladder import Ladder, real_and_imaginary
 
 from ..files.structured import Document, entry_text
 from ..files.variables import CHANNELS, CONTROL_WEIGHTS, INITIAL, NAME, SCATTERING, excerpt
@@ -73,7 +72,7 @@ def _modes(document: Document, parameters: Parameters) -> dict[str, sympy.Expr]:
     for name in names:
         if name in parameters.names:
             raise InputError(f"{name} is both a mode and a parameter. Rename one.")
-    return dict(zip(names, ladder_operators(" ".join(names)), strict=True))
+    return {name: Ladder(name) for name in names}
 
 
 def _channels(document: Document, names: Mapping[str, sympy.Expr], parameters: Parameters) -> dict[str, sympy.Expr]:
@@ -106,12 +105,12 @@ def _static(document: Document, parameters: Parameters) -> Definition:
 
 def observable_cost(text: str, modes: Mapping[str, tuple[int, int]], n: int) -> dict[str, Any]:
     """The Pi, linear and constant of an observable in n variables, of which `modes` have the rows of q and p."""
-    ladders = dict(zip(modes, ladder_operators(" ".join(modes)), strict=True))
+    ladders = {name: Ladder(name) for name in modes}
     with naming("observable"):
         if not modes:
             raise InputError("no mode has a name. Only those of a master equation with ħ = 1 have. Give Pi.")
         observable = expression(text, ladders)
-        used = sorted({str(ladder.name) for ladder in observable.atoms(BosonOp)})
+        used = sorted({ladder.mode for ladder in observable.atoms(Ladder)})
         if not used:
             raise InputError("it holds no mode")
         cost = build_cost([ladders[name] for name in used], observable)

@@ -293,14 +293,24 @@ def test_bad_input_gets_a_message_and_status_2(run, arguments, message):
     assert [path.name for path in Path().iterdir()] == ["file"]
 
 
-@pytest.mark.parametrize("arguments", [["--help"], ["delta", "11"]])
-def test_light_commands_load_no_heavy_library(arguments):
-    process = subprocess.run(
-        [sys.executable, "-X", "importtime", "-m", "qumulant", *arguments], capture_output=True, check=True
-    )
-    loaded = {line.split("|")[-1].strip() for line in process.stderr.decode().splitlines()}
+NOT_FOR_RATES = {"matplotlib", "networkx", "scipy.fft", "scipy.optimize", "scipy.special", "sympy.physics"}
+
+
+@pytest.mark.parametrize(
+    ("arguments", "unwanted"),
+    [
+        ("--help", {"scipy", "sympy", "matplotlib"}),
+        ("delta 11", {"scipy", "sympy", "matplotlib"}),
+        ("rates paper --order 3", NOT_FOR_RATES | {"lark", "sympy"}),
+        ("rates cavity --order 3", NOT_FOR_RATES),
+    ],
+)
+def test_light_commands_load_no_heavy_library(arguments, unwanted):
+    program = "import atexit, sys, qumulant.cli; atexit.register(lambda: print(*sys.modules)); qumulant.cli.main()"
+    process = subprocess.run([sys.executable, "-c", program, *arguments.split()], capture_output=True, check=True)
+    loaded = set(process.stdout.decode().splitlines()[-1].split())
     assert "typer" in loaded
-    assert not loaded & {"scipy", "sympy", "matplotlib"}
+    assert not loaded & unwanted
 
 
 @pytest.mark.parametrize(
