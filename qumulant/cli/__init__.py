@@ -1,5 +1,7 @@
 """The `qumulant` command. Each command imports what it needs when it runs, so that the light ones start quickly."""
 
+import atexit
+import gc
 import io
 import sys
 from typing import Annotated, NoReturn
@@ -52,6 +54,8 @@ def _options(
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit."""
+    if arguments is None:  # the process is the command's own
+        atexit.register(gc.freeze)  # or Python would end by collecting the libraries' objects, a tenth of a short run
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
