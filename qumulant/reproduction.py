@@ -59,8 +59,8 @@ def reproduce(
     Args:
         out: The folder, which is made if need be.
         figure_format: "png", "svg" or "pdf".
-        executor: A `ProcessPoolExecutor` or a Dask client, to share out the figures and the claims. The files are the
-            same. None works in this process.
+        executor: A `ProcessPoolExecutor` or a Dask client, to share out the figures and the claims. Each worker must
+            have one thread, as Matplotlib is not safe on more. None works in this process.
         progress: Called with the figures and claims done, and those in all.
 
     Returns:
