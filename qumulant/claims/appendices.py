@@ -6,7 +6,7 @@ from functools import reduce
 from itertools import combinations
 
 import numpy as np
-import scipy.integrate
+import scipy
 import sympy
 
 import numeric

@@ -6,7 +6,7 @@ from functools import cache, partial
 from typing import Any
 
 import numpy as np
-import scipy.integrate
+import scipy
 
 import numeric
 import symbolic

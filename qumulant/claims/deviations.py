@@ -5,8 +5,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
-import scipy.integrate
-import scipy.optimize
+import scipy
 import sympy
 
 import numeric

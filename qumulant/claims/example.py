@@ -8,8 +8,7 @@ from functools import cache
 from typing import NamedTuple
 
 import numpy as np
-import scipy.linalg
-import scipy.optimize
+import scipy
 
 import numeric
 from numeric.support import Array, adjoint

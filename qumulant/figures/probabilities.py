@@ -6,7 +6,7 @@ import math
 
 import mpmath
 import numpy as np
-import scipy.special
+import scipy
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
