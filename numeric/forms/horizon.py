@@ -120,11 +120,13 @@ def _displacements(A: Matrix, force: Vector, first_length: float, propagators: S
     return np.array(moved)
 
 
-def require_few_modes(oscillator: Oscillator, work: str = "a finite horizon") -> None:
+def require_few_modes(
+    oscillator: Oscillator, work: str = "a finite horizon", most_variables: int = MAX_VARIABLES
+) -> None:
     """Refuse work that grows too fast with the modes."""
-    if oscillator.n > MAX_VARIABLES:
+    if oscillator.n > most_variables:
         raise LimitError(
-            f"{work} is limited to {MAX_VARIABLES // 2} modes, got {oscillator.n // 2}. The rates of the paper's cost "
+            f"{work} is limited to {most_variables // 2} modes, got {oscillator.n // 2}. The rates of the paper's cost "
             "and of counts, which long horizons approach, have no such limit."
         )
 

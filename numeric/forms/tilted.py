@@ -26,11 +26,12 @@ from ..system.probes import Balanced, balanced, jitter, propagation_error
 from .blocks import blocks, border_for_moments, bordered
 from .crossings import REAL_TILT
 from .exponential import Algebra, Exponential, corner_growth, cycle_growth, series_flow
-from .horizon import require_few_modes
+from .horizon import MAX_VARIABLES, require_few_modes
 from .routes import PROBES
 from .settled import settled, turns
 
 MAX_ORDER = 40
+MAX_DIRECT_VARIABLES = 400  # for a limit that needs no doubling
 FEW_VARIABLES = 8  # for so few, many θ cost about as much as one
 _MAX_WORK = 3e8  # products in one multiplication of series over a horizon
 _FOREVER = 2.0**48  # decay times. A blow-up comes sooner, unless θ is within rounding of θ*.
@@ -121,7 +122,12 @@ class Tilt(NamedTuple):
     @property
     def is_direct(self) -> bool:
         """Whether a limit is sought from eigenvalues. Doubling is as quick for few variables, and finer if stiff."""
-        return len(self.system.A) > FEW_VARIABLES and self.system.schur.stiffness < _MILD
+        n = len(self.system.A)
+        return n > MAX_VARIABLES or (n > FEW_VARIABLES and self.system.schur.stiffness < _MILD)
+
+    def route(self, horizon: float | None) -> str:
+        """The name of the way to `logarithms`."""
+        return "riccati" if horizon is None and self.is_direct else "doubling"
 
     def _limits(self, W: Stack, algebra: Algebra) -> Stack:
         """Z once it has settled, or NaN if it blew up on the way."""
@@ -205,9 +211,8 @@ def _means(oscillator: Oscillator, probes: list[_Probe]) -> Matrix:
     return np.asarray(np.array([start.mean for start in starts]) * oscillator.dynamics.any_schur.scale)
 
 
-def _probes(oscillator: Oscillator, work: str, *, started: bool) -> Iterator[_Probe]:
+def _probes(oscillator: Oscillator, *, started: bool) -> Iterator[_Probe]:
     """The system, and then a few roundings of its input."""
-    require_few_modes(oscillator, work)
     generator = np.random.default_rng(0)
 
     def rounded(noise: float, matrix: Array) -> Array:
@@ -219,9 +224,10 @@ def _probes(oscillator: Oscillator, work: str, *, started: bool) -> Iterator[_Pr
 
 def cost_tilts(oscillator: Oscillator, cost: QuadraticCost, *, started: bool = False) -> list[Tilt]:
     """dρ/dt gains (θ_j/2){cost_j, ρ}. The first tilt is the plain one, and the others are probes."""
+    require_few_modes(oscillator, "the time-ordered cost", MAX_DIRECT_VARIABLES)
     n = oscillator.n
     scale = oscillator.dynamics.any_schur.scale
-    probes = list(_probes(oscillator, "the time-ordered cost", started=started))
+    probes = list(_probes(oscillator, started=started))
     v, c = cost.about(_means(oscillator, probes))
     tilts = []
     for k, probe in enumerate(probes):
@@ -241,7 +247,8 @@ def cost_tilts(oscillator: Oscillator, cost: QuadraticCost, *, started: bool = F
 
 def count_tilts(oscillator: Oscillator, channels: Vector, offset: Vector, *, started: bool = False) -> list[Tilt]:
     """dρ/dt gains z_k c_kρc_k† for each of these channels. The vacuum's share is never formed, so nothing cancels."""
-    probes = list(_probes(oscillator, "the Lyapunov route for counts", started=started))
+    require_few_modes(oscillator, "the Lyapunov route for counts")
+    probes = list(_probes(oscillator, started=started))
     tilts = []
     for probe, mean in zip(probes, _means(oscillator, probes), strict=False):
         q, p = np.split(probe.rounded(np.column_stack([oscillator.M, offset])), 2)

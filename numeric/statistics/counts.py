@@ -16,6 +16,7 @@ from _qumulant.errors import InputError
 
 from ..forms.blocks import blocks
 from ..forms.crossings import REAL_TILT, UNIT_TILT
+from ..forms.horizon import MAX_VARIABLES
 from ..forms.output import OutputSpectrum
 from ..forms.tilted import Tilt, count_tilts
 from ..kernels.arrays import Matrix, Vector
@@ -35,6 +36,7 @@ from .tilting import Tilted
 _SETTLING = 50  # decay times
 _MAX_EXPONENT = 300  # of exp(θν), whose square must be a double
 _MODEST_FIELD = 1e-6  # a θν at which even a bright source's generating function is finite
+_MANY_CHANNELS = 16  # that are counted. The spectrum's work grows with their cube, and a tilt's does not.
 _END_MARGIN = 1.01  # a blow-up this close to θ* is taken for a true one
 
 
@@ -171,13 +173,27 @@ class Detector(Statistic):
 
     def _moments(self, theta: Vector, horizon: float | None, rtol: float) -> ExponentialMoments:
         if horizon is None:
-            return super()._moments(theta, horizon, rtol)
+            return self._direct_moments(theta, rtol) or super()._moments(theta, horizon, rtol)
         curve = self._tilted_over(horizon).curve(self._z, theta, horizon, _MODEST_FIELD / abs(self._weights).max())
         infinite = theta[np.isnan(curve.values)]
         ends = {sign: self._finite_up_to(sign) for sign in np.unique(np.sign(infinite))}
         refuse_as_too_large(np.array([x for x in infinite if _END_MARGIN * abs(x) < ends[np.sign(x)]]))
         reason = f"the generating function diverges within the horizon {horizon:g}"
         return moments_with_alarms(theta, curve, rtol, reason=reason, route="doubling")
+
+    def _direct_moments(self, theta: Vector, rtol: float) -> ExponentialMoments | None:
+        """The rate from the tilt's limit, if that is quicker than the spectrum, finite, and as accurate as is asked."""
+        channels = len(self._channels)
+        has_one_sign = self._weights.min() >= 0 or self._weights.max() <= 0
+        is_in_range = abs(theta).max() * abs(self._weights).max() < _MAX_EXPONENT
+        if channels < _MANY_CHANNELS or self.oscillator.n > MAX_VARIABLES or not (has_one_sign and is_in_range):
+            return None
+        if not self._tilted.plain.is_direct or self.spectral.is_passive:
+            return None
+        curve = self._tilted.curve(self._z, theta, None, _MODEST_FIELD / abs(self._weights).max())
+        if not (curve.errors.total <= rtol * abs(curve.values)).all():  # which a NaN fails too
+            return None
+        return moments_with_alarms(theta, curve, rtol, route=self._tilted.plain.route(None))
 
     def _finite_up_to(self, sign: float) -> float:
         """|θ*| for the jumps that a θ of this sign favours. Short of it every horizon is finite, for all the jumps."""

@@ -54,7 +54,7 @@ class Cumulants(Tabular):
         method: The method that was asked for.
         notes: Warnings and reasons, in words.
         route: How the forms were computed: over frequency by "residues" or by "schur", over a horizon by "doubling",
-            or from a tilted master equation by "lyapunov".
+            or from a tilted master equation by "lyapunov" for cumulants and by "riccati" for a generating function.
         indices: For joint cumulants, the multi-index of each value, which says how often each cost is taken.
         fano: For counts of one detector, the variance over the size of the mean. None if that is zero.
     """

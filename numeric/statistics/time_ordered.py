@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from ..forms.blocks import blocks
 from ..forms.critical import CriticalTheta
+from ..forms.horizon import require_few_modes
 from ..forms.tilted import FEW_VARIABLES, Tilt, cost_tilts
 from ..kernels.arrays import Matrix, Vector
 from ..kernels.estimates import Curve
@@ -35,7 +36,9 @@ _VACUUM = "A mode is in a pure state, within rounding. The blow-up is that for a
 
 
 class TimeOrderedCost(CostStatistic):
-    """The cost of risk-sensitive quantum control, whose exponential is ordered in time. It takes up to 64 modes.
+    """The cost of risk-sensitive quantum control, whose exponential is ordered in time.
+
+    It takes up to 200 modes, and 64 over a horizon or for the Υ of an indefinite Π.
 
     Args:
         oscillator, Pi, linear, notes: As for `PaperCost`.
@@ -50,13 +53,17 @@ class TimeOrderedCost(CostStatistic):
     _methods = ("recurrence", "lyapunov")  # which are the same here
 
     def _rates(self, request: Request) -> Cumulants:
+        if request.horizon is not None:
+            require_few_modes(self.oscillator)
         tilted = Tilted(self.oscillator, cost_tilts(self.oscillator, self._cost, started=request.horizon is not None))
         strengths = abs(tilted.plain.changes).max(axis=(1, 2)) * tilted.memory(request.horizon)
         return tilted.cumulants(_z_series, -np.frexp(strengths)[1], request, zeros_expected=False)
 
     def _moments(self, theta: Vector, horizon: float | None, rtol: float) -> ExponentialMoments:
-        if horizon is not None and self._is_started(horizon):
-            return self._started_moments(theta, horizon, rtol)
+        if horizon is not None:
+            require_few_modes(self.oscillator)
+            if self._is_started(horizon):
+                return self._started_moments(theta, horizon, rtol)
         if self.spectral.is_fixed:  # every ordering of a constant is the same
             return (
                 self.spectral.moments(theta, rtol) if horizon is None else self.spectral.constant_moments(theta, rtol)
@@ -72,7 +79,7 @@ class TimeOrderedCost(CostStatistic):
         else:
             reason = f"the exponential moment diverges within the horizon {horizon:g}"
         notes = [_VACUUM] if infinite.size and self._has_vacuum else []
-        return moments_with_alarms(theta, curve, rtol, notes, reason=reason, route="doubling")
+        return moments_with_alarms(theta, curve, rtol, notes, reason=reason, route=self._tilted.plain.route(horizon))
 
     def _started_moments(self, theta: Vector, horizon: float, rtol: float) -> ExponentialMoments:
         curve = self._curve(
@@ -94,6 +101,8 @@ class TimeOrderedCost(CostStatistic):
 
     @cached_property
     def _tilted(self) -> Tilted:
+        if self._is_indefinite or self.spectral.is_in_eigenstate:  # these need the doubling
+            require_few_modes(self.oscillator, "the time-ordered Υ of an indefinite Π, or in an eigenstate of XᵀΠX,")
         tilts = cost_tilts(self.oscillator, self._cost)
         if self.spectral.is_in_eigenstate:  # W₊₋ is then rounding, and would move θ* by its square root
             for tilt in tilts:
@@ -147,7 +156,9 @@ class TimeOrderedCost(CostStatistic):
         while margin < _MAX_MARGIN and not self._brackets_every_probe(sign * high, margin):
             margin *= 4
         notes = (_VACUUM,) if self._has_vacuum else ()
-        return CriticalTheta(float(sign * high), float(2 * margin * high), notes=notes, route="doubling")
+        return CriticalTheta(
+            float(sign * high), float(2 * margin * high), notes=notes, route=self._tilted.plain.route(None)
+        )
 
     def _bisected(self, sign: int, low: float, high: float, precision: float) -> tuple[float, float]:
         while high > low * (1 + precision):
@@ -237,7 +248,7 @@ def time_ordered_rates(
     """The cumulant rates of the time-ordered cost, from a Lyapunov equation for each order.
 
     Args:
-        oscillator: The system, of up to 64 modes.
+        oscillator: The system, within the limits of `TimeOrderedCost`.
         Pi: The weight Π, n × n and symmetric. A list of them gives the joint cumulants of several costs.
         order: The highest order, at most 40.
         linear, horizon, rtol: As for `cumulant_rates`.
@@ -264,7 +275,7 @@ def time_ordered_qef(
     """The growth rate of the time-ordered exponential: the cost of risk-sensitive quantum control.
 
     Args:
-        oscillator: The system, of up to 64 modes.
+        oscillator: The system, within the limits of `TimeOrderedCost`.
         Pi, theta, linear, horizon, rtol: As for `qef_rate`.
 
     Returns:
@@ -283,7 +294,7 @@ def time_ordered_critical_theta(
     """The θ past which `time_ordered_qef` is infinite.
 
     Args:
-        oscillator: The system, of up to 64 modes.
+        oscillator: The system, within the limits of `TimeOrderedCost`.
         Pi: The weight Π, n × n and symmetric.
         linear: ℓ in the cost XᵀΠX + ℓᵀX, n numbers. None is zero.
         negative: Give the like bound below zero.

@@ -5,8 +5,10 @@ import math
 import numpy as np
 import pytest
 import scipy.linalg
+from systems import build, chain, driven
 
 import numeric
+from numeric import LimitError
 from numeric.forms import tilted
 from qumulant import Model, load_model
 
@@ -31,7 +33,7 @@ def copies(model):
     return Model(R=R, M=M[fields], Pi=Pi, ordering="qpqp", field_ordering="qqpp")
 
 
-def unused(*_):
+def unused(*_, **__):
     pytest.fail("the doubling was used")
 
 
@@ -74,3 +76,39 @@ def test_modes_that_are_alike_add_up(parameters):
     theta = critical.value * np.array([-2, 0.5, 0.999, *1 + np.geomspace(1e-4, 10, 12)])
     expected = MODES * alone.generating_function(theta).values
     np.testing.assert_allclose(together.generating_function(theta).values, expected, rtol=1e-7)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lossy", [True, False], ids=["mild", "stiff"])
+def test_past_the_modes_of_the_doubling(lossy):
+    cost = numeric.TimeOrderedCost(*build(chain(66, lossy)))
+    critical = cost.critical_theta()
+    theta = critical.value * np.array([0.1, 1 - 1e-6, 1 + 1e-6])
+    found = cost.generating_function(theta)
+    series = sum(rate * theta[0] ** r / math.factorial(r) for r, rate in enumerate(cost.rates(12).values, start=1))
+    assert found.values[0] == pytest.approx(series, rel=1e-10)
+    assert np.isinf(found.values).tolist() == [False, False, True]
+    assert critical.route == found.route == "riccati"
+
+
+def test_what_needs_the_doubling_is_refused_for_many_modes():
+    oscillator, Pi = build(chain(65, lossy=True))
+    with pytest.raises(LimitError, match=r"indefinite Π.* limited to 64 modes, got 65"):
+        numeric.time_ordered_qef(oscillator, np.diag(np.resize([1, -1], 130)), 1e-3)
+    for ask in (numeric.time_ordered_qef, numeric.time_ordered_rates):
+        with pytest.raises(LimitError, match="a finite horizon is limited to 64 modes"):
+            ask(oscillator, Pi, 1, horizon=1)
+    with pytest.raises(LimitError, match="limited to 200 modes, got 201"):
+        numeric.time_ordered_rates(*build(chain(201, lossy=True)), 2)
+
+
+def test_counts_of_many_channels_against_the_spectrum():
+    oscillator, _ = build(driven(chain(16, lossy=True), 0))
+    detector, theta = numeric.Detector(oscillator, np.linspace(0.5, 1, 16)), np.array([-2, 0, 0.3])
+    direct, expected = detector.generating_function(theta), detector.spectral.moments(theta, 1e-7)
+    assert (direct.route, expected.route) == ("riccati", "residues")
+    assert (abs(direct.values - expected.values) <= direct.errors + expected.errors).all()
+    np.testing.assert_allclose(direct.slopes, expected.slopes, rtol=1e-9)
+    past = detector.generating_function(50)
+    assert np.isinf(past.values[0])
+    assert "past the critical θ*" in past.notes[0]
