@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import accumulate
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from .compensated import compensated_sum, product_terms
 
 _SYLVESTER_BLOCK = 48  # the largest order that LAPACK's routine is given
 _LONG_TIME = 1e3  # in radians of the fastest pole
+_MANY_TIMES = 256
+_TAYLOR_TERMS = 18  # at a norm below 1, the next is below rounding
 _STIFF = 1e8  # about 1/√EPSILON: an ordinary routine then keeps half the digits of the slowest decay rate
 _FULL_PRECISION = 1e-15  # the relative error at which a solve is corrected no further
 _MAX_CONTRACTION = 0.25  # a larger estimate is cut to this, which limits the number of corrections
@@ -110,9 +113,9 @@ class Schur:
         long = abs(times) * abs(self.poles).max() > _LONG_TIME
         result = np.empty((*times.shape, *A.shape))
         if not long.all():
-            result[~long] = scipy.linalg.expm(times[~long, None, None] * A)
+            result[~long] = _exponentials(A, times[~long])
         if long.any():
-            triangular = _triangular_exponentials(times[long, None, None] * np.triu(self.T + self.E))
+            triangular = _triangular_exponentials(np.triu(self.T + self.E), times[long])
             result[long] = (self.Q @ triangular @ adjoint(self.Q)).real
         return result
 
@@ -153,16 +156,32 @@ class Schur:
         return result if np.iscomplexobj(right) else result.real
 
 
-def _triangular_exponentials(exponents: Stack) -> Stack:
-    """The exponential of each upper triangular matrix, by squaring. The diagonal is set afresh at every step."""
-    norm = abs(exponents).sum(axis=1).max()
+def _exponentials(A: Matrix, times: Vector) -> Stack:
+    """e^(tA) at each time. SciPy takes one matrix at a time, so many times share the powers of a Taylor series."""
+    if len(times) < _MANY_TIMES:
+        return np.asarray(scipy.linalg.expm(times[:, None, None] * A))
+    norm = abs(A).sum(axis=0).max() or 1
+    squarings = np.frexp(times * norm)[1].clip(min=0)
+    steps = np.ldexp(times * norm, -squarings)
+    factors = np.cumprod(steps[:, None] / np.arange(1, _TAYLOR_TERMS + 1), axis=1)
+    powers = list(accumulate([A / norm] * _TAYLOR_TERMS, np.matmul))
+    result = np.eye(len(A)) + np.tensordot(factors, powers, 1)
+    for level in range(squarings.max()):
+        unfinished = result[squarings > level]
+        result[squarings > level] = unfinished @ unfinished
+    return np.asarray(result)
+
+
+def _triangular_exponentials(T: Matrix, times: Vector) -> Stack:
+    """e^(tT) of an upper triangular matrix, by squaring. The diagonal is set afresh at every step."""
+    norm = abs(times).max() * abs(T).sum(axis=0).max()
     squarings = max(math.frexp(norm)[1], 0)
-    diagonal = np.arange(exponents.shape[-1])
-    result = scipy.linalg.expm(exponents * 2.0**-squarings)
+    diagonal = np.arange(len(T))
+    result = _exponentials(T, times * 2.0**-squarings)
     for remaining in reversed(range(squarings)):
         result = result @ result
-        result[:, diagonal, diagonal] = np.exp(exponents[:, diagonal, diagonal] * 2.0**-remaining)
-    return np.asarray(result)
+        result[:, diagonal, diagonal] = np.exp(np.outer(times, T.diagonal()) * 2.0**-remaining)
+    return result
 
 
 def _back_substitute(T: Matrix, inverses: Matrix, right: Matrix) -> None:
