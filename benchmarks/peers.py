@@ -30,11 +30,11 @@ def against_sage():
     patterns = [combinat.pattern_at(16, index) for index in range(2**14)]
     (ours, table), (theirs, counts) = timed(lambda: combinat.delta_table(16)), timed(lambda: list(map(count, patterns)))
     assert table.tolist() == counts
-    yield row("`delta_table(16)`, exact", "SageMath, for each descent set", ours, theirs, 300)
+    yield row("`delta_table(16)`, exact", "SageMath, for each descent set", ours, theirs)
     gamma = "".join(map(str, np.random.default_rng(0).integers(2, size=999)))
     (ours, value), (theirs, expected) = timed(lambda: combinat.delta(gamma)), timed(lambda: count(gamma))
     assert value == expected
-    yield row("one Δ at r = 1001, random γ", "SageMath", ours, theirs, 1)
+    yield row("one Δ at r = 1001, random γ", "SageMath", ours, theirs)
 
 
 def against_the_walrus():
@@ -47,11 +47,11 @@ def against_the_walrus():
 
     theirs, _ = timed(lambda: list_pairings(7))
     ours, _ = timed(lambda: deque(combinat.regular_pairings(7), 0))
-    yield row("all pairings at r = 7", "The Walrus, `pmp`", ours, theirs, 1)
+    yield row("all pairings at r = 7", "The Walrus, `pmp`", ours, theirs)
     theirs, _ = timed(lambda: list_pairings(8))
     ours, result = timed(lambda: symbolic.cancellation(8))
     assert result.cancels
-    yield row("the cancellation at r = 8", "`pmp`, listing the pairings", ours, theirs, 1 / 10)
+    yield row("the cancellation at r = 8", "`pmp`, listing the pairings", ours, theirs)
 
     oscillator = load_model("paper").oscillator
 
@@ -65,7 +65,7 @@ def against_the_walrus():
     gap = abs(result.values[7] / expected - 1)
     assert gap < 1e-10
     beside = f"The Walrus, `photon_number_cumulant` (equal to {gap:.0e})"
-    yield row("`gaussian_cumulants`, order 8, two modes", beside, ours, theirs, 10_000)
+    yield row("`gaussian_cumulants`, order 8, two modes", beside, ours, theirs)
 
 
 def two_warm_modes(a, b, dagger, drive=0.2):
@@ -96,7 +96,7 @@ def against_qutip():
     matrices = two_warm_matrices()
     (ours, values), (theirs, expected) = timed(counts), timed(by_qutip)
     beside = f"QuTiP, `countstat_current_noise` at 8 levels ({abs(expected[2] / values[2] - 1):.1e} off at order 3)"
-    yield row("counts, orders 1–3, two modes", beside, ours, theirs, 1000)
+    yield row("counts, orders 1–3, two modes", beside, ours, theirs)
 
     ours, found = timed(lambda: load_model("cavity").count_distribution("a_out", 2))
     likeliest = found.probabilities.max()
@@ -113,7 +113,6 @@ def against_qutip():
         f"QuTiP, `mcsolve` with {runs:,} runs ({gap:.1%} off)",
         ours,
         theirs,
-        100,
     )
 
 
@@ -145,7 +144,7 @@ def g2_row(drive):
     model = Model(**matrices)
     quanta = (model.P.trace() + model.mean @ model.mean) / 2 - 1
     beside = f"QuTiP, `coherence_function_g2` at {levels} levels ({gap:.1%} off)"
-    return row(f"g² at 200 lags, two modes with {quanta:.1f} quanta in all", beside, ours, theirs, 100)
+    return row(f"g² at 200 lags, two modes with {quanta:.1f} quanta in all", beside, ours, theirs)
 
 
 @threadpool_limits.wrap(1)
@@ -173,4 +172,4 @@ def against_differential_evolution():
     theirs = float(np.median([time for time, _ in runs]))
     reached = sum(result.fun <= 4.0802 for _, result in runs)
     beside = f"`differential_evolution` to 4.0802 (median of 3 seeds, of which {reached} got there)"
-    yield row("`design` of one mode for `marginal.json`, 10 starts", beside, ours, theirs, 10)
+    yield row("`design` of one mode for `marginal.json`, 10 starts", beside, ours, theirs)

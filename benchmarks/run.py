@@ -9,12 +9,11 @@ Each time is the least of several runs, but for those that take seconds. Memory 
 import os
 import platform
 import random
-import subprocess
 import sys
 import tempfile
+from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.metadata import version
-from pathlib import Path
 
 import numpy as np
 from baseline import literal_rate
@@ -26,7 +25,7 @@ from peers import (
     against_the_walrus,
 )
 from threadpoolctl import threadpool_limits
-from timing import peak_megabytes, row, seconds, timed
+from timing import HEADER, ROOT, peak_megabytes, row, run_python, seconds, timed
 
 import combinat
 import numeric
@@ -34,11 +33,10 @@ from combinat import Table
 from qumulant import Model, Part, QefReport, assemble, design, explore, load_model, load_part
 from qumulant.systems import paper
 
-ROOT = Path(__file__).parent.parent
 sys.path.insert(0, str(ROOT / "tests"))
 
-from browser import SETTLED, chromium  # noqa: E402
-from systems import build, chain, driven  # noqa: E402
+from browser import SETTLED, chromium
+from systems import build, chain, driven
 
 
 def example_rates(order):
@@ -53,17 +51,17 @@ def against_the_literal_sum():
     model, beside = load_model("paper"), "(146) typed literally, order 12 alone"
     A, B = model.oscillator.A, model.oscillator.B
     theirs, expected = timed(lambda: literal_rate(A, B, model.Pi, 12, combinat.delta_table(12)))
-    for order, target in ((12, 5000), (100, 300)):
+    for order in (12, 100):
         ours, result = timed(lambda order=order: example_rates(order))
         assert abs(result.values[11] / expected - 1) < 1e-9
-        yield row(f"rates, orders 1–{order}, the example", beside, ours, theirs, target)
+        yield row(f"rates, orders 1–{order}, the example", beside, ours, theirs)
     ours, _ = timed(lambda: numeric.qef_rate(model.oscillator, model.Pi, np.linspace(0, 0.99 * 0.0040134, 200)))
-    yield row("Υ at 200 values of θ up to 0.99 θ*", beside, ours, theirs, 10)
+    yield row("Υ at 200 values of θ up to 0.99 θ*", beside, ours, theirs)
 
 
 def against_the_rates():
     ours, _ = timed(lambda: numeric.qef_rate(numeric.Oscillator(paper.R, paper.M), paper.PI, 0.002))
-    yield row("one Υ, the example", "its orders 1–12", ours, timed(lambda: example_rates(12))[0], 1 / 2)
+    yield row("one Υ, the example", "its orders 1–12", ours, timed(lambda: example_rates(12))[0])
 
 
 @threadpool_limits.wrap(1)
@@ -71,19 +69,19 @@ def against_one_eigendecomposition():
     def rates(order):
         return partial(numeric.cumulant_rates, order=order)
 
-    def measured(work, matrices, function, target):
+    def measured(work, matrices, function):
         ours, result = timed(lambda: function(*build(matrices)), budget=5)
         A = build(matrices)[0].A
-        return row(work, "`eig(A)`", ours, timed(lambda: np.linalg.eig(A))[0], 1 / target), result
+        return row(work, "`eig(A)`", ours, timed(lambda: np.linalg.eig(A))[0]), result
 
     lossy = chain(30, lossy=True)
-    line, critical = measured("θ*, lossy, 30 modes", lossy, numeric.critical_theta, 1000)
+    line, critical = measured("θ*, lossy, 30 modes", lossy, numeric.critical_theta)
     others = [
-        ("orders 1–10, chain of 100 modes", chain(100), rates(10), 12),
-        ("orders 1–10, chain of 1,000 modes", chain(1000), rates(10), 6),
-        ("orders 1–10, lossy, 60 modes", chain(60, lossy=True), rates(10), 900),
-        ("orders 1–4, lossy, 60 modes", chain(60, lossy=True), rates(4), 250),
-        ("one Υ at θ*/2, lossy, 30 modes", lossy, partial(numeric.qef_rate, theta=critical.value / 2), 1500),
+        ("orders 1–10, chain of 100 modes", chain(100), rates(10)),
+        ("orders 1–10, chain of 1,000 modes", chain(1000), rates(10)),
+        ("orders 1–10, lossy, 60 modes", chain(60, lossy=True), rates(10)),
+        ("orders 1–4, lossy, 60 modes", chain(60, lossy=True), rates(4)),
+        ("one Υ at θ*/2, lossy, 30 modes", lossy, partial(numeric.qef_rate, theta=critical.value / 2)),
     ]
     return [*(measured(*other)[0] for other in others), line]
 
@@ -95,9 +93,9 @@ def against_the_plain_rates():
             timed(lambda x=x: numeric.cumulant_rates(*build(x), 10, linear=x.get("linear")))[0]
             for x in (driven(matrices, 0), matrices) * 2
         ]
-        yield row(f"orders 1–10 with a drive, {name}", "with none", min(times[::2]), plain := min(times[1::2]), 1 / 1.2)
+        yield row(f"orders 1–10 with a drive, {name}", "with none", min(times[::2]), plain := min(times[1::2]))
     ours, _ = timed(lambda: numeric.Detector(build(matrices)[0], [1, -1]).rates(10))
-    yield row("counts, orders 1–10, chain of 100 modes", "its rates", ours, plain, 1 / 2)
+    yield row("counts, orders 1–10, chain of 100 modes", "its rates", ours, plain)
 
 
 @threadpool_limits.wrap(1)
@@ -112,12 +110,12 @@ def against_no_initial_state():
     for name, ask in questions.items():
         times = [timed(lambda x=x, ask=ask: ask(Model(**paper.MATRICES, **x)))[0] for x in (start, {}) * 2]
         work = f"{name} over t = 10, the example, started in its steady state"
-        yield row(work, "with no initial state", min(times[::2]), min(times[1::2]), 1 / 1.2)
+        yield row(work, "with no initial state", min(times[::2]), min(times[1::2]))
 
 
 def against_one_level():
     many, one = (timed(lambda x=x: load_model("cavity").probability(x, 10))[0] for x in (np.linspace(1.5, 16, 100), 4))
-    yield row("probabilities of `cavity`, t = 10, 100 levels down to 4e-14", "one level", many, one, 1 / 10)
+    yield row("probabilities of `cavity`, t = 10, 100 levels down to 4e-14", "one level", many, one)
 
 
 def against_the_joined_rates():
@@ -125,7 +123,7 @@ def against_the_joined_rates():
     links = [f"c{k}.a_out -> c{k + 1}.a_out" for k in range(299)]
     ours, joined = timed(lambda: assemble(parts, links), budget=5)
     theirs, _ = timed(lambda: Model.from_part(joined).rates(10), budget=5)
-    yield row("joining a chain of 300 cavities", "its orders 1–10", ours, theirs, 1)
+    yield row("joining a chain of 300 cavities", "its orders 1–10", ours, theirs)
 
 
 @threadpool_limits.wrap(1)
@@ -141,12 +139,12 @@ def against_the_value():
             return numeric.PaperCost(*build(matrices))
 
         ours, theirs = (timed(work)[0] for work in (lambda: cost().gradient(4), lambda: cost().rates(4)))
-        yield row(f"the gradient of κ₄, {name}", "the value", ours, theirs, 1 / 4)
+        yield row(f"the gradient of κ₄, {name}", "the value", ours, theirs)
         x = cost().theta_unit / 20
         ours, theirs = (
             timed(work)[0] for work in (lambda x=x: cost().gradient(theta=x), lambda x=x: cost().generating_function(x))
         )
-        yield row(f"the gradient of one Υ, {name}", "the value", ours, theirs, 1 / 4)
+        yield row(f"the gradient of one Υ, {name}", "the value", ours, theirs)
 
 
 def horizons():
@@ -156,20 +154,24 @@ def horizons():
 
 
 def against_other_jobs():
-    def jobs(count, source=ROOT, **settings):
+    def job(*options):
         with tempfile.TemporaryDirectory() as folder:
-            command = [sys.executable, "-m", "qumulant", "reproduce", "--out"]
-            options = {"stdout": subprocess.DEVNULL, "cwd": source, "env": os.environ | settings}
-            running = [subprocess.Popen([*command, f"{folder}/{k}"], **options) for k in range(count)]
-            assert not any([job.wait() for job in running])  # noqa: C419 (every job must end)
+            run_python("-m", "qumulant", "reproduce", "--out", folder, *options)
 
-    one, two = (timed(partial(jobs, count), budget=20)[0] for count in (1, 2))
-    yield row("two `reproduce` at once", "one", two, one, 1 / 1.5)
-    with tempfile.TemporaryDirectory() as release:
-        archive = subprocess.run(["git", "archive", "5084d8e"], cwd=ROOT, check=True, stdout=subprocess.PIPE).stdout
-        subprocess.run(["tar", "x"], input=archive, cwd=release, check=True)
-        theirs, _ = timed(lambda: jobs(1, release, OPENBLAS_NUM_THREADS="1"), budget=30)
-    yield row("`reproduce`", "release 5084d8e, on one thread", one, theirs, 2)
+    def two_jobs():
+        with ThreadPoolExecutor(2) as pool:
+            list(pool.map(lambda _: job(), range(2)))
+
+    one, two, serial = (timed(work, budget=20)[0] for work in (job, two_jobs, lambda: job("--jobs", "1")))
+    yield row("`reproduce`", "with `--jobs 1`", one, serial)
+    yield row("two `reproduce` at once", "one", two, one)
+
+
+def against_importing_scipy():
+    theirs, _ = timed(lambda: run_python("-c", "import scipy.linalg"), budget=5)
+    for model in ("paper", "cavity"):
+        ours, _ = timed(lambda model=model: run_python("-m", "qumulant", "rates", model, "--order", "3"), budget=10)
+        yield row(f"`rates {model} --order 3`, the whole process", "importing `scipy.linalg`", ours, theirs)
 
 
 def explorer_redraws():
@@ -189,12 +191,12 @@ def explorer_redraws():
                     times.append(page.evaluate("performance.getEntriesByName('draw')[0].duration") / 1e3)
                 slowest[view] = max(slowest.get(view, 0), np.median(times))
     for name, ours in zip(("line", "line with smaller tables", "square"), slowest.values(), strict=True):
-        yield row(f"explorer at r = 60, slowest zoom: {name}", "50 ms", ours, 0.05, 1)
+        yield row(f"explorer at r = 60, slowest zoom: {name}", "50 ms", ours, 0.05)
 
 
 def against_copying():
     ours, table = timed(lambda: combinat.delta_table(24, dtype=np.int64))
-    yield row("`delta_table(24, dtype=int64)`", "copying the result", ours, timed(table.copy)[0], 1 / 5)
+    yield row("`delta_table(24, dtype=int64)`", "copying the result", ours, timed(table.copy)[0])
 
 
 def design_for_a_chain(modes):
@@ -247,6 +249,7 @@ if __name__ == "__main__":
         against_qutip,
         against_qutip_correlations,
         against_other_jobs,
+        against_importing_scipy,
         explorer_redraws,
         against_copying,
         against_sage,
@@ -254,6 +257,6 @@ if __name__ == "__main__":
     )
     chosen = [x for x in comparisons if not sys.argv[1:] or any(word in x.__name__ for word in sys.argv[1:])]
     rows = [line for comparison in chosen for line in comparison()]
-    print(Table.of(["Work", "Beside", "Time", "Its time", "Ratio", "Target"], rows).markdown())
+    print(Table.of(HEADER, rows).markdown())
     if "growth" in sys.argv or not sys.argv[1:]:
         print(Table.of(["Size", "Time", "Growth", "Memory", "Growth"], [*growth(), *horizons()]).markdown())
