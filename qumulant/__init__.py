@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from _qumulant.errors import AccuracyWarning, InputError, LimitError, UnstableError
 from _qumulant.progress import progress_to
 from _qumulant.shadows import shadowing
+from _qumulant.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from numeric import Gradient, Statistic
@@ -41,7 +42,6 @@ if TYPE_CHECKING:
     from .trials.functions import FormulaVerdict, check_formula
     from .trials.weights import WeightsVerdict, check_weights
 
-__version__ = "0.1.0"
 __all__ = [
     "AccuracyWarning",
     "BuiltIn",

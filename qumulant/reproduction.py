@@ -20,7 +20,7 @@ from .claims.checking import example_finding, report_of
 from .claims.example import example_numbers
 from .explorer import explore
 from .figures.canvas import render
-from .files.output import FIGURE_EXTENSIONS, PathLike, extension, require_folder, write_files
+from .files.output import FIGURE_EXTENSIONS, PathLike, extension, require_folder, signed, write_files
 from .models.catalogue import load_model
 from .models.model import Model
 from .systems import paper
@@ -110,6 +110,9 @@ def reproduce(
         ]
     )
     contents["summary.txt"] = summary + "\n"
+    for name, content in contents.items():
+        if isinstance(content, str):
+            contents[name] = signed(content, name.rpartition(".")[2])
     files = {Path(out, name): contents[name] for name in sorted(contents)}
     write_files(files)
     return Reproduction(list(files), summary, report)

@@ -17,8 +17,9 @@ import qumulant
 from _qumulant.errors import AccuracyWarning, Progress
 from _qumulant.tables import Table, latex_notes
 from _qumulant.text import markdown_text
+from _qumulant.version import __version__
 
-from ..files.output import FIGURE_EXTENSIONS, extension, write_files
+from ..files.output import FIGURE_EXTENSIONS, extension, signed, write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -93,7 +94,8 @@ class Result:
         """The result in the form of one of TABLE_EXTENSIONS."""
         notes = list(dict.fromkeys(self.notes))
         if kind == "json":
-            return json.dumps(_plain({**self.data(), "notes": notes}), allow_nan=False) + "\n"
+            fields = {**self.data(), "notes": notes, "qumulant_version": __version__}
+            return json.dumps(_plain(fields), allow_nan=False) + "\n"
         own = {"txt": self.text, "tex": self.latex, "md": self.markdown}.get(kind)
         if own is not None:
             return _with_notes(own().rstrip("\n") + "\n", notes, kind)
@@ -169,7 +171,8 @@ def deliver(
     """
     contents: dict[Path, str | bytes] = dict(files or {})
     if out:
-        contents[out] = result.form(extension(out, TABLE_EXTENSIONS, "a table"))
+        kind = extension(out, TABLE_EXTENSIONS, "a table")
+        contents[out] = signed(result.form(kind), kind)
     printed = replace(result, text=result.brief or result.text)
     shown = printed.printed_latex() if latex else printed.form("json" if as_json else "txt")
     if plot and figure:

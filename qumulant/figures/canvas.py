@@ -8,7 +8,7 @@ import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..files.output import FIGURE_EXTENSIONS, PathLike, extension, write_files
+from ..files.output import FIGURE_EXTENSIONS, MAKER, PathLike, extension, write_files
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -48,7 +48,7 @@ def panel(figure: Figure, place: int, xlabel: str, ylabel: str) -> Axes:
 
 
 def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
-    """A figure as a file's content. That has no date in it, so equal figures give equal files.
+    """A figure as a file's content. That names the version and has no date, so equal figures give equal files.
 
     Args:
         figure: A Matplotlib figure.
@@ -62,10 +62,15 @@ def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:
     b'%PDF'
     """
     buffer = io.BytesIO()
-    undated = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
+    maker = f"{MAKER}, with Matplotlib {matplotlib.__version__}"
+    metadata: dict[str, dict[str, str | None]] = {
+        "png": {"Software": maker},
+        "svg": {"Creator": maker, "Date": None},
+        "pdf": {"Creator": maker, "CreationDate": None},
+    }
     # A fixed salt keeps an SVG's ids the same from run to run. Font type 42 embeds TrueType in a PDF, and not Type 3.
     with matplotlib.rc_context({"svg.hashsalt": "qumulant", "pdf.fonttype": 42}):
-        figure.savefig(buffer, format=kind, dpi=dpi, metadata=undated.get(kind))
+        figure.savefig(buffer, format=kind, dpi=dpi, metadata=metadata.get(kind))
     return buffer.getvalue()
 
 

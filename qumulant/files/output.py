@@ -9,10 +9,18 @@ from pathlib import Path
 from typing import TypeAlias
 
 from _qumulant.errors import InputError, require_type
+from _qumulant.version import __version__
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
 FIGURE_EXTENSIONS = ("png", "svg", "pdf")
+MAKER = f"qumulant {__version__}"
+# JSON has a key for it. CSV has no comments, and a further row or column would trip the programs that read it.
+_SIGNATURES = {
+    "txt": f"\nComputed by {MAKER}.\n",
+    "md": f"\nComputed by {MAKER}.\n",
+    "tex": f"% Computed by {MAKER}.\n",
+}
 
 
 def extension(path: PathLike, allowed: Collection[str], kind: str) -> str:
@@ -22,6 +30,11 @@ def extension(path: PathLike, allowed: Collection[str], kind: str) -> str:
     if suffix not in allowed:
         raise InputError(f"{path}: {kind} needs one of the extensions {', '.join(f'.{name}' for name in allowed)}")
     return suffix
+
+
+def signed(text: str, kind: str) -> str:
+    """A result that is to be saved with this extension, and then the version that computed it."""
+    return text + _SIGNATURES.get(kind, "")
 
 
 def require_folder(path: PathLike) -> None:

@@ -71,3 +71,12 @@ def test_every_kind_of_latex_compiles(run):
     )
     outcome = subprocess.run(["pdflatex", "-interaction=nonstopmode", "all.ltx"], capture_output=True)
     assert outcome.returncode == 0, outcome.stdout.decode(errors="replace").partition("\n! ")[2][:2000]
+
+
+@pytest.mark.parametrize("kind", ["txt", "md", "tex", "json", "png", "svg", "pdf"])
+def test_a_saved_result_records_the_version(run, kind):
+    option = "--plot" if kind in ("png", "svg", "pdf") else "--out"
+    assert run("delta", 4, option, f"saved.{kind}").status == 0
+    version = run("--version").out.split()[1]
+    expected = f'"qumulant_version": "{version}"' if kind == "json" else f"qumulant {version}"
+    assert expected.encode() in Path(f"saved.{kind}").read_bytes()
