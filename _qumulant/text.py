@@ -13,23 +13,23 @@ _GREEK = (
 _SIGNS = (
     r"−- -;±\pm +-;≤\le <=;≥\ge >=;≈\approx ~;≪\ll <<;⪰\succeq >=;∞\infty inf;×\times x;·\cdot .;∫\int int;"
     r"∂\partial d;√\surd sqrt;†{}^\dagger ^+;½\frac{1}{2} 1/2;⟨\langle <;⟩\rangle >;‖\| ||;⊗\otimes (x);"
-    r"⌊\lfloor [;⌋\rfloor ];…\ldots ...;⋯\cdots ...;→\to ->;ℓ\ell l;ħ\hbar hbar;℧\mathrm{mho} mho"
+    r"⌊\lfloor [;⌋\rfloor ];…\ldots ...;⋯\cdots ...;→\to ->;ℓ\ell l;ħ\hbar hbar;℧\mathrm{mho} mho;𝒢\mathcal{G} G;∗\ast *"
 )
 # A character, its mathematics in LaTeX, and its spelling in ASCII.
 _SYMBOLS = [
     *((entry[0], "\\" + entry[1:], entry[1:].removeprefix("var")) for entry in _GREEK.split()),
     *((low, f"{{}}_{plain}", f"_{plain}") for low, plain in zip("₀₁₂₃₄₅₆₇₈₉₊₋", "0123456789+-", strict=True)),
-    *((high, f"{{}}^{plain}", f"^{plain}") for high, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᵀⁿᵏ", "0123456789-Tnk", strict=True)),
+    *((high, f"{{}}^{plain}", f"^{plain}") for high, plain in zip("⁰¹²³⁴⁵⁶⁷⁸⁹⁻ᵀⁿᵏᵗ", "0123456789-Tnkt", strict=True)),
     *((entry[0], *entry[1:].split(" ")) for entry in _SIGNS.split(";")),
 ]
 _ASCII = {character: plain for character, _, plain in _SYMBOLS} | {"\u0304": "bar"}
 _LATEX = (
     {character: f"${mathematics}$" for character, mathematics, _ in _SYMBOLS}
-    | {character: "\\" + character for character in "#$%&_{}"}
+    | {character: "\\" + character for character in "#%&_{}"}
     | {character: f"${character}$" for character in "<>|"}
     | {character: f"{{{character}}}" for character in "[*`"}  # which would join a \\ or a ! before them
     | {"\\": r"\textbackslash{}", "^": r"\^{}", "~": r"\~{}", '"': r"\texttt{\char34}", "§": r"\S{}", "ß": r"\ss{}"}
-    | {"“": "``", "”": "''", "–": r"\textendash{}"}
+    | {"“": "``", "”": "''", "–": r"\textendash{}", "$": r"\${}"}
 )
 # Each combining accent, and the character of its command in LaTeX.
 _ACCENTS = dict(zip("\u0300\u0301\u0302\u0303\u0304\u0308\u030c\u0327", "`'^~=\"vc", strict=True))
@@ -41,6 +41,10 @@ _MARKDOWN = re.compile(
     r"|^[#>]"  # a heading or a quotation
 )
 _NUMBERS = re.compile(r"(?:[-+0-9.ej/ ]|inf|nan)*+")
+# A number that is a word of its own, with any imaginary part or denominator. A name such as a-1e5.json holds none.
+_REAL = r"(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|inf)"
+_NUMBER = re.compile(rf"((?<![^\s(\[{{=,±<>≤≥≈])-?{_REAL}(?:[-+]{_REAL}[ij]|[ij]|/\d+)?(?![\w-]|\.\w))")
+_POWER_OF_TEN = re.compile(r"e\+?(-?)0*(\d+)")
 # A letter with a combining accent, or a character that may be special in LaTeX.
 _MAY_NEED_LATEX = re.compile(r"[a-zA-Z][\u0300-\u036f]|[^a-zA-Z0-9 .+]")
 
@@ -67,10 +71,29 @@ def markdown_text(text: str) -> str:
 
 
 def latex_text(text: str) -> str:
-    """ASCII that needs no package. A character that LaTeX's own fonts lack is given by its code point."""
-    converted = _MAY_NEED_LATEX.sub(_latex_match, _one_line(text))
+    r"""ASCII that needs no package. Numbers are typeset, and a character that LaTeX lacks is given by its code point.
+
+    >>> print(latex_text("-2e+02 or inf"))
+    ${-2\times10^{2}}$ or ${\infty}$
+    """
+    parts = _NUMBER.split(_one_line(text))  # words and numbers in turn
+    parts[::2] = (_MAY_NEED_LATEX.sub(_latex_match, words) for words in parts[::2])
+    parts[1::2] = map(_number_in_text, parts[1::2])
+    converted = "".join(parts)
     joined = converted.replace("$$", "")  # neighbouring symbols share one formula
     return joined.replace("--", "-{}-")  # two hyphens would make a dash
+
+
+def latex_number(number: str) -> str:
+    """A number as Python writes it, as mathematics."""
+    formula = _POWER_OF_TEN.sub(r"\\times10^{\1\2}", number)
+    return re.sub("[ij]$", r"\\mathrm{i}", formula).replace("inf", r"\infty")
+
+
+def _number_in_text(number: str) -> str:
+    if number.replace(".", "").isdigit():
+        return number
+    return f"${{{latex_number(number)}}}$"  # the braces keep it on one line, and its sign close
 
 
 def _latex_match(match: re.Match[str]) -> str:

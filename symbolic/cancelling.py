@@ -29,6 +29,7 @@ from .moments import (
     path_symbols,
 )
 
+_LINE_LENGTH = 56  # characters of a formula that fit across a page
 MAX_COUNTED_ORDER = 32
 _PATHS_SURVIVE = (
     "Every term of two or more parts cancels. A cycle has the weight 2^(r−1) Δ_{r,γ}, and a path 2^(r−1) Δ_{r+1,γ} in "
@@ -101,17 +102,28 @@ class Cancellation(Tabular):
         return Table.of(header, rows, [counts, outcome])
 
     def latex(self) -> str:
-        """The moment, the correction and the cumulant as an `align*` environment, five terms to a line."""
+        """The moment, the correction and the cumulant as an `align*` environment, in lines that fit a page."""
         moment, cumulant = rf"\mathbf{{E}}(\varphi^{{{self.r}}})", rf"\mathbf{{K}}_{{{self.r}}}(\varphi)"
         sides = {moment: self.moment, f"{cumulant} - {moment}": self.correction, cumulant: self.cumulant}
         lines = []
         for name, expression in sides.items():
             terms = [sympy.latex(term) for term in expression.as_ordered_terms()]
             terms[1:] = [term if term.startswith("-") else f"+ {term}" for term in terms[1:]]
-            lines += [
-                (r"&\quad " if k else f"{name} &= ") + " ".join(terms[k : k + 5]) for k in range(0, len(terms), 5)
-            ]
+            first, *rest = _broken(terms)
+            lines += [f"{name} &= {first}", *(rf"&\quad {line}" for line in rest)]
         return "\\begin{align*}\n" + " \\\\\n".join(lines) + "\n\\end{align*}\n"
+
+
+def _broken(terms: Sequence[str]) -> list[str]:
+    """Terms in LaTeX, with as many on each line as fit."""
+    lines = [terms[0]]
+    for term in terms[1:]:
+        longer = f"{lines[-1]} {term}"
+        if len(re.sub(r"[_^{}]", "", longer)) <= _LINE_LENGTH:
+            lines[-1] = longer
+        else:
+            lines.append(term)
+    return lines
 
 
 def cancellation(

@@ -16,6 +16,7 @@ from combinat.paths import path_class
 Domain: TypeAlias = Literal["time", "frequency"]
 
 MAX_FORMULA_ORDER = 14
+_FACTORS_IN_A_LINE = {"time": 4, "frequency": 8}  # of LaTeX
 
 
 @dataclass(frozen=True)
@@ -91,7 +92,8 @@ class Formula:
             )
         return self.prefactor * sympy.Integral(sympy.Function("Tr")(self.integrand), *limits)
 
-    def _words(self, Pi: str, time: str, transpose: str, densities: tuple[str, str]) -> list[str]:
+    def _words(self, Pi: str, time: str, transpose: str, densities: tuple[str, str], fold: str = " ") -> list[str]:
+        """Each word with its weight. `fold` goes between the lines of a long one."""
         density, transposed_density = densities
 
         def factor(j: int, k: int, *, transposed: bool) -> str:
@@ -99,9 +101,11 @@ class Formula:
                 return transposed_density if transposed else density
             return time.format(j, k) + (transpose if transposed else "")
 
+        step = _FACTORS_IN_A_LINE[self.domain]
         words = []
         for gamma, weight in self.terms.items():
-            word = " ".join(Pi + factor(j, k, transposed=flag) for j, k, flag in self._factors(gamma))
+            factors = [Pi + factor(j, k, transposed=flag) for j, k, flag in self._factors(gamma)]
+            word = fold.join(" ".join(factors[k : k + step]) for k in range(0, len(factors), step))
             if self.is_path:
                 word = word.removeprefix(Pi)
             words.append(word if weight == self._common else f"{weight} {word}")
@@ -122,9 +126,10 @@ class Formula:
         )
 
     def latex(self) -> str:
-        """An `aligned` environment with a word on each line."""
+        """An `aligned` environment in which each word starts a line."""
         at = "0" if self.is_path else r"\lambda"
-        words = self._words(r"\Pi ", "S(t_{{{}}}-t_{{{}}})", r"^{\mathrm{T}}", (f"D({at})", f"D^{{[1]}}({at})"))
+        densities = f"D({at})", f"D^{{[1]}}({at})"
+        words = self._words(r"\Pi ", "S(t_{{{}}}-t_{{{}}})", r"^{\mathrm{T}}", densities, " \\\\\n&\\qquad ")
         left = rf"\mathbf{{K}}_{{{self.r}}}(\varphi(t))"
         limits, measure = f"_{{[0,t]^{{{self.r}}}}}", rf"dt_1 \cdots dt_{{{self.r}}}"
         if self.domain == "frequency":
@@ -137,7 +142,7 @@ class Formula:
                 rf"\text{{a mean adds }} {self.prefactor} {start} v^{{\mathrm{{T}}}}\Big(",
                 rf"\Big) v\, {end}",
             )
-        return f"\\begin{{aligned}}\n{opening}\n& {body}\n{closing}\n\\end{{aligned}}"
+        return f"\\begin{{aligned}}\n&{opening} \\\\\n&\\quad {body} \\\\\n&{closing}\n\\end{{aligned}}"
 
     def _repr_latex_(self) -> str:
         return f"$${self.latex()}$$"

@@ -1,4 +1,4 @@
-"""The verdicts on the paper's claims, as text, Markdown and a table."""
+"""The verdicts on the paper's claims, as text, Markdown, LaTeX and a table."""
 
 import textwrap
 from collections import Counter
@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from itertools import groupby
 
+from _qumulant.latex import latex_notes, latex_paragraph, latex_words
 from _qumulant.tables import Table, Tabular
 from _qumulant.text import console_text, markdown_text
 
@@ -108,14 +109,23 @@ class Report(Tabular):
     def markdown(self) -> str:
         """The report as a Markdown page, with all its evidence."""
         parts = ["# The paper's claims, checked", f"The paper is “{paper.TITLE}”.", *map(markdown_text, self.summary())]
-        sections = self._paper_sections()
-        if self.own_findings:
-            sections.append((_OWN, list(self.own_findings)))
-        for title, findings in sections:
+        for title, findings in self._all_sections():
             rows = [(x.ref, _verdict(x), x.ran_on, x.statement, " ".join(_details(x))) for x in findings]
             table = Table.of(["reference", "verdict", "ran on", "statement", "evidence"], rows)
             parts += [f"## {title}", table.markdown().rstrip()]
         return "\n\n".join(parts) + "\n"
+
+    def latex(self) -> str:
+        """The report in LaTeX that needs no package: the summary, and then each claim with all its evidence."""
+        parts = [latex_notes(self.summary())]
+        for title, findings in self._all_sections():
+            parts.append(f"\\subsection*{{\\raggedright {latex_words(title)}}}\n")
+            for finding in findings:
+                heading = latex_words(f"{finding.ref}: {_verdict(finding)}.")
+                statement = latex_words(finding.statement)
+                details = latex_words(" ".join([f"Ran on {finding.ran_on}.", *_details(finding)]))
+                parts.append(latex_paragraph(rf"\textbf{{{heading}}} {statement}\\ {{\small {details}}}"))
+        return "\n".join(parts)
 
     def text(self, *, verbose: bool = False) -> str:
         """A line for each claim by section, and then the errata, our own findings and any failures in full.
@@ -146,6 +156,10 @@ class Report(Tabular):
 
     def _paper_sections(self) -> list[tuple[str, list[Finding]]]:
         return [(title, list(group)) for title, group in groupby(self.claims, lambda x: x.section)]
+
+    def _all_sections(self) -> list[tuple[str, list[Finding]]]:
+        own = [(_OWN, list(self.own_findings))] if self.own_findings else []
+        return self._paper_sections() + own
 
     def _block(self, title: str, findings: Iterable[Finding], *, in_full: bool) -> str:
         lines = [title]

@@ -12,7 +12,7 @@ from _qumulant.errors import InputError
 # Text, on any console, and LaTeX become one spelling: "=4/piintTr(PiD(lambda)PiD^[1](lambda)+2PiD…)dlambda".
 _ASCII = str.maketrans({"Π": "Pi", "λ": "lambda", "π": "pi", "∫": "int", "−": "-", "ᵀ": "^T"})
 _FRACTION = re.compile(r"\\frac\{(\d+)\}\{\\pi\}")
-_LAYOUT = re.compile(r"\\mathrm|\\operatorname|\\Big|[\\{}_&,\s]")
+_LAYOUT = re.compile(r"\\mathrm|\\operatorname|\\Big|\\q?quad|[\\{}_&,\s]")
 _FACTOR = re.compile(r"PiS\(t(?P<j>\d+)-t(?P<k>\d+)\)(?P<T>\^T)?|PiD(?P<D1>\^\[1\])?\(lambda\)")
 _FORMULA = re.compile(r"=(?P<constant>\d+)(?P<over_pi>/pi)?int.*Tr\((?P<terms>.*)\)d(?:t1|lambda)")
 _TERM = re.compile(rf"(?P<weight>\d*)(?:{_FACTOR.pattern})+")

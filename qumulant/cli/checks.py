@@ -79,6 +79,7 @@ def check(
         notes,
         text=lambda: report.text(verbose=True),
         brief=None if verbose else report.__str__,
+        latex=report.latex,
         markdown=report.markdown,
     )
     deliver(result, as_json=as_json, out=out)

@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from qumulant import Model
     from symbolic import ExactRates
 
+_LONGEST_FRACTION = 110  # characters above and below the bar, that fit across a page
 _DRAWN_ORDER = 6  # of the rates beside the time-ordered Υ, if no order is given
 
 
@@ -133,7 +134,12 @@ def exact_result(found: "ExactRates", fields: dict[str, Any], notes: Sequence[st
         rows = _cumulant_records(found.indices, found.texts(), [0] * len(found.values))
         return fields | {"conditions": list(map(str, found.conditions)), "cumulants": rows}
 
-    return Result(found.table, data, notes, latex=found.latex)
+    def latex() -> str:
+        """A fraction cannot break across lines, so long ones go in a table, beside their rounded values."""
+        is_long = all(value.is_number for value in found.values) and max(map(len, found.texts())) > _LONGEST_FRACTION
+        return found.table().latex() if is_long else found.latex()
+
+    return Result(found.table, data, notes, latex=latex)
 
 
 def _cumulant_records(indices: Sequence[tuple[int, ...]], values: Any, errors: Any) -> list[dict[str, object]]:

@@ -15,7 +15,8 @@ import numpy as np
 
 import qumulant
 from _qumulant.errors import AccuracyWarning, Progress
-from _qumulant.tables import Table, latex_notes
+from _qumulant.latex import latex_notes
+from _qumulant.tables import Table
 from _qumulant.text import markdown_text
 from _qumulant.version import __version__
 
@@ -113,8 +114,10 @@ class Result:
 
 def _with_notes(text: str, notes: list[str], kind: str) -> str:
     """A form that is not a table's, and then the notes that it does not hold already."""
-    if kind == "tex":  # in a file, a long formula must be able to break across pages
-        return "{\\allowdisplaybreaks\n" + text.replace("{aligned}", "{align*}") + "}\n" + latex_notes(notes)
+    if kind == "tex":
+        if "\\begin{align" in text:  # in a file, a long formula must be able to break across pages
+            text = "{\\allowdisplaybreaks\n" + text.replace("{aligned}", "{align*}") + "}\n"
+        return text + latex_notes(note for note in notes if latex_notes([note]) not in text)
     shown = map(markdown_text, notes) if kind == "md" else notes
     return text + "".join(f"\n{note}\n" for note in shown if note not in text)
 
