@@ -73,7 +73,7 @@ def reproduce(
     require_folder(out)
     model = load_model("paper")
     drawings = {  # the longest task comes first, so that no worker is left with it at the end
-        "probability": partial(figures.probability_curves, model, horizon=3, resolution=20),
+        "probability": partial(figures.probability_curves, model, horizon=3),
         "figure1": partial(figures.cycle_diagrams, 3),
         "figure2": partial(figures.delta_fractal, 11),
         "figure3": partial(figures.theorem6_curve, model),

@@ -111,7 +111,7 @@ def counts(
     def figure() -> "Figure":
         if distribution:
             return qumulant.figures.distribution_bars(detector(), cast(float, horizon))
-        return qumulant.figures.count_curves(detector(), order, horizon=horizon)
+        return qumulant.figures.count_curves(detector(), order, horizon=horizon, theta=theta or None)
 
     units = [] if distribution else per_unit_time(horizon)
     result = replace(result, notes=[*result.notes, *units, *model.system_notes])

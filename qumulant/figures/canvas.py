@@ -2,11 +2,16 @@
 
 import io
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.gridspec import SubplotSpec
+
+from _qumulant.text import latex_number
+from numeric.support import Vector
 
 from ..files.output import FIGURE_EXTENSIONS, MAKER, PathLike, extension, write_files
 
@@ -21,6 +26,16 @@ ASKED: dict[str, Any] = {
     "linestyle": "",
     "zorder": 4,
 }
+# Each `Statistic.name`, in words.
+STATISTICS = {
+    "paper": "the paper's cost",
+    "time-ordered": "the time-ordered cost",
+    "classical": "the classical twin",
+    "counts": "counts",
+}
+_LEGEND: dict[str, Any] = {"loc": "outside upper center", "frameon": False, "fontsize": 9, "columnspacing": 1.2}
+_LEGEND_SHARE = 0.98  # of the figure's width
+_ARROWS = {"top": r"$\uparrow$", "bottom": r"$\downarrow$"}
 
 
 class _Figure(Figure):
@@ -39,12 +54,68 @@ def labelled(xlabel: str, ylabel: str, width: float = 6.4, height: float = 4.0) 
     return figure, panel(figure, 111, xlabel, ylabel)
 
 
-def panel(figure: Figure, place: int, xlabel: str, ylabel: str) -> Axes:
+def panel(figure: Figure, place: int | SubplotSpec, xlabel: str, ylabel: str) -> Axes:
     """A pair of axes at a place such as 121."""
     axes = figure.add_subplot(place, xlabel=xlabel, ylabel=ylabel)
     axes.set_prop_cycle(color=COLOURS)
     axes.spines[["top", "right"]].set_visible(False)
     return axes
+
+
+def short(value: float, digits: int = 4) -> str:
+    r"""A number for a label, to go between dollar signs.
+
+    >>> print(short(1.23456e-5), short(float("inf")))
+    1.235\times10^{-5} \infty
+    """
+    return latex_number(f"{value:.{digits}g}")
+
+
+def mark_edge(axes: Axes, x: Vector, edge: Literal["top", "bottom"], label: str, **style: Any) -> None:
+    """Mark points that have no height, such as infinite ones, on the frame's edge. The mark is an arrow by default."""
+    if not len(x):
+        return
+    look: dict[str, Any] = {"color": ASKED["color"], "marker": _ARROWS[edge], "markeredgewidth": 1} | style
+    if "marker" not in style:
+        look |= {"markersize": 11, "markeredgewidth": 0.4}
+    heights = np.full(len(x), 1 if edge == "top" else 0)
+    on_frame = axes.get_xaxis_transform()
+    axes.plot(x, heights, linestyle="", transform=on_frame, clip_on=False, zorder=4, label=label, **look)
+
+
+def mark_asked(axes: Axes, x: Vector, y: Vector, label: str = "asked for") -> None:
+    """Mark the points that were asked for: a finite one at its height, which the frame grows to hold, or an arrow."""
+    is_finite = np.isfinite(y)
+    if is_finite.any():
+        axes.plot(x[is_finite], y[is_finite], label=label, clip_on=False, **ASKED)
+        if not axes.get_autoscaley_on():
+            bottom, top = axes.get_ylim()
+            margin = 0.05 * np.ptp([bottom, top, *y[is_finite]])
+            axes.set_ylim(min(bottom, y[is_finite].min() - margin), max(top, y[is_finite].max() + margin))
+    mark_edge(axes, x[y == np.inf], "top", rf"{label}: $+\infty$")
+    mark_edge(axes, x[y == -np.inf], "bottom", rf"{label}: $-\infty$")
+
+
+def add_note(axes: Axes, text: str) -> None:
+    """A line of the legend that stands for nothing drawn."""
+    axes.plot([], [], " ", label=text)
+
+
+def add_legend(figure: Figure, columns: int, title: str | None = None) -> None:
+    """One legend above all the panels, with each label once, in as many of these columns as fit."""
+    entries: dict[str, Any] = {}
+    for axes in figure.axes:
+        for handle, label in zip(*axes.get_legend_handles_labels(), strict=True):
+            entries.setdefault(label, handle)
+    if not entries:
+        if title:
+            figure.suptitle(title, fontsize=10)
+        return
+    for count in range(columns, 0, -1):
+        legend = figure.legend(entries.values(), entries, ncols=count, title=title, **_LEGEND)
+        if count == 1 or legend.get_window_extent().width < _LEGEND_SHARE * figure.bbox.width:
+            return
+        legend.remove()
 
 
 def render(figure: Figure, kind: str, dpi: int = 200) -> bytes:

@@ -16,14 +16,17 @@ from _qumulant.errors import InputError
 from numeric.support import Array, as_numbers, gauss_rule, graded_mesh, require_zero_mean
 
 from ..systems.system import System, paper_cost, require_model
-from .canvas import ASKED, MARK, labelled
+from .canvas import MARK, STATISTICS, add_legend, add_note, labelled, mark_asked, short
 
 _DRAWN_RTOL = 1e-3  # finer than a figure shows
 _SHORT_OF_END = 1e-5  # a curve stops this share before θ*
 _OFF_THE_AXIS = 1.5  # times θ*. A θ that is further out would squeeze the curve.
 _WITHIN_SERIES = 0.9  # of its radius, which is only estimated
 _SHADE = "0.94"
+SHORT_OF_POLE = 0.8  # times θ*: with a mean, the frame holds the curve up to here
 
+RISK_LABEL = r"risk-sensitivity parameter $\theta$"
+FIELD_LABEL = r"counting field $\theta$"
 _TAIL_LABEL = r"bound on $t^{-1}\ln\,\mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"
 _LEVEL_LABEL = r"level $\varepsilon$"
 
@@ -54,36 +57,64 @@ def qef_curve(
         return _started_curve(statistic, theta, orders, horizon)
     least, critical = (end.value for end in statistic.finite_range())
     given = np.zeros(1) if theta is None else as_numbers("theta", theta)
-    shown = given[(_OFF_THE_AXIS * least < given) & (given < _OFF_THE_AXIS * critical)]
+    shown = within_reach(given, least, critical)
     low, high = _frame(statistic, critical, shown)
 
-    figure, axes = labelled(r"risk-sensitivity parameter $\theta$", r"growth rate of $\ln \Xi_\theta(t)$")
+    figure, axes = labelled(_theta_label(statistic), r"growth rate of $\ln \Xi_\theta(t)$")
     inside = clustered(max(low, least * (1 - _SHORT_OF_END)), min(high, critical * (1 - _SHORT_OF_END)), 120)
     values = statistic.generating_function(inside, rtol=_DRAWN_RTOL).values
-    axes.plot(inside, values, linewidth=2.2, label=r"$\Upsilon(\theta)$", zorder=3)
-    # The paths of a mean may have a pole at θ*, which must not set the height of the frame.
-    framed_up_to = max(0.8 * critical, shown.max(initial=0)) if statistic.has_mean_field else math.inf
-    in_frame = inside <= framed_up_to
-    if critical < high and in_frame.all():
-        axes.plot(inside[-1], values[-1], "o", color=axes.lines[0].get_color(), markersize=5)
+    (curve,) = axes.plot(inside, values, linewidth=2.2, label=r"$\Upsilon(\theta)$", zorder=3)
+    in_frame = np.ones(len(inside), dtype=bool)
+    if statistic.has_mean_field:  # its paths may have a pole at either end, which must not set the frame's height
+        finite = shown[(least < shown) & (shown < critical)]
+        in_frame = (inside >= finite.min(initial=SHORT_OF_POLE * least)) & (
+            inside <= finite.max(initial=SHORT_OF_POLE * critical)
+        )
+    elif critical < high:
+        axes.plot(inside[-1], values[-1], "o", color=curve.get_color(), markersize=5, label=r"its limit at $\theta^*$")
     axes.set_xlim(low, high)
     _draw_series(axes, statistic, np.linspace(low, high, 200), orders)
-    if horizon is not None:
-        finite = statistic.generating_function(inside[::3], horizon=horizon, rtol=_DRAWN_RTOL).values
-        axes.plot(inside[::3], finite, "-.", linewidth=1.2, label=f"horizon $t = {horizon:g}$")
 
     heights = np.append(values[in_frame], statistic.mean_rate * np.array([low, high]))
     margin = 0.05 * np.ptp(heights) or 1
-    top = heights.max() + 3 * margin
-    axes.set_ylim(heights.min() - margin, top)
+    axes.set_ylim(heights.min() - margin, heights.max() + 3 * margin)
+    if horizon is not None:  # over a horizon, the functional stays finite past θ*
+        points = np.union1d(inside[::3], np.linspace(low, high, 20))
+        axes.plot(points, drawn_values(statistic, points, horizon), "-.", linewidth=1.2, label=_horizon_label(horizon))
     if theta is not None:
-        hidden = len(given) - len(shown)
-        label = f"asked for; {hidden} off the axis" if hidden else "asked for"
-        marked = statistic.generating_function(shown, horizon=horizon, rtol=_DRAWN_RTOL).values if len(shown) else shown
-        axes.plot(shown, marked.clip(max=top), label=label, clip_on=False, **ASKED)
+        label = "asked for" if horizon is None else f"asked for, at $t = {horizon:g}$"
+        mark_asked(axes, shown, drawn_values(statistic, shown, horizon), label)
+        note_hidden(axes, len(given) - len(shown))
     _mark_ends(axes, least, critical, statistic.theta0)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    add_legend(figure, 3, STATISTICS.get(statistic.name))
     return figure
+
+
+def drawn_values(statistic: numeric.Statistic, theta: Array, horizon: float | None) -> Array:
+    """The generating function at any number of θ, as finely as a figure needs."""
+    if not len(theta):
+        return np.zeros(0)
+    with muted():  # the figure shows what is infinite
+        return statistic.generating_function(theta, horizon=horizon, rtol=_DRAWN_RTOL).values
+
+
+def within_reach(theta: Array, least: float, most: float) -> Array:
+    """Those θ that lie so near to the finite range that a frame can take them in."""
+    return np.asarray(theta[(_OFF_THE_AXIS * least < theta) & (theta < _OFF_THE_AXIS * most)])
+
+
+def note_hidden(axes: Axes, count: int) -> None:
+    """Say how many of the θ that were asked for are not marked."""
+    if count:
+        add_note(axes, rf"{count} $\theta$ asked for, off the axis")
+
+
+def _theta_label(statistic: numeric.Statistic) -> str:
+    return FIELD_LABEL if isinstance(statistic, numeric.Detector) else RISK_LABEL
+
+
+def _horizon_label(horizon: float) -> str:
+    return rf"$t^{{-1}} \ln \Xi_\theta(t)$ at $t = {horizon:g}$"
 
 
 def _started_curve(
@@ -92,14 +123,11 @@ def _started_curve(
     given = np.zeros(0) if theta is None else as_numbers("theta", theta)
     _, reach = drawn_range(statistic, horizon)
     frame = np.linspace(given.min(initial=0), given.max(initial=reach), 40)
-    figure, axes = labelled(r"risk-sensitivity parameter $\theta$", r"$t^{-1} \ln \Xi_\theta(t)$")
-    with muted():  # an infinite value is left out
-        values = statistic.generating_function(np.append(frame, given), horizon=horizon, rtol=_DRAWN_RTOL).values
-    axes.plot(frame, values[: len(frame)], linewidth=2.2, label=f"from the initial state, $t = {horizon:g}$")
+    figure, axes = labelled(_theta_label(statistic), _horizon_label(horizon))
+    axes.plot(frame, drawn_values(statistic, frame, horizon), linewidth=2.2, label="from the initial state")
     _draw_series(axes, statistic, frame, orders, horizon)
-    if given.size:
-        axes.plot(given, values[len(frame) :], label="asked for", **ASKED)
-    figure.legend(loc="outside upper center", ncols=2, frameon=False, fontsize=9)
+    mark_asked(axes, given, drawn_values(statistic, given, horizon))
+    add_legend(figure, 3, STATISTICS.get(statistic.name))
     return figure
 
 
@@ -155,9 +183,9 @@ def _mark_ends(axes: Axes, least: float, critical: float, theta0: float) -> None
             axes.axvspan(start, end, color=_SHADE, zorder=0)
     for name, mark in ((r"\theta^*", critical), (r"\theta_0", theta0)):
         if low < mark < high:
-            axes.axvline(mark, linestyle="-" if mark == critical else ":", label=f"${name} = {mark:.4g}$", **MARK)
+            axes.axvline(mark, linestyle="-" if mark == critical else ":", label=f"${name} = {short(mark)}$", **MARK)
         elif math.isfinite(mark):
-            axes.plot([], [], " ", label=f"${name} = {mark:.4g}$, off the axis")
+            add_note(axes, f"${name} = {short(mark)}$, off the axis")
     if critical < high or low < least:
         axes.fill([], [], color=_SHADE, label=r"$\Upsilon = \infty$")
 
@@ -185,8 +213,10 @@ def theorem6_curve(model: System, pair: numeric.DecayPair | None = None) -> Figu
     pair = pair or numeric.eigenvector_pair(model.oscillator, model.Pi)
     bound = numeric.theorem6_tail(model.oscillator, model.Pi, pair.threshold * np.linspace(1, 4, 200), pair=pair)
     figure, axes = labelled(_LEVEL_LABEL, _TAIL_LABEL)
-    axes.plot(bound.levels, bound.values, label=rf"(159) with $\mu = {pair.mu:.4g}$, $\alpha = {pair.alpha:.5g}$")
-    axes.axvline(pair.threshold, linestyle=":", label=rf"$n\alpha = {pair.threshold:.5g}$", **MARK)
+    axes.plot(
+        bound.levels, bound.values, label=rf"(159) with $\mu = {short(pair.mu)}$, $\alpha = {short(pair.alpha, 5)}$"
+    )
+    axes.axvline(pair.threshold, linestyle=":", label=rf"$n\alpha = {short(pair.threshold, 5)}$", **MARK)
     axes.legend(frameon=False)
     return figure
 
@@ -230,12 +260,13 @@ def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.
         if bound:
             label += r": $-\infty$" if np.isinf(bound.values).all() else ""
             axes.plot([mean, *bound.levels], [0, *bound.values], style, label=label)
-    axes.axvline(mean, linestyle=":", label=f"mean rate {mean:.4g}", **MARK)
+    axes.axvline(mean, linestyle=":", label=f"mean rate ${short(mean)}$", **MARK)
     if level is not None:
         asked = model.tails(level, pair=pair)
         found = [bound for bound in (asked.theorem6, asked.theorem5, asked.sharp) if bound]
-        axes.plot(*np.hstack([[bound.levels, bound.values] for bound in found]), label="asked for", **ASKED)
-    axes.legend(loc="lower left", bbox_to_anchor=(0.06, 0), frameon=False)
+        levels, values = np.hstack([[bound.levels, bound.values] for bound in found])
+        mark_asked(axes, levels, values)
+    add_legend(figure, 3)
     return figure
 
 
@@ -270,7 +301,7 @@ def spectral_density(model: System) -> Figure:
     if 1e-12 * density.max() < density.min() < density.max() / 300:  # a zero may come out on either side
         axes.set_yscale("log")
     if model.drive.any():
-        axes.plot([], [], " ", label="and the mean's line at $\\lambda = 0$, not drawn")
+        add_note(axes, r"and the mean's line at $\lambda = 0$, not drawn")
     axes.margins(x=0)
-    figure.legend(loc="outside upper center", ncols=3, frameon=False)
+    add_legend(figure, 3)
     return figure

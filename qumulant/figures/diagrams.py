@@ -37,6 +37,7 @@ def cycle_diagrams(pairings: int | Iterable[Sequence[Any]]) -> Figure:
 
     A straight arrow is a pair: rightwards for γ = 0, leftwards for γ = 1. A curved one leads to the other copy of the
     same element. Each cycle has its own colour. A singleton, which stands for the mean, is shaded.
+    Several pairings have one image, so a given pairing's diagram has k for the point 2k − 1, and k′ for 2k.
 
     Args:
         pairings: An order r, or the pairings: each a κ, or blocks from `combinat.driven_pairings`.
@@ -47,6 +48,7 @@ def cycle_diagrams(pairings: int | Iterable[Sequence[Any]]) -> Figure:
     >>> figure = cycle_diagrams([(1, 3, 2, 4)])
     """
     rows = _rows(pairings)
+    has_primes = isinstance(pairings, Iterable)
     length = max((sum(map(len, blocks)) for blocks, _ in rows), default=0)
     if not 0 < len(rows) <= MAX_DIAGRAMS or length > 2 * MAX_DIAGRAM_ORDER:
         raise LimitError(f"a figure holds from 1 to {MAX_DIAGRAMS} diagrams, of order at most {MAX_DIAGRAM_ORDER}")
@@ -54,7 +56,7 @@ def cycle_diagrams(pairings: int | Iterable[Sequence[Any]]) -> Figure:
     columns = _column_count(len(rows))
     height = math.ceil(len(rows) / columns)
     width = length + _LABEL_ROOM
-    figure = blank(max(_INCHES_PER_UNIT * width * columns, 3), _INCHES_PER_UNIT * _ROW_HEIGHT * (height + 0.2) + 0.5)
+    figure = blank(max(_INCHES_PER_UNIT * width * columns, 3), _INCHES_PER_UNIT * _ROW_HEIGHT * (height + 0.2) + 0.8)
     axes = figure.add_subplot(aspect="equal")
     axes.set(xlim=(-1.2, width * columns - 1.2), ylim=(_ROW_HEIGHT * (0.4 - height), 0.6 * _ROW_HEIGHT))
     axes.set_axis_off()
@@ -64,13 +66,15 @@ def cycle_diagrams(pairings: int | Iterable[Sequence[Any]]) -> Figure:
         y = -_ROW_HEIGHT * row
         axes.text(x - 0.5, y, f"{number + 1})", ha="right", va="center")
         axes.text(x + length - 0.55, y, remark, va="center", color="0.35")
-        _draw(axes, blocks, x, y)
+        _draw(axes, blocks, x, y, has_primes=has_primes)
     key = [
         Line2D([], [], color="0.2", linewidth=_THICK, label="a pair: γ = 0 rightwards, γ = 1 leftwards"),
         Line2D([], [], color="0.2", linewidth=_THIN, label="to the other copy of the same factor"),
     ]
     if any(len(block) == 1 for blocks, _ in rows for block in blocks):
         key.append(Line2D([], [], color="0.2", marker="o", markerfacecolor=_SHADE, linestyle="", label="the mean"))
+    remark = "$k$ is the point $2k - 1$, and $k'$ is $2k$" if has_primes else "×$m$: the image of $m$ pairings"
+    key.append(Line2D([], [], linestyle="", label=remark))
     figure.legend(handles=key, loc="outside lower center", frameon=False, fontsize=8)
     return figure
 
@@ -107,10 +111,11 @@ def _as_blocks(pairing: Sequence[Any]) -> _Blocks:
     return [pairing[k : k + 2] for k in range(0, length, 2)]
 
 
-def _draw(axes: Axes, blocks: _Blocks, x: float, y: float) -> None:
+def _draw(axes: Axes, blocks: _Blocks, x: float, y: float, *, has_primes: bool) -> None:
     parts = components(blocks)
     points = list(chain(*blocks))
-    nu = image(points)
+    primes = ["′" if has_primes and point % 2 == 0 else "" for point in points]
+    names = [f"{element}{prime}" for element, prime in zip(image(points), primes, strict=True)]
     for number, (is_path, visited) in enumerate(parts):
         colour = COLOURS[number % len(COLOURS)]
         walk = [points.index(point) for point in visited]
@@ -118,7 +123,7 @@ def _draw(axes: Axes, blocks: _Blocks, x: float, y: float) -> None:
         for place, node in nodes.items():
             is_singleton = is_path and place in (walk[0], walk[-1])
             axes.add_patch(node).set_facecolor(_SHADE if is_singleton else "white")
-            axes.text(x + place, y, str(nu[place]), ha="center", va="center_baseline", fontsize=9)
+            axes.text(x + place, y, names[place], ha="center", va="center_baseline", fontsize=9)
         if not is_path:
             walk.append(walk[0])
         for step, (start, end) in enumerate(pairwise(walk)):

@@ -16,7 +16,7 @@ from _qumulant.errors import as_integer
 from combinat import InputError, LimitError, delta_envelope, delta_table, extremes
 from combinat.coefficients import as_window
 
-from .canvas import COLOURS, blank, labelled
+from .canvas import COLOURS, add_legend, blank, labelled
 
 MAX_PANELS = 8
 MAX_GRID_ORDER = 24
@@ -25,6 +25,7 @@ _MAX_GRID_PIXELS = 512  # along each side
 _FEW_EDGES = 70  # with fewer edges than this, each entry has a dot
 _FAR_WINDOW = 1000  # a window that starts more than so many of its lengths from 0 is drawn from its own start
 _GRID_POWER = 1 / 3  # most entries are far below the greatest
+_MAX_SHOWN_BITS = 40
 _MAX_SHADES = 255  # for the residues other than 0
 _DIVISIBLE = "0.88"  # a light grey
 _DELTA = r"\Delta_{r,\gamma}"
@@ -70,6 +71,7 @@ def delta_fractal(
         _draw(axes, order, *window, mark, log=log, normalise=normalise or is_comparison, as_band=is_comparison)
         axes.spines[["top", "right"]].set_visible(False)
         axes.label_outer()
+    add_legend(figure, 1)
     return figure
 
 
@@ -99,7 +101,9 @@ def _draw(
     bins = "" if is_unbinned else f", from least to greatest in each of {len(minima):,} bins"
     axes.set_title(_order_text(r) + bins, loc="right", fontsize=10)
     if mark is not None:
-        axes.axvline((mark - origin) / x_unit, color=COLOURS[1], linewidth=0.8, linestyle="--")
+        bits = f" ({mark:0{r - 2}b})" if 0 < r - 2 <= _MAX_SHOWN_BITS else ""
+        label = rf"asked for: $\gamma$ = {_short(mark)}{bits}"
+        axes.axvline((mark - origin) / x_unit, color=COLOURS[1], linewidth=0.8, linestyle="--", label=label)
 
     axes.use_sticky_edges = False
     axes.margins(x=0.01)

@@ -13,7 +13,7 @@ import numeric
 from _qumulant.alarms import muted
 from numeric.support import Vector, as_numbers, visible_span
 
-from .canvas import ASKED, COLOURS, MARK, blank, panel
+from .canvas import ASKED, COLOURS, MARK, add_legend, blank, panel, short
 
 _LAG = r"lag $\tau$"
 _POINTS = 200  # evenly spaced, besides those that the library chose
@@ -56,7 +56,7 @@ def correlation_curves(compute: Callable[..., numeric.Correlations], lag: ArrayL
         _draw_waits(panel(figure, 133, _LAG, r"waiting density $w(\tau)$"), waits, marks)
     if not chosen.is_resolved:
         figure.supxlabel("The lags are too far apart to follow the system's fastest oscillation.", fontsize=8)
-    figure.legend(loc="outside upper center", frameon=False, fontsize=9)
+    add_legend(figure, 2)
     return figure
 
 
@@ -98,7 +98,7 @@ def spectrum_curves(compute: Callable[..., numeric.Spectra], frequency: ArrayLik
         axes.xaxis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
     if not chosen.is_resolved:
         figure.supxlabel("The frequencies are too far apart to show every line.", fontsize=8)
-    figure.legend(loc="outside upper center", ncols=5, frameon=False, fontsize=9)
+    add_legend(figure, 6)
     return figure
 
 
@@ -113,7 +113,7 @@ def _draw_emission(axes: Axes, chosen: numeric.Spectra, compute: Callable[..., n
     found = compute(_points(omega, [*ends, 0] if chosen.coherent else ends, marks))
     _draw(axes, found.frequencies, found.emission, marks, color="0.15")
     if chosen.coherent:
-        axes.axvline(0, color=COLOURS[3], linestyle="-.", label=f"coherent line, of flux {chosen.coherent:.4g}")
+        axes.axvline(0, color=COLOURS[3], linestyle="-.", label=f"coherent line, of flux ${short(chosen.coherent)}$")
     if emission.max() > _LINEAR_RANGE * lowest:
         axes.set_yscale("log", nonpositive="mask")
     else:
@@ -151,4 +151,4 @@ def _draw(axes: Axes, points: Vector, values: Vector, marks: Vector, **style: An
     """A curve, with a mark at each point that was asked for."""
     axes.plot(points, values, **style)
     is_marked = np.isin(points, marks)
-    axes.plot(points[is_marked], values[is_marked], **ASKED)
+    axes.plot(points[is_marked], values[is_marked], label="asked for" if is_marked.any() else None, **ASKED)

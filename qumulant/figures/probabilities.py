@@ -7,19 +7,22 @@ import math
 import mpmath
 import numpy as np
 import scipy
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, require_type
-from numeric.support import Real, Side, Vector, as_numbers, as_positive, count_distribution
+from numeric.support import Side, Vector, as_numbers, as_positive, count_distribution
 
 from ..systems.system import System, paper_cost, require_model
-from .canvas import ASKED, COLOURS, MARK, blank, labelled, panel
+from .canvas import COLOURS, MARK, add_legend, blank, labelled, mark_asked, mark_edge, panel, short
 
 _MAX_MARKERS = 100
+_PAST_MEAN = 1e-6  # in deviations. A level that rounding put on the mean's other side would double the work.
 _DECADE = math.log(10)
+_VISIBLE_ERROR = 0.01  # relative. The band of a smaller error lies within the curve's own line.
 
 
 def probability_curves(
@@ -55,31 +58,20 @@ def probability_curves(
     far = 12 * deviation if level is None else max(1.05 * (sign * (asked - mean)).max(), 3 * deviation)
     floor, ceiling = paper_cost(model).level_range()
     far = min(far, 0.95 * (ceiling - mean if sign > 0 else mean - floor))  # the cost cannot pass those
-    levels = mean + sign * np.linspace(0, far, 25)
+    near = (sign * (asked - mean)).min(initial=_PAST_MEAN * deviation)  # a level may lie on the other side of the mean
+    levels = mean + sign * np.linspace(near, far, 25)
     found = model.probability([*levels, *asked], t, tail=tail, resolution=resolution, rtol=1e9)
-    true, errors, chernoff = (
-        np.array([_log10(x) for x in row]) for row in (found.values, found.errors, found.chernoff)
-    )
+    true = _log10(found.values)
 
     figure, axes = labelled(
         r"level $\varepsilon$",
         rf"$\mathrm{{Prob}}(\varphi(t) \{'geq' if sign > 0 else 'leq'} \varepsilon t)$ at $t = {t:g}$",
     )
     curve = true[: len(levels)]
-    share = 10 ** np.fmin(errors - true, 9)[: len(levels)]  # the relative error
     axes.plot(levels, curve, linewidth=2.2, label="the probability", zorder=3)
-    axes.fill_between(
-        levels,
-        curve + np.log10((1 - share).clip(min=1e-9)),
-        curve + np.log10(1 + share),
-        color=COLOURS[0],
-        alpha=0.25,
-        linewidth=0,
-    )
-    axes.plot(
-        levels, scipy.special.log_ndtr(-abs(levels - mean) / deviation) / _DECADE, ":", label="Gaussian approximation"
-    )
-    axes.plot(levels, chernoff[: len(levels)], "--", label="Chernoff bound")
+    gaussian = scipy.special.log_ndtr(sign * (mean - levels) / deviation) / _DECADE
+    axes.plot(levels, gaussian, ":", label="Gaussian approximation")
+    axes.plot(levels, _log10(found.chernoff[: len(levels)]), "--", label="Chernoff bound")
     has_mean = model.drive.any() or model.linear.any()
     is_invariant = model.oscillator.initial is None
     if sign > 0 and is_invariant and not has_mean and math.isfinite(floor):  # with no ℓ, a floor means that Π ⪰ 0
@@ -87,18 +79,39 @@ def probability_curves(
         sixth = numeric.theorem6_tail(model.oscillator, model.Pi, levels)
         axes.plot(levels, t * fifth.values / _DECADE, "-.", label="Theorem 5")
         axes.plot(levels, t * sixth.values / _DECADE, linewidth=1, label="Theorem 6")
-    if asked.size:
-        axes.plot(asked, true[len(levels) :], label="asked for", **ASKED)
-    axes.axvline(mean, linestyle=":", **MARK)
-    axes.set_ylim(1.1 * np.nanmin(curve) - 0.2, -0.03 * np.nanmin(curve))
+    axes.axvline(mean, linestyle=":", label=f"mean rate ${short(mean)}$", **MARK)
+    lowest = curve[np.isfinite(curve)].min(initial=-1)
+    axes.set_ylim(1.1 * lowest - 0.2, -0.03 * lowest)
+    _draw_error(axes, levels, found.values[: len(levels)], found.errors[: len(levels)])
+
+    marks = true[len(levels) :]
+    is_zero = np.isinf(marks)
+    is_exact = found.errors[len(levels) :] == 0
+    mark_asked(axes, asked[~is_zero], marks[~is_zero])
+    mark_edge(axes, asked[is_zero & is_exact], "bottom", "asked for: exactly 0")
+    mark_edge(axes, asked[is_zero & ~is_exact], "bottom", "asked for: not resolved", marker="x")
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
-    figure.legend(loc="outside upper center", ncols=3, frameon=False, fontsize=9)
+    add_legend(figure, 3)
     return figure
 
 
-def _log10(value: Real) -> float:
-    return float(mpmath.log10(value)) if value else math.nan
+def _draw_error(axes: Axes, levels: Vector, values: Vector, errors: Vector) -> None:
+    """A band for the estimated error, or its size in the curve's label if no band would show."""
+    shares = [float(error / value) if value else math.inf for value, error in zip(values, errors, strict=True) if error]
+    worst = max(shares, default=0)
+    if worst < _VISIBLE_ERROR:
+        axes.lines[0].set_label(rf"the probability, with a relative error $\leq {short(worst, 2)}$")
+        return
+    bottom, _ = axes.get_ylim()
+    low = _log10(values - errors).clip(min=bottom)
+    high = _log10(values + errors).clip(bottom, 0)
+    axes.fill_between(levels, low, high, color=COLOURS[0], alpha=0.25, linewidth=0, label="error of the probability")
+
+
+def _log10(values: Vector) -> Vector:
+    """Also of numbers that no double holds. It is −inf for one that is not positive."""
+    return np.array([float(mpmath.log10(value)) if value > 0 else -math.inf for value in values])
 
 
 def distribution_bars(detector: numeric.Detector, horizon: float) -> Figure:
@@ -142,5 +155,5 @@ def distribution_bars(detector: numeric.Detector, horizon: float) -> Figure:
     bulk = np.concatenate([x.counts[x.probabilities > x.probabilities.max() / 200] for x in (found, poisson)])
     linear.set_xlim(bulk.min() - 1, bulk.max() + 1)
     logarithmic.set_yscale("log")
-    figure.legend(*linear.get_legend_handles_labels(), loc="outside upper center", ncols=2, frameon=False, fontsize=9)
+    add_legend(figure, 2)
     return figure

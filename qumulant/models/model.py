@@ -335,12 +335,19 @@ class Model(System):
         return figures.ordering_curves(self, order, theta, horizon=horizon)
 
     def plot_counts(
-        self, weights: Weights, order: int = 6, *, efficiency: Weights | Scalar = 1, horizon: float | None = None
+        self,
+        weights: Weights,
+        order: int = 6,
+        *,
+        efficiency: Weights | Scalar = 1,
+        horizon: float | None = None,
+        theta: ArrayLike | None = None,
     ) -> Figure:
         """Draw the generating function and the cumulant rates of counts, beside those of a Poisson process.
 
         Args:
             weights, order, efficiency, horizon: As for `counts`.
+            theta: Values of θ to mark.
 
         Returns:
             A Matplotlib figure, for `qumulant.figures.save` or a notebook.
@@ -350,7 +357,7 @@ class Model(System):
         """
         from .. import figures
 
-        return figures.count_curves(self.detector(weights, efficiency=efficiency), order, horizon=horizon)
+        return figures.count_curves(self.detector(weights, efficiency=efficiency), order, horizon=horizon, theta=theta)
 
     def plot_correlations(
         self,
