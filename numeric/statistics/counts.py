@@ -146,8 +146,9 @@ class Detector(Statistic):
         if not mean:
             return found
         fano = float(variance / abs(mean))
-        text, _ = estimate_text(fano, float((variance_error + abs(fano) * mean_error) / abs(mean)))
-        return replace(found, fano=fano, notes=(*found.notes, f"The Fano factor is {text}."))
+        error = float((variance_error + abs(fano) * mean_error) / abs(mean))
+        text, _ = estimate_text(fano, error)
+        return replace(found, fano=fano, fano_error=error, notes=(*found.notes, f"The Fano factor is {text}."))
 
     def _tilted_rates(self, request: Request, *, factorial: bool) -> Cumulants:
         """z_k is exp(Σ s_j ν_jk) − 1, or for factorial cumulants Π (1 + u_j)^ν_jk − 1."""

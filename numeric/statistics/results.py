@@ -57,6 +57,7 @@ class Cumulants(Tabular):
             or from a tilted master equation by "lyapunov" for cumulants and by "riccati" for a generating function.
         indices: For joint cumulants, the multi-index of each value, which says how often each cost is taken.
         fano: For counts of one detector, the variance over the size of the mean. None if that is zero.
+        fano_error: An estimate of its absolute error.
     """
 
     values: Vector
@@ -66,6 +67,7 @@ class Cumulants(Tabular):
     route: str = ""
     indices: tuple[Index, ...] = ()
     fano: float | None = None
+    fano_error: float | None = None
 
     @property
     def orders(self) -> Vector:

@@ -18,7 +18,8 @@ def _table_file(path: Path | None) -> Path | None:
     return _checked(path, TABLE_EXTENSIONS, "a table")
 
 
-def _figure_file(path: Path | None) -> Path | None:
+def figure_file(path: Path | None) -> Path | None:
+    """The file of --plot, checked before any work is done."""
     return _checked(path, FIGURE_EXTENSIONS, "a figure")
 
 
@@ -37,7 +38,7 @@ Out = Annotated[
     typer.Option(metavar="FILE", callback=_table_file, help="Save the result as .csv, .tex, .md, .txt or .json."),
 ]
 Plot = Annotated[
-    Path | None, typer.Option(metavar="FILE", callback=_figure_file, help="Save a figure as .png, .svg or .pdf.")
+    Path | None, typer.Option(metavar="FILE", callback=figure_file, help="Save a figure as .png, .svg or .pdf.")
 ]
 Horizon = Annotated[float | None, typer.Option(metavar="T", help="A finite time t, from the initial state.")]
 Rtol = Annotated[float, typer.Option(help="Warn where the relative error exceeds this.")]

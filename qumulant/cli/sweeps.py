@@ -2,6 +2,7 @@
 
 from fractions import Fraction
 from operator import methodcaller
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -24,6 +25,7 @@ from .options import (
     channel_values,
     cost_ordering,
     efficiencies,
+    figure_file,
 )
 from .sources import ModelName, Source, takes_model
 from .workers import Jobs, Scheduler, exit_interrupted, uninterrupted, workers
@@ -49,10 +51,22 @@ def sweep(
     classical: Classical = False,
     jobs: Jobs = 1,
     scheduler: Scheduler = None,
+    plot: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE",
+            callback=figure_file,
+            help="Save a figure as .png, .svg or .pdf: each order or θ against the first --vary, with a curve for "
+            "each value of a second.",
+        ),
+    ] = None,
     out: Out = None,
     as_json: Json = False,
 ) -> None:
-    """Rates, Υ or counts over a grid of physical parameters. Ctrl-C keeps the points that are done."""
+    """Rates, Υ or counts over a grid of physical parameters. Ctrl-C keeps the points that are done.
+
+    Counts to order 2 or more have a column for their Fano factor.
+    """
     grid = {name: _axis(text) for name, text in assignments("--vary", vary).items()}
     source.require_parameters("--vary", grid)
     fixed = source.values
@@ -60,6 +74,10 @@ def sweep(
         raise InputError(f"{', '.join(sorted(both))} is given by both --vary and --set. Keep one.")
     at_most_one(**{"weights": weights, "time-ordered": time_ordered, "classical": classical})
     ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
+    if plot:
+        from ..figures.sweeps import drawn_parameters
+
+        drawn_parameters(grid, order or len(theta or ()))  # may refuse, so goes first
     part = source.open_part(model_name)
     with workers(jobs, scheduler) as executor, progress_bar("Sweeping") as progress:
         found = qumulant.sweep(
@@ -81,7 +99,7 @@ def sweep(
         text=lambda: str(found),
     )
     with uninterrupted():
-        deliver(result, as_json=as_json, out=out)
+        deliver(result, as_json=as_json, out=out, plot=plot, figure=lambda: qumulant.figures.sweep_curves(found))
     if found.interrupted:
         done = found.status[found.status != "skipped"]
         exit_interrupted(f"{done.size:,} of {found.status.size:,} points", out)

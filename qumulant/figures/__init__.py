@@ -6,6 +6,7 @@ from .diagrams import cycle_diagrams
 from .fractal import delta_fractal, delta_grid
 from .probabilities import distribution_bars, probability_curves
 from .statistics import count_curves, ordering_curves
+from .sweeps import sweep_curves
 from .wiring import wiring_diagram
 
 __all__ = [
@@ -20,6 +21,7 @@ __all__ = [
     "render",
     "save",
     "spectral_density",
+    "sweep_curves",
     "tail_curves",
     "theorem6_curve",
     "wiring_diagram",

@@ -27,6 +27,7 @@ from .system import System, ordering_of
 from .tasks import Client as Client, run_tasks
 
 MAX_POINTS = 1_000_000
+_FANO = "Fano factor"
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +42,10 @@ class Sweep(Tabular):
         messages: The reason, or any warning, at each point.
         notes: The models' notes.
         interrupted: Whether Ctrl-C stopped the sweep. It then holds the points that were done.
+        statistic: "paper", "time-ordered", "classical" or "counts". It is empty if no point has a value.
+        horizon: As it was asked for.
+        fano, fano_errors: For counts to order 2 or more, the variance over the size of the mean, with an axis for each
+            parameter. NaN where the mean is zero. None for any other sweep.
     """
 
     grid: dict[str, Array]
@@ -51,6 +56,17 @@ class Sweep(Tabular):
     messages: Array
     notes: tuple[str, ...] = ()
     interrupted: bool = False
+    statistic: str = ""
+    horizon: float | None = None
+    fano: Array | None = None
+    fano_errors: Array | None = None
+
+    def quantities(self) -> dict[str, tuple[Array, Array]]:
+        """The values and the errors of each column, and of any Fano factor, by title."""
+        found = {name: (self.values[..., k], self.errors[..., k]) for k, name in enumerate(self.columns)}
+        if self.fano is not None and self.fano_errors is not None:
+            found[_FANO] = self.fano, self.fano_errors
+        return found
 
     def table(self, digits: int = 8) -> Table:
         """A row for each point.
@@ -65,15 +81,16 @@ class Sweep(Tabular):
         >>> sweep("cavity", {"nbar": [1]}, order=1).table(3).rows[0][:3]
         ('1', 'ok', '1.5')
         """
-        titles = [title for name in self.columns for title in (name, f"{name} error")]
+        quantities = self.quantities()
+        titles = [title for name in quantities for title in (name, f"{name} error")]
         header = [*self.grid, "status", *titles, "message"]
         rows = []
         for index in np.ndindex(self.status.shape):
             point = (number_text(axis[k]) for axis, k in zip(self.grid.values(), index, strict=True))
-            pairs = zip(self.values[index], self.errors[index], strict=True)
+            pairs = ((values[index], errors[index]) for values, errors in quantities.values())
             cells = [text for value, error in pairs for text in (number_text(value, digits), number_text(error, 2))]
             rows.append([*point, self.status[index], *cells, self.messages[index]])
-        return Table.of(header, rows, self.notes)
+        return replace(Table.of(header, rows, self.notes), keys=len(self.grid))
 
     def save(self, path: PathLike) -> None:
         """Write the table as CSV, with every digit.
@@ -95,6 +112,8 @@ class _Point(NamedTuple):
     values: Array | None = None
     errors: Array | None = None
     notes: tuple[str, ...] = ()
+    statistic: str = ""
+    fano: tuple[float, float] = (math.nan, math.nan)  # with its error
 
     @property
     def last(self) -> tuple[Any, Any]:
@@ -126,14 +145,22 @@ class Measurement(NamedTuple):
         """The result for one model."""
         statistic = self.statistic(model)
         require_type("what `statistic` returned", statistic, numeric.Statistic, "a Statistic, as from Model.cost")
-        result: numeric.Cumulants | numeric.ExponentialMoments
         if self.order is None:
-            result = statistic.generating_function(self.theta, horizon=self.horizon)
-        else:
-            result = statistic.rates(self.order, horizon=self.horizon)
-            if result.indices:
-                raise InputError("a sweep takes one cost, or one row of weights")
-        return _Point("ok", " ".join(result.notes), result.values, result.errors, statistic.notes)
+            moments = statistic.generating_function(self.theta, horizon=self.horizon)
+            return _point(statistic, moments, moments.notes)
+        rates = statistic.rates(self.order, horizon=self.horizon)
+        if rates.indices:
+            raise InputError("a sweep takes one cost, or one row of weights")
+        if rates.fano is None or rates.fano_error is None:
+            return _point(statistic, rates, rates.notes)
+        remarks = [note for note in rates.notes if _FANO not in note]  # that has a column
+        return _point(statistic, rates, remarks)._replace(fano=(rates.fano, rates.fano_error))
+
+
+def _point(
+    statistic: numeric.Statistic, result: numeric.Cumulants | numeric.ExponentialMoments, remarks: Iterable[str]
+) -> _Point:
+    return _Point("ok", " ".join(remarks), result.values, result.errors, statistic.notes, statistic.name)
 
 
 def chosen_statistic(
@@ -167,7 +194,7 @@ def sweep_systems(
     progress: Progress | None,
 ) -> Sweep:
     """See `qumulant.sweep`."""
-    columns = measurement.columns()
+    measurement.columns()
     axes = _checked_axes(grid)
     combinations = itertools.product(*(axis.tolist() for axis in axes.values()))
     settings = [dict(zip(axes, values, strict=True)) for values in combinations]
@@ -177,7 +204,7 @@ def sweep_systems(
     points = [done.get(index, skipped) for index in range(len(settings))]
     if all(point.status == "failed" for point in points):
         raise InputError(f"every point of the sweep failed. The first: {points[0].message}")
-    found = _gathered(axes, columns, points)
+    found = _gathered(axes, measurement, points)
     if not finished.interrupted:
         return found
     note = f"Interrupted after {len(done):,} of {len(points):,} points. The others are skipped, and have no values."
@@ -196,9 +223,10 @@ def _checked_axes(grid: Mapping[str, ArrayLike]) -> dict[str, Array]:
     return axes
 
 
-def _gathered(axes: dict[str, Array], columns: tuple[str, ...], points: list[_Point]) -> Sweep:
+def _gathered(axes: dict[str, Array], measurement: Measurement, points: list[_Point]) -> Sweep:
     """The points, which are in the order of the grid's combinations, as arrays with an axis for each parameter."""
     shape = tuple(map(len, axes.values()))
+    columns = measurement.columns()
     blank = np.full(len(columns), np.nan)
 
     def numbers(rows: Iterable[Array | None]) -> Array:
@@ -207,6 +235,9 @@ def _gathered(axes: dict[str, Array], columns: tuple[str, ...], points: list[_Po
     def texts(entries: Iterable[str]) -> Array:
         return np.array(list(entries), dtype=object).reshape(shape)
 
+    statistic = next((point.statistic for point in points if point.statistic), "")
+    has_fano = statistic == numeric.Detector.name and (measurement.order or 0) >= 2
+    fano, fano_errors = np.transpose([point.fano for point in points]).reshape(2, *shape) if has_fano else (None, None)
     return Sweep(
         grid=axes,
         columns=columns,
@@ -215,6 +246,10 @@ def _gathered(axes: dict[str, Array], columns: tuple[str, ...], points: list[_Po
         status=texts(point.status for point in points),
         messages=texts(point.message for point in points),
         notes=tuple(dict.fromkeys(note for point in points for note in point.notes)),
+        statistic=statistic,
+        horizon=measurement.horizon,
+        fano=fano,
+        fano_errors=fano_errors,
     )
 
 
