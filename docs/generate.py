@@ -1,14 +1,12 @@
-"""Rewrite the manual's generated tables, from the claims, the docstrings and the library.
+"""Rewrite the manual's generated tables, from the claims and the library.
 
 With --picture, also draw the example's wiring and take the README's picture of the explorer. That needs Chromium,
 and the extra `browser`.
 """
 
-import inspect
 import re
 import runpy
 import sys
-from importlib import import_module
 from pathlib import Path
 
 import numeric
@@ -52,13 +50,6 @@ def errata():
         yield f"### Grade `{grade}`: {meaning}\n\n{table.markdown()}"
 
 
-def api():
-    for package in ("qumulant", "qumulant.figures", "qumulant.listings", "combinat", "symbolic", "numeric"):
-        module = import_module(package)
-        rows = [(f"`{name}`", inspect.getdoc(getattr(module, name)).splitlines()[0]) for name in module.__all__]
-        yield f"## {package}\n\n{Table.of(['Name', 'What it is'], rows).markdown()}"
-
-
 def statistics():
     model = load_model("cavity", kappa=1, nbar=1)
     rates = {
@@ -73,7 +64,7 @@ def statistics():
 
 def regenerated(text):
     """A page with each of its generated blocks filled in."""
-    makers = {"map": paper_map, "errata": errata, "api": api, "statistics": statistics}
+    makers = {"map": paper_map, "errata": errata, "statistics": statistics}
     return _BLOCK.sub(lambda block: block[1] + "\n" + "\n".join(makers[block[2]]()) + "\n" + block[3], text)
 
 
