@@ -1,12 +1,13 @@
 """Rewrite the manual's generated tables, from the claims and the library.
 
 With --picture, also draw the example's wiring and take the README's picture of the explorer. That needs Chromium,
-and the extra `browser`.
+and the extra `browser`. Notebooks that are named as arguments are run, and their outputs stored.
 """
 
 import re
 import runpy
 import sys
+import tempfile
 from pathlib import Path
 
 import numeric
@@ -77,9 +78,22 @@ def take_picture():
         page.screenshot(path=DOCS / "explorer.png")
 
 
+def run_notebook(path):
+    import nbclient
+    import nbformat
+
+    notebook = nbformat.read(path, 4)
+    with tempfile.TemporaryDirectory() as folder:
+        nbclient.execute(notebook, cwd=folder, record_timing=False)
+    nbformat.write(notebook, path)
+
+
 if __name__ == "__main__":
     for page in DOCS.glob("*.md"):
         page.write_text(regenerated(page.read_text(encoding="utf-8")), encoding="utf-8")
+    for argument in sys.argv[1:]:
+        if argument.endswith(".ipynb"):
+            run_notebook(argument)
     if "--picture" in sys.argv:
         figures.save(load_model(DOCS.parent / "examples/feedback-loop.toml").plot_wiring(), DOCS / "wiring.png")
         take_picture()
