@@ -1,4 +1,4 @@
-"""The gradient of a cumulant rate, or of Υ(θ), of the paper's cost. docs/design.md has the method."""
+"""The gradient of a cumulant rate, or of Υ(θ), of the paper's cost. docs/optimisation.md has the method."""
 
 from __future__ import annotations
 
