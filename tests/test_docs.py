@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import shutil
+import textwrap
 from collections import Counter
 from pathlib import Path
 
@@ -15,20 +16,44 @@ from qumulant.claims import all_claims
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+MODEL_FILES = {"toml": "shown.toml", "json": "shown.json", "matlab": "shown.m"}
+LANGUAGES = {"pycon", "python", "console", "sh", "text", *MODEL_FILES}  # text is output, and no example
 
 
 def read(path):
     return path.read_text(encoding="utf-8")
 
 
-def blocks(page, language):
-    return "\n".join(re.findall(rf"```{language}\n(.*?)```", read(page), re.DOTALL))
+def blocks(page):
+    """The language and the text of each fenced block."""
+    found = re.findall(r"^ *```(\w*)\n(.*?)^ *```", read(page), re.DOTALL | re.MULTILINE)
+    return [(language, textwrap.dedent(text)) for language, text in found]
 
 
-def pages_with(language):
-    return pytest.mark.parametrize(
-        "page", [page for page in PAGES if blocks(page, language)], ids=lambda page: page.name
-    )
+def check_commands(text, run):
+    before, *examples = re.split(r"^\$ ", text, flags=re.MULTILINE)
+    assert not before
+    for example in examples:
+        command, _, expected = example.partition("\n")
+        program, *arguments = shlex.split(command, comments=True)
+        assert program == "qumulant"
+        outcome = run(*arguments)
+        fails_a_check = re.search(r"^verdict +differs$", expected, re.MULTILINE)
+        assert outcome.status == (1 if fails_a_check else 0), outcome.err
+        if expected.strip():
+            agrees = doctest.OutputChecker().check_output(expected.strip(), outcome.out.strip(), doctest.ELLIPSIS)
+            assert agrees, f"{command}\n{outcome.out}"
+
+
+def check_session(text, names):
+    """Gives the names that the session leaves."""
+    session = doctest.DocTestParser().get_doctest(text, names, "the page", None, 0)
+    report = []
+    result = doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(session, out=report.append, clear_globs=False)
+    assert result.attempted
+    assert not result.failed, "".join(report)
+    return session.globs
 
 
 def test_generated_tables_are_current_and_links_lead_somewhere():
@@ -39,6 +64,16 @@ def test_generated_tables_are_current_and_links_lead_somewhere():
             assert (page.parent / target).exists()
 
 
+def test_no_example_escapes_by_its_language():
+    for page in PAGES:
+        assert {language for language, _ in blocks(page)} <= LANGUAGES, page.name
+
+
+def test_the_index_lists_every_page_and_notebook():
+    index = read(ROOT / "docs/index.md")
+    assert [path.name for path in PAGES + NOTEBOOKS if f"{path.name})" not in index] == ["index.md"]
+
+
 def test_the_readme_agrees_with_the_project():
     claims, readme = all_claims(), read(ROOT / "README.md")
     grades = Counter(claim.erratum and claim.erratum.grade for claim in claims)
@@ -47,33 +82,28 @@ def test_the_readme_agrees_with_the_project():
         f"their context restores, and {grades['result']} has an error that changes a result"
     )
     assert headline in " ".join(readme.split())
-    assert blocks(ROOT / "README.md", "sh").split("\n")[2] in read(ROOT / ".ci/run").splitlines()
+    _, test_command, *_ = (text for language, text in blocks(ROOT / "README.md") if language == "sh")
+    assert test_command.strip() in read(ROOT / ".ci/run").splitlines()
     assert f"version: {qumulant.__version__}\n" in read(ROOT / "CITATION.cff")
 
 
 @pytest.mark.slow
-@pages_with("pycon")
-def test_python_examples(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    result = doctest.DocTestRunner().run(
-        doctest.DocTestParser().get_doctest(blocks(page, "pycon"), {}, page.name, None, 0)
-    )
-    assert (result.failed, bool(result.attempted)) == (0, True)
-
-
-@pytest.mark.slow
-@pages_with("console")
-def test_command_examples(page, run):
+@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page)], ids=lambda page: page.name)
+def test_the_examples_of_a_page_run_in_their_order(page, run):
     shutil.copytree(ROOT / "examples", "examples")
-    for example in blocks(page, "console").split("$ qumulant ")[1:]:
-        command, _, expected = example.partition("\n")
-        outcome = run(*shlex.split(command))
-        fails_a_check = re.search(r"^verdict +differs$", expected, re.MULTILINE)
-        assert outcome.status == (1 if fails_a_check else 0), outcome.err
-        if expected.strip():
-            assert doctest.OutputChecker().check_output(expected.strip(), outcome.out.strip(), doctest.ELLIPSIS), (
-                outcome.out
-            )
+    names = {}
+    for language, text in blocks(page):
+        if language == "pycon":
+            names = check_session(text, names)
+        elif language == "python":
+            exec(text, names)
+        elif language == "console":
+            check_commands(text, run)
+        elif language == "sh":  # its other lines install, test or build, as .ci/run and the benchmark do
+            check_commands("".join(f"$ {line}\n" for line in text.splitlines() if line.startswith("qumulant ")), run)
+        elif language in MODEL_FILES:
+            Path(MODEL_FILES[language]).write_text(text, encoding="utf-8")
+            check_commands(f"$ qumulant describe {MODEL_FILES[language]}", run)
 
 
 @pytest.mark.slow
@@ -83,7 +113,7 @@ def test_the_example_script(capsys):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("path", sorted((ROOT / "notebooks").glob("*.ipynb")), ids=lambda path: path.name)
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.name)
 def test_notebooks_run_and_are_committed_with_their_pictures(path, tmp_path):
     import nbclient
     import nbformat
@@ -100,3 +130,17 @@ def test_notebooks_run_and_are_committed_with_their_pictures(path, tmp_path):
     committed = outputs(notebook)
     assert any("image/png" in kinds for kinds in committed)
     assert outputs(nbclient.execute(notebook, cwd=tmp_path, timeout=300)) == committed
+
+
+@pytest.mark.slow
+def test_the_site_shows_a_docstring_as_it_is_written():
+    from docutils.core import publish_doctree
+
+    as_rst = runpy.run_path(ROOT / "docs/site/reference.py")["as_rst"]
+    paragraphs = ["1. Here θ* and G*ΠG: |x| < a_ [1]_, with \\ and a lone ` too::", "- Two `name`s, and `a*b`."]
+    docstring = "\n\n".join(
+        [*paragraphs, "Args:\n    *rows, R_: As |M|:\n        n × n.", "Returns:\n    Υ: a *rate*."]
+    )
+    tree = publish_doctree("\n\n".join(as_rst(docstring)), settings_overrides={"halt_level": 1})
+    shown = [paragraphs[0], "- Two names, and a*b.", "Args", "*rows, R_ – As |M|: n × n.", "Returns", "Υ: a *rate*."]
+    assert tree.astext().split("\n\n") == shown
