@@ -13,7 +13,8 @@ _GREEK = (
 _SIGNS = (
     r"−- -;±\pm +-;≤\le <=;≥\ge >=;≈\approx ~;≪\ll <<;⪰\succeq >=;∞\infty inf;×\times x;·\cdot .;∫\int int;"
     r"∂\partial d;√\surd sqrt;†{}^\dagger ^+;½\frac{1}{2} 1/2;⟨\langle <;⟩\rangle >;‖\| ||;⊗\otimes (x);"
-    r"⌊\lfloor [;⌋\rfloor ];…\ldots ...;⋯\cdots ...;→\to ->;ℓ\ell l;ħ\hbar hbar;℧\mathrm{mho} mho;𝒢\mathcal{G} G;∗\ast *"
+    r"⌊\lfloor [;⌋\rfloor ];…\ldots ...;⋯\cdots ...;→\to ->;ℓ\ell l;ħ\hbar hbar;℧\mathrm{mho} mho;"
+    r"𝒢\mathcal{G} G;∗\ast *"
 )
 # A character, its mathematics in LaTeX, and its spelling in ASCII.
 _SYMBOLS = [
