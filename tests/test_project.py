@@ -45,10 +45,10 @@ def test_no_text_is_evaluated(package):
 
 
 def test_the_command_line_calls_public_names_only():
-    """Apart from its own modules, the ground floor, and the reading and writing of files."""
+    """Apart from its own modules, the ground floor, files, and the check that a sweep can be drawn before it is run."""
     for node in nodes("qumulant/cli"):
         if isinstance(node, ast.ImportFrom) and node.level == 2:
-            assert node.module.startswith("files.")
+            assert node.module.startswith("files.") or [alias.name for alias in node.names] == ["drawn_parameters"]
         elif isinstance(node, ast.ImportFrom) and not node.level and node.module.split(".")[0] in PUBLIC:
             public = {*import_module(node.module).__all__, "__version__", "claims"}
             assert {alias.name for alias in node.names} <= public

@@ -15,7 +15,7 @@ def test_table_formats_keep_text_as_text():
     assert table.markdown().splitlines()[2:] == [r"| 007 | x\|\<y>, 5% |", r"| [a\](b) | é 二 |", "", r"\<note> 5%"]
     assert r"$\gamma$ & a\_b \\" in table.latex()
     assert r"{[}a](b) & \'{e} {[}U+4E8C] \\" in table.latex()
-    assert table.latex().endswith("\n$<$note$>$ 5\\%\n")
+    assert table.latex().endswith(" $<$note$>$ 5\\%\\par}\n")
     assert "<td>x|&lt;y&gt;, 5%</td>" in table._repr_html_()
 
 
@@ -32,3 +32,34 @@ def test_results_print_on_a_console_without_greek(monkeypatch, encoding):
     monkeypatch.setattr(sys, "stdout", console)
     print(model, model.qef_report(0.1), model.check("(25)"), symbolic.cumulant_formula(3), flush=True)
     assert b"The observable is X^TPiX + c" in console.buffer.getvalue()
+
+
+@pytest.mark.parametrize(
+    ("value", "error", "row"),
+    [
+        ("1.98816534434922e+15", "2e+02", r"${1.9881653443492\times10^{15}}$ & ${2\times10^{2}}$"),
+        ("0.387904", "1.2e-05", r"0.38790 & ${1.2\times10^{-5}}$"),
+        ("-1.23456e-07", "3e-10", r"${-1.235\times10^{-7}}$ & ${3\times10^{-10}}$"),
+        ("1e-20", "0.001", "0 & 0.001"),
+        ("3280/81", "0", "${3280/81}$ & 0"),
+        ("inf", "0", r"${\infty}$ & 0"),
+    ],
+)
+def test_latex_gives_a_value_to_the_digits_that_hold(value, error, row):
+    assert f"\n{row} \\\\\n" in combinat.Table.of(["value", "error"], [(value, error)]).latex()
+
+
+def test_latex_rounds_no_other_column_and_takes_no_name_for_a_number():
+    table = combinat.Table.of(["model", "θ", "value", "error"], [("a-1e5.json", "0.123456", "0.123456", "0.01")])
+    assert "a-1e5.json & 0.123456 & 0.12 & 0.01" in table.latex()
+
+
+def test_a_wide_table_is_cut_between_values_and_each_part_names_its_rows():
+    header = ["x", *(title for k in range(6) for title in (f"v{k}", f"v{k} error"))]
+    parts = (
+        combinat.Table.of(header, [["7", *["0.123456789012345", "1e-15"] * 6]]).latex().split(r"\begin{tabular}")[1:]
+    )
+    titles = [part.splitlines()[2].removesuffix(r" \\").split(" & ") for part in parts]
+    assert len(titles) > 1
+    assert all(row[0] == "x" and row[-1].endswith("error") for row in titles)
+    assert [title for row in titles for title in row[1:]] == header[1:]

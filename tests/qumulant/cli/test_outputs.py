@@ -1,4 +1,5 @@
 import csv
+import re
 import shutil
 import subprocess
 from pathlib import Path
@@ -24,7 +25,7 @@ AWKWARD = '=[模型] é_5% #1 & $x^2$ {a}~`b\\c"--.json'
 )
 def test_a_saved_result_carries_the_observables_constant(run, command, kind):
     assert run(*command.split(), "--out", f"a.{kind}").status == 0
-    assert "c = -0.5" in Path(f"a.{kind}").read_text(encoding="utf-8")
+    assert ("c = ${-0.5}$" if kind == "tex" else "c = -0.5") in Path(f"a.{kind}").read_text(encoding="utf-8")
 
 
 def test_a_models_name_stays_text_in_csv(run):
@@ -47,6 +48,7 @@ COMMANDS = [
         "formula 4 --domain time",
         "check --list",
         "check MODEL --ref 14 --ref 191",
+        "check",
     ),
     *("rates MODEL --order 200", "rates MODEL --method exact", "rates paper --method exact --order 8"),
     *("rates cascade --method exact --symbol kappa_b --order 2", "qef MODEL", "qef MODEL --theta 0.1 --theta 9"),
@@ -55,7 +57,7 @@ COMMANDS = [
 
 
 @pytest.mark.slow
-def test_every_kind_of_latex_compiles(run):
+def test_every_kind_of_latex_compiles_and_fits_the_page(run):
     if not shutil.which("pdflatex"):
         pytest.skip("needs pdflatex")
     load_model("cavity").save(AWKWARD)
@@ -71,6 +73,7 @@ def test_every_kind_of_latex_compiles(run):
     )
     outcome = subprocess.run(["pdflatex", "-interaction=nonstopmode", "all.ltx"], capture_output=True)
     assert outcome.returncode == 0, outcome.stdout.decode(errors="replace").partition("\n! ")[2][:2000]
+    assert re.findall(rb"Overfull .*", outcome.stdout) == []
 
 
 @pytest.mark.parametrize("kind", ["txt", "md", "tex", "json", "png", "svg", "pdf"])

@@ -107,7 +107,7 @@ def test_no_option_is_dropped_in_silence(run, command, message):
 def test_a_figure_shows_what_the_table_does(run):
     assert "multiply by t = 2" in run("counts", "cavity", "--weights", "a_out", "--horizon", 2).out
     model = load_model("amplifier", drive=1)
-    left, right = model.plot_orderings(2, 0.05, horizon=1).axes
+    left, right, *_ = model.plot_orderings(2, 0.05, horizon=1).axes
     assert 10 ** right.lines[1].get_ydata() == pytest.approx(model.rates(2, horizon=1).values)
     assert left.lines[-1].get_ydata() == pytest.approx(model.qef(0.05, horizon=1, time_ordered=True).values)
     assert model.plot_qef().axes[0].get_ylim()[1] < 2 * model.qef(0.8 * model.critical_theta().value).values[0]

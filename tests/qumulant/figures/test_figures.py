@@ -88,6 +88,7 @@ def test_the_functional_is_framed_on_its_blow_up_and_marks_what_was_asked():
     model = load_model("paper")
     (axes,) = figures.qef_curve(model, [0.002, 1]).axes
     assert 0.9 < model.critical_theta().value / axes.get_xlim()[1] < 1
-    (marks,) = (line for line in axes.lines if line.get_label() == "asked for; 1 off the axis")
+    (marks,) = (line for line in axes.lines if line.get_label() == "asked for")
+    assert r"1 $\theta$ asked for, off the axis" in [line.get_label() for line in axes.lines]
     assert marks.get_xydata().tolist() == [[0.002, pytest.approx(0.174198, abs=1e-6)]]
     assert figures.tail_curves(load_model("cavity"), 4).axes[0].lines[-1].get_xdata().tolist() == [4] * 3
