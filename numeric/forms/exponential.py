@@ -21,7 +21,7 @@ from ..kernels.series import Series
 from .blocks import arranged, blocks, half_trace, norms, product
 from .elimination import eliminate
 
-_FIRST_STEP = 0.25  # x‖W‖ for the Taylor series; the moment is finite below ln 2
+FIRST_STEP = 0.25  # x‖W‖ for the Taylor series; the moment is finite below ln 2
 _TERMS = 12  # of that series; the next would be below rounding
 _LEAST_NORM = 1e-290  # a form that vanishes is divided by this
 HUGE = 1e100  # an entry from this size on counts as blown up, well before its square overflows
@@ -166,7 +166,7 @@ class Exponential:
 
     def doublings(self, x: Vector) -> Matrix:
         """How often each x must be halved for the Taylor series of each form."""
-        return np.asarray(np.frexp(abs(x * self.norms[:, None]) / _FIRST_STEP)[1].clip(min=0))
+        return np.asarray(np.frexp(abs(x * self.norms[:, None]) / FIRST_STEP)[1].clip(min=0))
 
     def first_step(self, x: Vector, doublings: Matrix | int) -> tuple[Stack, Stack]:
         """What `State.first` takes, at x / 2^doublings."""

@@ -25,7 +25,7 @@ from ..system.oscillator import Oscillator
 from ..system.probes import Balanced, balanced, jitter, propagation_error
 from .blocks import blocks, border_for_moments, bordered
 from .crossings import REAL_TILT
-from .exponential import Algebra, Exponential, corner_growth, cycle_growth, series_flow
+from .exponential import FIRST_STEP, Algebra, Exponential, corner_growth, cycle_growth, series_flow
 from .horizon import MAX_VARIABLES, require_few_modes
 from .routes import PROBES
 from .settled import settled, turns
@@ -87,10 +87,10 @@ class Tilt(NamedTuple):
         rounding = 2 * (probe.rounded(np.ones((2, n, n))) - 1)
         return cls(probe.system, changes, bases, 2 * shift, rounding, relaxation)
 
-    def add_drift(self, W: Stack, shortening: float = 1.0) -> None:
+    def add_drift(self, W: Stack, shortening: float = 1 / FIRST_STEP) -> None:
         """Add A to each W₊₊, Aᵀ to each W₋₋ and any relaxation, in place, with a probe's rounding of the first step.
 
-        A first step that is shorter by the factor `shortening` rounds them that much more.
+        A first step that is shorter than 1/‖W‖ by the factor `shortening` rounds them that much more.
         """
         A = self.system.A
         W += self.relaxation.sum(axis=0)
