@@ -35,6 +35,8 @@ AnyMethod: TypeAlias = Literal["recurrence", "delta-sum", "lyapunov"]
 _Result = TypeVar("_Result", Cumulants, ExponentialMoments, CriticalTheta, PartialSums, CountDistribution, Gradient)
 _Timed = TypeVar("_Timed", Cumulants, ExponentialMoments)
 
+_LOOSE_RTOL = 1e9  # where it matters only whether a value is finite. It is not inf, as it may multiply a zero.
+
 
 class Statistic(ABC):
     """A quantity φ(t) that accumulates in time, such as a cost or a count. All results are per unit time.
@@ -208,7 +210,7 @@ class Statistic(ABC):
         values = np.array([float(mpmath.fsum(c * x**r for r, c in terms)) for x in map(mpmath.mpf, theta)])
         alarms = [note for note in rates.notes if isinstance(note, Alarm)]
         if self._is_started(request.horizon):  # the steady θ* says nothing, so the function itself is asked
-            mirrored = self._moments(np.append(theta, -theta), request.horizon, math.inf).values.reshape(2, -1)
+            mirrored = self._moments(np.append(theta, -theta), request.horizon, _LOOSE_RTOL).values.reshape(2, -1)
             outside = theta[np.isinf(mirrored).any(axis=0)]
             diverges = Alarm(f"The series, and so the quartic value, diverges at θ = {list_text(outside)}.")
             return PartialSums(values, (*alarms, diverges) if outside.size else tuple(alarms))
