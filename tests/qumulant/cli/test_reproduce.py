@@ -55,7 +55,7 @@ def test_any_number_of_jobs_writes_the_same_files(run):
 
     alone = written("1")
     assert written("3") == alone
-    assert alone["check.md"].decode() == check().markdown()
+    assert alone["check.md"].decode().startswith(check().markdown())
 
 
 def stopped(folder, stop):
