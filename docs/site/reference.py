@@ -20,7 +20,7 @@ FOLDER = Path(__file__).parent.parent / "reference"
 PACKAGES = ("qumulant", "qumulant.figures", "qumulant.listings", "combinat", "symbolic", "numeric")
 SUBPAGES = {"docs/api": PACKAGES, "docs/commands": ("options",)}
 
-_HELP_WIDTH = 88
+_HELP_WIDTH = 80
 _INDENT = "    "
 _SECTION = re.compile(r"([A-Z]\w+):\n((?: {4}.*\n?)+)")
 _NAMED = re.compile(r"([\w*]+(?:, \w+)*): (.*)", re.DOTALL)
