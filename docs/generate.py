@@ -1,7 +1,7 @@
 """Rewrite the manual's generated tables, from the claims and the library.
 
-With --picture, also draw the example's wiring and take the README's picture of the explorer. That needs Chromium,
-and the extra `browser`. Notebooks that are named as arguments are run, and their outputs stored.
+With --picture, also draw the pages' figures and take the picture of the explorer. That needs Chromium, and the extra
+`browser`. Notebooks that are named as arguments are run, and their outputs stored.
 """
 
 import re
@@ -69,6 +69,12 @@ def regenerated(text):
     return _BLOCK.sub(lambda block: block[1] + "\n" + "\n".join(makers[block[2]]()) + "\n" + block[3], text)
 
 
+def draw_figures():
+    figures.save(load_model(DOCS.parent / "examples/feedback-loop.toml").plot_wiring(), DOCS / "wiring.png")
+    figures.save(figures.delta_fractal(11), DOCS / "fractal.png")
+    figures.save(load_model("cavity").plot_probability(horizon=10, level=4), DOCS / "tail.png")
+
+
 def take_picture():
     tools = runpy.run_path(DOCS.parent / "tests/browser.py")
     with tools["chromium"]() as browser:
@@ -95,5 +101,5 @@ if __name__ == "__main__":
         if argument.endswith(".ipynb"):
             run_notebook(argument)
     if "--picture" in sys.argv:
-        figures.save(load_model(DOCS.parent / "examples/feedback-loop.toml").plot_wiring(), DOCS / "wiring.png")
+        draw_figures()
         take_picture()
