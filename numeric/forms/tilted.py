@@ -104,10 +104,12 @@ class Tilt(NamedTuple):
         if self.relaxation.any():  # its border is not small, so the corner does not go with the square of z
             changes, root = self.changes, 2.0 ** (self.exponent // 2)
         step = max(_CHUNK_BYTES // changes[0].nbytes, 1)
+        # On the unit circle, the transform to probabilities averages out most of the first step's rounding.
+        shortening = 1 / FIRST_STEP if algebra is REAL_TILT else 1
         rates = []
         for start in tracked(range(0, len(z), step), math.ceil(len(z) / step)):
             W = np.tensordot(z[start : start + step], changes, 1)
-            self.add_drift(W)
+            self.add_drift(W, shortening)
             with np.errstate(all="ignore"):
                 if horizon is None:  # the rate is the growth at the end
                     Z = self._limits(W, algebra)

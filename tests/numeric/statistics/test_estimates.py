@@ -256,3 +256,14 @@ def test_the_remedy_for_an_exact_method_works():
     with pytest.raises(numeric.InputError, match="use exact_rates"):
         load_model("cavity").rates(2, "exact", time_ordered=True)
     assert load_model("cavity").exact_rates(2, time_ordered=True).values[1] == 4
+
+
+@pytest.mark.parametrize(("nbar", "t"), [(1e-3, 2), (30, 0.3), pytest.param(1000, 1, marks=pytest.mark.slow)])
+def test_a_net_current_is_geometric_on_both_sides(nbar, t):
+    found = load_model("cavity", nbar=nbar).count_distribution([1, -1], t)
+    half_variance = -nbar * (nbar + 1) * math.expm1(-t)
+    root = math.sqrt(1 + 4 * half_variance)
+    exact = (2 * half_variance / (1 + 2 * half_variance + root)) ** abs(found.counts) / root
+    is_resolved = found.probabilities > 0  # one within its error of zero is given as 0
+    assert abs(found.probabilities - exact)[is_resolved].max() <= found.error < 1e-8
+    assert found.probabilities.sum() == pytest.approx(1, abs=found.outside + len(exact) * found.error)
