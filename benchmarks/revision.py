@@ -28,7 +28,7 @@ COMMANDS = [
 CALLS = {
     "a probability, chain of 8 modes": "numeric.tail_probability(*build(chain(8)), 30, 3)",
     "the time-ordered Υ with its θ*, lossy, 60 modes": (
-        "qumulant.QefReport.of(numeric.TimeOrderedCost(*build(chain(60, lossy=True))), 1e-3)"
+        "qumulant.Model(**chain(60, lossy=True)).qef_report(1e-3, time_ordered=True)"
     ),
     "orders 1–4 over t = 20, lossy, 30 modes": "numeric.cumulant_rates(*build(chain(30, lossy=True)), 4, horizon=20)",
     "a count distribution, chain of 64 modes": "numeric.Detector(build(chain(64))[0], [1, 0]).distribution(10)",
