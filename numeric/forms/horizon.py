@@ -17,6 +17,7 @@ from _qumulant.progress import tracked
 from ..kernels.arrays import INPUT_NOISE, Matrix, Stack, Vector
 from ..kernels.estimates import Scaled
 from ..kernels.inversion import Line
+from ..kernels.threads import one_thread
 from ..system.cost import QuadraticCost
 from ..system.initial import growth_over
 from ..system.oscillator import Oscillator
@@ -49,6 +50,7 @@ class HorizonForms(NamedTuple):
             rows.append(Scaled(found.mantissas * forms.weights[:, None], found.exponents))
         return Scaled._make(map(np.concatenate, zip(*rows, strict=True)))
 
+    @one_thread()
     def log_moments(self, x: Vector) -> LogMoments:
         """Rows that add up to 2 ln Ξ at x = 2θ, and to its slope."""
         rows = [self.paths.log_moments(x)] if self.paths else []
@@ -149,6 +151,7 @@ def refinements(order: int | None = None) -> Iterator[tuple[Cut, int]]:
         yield Cut(threshold, most, depth), probe
 
 
+@one_thread()
 def horizon_forms(
     oscillator: Oscillator, cost: QuadraticCost, horizon: float, cut: Cut, probe: int = 0
 ) -> HorizonForms:

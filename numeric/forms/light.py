@@ -11,6 +11,7 @@ import numpy as np
 from _qumulant.progress import tracked
 
 from ..kernels.arrays import INPUT_NOISE, Matrix, Stack, Vector
+from ..kernels.threads import one_thread
 from ..system.oscillator import Oscillator
 from ..system.probes import Balanced, balanced, jitter
 from .blocks import blocks
@@ -79,6 +80,7 @@ def _propagated(system: Balanced, row: Vector, lags: Vector) -> Matrix:
     return rows
 
 
+@one_thread()
 def waiting_density(tilt: Tilt, efficiency: float, lags: Vector) -> tuple[Vector, Vector]:
     """From a click in the tilt's first channel to the next that is seen in its last, and the size of the terms."""
     W = -efficiency * tilt.changes[-1:]  # no click is z = −1 for the share that is seen

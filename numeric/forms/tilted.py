@@ -20,6 +20,7 @@ from _qumulant.progress import tracked
 from ..kernels.arrays import EPSILON, INPUT_NOISE, Array, Matrix, Stack, Vector, adjoint
 from ..kernels.estimates import Estimate, Scaled
 from ..kernels.series import Series
+from ..kernels.threads import in_parallel, one_thread
 from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator
 from ..system.probes import Balanced, balanced, jitter, propagation_error
@@ -103,20 +104,22 @@ class Tilt(NamedTuple):
         changes, root = border_for_moments(self.changes, self.exponent, z)
         if self.relaxation.any():  # its border is not small, so the corner does not go with the square of z
             changes, root = self.changes, 2.0 ** (self.exponent // 2)
-        step = max(_CHUNK_BYTES // changes[0].nbytes, 1)
         # On the unit circle, the transform to probabilities averages out most of the first step's rounding.
         shortening = 1 / FIRST_STEP if algebra is REAL_TILT else 1
-        rates = []
-        for start in tracked(range(0, len(z), step), math.ceil(len(z) / step)):
-            W = np.tensordot(z[start : start + step], changes, 1)
+
+        @np.errstate(all="ignore")
+        def growth(rows: Matrix) -> Vector:
+            W = np.tensordot(rows, changes, 1)
             self.add_drift(W, shortening)
-            with np.errstate(all="ignore"):
-                if horizon is None:  # the rate is the growth at the end
-                    Z = self._limits(W, algebra)
-                    rates.append(cycle_growth(W, Z) + corner_growth(W, Z) * root * root)
-                else:
-                    g, Z = (part[:, 0] for part in Exponential(W, uses=1).flow(np.array([horizon]), algebra))
-                    rates.append((g + Z[:, -1, -1] * root * root) / horizon)
+            if horizon is None:  # the rate is the growth at the end
+                Z = self._limits(W, algebra)
+                return np.asarray(cycle_growth(W, Z) + corner_growth(W, Z) * root * root)
+            g, Z = (part[:, 0] for part in Exponential(W, uses=1).flow(np.array([horizon]), algebra))
+            return np.asarray((g + Z[:, -1, -1] * root * root) / horizon)
+
+        step = max(_CHUNK_BYTES // changes[0].nbytes, 1)
+        chunks = np.split(z, range(step, len(z), step))
+        rates = list(tracked(in_parallel(growth, chunks), len(chunks)))
         with np.errstate(invalid="ignore"):
             found = z @ self.bases + np.concatenate(rates) / 2
         return np.where(np.isfinite(found), found, np.nan)
@@ -142,6 +145,7 @@ class Tilt(NamedTuple):
                 direct[k] = limit * np.nan if np.isnan(value) else limit
         return np.array(direct)
 
+    @one_thread()
     def turns(self, z: Vector) -> bool:
         """Whether it blows up in the usual way, by an eigenvalue on the imaginary axis."""
         W = np.tensordot(z[None], self.changes, 1)

@@ -1,6 +1,7 @@
 """BLAS on one thread wherever more would hurt. docs/performance.md has the measurements.
 
-BLAS threads spin while they wait. On small matrices they wait most of the time, and two jobs at once then stall.
+BLAS threads spin while they wait. On small matrices they wait most of the time, and two jobs at once then stall. NumPy
+and SciPy each have their own, so code that calls the two in turn stalls itself, even on large matrices.
 """
 
 import contextlib
@@ -47,7 +48,7 @@ def in_parallel(function: Callable[[_Task], _Result], tasks: Sequence[_Task]) ->
     if len(tasks) > 1:
         workers = min((library.num_threads for library in _libraries().lib_controllers), default=1)
     if workers <= 1:
-        yield from map(function, tasks)
+        yield from map(one_thread()(function), tasks)
         return
     with one_thread(), ThreadPoolExecutor(min(workers, _MAX_WORKERS)) as pool:
         yield from pool.map(function, tasks)  # which cancels the rest on an interrupt

@@ -3,9 +3,11 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from systems import build, chain
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import numeric
+from numeric.forms.exponential import Exponential
 from numeric.forms.spectrum import Spectrum
 from numeric.kernels.threads import THREADS_PAY_FROM, in_parallel, one_thread, threads_for
 from qumulant import load_model, sweep
@@ -47,13 +49,13 @@ def test_the_setting_comes_back_after_an_error():
 def test_large_work_keeps_the_threads_except_in_a_sweep():
     seen = []
 
-    def build(x):
+    def model_at(x):
         with threads_for(THREADS_PAY_FROM):
             seen.append(threads())
         return load_model("cavity", nbar=x)
 
-    build(1)
-    sweep(build, {"x": [1]}, order=1)
+    model_at(1)
+    sweep(model_at, {"x": [1]}, order=1)
     assert seen == [{2}, {1}]
 
 
@@ -79,3 +81,23 @@ def test_parallel_chunks_keep_their_order_and_give_blas_one_thread():
     with threadpool_limits(2):
         assert list(in_parallel(lambda task: (task, threads()), range(9))) == [(task, {1}) for task in range(9)]
         assert threads() == {2}
+
+
+@pytest.mark.parametrize(
+    "work",
+    [
+        lambda oscillator, Pi: numeric.qef_rate(oscillator, Pi, 1e-3, horizon=0.1).values,
+        lambda oscillator, _: (
+            numeric.Detector(oscillator, [1, 0]).generating_function(np.arange(5) / 99, horizon=0.1).values
+        ),
+    ],
+)
+def test_a_large_doubling_has_one_thread_and_the_same_values(monkeypatch, work):
+    """It calls NumPy's BLAS and SciPy's in turn, whose threads would spin against each other."""
+    system = build(chain(THREADS_PAY_FROM // 2))
+    with one_thread():
+        expected = work(*system)
+    seen, states = set(), Exponential.states
+    monkeypatch.setattr(Exponential, "states", lambda *arguments: seen.update(threads()) or states(*arguments))
+    assert work(*system) == pytest.approx(expected, rel=1e-9)
+    assert (seen, threads()) == ({1}, {2})
