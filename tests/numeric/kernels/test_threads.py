@@ -86,7 +86,7 @@ def test_parallel_chunks_keep_their_order_and_give_blas_one_thread():
 @pytest.mark.parametrize(
     "work",
     [
-        lambda oscillator, Pi: numeric.qef_rate(oscillator, Pi, 1e-3, horizon=0.1).values,
+        lambda oscillator, Pi: numeric.qef_rate(oscillator, Pi, -1, horizon=1).values,
         lambda oscillator, _: (
             numeric.Detector(oscillator, [1, 0]).generating_function(np.arange(5) / 99, horizon=0.1).values
         ),
