@@ -12,7 +12,7 @@ from .kernels.arrays import (
     equilibrium_scale as equilibrium_scale,
     is_semidefinite as is_semidefinite,
 )
-from .kernels.digits import Real as Real, estimate_text as estimate_text, number_text as number_text
+from .kernels.digits import estimate_text as estimate_text, number_text as number_text
 from .kernels.quadrature import (
     Mesh as Mesh,
     gauss_rule as gauss_rule,
@@ -23,10 +23,9 @@ from .kernels.ranges import visible_span as visible_span
 from .kernels.threads import one_thread as one_thread, threads_for as threads_for
 from .statistics.distribution import count_distribution as count_distribution
 from .statistics.grid import midpoints as midpoints
-from .statistics.rates import Method as Method, checked_method as checked_method
+from .statistics.rates import checked_method as checked_method
 from .statistics.results import DEFAULT_RTOL as DEFAULT_RTOL, slope_texts as slope_texts
 from .statistics.statistic import AnyMethod as AnyMethod
-from .system.initial import NOT_FROM_START as NOT_FROM_START
 from .system.oscillator import require_zero_mean as require_zero_mean
 from .system.probes import propagation_error as propagation_error
 from .system.realizability import require_realizable as require_realizable
