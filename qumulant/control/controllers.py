@@ -8,8 +8,6 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from _qumulant.alarms import Alarm, muted, sound
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError, as_integer
 from numeric.design import (
@@ -23,7 +21,7 @@ from numeric.design import (
     least_moment,
     unreached_pole,
 )
-from numeric.support import as_number, as_positive, one_thread
+from numeric.support import as_positive, one_thread
 
 from ..files.output import PathLike
 from ..models.catalogue import load_part
@@ -103,8 +101,6 @@ def design(
     """
     part = plant if isinstance(plant, Part) else load_part(plant)
     actuate = [actuate] if isinstance(actuate, str) or not isinstance(actuate, Iterable) else list(actuate)
-    if Pi_u is not None and np.ndim(Pi_u) == 0:  # type: ignore[arg-type]
-        Pi_u = as_number("Pi_u", Pi_u) * np.eye(2 * len(actuate))
     setting = Setting.of(part, sense, actuate, {"Pi_u": Pi_u, "Pi_xu": Pi_xu})
     balanced = setting.plant.balanced()
     theta = None if theta is None else as_positive("theta", theta)

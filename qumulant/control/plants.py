@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError, LimitError
 from numeric.design import Controller, Family, Loop, Plant
 from numeric.support import Matrix, as_matrix, as_symmetric, equilibrium_scale, is_semidefinite
@@ -102,11 +103,7 @@ def _ports(role: str, names: Iterable[str], channels: tuple[str, ...]) -> tuple[
 def _joint_weight(Pi: Matrix, weights: Mapping[str, Any], signals: int) -> Matrix:
     """[[Π, Π_xu], [Π_xuᵀ, Π_u]]."""
     shapes = {"Pi_u": (signals, signals), "Pi_xu": (len(Pi), signals)}
-    found = {name: np.zeros(shapes[name]) if x is None else as_matrix(name, x) for name, x in weights.items()}
-    for name, (rows, columns) in shapes.items():
-        if found[name].shape != (rows, columns):
-            got = " x ".join(map(str, found[name].shape))
-            raise InputError(f"{name} must be {rows} x {columns}, with a q and a p for each actuated port; got {got}")
+    found = {name: _control_weight(name, weights[name], *shape) for name, shape in shapes.items()}
     weight = np.block([[Pi, found["Pi_xu"]], [found["Pi_xu"].T, as_symmetric("Pi_u", found["Pi_u"])]])
     if not Pi.any():
         raise InputError("the plant has no cost to lower. Give Pi or an observable.")
@@ -115,4 +112,17 @@ def _joint_weight(Pi: Matrix, weights: Mapping[str, Any], signals: int) -> Matri
             "the cost must never be negative, or it has no least value. But [[Pi, Pi_xu], [Pi_xuᵀ, Pi_u]] has a "
             "negative eigenvalue."
         )
+    return weight
+
+
+def _control_weight(name: str, given: Any, rows: int, columns: int) -> Matrix:
+    """One number is that multiple of the identity for Π_u, and must be zero for Π_xu."""
+    if given is None:
+        return np.zeros((rows, columns))
+    weight = as_matrix(name, np.atleast_2d(plain_array(name, given)))
+    if weight.size == 1 and (name == "Pi_u" or not weight.any()):
+        return np.asarray(weight * np.eye(rows, columns))
+    if weight.shape != (rows, columns):
+        got = " x ".join(map(str, weight.shape))
+        raise InputError(f"{name} must be {rows} x {columns}, with a q and a p for each actuated port; got {got}")
     return weight

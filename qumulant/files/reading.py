@@ -74,9 +74,9 @@ class Contents(NamedTuple):
             matrices |= {name: np.atleast_2d(_matrix(used[name], square=True)) for name in SCATTERING if name in used}
 
         for name, variable in itertools.product(CONTROL_WEIGHTS, reversed(beside)):
-            if _own_name(variable) == name.lower() and _is_matrix(variable):
+            if _own_name(variable) == name.lower() and _is_weight(variable):
                 used[name] = variable
-                matrices[name] = _matrix(variable, square=False)
+                matrices[name] = np.atleast_2d(_matrix(variable, square=False))
 
         for variable in reversed(beside):
             if _own_name(variable) == "initial_p" and (variable.could_be_matrix or not self.is_workspace):
@@ -247,9 +247,13 @@ def _could_matter(variable: Variable, n: int) -> bool:
     return variable.could_be_matrix or variable.value.size == n
 
 
-def _is_matrix(variable: Variable) -> bool:
-    """Whether it was read as one. Another is only listed as not used, since a model does not need it."""
-    return variable.could_be_matrix and not isinstance(variable.value, InputError) and variable.value.ndim == 2
+def _is_weight(variable: Variable) -> bool:
+    """Whether it is a matrix or one number. Another is only listed as not used, as a model does not need it."""
+    value = variable.value
+    if isinstance(value, InputError):
+        return False
+    is_one_number = value.size == 1 and not isinstance(value.item(), str)
+    return is_one_number or (variable.could_be_matrix and value.ndim == 2)
 
 
 def _own_name(variable: Variable) -> str:
