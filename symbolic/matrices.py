@@ -19,6 +19,12 @@ Scalar: TypeAlias = int | float | complex | Fraction | Decimal | sympy.Expr
 MatrixLike: TypeAlias = Sequence[Sequence[Scalar]] | NDArray[np.generic] | sympy.MatrixBase
 VectorLike: TypeAlias = Sequence[Scalar] | MatrixLike
 
+_REMEDIES = {  # for a type that stands where a number or an operator should
+    "Qobj": ". A Qobj lives in a Fock space: take the operators from qumulant.ladder_operators",
+    "tuple": '. If that is from ladder_operators, unpack it: (a,) = ladder_operators("a")',
+    "list": ". A Hamiltonian must be constant in time: move to a rotating frame",
+}
+
 
 def exact(name: str, value: Scalar) -> sympy.Expr:
     """A number or SymPy expression with no floats in it. A float means its shortest decimal: 0.1 is 1/10."""
@@ -40,7 +46,7 @@ def exact(name: str, value: Scalar) -> sympy.Expr:
     if isinstance(value, np.ndarray):
         raise InputError(f"{name} must hold one number in each place, got an array of the shape {value.shape}")
     kind = type(value).__name__
-    remedy = ". A Qobj lives in a Fock space: take the operators from symbolic.ladder_operators" * (kind == "Qobj")
+    remedy = _REMEDIES.get(kind, "")
     raise InputError(f"{name} must hold numbers or SymPy expressions, in rows of equal length; got a {kind}{remedy}")
 
 

@@ -123,6 +123,8 @@ def output_spectra(
     seen = as_efficiencies(efficiency, count)[channel]
     offset = as_vector("offset", offset, oscillator.m, "field quadrature")
     angle = None if angle is None else as_number("angle", angle)
+    if angle is not None and abs(angle) > 2 * np.pi:
+        notes += (f"The angle {angle:g} is taken in radians, not in degrees.",)
     rtol = as_positive("rtol", rtol)
     is_broadband = mixing is not None
     direct = np.eye(oscillator.m)[rows] if mixing is None else as_matrix("mixing", mixing)

@@ -34,6 +34,8 @@ _MENDED = (
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
+_CLASSICAL = "If only BBᵀ matters, say ħ with --hbar. A tiny one, such as 1e-9, gives the classical system."
+
 
 def of_oscillator(function: _Function) -> _Function:
     """Marks where work on an oscillator enters: that argument is checked, and BLAS gets the threads that suit it."""
@@ -450,7 +452,10 @@ def _freeze(oscillator: Oscillator, **fields: object) -> None:
 
 def _require_even_channels(name: str, axis: str, count: int) -> None:
     if count % 2:
-        raise InputError(f"{name} must have an even number m of {axis}, a q and a p for each field, got {count}")
+        remedy = f". {_CLASSICAL}" if name == "B" else ""
+        raise InputError(
+            f"{name} must have an even number m of {axis}, a q and a p for each field, got {count}{remedy}"
+        )
 
 
 def _recovered_ccr_matrix(recovered: Matrix, P: Matrix) -> Matrix:
@@ -460,7 +465,8 @@ def _recovered_ccr_matrix(recovered: Matrix, P: Matrix) -> Matrix:
     if not spread.all() or np.linalg.svd(Theta / np.outer(spread, spread), compute_uv=False)[-1] < 64 * EPSILON:
         raise UnphysicalError(
             "A and B are not physically realizable: the Theta that solves (14) is singular. If B is a root of a "
-            "diffusion matrix, give that as D in its place. Else B's columns must be all q fields, then all p fields."
+            "diffusion matrix, give that as D in its place. Else B's columns must be all q fields, then all p fields. "
+            f"{_CLASSICAL}"
         )
     return np.asarray(Theta)
 

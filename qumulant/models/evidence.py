@@ -185,3 +185,19 @@ def unread_convention(contents: Contents, said: Convention) -> list[str]:
 def _is_another_usual_hbar(variable: Variable) -> bool:
     value = variable.value
     return not isinstance(value, InputError) and value.size == 1 and value.item() in (0.5, 2)
+
+
+def unused_feedthrough(D: Matrix | None, label: str) -> list[str]:
+    """An alarm for a part whose D does more than pass some of its inputs on. A link would take another output."""
+    if D is None or (np.isin(D, (0, 1)).all() and _keeps_order(D)):
+        return []
+    return [
+        f"The feedthrough {label} is not used: a link takes this part's output as dY = 2JMX dt + dW, with the M that "
+        "its B gives. If your output is D times that, link the part to a further one whose S is D."
+    ]
+
+
+def _keeps_order(D: Matrix) -> bool:
+    """Whether each row and column has at most one entry, and these go down to the right."""
+    rows, columns = np.nonzero(D)
+    return bool((np.diff(rows) > 0).all() and (np.diff(columns) > 0).all())

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
+from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, naming
 from numeric.support import as_matrix
 
@@ -22,6 +23,7 @@ from ..systems import paper
 from ..systems.conventions import OPEN, Convention
 from ..systems.definition import Definition, Recipe, require_parameters
 from ..systems.part import Part, defined
+from .evidence import unused_feedthrough
 from .matrices import MatrixFile
 from .model import Model
 from .networks import network_of
@@ -46,16 +48,19 @@ def from_state_space(kind: type[_Part], system: StateSpace, changes: Mapping[str
     if unknown := changes.keys() - {"Pi", "Theta", "drive", "linear", "constant", "name", "channels"}:
         raise InputError(
             f"a StateSpace has no parameter {', '.join(sorted(unknown))}. "
-            "Give Pi, Theta, drive, linear, constant, channels or name."
+            "Give Pi, Theta, drive, linear, constant, channels or name, or its convention."
         )
     given: dict[str, Any] = {"name": "state space", **changes}
+    notes = unused_feedthrough(np.atleast_2d(getattr(system, "D", 0)), "D") if kind is Part else []
+    warn(notes)
     if "Pi" not in given:
         C = as_matrix("C", system.C)
         note = "The weight is Π = CᵀC, from the output matrix."
         if np.any(getattr(system, "D", 0)):
             note += " The feedthrough D has no part in it."
-        given |= {"Pi": C.T @ C, "notes": [note]}
-    return kind(A=system.A, B=system.B, **given, **said._asdict())
+        given["Pi"] = C.T @ C
+        notes.append(note)
+    return kind(A=system.A, B=system.B, notes=notes, **given, **said._asdict())
 
 
 class Request(NamedTuple):

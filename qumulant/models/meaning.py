@@ -12,7 +12,7 @@ from _qumulant.errors import InputError, UnphysicalError, UnstableError
 
 from ..files.names import pairs_in, require_no_misnamed_theta
 from ..files.reading import Contents
-from ..files.variables import Derived
+from ..files.variables import Derived, Variable
 from ..systems.conventions import COMPUTED, OPEN, PRINTED, Convention, ccr_text, is_usual
 from ..systems.part import Part
 from ..systems.readings import may_be_root, recovery_note
@@ -26,6 +26,7 @@ from .evidence import (
     shown_by_forms,
     symplectic_forms,
     unread_convention,
+    unused_feedthrough,
 )
 from .model import Model
 
@@ -70,6 +71,15 @@ def meant_model(contents: Contents, said: Convention, name: str, kind: type[Part
     file = _File(contents, said, name)
     if kind is Model:
         return _as_model(file)
+    if contents.is_part and "B" in contents.found and not may_be_diffusion(contents) and "D" in contents.found:
+        alarms = unused_feedthrough(numbers_of(contents.found["D"]), file.label("D"))
+        warn(alarms)
+        file = file._replace(contents=contents._replace(notes=[*contents.notes, *map(Derived, alarms)]))
+    return _as_part(file)
+
+
+def _as_part(file: _File) -> Part:
+    contents = file.contents
     if contents.has_cost:
         try:
             return _as_model(file)
@@ -77,8 +87,8 @@ def meant_model(contents: Contents, said: Convention, name: str, kind: type[Part
             if "B" not in contents.found and "R" not in contents.found:
                 raise
     pair, *others = pairs_in(contents.found)
-    if pair != ("R", "M") and not others:
-        return file.part(Part, pair, Shown(said))
+    if pair != ("R", "M") and not (others and may_be_diffusion(contents)):
+        return file.part(Part, pair, Shown(file.said))
     if pair != ("R", "M"):
         raise InputError("it has both B and D. For a part, keep A and B.")
     if file.leaves_theta_open:
@@ -158,8 +168,7 @@ def _of_drift(file: _File, *notes: str) -> Model:
         try:
             return with_b()
         except InputError as error:
-            remedy = f"To use A and {file.label('D')} in place of A and B, remove B."
-            raise type(error)(f"{str(error).removesuffix('.')}. {remedy}") from None
+            raise _with_other_pair(error, found["D"]) from None
 
     note = f"{file.label('B')} is taken for a root of {file.label('D')}, as it gives no usual Θ. A and D are used."
     model = _attempt(with_b)
@@ -182,6 +191,14 @@ def _of_drift(file: _File, *notes: str) -> Model:
     if is_made_from_d and recovery_note(oscillator) is None:
         notes += (f"Read with {OPEN.text(oscillator.n)}, as A and {file.label('B')} give that Θ.",)
     return with_b()
+
+
+def _with_other_pair(error: InputError, D: Variable) -> InputError:
+    """An error of A and B that offers A and D instead, unless that D is zero, as only a feedthrough is."""
+    entries = numbers_of(D)
+    if entries is not None and not entries.any():
+        return error
+    return type(error)(f"{str(error).removesuffix('.')}. To use A and {D.label} in place of A and B, remove B.")
 
 
 def _of_diffusion(file: _File, *notes: str) -> Model:

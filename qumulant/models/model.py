@@ -20,6 +20,7 @@ from ..files.output import PathLike, extension, write_files
 from ..systems.definition import Scalar
 from ..systems.observables import Weights
 from ..systems.outputs import channel_numbers, only_channel
+from ..systems.part import heating_of
 from ..systems.scattering import broadband_mixing
 from ..systems.sweeps import Client, Measurement, Sweep, chosen_statistic, sweep_systems
 from ..systems.system import System
@@ -28,6 +29,11 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from ..claims import Report
+
+_WARM_LINE = (
+    "If {} and {} are a thermal bath, this is the light of the first alone, with vacuum at its input. For what comes "
+    "back along a warm line, give the model no heat and link a thermal_input to it."
+)
 
 
 class Model(System):
@@ -249,6 +255,9 @@ class Model(System):
         oscillator = self.oscillator
         place = only_channel(channel, self.channels)
         _, seen = self._by_channel({}, efficiency, oscillator.m)  # nothing is counted, so it may be broadband
+        notes = list(self.system_notes)
+        if heating := heating_of(self, self.channels[place]):
+            notes.append(_WARM_LINE.format(self.channels[place], heating))
         return numeric.output_spectra(
             oscillator,
             place,
@@ -258,7 +267,7 @@ class Model(System):
             offset=self._offset,
             mixing=broadband_mixing(self.matrices.get("S"), place),
             rtol=rtol,
-            notes=self.system_notes,
+            notes=notes,
         )
 
     def plot_qef(

@@ -22,11 +22,13 @@ from .states import initial_state
 MAX_MODES = 64
 _MATRIX_KEYS = ("Pi", "linear", *CONTROL_WEIGHTS, *SCATTERING, *INITIAL)
 _KEYS = ("modes", "hamiltonian", "channels", "observable", "initial", *_MATRIX_KEYS)
+_NEVER_NAMES = {"modes", "hamiltonian", "observable", "initial", *INITIAL, *CONTROL_WEIGHTS}
 _STATIC_KEYS = ("channels", CHANNELS, *SCATTERING)
 
 
 def equation_of(document: Document, name: str) -> Definition:
     """The definition, with a symbol and a value for each parameter that it depends on."""
+    _require_no_misplaced_key(document)
     parameters = Parameters.of(document)
     has_modes = bool(document.keys() & {"modes", "hamiltonian"})
     notes = notes_of(document, _KEYS if has_modes else _STATIC_KEYS)
@@ -34,6 +36,14 @@ def equation_of(document: Document, name: str) -> Definition:
     definition = definition._replace(name=name, notes=(*definition.notes, *notes))
     used = definition.symbols
     return definition._replace(values={x: value for x, value in parameters.values.items() if x.name in used})
+
+
+def _require_no_misplaced_key(document: Document) -> None:
+    """A line that is added at the end of a TOML file falls into its last table, where a Hamiltonian is a channel."""
+    for title in ("parameters", "channels"):
+        table = document.get(title)
+        if isinstance(table, dict) and (keys := table.keys() & _NEVER_NAMES):
+            raise InputError(f"{min(keys)} is inside [{title}]. In TOML, it must stand before the first [table].")
 
 
 def _with_modes(document: Document, parameters: Parameters) -> Definition:

@@ -105,6 +105,8 @@ def _tree(text: str) -> _Node:
             _refuse(text, len(text), "the expression ends too soon. Look for an open bracket.")
         is_operand = error.token.type in ("NAME", "NUMBER", "LPAR")
         hint = " A product needs its *." if is_operand else ""
+        if ".dag(" in text:
+            hint = " Write dagger(a) for a.dag()."
         _refuse(text, error.token.start_pos or 0, f"'{excerpt(error.token)}' cannot stand here.{hint}")
 
 
@@ -170,6 +172,8 @@ class _Evaluator:
             return _Value(self._names[name])
         if name in ("i", "I", "j"):
             raise InputError(f"{name} is not defined. The imaginary unit is 1j")
+        if name == "t":
+            raise InputError("t is not a parameter. If it is the time, move to a frame in which the model is constant")
         nearest = get_close_matches(excerpt(name), self._names, MAX_LISTED, cutoff=0)
         raise InputError(f"{excerpt(name)} is neither a parameter nor a mode. The names are {', '.join(nearest)}")
 

@@ -15,7 +15,7 @@ from numeric.support import Array, as_matrix
 from ..files.variables import INITIAL, MAX_SIDE, NAME, VECTORS, Derived, excerpt
 from ..systems.coupling import NO_PORTS, open_system
 from ..systems.definition import Definition, Matrices, symbol_for
-from ..systems.part import Part, is_about_quanta
+from ..systems.part import Part, heating_of, is_about_quanta
 from .joining import ROUNDED, exact_arithmetic, joined
 from .wiring import Links, Wiring, wiring_of
 
@@ -182,10 +182,7 @@ class Network(NamedTuple):
                     f"If {name}.{channel} is a squeezed bath, the link carries its Bogoliubov mode, in which the bath "
                     "is not squeezed. For squeezed light, link a squeezed_input to a plain mirror."
                 )
-            heating = channel.removesuffix("_out") + "_in"
-            if heating not in part.channels or "M" not in part.matrices:
-                continue
-            if (part.matrices["M"][part.channels.index(heating)] != 0).any():
+            if heating := heating_of(part, channel):
                 yield Derived(
                     f"If {name}.{channel} and {name}.{heating} are a thermal bath, the link takes the first as a "
                     "mirror of the rate κ(n̄ + 1), and leaves the second as gain. For a mirror that is lit by "

@@ -16,6 +16,7 @@ from _qumulant.errors import (
 )
 from _qumulant.tables import Table, Tabular
 from numeric.support import (
+    Matrix,
     as_matrix,
     as_number,
     as_square,
@@ -25,7 +26,8 @@ from numeric.support import (
 )
 
 from ..files.variables import Derived
-from .conventions import OPEN, Convention, Ordering, paper_places
+from .conventions import OPEN, Convention, Ordering, paper_places, unit_form
+from .coupling import open_system
 from .definition import FIELDS, IMMUTABLE, Definition, Layout, Matrices, MatrixLike, Scalar
 from .observables import checked_channels
 from .readings import Reading, any_reading, other_readings
@@ -175,7 +177,7 @@ class Part(Tabular):
             hamiltonian: H, at most quadratic in them, as an angular frequency.
             lindblad: The operators c, linear in them with any constant, per √time. A dictionary names them.
                 Otherwise a multiple of a is the channel a_out, and one of a† is a_in.
-            observable: The cost, Hermitian and at most quadratic. A part may have none.
+            observable: The cost, Hermitian and at most quadratic. Counts and spectra need none.
             ordering: "qqpp" for X = (q₁, q₂, p₁, p₂), or "qpqp".
             hbar: Scales the quadratures, a = (q + ip)/√(2ħ), and changes no cumulant.
             name: What reports call the model.
@@ -192,6 +194,9 @@ class Part(Tabular):
         from symbolic.channels import Names, channel_names, is_bogoliubov
         from symbolic.ladder import build_cost, build_system
 
+        if observable is None and cls is not Part:  # which gives Π = 0, with a note
+            part = Part.from_operators(modes, hamiltonian, lindblad, ordering=ordering, hbar=hbar, name=name)
+            return cls.from_part(part, name=name)
         if isinstance(lindblad, Mapping):
             operators = list(lindblad.values())
         else:
@@ -288,6 +293,22 @@ class Part(Tabular):
             return ()
         return checked_channels(self.definition.channels, self.matrices.fields // 2)
 
+    def state_space(self) -> tuple[Matrix, Matrix, Matrix, Matrix]:
+        """The matrices of dX = AX dt + B dW and dY = CX dt + D dW, as `control.ss` takes them. Any drive is left out.
+
+        Returns:
+            A, B, C and D. W and Y have the q field of each of `channels`, and then their p fields.
+
+        >>> from qumulant import load_part
+        >>> [matrix[0].round(9).tolist() for matrix in load_part("amplifier", kappa=2, epsilon=3).state_space()]
+        [[2.0, 0.0], [0.0, 1.0], [0.0, 2.0], [1.0, 0.0]]
+        """
+        self._require_values()
+        system, Theta = open_system(self.matrices, exact=False)
+        R, M, S, Theta = (np.array(matrix, dtype=float) for matrix in (system.R, system.M, system.S, Theta))
+        JM = unit_form(len(M), "qqpp") @ M
+        return 2 * Theta @ (R + M.T @ JM), 2 * Theta @ M.T @ S, 2 * JM, S
+
     def _require_values(self) -> None:
         if self.symbols:
             names = ", ".join(sorted(map(str, self.symbols)))
@@ -312,6 +333,14 @@ class Part(Tabular):
 def is_about_quanta(note: str, channel: str) -> bool:
     """Whether it is the note that this channel of a part mixes a and a†."""
     return note.startswith(f"The channel {channel} ") and note.endswith(_COUNTS_QUANTA)
+
+
+def heating_of(part: Part, channel: str) -> str | None:
+    """The channel x_in beside this x_out, if the two look like a bath with heat."""
+    heating = channel.removesuffix("_out") + "_in"
+    if heating not in part.channels or "M" not in part.matrices:
+        return None
+    return heating if (part.matrices["M"][part.channels.index(heating)] != 0).any() else None
 
 
 def defined(kind: type[_Part], definition: Definition) -> _Part:

@@ -38,6 +38,7 @@ if TYPE_CHECKING:
     from symbolic import ExactOscillator
 
 _SMALLER_HBARS = (1, 0.5, 1.054571817e-34)  # which an unphysical diffusion may have been meant for. The last is in SI.
+RECOVERED = "Θ was recovered from A and B"
 _SAME_RATES = "The other order gives the same rates."
 _COMPARED_ORDER = 4  # of the rates that tell two readings apart
 
@@ -103,10 +104,20 @@ def any_reading(given: Matrices, said: Convention) -> Reading:
         reading = reading_of(own, said) if own.variables else Reading(own)
     except UnstableError:
         reading = _as_said(own, said)
+    if "B" in own and "Theta" not in reading.matrices and reading.oscillator is None and not own.symbols:
+        reading = reading._replace(notes=(_unrecovered_note(own, said),))
     if not initial:
         return reading
     require_known_order(reading.notes)
     return reading._replace(matrices=Matrices(reading.matrices | initial), oscillator=None)
+
+
+def _unrecovered_note(given: Matrices, said: Convention) -> str:
+    fields = f", and B's columns as {FIELD_ORDERS[said.field_ordering or 'qqpp']}" if given.fields > 2 else ""
+    return (
+        f"With no steady state, Θ is not recovered from A and B. Read with {said.text(given.variables)}{fields}. "
+        "--hbar, --ordering and --field-ordering say the convention."
+    )
 
 
 def require_known_order(notes: Iterable[str]) -> None:
@@ -305,7 +316,7 @@ def recovery_note(oscillator: numeric.Oscillator) -> str | None:
     if abs(2 * oscillator.Theta - unit_form(oscillator.n, "qqpp")).max() <= COMPUTED:
         return None
     return (
-        f"Θ was recovered from A and B, and is not the default: it is {ccr_text(oscillator.Theta)}. If B is only a "
+        f"{RECOVERED}, and is not the default: it is {ccr_text(oscillator.Theta)}. If B is only a "
         "root of a diffusion matrix, this is another system than yours: remove B and give D, or say --hbar."
     )
 

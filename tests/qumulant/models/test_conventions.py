@@ -203,7 +203,7 @@ def test_only_a_b_that_looks_like_a_root_warns_in_python():
 
 
 def test_a_control_matrix_named_b_is_named_as_the_cause(load):
-    with pytest.raises(InputError, match=r"even number m.* got 1\. To use A and D \(line 2\).*remove B"):
+    with pytest.raises(InputError, match=r"even number m.* got 1\. .* To use A and D \(line 2\).*remove B"):
         load("a.m", script(**WARM) + "B = [0; 1];")
 
 
