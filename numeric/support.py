@@ -24,7 +24,7 @@ from .kernels.threads import one_thread as one_thread, threads_for as threads_fo
 from .statistics.distribution import count_distribution as count_distribution
 from .statistics.grid import midpoints as midpoints
 from .statistics.rates import checked_method as checked_method
-from .statistics.results import DEFAULT_RTOL as DEFAULT_RTOL, slope_texts as slope_texts
+from .statistics.results import DEFAULT_RTOL as DEFAULT_RTOL, per_unit_time as per_unit_time, slope_texts as slope_texts
 from .statistics.statistic import AnyMethod as AnyMethod
 from .system.oscillator import require_zero_mean as require_zero_mean
 from .system.probes import propagation_error as propagation_error

@@ -127,7 +127,7 @@ class Detector(Statistic):
                 "method 'delta-sum' over a horizon, or for factorial cumulants", "Use the method 'recurrence'."
             )
         return self._answer(
-            lambda: self._with_start(self._rates_with_fano(request, factorial=factorial), request.horizon)
+            lambda: self._with_context(self._rates_with_fano(request, factorial=factorial), request.horizon)
         )
 
     def _rates(self, request: Request) -> Cumulants:

@@ -29,6 +29,11 @@ _CAUSES = {
 }
 
 
+def per_unit_time(horizon: float | None) -> list[str]:
+    """A note, as a result over a horizon could be taken for a total."""
+    return [] if horizon is None else [f"Values are per unit time. For the whole horizon, multiply by t = {horizon:g}."]
+
+
 def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callable[[Vector], str]) -> list[str]:
     """An alarm, if some error exceeds `rtol` of its non-zero value. `place` names the values that a mask selects."""
     if math.isinf(rtol):

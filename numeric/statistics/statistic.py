@@ -28,7 +28,7 @@ from .distribution import CountDistribution
 from .functional import Functional
 from .gradients import Gradient
 from .rates import Request, spectrum_cumulants
-from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, PartialSums
+from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, PartialSums, per_unit_time
 
 AnyMethod: TypeAlias = Literal["recurrence", "delta-sum", "lyapunov"]
 
@@ -118,7 +118,7 @@ class Statistic(ABC):
         [1.5, 4.0, 36.0, 528.0]
         """
         request = self._request(order, method, horizon, rtol)
-        return self._answer(lambda: self._with_start(self._rates(request), request.horizon))
+        return self._answer(lambda: self._with_context(self._rates(request), request.horizon))
 
     def generating_function(
         self, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
@@ -141,7 +141,7 @@ class Statistic(ABC):
         values = as_numbers("theta", theta)
         horizon = self._horizon(horizon)
         rtol = as_positive("rtol", rtol)
-        return self._answer(lambda: self._with_start(self._moments(values, horizon, rtol), horizon))
+        return self._answer(lambda: self._with_context(self._moments(values, horizon, rtol), horizon))
 
     def gradient(self, order: int | None = None, *, theta: float | None = None, rtol: float = DEFAULT_RTOL) -> Gradient:
         """One cumulant rate, or Υ(θ), with its derivatives in R, M, Π, the drive and ℓ. Only the paper's cost has it.
@@ -258,11 +258,14 @@ class Statistic(ABC):
         """Whether a result is from an initial state."""
         return horizon is not None and self.oscillator.initial is not None
 
-    def _with_start(self, result: _Timed, horizon: float | None) -> _Timed:
-        """With a note on the part that an initial state has in it, if there is one."""
-        if self.oscillator.initial is None:
-            return result
-        return replace(result, notes=(*result.notes, NOT_FROM_START if horizon is None else FROM_START))
+    def _with_context(self, result: _Timed, horizon: float | None) -> _Timed:
+        """With what a reader must know of the values: their start, their unit, and the model's own notes."""
+        notes: list[str] = [*result.notes, *per_unit_time(horizon)]
+        if self.oscillator.initial is not None:
+            notes.append(NOT_FROM_START if horizon is None else FROM_START)
+        if self._number > 1:
+            notes.append(f"An index says how often each {self._each} is taken, so two 1s give a covariance.")
+        return replace(result, notes=(*notes, *self.notes))
 
     def _request(self, order: int, method: str, horizon: float | None, rtol: float) -> Request:
         order = as_integer("order", order, 1)

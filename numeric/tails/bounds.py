@@ -30,7 +30,10 @@ _APPROACH_ERRORS = 4  # and this many times the error of θ*,
 _MAX_APPROACH = 0.5  # but no more than this share
 _END_ROUNDING = 1e-14  # a θ this near the end of the search, relatively, has reached it
 _ROOT_TOLERANCE = 1e-10  # relative, in the u of `_optimum`
-_SCOPE = "Theorems 5 and 6 hold for every t. The sharp exponent holds only in the limit of long times."
+_SCOPE = (
+    "Each value bounds ln Prob(φ(t) ≥ εt)/t. Theorems 5 and 6 hold for every t. The sharp exponent holds only in the "
+    "limit of long times."
+)
 _INVARIANT = (
     "Theorems 5 and 6 assume the invariant state, and need not hold from the initial state. Nor need the sharp "
     "exponent, if that state is much hotter. `probability` takes it."

@@ -11,7 +11,7 @@ import qumulant
 from combinat import InputError
 from qumulant import UnstableError
 
-from .costs import cumulants_result, exact_result, moment_records, per_unit_time, require_exact_fits
+from .costs import cumulants_result, exact_result, moment_records, require_exact_fits
 from .display import Result, deliver, records, working
 from .options import (
     Efficiency,
@@ -113,8 +113,7 @@ def counts(
             return qumulant.figures.distribution_bars(detector(), cast(float, horizon))
         return qumulant.figures.count_curves(detector(), order, horizon=horizon, theta=theta or None)
 
-    units = [] if distribution else per_unit_time(horizon)
-    result = replace(result, notes=[*result.notes, *units, *model.system_notes])
+    result = replace(result, notes=[*result.notes, *model.system_notes])
     deliver(result, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
 
 

@@ -88,7 +88,7 @@ def rates(
 
     fields = model_fields(model) | {"statistic": ordering, "method": method.value}
     fields |= {"horizon": horizon, "time_ordered": time_ordered}
-    notes = [*per_unit_time(horizon), *(model.system_notes if cost else model.notes)]
+    notes = model.system_notes if cost else model.notes
     with working("Rates") as progress:
         if is_exact:
             exact = model.exact_rates(order, progress=progress, costs=costs, time_ordered=time_ordered)
@@ -113,11 +113,6 @@ def require_exact_fits(horizon: float | None, symbols: list[str] | None, *, is_e
         raise InputError("the method 'exact' gives rates only. Leave out --horizon, or use the method 'recurrence'.")
     if symbols and not is_exact:
         raise InputError("--symbol gives closed forms, so it needs --method exact")
-
-
-def per_unit_time(horizon: float | None) -> list[str]:
-    """A note, as a result over a horizon could be taken for a total."""
-    return [] if horizon is None else [f"Values are per unit time. For the whole horizon, multiply by t = {horizon:g}."]
 
 
 def cumulants_result(found: "Cumulants", fields: dict[str, Any], notes: Sequence[str]) -> Result:
@@ -195,5 +190,5 @@ def qef(
             return model.plot_orderings(order or _DRAWN_ORDER, asked, horizon=horizon)
         return qumulant.figures.qef_curve(statistic, asked, orders=(1, 2, order or 2), horizon=horizon)
 
-    result = Result(found.table, lambda: data, [*found.notes, *per_unit_time(horizon), *statistic.notes])
+    result = Result(found.table, lambda: data, found.notes)
     deliver(result, as_json=as_json, out=out, plot=plot, figure=figure)

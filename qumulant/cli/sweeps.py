@@ -1,5 +1,6 @@
 """The sweep command."""
 
+from dataclasses import replace
 from fractions import Fraction
 from operator import methodcaller
 from pathlib import Path
@@ -92,6 +93,9 @@ def sweep(
             efficiency=efficiencies(efficiency),
             horizon=horizon,
         )
+    if weights:  # a saved table would not show what was counted
+        options = [f"--weights {weights[0]}", *(f"--efficiency {text}" for text in efficiency or ())]
+        found = replace(found, notes=(f"These are counts, with {' '.join(options)}.", *found.notes))
     result = Result(
         lambda: found.table(digits=17),
         lambda: {"model": model_name, **vars(found)},

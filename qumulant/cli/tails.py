@@ -47,7 +47,7 @@ def tails(
     thresholds = {name: bound and bound.threshold for name, bound in bounds.items()}
     data = model_fields(model) | {"points": points, "thresholds": thresholds}
     deliver(
-        Result(found.table, lambda: data, [*found.notes, *model.notes]),
+        Result(found.table, lambda: data, found.notes),
         as_json=as_json,
         out=out,
         plot=plot,
@@ -102,7 +102,7 @@ def probability(
     )
     data = model_fields(model) | {"horizon": horizon, "tail": tail.value, "points": points}
     deliver(
-        Result(found.table, lambda: data, [*found.notes, *model.notes]),
+        Result(found.table, lambda: data, found.notes),
         as_json=as_json,
         out=out,
         plot=plot,

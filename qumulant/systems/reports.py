@@ -167,7 +167,10 @@ class QefReport(Tabular):
         theta0 = statistic.theta0 if is_steady else math.nan
         whose = "The" if statistic.oscillator.initial is None else "Over long times, the"
         ends = [f"{whose} critical θ* is {critical.text}, and θ₀ of (110) is {number_text(theta0, 7)}."]
-        notes = tuple(dict.fromkeys([*moments.notes, *alarms, *(ends if is_steady else ()), *critical.notes]))
+        if theta is not None:
+            ends.append("The quartic value, so named by the paper's (109), has only the mean and the variance in it.")
+        own = [*moments.notes, *alarms, *(ends if is_steady else ()), *critical.notes]
+        notes = (*dict.fromkeys(note for note in own if note not in statistic.notes), *statistic.notes)
         if theta is None:
             return cls(None, None, None, order, horizon, critical, theta0, notes)
         return cls(moments, quartic, None if series is None else series.values, order, horizon, critical, theta0, notes)

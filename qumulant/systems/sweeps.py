@@ -19,15 +19,17 @@ import numeric
 from _qumulant.alarms import muted, warn
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
 from _qumulant.tables import Table, Tabular
-from numeric.support import Array, as_numbers, checked_method, number_text, one_thread
+from numeric.support import Array, as_numbers, checked_method, number_text, one_thread, per_unit_time
 
 from ..files.output import PathLike, write_files
 from .observables import Weights
+from .readings import RECOVERED
 from .system import System, ordering_of
 from .tasks import Client as Client, run_tasks
 
 MAX_POINTS = 1_000_000
 _FANO = "Fano factor"
+_CHANGING_THETA = f"{RECOVERED} at each point, and so ħ changes along the sweep. To hold it fixed, say --hbar."
 
 
 @dataclass(frozen=True, eq=False)
@@ -147,20 +149,20 @@ class Measurement(NamedTuple):
         require_type("what `statistic` returned", statistic, numeric.Statistic, "a Statistic, as from Model.cost")
         if self.order is None:
             moments = statistic.generating_function(self.theta, horizon=self.horizon)
-            return _point(statistic, moments, moments.notes)
+            return self._point(statistic, moments)
         rates = statistic.rates(self.order, horizon=self.horizon)
         if rates.indices:
             raise InputError("a sweep takes one cost, or one row of weights")
+        point = self._point(statistic, rates)
         if rates.fano is None or rates.fano_error is None:
-            return _point(statistic, rates, rates.notes)
-        remarks = [note for note in rates.notes if _FANO not in note]  # that has a column
-        return _point(statistic, rates, remarks)._replace(fano=(rates.fano, rates.fano_error))
+            return point
+        return point._replace(fano=(rates.fano, rates.fano_error))
 
-
-def _point(
-    statistic: numeric.Statistic, result: numeric.Cumulants | numeric.ExponentialMoments, remarks: Iterable[str]
-) -> _Point:
-    return _Point("ok", " ".join(remarks), result.values, result.errors, statistic.notes, statistic.name)
+    def _point(self, statistic: numeric.Statistic, result: numeric.Cumulants | numeric.ExponentialMoments) -> _Point:
+        """Notes that hold for any point go below the table, and the Fano factor has a column."""
+        shared = (*per_unit_time(self.horizon), *statistic.notes)
+        remarks = (note for note in result.notes if note not in shared and _FANO not in note)
+        return _Point("ok", " ".join(remarks), result.values, result.errors, shared, statistic.name)
 
 
 def chosen_statistic(
@@ -245,12 +247,22 @@ def _gathered(axes: dict[str, Array], measurement: Measurement, points: list[_Po
         errors=numbers(point.errors for point in points),
         status=texts(point.status for point in points),
         messages=texts(point.message for point in points),
-        notes=tuple(dict.fromkeys(note for point in points for note in point.notes)),
+        notes=_shared_notes(points),
         statistic=statistic,
         horizon=measurement.horizon,
         fano=fano,
         fano_errors=fano_errors,
     )
+
+
+def _shared_notes(points: list[_Point]) -> tuple[str, ...]:
+    """Each note once. One alarm stands for those on a Θ that is not the same at every point."""
+    notes = tuple(dict.fromkeys(note for point in points for note in point.notes))
+    readings = {tuple(x for x in point.notes if x.startswith(RECOVERED)) for point in points if point.status == "ok"}
+    if len(readings) <= 1:
+        return notes
+    warn([_CHANGING_THETA])
+    return (_CHANGING_THETA, *(note for note in notes if not note.startswith(RECOVERED)))
 
 
 @one_thread()

@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import dataclasses
 import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from numbers import Integral
-from typing import TYPE_CHECKING, Any, Literal, TypeAlias, cast, get_args
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias, TypeVar, cast, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     import symbolic
 
 CostOrdering: TypeAlias = Literal["paper", "time-ordered", "classical"]
+_Tail = TypeVar("_Tail", "numeric.TailBounds", "numeric.Probabilities")
 
 _COSTS: dict[CostOrdering, Callable[..., numeric.Statistic]] = {
     "paper": numeric.PaperCost,
@@ -432,7 +434,7 @@ class System(Part):
         [-0.276548]
         """
         with threads_for(self.oscillator.n):
-            return self._tails.bounds(level, pair)
+            return self._with_notes(self._tails.bounds(level, pair))
 
     def probability(
         self,
@@ -457,9 +459,10 @@ class System(Part):
         >>> load_model("cavity", nbar=0).probability([0.4, 0.6], horizon=10).values.tolist()
         [1.0, 0.0]
         """
-        return numeric.tail_probability(
+        found = numeric.tail_probability(
             self.oscillator, self.Pi, level, horizon, linear=self.linear, tail=tail, resolution=resolution, rtol=rtol
         )
+        return self._with_notes(found)
 
     def quantile(
         self,
@@ -483,7 +486,7 @@ class System(Part):
         >>> load_model("cavity", nbar=0).quantile(0.01, horizon=10).levels.round(9).tolist()
         [0.5]
         """
-        return numeric.tail_quantile(
+        found = numeric.tail_quantile(
             self.oscillator,
             self.Pi,
             probability,
@@ -493,6 +496,11 @@ class System(Part):
             resolution=resolution,
             rtol=rtol,
         )
+        return self._with_notes(found)
+
+    def _with_notes(self, found: _Tail) -> _Tail:
+        """A level is one of XᵀΠX, so the observable's constant must go with it."""
+        return dataclasses.replace(found, notes=(*found.notes, *self.notes))
 
     # Exact values and closed forms
 
