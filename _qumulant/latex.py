@@ -47,9 +47,11 @@ _LEAST_PLAIN_POWER = -4  # a smaller number is written with a power of ten
 def latex_table(header: Sequence[str], rows: Sequence[Sequence[str]], keys: int) -> str:
     """A `tabular` for each page of rows. Too wide a table is set smaller, then wrapped, and then cut into several.
 
-    Each of those repeats the first `keys` columns.
+    Each of those repeats the first `keys` columns. Any other column that is empty is left out.
     """
     columns = _held_columns([list(column) for column in zip(header, *rows, strict=True)])
+    columns = [column for k, column in enumerate(columns) if k < keys or any(column[1:]) or not rows]
+    header = [column[0] for column in columns]
     widths = [max(map(_width, set(column))) for column in columns]
     if _fits(widths, _NORMAL):
         return _BETWEEN.join(_tabulars(columns, widths, _NORMAL))

@@ -46,8 +46,10 @@ _NUMBERS = re.compile(r"(?:[-+0-9.ej/ ]|inf|nan)*+")
 _REAL = r"(?:\d+(?:\.\d+)?(?:e[-+]?\d+)?|inf)"
 _NUMBER = re.compile(rf"((?<![^\s(\[{{=,±<>≤≥≈])-?{_REAL}(?:[-+]{_REAL}[ij]|[ij]|/\d+)?(?![\w-]|\.\w))")
 _POWER_OF_TEN = re.compile(r"e\+?(-?)0*(\d+)")
-# A letter with a combining accent, or a character that may be special in LaTeX.
-_MAY_NEED_LATEX = re.compile(r"[a-zA-Z][\u0300-\u036f]|[^a-zA-Z0-9 .+]")
+# An index or an exponent of a Greek letter, or an exponent that is one. Other text, such as a name, holds none.
+_SCRIPT = r"(?<=[Α-ω])[_^](?:\d+|[a-zA-Zα-ω])(?!\w)|\^[Α-ω](?!\w)"
+# Such a script, a letter with a combining accent, or a character that may be special in LaTeX.
+_MAY_NEED_LATEX = re.compile(rf"(?P<script>{_SCRIPT})|[a-zA-Z][\u0300-\u036f]|[^a-zA-Z0-9 .+]")
 
 
 def _one_line(text: str) -> str:
@@ -98,6 +100,8 @@ def _number_in_text(number: str) -> str:
 
 
 def _latex_match(match: re.Match[str]) -> str:
+    if script := match["script"]:
+        return f"${{}}{script[0]}{{{latex_text(script[1:]).strip('$')}}}$"
     base, *marks = list(unicodedata.normalize("NFD", match[0]))
     if base.isascii() and len(marks) == 1 and base.isalpha() and marks[0] in _ACCENTS:
         return f"\\{_ACCENTS[marks[0]]}{{{base}}}"

@@ -243,6 +243,14 @@ class FollowedTerm(Tabular):
         note = f"{self.term} has the coefficient {self.total} in the cumulant. mu_j is the moment E φ^j."
         return Table.of(["moments", "weight in (62)", "times it holds the term", "adds", "total"], rows, [note])
 
+    def latex(self) -> str:
+        """The table as an `array`, with the products of moments as formulas."""
+        table = self.table()
+        lines = [" & ".join(rf"\text{{{title}}}" for title in table.header) + r" \\ \hline"]
+        for step, (_, *numbers) in zip(self.steps, table.rows, strict=True):
+            lines.append(" & ".join([sympy.latex(step.moments), *numbers]) + r" \\")
+        return "\n".join([r"\[\begin{array}{lrrrr}", *lines, r"\end{array}\]", ""])
+
 
 def follow_term(r: int, term: str | Sequence[int]) -> FollowedTerm:
     """Follow one product of cycles from the moment to the cumulant. With two or more cycles, it ends at zero.

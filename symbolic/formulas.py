@@ -204,7 +204,7 @@ def word_sum(weights: Sequence[int]) -> sympy.Expr:
 
 
 def recurrence_words(r: int) -> sympy.Expr:
-    """Ψ_(r−1), where Y = Σ Ψ_n xⁿ/n! solves Y' = (1 + Yb)(1 + aY) from Y(0) = 0. It equals `word_sum` of Δ.
+    """Ψ_(r−1), where Ψ = Σ Ψ_n xⁿ/n! solves Ψ' = (1 + Ψb)(1 + aΨ) from Ψ(0) = 0. It equals `word_sum` of Δ.
 
     Args:
         r: The order, from 2 to 14.

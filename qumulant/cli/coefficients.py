@@ -132,8 +132,9 @@ def delta(
         return
 
     window = start if stop is None else stop  # None unless either is given
-    at_most_one(**{"gamma": gamma, "start/--stop": window, "grid": grid, "compare": compare or None})
-    at_most_one(**{"b-file": b_file, "gamma": gamma, "start/--stop": window})
+    one = "gamma/--descents/--composition" if descents or composition else "gamma"
+    at_most_one(**{one: gamma, "start/--stop": window, "grid": grid, "compare": compare or None})
+    at_most_one(**{"b-file": b_file, one: gamma, "start/--stop": window})
     if not plot and (log or normalise or compare or grid):
         raise InputError("--log, --normalise, --compare and --grid change a figure, so they need --plot FILE")
     if not grid:

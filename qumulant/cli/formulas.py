@@ -15,6 +15,8 @@ from .options import Driven, Json, Latex, Order, Out, at_most_one, integers, ref
 if TYPE_CHECKING:
     from qumulant import WeightsVerdict
 
+_LINES_IN_A_PAGE = 30
+
 
 class Domain(StrEnum):
     """Theorem 3 or Theorem 4."""
@@ -45,7 +47,13 @@ def cancel(
         followed = symbolic.follow_term(r, follow if "_" in follow else integers("--follow", follow))
         steps = [step._asdict() | {"moments": str(step.moments)} for step in followed.steps]
         data = {"r": r, "term": str(followed.term), "steps": steps, "total": followed.total}
-        deliver(Result(followed.table, lambda: data), as_json=as_json, out=out, latex=latex)
+        fits_a_page = len(steps) <= _LINES_IN_A_PAGE
+        deliver(
+            Result(followed.table, lambda: data, latex=followed.latex if fits_a_page else None),
+            as_json=as_json,
+            out=out,
+            latex=latex,
+        )
         return
     with progress_bar("Enumerating") as progress:
         if driven:
@@ -97,6 +105,13 @@ def formula(
     import symbolic
 
     found = symbolic.cumulant_formula(r, domain.value, merge=merge, driven=driven)
+    notes = (
+        ["These are only the paths that a mean adds. They are an extension, and no claim of the paper."]
+        if driven
+        else []
+    )
+    if latex and not out and found.latex().count("\n") > _LINES_IN_A_PAGE:
+        notes.append("This is longer than a page, and cannot break. The file of --out FILE.tex can.")
     result = Result(
         lambda: Table.of(["γ", "weight"], found.terms.items()),
         lambda: {
@@ -105,7 +120,7 @@ def formula(
             "terms": [{"gamma": gamma, "weight": weight} for gamma, weight in found.terms.items()],
             "latex": found.latex(),
         },
-        ["The paths are an extension, and no claim of the paper."] if driven else [],
+        notes,
         text=found.__str__,
         latex=found.latex,
     )

@@ -97,6 +97,7 @@ def _draw(
     else:
         axes.stairs(upper, x, baseline=lower, fill=True, color=COLOURS[0], linewidth=0)
         axes.stairs(upper, x, baseline=None, color=COLOURS[0], linewidth=0.6)
+    if as_band and is_unbinned:  # a band of no height would hardly show
         axes.stairs(lower, x, baseline=min(lower) if log else 0, fill=True, color=COLOURS[0], alpha=0.55, linewidth=0)
     bins = "" if is_unbinned else f", from least to greatest in each of {len(minima):,} bins"
     axes.set_title(_order_text(r) + bins, loc="right", fontsize=10)
@@ -117,7 +118,7 @@ def _label_x(axes: Axes, origin: int, power: int, *, normalise: bool) -> None:
         position += r"\,/\,2^{r-2}"
     elif power:
         position += rf"\,/\,10^{{{power}}}"
-    offset = rf", from $\gamma_0$ = {_short(origin)}" if origin else ""
+    offset = rf", from $\gamma_0$ = {_short(origin)} (decimal)" if origin else ""
     axes.set_xlabel(f"${position}$, as a binary number{offset}")
     if not normalise:
         axes.xaxis.set_major_locator(MaxNLocator(integer=not power, steps=[1, 2, 5, 10], min_n_ticks=1))
@@ -174,13 +175,14 @@ def delta_grid(r: int, *, log: bool = False, normalise: bool = False, mod: int |
     rows = 1 << ((r - 2) // 2)
     columns = 1 << ((r - 1) // 2)  # the second half takes an odd bit
     table = delta_table(r, dtype=np.int64).reshape(rows, columns)
-    figure, axes = labelled(r"second half of $\gamma$", r"first half of $\gamma$", 5.6, 4.6)
+    figure, axes = labelled(
+        r"second half of $\gamma$, as a binary number", r"first half of $\gamma$, as a binary number", 5.6, 4.6
+    )
     if mod is None:
         _draw_values(axes, table, log=log, normalise=normalise)
     else:
         _draw_residues(axes, table, mod)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_locator(MaxNLocator(6, integer=True, min_n_ticks=1))
+    axes.set(xticks=range(0, columns, max(columns // 4, 1)), yticks=range(0, rows, max(rows // 4, 1)))
     axes.set_title(_order_text(r), loc="right", fontsize=10)
     return figure
 
@@ -207,7 +209,7 @@ def _draw_values(axes: Axes, table: NDArray[np.int64], *, log: bool, normalise: 
         **_placement(table),
     )
     quantity = _NORMALISED_DELTA if normalise else _DELTA
-    axes.figure.colorbar(picture, label=f"${quantity}$")
+    axes.figure.colorbar(picture, label=f"${quantity}$" if log else f"${quantity}$, on a cube-root scale")
 
 
 def _draw_residues(axes: Axes, table: NDArray[np.int64], mod: int) -> None:

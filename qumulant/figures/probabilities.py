@@ -151,7 +151,7 @@ def distribution_bars(detector: numeric.Detector, horizon: float) -> Figure:
             linewidth=0.8,
             label="independent jumps (Poisson)",
         )
-        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
+        axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))
     bulk = np.concatenate([x.counts[x.probabilities > x.probabilities.max() / 200] for x in (found, poisson)])
     linear.set_xlim(bulk.min() - 1, bulk.max() + 1)
     logarithmic.set_yscale("log")

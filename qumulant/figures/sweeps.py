@@ -14,11 +14,12 @@ from _qumulant.errors import LimitError, require_type
 from numeric.support import Array, Vector
 
 from ..systems.sweeps import Sweep
-from .canvas import COLOURS, STATISTICS, add_legend, blank, mark_edge, panel
+from .canvas import COLOURS, MARK, STATISTICS, add_legend, blank, mark_edge, panel
 
 MAX_QUANTITIES = 12
 _MAX_MARKERS = 40  # along a curve
 _LINEAR_RANGE = 300  # an axis turns logarithmic if its values differ by more than this factor
+_LINEAR_FANO = 10
 _VISIBLE_ERROR = 0.005  # as a share of a panel's largest value
 _LINES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 _MANY_CURVES = LinearSegmentedColormap.from_list("curves", [COLOURS[0], COLOURS[2], COLOURS[4]])
@@ -57,9 +58,14 @@ def sweep_curves(sweep: Sweep) -> Figure:
     for axes, (values, errors) in zip(panels, quantities.values(), strict=True):
         _draw(axes, x, by_curve(values), by_curve(errors), by_curve(sweep.status), styles)
 
+    if sweep.fano is not None:
+        _mark_poisson(panels[-1], sweep.fano)
+
     fixed = [f"{_plain(name)} = {axis[0]:g}" for name, axis in sweep.grid.items() if name not in (along, *across)]
     horizon = [] if sweep.horizon is None else [f"over $t = {sweep.horizon:g}$"]
-    add_legend(figure, 4, ", ".join(filter(None, [STATISTICS.get(sweep.statistic), *horizon, *fixed])))
+    has_constant = any(note.startswith("The observable is") for note in sweep.notes)
+    constant = ["without the observable's constant"] if has_constant else []
+    add_legend(figure, 4, ", ".join(filter(None, [STATISTICS.get(sweep.statistic), *constant, *horizon, *fixed])))
     return figure
 
 
@@ -117,13 +123,22 @@ def _draw(axes: Axes, x: Vector, values: Array, errors: Array, status: Array, st
         mark_edge(axes, x[is_infinite[k]], "top", "infinite", color=colour)
         mark_edge(axes, x[is_undrawn], "bottom", "undefined or out of range", color=colour, marker="2")
         for name, marker in _NO_VALUE.items():
-            mark_edge(axes, x[status[k] == name], "bottom", name, color=colour, marker=marker)
+            mark_edge(
+                axes, x[status[k] == name], "top" if name == "unstable" else "bottom", name, color=colour, marker=marker
+            )
     if _spans_decades(x) and np.median(x) < x[-1] / 10:  # evenly spaced values stay so
         axes.set_xscale("log")
     if _spans_decades(heights[is_drawn]):
         axes.set_yscale("log")
     if not is_drawn.any():
         axes.set_yticks([])
+
+
+def _mark_poisson(axes: Axes, fano: Array) -> None:
+    """A Fano factor is read against 1, which a large one would hide on a linear axis."""
+    axes.axhline(1, linestyle=":", label="independent jumps", **MARK)
+    if np.nanmax(fano, initial=0) > _LINEAR_FANO and np.nanmin(fano) > 0:
+        axes.set_yscale("log")
 
 
 def _spans_decades(values: Vector) -> bool:

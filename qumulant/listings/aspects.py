@@ -57,7 +57,7 @@ def structure(r: int, aspect: Aspect = "inversions", *, mod: int | None = None, 
         return Listing.of("m multiplicity", combinat.cyclotomic_factors(r, largest).items(), note, r=r, mod=largest)
     if aspect == "power-sums":
         power = 2 if power is None else power
-        note = f"Each is Σ Δ^{power} over the permutations of r − 1 letters."
+        note = f"Each is Σ Δ^{power} over the descent sets of r − 1 letters."
         return Listing.of("r sum", enumerate(combinat.power_sums(r, power), start=2), note, r=r, power=power)
     if aspect not in get_args(Aspect):
         raise InputError(f"aspect must be one of {', '.join(get_args(Aspect))}; got {aspect!r}")

@@ -63,3 +63,10 @@ def test_a_wide_table_is_cut_between_values_and_each_part_names_its_rows():
     assert len(titles) > 1
     assert all(row[0] == "x" and row[-1].endswith("error") for row in titles)
     assert [title for row in titles for title in row[1:]] == header[1:]
+
+
+def test_latex_sets_the_scripts_of_greek_letters_and_leaves_out_an_empty_column():
+    text = combinat.Table.of(["a_b", "message"], [("Φ_12 t^Δ", ""), ("a^2 κ_max", "")]).latex()
+    assert r"$\Phi{}_{12}$ t${}^{\Delta}$ \\" in text
+    assert r"a\^{}2 $\kappa$\_max \\" in text
+    assert "message" not in text

@@ -43,6 +43,8 @@ COMMANDS = [
     *(f"structure 7 {aspect}" for aspect in ("inversions", "extremes", "classes", "cd-index")),
     *(
         "cancel 5",
+        "cancel 4 --follow 2,1,1",
+        "structure 13 cyclotomic",
         "formula 2",
         "formula 8",
         "formula 4 --domain time",
