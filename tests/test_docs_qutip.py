@@ -33,3 +33,9 @@ def test_the_example_agrees_with_qutip():
 
     currents, noise, *_ = qutip.countstat_current_noise(qutip.liouvillian(H, c_ops), c_ops, rhoss=rho)
     assert model.counts("loss", 2).values == pytest.approx([currents[0], noise[0, 0, 0]], rel=1e-4)
+
+    light = model.correlations("loss", lag=[0, 1])
+    assert light.g1 == pytest.approx(qutip.coherence_function_g1(H, rho, [0, 1], c_ops, a)[0].conj(), rel=1e-4)
+    assert light.g2 == pytest.approx(qutip.coherence_function_g2(H, rho, [0, 1], c_ops, a)[0], rel=1e-4)
+    emission = qutip.spectrum(H, [-1, 0.5], c_ops, a.dag(), a)
+    assert model.spectrum("loss", [-1, 0.5]).emission == pytest.approx(emission, rel=1e-4)
