@@ -7,7 +7,6 @@ For W = G*ΠG with G = (iλ − A)⁻¹BU, an integral ∫ f(W) dλ with df = Re
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple, Protocol, TypeAlias, cast
 
@@ -19,6 +18,7 @@ from ..kernels.arrays import Matrix, Stack, Vector, adjoint, real_product
 from ..kernels.modes import Modes
 from ..kernels.quadrature import Mesh, gauss_rule
 from ..kernels.schur import Schur
+from ..kernels.threads import in_parallel
 from ..system.cost import QuadraticCost
 from ..system.dynamics import Dynamics
 from ..system.steady import Drift, static_response
@@ -201,9 +201,9 @@ class Response:
         step = max(_CHUNK_BYTES // (16 * (n * m + depth * size**2 // 4)), 1)
         sums = self._sums_by_residues if self._has_small_residues else self._sums
         dT, d_right, weighted_states = (np.zeros(shape, dtype=complex) for shape in [(n, n), (n, m), (n, m)])
-        for start in tracked(range(0, len(weights), step), math.ceil(len(weights) / step)):
-            some = slice(start, start + step)
-            more = sums(origins[some], offsets[some], weights[some], slope)
+        chunks = [slice(start, start + step) for start in range(0, len(weights), step)]
+        found = in_parallel(lambda some: sums(origins[some], offsets[some], weights[some], slope), chunks)
+        for more in tracked(found, len(chunks)):
             dT += more[0]
             d_right += more[1]
             weighted_states += more[2]
