@@ -167,6 +167,20 @@ def against_other_jobs():
     yield row("two `reproduce` at once", "one", two, one)
 
 
+def against_one_thread():
+    works = {
+        "orders 1–10, chain of 100 modes": partial(chain_rates, 100),
+        "orders 1–10, chain of 300 modes": partial(chain_rates, 300),
+        "orders 1–10, lossy, 60 modes": lambda: numeric.cumulant_rates(*build(chain(60, lossy=True)), 10),
+        "a count distribution, chain of 64 modes": lambda: numeric.Detector(build(chain(64))[0], [1, 0]).distribution(
+            10
+        ),
+    }
+    for name, work in works.items():
+        two, one = (timed(threadpool_limits.wrap(count)(work), budget=5)[0] for count in (2, 1))
+        yield row(f"{name}, two threads", "one", two, one)
+
+
 def against_importing_scipy():
     theirs, _ = timed(lambda: run_python("-c", "import scipy.linalg"), budget=5)
     for model in ("paper", "cavity"):
@@ -249,6 +263,7 @@ if __name__ == "__main__":
         against_qutip,
         against_qutip_correlations,
         against_other_jobs,
+        against_one_thread,
         against_importing_scipy,
         explorer_redraws,
         against_copying,
