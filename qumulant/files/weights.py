@@ -9,12 +9,13 @@ from pathlib import Path
 from _qumulant.errors import InputError, LimitError
 
 from .decoding import decode
-from .variables import excerpt, parse_number
+from .variables import parse_number
 
 _MAX_BYTES = 1 << 20
 _TYPED = re.compile(r"[\d\s,;./+−eE\[\]-]*")
 _SEPARATOR = re.compile(r"\s*[,;]\s*|\s+")
-_BASES = {"index": 10, "γ": 2, "gamma": 2}  # of the number in a first column with this title
+_BASES = {"index": 10, "γ": 2, "gamma": 2}  # of the numbers in a column that places the rows
+_DELTA = "Δ".lower()
 
 
 def read_weights(source: str) -> list[Decimal | Fraction]:
@@ -25,6 +26,8 @@ def read_weights(source: str) -> list[Decimal | Fraction]:
         return _numbers(_text_of(Path(source)))
     except InputError as error:
         raise type(error)(f"{source}: {error}") from None
+    except csv.Error as error:
+        raise InputError(f"{source}: {error}") from None
 
 
 def _text_of(path: Path) -> str:
@@ -40,20 +43,28 @@ def _text_of(path: Path) -> str:
 
 def _numbers(text: str) -> list[Decimal | Fraction]:
     lines = [line for line in text.splitlines() if line.strip() and not line.startswith("#")]
-    header = [title.strip() for title in lines[0].split(",")] if lines else []
-    if len(header) > 1 and header[0] in _BASES:
-        return _placed(header, list(csv.reader(lines[1:])))
+    header = lines[0].lower() if lines else ""
+    if _BASES.keys() & set(re.findall(r"\w+", header)):
+        delimiter = max(",;\t", key=header.count)
+        return _placed(csv.DictReader([header, *lines[1:]], delimiter=delimiter, skipinitialspace=True, restval=""))
     listed = " ".join(lines).strip().removeprefix("[").removesuffix("]").strip()
     return [parse_number(word) for word in _SEPARATOR.split(listed)] if listed else []
 
 
-def _placed(header: list[str], rows: list[list[str]]) -> list[Decimal | Fraction]:
-    """The weights of a CSV file in the order of its first column, as a spreadsheet may have sorted the rows."""
-    column = header.index("Δ") if "Δ" in header else len(header) - 1
+def _placed(table: "csv.DictReader[str]") -> list[Decimal | Fraction]:
+    """The weights of a CSV file, each at the place that its row names, as a spreadsheet may have sorted them."""
+    table.fieldnames = [title.strip() for title in table.fieldnames or ()]
+    titles = [title for title in table.fieldnames if title]
+    place = next((title for title in _BASES if title in titles), None)
+    others = [title for title in titles if title not in _BASES]
+    if place is None or (_DELTA not in others and len(others) != 1):
+        raise InputError("a table needs a column index or γ, and its weights in a column Δ or in the only other one")
+    column = _DELTA if _DELTA in others else others[0]
+    rows = [row for row in table if row[place] or row[column]]
     try:
-        weights = {int(row[0].strip() or "0", _BASES[header[0]]): row[column] for row in rows}
-    except (ValueError, IndexError):
-        raise InputError(f"each row must have its {header[0]} first, and then its {excerpt(header[column])}") from None
+        weights = {int(row[place] or "0", _BASES[place]): row[column] for row in rows}  # γ is empty for r = 2
+    except ValueError:
+        raise InputError(f"each row must have a whole number for its {place}") from None
     if sorted(weights) != list(range(len(rows))):
-        raise InputError(f"a row is missing or repeated: each {header[0]} must stand once")
+        raise InputError(f"a row is missing or repeated: each {place} must stand once")
     return [parse_number(weights[index].strip()) for index in range(len(rows))]
