@@ -107,7 +107,7 @@ def parse_number(text: str) -> Decimal | Fraction:
             raise InputError(f"'{text}' has a decimal comma. Write {text.replace(',', '.')}.")
         raise InputError(
             f"'{excerpt(text)}' is not a finite real number. Write a decimal such as 0.5 or a fraction such as 1/2; "
-            "expressions are not evaluated here. In a TOML file they need [parameters], below the matrices."
+            "expressions are not evaluated here."
         )
     above, below = match.groups()
     if below is None:

@@ -95,6 +95,7 @@ class MatrixFile(NamedTuple):
     def _variables(self, document: Document) -> list[Variable]:
         """An entry may be an expression if there are parameters. One of S always may, as it is seldom real."""
         if not _uses_parameters(document):
+            _require_no_misplaced_matrix(document)
             scattering = {key: document[key] for key in document if key.capitalize() in SCATTERING}
             others = {key: value for key, value in document.items() if key not in scattering}
             return [*variables_in(others), *variables_in(scattering, entry)]
@@ -156,6 +157,13 @@ def _uses_parameters(document: Document) -> bool:
         table.keys()
         & words_in([x for key, x in document.items() if key.lower() in _MODEL_NAMES and isinstance(x, list)])
     )
+
+
+def _require_no_misplaced_matrix(document: Document) -> None:
+    """Matrices that are written below [parameters] in TOML fall into that table, where no expression is read."""
+    table = document.get("parameters")
+    if isinstance(table, dict) and _uses_parameters(table | {"parameters": table}):
+        raise InputError("the matrices are inside [parameters]. In TOML, they must stand before the first [table].")
 
 
 def _model_entries(contents: Contents) -> list[object]:

@@ -105,6 +105,12 @@ def test_a_key_below_the_last_table_is_refused(file, line):
         load_model(file("a.toml", f'modes = "a"\n[channels]\nout = "a"\n{line}\n'))
 
 
+def test_matrices_below_their_parameters_are_refused(file):
+    text = '[parameters]\nk = 1\nA = [["-k", 0], [0, "-k"]]\nB = [[1, 0], [0, 1]]\nPi = [[1, 0], [0, 1]]\n'
+    with pytest.raises(InputError, match=r"inside \[parameters\]"):
+        load_model(file("a.toml", text))
+
+
 def test_a_result_in_python_says_what_the_command_says():
     cavity = load_model("cavity", nbar=0)
     for found in (cavity.rates(1), cavity.qef(0.1), cavity.probability(1, 2), cavity.quantile(0.1, 2), cavity.tails(1)):
@@ -140,5 +146,7 @@ def test_weights_in_a_csv_file_go_by_their_index(run, options):
     assert run("formula", 5, "--try", "a.csv").status == 0
     Path("a.csv").write_text("\n".join([header, *rows[1:], rows[1]]), encoding="utf-8")
     assert "missing or repeated" in run("formula", 5, "--try", "a.csv").err
-    Path("a.csv").write_text("gamma,w\n10,2\n0,1\n11,1\n1,2\n", encoding="utf-8")
+    Path("a.csv").write_text('w;"Gamma"\n2;10\n1;0\n;\n1;11\n2;1\n', encoding="utf-8")
     assert run("formula", 4, "--try", "a.csv").status == 0
+    Path("a.csv").write_text("index,γ\n0,0\n1,1\n", encoding="utf-8")
+    assert "its weights in a column Δ" in run("formula", 3, "--try", "a.csv").err
