@@ -1,6 +1,7 @@
 """Where a long command does its work, and how it ends when it is interrupted."""
 
 import contextlib
+import logging
 import math
 import multiprocessing
 import os
@@ -9,7 +10,7 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from importlib import import_module
 from multiprocessing.context import SpawnContext, SpawnProcess
 from pathlib import Path
@@ -18,6 +19,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
+from _qumulant.signals import STOP_SIGNALS, on_stop, stop_deferred
 from qumulant import InputError, __version__
 
 from .options import at_most_one
@@ -40,7 +42,6 @@ Scheduler = Annotated[
 ]
 
 _INTERRUPTED = 130  # the exit status
-_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _ECHO_SECONDS = 2  # signals this close are one request: a key pressed twice, or a process and then its group
 _CONNECT_SECONDS = 5
 _PORTS = range(1, 2**16)
@@ -67,7 +68,7 @@ def workers(jobs: int, scheduler: str | None, *, preload: str | None = None) -> 
             last_stop = time.monotonic()
             raise KeyboardInterrupt
 
-    with _on_stop(stop):
+    with on_stop(stop):
         if scheduler is not None:
             with _cluster(scheduler) as client:
                 yield client
@@ -80,7 +81,7 @@ def workers(jobs: int, scheduler: str | None, *, preload: str | None = None) -> 
 
 def uninterrupted() -> contextlib.AbstractContextManager[None]:
     """A block that Ctrl-C and SIGTERM do not stop, in which to save long work."""
-    return _on_stop(signal.SIG_IGN)
+    return on_stop(signal.SIG_IGN)
 
 
 def exit_interrupted(done: str, out: Path | None) -> NoReturn:
@@ -88,15 +89,6 @@ def exit_interrupted(done: str, out: Path | None) -> NoReturn:
     where = f"saved in {out}" if out else "printed but not saved, as there is no --out"
     print(f"Interrupted: {done} are done, and {where}.", file=sys.stderr)
     raise typer.Exit(_INTERRUPTED)
-
-
-@contextlib.contextmanager
-def _on_stop(handler: Callable[..., None] | signal.Handlers) -> Iterator[None]:
-    with contextlib.ExitStack() as restore:
-        if threading.current_thread() is threading.main_thread():  # no other may set a handler
-            for number in _STOP_SIGNALS:
-                restore.callback(signal.signal, number, signal.signal(number, handler))
-        yield
 
 
 @contextlib.contextmanager
@@ -118,15 +110,12 @@ class _Worker(SpawnProcess):
         if sys.platform == "win32":  # which has no signal masks
             super().start()
             return
-        heard: list[int] = []
-        with _on_stop(lambda number, _: heard.append(number)):  # a process that is half started could not be ended
-            mask = signal.pthread_sigmask(signal.SIG_BLOCK, _STOP_SIGNALS)  # inherited, so it covers the imports too
+        with stop_deferred():  # a process that is half started could not be ended
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # inherited, so it covers the imports too
             try:
                 super().start()
             finally:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        for number in heard:
-            signal.raise_signal(number)
 
     def run(self) -> None:
         threading.Thread(target=_end_with_parent, daemon=True).start()
@@ -173,7 +162,9 @@ def _load(module: str) -> None:
 
 @contextlib.contextmanager
 def _cluster(address: str) -> Iterator[Any]:
-    with _connected(address) as client:
+    client = _connected(address)
+    logging.getLogger("tornado.application").disabled = True  # it would give a traceback for each cancelled task
+    try:
         versions = client.run(pkgutil.resolve_name, "qumulant:__version__", on_error="return")
         if not versions:
             raise InputError(f"the cluster at {address} has no workers. Start one with: dask worker {address}")
@@ -182,6 +173,9 @@ def _cluster(address: str) -> Iterator[Any]:
                 found = f"has qumulant {version}" if isinstance(version, str) else "cannot import qumulant"
                 raise InputError(f"the worker at {worker} {found}. Install qumulant {__version__} on every worker.")
         yield client
+    finally:
+        with contextlib.suppress(OSError):  # a cluster that is slow to let go must not take the results with it
+            client.close()
 
 
 def _connected(address: str) -> Any:

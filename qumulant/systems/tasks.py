@@ -11,6 +11,7 @@ from queue import SimpleQueue
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 from _qumulant.errors import Progress, require_type
+from _qumulant.signals import stop_deferred
 
 _Input = TypeVar("_Input")
 _Result = TypeVar("_Result")
@@ -92,9 +93,11 @@ def _as_done(
     """Start each task and enter it in `pending`. Yield each as it ends, for the caller to take out."""
     done: SimpleQueue[Future[_Result]] = SimpleQueue()  # unlike `as_completed`, it holds no lock when interrupted
     for index, item in enumerate(inputs):
-        future = _started(function, item, executor)
-        pending[future] = index
-        future.add_done_callback(done.put)
+        # An interrupt within an executor's own code could leave one of its locks held.
+        with contextlib.nullcontext() if executor is None else stop_deferred():
+            future = _started(function, item, executor)
+            pending[future] = index
+            future.add_done_callback(done.put)
         while len(pending) >= _MAX_PENDING or not done.empty():
             yield done.get()
     while pending:
