@@ -26,6 +26,7 @@ _ROUGHLY = 0.2  # that of its first stage. Much further past θ*, the eigenvalue
 _REACH = 1e8  # the largest θ‖W‖ searched
 _DESCENT = 1e4  # the factor by which θ is lowered until the moment is finite
 _MAX_MARGIN = 0.1  # around θ*, within which the probes' blow-ups are looked for
+_NEIGHBOURS = np.array([1 - 1e-3, 1 + 1e-3])  # of a θ, as factors
 _RUNG = 2**0.25
 _RUNGS_A_RADIAN = 16
 _MAX_EVEN_ROUNDS = 16  # each of `_pieces` rungs
@@ -193,8 +194,11 @@ class TimeOrderedCost(CostStatistic):
         ladder = self._ladder(_unit(tilted, horizon), top, horizon)
         for sizes in np.split(ladder, range(self._pieces, len(ladder), self._pieces)):
             is_finite = _is_finite(tilted.plain, sign * sizes, horizon)
-            if not is_finite.all():
-                return float(sizes[is_finite.argmin()])
+            for size in sizes[~is_finite]:
+                # Where Z is next to infinity at a half or a quarter of the horizon, the doubling keeps no digit. That
+                # passes for a blow-up at one θ alone, while a true one fills an interval.
+                if horizon is None or not _is_finite(tilted.plain, sign * size * _NEIGHBOURS, horizon).all():
+                    return float(size)
         return math.inf
 
     def _ladder(self, unit: float, top: float, horizon: float | None) -> Vector:
