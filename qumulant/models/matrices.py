@@ -162,6 +162,8 @@ def _uses_parameters(document: Document) -> bool:
 def _require_no_misplaced_matrix(document: Document) -> None:
     """Matrices that are written below [parameters] in TOML fall into that table, where no expression is read."""
     table = document.get("parameters")
+    if any(isinstance(value, list | dict) for key, value in document.items() if key != "parameters"):
+        return  # the model is elsewhere, and the table only records how it was made
     if isinstance(table, dict) and _uses_parameters(table | {"parameters": table}):
         raise InputError("the matrices are inside [parameters]. In TOML, they must stand before the first [table].")
 

@@ -111,6 +111,12 @@ def test_matrices_below_their_parameters_are_refused(file):
         load_model(file("a.toml", text))
 
 
+def test_a_record_of_formulas_beside_the_matrices_still_opens(file):
+    matrices = "A = [[-1, 0], [0, -1]]\nB = [[1, 0], [0, 1]]\nPi = [[1, 0], [0, 1]]\n"
+    record = '[parameters]\nk = 1\nA = [["-k", 0], [0, "-k"]]\n'
+    assert load_model(file("a.toml", matrices + record)).rates(1).values == pytest.approx([1])
+
+
 def test_a_result_in_python_says_what_the_command_says():
     cavity = load_model("cavity", nbar=0)
     for found in (cavity.rates(1), cavity.qef(0.1), cavity.probability(1, 2), cavity.quantile(0.1, 2), cavity.tails(1)):
