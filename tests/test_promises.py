@@ -59,7 +59,7 @@ def test_a_lost_class_and_a_renamed_key_are_seen(monkeypatch):
 
     monkeypatch.setattr(numeric, "__all__", [name for name in numeric.__all__ if name != "Detector"])
     monkeypatch.setattr(json, "dumps", renamed)
-    faults = set(broken(RECORDS["interface-31f8583"], offered(["counts amplifier"])))
+    faults = set(broken(RECORDS["interface-28edd05"], offered(["counts amplifier"])))
     assert {"numeric.Detector is gone", "$ qumulant counts amplifier --json: .fano is gone"} <= faults
     assert "$ qumulant counts amplifier --json: .route is gone" not in faults
 
