@@ -1,6 +1,6 @@
 """Pairings with singletons, which a mean adds to Wick's theorem. They extend the paper, which has a zero mean."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple, TypeAlias
 
@@ -96,6 +96,11 @@ def components(blocks: Sequence[Sequence[int]]) -> tuple[Component, ...]:
     >>> [(part.is_path, part.factors) for part in components([(1,), (2, 5), (3, 4), (6,)])]
     [(True, (1, 3)), (False, (2,))]
     """
+    if not all(isinstance(block, Collection) for block in blocks):
+        raise InputError(
+            f"the blocks must be pairs and singletons, such as [(1,), (2, 3), (4,)]; got {blocks}. For a pairing κ "
+            "that is written as one row, use cycles(image(κ))."
+        )
     points = sorted(chain(*blocks))
     if len(points) % 2 or points != list(range(1, len(points) + 1)) or not all(0 < len(x) < 3 for x in blocks):
         raise InputError(f"the blocks must be pairs and singletons that hold each of 1, …, 2r once, got {blocks}")

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import repeat
 
 import numpy as np
 import sympy
 
-from _qumulant.errors import InputError
+from _qumulant.errors import InputError, as_integer
 
 from .matrices import MatrixLike, Scalar, as_matrix, exact
 from .polynomials import Objects, Polynomial, Ring
@@ -140,6 +142,9 @@ class Operator:
 
     def __rmul__(self, other: Operator | Scalar) -> Operator:
         return self.algebra.scalar(other) * self
+
+    def __pow__(self, exponent: int) -> Operator:
+        return math.prod(repeat(self, as_integer("an operator's exponent", exponent, 0)), start=self.algebra.scalar(1))
 
     def __repr__(self) -> str:
         return str(self.expression())
