@@ -61,9 +61,17 @@ def ladders_in(operator: sympy.Expr) -> set[sympy.Expr]:
 
 
 def is_bogoliubov(operator: sympy.Expr) -> bool:
-    """Whether a Lindblad operator mixes a mode's a with its a†, as that of a squeezed bath does."""
-    ladders = ladders_in(exact("lindblad", operator))
-    return any(ladder.adjoint() in ladders for ladder in ladders)
+    """Whether a Lindblad operator mixes a mode's a with its a† as a squeezed bath's does, and not as a position."""
+    operator = exact("lindblad", operator)
+    ladders = ladders_in(operator)
+    pairs = [(ladder, ladder.adjoint()) for ladder in ladders if ladder.adjoint() in ladders]
+    return any(_weight(operator, first) != _weight(operator, second) for first, second in pairs)
+
+
+def _weight(operator: sympy.Expr, ladder: sympy.Expr) -> sympy.Expr:
+    """The squared size of a ladder operator's coefficient."""
+    coefficient = sympy.expand(operator).coeff(ladder)
+    return sympy.expand(coefficient * sympy.conjugate(coefficient))
 
 
 def channel_names(lindblad: Sequence[sympy.Expr]) -> Names:

@@ -314,25 +314,25 @@ class _Frame:
 
 def real_and_imaginary(name: str, matrix: sympy.Matrix) -> tuple[sympy.Matrix, sympy.Matrix]:
     """The real and imaginary parts. What stands under a root, as 1 − η or a Bose occupation, is taken to be ≥ 0."""
-    roots = {power: sympy.Dummy(positive=True) for power in matrix.atoms(sympy.Pow) if _is_root_of_real(power)}
-    parts = matrix.xreplace(roots).expand().as_real_imag()
+    known = {x: sympy.Dummy(positive=True) for x in matrix.atoms(sympy.Pow) if _is_root_of_real(x)}
+    known |= {x: sympy.Dummy(real=True) for x in matrix.atoms(sympy.log) if _is_of_real_symbols(x)}
+    parts = matrix.xreplace(known).expand().as_real_imag()
     if any(part.has(sympy.re, sympy.im, sympy.arg, sympy.atan2) for part in parts):
-        under_roots = {power.base for power in matrix.atoms(sympy.Pow) if not power.exp.is_Integer}
-        undeclared = sorted(
-            x.name for x in matrix.free_symbols if not (x.is_nonnegative if x in under_roots else x.is_real)
-        )
+        undeclared = sorted(x.name for x in matrix.free_symbols if not x.is_real)
         remedy = "Write each complex coefficient by its two parts, or by its modulus and its phase."
         if undeclared:
             remedy = f"Declare {', '.join(undeclared)} with real=True, or under a root with positive=True."
         raise InputError(f"the real and imaginary parts of {name} are not known. {remedy}")
-    restore = {dummy: power for power, dummy in roots.items()}
+    restore = {dummy: original for original, dummy in known.items()}
     real, imaginary = (part.xreplace(restore).expand() for part in parts)
     return real, imaginary
 
 
 def _is_root_of_real(power: sympy.Pow) -> bool:
-    """Whether it is a root of real symbols whose sign SymPy cannot tell."""
-    base, exponent = power.args
-    is_real = not base.has(sympy.I) and all(symbol.is_real for symbol in base.free_symbols)
-    is_root = exponent.is_Rational and not exponent.is_Integer
-    return bool(is_root and is_real and base.is_nonnegative is None and not base.is_Symbol)  # that can be declared
+    """Whether it is a root, or another power that is not whole, of real symbols whose sign SymPy cannot tell."""
+    return _is_of_real_symbols(power) and not power.exp.is_integer and power.base.is_nonnegative is None
+
+
+def _is_of_real_symbols(expression: sympy.Expr) -> bool:
+    symbols = expression.free_symbols
+    return bool(symbols) and not expression.has(sympy.I) and all(symbol.is_real for symbol in symbols)

@@ -190,6 +190,8 @@ def signature(item):
         return None
     order, arguments = [], {}
     for name, parameter in inspect.signature(item).parameters.items():
+        if name == "self":  # no program gives it by name, so it may become positional
+            parameter = parameter.replace(kind=parameter.POSITIONAL_OR_KEYWORD)
         if parameter.kind <= parameter.POSITIONAL_OR_KEYWORD:
             order.append(None if parameter.kind == parameter.POSITIONAL_ONLY else name)
         if parameter.kind in (parameter.VAR_POSITIONAL, parameter.VAR_KEYWORD):

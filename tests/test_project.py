@@ -45,10 +45,11 @@ def test_no_text_is_evaluated(package):
 
 
 def test_the_command_line_calls_public_names_only():
-    """Apart from its own modules, the ground floor, files, and the check that a sweep can be drawn before it is run."""
+    """Apart from its own modules, the ground floor, files, and a few that keep options apart or check them early."""
+    helpers = {"drawn_parameters", "loaded", "Request", "Convention"}
     for node in nodes("qumulant/cli"):
         if isinstance(node, ast.ImportFrom) and node.level == 2:
-            assert node.module.startswith("files.") or [alias.name for alias in node.names] == ["drawn_parameters"]
+            assert node.module.startswith("files.") or {alias.name for alias in node.names} <= helpers
         elif isinstance(node, ast.ImportFrom) and not node.level and node.module.split(".")[0] in PUBLIC:
             public = {*import_module(node.module).__all__, "__version__", "claims"}
             assert {alias.name for alias in node.names} <= public

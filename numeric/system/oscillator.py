@@ -411,6 +411,13 @@ def with_mixed_fields(oscillator: Oscillator, isometry: Matrix) -> Oscillator:
     return mixed
 
 
+def without_initial_state(oscillator: Oscillator) -> Oscillator:
+    """The same system with no initial state. If it is unstable, it then has only its matrices and its poles."""
+    bare = copy.copy(oscillator)
+    _freeze(bare, initial=None)
+    return bare
+
+
 _Oscillator = TypeVar("_Oscillator", bound=Oscillator)
 
 

@@ -93,7 +93,6 @@ def optimise(
 ) -> None:
     """The best values of parameters, within bounds. --set gives the start."""
     bounds = {name: _bounds(text) for name, text in assignments("--vary", vary).items()}
-    source.require_parameters("--vary", bounds)
     at_most_one(**{"weights": weights, "time-ordered": time_ordered, "classical": classical})
     ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
     part = source.open_part(model_name)

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from enum import StrEnum
 from functools import partial
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
 import typer
@@ -11,6 +12,7 @@ import qumulant
 from combinat import InputError
 
 from ..files.reading import read_cost
+from ..files.writing import EXTENSIONS
 from .display import Result, deliver, model_fields, records, working
 from .options import (
     Classical,
@@ -64,7 +66,7 @@ def rates(
         list[str] | None,
         typer.Option(
             metavar="MODE|FILE|own",
-            help="For joint cumulants: a mode's number, for its a†a + ½, or a file's Pi. Repeatable.",
+            help="For joint cumulants: a mode's name or number, for its a†a + ½, or a file's Pi. Repeatable.",
         ),
     ] = None,
     rtol: Rtol = 1e-7,
@@ -104,7 +106,10 @@ def _cost(model: "Model", name: str) -> Any:
     """What one --cost stands for."""
     if name == "own":
         return model
-    return int(name) if name.isdecimal() else read_cost(name)
+    if name.isdecimal():
+        return int(name)
+    is_file = Path(name).suffix.lower().removeprefix(".") in EXTENSIONS or Path(name).is_file()
+    return read_cost(name) if is_file and name not in model.definition.layout.modes else name
 
 
 def require_exact_fits(horizon: float | None, symbols: list[str] | None, *, is_exact: bool) -> None:

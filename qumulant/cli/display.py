@@ -25,7 +25,7 @@ from ..files.output import FIGURE_EXTENSIONS, extension, signed, write_files
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from qumulant import Model
+    from qumulant import Part
 
 TABLE_EXTENSIONS = ("csv", "tex", "md", "txt", "json")
 
@@ -122,7 +122,7 @@ def _with_notes(text: str, notes: list[str], kind: str) -> str:
     return text + "".join(f"\n{note}\n" for note in shown if note not in text)
 
 
-def model_fields(model: "Model") -> dict[str, Any]:
+def model_fields(model: "Part") -> dict[str, Any]:
     """What every result says of its model."""
     has_symbols = bool(getattr(model.constant, "free_symbols", None))
     return {"model": model.name, "observable_constant": str(model.constant) if has_symbols else float(model.constant)}

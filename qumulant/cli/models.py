@@ -2,7 +2,7 @@
 
 import math
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -16,6 +16,9 @@ from .options import (
     Plot,
 )
 from .sources import ModelName, Source, takes_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 def models(
@@ -51,11 +54,11 @@ def describe(
     as_json: Json = False,
 ) -> None:
     """A model's poles, steady state, θ₀ and θ*. --plot draws its spectral density, or a network's wiring."""
-    model = source.open(model_name)
+    model = source.open_part(model_name, is_whole=True)
     files = {save: model.file_content(save)} if save else {}
     with working("Describing"):
         found = model.describe()
-    oscillator = model.oscillator
+    oscillator = found.oscillator
     has_steady_state = not math.isnan(found.mean_rate)
 
     def data() -> dict[str, Any]:
@@ -69,10 +72,12 @@ def describe(
             **{key: getattr(oscillator, key) for key in ("R", "M", "Theta", "A", "B", "drive")},
             **{key: getattr(oscillator, key) if has_steady_state else None for key in ("P", "mean")},
             **dict(zip(("initial_mean", "initial_P"), oscillator.initial or (None, None), strict=True)),
-            **{key: getattr(model, key) for key in ("Pi", "linear", "channels")},
+            **{key: getattr(found, key) for key in ("Pi", "linear", "channels")},
             "parts": {name: [row + 1 for row in rows] for name, rows in found.rows.items()},
         }
 
+    def figure() -> "Figure":
+        return qumulant.figures.wiring_diagram(model) if found.rows else qumulant.Model.from_part(model).plot_spectrum()
+
     result = Result(found.table, data, [*found.notes, *model.notes])
-    figure = model.plot_wiring if found.rows else model.plot_spectrum
     deliver(result, as_json=as_json, out=out, plot=plot, figure=figure, files=files)

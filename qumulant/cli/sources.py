@@ -2,9 +2,9 @@
 
 import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple
+from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, TypeVar, cast
 
 import typer
 
@@ -16,6 +16,8 @@ from .options import assignments
 
 if TYPE_CHECKING:
     from qumulant import Model, Part
+
+_Part = TypeVar("_Part", bound="Part")
 
 
 class Ordering(StrEnum):
@@ -55,18 +57,6 @@ class Source(NamedTuple):
     ] = None
 
     @property
-    def reading(self) -> dict[str, Any]:
-        """The arguments of `load_model` that are no parameters of the model."""
-        hbar = None if self.hbar is None else parse_number(self.hbar)
-        return {
-            "ordering": self.ordering,
-            "hbar": hbar,
-            "field_ordering": self.field_ordering,
-            "run": self.run,
-            "initial": self._state,
-        }
-
-    @property
     def _state(self) -> str | list[str] | dict[str, str] | None:
         if not self.initial:
             return None
@@ -74,34 +64,32 @@ class Source(NamedTuple):
             return assignments("--initial", self.initial)
         return self.initial[0] if len(self.initial) == 1 else self.initial
 
-    def require_parameters(self, option: str, names: Iterable[str]) -> None:
-        """Refuse a name that `load_model` would not take for a parameter."""
-        for name in names:
-            if name == "symbols":
-                raise InputError(f"{option} cannot take a parameter named symbols. Rename it.")
-            if name in self.reading:
-                flag = "--" + name.replace("_", "-")
-                raise InputError(f"{name} is no parameter, so {option} does not take it. Give {flag}.")
-
     @property
     def values(self) -> dict[str, Any]:
         """The exact values of --set."""
-        texts = assignments("--set", self.settings)
-        self.require_parameters("--set", texts)
-        return {name: parse_number(text) for name, text in texts.items()}
+        return {name: parse_number(text) for name, text in assignments("--set", self.settings).items()}
 
     def open(self, name: str, symbols: list[str] | None = None) -> "Model":
         """MODEL, with its --set values and any parameters left as symbols."""
         symbols = symbols or []
-        self.require_parameters("--symbol", symbols)
         for parameter in symbols:
             if parameter in self.values or symbols.count(parameter) > 1:
                 raise InputError(f"{parameter} is given twice, by --set or --symbol. Keep one.")
-        return qumulant.load_model(name, **self.reading, symbols=symbols, **self.values)
+        return self._loaded(qumulant.Model, name, symbols=symbols)
 
-    def open_part(self, name: str) -> "Part":
+    def open_part(self, name: str, *, is_whole: bool = False) -> "Part":
         """MODEL with its --set values, for a command that may start from an unstable one."""
-        return qumulant.load_part(name, **self.reading, **self.values)
+        return self._loaded(qumulant.Part, name, is_whole=is_whole)
+
+    def _loaded(self, kind: "type[_Part]", name: str, **more: Any) -> "_Part":
+        """The parameters go apart from the options, as one may be named like an option."""
+        from ..models.catalogue import loaded
+        from ..models.loading import Request
+        from ..systems.conventions import Convention
+
+        hbar = None if self.hbar is None else parse_number(self.hbar)
+        said = Convention.of(cast(Any, self.ordering), hbar, cast(Any, self.field_ordering))
+        return loaded(kind, name, Request(said, self.values, run=self.run, **more), self._state)
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:

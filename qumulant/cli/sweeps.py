@@ -69,7 +69,6 @@ def sweep(
     Counts to order 2 or more have a column for their Fano factor.
     """
     grid = {name: _axis(text) for name, text in assignments("--vary", vary).items()}
-    source.require_parameters("--vary", grid)
     fixed = source.values
     if both := grid.keys() & fixed.keys():
         raise InputError(f"{', '.join(sorted(both))} is given by both --vary and --set. Keep one.")

@@ -36,6 +36,7 @@ from .workspaces import START_BYTES, is_octave_text, read_mat, read_npz
 from .writing import EXTENSIONS
 
 MAX_TEXT_BYTES = 64 << 20
+_OF_OTHER_FILES = ("observable", "hamiltonian", "links", "scattering")  # which a file of matrices does not take
 _UNREAD_STATE = (
     "{} is not taken for an initial state. Beside matrices, that is the vector initial_mean and the matrix initial_P. "
     "Or name one with --initial."
@@ -153,12 +154,14 @@ def opened(path: PathLike, *, run: bool = False) -> File:
         return _file(Path(path), kind, run=run)
 
 
-def model_contents(variables: list[Variable], notes: list[str], *, workspace: bool, is_part: bool = False) -> Contents:
-    """The model among a file's variables. A part need have no cost, and in JSON or TOML an S is its scattering."""
+def model_contents(
+    variables: list[Variable], notes: list[str], *, workspace: bool, is_part: bool = False, needs_cost: bool = True
+) -> Contents:
+    """The model among a file's variables. In JSON or TOML, a part's S is its scattering."""
     beside = [*siblings(variables), *(variable for variable in variables if "." not in variable.name)]
     version = _scalar(beside, "format_version", 1)
     require_version(version)
-    needs_cost = not is_part or any(_own_name(x) in ("pi", "π") and x.could_be_matrix for x in variables)
+    needs_cost = needs_cost or any(_own_name(x) in ("pi", "π") and x.could_be_matrix for x in variables)
     try:
         found = select(variables if needs_cost else [*variables, _no_cost(variables)], workspace=workspace)
     except InputError as error:
@@ -241,9 +244,9 @@ def _file(path: Path, kind: str, *, run: bool) -> File:
 
 
 def _could_matter(variable: Variable, n: int) -> bool:
-    """Whether it is a matrix, a vector that could be a drive, or a list of channels that was not understood."""
+    """Whether it is a matrix, a vector that could be a drive, or a key of ours that was not understood."""
     if isinstance(variable.value, InputError):
-        return _own_name(variable) in (CHANNELS, *VECTORS)
+        return _own_name(variable) in (CHANNELS, *VECTORS, *_OF_OTHER_FILES)
     return variable.could_be_matrix or variable.value.size == n
 
 

@@ -11,7 +11,19 @@ import numpy as np
 
 from _qumulant.errors import InputError, LimitError
 
-from .variables import CHANNELS, DECIMAL, MAX_NESTING, TEXTS, Parse, Variable, excerpt, parse_number, parse_rows
+from .variables import (
+    CHANNELS,
+    DECIMAL,
+    MAX_NESTING,
+    NAME,
+    TEXTS,
+    Parse,
+    Variable,
+    excerpt,
+    last_name,
+    parse_number,
+    parse_rows,
+)
 
 Document: TypeAlias = dict[str, Any]  # a number in one is an integer, or else its text
 
@@ -39,7 +51,7 @@ def read_json(text: str) -> Document:
     except json.JSONDecodeError as error:
         raise InputError(
             f"line {error.lineno}, column {error.colno}: not valid JSON ({error.msg}). JSON has no comments or "
-            "trailing commas, and its numbers look like 0.5 or 5e-1."
+            "trailing commas, its numbers look like 0.5 or 5e-1, and a formula stands in quotes."
         ) from None
     except RecursionError:
         raise _too_deep() from None
@@ -53,10 +65,25 @@ def read_toml(text: str) -> Document:
     try:
         content = tomllib.loads(_quote_fractions(text, _TOML_FRACTIONS), parse_float=lambda x: x.replace("_", ""))
     except ValueError as error:
-        raise InputError(f"not valid TOML: {error}. A matrix looks like R = [[1, 0.5], [0.5, 1]].") from None
+        raise InputError(f"not valid TOML: {error}. {_toml_hint(text, str(error))}") from None
     except RecursionError:
         raise _too_deep() from None
     return _shallow(content)
+
+
+def _toml_hint(text: str, fault: str) -> str:
+    """Our spelling of what the faulty line seems to mean."""
+    place = re.search(r"at line (\d+)", fault)
+    lines = text.rstrip().split("\n")
+    line = lines[min(int(place[1]), len(lines)) - 1] if place else lines[-1]
+    key, _, value = (part.strip() for part in line.partition("#")[0].partition("="))
+    if "overwrite" in fault or "twice" in fault:
+        return "Give each name and each table once."
+    if re.fullmatch(NAME, key) and not key.isascii():
+        return f'A name with such letters stands in quotes, as in "{excerpt(key)}" = 1.'
+    if re.fullmatch(NAME, key) and re.match(r"[^\[{\"']", value) and not re.fullmatch(r"[+-]?[0-9]*,[0-9]+", value):
+        return f'A formula or a text stands in quotes: {excerpt(key)} = "{excerpt(value)}".'
+    return 'A matrix looks like R = [[1, 0.5], [0.5, "sqrt(2)"]], with a decimal point, and any formula in quotes.'
 
 
 def _quote_fractions(text: str, pattern: re.Pattern[str]) -> str:
@@ -86,19 +113,30 @@ def _shallow(content: Document) -> Document:
     return content
 
 
-def variables_in(table: Document, parse: Parse = parse_number, prefix: str = "") -> Iterator[Variable]:
-    """Every value, with a dotted name if it is in a table. `parse` gives the value of each entry."""
+def leaves(table: Document, prefix: str = "") -> Iterator[tuple[str, Any]]:
+    """Every value that is no table, with a dotted name if it is in one."""
     for key, value in table.items():
         name = prefix + key.strip()
         if isinstance(value, dict):
-            yield from variables_in(value, parse, f"{name}.")
-            continue
-        if key == CHANNELS and isinstance(value, list):
-            value = " ".join(map(entry_text, value))
-        try:
-            yield _parsed(name, key, value, parse)
-        except InputError as error:
-            yield Variable(name, error, _could_be_matrix(key, value))
+            yield from leaves(value, f"{name}.")
+        else:
+            yield name, value
+
+
+def variables_in(table: Document, parse: Parse = parse_number) -> Iterator[Variable]:
+    """Every value as a variable. `parse` gives the value of each entry."""
+    return (variable_of(name, value, parse) for name, value in leaves(table))
+
+
+def variable_of(name: str, value: Any, parse: Parse) -> Variable:
+    """One of the `leaves`, with any fault in it kept for later."""
+    key = last_name(name)
+    if key == CHANNELS and isinstance(value, list):
+        value = " ".join(map(entry_text, value))
+    try:
+        return _parsed(name, key, value, parse)
+    except InputError as error:
+        return Variable(name, error, _could_be_matrix(key, value))
 
 
 def _parsed(name: str, key: str, value: Any, parse: Parse) -> Variable:

@@ -6,7 +6,8 @@ import os
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple, TypeAlias, TypeVar
+from numbers import Number
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from numpy.typing import ArrayLike
 
@@ -57,7 +58,9 @@ def load_model(
         initial: An initial state, as for `Model.starting_from`, or the name or the file of a model whose steady state
             it is. The oscillator then need not be stable. None keeps the source's own.
         parameters: New values for parameters, which may hold symbols. Give a network's as **{"part.parameter": 1}.
-            For a `StateSpace`, any of `Pi`, `Theta`, `drive`, `linear`, `channels` and `name`.
+            A number for one of the arguments above is for the parameter of that name too, but for `hbar` beside
+            matrices: set that one by `replace`. For a `StateSpace`, any of `Pi`, `Theta`, `drive`, `linear`,
+            `channels` and `name`.
 
     Returns:
         The model, checked.
@@ -65,9 +68,8 @@ def load_model(
     >>> load_model("amplifier", kappa=2, epsilon=0.5).exact_rates(2).values
     (2/3, 19/27)
     """
-    return _loaded(
-        Model, source, Request(Convention.of(ordering, hbar, field_ordering), parameters, symbols, run), initial
-    )
+    ours = {"ordering": ordering, "field_ordering": field_ordering, "run": run, "symbols": symbols, "initial": initial}
+    return loaded(Model, source, *_request(hbar, ours, parameters))
 
 
 def load_part(
@@ -94,16 +96,28 @@ def load_part(
     >>> load_part("beam_splitter", transmission=0.9).channels
     ('first', 'second')
     """
-    return _loaded(
-        Part, source, Request(Convention.of(ordering, hbar, field_ordering), parameters, symbols, run), initial
-    )
+    ours = {"ordering": ordering, "field_ordering": field_ordering, "run": run, "symbols": symbols, "initial": initial}
+    return loaded(Part, source, *_request(hbar, ours, parameters))
 
 
-def _loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, initial: State = None) -> _Part:
+def _request(hbar: Scalar | None, ours: dict[str, Any], parameters: Mapping[str, Any]) -> tuple[Request, State]:
+    """None of `ours` takes a number, so a number is for the user's parameter of that name."""
+    theirs = {key: value for key, value in ours.items() if isinstance(value, Number)}
+    if ours["run"] in (False, True):
+        theirs.pop("run", None)
+    ours |= dict.fromkeys(theirs)
+    said = Convention.of(ours["ordering"], hbar, ours["field_ordering"])
+    symbols = () if ours["symbols"] is None else ours["symbols"]
+    return Request(said, {**parameters, **theirs}, symbols, bool(ours["run"])), ours["initial"]
+
+
+def loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, initial: State = None) -> _Part:
+    """`load_model` or `load_part`, with the parameters apart from all other arguments."""
     if initial is not None:
         from ..parts.states import initial_state, is_state
 
-        part = _loaded(Part, source, request._replace(is_whole=kind is Model))
+        is_model = kind is Model
+        part = loaded(Part, source, request._replace(is_whole=is_model or request.is_whole, needs_cost=is_model))
         if isinstance(initial, os.PathLike) or (isinstance(initial, str) and not is_state(initial)):
             with naming("the initial state is vacuum, coherent(…), thermal(…), squeezed(…), or a model's steady one"):
                 initial = load(Model, initial, Request(request.said))

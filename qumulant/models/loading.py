@@ -16,18 +16,20 @@ from ..files import EXTENSIONS
 from ..files.output import PathLike, extension
 from ..files.reading import File, opened
 from ..files.structured import Document
-from ..files.variables import MAX_NESTING, excerpt
+from ..files.variables import CHANNELS, MAX_NESTING, excerpt
 from ..parts import library
+from ..parts.documents import require_keys, with_our_keys
 from ..parts.network import MAX_PORTS
 from ..systems import paper
 from ..systems.conventions import OPEN, Convention
-from ..systems.definition import Definition, Recipe, require_parameters
+from ..systems.definition import MATRICES, Definition, Recipe, require_parameters
 from ..systems.part import Part, defined
 from .evidence import unused_feedthrough
 from .matrices import MatrixFile
 from .model import Model
 from .networks import network_of
 
+_PART_KEYS = (*MATRICES, "S_dagger", CHANNELS, "observable_constant", "initial", "Π", "Θ")  # of one in matrices
 _Part = TypeVar("_Part", bound=Part)
 _Recipe = TypeVar("_Recipe", bound=Recipe)
 
@@ -43,7 +45,7 @@ class StateSpace(Protocol):
 
 def from_state_space(kind: type[_Part], system: StateSpace, changes: Mapping[str, Any], said: Convention) -> _Part:
     """The model with the system's A and B. Its cost is the squared output |CX|², unless `changes` has a Pi."""
-    if getattr(system, "dt", None):
+    if any(getattr(system, step, None) for step in ("dt", "sampling_time")):  # the second is SymPy's
         raise InputError("the StateSpace is in discrete time. An oscillator needs a continuous-time A and B.")
     if unknown := changes.keys() - {"Pi", "Theta", "drive", "linear", "constant", "name", "channels"}:
         raise InputError(
@@ -70,7 +72,8 @@ class Request(NamedTuple):
     values: Mapping[str, Any] = {}
     symbols: Sequence[str] = ()
     run: bool = False
-    is_whole: bool = False  # it is read as a part only until it has its initial state
+    is_whole: bool = False  # it is no part of a network, though it may be unstable
+    needs_cost: bool = False  # though it is read as a part
 
     def applied_to(self, recipe: _Recipe) -> _Recipe:
         """The recipe with these values and symbols."""
@@ -123,14 +126,18 @@ def _of_file(kind: type[_Part], name: str, file: File, request: Request, place: 
         from ..parts.equations import equation_of
 
         return _built(kind, equation_of(document, name), request)
-    recipe = request.applied_to(MatrixFile(name, file, request.said, is_part=kind is Part and not request.is_whole))
+    is_part = kind is Part and not request.is_whole
+    recipe = request.applied_to(MatrixFile(name, file, request.said, is_part, kind is Model or request.needs_cost))
     return cast(_Part, recipe.read(kind))
 
 
 def _built(kind: type[_Part], recipe: Recipe, request: Request) -> _Part:
-    """From what has a convention of its own, which the user need not say."""
-    part = defined(kind, request.applied_to(recipe).made())
+    """From what has a convention of its own, which the user need not say. So hbar may be its parameter."""
     said = request.said
+    if said.hbar is not None and "hbar" in recipe.parameters and "hbar" not in request.values:
+        request = request._replace(values={**request.values, "hbar": said.hbar})
+        said = said._replace(hbar=None)
+    part = defined(kind, request.applied_to(recipe).made())
     if said != OPEN:
         n = part.matrices.variables
         Theta = part.matrices.get("Theta", OPEN.ccr_matrix(n)).astype(float)
@@ -147,6 +154,8 @@ def _inner_part(place: _Place, name: str, source: str | Document, said: Conventi
     path = place.files[-1]
     request = Request(said, values)
     if isinstance(source, dict):
+        if not (_is_network(source) or _is_equation(source)):
+            require_keys(with_our_keys(source, _PART_KEYS), _PART_KEYS)
         return _of_file(Part, name, File(path.with_suffix(".json"), document=source), request, place)
     if not source.isprintable():
         raise InputError(f"model must be a built-in name or a file; got '{excerpt(source)}'")
@@ -157,21 +166,24 @@ def _inner_part(place: _Place, name: str, source: str | Document, said: Conventi
 
 
 def _is_network(document: Document) -> bool:
-    parts = document.get("parts")
-    if parts is None or _has_oscillator({key: value for key, value in document.items() if key != "parts"}):
+    keys = {key.strip().lower(): key for key in document}
+    if "parts" not in keys or _has_oscillator({key: x for key, x in document.items() if key != keys["parts"]}):
         return False
+    parts = document[keys["parts"]]
     tables = parts.values() if isinstance(parts, dict) else ()
     is_one_model = any(isinstance(table, dict) and _is_half_a_pair(table) for table in tables)
-    return "links" in document or not is_one_model
+    return "links" in keys or not is_one_model
 
 
 def _is_half_a_pair(table: Document) -> bool:
     """Whether it has one of the matrices of a model that is spread over several tables."""
-    return len({key.upper() for key in table} & {"R", "M", "A", "B", "D"}) == 1 and "model" not in table
+    keys = {key.upper() for key in table if isinstance(table[key], list) or key.upper() == "MODEL"}
+    return len(keys & {"R", "M", "A", "B", "D"}) == 1 and "MODEL" not in keys
 
 
 def _is_equation(document: Document) -> bool:
-    return bool(document.keys() & {"modes", "hamiltonian", "channels", "S"}) and not _has_oscillator(document)
+    keys = {key.strip().lower() for key in document}
+    return bool(keys & {"modes", "hamiltonian", "channels"} or "S" in document) and not _has_oscillator(document)
 
 
 def _has_oscillator(table: Document) -> bool:

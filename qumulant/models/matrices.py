@@ -5,7 +5,7 @@ It is read anew for new values. So its convention is always worked out from numb
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -13,8 +13,8 @@ from _qumulant.alarms import muted, warn
 from _qumulant.errors import InputError, naming
 
 from ..files.reading import Contents, File, model_contents
-from ..files.structured import Document, variables_in
-from ..files.variables import INITIAL, SCATTERING, Derived, Variable, last_name
+from ..files.structured import Document, leaves, variable_of
+from ..files.variables import INITIAL, SCATTERING, Derived, Parse, Variable, last_name, parse_number
 from ..parts.documents import Parameters, entry, words_in
 from ..systems.conventions import COMPUTED, OPEN, Convention
 from ..systems.definition import MATRICES, Definition, symbol_for
@@ -37,6 +37,7 @@ class MatrixFile(NamedTuple):
     file: File
     said: Convention
     is_part: bool
+    needs_cost: bool
     settings: Mapping[str, Any] = {}
 
     @property
@@ -69,7 +70,8 @@ class MatrixFile(NamedTuple):
         """The model or the part, which remembers this recipe if the file can have parameters."""
         contents = self._contents()
         alarms = self._idle_settings(contents)
-        part = meant_model(contents._replace(notes=[*contents.notes, *alarms]), self.said, self.name, kind)
+        notes = [*contents.notes, *alarms, *self._notes_on_hbar()]
+        part = meant_model(contents._replace(notes=notes), self.said, self.name, kind)
         if not (self.is_part or contents.is_saved) and (doubt := self._doubt(part)):
             alarms.append(doubt)
             part = type(part).from_part(part, notes=(*part.definition.notes, doubt))
@@ -79,6 +81,14 @@ class MatrixFile(NamedTuple):
         if self.file.script is not None or self._defaults:
             vars(part)["definition"] = part.definition._replace(recipe=self)
         return part
+
+    def _notes_on_hbar(self) -> list[str]:
+        """Beside matrices, an ħ that is given says the convention, even if a parameter has its name."""
+        own = None if self.said.hbar is None or "hbar" in self.settings else self._defaults.get("hbar")
+        if own is None or float(own) == float(self.said.hbar):
+            return []
+        note = f"The given ħ is the convention. The file's parameter hbar stays {float(own):g}: --set changes that."
+        return [Derived(note)]
 
     def _doubt(self, part: Part) -> str | None:
         """On the order of a whole model that has an initial state, or is yet to be given one."""
@@ -90,22 +100,23 @@ class MatrixFile(NamedTuple):
     def _contents(self) -> Contents:
         document = self.file.document
         variables, notes = self.file.read(self.settings) if document is None else (self._variables(document), [])
-        return model_contents(variables, notes, workspace=self.file.is_workspace, is_part=self.is_part)
+        return model_contents(
+            variables, notes, workspace=self.file.is_workspace, is_part=self.is_part, needs_cost=self.needs_cost
+        )
 
     def _variables(self, document: Document) -> list[Variable]:
-        """An entry may be an expression if there are parameters. One of S always may, as it is seldom real."""
+        """An entry of the model's own matrices may be an expression. SymPy loads only if one is."""
         if not _uses_parameters(document):
             _require_no_misplaced_matrix(document)
-            scattering = {key: document[key] for key in document if key.capitalize() in SCATTERING}
-            others = {key: value for key, value in document.items() if key not in scattering}
-            return [*variables_in(others), *variables_in(scattering, entry)]
+            return list(_variables_in(document, entry))
         from symbolic.matrices import exact
 
         parameters = Parameters.of(document)
         changes = {parameters.names[name]: exact(name, value) for name, value in self.settings.items()}
-        names = {name: parameters.value_of(formula, changes) for name, formula in parameters.names.items()}
+        values = parameters.values_of(*parameters.names.values(), changes=changes)
+        names = dict(zip(parameters.names, values, strict=True))
         others = {key: value for key, value in document.items() if key != "parameters"}
-        return list(variables_in(others, partial(entry, names=names)))
+        return list(_variables_in(others, partial(entry, names=names)))
 
     def _idle_settings(self, contents: Contents) -> list[str]:
         """A note on each new value that changes nothing, as when a script sets the name again before it is used."""
@@ -153,10 +164,17 @@ def _uses_parameters(document: Document) -> bool:
     table = document.get("parameters")
     if not (table and isinstance(table, dict)):
         return False
-    return bool(
-        table.keys()
-        & words_in([x for key, x in document.items() if key.lower() in _MODEL_NAMES and isinstance(x, list)])
-    )
+    others = {key: value for key, value in document.items() if key != "parameters"}
+    return bool(table.keys() & words_in([x for key, x in leaves(others) if _is_of_model(key) and isinstance(x, list)]))
+
+
+def _is_of_model(name: str) -> bool:
+    return last_name(name).strip().lower() in _MODEL_NAMES
+
+
+def _variables_in(document: Document, parse: Parse) -> Iterator[Variable]:
+    for name, value in leaves(document):
+        yield variable_of(name, value, parse if _is_of_model(name) else parse_number)
 
 
 def _require_no_misplaced_matrix(document: Document) -> None:
@@ -169,7 +187,7 @@ def _require_no_misplaced_matrix(document: Document) -> None:
 
 
 def _model_entries(contents: Contents) -> list[object]:
-    of_model = (x for x in contents.variables if last_name(x.name).lower() in _MODEL_NAMES)
+    of_model = (x for x in contents.variables if _is_of_model(x.name))
     return [
         x.value.tolist() for x in of_model if not isinstance(x.value, InputError) and (x.value.size > 1 or _is_entry(x))
     ]

@@ -11,7 +11,7 @@ from _qumulant.alarms import muted, warn
 from _qumulant.errors import InputError, UnphysicalError, UnstableError
 
 from ..files.names import pairs_in, require_no_misnamed_theta
-from ..files.reading import Contents
+from ..files.reading import Contents, array_of
 from ..files.variables import Derived, Variable
 from ..systems.conventions import COMPUTED, OPEN, PRINTED, Convention, ccr_text, is_usual
 from ..systems.part import Part
@@ -80,13 +80,19 @@ def meant_model(contents: Contents, said: Convention, name: str, kind: type[Part
 
 def _as_part(file: _File) -> Part:
     contents = file.contents
-    if contents.has_cost:
-        try:
+    try:
+        if contents.has_cost:
             return _as_model(file)
-        except (UnstableError, UnphysicalError):  # at its threshold, (14) has no one solution
-            if "B" not in contents.found and "R" not in contents.found:
-                raise
+        if not contents.is_part:
+            return _without_cost(file)
+    except UnstableError:
+        pass
+    except UnphysicalError:  # at its threshold, (14) has no one solution
+        if "B" not in contents.found and "R" not in contents.found:
+            raise
     pair, *others = pairs_in(contents.found)
+    if pair == ("A", "D"):
+        return file.part(Part, pair, _convention_of_diffusion(file))
     if pair != ("R", "M") and not (others and may_be_diffusion(contents)):
         return file.part(Part, pair, Shown(file.said))
     if pair != ("R", "M"):
@@ -94,6 +100,15 @@ def _as_part(file: _File) -> Part:
     if file.leaves_theta_open:
         require_no_misnamed_theta(contents.others, contents.found["Pi"])
     return file.part(Part, pair, _likely_convention(file))
+
+
+def _without_cost(file: _File) -> Part:
+    """A whole file with no Pi. It is read as it would be with a cost that sees every variable."""
+    contents = file.contents
+    zero = contents.found["Pi"]
+    identity = Variable.of(zero.name, np.eye(len(array_of(zero)), dtype=int))
+    model = _as_model(file._replace(contents=contents._replace(found=contents.found | {"Pi": identity}, has_cost=True)))
+    return Part.from_part(model, Pi=None, name=model.name)
 
 
 def _as_model(file: _File) -> Model:
@@ -203,14 +218,16 @@ def _with_other_pair(error: InputError, D: Variable) -> InputError:
 
 def _of_diffusion(file: _File, *notes: str) -> Model:
     """From A and D."""
+    return file.model(("A", "D"), _convention_of_diffusion(file), *notes)
+
+
+def _convention_of_diffusion(file: _File) -> Shown:
     contents = file.contents
     if file.leaves_theta_open:
         harmless = {form.variable.name for form in symplectic_forms(contents) if form.is_unit}  # another may say ħ
         require_no_misnamed_theta((x for x in contents.others if x.name not in harmless), contents.found["Pi"])
     A = numbers_of(contents.found["A"])
-    return file.model(
-        ("A", "D"), Shown(file.said) if A is None else shown_by_forms(contents, file.said, len(A)), *notes
-    )
+    return Shown(file.said) if A is None else shown_by_forms(contents, file.said, len(A))
 
 
 def _of_either(file: _File) -> Model:

@@ -15,8 +15,8 @@ import numeric
 from _qumulant.errors import InputError, Progress
 from numeric.support import DEFAULT_RTOL, Side
 
-from ..files import EXTENSIONS, model_bytes, read_pair
-from ..files.output import PathLike, extension, write_files
+from ..files import read_pair
+from ..files.output import PathLike
 from ..systems.definition import Scalar
 from ..systems.observables import Weights
 from ..systems.outputs import channel_numbers, only_channel
@@ -213,7 +213,7 @@ class Model(System):
         [2.0, 1.367879]
         """
         oscillator = self.oscillator
-        places = channel_numbers(channel, self.channels)
+        places = channel_numbers(channel, self.channels, self.definition.layout.links)
         _, seen = self._by_channel([self.channels[k] for k in places], efficiency, oscillator.m)  # none is broadband
         return numeric.output_correlations(
             oscillator,
@@ -253,7 +253,7 @@ class Model(System):
         [1.0]
         """
         oscillator = self.oscillator
-        place = only_channel(channel, self.channels)
+        place = only_channel(channel, self.channels, self.definition.layout.links)
         _, seen = self._by_channel({}, efficiency, oscillator.m)  # nothing is counted, so it may be broadband
         notes = list(self.system_notes)
         if heating := heating_of(self, self.channels[place]):
@@ -429,33 +429,3 @@ class Model(System):
         from .. import figures
 
         return figures.spectral_density(self)
-
-    def save(self, path: PathLike) -> None:
-        """Write the model as a file that `load_model` reads.
-
-        Args:
-            path: Its extension is the format: .json, .toml, .m, .txt, .npz or .mat. Text keeps rationals exact.
-
-        >>> import tempfile
-        >>> from qumulant import load_model
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     load_model("cavity").save(f"{folder}/cavity.toml")
-        """
-        content = self.file_content(path)
-        write_files({Path(path): content})
-
-    def file_content(self, path: PathLike) -> bytes:
-        """What `save` would write.
-
-        Args:
-            path: Only its extension matters.
-
-        Returns:
-            The file's bytes.
-
-        >>> from qumulant import load_model
-        >>> load_model("paper").file_content("paper.m").splitlines()[0]
-        b'format_version = 1;'
-        """
-        self._require_values()
-        return model_bytes(self, extension(path, EXTENSIONS, "a model file"))

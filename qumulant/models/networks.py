@@ -8,18 +8,29 @@ from typing import Any
 from _qumulant.errors import InputError, naming, require_type
 from numeric.support import as_vector
 
-from ..files.structured import Document, entry_text
+from ..files.structured import Document, entry_text, leaves
 from ..files.variables import CONTROL_WEIGHTS, INITIAL, Derived, excerpt, parse_number
-from ..parts.documents import Parameters, arrays_in, notes_of, table_in, words_in
+from ..parts.documents import (
+    ABOVE_THE_TABLES,
+    Parameters,
+    arrays_in,
+    notes_of,
+    require_keys,
+    table_in,
+    used_parameters,
+    with_our_keys,
+    words_in,
+)
 from ..parts.network import Network
 from ..parts.wiring import Links
-from ..systems.conventions import Convention
-from ..systems.definition import Matrices, MatrixLike, Scalar
+from ..systems.conventions import ORDERINGS, Convention
+from ..systems.definition import Matrices, MatrixLike, Scalar, symbols_behind
 from ..systems.part import Part, defined
 from .model import Model
 
 _COST_KEYS = ("Pi", "linear", "observable_constant")
 _FURTHER_KEYS = (*CONTROL_WEIGHTS, *INITIAL)
+_KEYS = ("parts", "links", "observable", "initial", *_COST_KEYS, *_FURTHER_KEYS)
 _CONVENTION_KEYS = Convention._fields
 
 
@@ -96,14 +107,16 @@ PartLoader = Callable[[str, str | Document, Convention, Mapping[str, Any]], Part
 
 def network_of(document: Document, name: str, load: PartLoader) -> Network:
     """The network in a file's tables. A part's settings may be formulas in the network's own parameters."""
-    notes = notes_of(document, ("parts", "links", "observable", "initial", *_COST_KEYS, *_FURTHER_KEYS))
+    document = with_our_keys(document, _KEYS)
+    notes = notes_of(document)
+    require_keys(document, _KEYS)
     parameters = Parameters.of(document)
     parts = {}
     ties: dict[str, Any] = {}
     for key, table in table_in(document, "parts", '[parts.source] with model = "amplifier"').items():
         with naming(f"parts.{excerpt(key)}"):
-            parts[key], formulas = _part(key, table, document, parameters, load)
-        ties |= {f"{key}.{x}": formula for x, formula in formulas.items() if formula.free_symbols}
+            parts[key], settings = _part(key, table, document, parameters, load)
+        ties |= {f"{key}.{x}": formula for x, formula in settings.items() if formula.free_symbols}
 
     network = Network.of(name, parts, document.get("links", []))
     if used_in_cost := parameters.names.keys() & words_in([document.get(key) for key in ("observable", *_COST_KEYS)]):
@@ -114,7 +127,8 @@ def network_of(document: Document, name: str, load: PartLoader) -> Network:
         as_vector("observable_constant", constant, 1)
     observable = entry_text(document["observable"]) if "observable" in document else None
     network = _with_cost(network, cost, observable, 0 if constant is None else constant.item())
-    used = {symbol for formula in ties.values() for symbol in formula.free_symbols}
+    used = symbols_behind(ties.values(), parameters.formulas)
+    formulas = {symbol: formula for symbol, formula in parameters.formulas.items() if symbol in used}
     shared = {symbol: value for symbol, value in parameters.values.items() if symbol in used}
     if idle := [symbol.name for symbol in parameters.values if symbol not in used]:
         notes.append(
@@ -129,7 +143,7 @@ def network_of(document: Document, name: str, load: PartLoader) -> Network:
         if further.keys() & INITIAL:
             raise InputError("the initial state is given twice, as initial and by its mean or its P. Keep one.")
         further |= _named_state(defined(Part, network.made()), document["initial"])
-    return network._replace(further=further, notes=tuple(notes), shared=shared, ties=ties)
+    return network._replace(further=further, notes=tuple(notes), shared=shared, ties=ties, formulas=formulas)
 
 
 def _named_state(part: Part, state: object) -> dict[str, Any]:
@@ -143,47 +157,60 @@ def _part(
     name: str, table: object, network: Document, parameters: Parameters, load: PartLoader
 ) -> tuple[Part, dict[str, Any]]:
     """A part, and the formula in the network's parameters for each of its own that has one."""
-    from ..parts.expressions import expression
-
     if not isinstance(table, dict):
         raise InputError('a part must be a table, such as [parts.source] with model = "amplifier"')
-    hbar = parse_number(entry_text(table["hbar"])) if "hbar" in table else None
-    said = Convention.of(table.get("ordering"), hbar, table.get("field_ordering"))
-    own = {key: value for key, value in table.items() if key not in _CONVENTION_KEYS}
-    if "model" not in own:  # its expressions see the network's parameters, as if those were its own
-        local = table_in(own, "parameters", "[parameters] with kappa = 2")
-        _require_plain_part(own, local.keys() & parameters.names.keys(), parameters)
-        part = load(name, own | {"parameters": network.get("parameters", {}) | local}, said, {})
-        inherited = (part.definition.parameters.keys() & parameters.names.keys()) - local.keys()
-        return part, {key: parameters.names[key] for key in inherited}
+    source = next((key for key in table if key.lower() == "model"), None)
+    if source is None:
+        return _written_part(name, with_our_keys(table, _CONVENTION_KEYS), network, parameters, load)
 
-    source = entry_text(own.pop("model"))
-    state = own.pop("initial", None)
+    settings = dict(leaves({key: value for key, value in table.items() if key.lower() not in ("model", "initial")}))
+    said = {key: settings.pop(key) for key in ("ordering", "field_ordering") if settings.get(key) in ORDERINGS}
     formulas = {}
     values = {}
-    for key, given in _dotted(own).items():
+    for key, given in settings.items():
+        if key.lower() in ("links", "observable"):
+            raise InputError(f"{key} has no meaning here. {ABOVE_THE_TABLES}")
         with naming(excerpt(key)):
-            formulas[key] = expression(entry_text(given), parameters.names)
-            values[key] = parameters.value_of(formulas[key])
-    part = load(name, source, said, values)
-    return part if state is None else part.replace(**_named_state(part, state), name=part.name), formulas
+            formulas[key] = parameters.formula(given)
+            (values[key],) = parameters.values_of(formulas[key])
+    hbar = values.pop("hbar", None)  # the convention's, unless the part is a master equation with that parameter
+    part = load(name, entry_text(table[source]), _convention(said | {"hbar": hbar}), values)
+    if hbar is not None and part.definition.parameters.get("hbar") != hbar:
+        del formulas["hbar"]
+    return _started(part, table), formulas
 
 
-def _require_plain_part(table: Document, shadowed: set[str], parameters: Parameters) -> None:
-    """Refuse what would look like a setting or a link in a part that is written out, and would be neither."""
+def _written_part(
+    name: str, table: Document, network: Document, parameters: Parameters, load: PartLoader
+) -> tuple[Part, dict[str, Any]]:
+    """One that the network's file writes out. Its expressions see the network's parameters, as if they were its own."""
+    own = {key: value for key, value in table.items() if key not in _CONVENTION_KEYS}
+    local = table_in(own, "parameters", "[parameters] with kappa = 2")
+    _require_plain_part(own, local.keys() & parameters.names.keys(), parameters, network.get("parameters", {}))
+    visible = used_parameters(network.get("parameters", {}) | local, own) | local
+    part = load(name, own | {"parameters": visible}, _convention(table), {})
+    inherited = (part.definition.parameters.keys() & parameters.names.keys()) - local.keys()
+    is_started = bool(part.matrices.keys() & INITIAL)  # as a master equation or a network reads its own state
+    return part if is_started else _started(part, own), {key: parameters.names[key] for key in inherited}
+
+
+def _convention(table: Document) -> Convention:
+    hbar = table.get("hbar")
+    number = None if hbar is None else parse_number(entry_text(hbar))
+    return Convention.of(table.get("ordering"), number, table.get("field_ordering"))
+
+
+def _started(part: Part, table: Document) -> Part:
+    """The part with the initial state that its table names, if any."""
+    state = next((value for key, value in table.items() if key.lower() == "initial"), None)
+    return part if state is None else Part.from_part(part, **_named_state(part, state), name=part.name)
+
+
+def _require_plain_part(table: Document, shadowed: set[str], parameters: Parameters, shared: Document) -> None:
+    """Refuse what would look like a setting in a part that is written out, and would be none."""
     for key, value in table.items():
-        if key == "links" and "parts" not in table:
-            raise InputError("links has no meaning here. In TOML, it must stand before the first [table].")
         if key in parameters.names and not isinstance(value, list | dict):
             raise InputError(f"{key} sets nothing here, as the part has no model. Put it in the part's parameters.")
-    for name, formula in parameters.names.items():
-        if not formula.is_Symbol and (both := shadowed & set(map(str, formula.free_symbols))):
+    for name, given in shared.items():
+        if both := shadowed & words_in(given):
             raise InputError(f"the network's {name} follows its {min(both)}, so the part's own needs another name")
-
-
-def _dotted(table: Document, prefix: str = "") -> Document:
-    """TOML reads the setting source.kappa = 3 of an inner network as a table."""
-    flat: Document = {}
-    for key, value in table.items():
-        flat |= _dotted(value, f"{prefix}{key}.") if isinstance(value, dict) else {prefix + key: value}
-    return flat

@@ -2,72 +2,103 @@
 
 import re
 from collections.abc import Mapping
+from difflib import get_close_matches
 from typing import Any
 
 import numpy as np
 import sympy
 
+from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, naming
 from symbolic import build_cost
 from symbolic.ladder import Ladder, real_and_imaginary
 
 from ..files.structured import Document, entry_text
-from ..files.variables import CHANNELS, CONTROL_WEIGHTS, INITIAL, NAME, SCATTERING, excerpt
+from ..files.variables import CHANNELS, CONTROL_WEIGHTS, INITIAL, NAME, SCATTERING, Derived, excerpt
 from ..systems.definition import Definition
-from ..systems.part import Part
-from .documents import Parameters, arrays_in, notes_of, table_in
+from ..systems.operators import IN_JOULES, from_operators, is_in_joules
+from ..systems.part import Part, defined
+from .documents import (
+    ABOVE_THE_TABLES,
+    Parameters,
+    arrays_in,
+    notes_of,
+    require_keys,
+    table_in,
+    with_our_keys,
+    words_in,
+)
 from .expressions import expression, operators
 from .states import initial_state
 
 MAX_MODES = 64
 _MATRIX_KEYS = ("Pi", "linear", *CONTROL_WEIGHTS, *SCATTERING, *INITIAL)
 _KEYS = ("modes", "hamiltonian", "channels", "observable", "initial", *_MATRIX_KEYS)
-_NEVER_NAMES = {"modes", "hamiltonian", "observable", "initial", *INITIAL, *CONTROL_WEIGHTS}
+_NEVER_NAMES = {key.lower() for key in ("modes", "initial", *INITIAL, *CONTROL_WEIGHTS)}
 _STATIC_KEYS = ("channels", CHANNELS, *SCATTERING)
+_NEAR_MISS = 0.85  # the likeness, by difflib, at which a channel's name is a slip for a key of the file
 
 
 def equation_of(document: Document, name: str) -> Definition:
     """The definition, with a symbol and a value for each parameter that it depends on."""
+    document = with_our_keys(document, (*_KEYS, *_STATIC_KEYS))
     _require_no_misplaced_key(document)
-    parameters = Parameters.of(document)
     has_modes = bool(document.keys() & {"modes", "hamiltonian"})
-    notes = notes_of(document, _KEYS if has_modes else _STATIC_KEYS)
+    notes = notes_of(document)
+    require_keys(document, _KEYS if has_modes else _STATIC_KEYS)
+    parameters = Parameters.of(document)
     definition = _with_modes(document, parameters) if has_modes else _static(document, parameters)
-    definition = definition._replace(name=name, notes=(*definition.notes, *notes))
-    used = definition.symbols
-    return definition._replace(values={x: value for x, value in parameters.values.items() if x.name in used})
+    definition = definition._replace(values=parameters.values, formulas=parameters.formulas).pruned()
+    if idle := [symbol.name for symbol in parameters.values if symbol not in definition.values]:
+        notes.append(Derived(f"The model does not depend on the parameter {excerpt(', '.join(idle))}."))
+    if has_modes:
+        notes += _notes_on_units(document, definition)
+    return definition._replace(name=name, notes=(*definition.notes, *notes))
 
 
 def _require_no_misplaced_key(document: Document) -> None:
     """A line that is added at the end of a TOML file falls into its last table, where a Hamiltonian is a channel."""
+    used = words_in(document)
     for title in ("parameters", "channels"):
         table = document.get(title)
-        if isinstance(table, dict) and (keys := table.keys() & _NEVER_NAMES):
-            raise InputError(f"{min(keys)} is inside [{title}]. In TOML, it must stand before the first [table].")
+        for key in table if isinstance(table, dict) else ():
+            is_slip = get_close_matches(excerpt(key).lower(), ("hamiltonian", "observable"), 1, _NEAR_MISS)
+            if (is_slip or key.lower() in _NEVER_NAMES) and key not in used:
+                raise InputError(f"{excerpt(key)} is inside [{title}]. {ABOVE_THE_TABLES}")
+
+
+def _notes_on_units(document: Document, definition: Definition) -> list[str]:
+    """A warning if H seems to be an energy: it grows with a parameter hbar, or is far too small for a frequency."""
+    hbar = definition.symbols.get("hbar")
+    matrices, _ = definition.filled_in()
+    is_energy = is_in_joules(matrices)
+    if hbar is not None and definition.values[hbar] != 1 and "hbar" in words_in(document.get("hamiltonian")):
+        terms = [*definition.matrices["R"].flat, *definition.matrices.get("drive", ())]
+        is_energy |= any(x != 0 and x.xreplace({hbar: 2 * hbar}) == 2 * x for x in terms)
+    alarms = [Derived(IN_JOULES)] if is_energy and IN_JOULES not in definition.notes else []
+    warn(alarms)
+    return list(alarms)
 
 
 def _with_modes(document: Document, parameters: Parameters) -> Definition:
     modes = _modes(document, parameters)
-    names = parameters.names | modes
-    texts = {key: entry_text(document[key]) for key in ("hamiltonian", "observable") if key in document}
     found = {}
-    for key, text in texts.items():
+    for key in sorted(document.keys() & {"hamiltonian", "observable"}):
         with naming(key):
-            found[key] = expression(text, names)
-            parameters.value_of(found[key])
-    channels = _channels(document, names, parameters)
-    if not channels:
-        raise InputError('there are no channels. Give at least one, as in [channels] with a_out = "sqrt(kappa)*a".')
-    arrays = arrays_in(document, _MATRIX_KEYS, parameters.names)
+            found[key] = parameters.formula(document[key], modes)
+            parameters.values_of(found[key])
+    channels = _channels(document, parameters.names | modes, parameters)
+    arrays = arrays_in(document, _MATRIX_KEYS, parameters.names, parameters.formulas)
     if "observable" in found and arrays.keys() & {"Pi", "linear"}:
         raise InputError("the cost is given twice, as an observable and by Pi or linear. Keep one.")
-    part = Part.from_operators(list(modes.values()), found.get("hamiltonian", 0), channels, found.get("observable"))
+    definition = from_operators(list(modes.values()), found.get("hamiltonian", 0), channels, found.get("observable"))
     if "initial" in document:
         if arrays.keys() & INITIAL:
             raise InputError("the initial state is given twice, as initial and by its mean or its P. Keep one.")
         with naming("initial"):
-            arrays |= initial_state(part, document["initial"], parameters.names)
-    return part.definition.edited({"Theta": None, **arrays})._replace(layout=part.definition.layout)
+            part = defined(Part, definition)
+            arrays |= initial_state(part, document["initial"], parameters.names, parameters.formulas)
+    return definition.edited({"Theta": None, **arrays})._replace(layout=definition.layout)
 
 
 def _modes(document: Document, parameters: Parameters) -> dict[str, sympy.Expr]:
@@ -90,9 +121,9 @@ def _channels(document: Document, names: Mapping[str, sympy.Expr], parameters: P
     channels: dict[str, sympy.Expr] = {}
     for key, text in table_in(document, "channels", '[channels] with a_out = "sqrt(kappa)*a"').items():
         with naming(f"channels.{excerpt(key)}"):
-            found = operators(entry_text(text), names)
+            found = operators(entry_text(text), names, parameters.formulas)
+            parameters.values_of(*found)
             for name, operator in zip([key] if len(found) == 1 else [f"{key}_out", f"{key}_in"], found, strict=True):
-                parameters.value_of(operator)
                 if name in channels:
                     raise InputError(f"there is a channel {name} already. Rename one.")
                 channels[name] = operator
@@ -104,7 +135,7 @@ def _static(document: Document, parameters: Parameters) -> Definition:
     if "channels" in document and CHANNELS in document:
         raise InputError(f"the ports are named twice, by channels and by {CHANNELS}. Keep one.")
     amplitudes = _channels(document, parameters.names, parameters)
-    given: dict[str, Any] = arrays_in(document, SCATTERING, parameters.names)
+    given: dict[str, Any] = arrays_in(document, SCATTERING, parameters.names, parameters.formulas)
     if amplitudes:
         column = sympy.Matrix(list(amplitudes.values()))
         given["output_offset"] = sympy.Matrix.vstack(*real_and_imaginary("a channel", column))

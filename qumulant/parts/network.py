@@ -14,7 +14,7 @@ from numeric.support import Array, as_matrix
 
 from ..files.variables import INITIAL, MAX_SIDE, NAME, VECTORS, Derived, excerpt
 from ..systems.coupling import NO_PORTS, open_system
-from ..systems.definition import Definition, Matrices, symbol_for
+from ..systems.definition import Definition, Matrices, symbol_for, symbols_behind
 from ..systems.part import Part, heating_of, is_about_quanta
 from .joining import ROUNDED, exact_arithmetic, joined
 from .wiring import Links, Wiring, wiring_of
@@ -36,6 +36,7 @@ class Network(NamedTuple):
     notes: tuple[str, ...] = ()
     shared: Mapping[sympy.Symbol, sympy.Expr] = {}
     ties: Mapping[str, sympy.Expr] = {}
+    formulas: Mapping[sympy.Symbol, sympy.Expr] = {}  # for the symbols in the ties that stand for long formulas
 
     @classmethod
     def of(cls, name: str, parts: Mapping[str, Part], links: Links) -> Network:
@@ -79,14 +80,17 @@ class Network(NamedTuple):
 
     def changed(self, changes: Mapping[str, Any]) -> Network:
         """See `Recipe`. A part's parameter that is set by its own name follows the shared ones no longer."""
-        from symbolic.domains import partial_functions, require_defined
         from symbolic.matrices import exact
+
+        from ..systems.formulas import value_of, worked_out
 
         new = {symbol: exact(symbol.name, changes[symbol.name]) for symbol in self.shared if symbol.name in changes}
         shared = {**self.shared, **new}
         ties = {key: tie for key, tie in self.ties.items() if key not in changes}
-        require_defined(partial_functions(ties.values()), shared)
-        following = {key: tie.xreplace(shared) for key, tie in ties.items() if tie.free_symbols & new.keys()}
+        known = worked_out(shared, self.formulas)
+        following = {
+            key: value_of(x, known) for key, x in ties.items() if symbols_behind([x], self.formulas) & new.keys()
+        }
 
         by_part: dict[str, dict[str, Any]] = {}
         for parameter, value in {**following, **changes}.items():

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,14 +13,14 @@ from numeric.support import Array, as_matrix
 from symbolic.ladder import real_and_imaginary
 from symbolic.matrices import exact
 
-from ..files.variables import INITIAL, excerpt
+from ..files.variables import INITIAL, Parse, excerpt
 from ..systems.conventions import COMPUTED, OPEN
 from ..systems.coupling import open_system
 from ..systems.observables import mode_rows
 from ..systems.part import Part
 from ..systems.readings import require_known_order
 from ..systems.system import System
-from .expressions import expression
+from .expressions import Formulas, expression
 
 _STATE = re.compile(r"\s*(vacuum|coherent|thermal|squeezed)\s*(?:\((.*)\))?\s*", re.DOTALL)
 _FORMS = "vacuum, coherent(amplitude), thermal(occupation), squeezed(r) or squeezed(r, phase)"
@@ -32,7 +33,9 @@ def is_state(text: str) -> bool:
     return _STATE.fullmatch(text) is not None
 
 
-def initial_state(part: Part, state: object, names: Mapping[str, sympy.Expr] = {}) -> dict[str, Any]:
+def initial_state(
+    part: Part, state: object, names: Mapping[str, sympy.Expr] = {}, formulas: Formulas | None = None
+) -> dict[str, Any]:
     """The initial_mean and the initial_P of a state, as `Model.starting_from` takes it. Its texts may hold `names`."""
     if state is None:
         return dict.fromkeys(INITIAL)
@@ -54,7 +57,7 @@ def initial_state(part: Part, state: object, names: Mapping[str, sympy.Expr] = {
                 f"with ħ = {hbar:g}, Theta does not say what the vacuum is. Give initial_mean and initial_P."
             )
         with naming(f"the state '{excerpt(str(text))}'"):
-            own_mean, own_P = _of_mode(text, names)
+            own_mean, own_P = _of_mode(text, partial(expression, names=names, formulas=formulas))
         mean[rows] = list(own_mean * sympy.sqrt(exact("hbar", hbar)))
         P[np.ix_(rows, rows)] = own_P * exact("hbar", hbar)
     return dict(zip(INITIAL, (mean, P), strict=True))
@@ -105,11 +108,11 @@ def _for_each_mode(part: Part, state: object, first_rows: list[int]) -> list[obj
     return texts
 
 
-def _of_mode(text: object, names: Mapping[str, sympy.Expr]) -> tuple[sympy.Matrix, sympy.Matrix]:
+def _of_mode(text: object, parse: Parse) -> tuple[sympy.Matrix, sympy.Matrix]:
     """The mean and the covariance of (q, p), for a = (q + ip)/√2."""
     found = _STATE.fullmatch(text) if isinstance(text, str) else None
     kind, inside = found.groups() if found else ("", "")
-    arguments = [expression(part, names) for part in inside.split(",")] if inside else []
+    arguments = list(map(parse, inside.split(","))) if inside else []
     mean = sympy.zeros(2, 1)
     P = sympy.eye(2) / 2
     is_real = not any(x.is_real is False for x in arguments)

@@ -8,6 +8,8 @@ import numpy as np
 from _qumulant.errors import InputError, as_choice
 from numeric.support import Array, Matrix, Vector, as_positive, number_text, symplectic_form
 
+from ..files.variables import MAX_LISTED
+
 Ordering: TypeAlias = Literal["qqpp", "qpqp"]
 ORDERINGS: tuple[Ordering, ...] = get_args(Ordering)
 
@@ -15,6 +17,7 @@ PRINTED = 1e-3  # how closely matrices agree that were typed from a display
 COMPUTED = 1e-8  # and those that were computed
 USUAL_HBARS = (1, 2)
 
+_SUBSCRIPTS = str.maketrans("0123456789", "₀₁₂₃₄₅₆₇₈₉")
 _VARIABLES = {"qqpp": "X = (q₁, q₂, …, p₁, p₂, …)", "qpqp": "X = (q₁, p₁, q₂, p₂, …)"}
 FIELD_ORDERS = {"qqpp": "all q fields, then all p fields", "qpqp": "interleaved, as q₁, p₁, q₂, p₂"}
 
@@ -115,10 +118,25 @@ def is_usual(Theta: Matrix, tolerance: float) -> bool:
     return found is not None and any(abs(found.hbar / hbar - 1) <= tolerance for hbar in USUAL_HBARS)
 
 
+def hbar_of(Theta: Matrix) -> float | None:
+    """The ħ, if Θ is canonical in some order of the variables, as that of a network of unlike parts is."""
+    places = np.argwhere(Theta > Theta.max() / 2).ravel()  # q₁, p₁, q₂, p₂, …
+    if sorted(places) != list(range(len(Theta))):
+        return None
+    found = convention_of(Theta[np.ix_(places, places)], PRINTED)
+    return None if found is None else float(found.hbar)
+
+
 def ccr_text(Theta: Matrix) -> str:
     """Any Θ in words."""
     if found := convention_of(Theta, COMPUTED):
         return f"that of {found.text(len(Theta))}"
     if found := convention_of(Theta, PRINTED):
         return f"close to that of {found.text(len(Theta))}"
+    if hbar := hbar_of(Theta):
+        names = np.empty(len(Theta), dtype=object)
+        for mode, places in enumerate(np.argwhere(Theta > Theta.max() / 2), start=1):
+            names[places] = [f"{letter}{mode}".translate(_SUBSCRIPTS) for letter in "qp"]
+        shown = ", ".join(names[:MAX_LISTED]) + (", …" if len(names) > MAX_LISTED else "")
+        return f"that of X = ({shown}) and ħ = {number_text(hbar, 10)}"
     return "not canonical in either order (`describe` prints it)"

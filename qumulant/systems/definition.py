@@ -29,6 +29,7 @@ _DYNAMICS = ("R", "M", "A", "B", "D", "Theta")
 MATRICES = (*_DYNAMICS, "S", "Pi", *CONTROL_WEIGHTS, *VECTORS, *INITIAL)
 FIELDS = (*MATRICES, "S_dagger", "constant", "name", "notes", "channels")
 _CHANGED = ", changed"  # ends the name of a model whose matrices were replaced
+_TIMES = ("t", "time")
 _ALL_LISTED = 40  # parameters in one message
 _FOLLOWS = " A name that is worked out from others cannot be set, nor one that the model does not use."
 NEEDS = "a model needs R, M and Pi, or A, B and Pi, or A, D and Pi"
@@ -147,6 +148,7 @@ class Definition(NamedTuple):
     layout: Layout = Layout()
     recipe: Recipe | None = None
     edits: Mapping[str, Any] = {}
+    formulas: Mapping[sympy.Symbol, sympy.Expr] = {}  # for the symbols that stand for long formulas in the others
 
     @classmethod
     def of(
@@ -184,8 +186,28 @@ class Definition(NamedTuple):
     @property
     def symbols(self) -> dict[str, sympy.Symbol]:
         """Those that can be given a value. One may also stand within the value of another."""
-        every = self.matrices.symbols | _symbols_in([self.constant, *self.values.values()])
+        every = (self._used_symbols | _symbols_in(self.values.values())) - self.formulas.keys()
         return {symbol.name: symbol for symbol in [*self.values, *sorted(every, key=str)]}
+
+    @property
+    def _used_symbols(self) -> set[sympy.Symbol]:
+        """Those in the matrices and the constant, and in the formulas for them."""
+        return symbols_behind([self.constant, *self.matrices.symbols], self.formulas)
+
+    def pruned(self) -> Definition:
+        """Without the values and the formulas that nothing depends on."""
+        used = self._used_symbols
+        values = {symbol: value for symbol, value in self.values.items() if symbol in used}
+        return self._replace(values=values, formulas={x: formula for x, formula in self.formulas.items() if x in used})
+
+    @property
+    def worked_out(self) -> Mapping[sympy.Symbol, sympy.Expr]:
+        """The `values`, and that of each of the `formulas`."""
+        if not self.formulas:
+            return self.values
+        from .formulas import worked_out
+
+        return worked_out(self.values, self.formulas)
 
     def symbol(self, parameter: str) -> sympy.Symbol:
         """See `Recipe`."""
@@ -212,9 +234,10 @@ class Definition(NamedTuple):
             matrices = Matrices(matrices | {"Pi": np.zeros((n, n), dtype=int)})
         if not self.values:
             return matrices, self.constant
+        values = self.worked_out
 
         def fill(entry: Any) -> Any:
-            return entry.xreplace(self.values) if hasattr(entry, "xreplace") else entry
+            return entry.xreplace(values) if hasattr(entry, "xreplace") else entry
 
         filled = {key: np.frompyfunc(fill, 1, 1)(x) if x.dtype == object else x for key, x in matrices.items()}
         kept = {key: x for key, x in filled.items() if key not in VECTORS or x.any()}
@@ -223,6 +246,7 @@ class Definition(NamedTuple):
     def changed(self, changes: Mapping[str, Any]) -> Definition:
         """See `Model.replace`. A name is a parameter's unless it is an argument of the constructor."""
         names = [*dict.fromkeys([*self.parameters, *self.symbols])]
+        require_constant(changes.values())
         fields = {key: x for key, x in changes.items() if key in FIELDS and not (key in names and _is_scalar(x))}
         parameters = {key: value for key, value in changes.items() if key not in fields}
         changed = self.edited(self._with_consequences(fields))
@@ -260,10 +284,9 @@ class Definition(NamedTuple):
         # With a new oscillator, the recipe's parameters would change what is left of the old one, or nothing.
         recipe = None if fields.keys() & _DYNAMICS else self.recipe
         edits = {} if recipe is None else {**self.edits, **kept}
-        values = self.values
-        if fields.keys() & MATRICES:  # a parameter that stood only in a matrix that has gone is none any more
-            values = {symbol: value for symbol, value in values.items() if symbol.name in edited.symbols}
-        return edited._replace(values=values, layout=layout, recipe=recipe, edits=edits)
+        edited = edited._replace(values=self.values, formulas=self.formulas, layout=layout, recipe=recipe, edits=edits)
+        # A parameter that stood only in a matrix that has gone is none any more.
+        return edited.pruned() if fields.keys() & MATRICES else edited
 
     def with_values(self, parameters: Mapping[str, Scalar]) -> Definition:
         """With new values for some of its `symbols`."""
@@ -277,11 +300,12 @@ class Definition(NamedTuple):
             if value.is_real is False or (symbol.is_nonnegative and value.is_negative):
                 kind = "zero or positive" if symbol.is_nonnegative else "real"
                 raise InputError(f"{symbol} must be {kind}, got {value}")
-        own = {*self.matrices.symbols, *_symbols_in([self.constant]), *self.values}
+        own = {*self._used_symbols, *self.values}
         kept = {symbol: value.xreplace(new) for symbol, value in self.values.items()}
         values = kept | {symbol: value for symbol, value in new.items() if symbol in own}
-        require_defined(self.matrices.partial_functions, values)
-        return self._replace(values=values)
+        changed = self._replace(values=values)
+        require_defined(self.matrices.partial_functions, changed.worked_out)
+        return changed
 
 
 def require_parameters(owner: Recipe, asked: Iterable[str], known: Collection[str]) -> None:
@@ -296,7 +320,24 @@ def require_parameters(owner: Recipe, asked: Iterable[str], known: Collection[st
         remedy = f"Its fixed matrices are {', '.join(owner.matrices)}"
     else:
         remedy = "It has fixed matrices"
-    raise InputError(f"{owner.name} has no parameter {', '.join(unknown)}. {remedy}.{_FOLLOWS if known else ''}")
+    hint = _FOLLOWS if known else ""
+    if unknown[0] in ("hbar", "ordering", "field_ordering", "initial", "run"):
+        hint = f" Give --{unknown[0].replace('_', '-')}."
+    raise InputError(f"{owner.name} has no parameter {', '.join(unknown)}. {remedy}.{hint}")
+
+
+def require_constant(given: Iterable[Any]) -> None:
+    """Refuse a function of a symbol that looks like the time, as the result would be that of one frozen instant."""
+    entries = (x for value in given for x in (value.flat if isinstance(value, np.ndarray) else [value]))
+    for expression in filter(lambda x: getattr(x, "free_symbols", None), entries):
+        import sympy
+
+        for function in expression.atoms(sympy.Function):
+            if times := sorted(symbol.name for symbol in function.free_symbols if symbol.name in _TIMES):
+                raise InputError(
+                    f"the model holds {function}. If {times[0]} is the time, move to a frame in which the model is "
+                    "constant. If it is a constant, give it another name."
+                )
 
 
 def symbol_for(name: str, value: Any) -> sympy.Symbol:
@@ -316,6 +357,15 @@ def _scattering(given: Mapping[str, MatrixLike], S_dagger: MatrixLike | None, ch
     dynamics = Matrices({key: given[key] for key in _DYNAMICS if key in given})
     ports = dynamics.fields // 2 if dynamics.variables else channels
     return {"S": real_form(given["S"], S_dagger, ports or None)}
+
+
+def symbols_behind(expressions: Iterable[Any], formulas: Mapping[sympy.Symbol, sympy.Expr]) -> set[sympy.Symbol]:
+    """The symbols in some expressions, and in the formulas that those stand for."""
+    found = _symbols_in(expressions)
+    for symbol in reversed(list(formulas)):
+        if symbol in found:
+            found |= formulas[symbol].free_symbols
+    return found
 
 
 def _symbols_in(expressions: Iterable[Any]) -> set[sympy.Symbol]:

@@ -15,8 +15,11 @@ from numeric.support import Array, Matrix
 
 from ..files.variables import NAME, excerpt, plain_channels
 from .conventions import COMPUTED
-from .definition import MatrixLike, Scalar
+from .definition import MatrixLike, Port, Scalar
 
+COUNTS_QUANTA = "counting it counts Bogoliubov quanta, not photons."  # ends a note that only counts show
+
+Links: TypeAlias = Sequence[tuple[Port, Port]]
 Weights: TypeAlias = str | Mapping[str, Scalar] | MatrixLike | Sequence[str | Mapping[str, Scalar]]
 
 
@@ -95,16 +98,16 @@ def checked_channels(names: tuple[str, ...], count: int) -> tuple[str, ...]:
     return names
 
 
-def by_channel(name: str, given: Weights, channels: tuple[str, ...], default: int = 0) -> Array:
+def by_channel(name: str, given: Weights, channels: tuple[str, ...], default: int = 0, links: Links = ()) -> Array:
     """A number for each channel, or a row of them for each detector. A name alone has the weight 1."""
     listed = f"The channels are {', '.join(channels)}."
     if isinstance(given, str | Mapping):
         values = {given: 1} if isinstance(given, str) else given
         if unknown := [key for key in values if key not in channels]:
-            raise InputError(f"there is no channel '{excerpt(str(unknown[0]))}'. {listed}")
+            raise InputError(f"{_why_no_channel(str(unknown[0]), links)}. {listed}")
         return np.array([values.get(channel, default) for channel in channels], dtype=object)
     if isinstance(given, list | tuple) and any(isinstance(row, str | Mapping | Iterable) for row in given):
-        rows = [by_channel(name, row, channels, default) for row in given]
+        rows = [by_channel(name, row, channels, default, links) for row in given]
         if any(row.ndim != 1 for row in rows):
             raise InputError(f"{name} must be one row, or a list of rows")
         return np.array(rows, dtype=object)
@@ -114,3 +117,10 @@ def by_channel(name: str, given: Weights, channels: tuple[str, ...], default: in
             f"{name} must have {len(channels)} entries, one for each channel; got {array.shape[-1]}. {listed}"
         )
     return array
+
+
+def _why_no_channel(name: str, links: Links) -> str:
+    for source, target in links:
+        if name == ".".join(source):
+            return f"{name} is linked to {'.'.join(target)}, so its light does not leave the network there"
+    return f"there is no channel '{excerpt(name)}'"

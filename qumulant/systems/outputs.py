@@ -4,10 +4,10 @@ from collections.abc import Iterable
 
 from _qumulant.errors import NO_CHANNELS, InputError, require_type
 
-from .observables import by_channel
+from .observables import Links, by_channel
 
 
-def channel_numbers(given: str | Iterable[str] | None, channels: tuple[str, ...]) -> list[int]:
+def channel_numbers(given: str | Iterable[str] | None, channels: tuple[str, ...], links: Links) -> list[int]:
     """The place of each channel that is named. A model with one channel needs no name."""
     if not channels:
         raise InputError(NO_CHANNELS.replace("counts need", "correlations and spectra, like counts, need"))
@@ -18,12 +18,12 @@ def channel_numbers(given: str | Iterable[str] | None, channels: tuple[str, ...]
         raise InputError(f"name a channel. The channels are {', '.join(channels)}.")
     for name in names:
         require_type("channel", name, str, f"a name, such as '{channels[0]}'")
-    return [int(by_channel("channel", str(name), channels).argmax()) for name in names]
+    return [int(by_channel("channel", str(name), channels, links=links).argmax()) for name in names]
 
 
-def only_channel(given: str | Iterable[str] | None, channels: tuple[str, ...]) -> int:
+def only_channel(given: str | Iterable[str] | None, channels: tuple[str, ...], links: Links) -> int:
     """The place of the one channel of a spectrum."""
-    place, *others = channel_numbers(given, channels)
+    place, *others = channel_numbers(given, channels, links)
     if others:
         raise InputError("a spectrum is of one channel. For a joint quadrature, join the two on a beam splitter.")
     return place

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from functools import cached_property
+from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 
 import numpy as np
 
+import numeric
 from _qumulant.alarms import warn
 from _qumulant.errors import (
     InputError,
@@ -25,12 +28,15 @@ from numeric.support import (
     number_text,
 )
 
+from ..files import EXTENSIONS, model_bytes
+from ..files.output import PathLike, extension, write_files
 from ..files.variables import Derived
-from .conventions import OPEN, Convention, Ordering, paper_places, unit_form
+from .conventions import OPEN, Convention, Ordering, unit_form
 from .coupling import open_system
-from .definition import FIELDS, IMMUTABLE, Definition, Layout, Matrices, MatrixLike, Scalar
-from .observables import checked_channels
-from .readings import Reading, any_reading, other_readings
+from .definition import FIELDS, IMMUTABLE, Definition, Matrices, MatrixLike, Scalar, require_constant
+from .observables import COUNTS_QUANTA, checked_channels
+from .readings import Reading, any_oscillator_of, any_reading, other_readings
+from .reports import NO_CRITICAL_THETA, Description
 from .scattering import require_physical
 
 if TYPE_CHECKING:
@@ -38,7 +44,6 @@ if TYPE_CHECKING:
 
 
 _Part = TypeVar("_Part", bound="Part")
-_COUNTS_QUANTA = "counting it counts Bogoliubov quanta, not photons."  # ends a note that only counts show
 _NO_COST = "No cost or observable is given, so Π = 0."
 
 
@@ -98,6 +103,7 @@ class Part(Tabular):
         given |= {"drive": drive, "linear": linear, "output_offset": output_offset, "Pi_u": Pi_u, "Pi_xu": Pi_xu}
         given |= {"initial_mean": initial_mean, "initial_P": initial_P}
         definition = Definition.of(given, constant, name, notes, channels)
+        require_constant([*definition.matrices.values(), constant])
         said = Convention.of(ordering, hbar, field_ordering)
         try:
             self._read(definition, said)
@@ -124,13 +130,17 @@ class Part(Tabular):
         if "S" in matrices:
             require_physical(matrices["S"], self.channels)
         notes = (*definition.notes, *map(Derived, self._check()))
+        if definition.formulas:
+            from .formulas import notes_on_rounding
+
+            notes += notes_on_rounding(definition.worked_out)
         if definition.channels:
             checked_channels(definition.channels, matrices.fields // 2)
         shift = _constant_notes(constant, has_linear="linear" in matrices)
         if matrices.variables and "Pi" not in definition.matrices:
             shift += (_NO_COST,)
         own = tuple(note for note in dict.fromkeys(notes) if note not in shift)
-        of_cost = tuple(note for note in own if not note.endswith(_COUNTS_QUANTA))
+        of_cost = tuple(note for note in own if not note.endswith(COUNTS_QUANTA))
         vars(self).update(system_notes=own, notes=of_cost + shift)
 
     def _check(self) -> list[str]:
@@ -191,40 +201,12 @@ class Part(Tabular):
         >>> cavity.exact_rates(2).values, cavity.constant
         ((7/2, 12), -1/2)
         """
-        from symbolic.channels import Names, channel_names, is_bogoliubov
-        from symbolic.ladder import build_cost, build_system
+        from .operators import from_operators
 
-        if observable is None and cls is not Part:  # which gives Π = 0, with a note
-            part = Part.from_operators(modes, hamiltonian, lindblad, ordering=ordering, hbar=hbar, name=name)
-            return cls.from_part(part, name=name)
-        if isinstance(lindblad, Mapping):
-            operators = list(lindblad.values())
-        else:
-            operators = list(lindblad) if isinstance(lindblad, Iterable) else []  # none is refused below
-        oscillator, offset = build_system(modes, hamiltonian, operators, ordering, hbar)
-        Pi, linear, constant = build_cost(modes, 0 if observable is None else observable, ordering=ordering, hbar=hbar)
-        names, alarms = Names(list(lindblad), []) if isinstance(lindblad, Mapping) else channel_names(operators)
-        warn(alarms)
-        vectors = {"drive": oscillator.drive, "linear": linear, "output_offset": offset}
-        mixed = (channel for channel, operator in zip(names, operators, strict=True) if is_bogoliubov(operator))
-        remarks = [f"The channel {x} mixes a and a†. If it is a squeezed bath, {_COUNTS_QUANTA}" for x in mixed]
-        self = cls(
-            R=oscillator.R,
-            M=oscillator.M,
-            Theta=oscillator.Theta,
-            Pi=None if observable is None else Pi,
-            **{key: vector for key, vector in vectors.items() if any(vector)},
-            constant=constant,
-            name=name,
-            notes=[*alarms, *remarks],
-            channels=names,
-            field_ordering="qqpp",
-        )
-        if hbar == 1:  # as a network's observable is in that unit
-            q, p = np.split(paper_places(oscillator.R.rows, ordering), 2)
-            rows = {str(mode.name): (int(q[k]), int(p[k])) for k, mode in enumerate(modes)}
-            vars(self)["definition"] = self.definition._replace(layout=Layout(modes=rows))
-        return self
+        operators = lindblad if isinstance(lindblad, Mapping) or not isinstance(lindblad, Iterable) else list(lindblad)
+        definition = from_operators(modes, hamiltonian, operators, observable, ordering=ordering, hbar=hbar)
+        require_constant([*definition.matrices.values(), definition.constant])
+        return cls._of(definition._replace(name=str(name)))
 
     @classmethod
     def _of(cls, definition: Definition) -> Self:
@@ -244,7 +226,7 @@ class Part(Tabular):
     def __reduce__(self) -> tuple[Callable[[Definition], Self], tuple[Definition]]:
         return self._of, (self.definition,)
 
-    def replace(self, **changes: MatrixLike | Scalar | str | None) -> Self:
+    def replace(self, /, **changes: MatrixLike | Scalar | str | None) -> Self:
         """A changed copy.
 
         Args:
@@ -309,6 +291,69 @@ class Part(Tabular):
         JM = unit_form(len(M), "qqpp") @ M
         return 2 * Theta @ (R + M.T @ JM), 2 * Theta @ M.T @ S, 2 * JM, S
 
+    def describe(self) -> Description:
+        """The poles and Θ, and with a steady state also it, the first two rates, θ₀ and θ*: what `describe` prints."""
+        self._require_values()
+        self._require_modes()
+        cost = self._paper_cost()
+        oscillator = cost.oscillator
+        if oscillator.dynamics.is_stable:
+            rates = (cost.quartic.mean, cost.quartic.variance, cost.quartic.theta0)
+            critical = cost.critical_theta()
+        else:
+            rates = (math.nan, math.nan, math.nan)
+            critical = NO_CRITICAL_THETA
+        return Description(
+            self.name,
+            oscillator,
+            *rates,
+            critical,
+            critical.notes,
+            channels=self.channels if oscillator.has_channels else (),
+            rows=self.rows,
+            parameters={name: float(value) for name, value in self.definition.parameters.items()},
+            Pi=as_symmetric("Pi", self.matrices["Pi"]),
+            linear=as_vector("linear", self.matrices.get("linear"), oscillator.n),
+        )
+
+    def _paper_cost(self) -> numeric.PaperCost:
+        given = self.matrices
+        return numeric.PaperCost(any_oscillator_of(given), given["Pi"], given.get("linear"), notes=self.notes)
+
+    def save(self, path: PathLike) -> None:
+        """Write the model as a file that `load_model` reads.
+
+        Args:
+            path: Its extension is the format: .json, .toml, .m, .txt, .npz or .mat. Text keeps rationals exact.
+
+        >>> import tempfile
+        >>> from qumulant import load_model
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     load_model("cavity").save(f"{folder}/cavity.toml")
+        """
+        content = self.file_content(path)
+        write_files({Path(path): content})
+
+    def file_content(self, path: PathLike) -> bytes:
+        """What `save` would write.
+
+        Args:
+            path: Only its extension matters.
+
+        Returns:
+            The file's bytes.
+
+        >>> from qumulant import load_model
+        >>> load_model("paper").file_content("paper.m").splitlines()[0]
+        b'format_version = 1;'
+        """
+        self._require_values()
+        return model_bytes(self, extension(path, EXTENSIONS, "a model file"))
+
+    def _require_modes(self) -> None:
+        if not self.matrices.variables:
+            raise InputError(f"{self.name} has no modes, so it has no statistics. It can be a part of a network.")
+
     def _require_values(self) -> None:
         if self.symbols:
             names = ", ".join(sorted(map(str, self.symbols)))
@@ -332,7 +377,7 @@ class Part(Tabular):
 
 def is_about_quanta(note: str, channel: str) -> bool:
     """Whether it is the note that this channel of a part mixes a and a†."""
-    return note.startswith(f"The channel {channel} ") and note.endswith(_COUNTS_QUANTA)
+    return note.startswith(f"The channel {channel} ") and note.endswith(COUNTS_QUANTA)
 
 
 def heating_of(part: Part, channel: str) -> str | None:

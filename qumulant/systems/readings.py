@@ -15,12 +15,13 @@ import numpy as np
 import numeric
 from _qumulant.alarms import muted
 from _qumulant.errors import InputError, UndecidedError, UnphysicalError, UnstableError
-from numeric.support import ROUNDING, Array, as_matrix, as_symmetric
+from numeric.support import ROUNDING, Array, as_matrix, as_symmetric, without_initial_state
 
 from ..files.variables import CONTROL_WEIGHTS, INITIAL
 from .conventions import (
     COMPUTED,
     FIELD_ORDERS,
+    OPEN,
     PRINTED,
     Convention,
     Ordering,
@@ -63,6 +64,18 @@ def oscillator_of(given: Mapping[str, Array]) -> numeric.Oscillator:
     if "B" in given:
         return numeric.Oscillator.from_state_space(given["A"], given["B"], Theta, drive, **initial)
     return numeric.Oscillator.from_diffusion(given["A"], given["D"], Theta, drive, **initial)
+
+
+def any_oscillator_of(given: Matrices) -> numeric.Oscillator:
+    """That oscillator, even if it has no steady state and no initial one."""
+    try:
+        return oscillator_of(given)
+    except UndecidedError:
+        raise
+    except UnstableError:
+        Theta = as_matrix("Theta", given.get("Theta", OPEN.ccr_matrix(given.variables)))
+        physical = {"initial_mean": np.zeros(len(Theta)), "initial_P": np.diag(abs(Theta).sum(axis=1))}
+        return without_initial_state(oscillator_of(given | physical))
 
 
 def exact_oscillator_of(given: Mapping[str, Array]) -> "ExactOscillator":

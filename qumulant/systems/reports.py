@@ -15,7 +15,7 @@ from _qumulant.errors import require_type
 from _qumulant.tables import Table, Tabular
 from numeric.support import DEFAULT_RTOL, Matrix, Vector, deviations, estimate_text, number_text, slope_texts
 
-from .conventions import PRINTED, ccr_text, convention_of
+from .conventions import ccr_text, hbar_of
 
 _SHOWN_VARIABLES = 12
 _SHOWN_ROUNDING = 1e-13
@@ -38,6 +38,7 @@ class Description(Tabular):
         channels: The names of the Lindblad operators, for counts.
         rows: For a network, the rows of X that belong to each part, counted from 0.
         parameters: The value of each.
+        Pi, linear: The cost. They are zero if none is given.
     """
 
     name: str
@@ -50,12 +51,14 @@ class Description(Tabular):
     channels: tuple[str, ...] = ()
     rows: Mapping[str, range] = field(default_factory=dict)
     parameters: Mapping[str, float] = field(default_factory=dict)
+    Pi: Matrix | None = None
+    linear: Vector | None = None
 
     @property
     def vacuum_variance(self) -> float | None:
         """The variance ħ/2 of each quadrature in the vacuum, or None if Θ is not canonical."""
-        convention = convention_of(self.oscillator.Theta, PRINTED)
-        return None if convention is None else convention.hbar / 2
+        hbar = hbar_of(self.oscillator.Theta)
+        return None if hbar is None else hbar / 2
 
     def table(self) -> Table:
         """A row for each quantity."""
@@ -73,7 +76,8 @@ class Description(Tabular):
             ("Θ", "not canonical in either order" if vacuum is None else ccr_text(oscillator.Theta)),
             ("vacuum's variance", "depends on the variable" if vacuum is None else number_text(vacuum, 10)),
         ]
-        if oscillator.dynamics.is_stable:
+        has_cost = any(x is None or x.any() for x in (self.Pi, self.linear))
+        if oscillator.dynamics.is_stable and has_cost:
             rates = {"mean rate": self.mean_rate, "variance rate": self.variance_rate, "θ₀": self.theta0}
             rows += [*((name, number_text(value, 10)) for name, value in rates.items()), ("θ*", self.critical.text)]
         rows += [(f"pole {k}", f"{pole:.6g}") for k, pole in enumerate(oscillator.poles[:_SHOWN_VARIABLES], start=1)]

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import dataclasses
-import math
 from collections.abc import Callable, Iterable
 from functools import cached_property
 from numbers import Integral
@@ -20,6 +19,7 @@ from _qumulant.errors import (
     LimitError,
     Progress,
     UndecidedError,
+    UnstableError,
     as_choice,
     require_type,
 )
@@ -37,13 +37,13 @@ from numeric.support import (
     threads_for,
 )
 
-from ..files.variables import INITIAL
-from .conventions import Convention
+from ..files.variables import INITIAL, excerpt
+from .conventions import OPEN, Convention
 from .definition import NEEDS, Matrices, Scalar, frozen
-from .observables import Weights, by_channel, stacked_costs
+from .observables import Weights, by_channel, mode_rows, stacked_costs
 from .part import Part
 from .readings import Reading, any_reading, exact_oscillator_of, may_be_root, oscillator_of, reading_of, recovery_note
-from .reports import NO_CRITICAL_THETA, Description, QefReport
+from .reports import QefReport
 from .scattering import broadband_ports, with_vacuum_inputs
 
 if TYPE_CHECKING:
@@ -57,6 +57,10 @@ _COSTS: dict[CostOrdering, Callable[..., numeric.Statistic]] = {
     "time-ordered": numeric.TimeOrderedCost,
     "classical": numeric.ClassicalCost,
 }
+_CLOSED = (
+    "there are no channels that damp the system, so A is not Hurwitz and there is no steady state. Add a channel, or "
+    "give an initial state and a horizon."
+)
 
 
 class _TimeScaleError(UndecidedError):
@@ -74,8 +78,7 @@ class System(Part):
 
     def _check(self) -> list[str]:
         """Check a model that has no symbols, and return what must be said of its oscillator."""
-        if not self.matrices.variables:
-            raise InputError(f"{self.name} has no modes, so it has no statistics. It can be a part of a network.")
+        self._require_modes()
         if self.symbols:
             return []
         try:
@@ -83,6 +86,10 @@ class System(Part):
         except _TimeScaleError:
             as_symmetric("Pi", self.matrices["Pi"], self.matrices.variables)
             return []
+        except UnstableError:
+            if "M" in self.matrices and not self.matrices["M"].any():
+                raise UnstableError(_CLOSED) from None
+            raise
         for checked_on_first_use in ("Pi", "linear", "_offset"):
             getattr(self, checked_on_first_use)
         notes = list(oscillator.notes)
@@ -193,7 +200,7 @@ class System(Part):
             ordering: "paper", "time-ordered" for the Keldysh cost, or "classical" for the twin of section 8. They
                 differ from the third cumulant on, and the last from the second. See docs/statistics.md.
             costs: Take these in place of the model's own cost, for their symmetrised joint cumulants. Each is a mode's
-                number from 1, for its a†a + ½; a matrix Π; a pair (Π, ℓ); a model; or from `build_cost`.
+                name or number from 1, for its a†a + ½; a matrix Π; a pair (Π, ℓ); a model; or from `build_cost`.
 
         Returns:
             The statistic. That of the model's own cost is kept, with its θ*.
@@ -216,10 +223,20 @@ class System(Part):
     def _weights_of(self, costs: Iterable[Any], *, exact: bool = False) -> tuple[Array, Array]:
         """The Π and the ℓ of each cost. A mode's number needs Θ, which A and B give only by (14)."""
         costs = list(costs) if isinstance(costs, Iterable) else []
+        costs = [self._mode_number(cost) if isinstance(cost, str) else cost for cost in costs]
         Theta = self.matrices.get("Theta")
         if Theta is None and "A" in self.matrices and any(isinstance(cost, Integral) for cost in costs):
             Theta = np.array(self._exact_oscillator.Theta) if exact else self.oscillator.Theta
         return stacked_costs(costs, self.matrices.variables, Theta)
+
+    def _mode_number(self, name: str) -> int:
+        """The modes are counted in the order of their first variables."""
+        modes = self.definition.layout.modes
+        if name not in modes:
+            named = f"Those with names are {', '.join(modes)}" if modes else "None has a name, so give its number"
+            raise InputError(f"there is no mode '{excerpt(name)}'. {named}.")
+        first_rows, _ = mode_rows(self.matrices.get("Theta", OPEN.ccr_matrix(self.matrices.variables)), "give Pi.")
+        return 1 + list(first_rows).index(min(modes[name]))
 
     def detector(self, weights: Weights, *, efficiency: Weights | Scalar = 1) -> numeric.Detector:
         """What counts the jumps of the Lindblad operators: their `rates`, `generating_function` and `distribution`.
@@ -246,7 +263,7 @@ class System(Part):
         further = fields // 2 - len(self.channels)  # the channels through which broadband noise enters
         if isinstance(efficiency, Iterable):
             efficiency = _padded(by_channel("efficiency", efficiency, self.channels, default=1), further, 1)
-        rows = by_channel("weights", weights, self.channels)
+        rows = by_channel("weights", weights, self.channels, links=self.definition.layout.links)
         for k in broadband_ports(self.matrices.get("S")):
             if np.any(rows[..., k] != 0):
                 raise InputError(
@@ -398,19 +415,8 @@ class System(Part):
         """
         return self.detector(weights, efficiency=efficiency).distribution(horizon)
 
-    def describe(self) -> Description:
-        """The poles, the steady state, the first two rates, θ₀ and θ*: what `qumulant describe` prints."""
-        if self.oscillator.dynamics.is_stable:
-            terms = paper_cost(self).quartic
-            rates = (terms.mean, terms.variance, terms.theta0)
-            critical = self.critical_theta()
-        else:
-            rates = (math.nan, math.nan, math.nan)
-            critical = NO_CRITICAL_THETA
-        parameters = {name: float(value) for name, value in self.definition.parameters.items()}
-        return Description(
-            self.name, self.oscillator, *rates, critical, critical.notes, self.channels, self.rows, parameters
-        )
+    def _paper_cost(self) -> numeric.PaperCost:
+        return paper_cost(self)
 
     # The tails of the paper's cost
 

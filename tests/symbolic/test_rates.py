@@ -100,7 +100,7 @@ def test_the_builder_follows_the_conventions():
         (lambda: symbolic.build_oscillator([a], 1e-15 * a**2 + 1e9, [a]), InputError, "Hermitian"),
         (lambda: symbolic.build_oscillator([a], 0, [b]), InputError, "given modes"),
         (lambda: symbolic.build_oscillator([a], 0, [a**2]), InputError, "linear"),
-        (lambda: symbolic.build_oscillator([a], 0, [sqrt(x) * a]), InputError, "positive=True"),
+        (lambda: symbolic.build_oscillator([a], 0, [sqrt(sympy.Symbol("z")) * a]), InputError, "positive=True"),
         (lambda: symbolic.thermal_bath(a, -1, 0), InputError, "negative"),
     ],
 )

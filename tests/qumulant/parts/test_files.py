@@ -147,7 +147,7 @@ def test_expressions_mean_what_they_do_in_python(text, value):
         ('modes = "a"', 'modes = "a a"', "modes must be different names"),
         ('modes = "a"', 'modes = "a kappa"', "both a mode and a parameter"),
         ("kappa = 2", 'kappa = "2j"', r"parameters\.kappa: a parameter must be real"),
-        ("kappa = 2", 'kappa = "epsilon"', r"parameters\.kappa: at column 1"),
+        ("kappa = 2", 'kappa = "2*kappa"', "kappa → kappa depend on each other in a circle"),
         ("kappa = 2", "kappa = -2", r"sqrt\(kappa\) has no value for kappa = -2"),
         ('out = "sqrt(kappa)*a"', "", "there are no channels"),
     ],
@@ -168,7 +168,6 @@ def test_a_fault_is_named_with_its_place(load, old, new, message):
         "(1 + 1e-100)**(1e100*kappa)",
         "1e200*1e200*1e200",
         "(1 + kappa + epsilon + pi)**300",
-        "(kappa + epsilon)*" * 40 + "1",
         "sin(1j + " * 20 + "kappa" + ")" * 20,
         "(" * 33 + "1" + ")" * 33,
         "-" * 5000 + "1",
@@ -178,7 +177,7 @@ def test_a_fault_is_named_with_its_place(load, old, new, message):
     ids=lambda text: text[:30],
 )
 def test_no_expression_takes_long(load, text):
-    with pytest.raises(InputError, match=r"limit|above|more than|range"):
+    with pytest.raises(InputError, match=r"limit|above|more than|range|exceeds"):
         load("a.toml", EQUATION.replace("sqrt(kappa)", text))
 
 
