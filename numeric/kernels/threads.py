@@ -5,19 +5,21 @@ and SciPy each have their own, so code that calls the two in turn stalls itself,
 """
 
 import contextlib
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from typing import TypeVar
 
 import scipy.linalg  # noqa: F401 (SciPy has a BLAS of its own, which must be loaded to be found)
-from threadpoolctl import ThreadpoolController
+from threadpoolctl import LibController, ThreadpoolController
 
 THREADS_PAY_FROM = 120  # the order of the matrices
 _MAX_WORKERS = 8  # each holds a chunk of memory
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
+_setting = threading.Lock()  # held from reading the counts to changing them
 
 
 @cache
@@ -32,9 +34,26 @@ def one_thread() -> Iterator[None]:
     The setting may belong to the whole process. So only a caller that lowered it gives it back: one that overlaps with
     another would otherwise restore the other's 1.
     """
-    already_one = all(library.num_threads == 1 for library in _libraries().lib_controllers)
-    with contextlib.nullcontext() if already_one else _libraries().limit(limits=1):
+    lowered = {}
+    try:
+        with _setting:
+            for library in _libraries().lib_controllers:
+                if (count := library.num_threads) != 1:
+                    lowered[library] = count
+                    _set_threads(library, 1)
         yield
+    finally:
+        with _setting:
+            for library, count in lowered.items():
+                _set_threads(library, count)
+
+
+def _set_threads(library: LibController, count: int) -> None:
+    """From any thread. In threadpoolctl 3.8, OpenBLAS heeds only the thread that set it first, until it is cleared."""
+    clear = getattr(library, "clear_controlling_thread", lambda force: None)
+    clear(force=True)
+    library.set_num_threads(count)
+    clear(force=True)  # or the caller's own limits would be ignored
 
 
 def threads_for(order: int, pay_from: int = THREADS_PAY_FROM) -> contextlib.AbstractContextManager[None]:
@@ -51,4 +70,5 @@ def in_parallel(function: Callable[[_Task], _Result], tasks: Sequence[_Task]) ->
         yield from map(one_thread()(function), tasks)
         return
     with one_thread(), ThreadPoolExecutor(min(workers, _MAX_WORKERS)) as pool:
-        yield from pool.map(function, tasks)  # which cancels the rest on an interrupt
+        # Some libraries have a setting for each thread. `map` cancels the rest on an interrupt.
+        yield from pool.map(one_thread()(function), tasks)

@@ -1,5 +1,6 @@
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -101,3 +102,41 @@ def test_a_large_doubling_has_one_thread_and_the_same_values(monkeypatch, work):
     monkeypatch.setattr(Exponential, "states", lambda *arguments: seen.update(threads()) or states(*arguments))
     assert work(*system) == pytest.approx(expected, rel=1e-9)
     assert (seen, threads()) == ({1}, {2})
+
+
+def test_a_worker_thread_can_lower_the_setting():
+    """The main thread has set it, and is still within that block."""
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(one_thread()(threads)).result() == {1}
+        assert threads() == {2}
+        with threadpool_limits(1):  # and the main thread has not lost its say
+            assert threads() == {1}
+
+
+def test_of_callers_that_enter_together_only_one_changes_the_setting(monkeypatch):
+    """The second reads 2 before the first has lowered it, unless it is kept waiting. It then leaves last."""
+    counts, first_left = [], threading.Event()
+
+    class Library:
+        count = 2
+
+        @property
+        def num_threads(self):
+            return self.count
+
+        def set_num_threads(self, count):
+            counts.append(count)
+            if len(counts) == 1:
+                second.start()
+                second.join(0.05)  # its chance to get in
+            self.count = count
+
+    libraries = SimpleNamespace(lib_controllers=[Library()])
+    monkeypatch.setattr("numeric.kernels.threads._libraries", lambda: libraries)
+    entered = threading.Event()
+    second = threading.Thread(target=one_thread()(lambda: entered.set() or first_left.wait(10)))
+    with one_thread():
+        entered.wait(10)
+    first_left.set()
+    second.join()
+    assert counts == [1, 2]
