@@ -21,6 +21,7 @@ _MAX_TURN = 4 * math.pi  # of a phase or a mixing angle in S. Less would do, but
 _AT_BOUND = 0.999
 _UNUSED = 1e-7  # of the largest coupling. A weaker one is on its way to 0, and changes the value by its square.
 _BALANCINGS = 3  # as |R| changes with the variables
+_LEADING = 0.3  # of the largest coupling. The largest itself is often one of two that are equal but for rounding.
 _LEAST_SIZE = 1e-4  # of the largest, so that each change is well conditioned and stays symplectic in doubles
 
 
@@ -192,6 +193,11 @@ class Loop:
         touched = {"max_rate": is_at_bound[:rates_end], "max_squeezing": is_at_bound[turns_end:]}
         return tuple(name for name, entries in touched.items() if entries.any())
 
+    def canonical(self, controller: Controller) -> Controller:
+        """Its `canonical_form`, unless the bounds on the entries leave it no freedom to turn."""
+        turned = canonical_form(controller)
+        return controller if self.active_bounds(controller) or self.active_bounds(turned) else turned
+
     def closed(self, controller: Controller) -> Closed:
         """The inputs are T(fed X + the free ones), and u is the first term at the actuated ports."""
         m, n = self.plant.M.shape
@@ -264,15 +270,57 @@ def balanced_form(controller: Controller) -> Controller:
     R, M, generator = controller
     J = symplectic_form(len(R))
     for _ in range(_BALANCINGS if len(R) else 0):
-        size = M.T @ M + _power(R @ R, 1 / 2)
+        size = _size(R, M)
         root = _power(size + _LEAST_SIZE * np.trace(size) * np.eye(len(R)), 1 / 2)
         turned = root @ J @ root
         inverse = np.linalg.inv(root)
         change = _power(inverse @ _power(turned.T @ turned, 1 / 2) @ inverse, 1 / 2)
         R = change.T @ R @ change
         M = M @ change
-    M = np.where(abs(M) > _UNUSED * abs(M).max(initial=0), M, 0)
-    return Controller((R + R.T) / 2, M, generator)
+    return Controller((R + R.T) / 2, _without_unused(M), generator)
+
+
+def canonical_form(controller: Controller) -> Controller:
+    """The `balanced_form`, with the rotations of the modes and of the loss ports fixed, as the plant feels neither.
+
+    The modes are those of Williamson's normal form, and the loss ports are orthogonal, each from the strongest down.
+    The first sizeable coupling of each, to a or else to a†, is real and positive.
+    """
+    R, M, generator = balanced_form(controller)
+    modes = len(R) // 2
+    if not modes:
+        return controller
+    T = np.kron([[1], [-1j]], np.eye(modes))  # √2 X = Ta + T̄a†
+    q, p = np.vsplit(M, 2)
+    linked = (q + 1j * p)[:-modes]  # the Lindblad operators of all but the loss ports
+    of_modes = _real_form(_axes(T.conj().T @ _size(R, M) @ T, np.vstack([linked, linked.conj()]) @ T))
+    losses = (q + 1j * p)[-modes:] @ of_modes @ np.hstack([T, T.conj()])
+    mixing = _axes(losses @ losses.conj().T, losses.conj().T)
+    of_ports = _real_form(scipy.linalg.block_diag(np.eye(len(linked)), mixing))
+    R = of_modes.T @ R @ of_modes
+    M = of_ports.T @ M @ of_modes
+    return Controller((R + R.T) / 2, _without_unused(M), of_ports.T @ generator @ of_ports)
+
+
+def _axes(hermitian: Matrix, couplings: Matrix) -> Matrix:
+    """Its eigenvectors, from the largest eigenvalue down, with the phases that make a leading coupling positive."""
+    axes = np.linalg.eigh(hermitian)[1][:, ::-1]
+    turned = couplings @ axes
+    leading = np.argmax(abs(turned) >= _LEADING * abs(turned).max(axis=0), axis=0)
+    return np.asarray(axes * np.exp(-1j * np.angle(turned[leading, range(len(axes))])))
+
+
+def _real_form(unitary: Matrix) -> Matrix:
+    """What it does to (q, p), if it acts on q + ip."""
+    return np.block([[unitary.real, -unitary.imag], [unitary.imag, unitary.real]])
+
+
+def _size(R: Matrix, M: Matrix) -> Matrix:
+    return np.asarray(M.T @ M + _power(R @ R, 1 / 2))
+
+
+def _without_unused(M: Matrix) -> Matrix:
+    return np.where(abs(M) > _UNUSED * abs(M).max(initial=0), M, 0)
 
 
 def _power(matrix: Matrix, exponent: float) -> Matrix:

@@ -213,7 +213,7 @@ def _at_theta(loop: Loop, theta: float, means: list[Search], so_far: _Outcome, r
 def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interrupted: bool) -> Design:
     """The design, with its value from the joined network by the ordinary route."""
     setting, family, search_loop, _ = problem
-    best = outcome.best
+    best = outcome.best._replace(controller=search_loop.canonical(outcome.best.controller))
     loop = setting.closed_loop(best.controller, family)
     value, error = value_of(loop, theta)
     own, _ = (value, error) if outcome.is_at_theta else value_of(loop, None)

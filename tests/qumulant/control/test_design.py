@@ -10,7 +10,7 @@ import pytest
 import scipy.linalg
 from systems import CASES, case
 
-from numeric.design import Family, Loop, Plant, feedback, heterodyne_rate, homodyne_rate
+from numeric.design import Controller, Family, Loop, Plant, feedback, heterodyne_rate, homodyne_rate
 from numeric.design.objectives import instability, mean_rate, moment_rate
 from numeric.design.search import least_mean
 from qumulant import AccuracyWarning, InputError, LimitError, Part, UnstableError, design, load_model, load_part
@@ -310,3 +310,32 @@ def test_the_cost_of_control_follows_the_order_of_the_fields():
     for part in (plant, plant.replace(name="again")):
         assert part.matrices["Pi_u"].diagonal().tolist() == [0.01, 100, 0.01, 100]
         assert part.matrices["Pi_xu"].tolist() == [[0, 1, 0, 0], [0, 0, 0, 2]]
+
+
+@pytest.mark.parametrize("modes", [1, 3])
+def test_controllers_that_the_plant_cannot_tell_apart_have_one_canonical_form(modes):
+    generator = np.random.default_rng(modes)
+    loop = Loop(Setting.of(load_part(MARGINAL), "y", "u", {"Pi_u": 1, "Pi_xu": 0}).plant, Family(modes, True, 100, 1))
+    controller = loop.controller(0.1 * generator.standard_normal(len(loop.limits)))
+
+    def rotation(fixed):
+        real, imaginary = generator.standard_normal((2, modes, modes))
+        unitary = scipy.linalg.block_diag(np.eye(fixed), np.linalg.qr(real + 1j * imaginary)[0])
+        return np.block([[unitary.real, -unitary.imag], [unitary.imag, unitary.real]])
+
+    def seen_by_the_plant(controller):
+        closed, n = loop.closed(controller), len(loop.plant.R)
+        response = np.linalg.solve(1j * np.eye(len(closed.A)) - closed.A, closed.B)[:n]
+        return response @ response.conj().T
+
+    U, V = rotation(0), rotation(2)
+    turned = Controller(U.T @ controller.R @ U, V @ controller.M @ U, V @ controller.generator @ V.T)
+    for ours, theirs in zip(loop.canonical(controller), loop.canonical(turned), strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-9)
+    np.testing.assert_allclose(seen_by_the_plant(loop.canonical(turned)), seen_by_the_plant(controller), rtol=1e-9)
+
+
+def test_other_starts_print_the_same_controller():
+    first, second = (design(MARGINAL, "y", "u", starts=1, seed=seed).controller.matrices for seed in (0, 1))
+    for name in ("R", "M"):
+        np.testing.assert_allclose(first[name].astype(float), second[name].astype(float), atol=1e-4)
