@@ -16,7 +16,7 @@ import numeric
 from _qumulant.alarms import Alarm, muted, sound
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError, require_type
 from _qumulant.tables import Table, Tabular
-from numeric.support import Vector, as_horizon, as_number, as_numbers, estimate_text, number_text, symplectic_form
+from numeric.support import Vector, as_horizon, as_number, as_numbers, estimate_text, symplectic_form
 
 from ..files.output import PathLike
 from ..models.catalogue import load_part
@@ -31,9 +31,13 @@ MAX_PARAMETERS = 16
 _SAMPLES = 8  # for each parameter, which are tried beside the start
 _LOGARITHMIC = 100  # a positive range whose ends are further apart than this is searched in the logarithm
 _AT_BOUND = 1e-7  # of a parameter's size, which is the lesser of its value and its range
-_PROBE = 1e-4  # no step from this share of the range down to this share of the size may improve on an optimum
+_PROBE = 1e-4  # of the size. Steps from an optimum shrink to this, and on until the value no longer feels them.
+_FINEST = 1e-16  # of the size. A step below this is lost in rounding.
+_SIGNIFICANT = 2  # two values differ if they are further apart than this many times the sum of their errors
+_ROUNDING = 0.01  # of the range, which is the most that a parameter is moved to shorten it
+_DIGITS = 17  # which tell any two doubles apart
 _AT_WALL = 1e-7  # of the size. A point that is this near to one with no value is no optimum.
-_RESOLUTION = 1e-8  # of the size, at which a simplex stops
+_RESOLUTION = 1e-8  # of the size, at which a simplex stops if its values agree to their error
 _LEAST_SIZE = 1e-12  # of the range
 _SIMPLEX = 0.01  # the first edge of one that polishes
 _POLISHES = 4
@@ -47,8 +51,8 @@ class Optimum(Tabular):
 
     Attributes:
         value, error: The statistic there, and an estimate of its absolute error.
-        parameters: The value of each that was varied.
-        converged: Whether no small step in any parameter improves on it.
+        parameters: The value of each that was varied, with the fewest digits that give that statistic to its error.
+        converged: Whether no step that was tried, in any parameter, improves on it by more than a few errors.
         active: "lower" or "upper" for each parameter that ends at a bound.
         evaluations: How many points were tried.
         notes: Warnings and reasons, in words.
@@ -69,7 +73,8 @@ class Optimum(Tabular):
         value, error = estimate_text(self.value, self.error)
         rows = [("value", value, f"error {error}")]
         for name, x in self.parameters.items():
-            rows.append((name, number_text(x, 7), f"at its {self.active[name]} bound" if name in self.active else ""))
+            remark = f"at its {self.active[name]} bound" if name in self.active else ""
+            rows.append((name, repr(x).removesuffix(".0"), remark))
         rows.append(("converged", "yes" if self.converged else "no", f"{self.evaluations:,} points were tried"))
         return Table.of(["quantity", "value", "remark"], rows, self.notes)
 
@@ -117,17 +122,18 @@ def optimise(
     as_horizon(horizon)
     landscape = _Landscape(part, _Box.of(part, bounds), measurement, -1 if maximise else 1, progress)
     with muted():
-        point = landscape.descend(landscape.feasible_start())
-        doubt = landscape.doubt_about(point)
+        landscape.descend(landscape.feasible_start())
         for attempt in range(_POLISHES):
-            if not doubt:
-                break
+            point = landscape.lowest()
             # The range may be far wider than the value, or the value may be near 0 by chance. So each has its turn.
             point = landscape.polish(point, np.ones(len(point)) if attempt % 2 else landscape.box.sizes(point))
             doubt = landscape.doubt_about(point)
-    parameters = landscape.box.values(point)
+            if not doubt:
+                break
+        parameters = landscape.shortest_values(point)
     best = Model.from_part(part, **parameters)
     found = measurement.of(best)
+    point = landscape.box.point(parameters)
     margins = _AT_BOUND * landscape.box.sizes(point)
     ends = {"lower": point <= margins, "upper": point >= 1 - margins}
     active = {name: end for k, name in enumerate(parameters) for end, is_there in ends.items() if is_there[k]}
@@ -137,7 +143,7 @@ def optimise(
     verdict = [*alarms] if doubt else [f"This is a local {kind}, the best that was found."]
     notes = (*verdict, *filter(None, [found.message]), *found.notes)
     value, error = map(float, found.last)
-    return Optimum(value, error, parameters, not doubt, active, len(landscape.known), notes, best)
+    return Optimum(value, error, parameters, not doubt, active, landscape.evaluations, notes, best)
 
 
 class _Box(NamedTuple):
@@ -198,6 +204,7 @@ class _Landscape:
     def __init__(self, part: Part, box: _Box, measurement: Measurement, sign: int, progress: Progress | None) -> None:
         self.box = box
         self.known: dict[bytes, tuple[float, float]] = {}  # the height and its error
+        self.evaluations = 0
         self._part = part
         self._measurement = measurement
         self._sign = sign
@@ -208,14 +215,23 @@ class _Landscape:
     def height(self, point: Vector) -> float:
         key = point.tobytes()
         if key not in self.known:
-            self.known[key] = self._measured(point)
-            if self._progress:
-                self._progress(len(self.known), len(self.known) + _SAMPLES * len(point))
+            self.known[key] = self._measured(self.box.values(point))
         return self.known[key][0]
 
-    def _measured(self, point: Vector) -> tuple[float, float]:
+    def error(self, point: Vector) -> float:
+        """That of a point whose height is known."""
+        return self.known[point.tobytes()][1]
+
+    def lowest(self) -> Vector:
+        """The best point so far."""
+        return np.frombuffer(min(self.known, key=lambda key: self.known[key][0]))
+
+    def _measured(self, values: Mapping[str, Any]) -> tuple[float, float]:
+        self.evaluations += 1
+        if self._progress:
+            self._progress(self.evaluations, self.evaluations + _SAMPLES * len(values))
         try:
-            found = self._measurement.of(Model.from_part(self._part, **self.box.values(point)))
+            found = self._measurement.of(Model.from_part(self._part, **values))
         except InputError as refusal:
             self._reasons.append(str(refusal))
             return math.inf, 0.0
@@ -236,12 +252,12 @@ class _Landscape:
 
         best = min(points, key=self._distance)
         if math.isfinite(self._distance(best)):
-            best = self._by_simplex(self._distance, best, np.full(count, 0.1))
+            best = self._by_simplex(self._distance, best, np.full(count, 0.1), math.inf)
         elif len(set(self._reasons)) == 1:  # the fault is in the request, such as its weights, and not in the bounds
             raise InputError(self._reasons[0])
         if math.isfinite(self.height(best)):
             return best
-        self._measured(best)
+        self._measured(self.box.values(best))
         nearest = ", ".join(f"{name} = {value:.6g}" for name, value in self.box.values(best).items())
         raise InputError(
             f"no point within the bounds was found to have a value. At the nearest, {nearest}: {self._reasons[-1]}"
@@ -266,21 +282,20 @@ class _Landscape:
         """Near 1 at the start, and logarithmic far above or below that."""
         return min(math.asinh(self.height(point) / unit), wall)
 
-    def descend(self, start: Vector) -> Vector:
+    def descend(self, start: Vector) -> None:
         """By L-BFGS-B. It takes no infinite value, so a wall stands in."""
         unit = abs(self.height(start)) or 1.0
         objective = partial(self._scaled, unit, math.asinh(self.height(start) / unit) + 1)
         options: Any = {"maxfun": _EVALUATIONS * len(start), "ftol": 1e-14, "gtol": 1e-9}
-        found = scipy.optimize.minimize(
+        scipy.optimize.minimize(
             objective, start, method="L-BFGS-B", jac="3-point", bounds=self._bounds, options=options
         )
-        return min([found.x, start], key=self.height)
 
     def polish(self, start: Vector, sizes: Vector) -> Vector:
-        """By a simplex, which is slower than `descend`, but does not mind a wall or a kink."""
-        return self._by_simplex(self.height, start, _SIMPLEX * sizes)
+        """By a simplex, which is slower than `descend`, but minds no wall, kink or large constant in the value."""
+        return self._by_simplex(self.height, start, _SIMPLEX * sizes, self.error(start))
 
-    def _by_simplex(self, function: Callable[[Vector], float], start: Vector, edges: Vector) -> Vector:
+    def _by_simplex(self, function: Callable[[Vector], float], start: Vector, edges: Vector, error: float) -> Vector:
         def stop_if_arrived(intermediate_result: Any) -> None:
             if intermediate_result.fun == _ARRIVED:
                 raise StopIteration
@@ -290,7 +305,7 @@ class _Landscape:
         options: Any = {
             "maxfev": _EVALUATIONS * len(start),
             "xatol": np.maximum(_RESOLUTION * self.box.sizes(start), np.spacing(start)).min(),
-            "fatol": math.inf,
+            "fatol": error,
             "initial_simplex": simplex,
         }
         with np.errstate(invalid="ignore"):  # SciPy subtracts its values, of which two may be infinite
@@ -301,20 +316,35 @@ class _Landscape:
 
     def doubt_about(self, point: Vector) -> str:
         """Why a point is no optimum, by the points beside it. It is empty if none of them speaks against it."""
-        height, error = self.known[point.tobytes()]
         for name, axis, size in zip(self.box.names, np.eye(len(point)), self.box.sizes(point), strict=True):
             for direction in (axis, -axis):
-                step = _PROBE
-                while True:
-                    beside = self.height((point + step * direction).clip(0, 1))
-                    if beside < height - 4 * error:
+                step = 1.0  # a slope may be so gentle that only a long step shows it
+                while step > _FINEST * size:
+                    beside = (point + step * direction).clip(0, 1)
+                    rise = self.height(beside) - self.height(point)
+                    noise = _SIGNIFICANT * (self.error(beside) + self.error(point))
+                    if rise < -noise:
                         return f"a change of {name} still improves the value"
-                    if math.isfinite(beside) and step <= _PROBE * size:
+                    if rise <= noise and step <= _PROBE * size:
                         break
-                    if step <= _AT_WALL * size:
+                    if math.isinf(rise) and step <= _AT_WALL * size:
                         return f"it ends next to a value of {name} at which there is no result, such as a threshold"
                     step /= 10
         return ""
+
+    def shortest_values(self, point: Vector) -> dict[str, float]:
+        """The parameters, each rounded to the fewest digits with which the value is no worse, to within its error."""
+        values = self.box.values(point)
+        worst = self.height(point) + self.error(point)
+        for k, (name, value) in enumerate(values.items()):
+            roundings = [0.0, *(float(f"{value:.{places}e}") for places in range(_DIGITS))]
+            for rounded in dict.fromkeys(np.clip(roundings, self.box.lower[k], self.box.upper[k]).tolist()):
+                trial = values | {name: rounded}
+                is_near = abs(self.box.point(trial)[k] - point[k]) <= _ROUNDING
+                if rounded == value or (is_near and self._measured(trial)[0] <= worst):
+                    values[name] = rounded
+                    break
+        return values
 
 
 def _growth_rate(part: Part) -> float:

@@ -1,7 +1,9 @@
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+from systems import CASES
 
 from qumulant import AccuracyWarning, InputError, LimitError, load_model, load_part, optimise, sweep
 
@@ -53,9 +55,14 @@ def test_a_maximum_at_a_threshold_has_not_converged():
     assert any("next to a value of epsilon at which there is no result" in str(x.message) for x in caught)
 
 
+@cache
+def best_coupling(top):
+    return optimise("optomechanics", {"g": (0, top)}, order=1)
+
+
 @pytest.mark.parametrize("top", [1e4, 1e6, 1e8])
 def test_a_range_far_wider_than_the_optimum(top):
-    found, expected = (optimise("optomechanics", {"g": (0, x)}, order=1) for x in (top, 0.3))
+    found, expected = best_coupling(top), best_coupling(0.3)
     assert (found.converged, found.active) == (True, {})
     assert found.parameters == pytest.approx(expected.parameters, rel=1e-5)
 
@@ -88,3 +95,30 @@ def test_bad_input(bounds, options, message):
 def test_too_many_parameters_are_refused():
     with pytest.raises(LimitError, match="the limit is 16"):
         optimise("cavity", {f"x{k}": (0, 1) for k in range(17)}, order=1)
+
+
+def test_a_gentle_slope_on_a_large_constant_is_followed():
+    """The pump adds less than 1e-10 to the ½ of the vacuum, and most on resonance."""
+    part = load_part("amplifier", epsilon=1e-5, detuning=0.7)
+    found = optimise(part, {"detuning": (-1, 2)}, order=1, maximise=True)
+    assert (found.converged, found.parameters) == (True, {"detuning": 0})
+
+
+def test_a_printed_parameter_gives_the_printed_value(run):
+    bounds = "wl=1212654700000000:1212654800000000"
+    outcome = run("optimise", CASES / "faults/narrow-optimum.toml", "--vary", bounds, "--order", 1, "--maximise")
+    rows = dict(line.split()[:2] for line in outcome.out.splitlines()[2:5])
+    assert (rows["wl"], float(rows["value"]), rows["converged"]) == ("1212654764000000", pytest.approx(1.5), "yes")
+
+
+@pytest.mark.slow
+def test_a_peak_far_narrower_than_its_range_is_climbed_to_the_values_error(load):
+    text = (CASES / "faults/narrow-optimum.toml").read_text().replace("1212654764000000", "0.7123456789")
+    model = load("a.toml", text.replace("1e6", "1e-6").replace("2e6", "2e-6").replace("1212654700000000", "0.7"))
+    found = optimise(model, {"wl": (0, 1)}, order=1, maximise=True)
+    assert (found.converged, found.parameters) == (True, {"wl": 0.7123456789})
+
+
+def test_a_parameter_with_no_effect_is_not_sent_to_a_bound():
+    found = optimise(load_part("cavity", kappa=2), {"kappa": (1, 3)}, order=1)
+    assert (found.converged, found.active) == (True, {})
