@@ -1,20 +1,25 @@
 """Text made safe for CSV, Markdown, LaTeX and a console that lacks Greek. A user's words never become markup."""
 
+import contextlib
+import locale
 import re
 import sys
 import unicodedata
+from collections.abc import Iterator
+from contextvars import ContextVar
 
 # Each word is a letter, followed by its name in LaTeX.
 _GREEK = (
     "αalpha βbeta γgamma δdelta εvarepsilon ζzeta ηeta θtheta κkappa λlambda μmu νnu ξxi πpi ρrho σsigma τtau φvarphi "
-    "χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega"
+    "χchi ψpsi ωomega ΓGamma ΔDelta ΘTheta ΛLambda ΞXi ΠPi ΣSigma ΥUpsilon ΦPhi ΨPsi ΩOmega "
+    "ιiota υupsilon ϑvartheta ϕphi ϵepsilon ϱvarrho ςvarsigma \u00b5mu \u2126Omega"  # the last two are the units' signs
 )
 # Each entry, up to a semicolon, is a sign, its LaTeX, a space, and its ASCII.
 _SIGNS = (
     r"−- -;±\pm +-;≤\le <=;≥\ge >=;≈\approx ~;≪\ll <<;⪰\succeq >=;∞\infty inf;×\times x;·\cdot .;∫\int int;"
     r"∂\partial d;√\surd sqrt;†{}^\dagger ^+;½\frac{1}{2} 1/2;⟨\langle <;⟩\rangle >;‖\| ||;⊗\otimes (x);"
     r"⌊\lfloor [;⌋\rfloor ];…\ldots ...;⋯\cdots ...;→\to ->;ℓ\ell l;ħ\hbar hbar;℧\mathrm{mho} mho;"
-    r"𝒢\mathcal{G} G;∗\ast *"
+    r"𝒢\mathcal{G} G;∗\ast *;ℏ\hbar hbar"
 )
 # A character, its mathematics in LaTeX, and its spelling in ASCII.
 _SYMBOLS = [
@@ -50,6 +55,9 @@ _POWER_OF_TEN = re.compile(r"e\+?(-?)0*(\d+)")
 _SCRIPT = r"(?<=[Α-ω])[_^](?:\d+|[a-zA-Zα-ω])(?!\w)|\^[Α-ω](?!\w)"
 # Such a script, a letter with a combining accent, or a character that may be special in LaTeX.
 _MAY_NEED_LATEX = re.compile(rf"(?P<script>{_SCRIPT})|[a-zA-Z][\u0300-\u036f]|[^a-zA-Z0-9 .+]")
+_NOT_ASCII = re.compile(r"[a-zA-Z][\u0300-\u036f]|[^\0-\x7f]")
+
+_is_utf8: ContextVar[bool] = ContextVar("is_utf8", default=False)
 
 
 def _one_line(text: str) -> str:
@@ -87,6 +95,20 @@ def latex_text(text: str) -> str:
     return joined.replace("--", "-{}-")  # two hyphens would make a dash
 
 
+def latex_formula(formula: str) -> str:
+    r"""Mathematics in ASCII, from SymPy's LaTeX, which leaves a user's names as they are.
+
+    >>> print(latex_formula("κ_{é}^{2}"))
+    {\kappa}_{\text{\'{e}}}^{2}
+    """
+    return _NOT_ASCII.sub(_in_formula, formula)
+
+
+def _in_formula(match: re.Match[str]) -> str:
+    text = latex_text(match[0])
+    return f"{{{text.strip('$')}}}" if text.startswith("$") else rf"\text{{{text}}}"
+
+
 def latex_number(number: str) -> str:
     """A number as Python writes it, as mathematics."""
     formula = _POWER_OF_TEN.sub(r"\\times10^{\1\2}", number)
@@ -114,12 +136,27 @@ def _latex_character(character: str) -> str:
     return character if character.isascii() else f"{{[}}U+{ord(character):04X}]"
 
 
+@contextlib.contextmanager
+def in_utf8() -> Iterator[None]:
+    """A block whose text is known to be written as UTF-8, so that `console_text` leaves it whole."""
+    token = _is_utf8.set(True)
+    try:
+        yield
+    finally:
+        _is_utf8.reset(token)
+
+
 def console_text(text: str) -> str:
-    """The text, with each character that standard output cannot take spelled out."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    if text.isascii() or encoding.lower().startswith("utf"):
+    """The text, with each character spelled out that `print` might fail on.
+
+    It may go to standard output, or to a file that was opened with no encoding. On Windows, such a file is narrower.
+    """
+    if text.isascii() or _is_utf8.get():
         return text
-    return "".join(c if c.encode(encoding, "ignore") else _spelled_out(c) for c in text)
+    for encoding in (getattr(sys.stdout, "encoding", None) or "utf-8", locale.getpreferredencoding(do_setlocale=False)):
+        if not encoding.lower().startswith("utf"):
+            text = "".join(c if c.encode(encoding, "ignore") else _spelled_out(c) for c in text)
+    return text
 
 
 def _spelled_out(character: str) -> str:

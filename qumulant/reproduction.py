@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 import symbolic
 from _qumulant.errors import Progress
 from _qumulant.tables import Table
+from _qumulant.text import console_text, in_utf8
 from numeric.support import estimate_text, number_text, one_thread
 
 from . import figures, listings
@@ -97,25 +98,26 @@ def reproduce(
         **{f"{name}.{kind}": image for name, image in zip(drawings, images, strict=True)},
         "figure2.csv": listings.Coefficients(11).table().csv(),
         "figure2.html": explore().html,
-        "cancellation.txt": "\n\n\n".join(map(str, cancellations)) + "\n",
         "cancellation.tex": "\n".join(result.latex() for result in cancellations),
         "check.md": report.markdown(),
     }
     outcome = "cancels" if all(result.cancels for result in cancellations) else "FAILS to cancel"
-    summary = "\n\n".join(
-        [
-            f"Cumulant rates of the paper's example:\n\n{tables['rates']}",
-            str(tables["example"]),
-            "\n".join([f"For r ≤ 5, every term of two or more cycles {outcome}.", *report.summary()]),
-        ]
-    )
+    with in_utf8():
+        contents["cancellation.txt"] = "\n\n\n".join(map(str, cancellations)) + "\n"
+        summary = "\n\n".join(
+            [
+                f"Cumulant rates of the paper's example:\n\n{tables['rates']}",
+                str(tables["example"]),
+                "\n".join([f"For r ≤ 5, every term of two or more cycles {outcome}.", *report.summary()]),
+            ]
+        )
     contents["summary.txt"] = summary + "\n"
     for name, content in contents.items():
         if isinstance(content, str):
             contents[name] = signed(content, name.rpartition(".")[2])
     files = {Path(out, name): contents[name] for name in sorted(contents)}
     write_files(files)
-    return Reproduction(list(files), summary, report)
+    return Reproduction(list(files), console_text(summary), report)
 
 
 @one_thread()

@@ -19,6 +19,7 @@ from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError, Progress, as_integer, digits, require_type
 from _qumulant.indices import Index, index_text, multi_indices, place_of
 from _qumulant.tables import Table, Tabular
+from _qumulant.text import latex_formula
 
 from .matrices import MatrixLike, VectorLike, as_symmetric, as_vector, symplectic_form
 from .polynomials import Objects, Ring, as_array
@@ -87,7 +88,7 @@ class ExactRates(Tabular):
         pairs = zip(map(index_text, self._indices), self.values, strict=True)
         lines = [rf"\kappa_{{{index}}} &= {sympy.latex(value)}" for index, value in pairs]
         lines += [rf"&\text{{if }} {sympy.latex(condition)}" for condition in self.conditions]
-        return "\\begin{aligned}\n" + " \\\\\n".join(lines) + "\n\\end{aligned}"
+        return "\\begin{aligned}\n" + latex_formula(" \\\\\n".join(lines)) + "\n\\end{aligned}"
 
     def _repr_markdown_(self) -> str:
         return f"$${self.latex()}$$"

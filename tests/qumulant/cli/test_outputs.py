@@ -5,9 +5,11 @@ import subprocess
 from pathlib import Path
 
 import pytest
+from systems import CASES
 
 from qumulant import load_model, reproduce
 
+GREEK = CASES / "faults/greek-symbol.toml"
 AWKWARD = '=[模型] é_5% #1 & $x^2$ {a}~`b\\c"--.json'
 
 
@@ -36,6 +38,16 @@ def test_a_models_name_stays_text_in_csv(run):
 
 def test_a_table_that_goes_to_a_file_is_not_printed_whole(run):
     assert len(run("delta", 11, "--out", "a.csv").out.splitlines()) < 10
+
+
+def test_a_greek_parameter_is_written_as_latex(run):
+    assert run("rates", GREEK, "--method", "exact", "--order", 2, "--symbol", "κ", "--out", "e.tex").status == 0
+    assert r"\kappa_{2} &= \frac{4}{{\kappa}}" in Path("e.tex").read_text(encoding="ascii")
+
+
+def test_an_argument_has_its_help(run):
+    """Older versions of Typer lose it beside click 8.5."""
+    assert "A model file, or a built-in name" in run("rates", "--help").out
 
 
 COMMANDS = [
@@ -68,6 +80,17 @@ def test_every_kind_of_latex_compiles_and_fits_the_page(run):
         assert run(*arguments, "--out", f"saved{k}.tex").status == 0
         if arguments[0] in ("cancel", "formula", "rates") and "8" not in arguments:
             Path(f"printed{k}.tex").write_text(run(*arguments, "--latex").out, encoding="utf-8")
+    names = ["κ", "κ₁", "Δ_é", "ñ2", "模型", "ж", "ϕ", "ħω", "ℓ_α"]
+    rate = " + ".join(names)
+    parameters = "".join(f'"{name}" = 1\n' for name in names)
+    Path("names.toml").write_text(
+        GREEK.read_text("utf-8").replace('"κ" = 1\n', parameters).replace(",κ,", f",{rate},"), "utf-8"
+    )
+    for k, name in enumerate(names):
+        arguments = ["names.toml", "--method", "exact", "--order", 2, "--symbol", name]
+        assert run("rates", *arguments, "--out", f"rates{k}.tex").status == 0
+    assert run("counts", *arguments, "--weights", "c_out", "--out", "counts.tex").status == 0
+    assert run("gradient", "names.toml", "--order", 2, "--out", "gradient.tex").status == 0
     Path("report.tex").write_text(reproduce(".").report.table().latex(), encoding="utf-8")
     inputs = "".join(f"\\input{{{path}}}\n\n" for path in sorted(Path().glob("*.tex")))
     Path("all.ltx").write_text(
