@@ -6,8 +6,10 @@ import math
 import multiprocessing
 import os
 import pkgutil
+import shutil
 import signal
 import sys
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
@@ -19,7 +21,7 @@ from typing import TYPE_CHECKING, Annotated, Any, NoReturn
 
 import typer
 
-from _qumulant.signals import STOP_SIGNALS, on_stop, stop_deferred
+from _qumulant.signals import INTERRUPTED, STOP_SIGNALS, on_stop, stop_deferred
 from qumulant import InputError, __version__
 
 from .options import at_most_one
@@ -28,6 +30,7 @@ if TYPE_CHECKING:
     from concurrent.futures import Executor
 
 _MAX_JOBS = 256
+_MAX_JOBS_ON_WINDOWS = 61  # a pool takes no more there
 _MOST_BY_DEFAULT = 4  # more would each load the libraries, and then wait for the longest task
 
 Jobs = Annotated[int, typer.Option(min=1, max=_MAX_JOBS, help="The number of processes.")]
@@ -41,7 +44,6 @@ Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on the Dask cluster at this address, as tcp://HOST:8786.")
 ]
 
-_INTERRUPTED = 130  # the exit status
 _ECHO_SECONDS = 2  # signals this close are one request: a key pressed twice, or a process and then its group
 _CONNECT_SECONDS = 5
 _PORTS = range(1, 2**16)
@@ -60,15 +62,7 @@ def workers(jobs: int, scheduler: str | None, *, preload: str | None = None) -> 
     With a module to `preload`, a pool's processes start at once, and so import it while this one does.
     """
     at_most_one(jobs=jobs > 1, scheduler=scheduler)
-    last_stop = -math.inf
-
-    def stop(*_: object) -> None:
-        nonlocal last_stop
-        if time.monotonic() - last_stop > _ECHO_SECONDS:
-            last_stop = time.monotonic()
-            raise KeyboardInterrupt
-
-    with on_stop(stop):
+    with interruptible():
         if scheduler is not None:
             with _cluster(scheduler) as client:
                 yield client
@@ -77,6 +71,19 @@ def workers(jobs: int, scheduler: str | None, *, preload: str | None = None) -> 
                 yield pool
         else:
             yield None
+
+
+def interruptible() -> contextlib.AbstractContextManager[None]:
+    """A block in which SIGTERM acts as Ctrl-C."""
+    last_stop = -math.inf
+
+    def stop(*_: object) -> None:
+        nonlocal last_stop
+        if time.monotonic() - last_stop > _ECHO_SECONDS:
+            last_stop = time.monotonic()
+            raise KeyboardInterrupt
+
+    return on_stop(stop)
 
 
 def uninterrupted() -> contextlib.AbstractContextManager[None]:
@@ -88,7 +95,7 @@ def exit_interrupted(done: str, out: Path | None) -> NoReturn:
     """End a command that has delivered a part of its work. `done` says how much, as "3 of 8 points"."""
     where = f"saved in {out}" if out else "printed but not saved, as there is no --out"
     print(f"Interrupted: {done} are done, and {where}.", file=sys.stderr)
-    raise typer.Exit(_INTERRUPTED)
+    raise typer.Exit(INTERRUPTED)
 
 
 @contextlib.contextmanager
@@ -100,6 +107,17 @@ def _script_hidden() -> Iterator[None]:
         yield
     finally:
         sys.modules["__main__"] = script
+
+
+@contextlib.contextmanager
+def _folder_hidden() -> Iterator[None]:
+    """A new process would look for Python's own modules in the current folder first, and find a user's signal.py."""
+    before = os.environ.get("PYTHONSAFEPATH", "")  # empty means unset
+    os.environ["PYTHONSAFEPATH"] = "1"
+    try:
+        yield
+    finally:
+        os.environ["PYTHONSAFEPATH"] = before
 
 
 class _Worker(SpawnProcess):
@@ -117,19 +135,36 @@ class _Worker(SpawnProcess):
             finally:
                 signal.pthread_sigmask(signal.SIG_SETMASK, mask)
 
-    def run(self) -> None:
-        threading.Thread(target=_end_with_parent, daemon=True).start()
-        super().run()
+    def kill(self) -> None:
+        super().kill()
+        _kill_group(self.pid)
 
     def terminate(self) -> None:
         self.kill()
 
 
-def _end_with_parent() -> None:
+def _kill_group(worker: int | None) -> None:
+    """End what a worker has started, such as Octave."""
+    if worker and sys.platform != "win32":
+        with contextlib.suppress(ProcessLookupError, PermissionError):  # nothing of it is left
+            os.killpg(worker, signal.SIGKILL)
+
+
+def _prepare_worker(folder: str) -> None:
+    """A worker is killed with no time to tidy up. So it has a process group, and a folder that the command removes."""
+    if sys.platform != "win32":
+        os.setpgid(0, 0)
+    tempfile.tempdir = folder
+    threading.Thread(target=_end_with_parent, args=[folder], daemon=True).start()
+
+
+def _end_with_parent(folder: str) -> None:
     """A command that is killed outright cannot end its workers."""
     if parent := multiprocessing.parent_process():
         parent.join()
-        os._exit(_INTERRUPTED)
+        shutil.rmtree(folder, ignore_errors=True)
+        _kill_group(os.getpid())
+        os._exit(INTERRUPTED)
 
 
 class _WorkerContext(SpawnContext):
@@ -140,20 +175,23 @@ class _WorkerContext(SpawnContext):
 def _pool(jobs: int, preload: str | None) -> Iterator["Executor"]:
     from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 
-    pool = ProcessPoolExecutor(jobs, _WorkerContext())
-    try:
-        if preload:
-            for _ in range(jobs):  # a process starts only when there is a task for it
-                pool.submit(_load, preload)
-        yield pool
-    except BrokenExecutor:
-        raise InputError("a worker process died, perhaps for lack of memory. Try fewer --jobs.") from None
-    finally:
-        pool.shutdown(wait=False, cancel_futures=True)
-        for process in multiprocessing.active_children():
-            if isinstance(process, _Worker):
-                process.kill()  # its task may have hours to go
-                process.join()
+    if sys.platform == "win32":
+        jobs = min(jobs, _MAX_JOBS_ON_WINDOWS)
+    with _folder_hidden(), tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        pool = ProcessPoolExecutor(jobs, _WorkerContext(), _prepare_worker, (folder,))
+        try:
+            if preload:
+                for _ in range(jobs):  # a process starts only when there is a task for it
+                    pool.submit(_load, preload)
+            yield pool
+        except BrokenExecutor:
+            raise InputError("a worker process died, perhaps for lack of memory. Try fewer --jobs.") from None
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            for process in multiprocessing.active_children():
+                if isinstance(process, _Worker):
+                    process.kill()  # its task may have hours to go
+                    process.join()
 
 
 def _load(module: str) -> None:

@@ -7,7 +7,7 @@ import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass, field
-from queue import SimpleQueue
+from queue import Empty, SimpleQueue
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 from _qumulant.errors import Progress, require_type
@@ -17,6 +17,7 @@ _Input = TypeVar("_Input")
 _Result = TypeVar("_Result")
 
 _MAX_PENDING = 4096  # enough to keep a cluster busy, and few enough to cancel at once
+_WAIT_SECONDS = 0.2  # Windows hears Ctrl-C only between waits
 
 
 @runtime_checkable
@@ -99,9 +100,15 @@ def _as_done(
             pending[future] = index
             future.add_done_callback(done.put)
         while len(pending) >= _MAX_PENDING or not done.empty():
-            yield done.get()
+            yield _next_of(done)
     while pending:
-        yield done.get()
+        yield _next_of(done)
+
+
+def _next_of(done: SimpleQueue[Future[_Result]]) -> Future[_Result]:
+    while True:
+        with contextlib.suppress(Empty):
+            return done.get(timeout=_WAIT_SECONDS)
 
 
 def _started(function: Callable[[_Input], _Result], item: _Input, executor: Executor | None) -> Future[_Result]:
