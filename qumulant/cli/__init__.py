@@ -9,10 +9,11 @@ from typing import Annotated, NoReturn
 import typer
 
 from _qumulant.errors import InputError
+from _qumulant.text import in_utf8
 from qumulant import __version__
 
 from .display import held_warnings
-from .menu import GROUPS, WHICH, Command, Menu, example
+from .menu import GROUPS, WHICH, Command, Menu, example, guarded
 
 _BAD_INPUT = 2  # the exit status
 
@@ -29,7 +30,7 @@ app = typer.Typer(
 for title, group in GROUPS.items():
     for command in group:
         advice = f"\n\n{WHICH}" if title.startswith("Statistics") else ""
-        app.command(cls=Command, epilog=f"\b\nExample: {example(command)}{advice}")(command)
+        app.command(cls=Command, epilog=f"\b\nExample: {example(command)}{advice}")(guarded(command))
 
 
 def _print_version(wanted: bool) -> None:  # noqa: FBT001 (Typer passes it by position)
@@ -62,7 +63,7 @@ def main(arguments: list[str] | None = None) -> None:
     digit_limit = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)  # a Δ may have more digits than Python prints by default
     try:
-        with held_warnings():
+        with held_warnings(), in_utf8():
             app(arguments, prog_name="qumulant")
     except InputError as error:
         _fail(str(error))

@@ -1,11 +1,16 @@
 """The commands in their groups, each with an example, and the other spellings of their arguments."""
 
+import contextlib
+import functools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from typer.core import TyperCommand, TyperGroup
 
+from ..files.inputs import with_outputs
 from . import checks, clicks, coefficients, control, costs, counting, formulas, light, models, sweeps, tails
+from .workers import interruptible
 
 GROUPS: dict[str, dict[Callable[..., None], str]] = {
     "The paper": {checks.reproduce: "--out results", checks.check: "--ref 191"},
@@ -77,3 +82,16 @@ class Command(TyperCommand):
                 args = [args[k + 1], *args[:k], *args[k + 2 :]]
                 break
         return super().parse_args(ctx, args)
+
+
+def guarded(command: Callable[..., None]) -> Callable[..., None]:
+    """The command, with its inputs safe from its outputs. Every `Path` is an output, as a file to read is a `str`."""
+
+    @functools.wraps(command)
+    def run(**arguments: Any) -> None:
+        outputs = {f"--{name.replace('_', '-')}": x for name, x in arguments.items() if isinstance(x, Path)}
+        # With --run, SIGTERM would end this process alone, and leave Octave running.
+        with with_outputs(outputs), interruptible() if arguments.get("run") else contextlib.nullcontext():
+            command(**arguments)
+
+    return run

@@ -11,6 +11,8 @@ from typing import TypeAlias
 from _qumulant.errors import InputError, require_type
 from _qumulant.version import __version__
 
+from .inputs import require_inputs_kept
+
 PathLike: TypeAlias = str | os.PathLike[str]
 
 FIGURE_EXTENSIONS = ("png", "svg", "pdf")
@@ -49,6 +51,7 @@ def require_folder(path: PathLike) -> None:
 
 def write_files(contents: Mapping[Path, str | bytes]) -> None:
     """Write every file beside its destination, and only then move them all into place. Missing folders are made."""
+    require_inputs_kept()  # again, as a sweep takes the refusal of a point for its result, and goes on
     staged: dict[Path, Path] = {}  # each draft, and its destination
     try:
         for path, content in contents.items():

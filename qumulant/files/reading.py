@@ -13,6 +13,7 @@ from _qumulant.arrays import flattened
 from _qumulant.errors import InputError, LimitError, naming
 
 from .decoding import decode
+from .inputs import note_input, note_loads
 from .names import match, select, siblings
 from .output import PathLike, extension
 from .structured import Document, read_json, read_toml, variables_in
@@ -148,6 +149,7 @@ class File(NamedTuple):
 def opened(path: PathLike, *, run: bool = False) -> File:
     """A file in any format of docs/model-files.md."""
     kind = extension(path, EXTENSIONS, "a model file")
+    note_input(Path(path))
     with naming(path):
         if run and kind not in ("m", "txt"):
             raise InputError("--run is for a script, with the extension .m. Leave it out.")
@@ -240,7 +242,8 @@ def _file(path: Path, kind: str, *, run: bool) -> File:
         return File(path, document=read_json(text))
     if kind == "toml":
         return File(path, document=read_toml(text))
-    return File(path, script=text, run=run)
+    note_loads(path, text)
+    return File(path.absolute(), script=text, run=run)  # it may be run later, or on a worker, from another folder
 
 
 def _could_matter(variable: Variable, n: int) -> bool:

@@ -9,6 +9,7 @@ from pathlib import Path
 from _qumulant.errors import InputError, LimitError
 
 from .decoding import decode
+from .inputs import note_input
 from .variables import parse_number
 
 _MAX_BYTES = 1 << 20
@@ -22,6 +23,7 @@ def read_weights(source: str) -> list[Decimal | Fraction]:
     """The exact numbers in `source`, or in the file that it names."""
     if _TYPED.fullmatch(source):
         return _numbers(source)
+    note_input(Path(source))
     try:
         return _numbers(_text_of(Path(source)))
     except InputError as error:

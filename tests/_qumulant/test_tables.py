@@ -34,6 +34,15 @@ def test_results_print_on_a_console_without_greek(monkeypatch, encoding):
     assert b"The observable is X^TPiX + c" in console.buffer.getvalue()
 
 
+def test_results_print_to_a_file_of_windows_and_the_command_keeps_its_greek(run, monkeypatch):
+    """There the console takes UTF-8, and a file that is opened with no encoding does not."""
+    monkeypatch.setattr("locale.getpreferredencoding", lambda do_setlocale: "cp1252")
+    file = io.TextIOWrapper(io.BytesIO(), "cp1252")
+    print(load_model("cavity"), symbolic.cumulant_formula(3), file=file, flush=True)
+    assert b"The observable is X^TPiX + c" in file.buffer.getvalue()
+    assert "Π" in run("formula", 3).out
+
+
 @pytest.mark.parametrize(
     ("value", "error", "row"),
     [

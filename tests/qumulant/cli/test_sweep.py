@@ -4,10 +4,14 @@ import contextlib
 import csv
 import json
 import os
+import select
+import shutil
 import signal
 import socket
 import subprocess
 import sys
+from types import SimpleNamespace
+from unittest import mock
 
 import pytest
 
@@ -174,3 +178,70 @@ def test_a_workers_address_and_a_worker_with_another_qumulant_or_none(run):
         assert_is_refused(run(*SHORT, *option), "has qumulant 0.0")
         client.run(lambda: __import__("sys").modules.update(qumulant=None))
         assert_is_refused(run(*SHORT, *option), "cannot import qumulant")
+
+
+# It tells the test that it runs, by a pipe that stays open for as long as this Octave lives.
+ENDLESS = """k = 0; A = -eye(2); D = 2*eye(2); Pi = eye(2);
+if k > 0, pipe = fopen('pipe', 'w'); fprintf(pipe, '%d\\n', getpid()); fflush(pipe); while true, end, end
+"""
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(not shutil.which("octave-cli"), reason="needs GNU Octave")
+@pytest.mark.parametrize(
+    ("command", "number", "send"),
+    [
+        ("sweep --vary k=0,1 --jobs 2", signal.SIGTERM, os.kill),
+        ("sweep --vary k=0,1 --jobs 2", signal.SIGINT, os.killpg),
+        ("sweep --vary k=0,1 --jobs 2", signal.SIGKILL, os.kill),
+        ("rates --set k=1", signal.SIGTERM, os.kill),
+    ],
+)
+def test_a_signal_leaves_no_octave_and_no_folder(tmp_path, command, number, send):
+    (tmp_path / "model.m").write_text(ENDLESS)
+    (tmp_path / "temporary").mkdir()
+    os.mkfifo(tmp_path / "pipe")
+    arguments = [sys.executable, "-m", "qumulant", *command.split(), "model.m", "--run", "--order", "1"]
+    environment = os.environ | {"TMPDIR": str(tmp_path / "temporary")}
+    with (
+        subprocess.Popen(arguments, cwd=tmp_path, env=environment, start_new_session=True) as process,
+        (tmp_path / "pipe").open() as pipe,
+    ):
+        octave = int(pipe.readline())
+        send(process.pid, number)
+        has_ended = select.select([pipe], [], [], PATIENCE)[0]
+        if not has_ended:
+            os.kill(octave, signal.SIGKILL)
+    assert has_ended
+    assert process.returncode == (-number if number == signal.SIGKILL else 130)
+    assert not list((tmp_path / "temporary").iterdir())
+
+
+@pytest.mark.slow
+def test_a_users_module_in_the_current_folder_does_not_reach_the_workers(tmp_path):
+    (tmp_path / "signal.py").write_text("raise SystemExit('the wrong signal')\n")
+    script = tmp_path / "bin/start.py"  # like the installed command, which has its own folder on the path
+    script.parent.mkdir()
+    script.write_text("from qumulant.__main__ import main\nmain()\n")
+    command = [sys.executable, script, *map(str, SHORT), "--jobs", "2"]
+    process = subprocess.run(command, cwd=tmp_path, capture_output=True, check=True)
+    assert (json.loads(process.stdout)["status"], process.stderr) == (["ok", "ok", "unstable"], b"")
+
+
+def test_windows_gets_no_more_workers_than_it_takes(monkeypatch):
+    pool = mock.Mock()
+    monkeypatch.setattr("concurrent.futures.ProcessPoolExecutor", pool)
+    monkeypatch.setattr(workers, "sys", SimpleNamespace(platform="win32"))
+    with workers.workers(256, None):
+        assert pool.call_args.args[0] == 61
+
+
+def test_ctrl_c_during_the_first_imports():
+    program = """
+import runpy, signal, sys
+sys.addaudithook(lambda event, details: event == "import" and details[0] == "typer" and signal.raise_signal(2))
+signal.signal(signal.SIGINT, signal.default_int_handler)
+runpy.run_module("qumulant", run_name="__main__")
+"""
+    process = subprocess.run([sys.executable, "-c", program, "--version"], capture_output=True)
+    assert (process.returncode, process.stdout, process.stderr) == (130, b"", b"")

@@ -131,3 +131,46 @@ def test_octave_takes_no_symbol_and_no_text():
         run_script(LOCAL, "k = 2;", {"k": sympy.Symbol("k")})
     with pytest.raises(InputError, match="k must be set to a finite real number"):
         run_script(LOCAL, "k = 2;", {"k": "1; disp(1)"})
+
+
+@needs_octave
+def test_a_scripts_own_way_of_saving_is_not_ours(run):
+    """The variances are D/(κ ∓ 2 pump), where D = κ/2."""
+    found = run("rates", CASES / "faults/save-precision.m", "--run", "--order", 1, "--json").json
+    expected = sum(1 / 6 / (1 / 3 + sign * 2 * 0.1234567) for sign in (1, -1))
+    assert found["cumulants"][0]["value"] == pytest.approx(expected, rel=1e-13)
+
+
+@needs_octave
+@pytest.mark.parametrize(
+    "text",
+    [
+        "save = 1; who = 2; eval = 3; clear = 4; builtin = 5; profile = 6; variables = 7; name = 8;",
+        "save_default_options('-zip'); save_header_format_string('mine'); profile clear; profile off; global g",
+        "scatter3(1, 2, 3); patch(1:3, 1:3, 'r'); linkaxes([subplot(1, 2, 1), subplot(1, 2, 2)], 'x'); hist(1:9);",
+        "yl = ylim; plot([1 1], [yl(1) 2*yl(2)]); v = axis; v(4); p = get(gca, 'Position'); p(3) = p(3)/2;",
+        "ax = gca; ax.XLabel.String = 't'; text(ax.XLim(1), ax.YLim(end)/2, 'a'); ax.Position + [0 0 1 1];",
+        "h = plot(eye(2)); h(2).Color = 'r'; set(h(1), 'LineWidth', 2); c = parula(5); c(3, :); colormap(jet);",
+        "for k = 1:2, h(k) = plot(k); h(k).Color = 'r'; end; legend(h)",
+        "g = []; g(end + 1) = plot(1); z = zeros(1, 2); z(1) = subplot(1, 2, 1); set(z(1), 'Box', 'on'); legend(g)",
+        "[ax, a, b] = plotyy(1, 2, 3, 4); ylabel(ax(2), 'y'); t = gobjects(1, 2); t(2) = plot(1); x = [a; b];",
+    ],
+)
+def test_neither_names_nor_drawing_stop_a_script(load_by_running, text):
+    assert_is_the_model(load_by_running(f"{SCRIPT}{text}\n"))
+
+
+@needs_octave
+def test_no_model_is_built_on_what_a_figure_would_have_said(load_by_running):
+    with pytest.raises(InputError, match="NaN"):
+        load_by_running(SCRIPT + "yl = ylim; R = yl(2)*R;")
+
+
+@needs_octave
+def test_a_script_is_run_again_from_another_folder(run, monkeypatch):
+    """As on a worker of a cluster."""
+    Path("own").mkdir()
+    Path("own/model.m").write_text("k = 1; A = -eye(2); D = 2*k*eye(2); Pi = eye(2);")
+    model = load_model("own/model.m", run=True)
+    monkeypatch.chdir("own")
+    assert model.replace(k=3).rates(1).values[0] == pytest.approx(6)
