@@ -8,6 +8,7 @@ import numpy as np
 import scipy.linalg
 
 from ..kernels.arrays import EPSILON, Matrix, Stack, Vector, adjoint
+from ..kernels.compensated import congruence
 from ..system.symplectic import split_field
 
 _FULL_DEPTH = 20  # steps of Arnoldi in which the gain of a cut with a reach does not yet fall
@@ -57,7 +58,7 @@ class Stretch(NamedTuple):
         cross_pp = L_adjoint @ later.C
         cross_pm = L_adjoint @ later.C.conj()
         return Stretch(
-            Q=self.Q + propagator.T @ later.Q @ propagator,
+            Q=self.Q + congruence(propagator.T, later.Q),
             C=np.hstack([self.C + propagator.T @ Q_L, propagator.T @ later.C]),
             W_pp=np.block([[self.W_pp + L_adjoint @ Q_L, cross_pp], [adjoint(cross_pp), later.W_pp]]),
             W_pm=np.block([[self.W_pm + L_adjoint @ Q_L.conj(), cross_pm], [cross_pm.T, later.W_pm]]),

@@ -11,6 +11,7 @@ import numpy as np
 from .arrays import Matrix, Vector, real_product
 
 _FRACTION_BITS = 52  # of a double
+_MUCH_GAIN = 8  # an entry of e^(tA), from which products with it are compensated
 
 
 def product_terms(left: Matrix, right: Matrix) -> list[Matrix]:
@@ -28,6 +29,18 @@ def product_terms(left: Matrix, right: Matrix) -> list[Matrix]:
     right1, right_rest = _split(right, bits, axis=0)
     right2, right3 = _split(right_rest, bits, axis=0)
     return [left1 @ right1, left1 @ right2, left2 @ right1, left1 @ right3 + left2 @ right_rest + left3 @ right]
+
+
+def congruence(propagator: Matrix, X: Matrix) -> Matrix:
+    """propagator · X · propagatorᵀ.
+
+    Next to an exceptional point both products cancel, and later gain would amplify their rounding.
+    """
+    if abs(propagator).max() < _MUCH_GAIN:
+        return np.asarray(propagator @ X @ propagator.T)
+    half, _ = compensated_sum(product_terms(propagator, X))
+    whole, _ = compensated_sum(product_terms(half, propagator.T))
+    return whole
 
 
 def eigen_residual(A: Matrix, V: Matrix, poles: Vector) -> Matrix:

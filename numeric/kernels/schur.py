@@ -1,6 +1,7 @@
 """One Schur factorisation of A, which serves every resolvent and Lyapunov equation. A may be defective."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import accumulate
@@ -14,11 +15,12 @@ from .compensated import compensated_sum, product_terms
 
 _SYLVESTER_BLOCK = 48  # the largest order that LAPACK's routine is given
 _LONG_TIME = 1e3  # in radians of the fastest pole
-_MANY_TIMES = 256
+_MUCH_SHEAR = 4  # the time times an entry above the diagonal of T
 _TAYLOR_TERMS = 18  # at a norm below 1, the next is below rounding
 _STIFF = 1e8  # about 1/√EPSILON: an ordinary routine then keeps half the digits of the slowest decay rate
 _FULL_PRECISION = 1e-15  # the relative error at which a solve is corrected no further
 _MAX_CONTRACTION = 0.25  # a larger estimate is cut to this, which limits the number of corrections
+_MAX_CORRECTIONS = 24  # which reach full precision at that contraction
 _LEAST_NORM = 1e-150  # the square of a smaller one is close to underflow
 
 
@@ -107,37 +109,32 @@ class Schur:
     def propagator(self, A: Matrix, times: Array) -> Array:
         """e^(tA) in the scaled variables, given A in them, for an array of times.
 
-        Squaring a dense matrix loses a unit of rounding for each radian. So long times square the triangular factor,
-        whose diagonal is known at every step.
+        Squaring a dense matrix loses a unit of rounding for each radian, and far more if A is nearly defective. So long
+        times square the triangular factor, whose diagonal is known at every step.
         """
-        long = abs(times) * abs(self.poles).max() > _LONG_TIME
+        shear = abs(np.triu(self.T, 1)).max()
+        long = abs(times) * max(abs(self.poles).max() / _LONG_TIME, shear / _MUCH_SHEAR) > 1
         result = np.empty((*times.shape, *A.shape))
         if not long.all():
             result[~long] = _exponentials(A, times[~long])
         if long.any():
-            triangular = _triangular_exponentials(np.triu(self.T + self.E), times[long])
-            result[long] = (self.Q @ triangular @ adjoint(self.Q)).real
+            exponentials = _nearly_triangular_exponentials(self.T + self.E, times[long])
+            result[long] = (self.Q @ exponentials @ adjoint(self.Q)).real
         return result
 
     def gramian_factor(self, G: Matrix) -> Matrix:
-        """L with LL* = X for AX + XAᵀ + GG* = 0, in the scaled variables, by Hammarling's method.
+        """L with LL* = X for AX + XAᵀ + GG* = 0, by Hammarling's method. L is in the scaled variables.
 
         X itself would lose to rounding the occupation of a nearly pure state.
         """
         T = np.triu(self.T + self.E)
-        G = adjoint(self.Q) @ G
-        U = np.zeros_like(T)
-        for k in reversed(range(len(T))):
-            size = np.linalg.norm(G[k])
-            if not size > _LEAST_NORM:
-                continue
-            U[k, k] = size / math.sqrt(-2 * T[k, k].real)
-            if k > 0:
-                row = G[k] / U[k, k]
-                shifted = T[:k, :k] + T[k, k].conj() * np.eye(k)
-                U[:k, k] = -scipy.linalg.solve_triangular(shifted, G[:k] @ row.conj() + T[:k, k] * U[k, k])
-                G[:k] -= np.outer(U[:k, k], row)
-        return np.asarray(self.Q @ U)
+        rest = self.E - (T - self.T)  # its lower part, and what that sum rounded away
+        U, inputs = _hammarling(T, self.coordinates(G))
+        # U holds the response in n orthonormal modes of the field, which obey the drift `normal`. Next to an
+        # exceptional point the rest of E changes the response by far more than its own size, so that change is
+        # projected on the same modes. What lies outside them is of second order in X.
+        normal = np.diag(T.diagonal()) - np.triu(inputs @ adjoint(inputs), 1)
+        return np.asarray(self.Q @ self._corrected(U, lambda change: _sylvester(T, normal, rest @ change)))
 
     def lyapunov(self, right: Matrix, *, dual: bool = False) -> Matrix:
         """Solve A X + X Aᵀ + right = 0, or Aᵀ X + X A + right = 0 if `dual`. `right` may be complex."""
@@ -147,19 +144,44 @@ class Schur:
         T = self.T
         E = self.E
         Q = self.Q
-        solution = _sylvester(T, T, adjoint(Q) @ (right / outer) @ Q)
-        correction = solution
-        for _ in range(self.corrections):
-            correction = _sylvester(T, T, E @ correction + correction @ adjoint(E))
-            solution = solution + correction
+        first = _sylvester(T, T, adjoint(Q) @ (right / outer) @ Q)
+        solution = self._corrected(first, lambda change: _sylvester(T, T, E @ change + change @ adjoint(E)))
         result: Matrix = Q @ solution @ adjoint(Q) * outer
         return result if np.iscomplexobj(right) else result.real
 
+    def _corrected(self, solution: Matrix, next_correction: Callable[[Matrix], Matrix]) -> Matrix:
+        """A solution and its corrections for E. Next to an exceptional point they fall slowly, and more are made."""
+        correction = solution
+        for count in range(1, _MAX_CORRECTIONS + 1):
+            previous = abs(correction).max()
+            correction = next_correction(correction)
+            solution = solution + correction
+            size = abs(correction).max()
+            is_settled = size >= previous or size * (size / previous) <= _FULL_PRECISION * abs(solution).max()
+            if count >= self.corrections and is_settled:
+                break
+        return solution
+
+
+def _hammarling(T: Matrix, G: Matrix) -> tuple[Matrix, Matrix]:
+    """The upper triangular U with TX + XT* + GG* = 0 for X = UU*, and U⁻¹G. It overwrites G."""
+    U = np.zeros_like(T)
+    inputs = np.zeros_like(G)
+    for k in reversed(range(len(T))):
+        size = np.linalg.norm(G[k])
+        if not size > _LEAST_NORM:
+            continue
+        U[k, k] = size / math.sqrt(-2 * T[k, k].real)
+        inputs[k] = G[k] / U[k, k]
+        if k > 0:
+            shifted = T[:k, :k] + T[k, k].conj() * np.eye(k)
+            U[:k, k] = -scipy.linalg.solve_triangular(shifted, G[:k] @ inputs[k].conj() + T[:k, k] * U[k, k])
+            G[:k] -= np.outer(U[:k, k], inputs[k])
+    return U, inputs
+
 
 def _exponentials(A: Matrix, times: Vector) -> Stack:
-    """e^(tA) at each time. SciPy takes one matrix at a time, so many times share the powers of a Taylor series."""
-    if len(times) < _MANY_TIMES:
-        return np.asarray(scipy.linalg.expm(times[:, None, None] * A))
+    """e^(tA) at each time, by squaring a Taylor series whose powers all share. SciPy's loses ten times as much."""
     norm = abs(A).sum(axis=0).max() or 1
     squarings = np.frexp(times * norm)[1].clip(min=0)
     steps = np.ldexp(times * norm, -squarings)
@@ -172,16 +194,24 @@ def _exponentials(A: Matrix, times: Vector) -> Stack:
     return np.asarray(result)
 
 
-def _triangular_exponentials(T: Matrix, times: Vector) -> Stack:
-    """e^(tT) of an upper triangular matrix, by squaring. The diagonal is set afresh at every step."""
+def _nearly_triangular_exponentials(matrix: Matrix, times: Vector) -> Stack:
+    """e^(t · matrix) by squaring, for a matrix that has only rounding below its diagonal.
+
+    The diagonal is set afresh at every step. What the lower part changes is kept apart, so that it is not lost.
+    """
+    T = np.triu(matrix)
+    below = np.tril(matrix, -1)
     norm = abs(times).max() * abs(T).sum(axis=0).max()
     squarings = max(math.frexp(norm)[1], 0)
     diagonal = np.arange(len(T))
-    result = _exponentials(T, times * 2.0**-squarings)
+    steps = times * 2.0**-squarings
+    result = _exponentials(T, steps)
+    change = steps[:, None, None] / 2 * (result @ below + below @ result)  # by the trapezoidal rule
     for remaining in reversed(range(squarings)):
+        change = (result + change) @ change + change @ result
         result = result @ result
         result[:, diagonal, diagonal] = np.exp(np.outer(times, T.diagonal()) * 2.0**-remaining)
-    return result
+    return np.asarray(result + change)
 
 
 def _back_substitute(T: Matrix, inverses: Matrix, right: Matrix) -> None:

@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike
 from _qumulant.errors import InputError
 
 from ..kernels.arrays import Array, Matrix, Vector
+from ..kernels.compensated import congruence
 from .cost import QuadraticCost
 from .oscillator import Oscillator, of_oscillator
 from .validation import as_array, as_number, as_numbers, as_positive, as_symmetric, as_vector, require_state
@@ -49,8 +50,8 @@ def propagated_integrals(oscillator: Oscillator, N: Matrix, time: float) -> Prop
     for _ in range(doublings):
         # Squaring loses a unit of rounding for each radian, so only the drive's column of E is left to it.
         E[:n, :n] = oscillator.propagator(step)
-        second = second + step * first + E @ second @ E.T  # with `first` still that of the single step
-        first = first + E @ first @ E.T
+        second = second + step * first + congruence(E, second)  # with `first` still that of the single step
+        first = first + congruence(E, first)
         E = E @ E
         step = 2 * step
     return Propagated(first, second)
@@ -131,7 +132,7 @@ def transient_covariance(
     s = t if s is None else as_positive("s", s, or_zero=True)
     earlier = min(t, s)
     E = oscillator.propagator(earlier)
-    start = E @ _initial_covariance(oscillator, P0) @ E.T + gramian(oscillator, earlier) + 1j * oscillator.Theta
+    start = congruence(E, _initial_covariance(oscillator, P0)) + gramian(oscillator, earlier) + 1j * oscillator.Theta
     forward: Matrix = oscillator.propagator(abs(t - s)) @ start
     return forward if t >= s else forward.conj().T
 
