@@ -18,7 +18,7 @@ from _qumulant.tables import Table, Tabular
 from ..forms.light import lights
 from ..forms.output import in_modes
 from ..forms.routes import SchurRoute
-from ..kernels.arrays import INPUT_NOISE, Array, Matrix, Vector, with_noise
+from ..kernels.arrays import INPUT_NOISE, TINY, Array, Matrix, Vector, with_noise
 from ..kernels.digits import list_text, number_text
 from ..kernels.estimates import ErrorParts, require_numbers
 from ..kernels.ranges import frequency_grid
@@ -31,6 +31,8 @@ from .results import DEFAULT_RTOL, accuracy_alarm
 
 _CHUNK_BYTES = 1 << 23
 _MIXING_SEED = 4  # for the rounding of a broadband output's rows of S
+_ANGLE_SEED = 5
+_TRANSFER_SEED = 6
 _FLUXES = ("coherent", "incoherent")
 _CONVENTIONS = (
     "A mode with H = ω₀a†a emits at ω = +ω₀. The homodyne noise is that of b e^(−iφ) + b† e^(iφ), with shot noise 1."
@@ -136,12 +138,14 @@ def output_spectra(
 
     C = 2 * direct @ times_J(oscillator.M)
     K, emission = _transfer(SchurRoute(oscillator, C), direct, omega, is_broadband=is_broadband)
+    K = _with_rounding(K, C, 2 * abs(direct) @ abs(times_J(oscillator.M)))
     samples = {"emission": seen * emission}
     least_angle, angle_errors = _least_angle(K)
-    reference = np.nan_to_num(least_angle)
-    for name, phi in {"least": reference, "greatest": reference + math.pi / 2, "noise": angle}.items():
-        if phi is not None:
-            samples[name] = seen * _noise(K, phi) + (1 - seen)
+    greatest = _noise(K, np.nan_to_num(least_angle) + math.pi / 2)
+    noises = {"least": _least_noise(K, greatest), "greatest": greatest}
+    if angle is not None:  # its rounding lets in some of the greatest noise
+        noises["noise"] = _noise(K, with_noise(np.full((len(K), 1), angle), np.array(angle), _ANGLE_SEED))
+    samples |= {name: seen * noise + (1 - seen) for name, noise in noises.items()}
 
     probes = lights(oscillator, -times_J(C) / 2, offset[rows])
     samples["coherent"] = seen * np.array([abs(light.means) ** 2 for light in probes])
@@ -173,12 +177,30 @@ def _transfer(route: SchurRoute, direct: Matrix, omega: Vector, *, is_broadband:
     return G + passed, (abs(from_creation) ** 2).sum(axis=-1)
 
 
-def _noise(K: Array, angle: Vector | float) -> Matrix:
+def _with_rounding(K: Array, C: Matrix, C_terms: Matrix) -> Array:
+    """K with its own rounding in the probes. That limits the least noise, which rounded input may hardly move.
+
+    C cancels where one squeezer undoes another, and the rows of K are then that much rougher.
+    """
+    cancellation = C_terms.max() / (abs(C).max() or 1)
+    return with_noise(K, (1 + 1j) * cancellation * abs(K), _TRANSFER_SEED)
+
+
+def _noise(K: Array, angle: Array | float) -> Matrix:
     """The noise of one quadrature. As a sum of squares, it keeps its digits beside a far greater one."""
-    phi = np.reshape(angle, (-1, 1))
+    phi = np.expand_dims(angle, -1)
     # The paper's fields are a quarter turn from b, which is i(q + ip)/2.
     row = np.sin(phi) * K[..., 0, :] - np.cos(phi) * K[..., 1, :]
     return np.asarray((abs(row) ** 2).sum(axis=-1) / 2)  # each input comes twice, as a and as a†
+
+
+def _least_noise(K: Array, greatest: Matrix) -> Matrix:
+    """From the product of the two, a determinant, by Gram–Schmidt. No angle in doubles is fine enough to find it."""
+    q, p = np.moveaxis(K, -2, 0)
+    q_squared = (abs(q) ** 2).sum(axis=-1, keepdims=True)
+    overlap = (q.conj() * p).real.sum(axis=-1, keepdims=True)
+    rest = p - overlap / q_squared.clip(min=TINY) * q
+    return np.asarray((q_squared / greatest[..., None] * abs(rest) ** 2).sum(axis=-1) / 4)
 
 
 def _least_angle(K: Array) -> tuple[Vector, Vector]:
