@@ -14,7 +14,7 @@ import numpy as np
 from _qumulant.errors import LimitError
 from _qumulant.progress import tracked
 
-from ..kernels.arrays import INPUT_NOISE, Matrix, Stack, Vector
+from ..kernels.arrays import EPSILON, INPUT_NOISE, Matrix, Stack, Vector
 from ..kernels.estimates import Scaled
 from ..kernels.inversion import Line
 from ..kernels.threads import one_thread
@@ -22,6 +22,7 @@ from ..system.cost import QuadraticCost
 from ..system.initial import growth_over
 from ..system.oscillator import Oscillator
 from ..system.probes import Balanced, balanced, jitter
+from .blocks import norms
 from .exponential import LogMoments
 from .paths import Paths, Traces
 from .stretches import Cut as Cut, Stretch, first_stretch, reachable_modes, source
@@ -30,6 +31,7 @@ from .weighted import WeightedForms, stacked_by_size
 MAX_VARIABLES = 128
 _REFINEMENTS = ((1e-6, 600), (1e-8, 800), (1e-10, 1000), (1e-12, 1200))  # the threshold, and the most modes
 SURVEY_CUT = Cut(1e-6, 400, depth=3)  # for one form that gives the size of W
+_FORM_ROUNDING = 2 * EPSILON  # of a form's norm
 _FEW_MODES = 12  # these are not worth reducing
 _MUCH_GROWTH = 1e4  # of a variance, beside which one that does not grow could be overlooked
 _SETTLED = 2.0**60  # decay times, after which the start of the horizon has a share below rounding
@@ -56,6 +58,14 @@ class HorizonForms(NamedTuple):
         rows = [self.paths.log_moments(x)] if self.paths else []
         rows += [forms.log_moments(x) for forms in tracked(self.cycles, len(self.cycles))]
         return LogMoments._make(map(np.concatenate, zip(*rows, strict=True)))
+
+    def shifted(self) -> "HorizonForms":
+        """The same with the eigenvalues of each form raised by their rounding."""
+
+        def raised(W: Stack) -> Stack:
+            return np.asarray(W + _FORM_ROUNDING * norms(W)[:, None, None] * np.eye(W.shape[-1]))
+
+        return self._replace(cycles=[WeightedForms(forms.weights, raised(forms.W)) for forms in self.cycles])
 
     def on_line(self, line: Line) -> Matrix:
         """2 ln Ξ at the points x = 2z of a line."""

@@ -4,8 +4,8 @@ import numpy as np
 
 from ..forms.blocks import blocks, norms
 from ..forms.critical import SEARCH_LIMIT
-from ..forms.horizon import SURVEY_CUT, horizon_forms, refinements
-from ..kernels.arrays import EPSILON, ROUNDING, Matrix, Vector
+from ..forms.horizon import SURVEY_CUT, HorizonForms, horizon_forms, refinements
+from ..kernels.arrays import EPSILON, ROUNDING, Matrix, Stack, Vector
 from ..kernels.estimates import Curve, ErrorParts
 from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator
@@ -15,6 +15,7 @@ from .rates import CHANGE_MARGIN, REFINED_TO
 from .results import ExponentialMoments, moments_with_alarms
 
 _TRANSIENT = 32  # decay times
+_STRONG = 64  # the 2|θ|‖W‖ from which the rounding of the forms is measured
 _ENDLESS = 2.0**36  # transients, past which doubling up to the horizon would take long and add nothing
 
 
@@ -64,16 +65,21 @@ def _refined_curve(oscillator: Oscillator, cost: QuadraticCost, theta: Vector, h
     """The forms are refined until the values stop changing. Each array here has the values, and then the slopes."""
     history: list[Matrix] = []
     strength = 0.0
+    of_forms = np.zeros((2, len(theta)))
     for cut, probe in refinements():
         forms = horizon_forms(oscillator, cost, horizon, cut._replace(strength=strength), probe)
-        doubled_terms, slope_terms = forms.log_moments(2 * theta)
-        terms = np.array([doubled_terms / 2, slope_terms]) / horizon
+        terms = _terms(forms, theta) / horizon
         values, slopes = terms.sum(axis=1)
         history.append(np.array([values, slopes]))
         strength = 2 * abs(theta[~np.isnan(values)]).max(initial=0)  # no mode is spent on a θ past the blow-up
         if len(history) == 1:
             continue
-        rounding = propagation_error(oscillator, horizon) * abs(np.array([theta * slopes, slopes]))
+        if len(history) == 2 and strength * norms(forms.whole)[0] > _STRONG:
+            # For a cost of one quadrature, rounding gives W a commutator that it lacks, which counts with (θ‖W‖)².
+            # Every cut has that error, so their changes may hide it.
+            shifts = _terms(forms.shifted(), theta) / horizon - terms
+            of_forms = np.nan_to_num(abs(shifts).sum(axis=1), nan=np.inf)
+        rounding = of_forms + propagation_error(oscillator, horizon) * abs(np.array([theta * slopes, slopes]))
         rounding += 16 * EPSILON * abs(terms).sum(axis=1)
         changes = np.nan_to_num(abs(np.diff(history, axis=0)), nan=np.inf)
         change = changes[-1]
@@ -84,6 +90,12 @@ def _refined_curve(oscillator: Oscillator, cost: QuadraticCost, theta: Vector, h
     truncation = CHANGE_MARGIN * change
     errors = ErrorParts(truncation[0], rounding[0], conditioning=np.zeros_like(theta))
     return Curve(values, slopes, errors, slope_errors=truncation[1] + rounding[1])
+
+
+def _terms(forms: HorizonForms, theta: Vector) -> Stack:
+    """The terms of ln Ξ, and then those of its slope, with a row for each form."""
+    doubled_terms, slope_terms = forms.log_moments(2 * theta)
+    return np.array([doubled_terms / 2, slope_terms])
 
 
 def _rate_and_ends(functional: Functional, theta: Vector, horizon: float, transient: float, rtol: float) -> Curve:
