@@ -26,7 +26,11 @@ from .statistics.grid import midpoints as midpoints
 from .statistics.rates import checked_method as checked_method
 from .statistics.results import DEFAULT_RTOL as DEFAULT_RTOL, per_unit_time as per_unit_time, slope_texts as slope_texts
 from .statistics.statistic import AnyMethod as AnyMethod
-from .system.oscillator import require_zero_mean as require_zero_mean, without_initial_state as without_initial_state
+from .system.oscillator import (
+    require_zero_mean as require_zero_mean,
+    with_coupling_loss as with_coupling_loss,
+    without_initial_state as without_initial_state,
+)
 from .system.probes import propagation_error as propagation_error
 from .system.realizability import require_realizable as require_realizable
 from .system.symplectic import symplectic_form as symplectic_form

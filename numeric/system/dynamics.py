@@ -30,8 +30,9 @@ class Static(NamedTuple):
 class Dynamics:
     """dX = (AX + force) dt + B dW. Each factorisation is made when it is first needed, and then kept.
 
-    The last two fields say what the user gave, as the probes round that: A and B themselves if `is_given`, and else R
-    and M. With `field_sensitivities`, B was made up for a diffusion, and they are those of `diffusion.Fields`.
+    The last three fields say what the user gave, as the probes round that: A and B themselves if `is_given`, and else R
+    and M. With `field_sensitivities`, B was made up for a diffusion, and they are those of `diffusion.Fields`. With a
+    `coupling_loss`, each entry of M was summed from terms so many times the largest of its column.
     """
 
     drift: Drift
@@ -40,6 +41,7 @@ class Dynamics:
     known_steady: SteadyState | None = None
     is_given: bool = False
     field_sensitivities: Vector | None = None
+    coupling_loss: float = 0.0
 
     @cached_property
     def modes(self) -> Modes | None:
@@ -64,7 +66,7 @@ class Dynamics:
     def static(self) -> Static:
         """The response to a constant field, and to the force."""
         with threads_for(len(self.B)):
-            responses = static_response(self.drift, np.column_stack([self.B, self.force]))
+            responses = static_response(self.drift, np.column_stack([self.B, self.force]), self.coupling_loss)
         return Static(split_field(responses[..., :-1]), responses[..., -1])
 
     @cached_property

@@ -418,6 +418,15 @@ def without_initial_state(oscillator: Oscillator) -> Oscillator:
     return bare
 
 
+def with_coupling_loss(oscillator: Oscillator, loss: float) -> Oscillator:
+    """The same system, whose M was summed from terms that are `loss` times larger. Its errors then allow for that."""
+    if not loss:
+        return oscillator
+    doubtful = copy.copy(oscillator)
+    _freeze(doubtful, dynamics=replace(oscillator.dynamics, coupling_loss=loss))
+    return doubtful
+
+
 _Oscillator = TypeVar("_Oscillator", bound=Oscillator)
 
 

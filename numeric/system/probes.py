@@ -19,14 +19,14 @@ def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -
     """The change in A and B, to first order, when each given entry changes by a standard normal multiple of itself."""
     if oscillator.dynamics.is_given:
         dA = jitter(oscillator.A, generator)
-        dB = jitter(oscillator.B, generator)
+        dB = _coupling_change(oscillator, oscillator.B.T, generator).T
         return dA, dB + oscillator.B * field_changes(oscillator, generator)
     # By (13), A = 2Θ(R + MᵀJM) and B = 2ΘMᵀ.
     R = oscillator.R
     M = oscillator.M
     Theta = oscillator.Theta
     dR = jitter(R, generator, symmetric=True)
-    dM = jitter(M, generator)
+    dM = _coupling_change(oscillator, M, generator)
     half = dM.T @ times_J(M)
     d_inner = dR + half - half.T
     if is_canonical(Theta):  # which is exact
@@ -35,6 +35,12 @@ def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -
     dA = 2 * dTheta @ (R + M.T @ times_J(M)) + 2 * Theta @ d_inner
     dB = 2 * (dTheta @ M.T + Theta @ dM.T)
     return dA, dB
+
+
+def _coupling_change(oscillator: Oscillator, coupling: Matrix, generator: np.random.Generator) -> Matrix:
+    """For M or Bᵀ. An entry that was summed from larger terms changes by a multiple of those."""
+    terms = oscillator.dynamics.coupling_loss * abs(coupling).max(axis=0) * coupling.any(axis=1, keepdims=True)
+    return jitter(coupling + np.copysign(terms, coupling), generator)
 
 
 def field_changes(oscillator: Oscillator, generator: np.random.Generator) -> Vector:

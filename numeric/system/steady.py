@@ -61,10 +61,11 @@ def steady_state(drift: Drift, D: Matrix) -> SteadyState:
     return SteadyState(schur, (P + P.T) / 2)
 
 
-def static_response(drift: Drift, forces: Matrix) -> Stack:
+def static_response(drift: Drift, forces: Matrix, loss: float = 0.0) -> Stack:
     """−A⁻¹ forces, and then the same for each of a few roundings of A and of the forces.
 
-    One correction makes the solve as good as such a rounding, entry by entry.
+    One correction makes the solve as good as such a rounding, entry by entry. With a `loss`, they are so many times
+    larger.
     """
     lapack = scipy.linalg.lapack
     scale = balancing_scale(drift.A)[:, None]
@@ -80,7 +81,8 @@ def static_response(drift: Drift, forces: Matrix) -> Stack:
 
     first = solve(forces)
     residuals = np.broadcast_to(drift.A @ first + forces, (1 + _PROBES, *forces.shape))
-    residuals = with_noise(residuals, drift.term_sizes @ abs(first) + abs(forces), seed=0)
+    term_sizes = drift.term_sizes @ abs(first) + abs(forces)
+    residuals = with_noise(residuals, (1 + loss) * term_sizes, seed=0)
     side_by_side = solve(np.hstack(list(residuals)))
     corrections = side_by_side.reshape(len(first), 1 + _PROBES, -1).swapaxes(0, 1)
     return np.asarray(first + corrections)

@@ -33,18 +33,17 @@ class Link(NamedTuple):
 
 
 class Arithmetic(NamedTuple):
-    """How an entry is taken in, how terms are added, whether a 2 × 2 I − G is singular, and how a result leaves."""
+    """How an entry is taken in, how terms are added, and whether a 2 × 2 I − G is singular."""
 
     number: Callable[[Any], Any]
     total: Callable[[Sequence[Array]], Array]
     is_resonant: Callable[[Array], bool]
-    result: type
 
 
 def joined(
     systems: Sequence[OpenSystem], links: Sequence[Link], free: Mapping[int, int], arithmetic: Arithmetic
 ) -> OpenSystem:
-    """The whole. `free` has the input that goes with each output that is left, in the order of the new ports."""
+    """The whole, not yet rounded. `free` has the input that goes with each output that is left, port by port."""
     n = sum(len(system.R) for system in systems)
     with decimal.localcontext(prec=_DIGITS):
         matrix = _stacked(systems, n, np.frompyfunc(arithmetic.number, 1, 1))
@@ -75,12 +74,13 @@ def _stacked(systems: Sequence[OpenSystem], n: int, number: Callable[[Array], Ar
     first_variable = 0
     first_port = 0
     for system in systems:
-        R, drive, M, offset, S = map(number, system)
+        R, drive, M, offset, S = map(number, system[:-1])
+        inputs = _product(M.T, S) if system.N is None else system.N.T
         count = len(S) // 2
         ports = range(first_port, first_port + count)
         variables = np.arange(first_variable, first_variable + len(R))
         q, p = np.vsplit(np.column_stack([M, offset]), 2)
-        own = np.block([[R, drive[:, None], _product(M.T, S)], [np.vstack([2 * p, -2 * q]), S]])
+        own = np.block([[R, drive[:, None], inputs], [np.vstack([2 * p, -2 * q]), S]])
         rows = [*variables, *_places(ports, n)]
         columns = [*variables, n, *_places(ports, n + 1)]
         matrix[np.ix_(rows, columns)] = own
@@ -134,8 +134,8 @@ def _unstacked(matrix: Array, n: int, free: Mapping[int, int], arithmetic: Arith
     outputs = _places(list(free), n)
     q, p = np.vsplit(matrix[outputs, : n + 1], 2)
     L = np.vstack([-p, q]) * half
-    S = matrix[np.ix_(outputs, _places(list(free.values()), n + 1))]
-    return OpenSystem(*(x.astype(arithmetic.result) for x in (R, matrix[:n, n], L[:, :n], L[:, n], S)))
+    inputs = _places(list(free.values()), n + 1)
+    return OpenSystem(R, matrix[:n, n], L[:, :n], L[:, n], matrix[np.ix_(outputs, inputs)], matrix[:n, inputs].T)
 
 
 # Numbers are joined in decimals, in which 0.6 × 0.8 is 0.48, and then rounded once.
@@ -171,7 +171,7 @@ def _is_nearly_resonant(round_trip: Array) -> bool:
     return bool(abs(a * d - b * c) <= _RESONANT * size * (1 + size))
 
 
-ROUNDED = Arithmetic(_decimal, _decimal_total, _is_nearly_resonant, float)
+ROUNDED = Arithmetic(_decimal, _decimal_total, _is_nearly_resonant)
 
 
 def exact_arithmetic() -> Arithmetic:
@@ -186,4 +186,4 @@ def exact_arithmetic() -> Arithmetic:
     def is_resonant(round_trip: Array) -> bool:
         return bool(sympy.simplify(sympy.Matrix(round_trip).det()) == 0)
 
-    return Arithmetic(functools.partial(exact, "a part"), total, is_resonant, object)
+    return Arithmetic(functools.partial(exact, "a part"), total, is_resonant)

@@ -13,9 +13,10 @@ from _qumulant.errors import InputError, LimitError, naming, require_type
 from numeric.support import Array, as_matrix
 
 from ..files.variables import INITIAL, MAX_SIDE, NAME, VECTORS, Derived, excerpt
-from ..systems.coupling import NO_PORTS, open_system
+from ..systems.coupling import NO_PORTS, OpenSystem, open_system
 from ..systems.definition import Definition, Matrices, symbol_for, symbols_behind
 from ..systems.part import Part, heating_of, is_about_quanta
+from ..systems.scattering import Joined, broadband_ports, coupling_loss
 from .joining import ROUNDED, exact_arithmetic, joined
 from .wiring import Links, Wiring, wiring_of
 
@@ -119,7 +120,8 @@ class Network(NamedTuple):
                 system, Theta = open_system(given[name], exact=exact)
             systems.append(system)
             Thetas.append(Theta)
-        whole = joined(systems, self.wiring.links, self.wiring.free, exact_arithmetic() if exact else ROUNDED)
+        fine = joined(systems, self.wiring.links, self.wiring.free, exact_arithmetic() if exact else ROUNDED)
+        whole = fine if exact else OpenSystem._make(np.array(x, dtype=float) for x in fine)
 
         matrices = {"output_offset": whole.offset, "drive": whole.drive}
         if not len(whole.R) or (np.eye(len(whole.S), dtype=int) != whole.S).any():
@@ -134,6 +136,9 @@ class Network(NamedTuple):
         definition = Definition.of(
             {**matrices, **cost, **self.further}, constant, self.name, notes, self.wiring.channels
         )
+        if not exact and broadband_ports(matrices.get("S")).size:
+            loss = max(map(coupling_loss, given.values()))
+            definition.matrices.joined = Joined(fine.M, fine.S, np.asarray(fine.N), loss)
         return definition._replace(layout=self.wiring.layout, recipe=self)
 
     def _summed_cost(self, given: Mapping[str, Matrices], *, exact: bool) -> dict[str, Array]:

@@ -18,13 +18,17 @@ NO_PORTS = "only its diffusion is known, so it has no ports. Give R and M, or an
 
 
 class OpenSystem(NamedTuple):
-    """R, the drive, M, the β in L = MX + β, and S. Fields are in the paper's order. There may be no modes."""
+    """R, the drive, M, the β in L = MX + β, and S. Fields are in the paper's order. There may be no modes.
+
+    N is SᵀM, through which the inputs act. It is None unless a join has found it without that product.
+    """
 
     R: Array
     drive: Array
     M: Array
     offset: Array
     S: Array
+    N: Array | None = None
 
 
 def open_system(given: Matrices, *, exact: bool) -> tuple[OpenSystem, Array]:
@@ -39,6 +43,8 @@ def open_system(given: Matrices, *, exact: bool) -> tuple[OpenSystem, Array]:
         R, M, Theta = _inverted({key: x for key, x in given.items() if key not in ("S", *INITIAL)}, exact=exact)
     drive = given.get("drive", np.zeros(n, dtype=int))
     offset = given.get("output_offset", np.zeros(m, dtype=int))
+    if given.joined is not None and not exact:
+        return OpenSystem(R, drive, given.joined.M, offset, given.joined.S, given.joined.N), Theta
     return OpenSystem(R, drive, M, offset, given.get("S", np.eye(m, dtype=int))), Theta
 
 

@@ -16,8 +16,8 @@ from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError
 from numeric.support import Array
 
-from ..files.variables import CONTROL_WEIGHTS, INITIAL, MAX_LISTED, PAIRS, VECTORS, excerpt, plain_channels
-from .scattering import real_form
+from ..files.variables import CONTROL_WEIGHTS, INITIAL, MAX_LISTED, PAIRS, SCATTERING, VECTORS, excerpt, plain_channels
+from .scattering import Joined, real_form
 
 if TYPE_CHECKING:
     import sympy
@@ -45,7 +45,8 @@ def frozen(array: Array) -> Array:
 class Matrices(dict[str, Array]):
     """Read-only arrays by name. A copy, or a union with `|`, is an ordinary dictionary."""
 
-    def __init__(self, given: Mapping[str, MatrixLike]) -> None:
+    def __init__(self, given: Mapping[str, MatrixLike], joined: Joined | None = None) -> None:
+        self.joined = joined  # for a network with a broadband output
         arrays = {key: plain_array(key, value) for key, value in given.items()}
         super().__init__(
             {key: frozen(x.squeeze() if key in (*VECTORS, "initial_mean") else x) for key, x in arrays.items()}
@@ -56,8 +57,8 @@ class Matrices(dict[str, Array]):
 
     __setitem__ = __delitem__ = __ior__ = clear = pop = popitem = setdefault = update = _refuse  # type: ignore[assignment]
 
-    def __reduce__(self) -> tuple[type[Matrices], tuple[dict[str, Array]]]:
-        return Matrices, (dict(self),)
+    def __reduce__(self) -> tuple[type[Matrices], tuple[dict[str, Array], Joined | None]]:
+        return Matrices, (dict(self), self.joined)
 
     @property
     def variables(self) -> int:
@@ -231,7 +232,7 @@ class Definition(NamedTuple):
         matrices = self.matrices
         n = matrices.variables
         if n and "Pi" not in matrices:
-            matrices = Matrices(matrices | {"Pi": np.zeros((n, n), dtype=int)})
+            matrices = Matrices(matrices | {"Pi": np.zeros((n, n), dtype=int)}, matrices.joined)
         if not self.values:
             return matrices, self.constant
         values = self.worked_out
@@ -241,7 +242,7 @@ class Definition(NamedTuple):
 
         filled = {key: np.frompyfunc(fill, 1, 1)(x) if x.dtype == object else x for key, x in matrices.items()}
         kept = {key: x for key, x in filled.items() if key not in VECTORS or x.any()}
-        return Matrices(kept), fill(self.constant)
+        return Matrices(kept, matrices.joined), fill(self.constant)
 
     def changed(self, changes: Mapping[str, Any]) -> Definition:
         """See `Model.replace`. A name is a parameter's unless it is an argument of the constructor."""
@@ -276,6 +277,8 @@ class Definition(NamedTuple):
             return self
         labels = (fields.get(key, getattr(self, key)) for key in ("constant", "name", "notes", "channels"))
         edited = Definition.of({**self.matrices, **fields}, *labels)
+        if not fields.keys() & {"M", "B", "D", *SCATTERING}:
+            edited.matrices.joined = self.matrices.joined
         layout = Layout() if fields.keys() & {*_DYNAMICS, "channels"} else self.layout
         # The recipe may use the edits long after the caller has changed the arrays that it gave.
         kept = {

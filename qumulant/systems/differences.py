@@ -52,7 +52,8 @@ def first_step(distance: Callable[[float], float], start: float, side: int) -> f
             change = distance(start + step)
         except InputError:
             if found is not None:
-                return found if change > _NO_ROOM else None
+                # A parameter with no effect, such as a gain downstream, is stepped on until it overflows.
+                return found if change > _NO_ROOM or abs(found) > (abs(start) or 1) else None
             retreats += 1
             step /= _GROWTH
             continue

@@ -15,7 +15,7 @@ import numpy as np
 import numeric
 from _qumulant.alarms import muted
 from _qumulant.errors import InputError, UndecidedError, UnphysicalError, UnstableError
-from numeric.support import ROUNDING, Array, as_matrix, as_symmetric, without_initial_state
+from numeric.support import ROUNDING, Array, as_matrix, as_symmetric, with_coupling_loss, without_initial_state
 
 from ..files.variables import CONTROL_WEIGHTS, INITIAL
 from .conventions import (
@@ -33,7 +33,7 @@ from .conventions import (
     unit_form,
 )
 from .definition import Matrices
-from .scattering import with_vacuum_inputs
+from .scattering import coupling_loss, with_vacuum_inputs
 
 if TYPE_CHECKING:
     from symbolic import ExactOscillator
@@ -55,7 +55,10 @@ class Reading(NamedTuple):
 
 def oscillator_of(given: Mapping[str, Array]) -> numeric.Oscillator:
     """The oscillator of matrices in the paper's convention."""
-    given = with_vacuum_inputs(given)
+    return with_coupling_loss(_of_vacuum_inputs(with_vacuum_inputs(given)), coupling_loss(given))
+
+
+def _of_vacuum_inputs(given: Mapping[str, Array]) -> numeric.Oscillator:
     Theta = given.get("Theta")
     drive = given.get("drive")
     initial = {name: given.get(name) for name in INITIAL}

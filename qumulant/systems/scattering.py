@@ -5,16 +5,29 @@ symplectic, and some outputs then carry light at every frequency.
 """
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from _qumulant.arrays import flattened, plain_array
 from _qumulant.errors import InputError, UnphysicalError
-from numeric.support import Array, as_matrix, symplectic_form
+from numeric.support import EPSILON, Array, as_matrix, symplectic_form
 
 _DEFECT = 1e-9  # of the commutators, relative to the terms that they are summed from
-_LEAST_MIXING = 1e-12  # of a† into an output, relative to the largest entry. Less is rounding.
+_LEAST_MIXING = 1e-12  # of a† into an output, relative to the largest entry of its rows. Less is rounding.
+_HARMLESS_LOSS = 4  # terms so many times their sum round it no more than the probes round any entry
+
+
+class Joined(NamedTuple):
+    """A network's M, S and N = SᵀM, with all the digits of its join, and the greatest `coupling_loss` of its parts.
+
+    Gain that is only downstream is in M and S, and not in N. From those two in doubles, N would lose that many digits.
+    """
+
+    M: Array
+    S: Array
+    N: Array
+    loss: float
 
 
 def real_form(S: Any, S_dagger: Any, ports: int | None) -> Array:
@@ -77,7 +90,10 @@ def broadband_ports(S: Array | None) -> Array:
     S = S if _has_symbols(S) else as_matrix("S", S)
     (qq, qp), (pq, pp) = (np.hsplit(rows, 2) for rows in np.vsplit(S, 2))
     mixing = np.hstack([qq - pp, qp + pq])
-    is_mixed = _is_nonzero(mixing) if S.dtype == object else abs(mixing) > _LEAST_MIXING * abs(S).max()
+    if S.dtype == object:
+        is_mixed = _is_nonzero(mixing)
+    else:
+        is_mixed = abs(mixing) > _LEAST_MIXING * abs(np.hstack([qq, qp, pq, pp])).max(axis=1, keepdims=True)
     return np.flatnonzero(is_mixed.any(axis=1))
 
 
@@ -90,21 +106,57 @@ def with_vacuum_inputs(matrices: Mapping[str, Array], *, exact: bool = False) ->
     ports = broadband_ports(matrices.get("S"))
     if not ports.size:
         return matrices
-    S = _numbers("S", matrices["S"], exact=exact)
+    S, coupling = _scattering_and_coupling(matrices, exact=exact)
     count = len(S) // 2
-    key = "M" if "M" in matrices else "B"
-    coupling = _numbers(key, matrices[key] if key == "M" else matrices[key].T, exact=exact)
     rows = np.concatenate([ports, ports + count])
     inputs = _inputs_of(S, rows)
-    further_q, further_p = (S[np.ix_(rows, columns)].T @ coupling[rows] for columns in (inputs, inputs + count))
+    further = S[rows].T @ coupling[rows] if exact else _broadband_share(matrices, rows)[0]
     coupling[rows] = 0
-    coupling = np.vstack([coupling[:count], further_q, coupling[count:], further_p])
+    coupling = np.vstack([coupling[:count], further[inputs], coupling[count:], further[inputs + count]])
 
+    key = "M" if "M" in matrices else "B"
     changed = {name: x for name, x in matrices.items() if name != "S"} | {key: coupling if key == "M" else coupling.T}
     if "output_offset" in matrices:
         halves = flattened("output_offset", matrices["output_offset"], 2 * count, "field quadrature").reshape(2, count)
         changed["output_offset"] = np.pad(halves, [(0, 0), (0, len(inputs))]).ravel()
     return changed
+
+
+def coupling_loss(matrices: Mapping[str, Array]) -> float:
+    """By what factor the coupling of `with_vacuum_inputs` is less accurate than its doubles. It is 0 if hardly any."""
+    ports = broadband_ports(matrices.get("S"))
+    if not ports.size or not matrices.keys() & {"M", "B"}:
+        return 0.0
+    _, coupling = _scattering_and_coupling(matrices)
+    rows = np.concatenate([ports, ports + len(coupling) // 2])
+    share, terms = _broadband_share(matrices, rows)
+    coupling[rows] = 0
+    # Each variable has its own unit. A sum that came out as 0 is the rounding of its terms.
+    sizes = abs(np.vstack([coupling, share, EPSILON * terms])).max(axis=0)
+    loss = float((terms / np.where(sizes > 0, sizes, 1)).max())
+    joined = getattr(matrices, "joined", None)
+    return max(loss if loss > _HARMLESS_LOSS else 0.0, joined.loss if joined else 0.0)
+
+
+def _broadband_share(matrices: Mapping[str, Array], rows: Array) -> tuple[Array, Array]:
+    """What these rows add to SᵀM, and the size of the terms that it was summed from."""
+    S, M = _scattering_and_coupling(matrices)
+    share = S[rows].T @ M[rows]
+    terms = abs(S[rows].T) @ abs(M[rows])
+    joined = getattr(matrices, "joined", None)
+    if joined is None:
+        return share, terms
+    # It is also N less the share of the other rows, which have no gain. Each entry takes the way that cancels less.
+    N = joined.N.astype(float)
+    S[rows] = 0
+    other_terms = abs(N) + abs(S.T) @ abs(M)
+    return np.where(terms <= other_terms, share, N - S.T @ M), np.minimum(terms, other_terms)
+
+
+def _scattering_and_coupling(matrices: Mapping[str, Array], *, exact: bool = False) -> tuple[Array, Array]:
+    """Copies of S, and of M or else Bᵀ."""
+    key, coupling = ("M", matrices["M"]) if "M" in matrices else ("B", matrices["B"].T)
+    return _numbers("S", matrices["S"], exact=exact), _numbers(key, coupling, exact=exact)
 
 
 def broadband_mixing(S: Array | None, port: int) -> Array | None:
