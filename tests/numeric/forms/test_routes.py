@@ -1,5 +1,7 @@
 """Each route's estimate covers the truth, and the residues hand over where they must."""
 
+from fractions import Fraction
+
 import numpy as np
 import pytest
 from oracles import rational_rates
@@ -30,6 +32,17 @@ def test_every_estimate_covers_the_gap_to_the_exact_rate(monkeypatch, residues_a
             assert (abs(rates.values - exact) <= rates.errors).all(), (seed, rates.route)
             routes.append(rates.route)
     assert routes.count("residues") > 0.8 * len(seeds)
+
+
+def test_the_residues_allow_for_the_rounding_of_a_small_detuning(residues_always):
+    """A hot mode heats a cold one of nearly its frequency. Both decay alike, so only their eigenvectors move."""
+    frequency, (loss, gain) = Fraction(10**6, 3), (Fraction(5, 4), Fraction(3, 4))
+    R = np.kron(np.eye(2, dtype=int), [[frequency, Fraction(1, 2)], [Fraction(1, 2), frequency + Fraction(8, 7)]])
+    M = np.array([[loss, 0, 0, 0], [gain, 0, 0, 0], [0, 1, 0, 0], [0, 0, loss, 0], [0, 0, -gain, 0], [0, 0, 0, 1]])
+    Pi = np.diag([0, 1, 0, 1])
+    rates = numeric.cumulant_rates(numeric.Oscillator(R.astype(float), M.astype(float)), Pi, 2)
+    assert rates.route == "residues"
+    assert (abs(rates.values - rational_rates({"R": R, "M": M, "Pi": Pi}, 2)) <= rates.errors).all()
 
 
 @pytest.mark.parametrize("modes", [12, pytest.param(200, marks=pytest.mark.slow)])

@@ -132,6 +132,41 @@ def test_a_hot_cavity_far_below_zero():
     assert abs(found.values[0] + 319.03883) <= found.errors[0] + 5e-6 < 1e-3
 
 
+def position(kappa, nbar, t):
+    """Of q², which commutes with itself at all times, and so is that of an Ornstein–Uhlenbeck process."""
+
+    def logarithm(theta, kappa, nbar):
+        rate = mpmath.sqrt(kappa**2 / 4 - 2 * kappa * (nbar + 0.5) * theta)
+        return damped(rate, kappa, t, (kappa / 2 / rate + 2 * rate / kappa) / 2) / 2
+
+    return precisely(logarithm, kappa, nbar)
+
+
+HOT_POSITION = {"R": 0 * J2, "M": [[25.01, 0], [24.99, 0], [0, 25.01], [0, -24.99]], "Pi": np.diag([1, 0])}
+
+
+@pytest.mark.slow
+def test_one_hot_quadrature_far_below_zero():
+    found = Model(**HOT_POSITION).qef(-100, horizon=5)
+    assert abs(found.values[0] + 249.98375118089) <= found.errors[0] < 1e-4
+
+
+def test_the_rounding_of_a_strong_form_counts_though_the_cuts_agree(monkeypatch):
+    """Two cuts may agree by chance, so their change is left out here."""
+    monkeypatch.setattr("numeric.statistics.finite.CHANGE_MARGIN", 0)
+    assert_covered(Model(**HOT_POSITION).qef(-1000, horizon=0.05), position(2, 624.5001, 0.05))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(16))
+def test_one_quadrature_at_a_large_negative_theta(seed):
+    kappa, nbar, t, generator = cavity(seed)
+    model = load_model("cavity", kappa=kappa, nbar=nbar).replace(Pi=np.diag([1, 0]))
+    theta = -(10 ** generator.uniform(2, 5)) * kappa / (nbar + 0.5)
+    for horizon in (t, None):
+        assert_covered(model.qef(theta, horizon=horizon), position(kappa, nbar, horizon))
+
+
 @pytest.mark.parametrize("horizon", [1e14, 1e100])
 def test_a_very_long_horizon_gives_the_rate_and_its_ends(horizon):
     model, theta = load_model("cavity"), np.array([-0.2, 0.1, 0.2])
@@ -150,17 +185,34 @@ def test_a_slope_next_to_the_blow_up_has_only_digits_that_hold(run):
     assert " 3.04" in run("qef", "cavity", "--theta", theta, "--time-ordered").out
 
 
-@pytest.mark.parametrize("exponent", [4, 10, 14, 16, 20, 24, 30])
-def test_a_faint_bath_has_its_blow_up_or_says_that_it_cannot_be_resolved(exponent):
-    model, exact = load_model("cavity", nbar=10.0**-exponent), math.log1p(10.0**exponent) / 4
+def faint_bath(exponent):
+    """A cavity with 10^−exponent quanta, and its θ*."""
+    return load_model("cavity", nbar=10.0**-exponent), math.log1p(10.0**exponent) / 4
+
+
+@pytest.mark.parametrize("exponent", [4, 10, 14])
+def test_a_faint_bath_has_its_blow_up(exponent):
+    model, exact = faint_bath(exponent)
     found = model.critical_theta()
-    assert abs(found.value - exact) <= found.error or "does not fluctuate" in found.notes[0]
-    if math.isinf(found.error):
-        assert (found.value < exact, "cannot be resolved" in found.notes[0]) == (True, True)
-        with pytest.raises(LimitError, match="cannot be resolved"):
-            model.qef(0.95 * exact)
-    else:
-        assert math.isfinite(model.qef(0.95 * exact).values[0])
+    assert abs(found.value - exact) <= found.error < 0.05 * exact
+    assert math.isfinite(model.qef(0.95 * exact).values[0])
+
+
+@pytest.mark.parametrize("exponent", [16, 20, 24])
+def test_a_fainter_bath_gives_a_lower_limit_and_refuses_what_lies_past_it(exponent):
+    model, exact = faint_bath(exponent)
+    found = model.critical_theta()
+    assert faint_bath(13)[1] < found.value < exact
+    assert (found.error, "cannot be resolved" in found.notes[0]) == (math.inf, True)
+    with pytest.raises(LimitError, match="cannot be resolved"):
+        model.qef(0.99 * exact)
+
+
+def test_a_bath_below_rounding_is_said_to_be_the_vacuum():
+    model, _ = faint_bath(34)
+    found = model.critical_theta()
+    assert (found.value, "does not fluctuate, within rounding" in found.notes[0]) == (math.inf, True)
+    assert model.qef(3).values[0] == pytest.approx(1.5, rel=1e-13)
 
 
 @pytest.mark.parametrize("seed", SEEDS[:2] + SEEDS[4:14])
@@ -175,6 +227,13 @@ def test_quantiles_of_a_gaussian_cost(seed):
         gaps = abs(found.levels - sign * deviation * scipy.stats.norm.ppf(wanted))
         assert (gaps <= found.level_errors).all()
         assert gaps.max() < 1e-4 * deviation
+
+
+def test_a_far_tail_allows_for_the_error_of_the_generating_function():
+    """ln Ξ is 45,000 at the saddle, and its relative error is the probability's absolute one."""
+    model, t, score = load_model("cavity", kappa=2, nbar=0).replace(Pi=0 * J2, linear=[1, 0]), 2, 300
+    found, exact = model.probability(score * math.sqrt(t + math.expm1(-t)) / t, t), mpmath.ncdf(-score)
+    assert abs(found.values[0] - exact) <= found.errors[0] < 1e-2 * exact
 
 
 def test_a_quantile_next_to_one():
