@@ -138,7 +138,7 @@ def output_spectra(
 
     C = 2 * direct @ times_J(oscillator.M)
     K, emission = _transfer(SchurRoute(oscillator, C), direct, omega, is_broadband=is_broadband)
-    K = _with_rounding(K, C, 2 * abs(direct) @ abs(times_J(oscillator.M)))
+    K = _with_rounding(K, direct, C, 2 * abs(direct) @ abs(times_J(oscillator.M)))
     samples = {"emission": seen * emission}
     least_angle, angle_errors = _least_angle(K)
     greatest = _noise(K, np.nan_to_num(least_angle) + math.pi / 2)
@@ -177,13 +177,14 @@ def _transfer(route: SchurRoute, direct: Matrix, omega: Vector, *, is_broadband:
     return G + passed, (abs(from_creation) ** 2).sum(axis=-1)
 
 
-def _with_rounding(K: Array, C: Matrix, C_terms: Matrix) -> Array:
+def _with_rounding(K: Array, direct: Matrix, C: Matrix, C_terms: Matrix) -> Array:
     """K with its own rounding in the probes. That limits the least noise, which rounded input may hardly move.
 
-    C cancels where one squeezer undoes another, and the rows of K are then that much rougher.
+    C cancels where one squeezer undoes another, and what K has from the modes is then that much rougher.
     """
     cancellation = C_terms.max() / (abs(C).max() or 1)
-    return with_noise(K, (1 + 1j) * cancellation * abs(K), _TRANSFER_SEED)
+    sizes = abs(K) + cancellation * abs(K[0] - split_field(direct))
+    return with_noise(K, (1 + 1j) * sizes, _TRANSFER_SEED)
 
 
 def _noise(K: Array, angle: Array | float) -> Matrix:
