@@ -132,7 +132,7 @@ def transient_covariance(
     s = t if s is None else as_positive("s", s, or_zero=True)
     earlier = min(t, s)
     E = oscillator.propagator(earlier)
-    start = congruence(E, _initial_covariance(oscillator, P0)) + gramian(oscillator, earlier) + 1j * oscillator.Theta
+    start = E @ _initial_covariance(oscillator, P0) @ E.T + gramian(oscillator, earlier) + 1j * oscillator.Theta
     forward: Matrix = oscillator.propagator(abs(t - s)) @ start
     return forward if t >= s else forward.conj().T
 
