@@ -55,7 +55,11 @@ def test_a_moment_can_be_infinite_over_one_horizon_and_finite_over_a_longer_one(
     theta = np.linspace(0, 3, 301)
     for t in (0.5, 1, 5):
         found, expected = time_ordered_qef(oscillator, Pi, theta, horizon=t), ordered(oscillator, Pi, theta, t)
-        np.testing.assert_allclose(found.values, expected, rtol=1e-4, atol=1e-9)
+        # Next to a blow-up at half the horizon, rounding decides the fourth digit, and the error must say so.
+        is_rough = found.errors > 1e-6
+        np.testing.assert_allclose(found.values[~is_rough], expected[~is_rough], rtol=1e-6, atol=1e-9)
+        assert (abs(found.values[is_rough] - expected[is_rough]) <= found.errors[is_rough]).all()
+        assert is_rough.sum() <= 3
         assert math.isinf(found.values[200]) == (t < 1)
     assert found.slopes[200] == pytest.approx((expected[201] - expected[199]) / 0.02, rel=1e-3)
     assert 0 < theta[np.isinf(expected).argmax()] - time_ordered_critical_theta(oscillator, Pi).value < 0.01
