@@ -31,7 +31,7 @@ import combinat
 import numeric
 from combinat import Table
 from qumulant import Model, Part, QefReport, assemble, design, explore, load_model, load_part
-from qumulant.systems import paper
+from qumulant.model import paper
 
 sys.path.insert(0, str(ROOT / "tests"))
 

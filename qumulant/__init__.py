@@ -19,11 +19,10 @@ if TYPE_CHECKING:
 
     from . import figures, listings
     from .claims import Finding, Report, check
-    from .control.controllers import design
-    from .control.results import Design, Trade
-    from .control.tuning import Optimum, optimise
     from .explorer import Explorer, explore
-    from .models.catalogue import (
+    from .formula_checks.functions import FormulaVerdict, check_formula
+    from .formula_checks.weights import WeightsVerdict, check_weights
+    from .loading.catalogue import (
         BuiltIn,
         built_in_file,
         built_in_models,
@@ -31,16 +30,16 @@ if TYPE_CHECKING:
         load_model,
         load_part,
         parameter_symbol,
-        sweep,
     )
-    from .models.model import Model
-    from .models.networks import assemble, connect
+    from .loading.network_file import assemble, connect
+    from .model.model import Model
+    from .model.part import Part
+    from .model.reports import Description, QefReport
     from .reproduction import Reproduction, reproduce
-    from .systems.part import Part
-    from .systems.reports import Description, QefReport
-    from .systems.sweeps import Sweep
-    from .trials.functions import FormulaVerdict, check_formula
-    from .trials.weights import WeightsVerdict, check_weights
+    from .studies.design import design
+    from .studies.design_results import Design, Trade
+    from .studies.optimise import Optimum, optimise
+    from .studies.sweep import Sweep, sweep
 
 __all__ = [
     "AccuracyWarning",
@@ -93,11 +92,11 @@ __all__ = [
 # Names load on first use, so that the command line starts without SciPy, SymPy or Matplotlib.
 _HOMES = {
     ".claims": ("Finding", "Report", "check"),
-    ".control.controllers": ("design",),
-    ".control.results": ("Design", "Trade"),
-    ".control.tuning": ("Optimum", "optimise"),
+    ".studies.design": ("design",),
+    ".studies.design_results": ("Design", "Trade"),
+    ".studies.optimise": ("Optimum", "optimise"),
     ".explorer": ("Explorer", "explore"),
-    ".models.catalogue": (
+    ".loading.catalogue": (
         "BuiltIn",
         "built_in_file",
         "built_in_models",
@@ -105,16 +104,15 @@ _HOMES = {
         "load_model",
         "load_part",
         "parameter_symbol",
-        "sweep",
     ),
-    ".models.model": ("Model",),
-    ".models.networks": ("assemble", "connect"),
+    ".model.model": ("Model",),
+    ".loading.network_file": ("assemble", "connect"),
     ".reproduction": ("Reproduction", "reproduce"),
-    ".systems.part": ("Part",),
-    ".systems.reports": ("Description", "QefReport"),
-    ".systems.sweeps": ("Sweep",),
-    ".trials.functions": ("FormulaVerdict", "check_formula"),
-    ".trials.weights": ("WeightsVerdict", "check_weights"),
+    ".model.part": ("Part",),
+    ".model.reports": ("Description", "QefReport"),
+    ".studies.sweep": ("Sweep", "sweep"),
+    ".formula_checks.functions": ("FormulaVerdict", "check_formula"),
+    ".formula_checks.weights": ("WeightsVerdict", "check_weights"),
     "numeric": ("Gradient", "Statistic"),
     "symbolic": ("build_cost", "dagger", "ladder_operators", "squeezed_bath", "thermal_bath"),
 }

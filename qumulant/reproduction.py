@@ -22,10 +22,10 @@ from .claims.example import example_numbers
 from .explorer import explore
 from .figures.canvas import render
 from .files.output import FIGURE_EXTENSIONS, PathLike, extension, require_folder, signed, write_files
-from .models.catalogue import load_model
-from .models.model import Model
-from .systems import paper
-from .systems.tasks import Client, all_results
+from .loading.catalogue import load_model
+from .model import paper
+from .model.model import Model
+from .studies.tasks import Client, all_results
 
 _ORDER = 8  # the highest in the table of rates
 

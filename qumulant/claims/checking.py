@@ -11,7 +11,7 @@ from _qumulant.errors import InputError, Progress, naming
 from numeric import AccuracyWarning
 from numeric.support import one_thread
 
-from ..systems.system import System, require_model
+from ..model.model import Model, require_model
 from .declaration import Claim, Verdict
 from .report import Finding, Report
 from .sides import Comparison, Sides
@@ -56,7 +56,7 @@ def all_claims(*, with_own: bool = False) -> list[Claim]:
 
 
 @one_thread()
-def check(model: System | None = None, refs: str | Iterable[str] = (), *, progress: Progress | None = None) -> Report:
+def check(model: Model | None = None, refs: str | Iterable[str] = (), *, progress: Progress | None = None) -> Report:
     """A verdict on every claim of the paper, or with a `model` on those that hold for any oscillator.
 
     Args:
@@ -123,7 +123,7 @@ def _finding(claim: Claim, subject: Subject, example: Subject) -> Finding:
     return replace(finding, section=section, ran_on=_ran_on(claim, subject))
 
 
-def _as_in_the_paper(model: System) -> tuple[System, list[str]]:
+def _as_in_the_paper(model: Model) -> tuple[Model, list[str]]:
     """The model in its invariant state and with no mean, and a note on each thing that it has lost."""
     notes = []
     if model.oscillator.initial is not None:

@@ -13,7 +13,7 @@ import scipy
 import numeric
 from numeric.support import Array, adjoint
 
-from ..systems import paper
+from ..model import paper
 from .declaration import NUMERIC, Claim, claim
 from .sides import Sides
 from .subject import Subject

@@ -13,7 +13,7 @@ import numeric
 from numeric.support import Array, midpoints
 from symbolic import cumulant_polynomial
 
-from ..systems.system import System
+from ..model.model import Model
 from .declaration import NUMERIC, Erratum, claim
 from .fock import Fock
 from .sides import Sides
@@ -268,7 +268,7 @@ def growth(s: Subject) -> Iterator[Sides]:
     uses="numeric.TimeGrid.growth_terms numeric.TimeGrid.memory",
 )
 def growth_with_memory(_: Subject) -> Sides:
-    s = Subject(System(R=[[0, 0.5], [0.5, 0]], M=np.eye(2), Pi=np.eye(2)))
+    s = Subject(Model(R=[[0, 0.5], [0.5, 0]], M=np.eye(2), Pi=np.eye(2)))
     return _growth(s, 0.1, 3, [numeric.TimeGrid(*s.system, 3, steps) for steps in (8, 16, 32, 64)])
 
 

@@ -16,7 +16,7 @@ import numeric
 import symbolic
 
 from ..listings.lists import cycles_text
-from ..systems import paper
+from ..model import paper
 from .declaration import EXACT, claim
 from .sides import Sides
 from .subject import Subject

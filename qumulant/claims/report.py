@@ -10,7 +10,7 @@ from _qumulant.latex import latex_notes, latex_paragraph, latex_words
 from _qumulant.tables import Table, Tabular
 from _qumulant.text import console_text, markdown_text
 
-from ..systems import paper
+from ..model import paper
 from .declaration import GRADES, Grade, Verdict
 
 _CAUTION = "A check covers the cases that it names. A numeric or Monte Carlo check is evidence, not a proof."

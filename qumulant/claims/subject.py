@@ -11,8 +11,8 @@ import numeric
 from _qumulant.errors import InputError, LimitError
 from numeric.support import EPSILON, Array, deviations, midpoints, propagation_error
 
-from ..systems import paper
-from ..systems.system import System
+from ..model import paper
+from ..model.model import Model
 from .dilation import MARKS, Dilation, dilate
 
 MAX_VARIABLES = 24
@@ -29,7 +29,7 @@ class Subject:
     `mean` and `P0` make a Gaussian state far from the invariant one. For each u of three `vectors`, uᵀX is of order 1.
     """
 
-    def __init__(self, model: System) -> None:
+    def __init__(self, model: Model) -> None:
         self.model = model
         self.oscillator = model.oscillator
         self.Pi = model.Pi
@@ -156,7 +156,7 @@ class Subject:
 
 def paper_example() -> Subject:
     """The oscillator and weight of section 9."""
-    return Subject(System(**paper.MATRICES, name="paper"))
+    return Subject(Model(**paper.MATRICES, name="paper"))
 
 
 def _thermal_coupling(decay_rate: float, photons: float) -> Array:
@@ -168,17 +168,17 @@ def _thermal_coupling(decay_rate: float, photons: float) -> Array:
 
 def hot_cavity() -> Subject:
     """A detuned cavity with a million thermal photons, in which the paper's bounds are all but attained."""
-    return Subject(System(R=0.4 * np.eye(2), M=_thermal_coupling(0.7, 1e6), Pi=1.3 * np.eye(2)))
+    return Subject(Model(R=0.4 * np.eye(2), M=_thermal_coupling(0.7, 1e6), Pi=1.3 * np.eye(2)))
 
 
 def ringing_cavity() -> Subject:
     """A hot cavity with Q = 1,000. Its N(τ) has a ripple, which lasts too long to be resolved."""
-    return Subject(System(R=1000 * np.eye(2), M=_thermal_coupling(1, 1e6), Pi=np.diag([1, 0.99])))
+    return Subject(Model(R=1000 * np.eye(2), M=_thermal_coupling(1, 1e6), Pi=np.diag([1, 0.99])))
 
 
 def vacuum_cavity() -> Subject:
     """A detuned cavity in its vacuum, which is a pure state of constant energy."""
-    return Subject(System(R=0.4 * np.eye(2), M=0.7 * np.eye(2), Pi=1.3 * np.eye(2)))
+    return Subject(Model(R=0.4 * np.eye(2), M=0.7 * np.eye(2), Pi=1.3 * np.eye(2)))
 
 
 def limit(values: ArrayLike) -> Array:

@@ -12,7 +12,7 @@ import numeric
 from symbolic import CCRAlgebra, ExactOscillator, Operator, drift_and_dispersion, generator, weyl_series
 from symbolic.matrices import as_matrix, symplectic_form
 
-from ..systems import paper
+from ..model import paper
 from .declaration import NUMERIC, Erratum, claim
 from .sides import Sides
 from .subject import Subject

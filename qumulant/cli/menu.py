@@ -9,7 +9,7 @@ from typing import Any
 from typer.core import TyperCommand, TyperGroup
 
 from ..files.inputs import with_outputs
-from . import checks, clicks, coefficients, control, costs, counting, formulas, light, models, sweeps, tails
+from . import checks, coefficients, control, costs, counts, formulas, light, models, pairings, sweeps, tails
 from .workers import interruptible
 
 GROUPS: dict[str, dict[Callable[..., None], str]] = {
@@ -17,9 +17,9 @@ GROUPS: dict[str, dict[Callable[..., None], str]] = {
     "Combinatorics": {
         coefficients.delta: "6 --descents 2,3",
         coefficients.explore: "--out fractal.html",
-        counting.pairings: "3 --images",
-        counting.permutations: "0110",
-        counting.structure: "12 residues --mod 3",
+        pairings.pairings: "3 --images",
+        pairings.permutations: "0110",
+        pairings.structure: "12 residues --mod 3",
         formulas.cancel: "4",
         formulas.formula: "3 --merge",
     },
@@ -33,7 +33,7 @@ GROUPS: dict[str, dict[Callable[..., None], str]] = {
         costs.qef: "paper --theta 0.002",
         tails.tails: "paper --level 500",
         tails.probability: "cavity --horizon 10 --level 4",
-        clicks.counts: "cavity --weights a_out --order 3",
+        counts.counts: "cavity --weights a_out --order 3",
         light.correlations: "cavity --channel a_out --lag 0 --lag 1",
         light.spectrum: "amplifier --frequency 0 --frequency 1",
     },

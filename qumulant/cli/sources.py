@@ -83,9 +83,9 @@ class Source(NamedTuple):
 
     def _loaded(self, kind: "type[_Part]", name: str, **more: Any) -> "_Part":
         """The parameters go apart from the options, as one may be named like an option."""
-        from ..models.catalogue import loaded
-        from ..models.loading import Request
-        from ..systems.conventions import Convention
+        from ..loading.catalogue import loaded
+        from ..loading.load import Request
+        from ..model.conventions import Convention
 
         hbar = None if self.hbar is None else parse_number(self.hbar)
         said = Convention.of(cast(Any, self.ordering), hbar, cast(Any, self.field_ordering))

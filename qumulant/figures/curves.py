@@ -15,7 +15,7 @@ from _qumulant.alarms import muted
 from _qumulant.errors import InputError
 from numeric.support import Array, as_numbers, gauss_rule, graded_mesh, require_zero_mean
 
-from ..systems.system import System, paper_cost, require_model
+from ..model.model import Model, paper_cost, require_model
 from .canvas import MARK, STATISTICS, add_legend, add_note, labelled, mark_asked, short
 
 _DRAWN_RTOL = 1e-3  # finer than a figure shows
@@ -32,7 +32,7 @@ _LEVEL_LABEL = r"level $\varepsilon$"
 
 
 def qef_curve(
-    model: System | numeric.Statistic,
+    model: Model | numeric.Statistic,
     theta: ArrayLike | None = None,
     *,
     orders: Iterable[int] = (1, 2),
@@ -143,7 +143,7 @@ def drawn_range(statistic: numeric.Statistic, horizon: float | None) -> tuple[fl
     return -reach, reach
 
 
-def _own_cost(model: System) -> numeric.Statistic:
+def _own_cost(model: Model) -> numeric.Statistic:
     require_model(model)
     return model.cost()
 
@@ -195,7 +195,7 @@ def clustered(low: float, high: float, count: int) -> Array:
     return np.asarray(low + (high - low) * np.sin(np.linspace(0, math.pi / 2, count)) ** 2)
 
 
-def theorem6_curve(model: System, pair: numeric.DecayPair | None = None) -> Figure:
+def theorem6_curve(model: Model, pair: numeric.DecayPair | None = None) -> Figure:
     """Figure 3: the bound (159) from ε = nα.
 
     Args:
@@ -221,7 +221,7 @@ def theorem6_curve(model: System, pair: numeric.DecayPair | None = None) -> Figu
     return figure
 
 
-def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.DecayPair | None = None) -> Figure:
+def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.DecayPair | None = None) -> Figure:
     """The three tail bounds, from the mean up to where each is under way.
 
     Args:
@@ -270,7 +270,7 @@ def tail_curves(model: System, level: ArrayLike | None = None, *, pair: numeric.
     return figure
 
 
-def spectral_density(model: System) -> Figure:
+def spectral_density(model: Model) -> Figure:
     """Tr ΠD(λ) of (143), and Tr ΠD^[1](λ), its mirror image. They differ because the variables do not commute.
 
     The frequencies follow the poles, so that no resonance is missed.

@@ -16,7 +16,7 @@ import numeric
 from _qumulant.errors import InputError, require_type
 from numeric.support import Side, Vector, as_numbers, as_positive, count_distribution
 
-from ..systems.system import System, paper_cost, require_model
+from ..model.model import Model, paper_cost, require_model
 from .canvas import COLOURS, MARK, add_legend, blank, labelled, mark_asked, mark_edge, panel, short
 
 _MAX_MARKERS = 100
@@ -26,7 +26,7 @@ _VISIBLE_ERROR = 0.01  # relative. The band of a smaller error lies within the c
 
 
 def probability_curves(
-    model: System,
+    model: Model,
     horizon: float,
     level: ArrayLike | None = None,
     *,

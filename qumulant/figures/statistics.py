@@ -17,7 +17,7 @@ from _qumulant.alarms import muted
 from _qumulant.errors import require_type
 from numeric.support import Vector, as_numbers
 
-from ..systems.system import System, require_model
+from ..model.model import Model, require_model
 from .canvas import COLOURS, MARK, STATISTICS, add_legend, add_note, blank, mark_asked, mark_edge, panel, short
 from .curves import (
     FIELD_LABEL,
@@ -40,7 +40,7 @@ _LINEAR_RANGE = 10  # differences turn logarithmic if their sizes differ by more
 
 
 def ordering_curves(
-    model: System, order: int = 6, theta: ArrayLike | None = None, *, horizon: float | None = None
+    model: Model, order: int = 6, theta: ArrayLike | None = None, *, horizon: float | None = None
 ) -> Figure:
     """Υ(θ) and the cumulant rates of the paper's cost, the time-ordered cost and the classical twin.
 

@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from _qumulant.errors import LimitError, require_type
 from numeric.support import Array, Vector
 
-from ..systems.sweeps import Sweep
+from ..studies.sweep import Sweep
 from .canvas import COLOURS, MARK, STATISTICS, add_legend, blank, mark_edge, panel
 
 MAX_QUANTITIES = 12

@@ -10,14 +10,14 @@ import numeric
 from _qumulant.alarms import muted
 from numeric.support import Vector
 
-from ..systems.system import System
+from ..model.model import Model
 from .canvas import COLOURS, MARK, add_legend, blank, mark_edge, panel
 
 _LEVELS = 40
 _REACH = 2.5  # the highest level, over that at which the last design's bound is best for its own θ
 
 
-def trade_curves(theta: Vector, loops: Sequence[System]) -> Figure:
+def trade_curves(theta: Vector, loops: Sequence[Model]) -> Figure:
     """The closed loops that were designed for these θ, of which the first is 0."""
     figure = blank(10.5, 3.6)
     left = panel(figure, 131, r"mean rate $\kappa_1$", r"variance rate $\kappa_2$")

@@ -11,8 +11,8 @@ from matplotlib.path import Path
 
 from _qumulant.errors import InputError, LimitError, require_type
 
-from ..systems.definition import Layout, Port
-from ..systems.part import Part
+from ..model.definition import Layout, Port
+from ..model.part import Part
 from .canvas import COLOURS, blank
 
 MAX_PARTS = 40

@@ -22,7 +22,7 @@ from qumulant.claims.example import example_numbers
 from qumulant.claims.sides import Sides
 from qumulant.claims.subject import Subject
 from qumulant.claims.written import Factor, readings
-from qumulant.systems import paper
+from qumulant.model import paper
 
 CLAIMS = {claim.ref: claim for claim in all_claims(with_own=True)}
 MISPRINTS = ["(15)", "(41)", "(49)", "(52)", "(144)", "§8 spectral density"]

@@ -16,7 +16,7 @@ import combinat
 import numeric
 import symbolic
 from qumulant import reproduction
-from qumulant.systems import paper
+from qumulant.model import paper
 
 
 def test_delta(run):

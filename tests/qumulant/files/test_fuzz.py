@@ -61,7 +61,7 @@ def seeds(kind):
     if kind in ("json", "toml"):
         return [TEXTS[kind].encode(), *(x for x in files(f"*.{kind}") if b"Pi" in x and len(x) < 3000)]
     if kind == "parts":
-        folders = [TESTS.parent / "examples", TESTS.parent / "qumulant/parts/library", TESTS / "cases/faults"]
+        folders = [TESTS.parent / "examples", TESTS.parent / "qumulant/loading/library", TESTS / "cases/faults"]
         return [path.read_bytes() for folder in folders for path in sorted(folder.glob("*.toml"))]
     if kind == "npz":
         return files("*.npz")

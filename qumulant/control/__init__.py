@@ -1,1 +1,0 @@
-"""Making a system better: tuning its parameters, and designing a coherent controller for it."""

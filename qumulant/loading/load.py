@@ -1,0 +1,192 @@
+"""A model or a part from its source: a built-in name, a file of any kind, or another library's state-space object."""
+
+import itertools
+from collections.abc import Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
+
+import numpy as np
+
+from _qumulant.alarms import warn
+from _qumulant.errors import InputError, LimitError, naming
+from numeric.support import as_matrix
+
+from ..files import EXTENSIONS
+from ..files.output import PathLike, extension
+from ..files.reading import File, opened
+from ..files.structured import Document
+from ..files.variables import CHANNELS, MAX_NESTING, excerpt
+from ..model import paper
+from ..model.conventions import OPEN, Convention
+from ..model.definition import MATRICES, Definition, Recipe, require_parameters
+from ..model.model import Model
+from ..model.network import MAX_PORTS
+from ..model.part import Part, defined
+from . import library
+from .documents import require_keys, with_our_keys
+from .evidence import unused_feedthrough
+from .matrix_file import MatrixFile
+from .network_file import network_of
+
+_PART_KEYS = (*MATRICES, "S_dagger", CHANNELS, "observable_constant", "initial", "Π", "Θ")  # of one in matrices
+_Part = TypeVar("_Part", bound=Part)
+_Recipe = TypeVar("_Recipe", bound=Recipe)
+
+
+@runtime_checkable
+class StateSpace(Protocol):
+    """A linear system of python-control or SciPy."""
+
+    A: Any
+    B: Any
+    C: Any
+
+
+def from_state_space(kind: type[_Part], system: StateSpace, changes: Mapping[str, Any], said: Convention) -> _Part:
+    """The model with the system's A and B. Its cost is the squared output |CX|², unless `changes` has a Pi."""
+    if any(getattr(system, step, None) for step in ("dt", "sampling_time")):  # the second is SymPy's
+        raise InputError("the StateSpace is in discrete time. An oscillator needs a continuous-time A and B.")
+    if unknown := changes.keys() - {"Pi", "Theta", "drive", "linear", "constant", "name", "channels"}:
+        raise InputError(
+            f"a StateSpace has no parameter {', '.join(sorted(unknown))}. "
+            "Give Pi, Theta, drive, linear, constant, channels or name, or its convention."
+        )
+    given: dict[str, Any] = {"name": "state space", **changes}
+    notes = unused_feedthrough(np.atleast_2d(getattr(system, "D", 0)), "D") if kind is Part else []
+    warn(notes)
+    if "Pi" not in given:
+        C = as_matrix("C", system.C)
+        note = "The weight is Π = CᵀC, from the output matrix."
+        if np.any(getattr(system, "D", 0)):
+            note += " The feedthrough D has no part in it."
+        given["Pi"] = C.T @ C
+        notes.append(note)
+    return kind(A=system.A, B=system.B, notes=notes, **given, **said._asdict())
+
+
+class Request(NamedTuple):
+    """How to read a source: the convention that is said, new values for parameters, and those to leave as symbols."""
+
+    said: Convention = OPEN
+    values: Mapping[str, Any] = {}
+    symbols: Sequence[str] = ()
+    run: bool = False
+    is_whole: bool = False  # it is no part of a network, though it may be unstable
+    needs_cost: bool = False  # though it is read as a part
+
+    def applied_to(self, recipe: _Recipe) -> _Recipe:
+        """The recipe with these values and symbols."""
+        if not (self.values or self.symbols):
+            return recipe
+        require_parameters(recipe, [*self.values, *self.symbols], recipe.parameters)
+        if twice := [name for name in self.symbols if name in self.values]:
+            raise InputError(f"{twice[0]} is given twice, with a value and as a symbol. Keep one.")
+        return recipe.changed({**self.values, **{name: recipe.symbol(name) for name in self.symbols}})
+
+
+class _Place(NamedTuple):
+    """Where in a network of files a part is asked for. `counter` counts the parts of the whole."""
+
+    files: tuple[Path, ...]
+    counter: Iterator[int]
+
+
+def load(kind: type[_Part], source: PathLike, request: Request, place: _Place | None = None) -> _Part:
+    """The model or the part of a built-in name or a file."""
+    if not Path(source).suffix:
+        if request.run:
+            raise InputError("--run is for a script, with the extension .m. Leave it out.")
+        return _built(kind, _built_in(str(source).lower()), request)
+    file = opened(source, run=request.run)
+    outer = place or _Place((), itertools.count(1))
+    with naming(source):
+        if any(file.path.samefile(other) for other in outer.files):
+            raise InputError("the file includes itself, as a part of its own network")
+        if len(outer.files) >= MAX_NESTING:
+            raise LimitError(f"networks are nested more than {MAX_NESTING} deep")
+        return _of_file(kind, str(source), file, request, outer._replace(files=(*outer.files, file.path)))
+
+
+def read_model(path: PathLike, said: Convention = OPEN, *, run: bool = False) -> Model:
+    """The model in a file, checked. `said` is what the user says of its convention."""
+    extension(path, EXTENSIONS, "a model file")
+    return load(Model, path, Request(said, run=run))
+
+
+def _built_in(name: str) -> Definition:
+    return Definition.of(paper.MATRICES, 0, name, (), ()) if name == "paper" else library.definition_of(name)
+
+
+def _of_file(kind: type[_Part], name: str, file: File, request: Request, place: _Place) -> _Part:
+    document = file.document or {}
+    if _is_network(document):
+        return _built(kind, network_of(document, name, partial(_inner_part, place)), request)
+    if _is_equation(document):
+        from .equation_file import equation_of
+
+        return _built(kind, equation_of(document, name), request)
+    is_part = kind is Part and not request.is_whole
+    recipe = request.applied_to(MatrixFile(name, file, request.said, is_part, kind is Model or request.needs_cost))
+    return cast(_Part, recipe.read(kind))
+
+
+def _built(kind: type[_Part], recipe: Recipe, request: Request) -> _Part:
+    """From what has a convention of its own, which the user need not say. So hbar may be its parameter."""
+    said = request.said
+    if said.hbar is not None and "hbar" in recipe.parameters and "hbar" not in request.values:
+        request = request._replace(values={**request.values, "hbar": said.hbar})
+        said = said._replace(hbar=None)
+    part = defined(kind, request.applied_to(recipe).made())
+    if said != OPEN:
+        n = part.matrices.variables
+        Theta = part.matrices.get("Theta", OPEN.ccr_matrix(n)).astype(float)
+        if not n or not said.admits(Theta) or (said.field_ordering == "qpqp" and part.matrices.fields > 2):
+            whose = "its parts' conventions" if part.definition.layout.ports else "the paper's convention"
+            raise InputError(f"{part.name} is built in {whose}, so {said.flags()} does not apply. Leave it out.")
+    return part
+
+
+def _inner_part(place: _Place, name: str, source: str | Document, said: Convention, values: Mapping[str, Any]) -> Part:
+    """A part of the network in the last of the files. No script is run for it."""
+    if next(place.counter) > MAX_PORTS:
+        raise LimitError(f"the network has more than {MAX_PORTS:,} parts")
+    path = place.files[-1]
+    request = Request(said, values)
+    if isinstance(source, dict):
+        if not (_is_network(source) or _is_equation(source)):
+            require_keys(with_our_keys(source, _PART_KEYS), _PART_KEYS)
+        return _of_file(Part, name, File(path.with_suffix(".json"), document=source), request, place)
+    if not source.isprintable():
+        raise InputError(f"model must be a built-in name or a file; got '{excerpt(source)}'")
+    return load(Part, path.parent / source if Path(source).suffix else source, request, place)
+
+
+# A file of matrices may have any other keys too. So it is something else only if it has no such matrices of its own.
+
+
+def _is_network(document: Document) -> bool:
+    keys = {key.strip().lower(): key for key in document}
+    if "parts" not in keys or _has_oscillator({key: x for key, x in document.items() if key != keys["parts"]}):
+        return False
+    parts = document[keys["parts"]]
+    tables = parts.values() if isinstance(parts, dict) else ()
+    is_one_model = any(isinstance(table, dict) and _is_half_a_pair(table) for table in tables)
+    return "links" in keys or not is_one_model
+
+
+def _is_half_a_pair(table: Document) -> bool:
+    """Whether it has one of the matrices of a model that is spread over several tables."""
+    keys = {key.upper() for key in table if isinstance(table[key], list) or key.upper() == "MODEL"}
+    return len(keys & {"R", "M", "A", "B", "D"}) == 1 and "MODEL" not in keys
+
+
+def _is_equation(document: Document) -> bool:
+    keys = {key.strip().lower() for key in document}
+    return bool(keys & {"modes", "hamiltonian", "channels"} or "S" in document) and not _has_oscillator(document)
+
+
+def _has_oscillator(table: Document) -> bool:
+    """Whether it has a list named R or A, in any letter case and at any depth."""
+    own = any(key.strip().upper() in ("R", "A") and isinstance(value, list) for key, value in table.items())
+    return own or any(_has_oscillator(value) for value in table.values() if isinstance(value, dict))

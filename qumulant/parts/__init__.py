@@ -1,1 +1,0 @@
-"""Systems that are put together: master equations with parameters, and networks of parts."""

@@ -1,0 +1,1 @@
+"""Work over many models: sweeps, gradients in parameters, optimisation, and the design of controllers."""
