@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy.optimize
 
-from _qumulant.alarms import muted
+from _qumulant.notes import muted
 
 from ..kernels.arrays import Vector
 from ..kernels.threads import one_thread

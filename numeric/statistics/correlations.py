@@ -9,8 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import sound
 from _qumulant.errors import InputError
+from _qumulant.notes import emit
 from _qumulant.tables import Table, Tabular
 
 from ..forms.horizon import MAX_VARIABLES
@@ -138,7 +138,7 @@ def output_correlations(
         density, parts = clicks.density(lags, rounding)
         density_errors = parts.total
         remarks += alarms("the waiting density", density, parts)
-    sound(remarks)
+    emit(remarks)
     coherences = (real + 1j * imaginary, g1_errors.total, g2[0], g2_errors.total)
     return Correlations(lags, *coherences, density, density_errors, fluxes, flux_errors, is_fine, (*remarks, *notes))
 

@@ -11,8 +11,8 @@ from typing import Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import Alarm
 from _qumulant.errors import LimitError
+from _qumulant.notes import warning
 
 from ..forms.critical import SEARCH_LIMIT, CriticalTheta, search
 from ..forms.exponential import log_moments
@@ -147,7 +147,7 @@ class Functional(Survey):
         doubtful = theta[is_at_end & ~is_unresolved]
         alarms = []
         if doubtful.size:
-            alarms.append(Alarm(f"θ = {list_text(doubtful)} is within rounding of θ*, and may lie on either side."))
+            alarms.append(warning(f"θ = {list_text(doubtful)} is within rounding of θ*, and may lie on either side."))
         reason = past_critical(theta[infinite], self.critical)
         return moments_with_alarms(theta, curve, rtol, alarms, reason=reason, route=self.spectrum.route.name)
 
@@ -223,7 +223,7 @@ def with_alarm(found: CriticalTheta) -> CriticalTheta:
         alarm = f"θ* cannot be resolved: past about {found.value:.2g}, the rounding of the input decides."
     else:
         alarm = f"θ* is sensitive to rounding: its relative error is {found.error / abs(found.value):.1e}."
-    return replace(found, notes=(Alarm(alarm), *found.notes))
+    return replace(found, notes=(warning(alarm), *found.notes))
 
 
 def ends_towards(theta: Vector, critical: Callable[[int], CriticalTheta]) -> tuple[Vector, Vector]:

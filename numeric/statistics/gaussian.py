@@ -6,9 +6,9 @@ import numpy as np
 import scipy.linalg
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import sound, warn
 from _qumulant.errors import InputError
 from _qumulant.indices import multi_indices
+from _qumulant.notes import emit, warn
 
 from ..forms.blocks import blocks, half_trace, norms, quadratic_form
 from ..forms.exponential import log_moments
@@ -69,7 +69,7 @@ def gaussian_cumulants(
     if paths:
         total = total.plus(Estimate.of_probes(paths.traces(traces, order), orders))
     found = cumulants_from_traces(total, 1.0, method, as_positive("rtol", rtol), _notes(S), indices)
-    sound(found.notes)
+    emit(found.notes)
     return found
 
 
@@ -120,7 +120,7 @@ def gaussian_qef(
         errors=curve.errors.plus_rounding(rounding * abs(theta)), slope_errors=curve.slope_errors + rounding
     )
     found = moments_with_alarms(theta, curve, as_positive("rtol", rtol), notes)
-    sound(found.notes)
+    emit(found.notes)
     return found
 
 

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import mpmath
 import numpy as np
 
-from _qumulant.alarms import Alarm
 from _qumulant.errors import InputError
+from _qumulant.notes import warning
 from _qumulant.tables import Table, Tabular
 
 from ..forms.adjoints import moment_adjoint, trace_adjoint
@@ -166,7 +166,7 @@ def _gradient(spectrum: Spectrum, objective: _Objective, rtol: float) -> Gradien
     notes = objective.notes
     if _MARGIN * defect > rtol:
         notes += (
-            Alarm(f"The gradient's relative error exceeds rtol = {rtol:g}, and is about {_MARGIN * defect:.1e}."),
+            warning(f"The gradient's relative error exceeds rtol = {rtol:g}, and is about {_MARGIN * defect:.1e}."),
         )
     R, M, Pi, drive, linear = (_expanded(x, objective.bits) for x in derivatives.values())
     return Gradient(objective.value, objective.error, R, M, Pi, drive, linear, errors, notes)

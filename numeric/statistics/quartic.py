@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import sound
+from _qumulant.notes import emit
 from _qumulant.tables import Table, Tabular
 
 from ..forms.spectrum import Spectrum
@@ -82,7 +82,7 @@ def quartic_terms(oscillator: Oscillator, Pi: ArrayLike, *, linear: ArrayLike | 
     if not has_mean and _is_accurate(oscillator, variance, 4 * np.vdot(abs(Q), size)):
         return QuarticTerms(T, Q, mean, variance)
     rates = spectrum_cumulants(Spectrum(oscillator, cost), Request(order=2))
-    sound(rates.notes)
+    emit(rates.notes)
     notes = () if has_mean else ("The terms of (96) cancel, so the variance rate was computed from (146).",)
     return QuarticTerms(T, Q, float(rates.values[0]), float(rates.values[1]), (*notes, *rates.notes))
 
@@ -115,7 +115,7 @@ def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, line
         if _is_accurate(oscillator, variance, 4 * np.vdot(abs(cost.Pi), abs(terms))):
             return variance
     cumulants = horizon_cumulants(oscillator, cost, horizon, Request(order=2))
-    sound(cumulants.notes)
+    emit(cumulants.notes)
     return horizon * float(cumulants.values[1])
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import mpmath
 import numpy as np
 
-from _qumulant.alarms import Alarm
 from _qumulant.indices import Index, index_text, multi_indices, place_of
+from _qumulant.notes import warning
 from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import EPSILON, Array, Vector
@@ -46,7 +46,7 @@ def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callab
     worst = relative.argmax()
     cause = max(_CAUSES, key=lambda name: getattr(parts, name)[worst])
     excess = f"The relative error exceeds rtol = {rtol:g} at {place(inaccurate)}, and reaches {relative[worst]:.1e}"
-    return [Alarm(f"{excess}: {_CAUSES[cause]}.")]
+    return [warning(f"{excess}: {_CAUSES[cause]}.")]
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +133,7 @@ def cumulants_from_traces(
         elif only_mean_is_left and not own_notes:
             own_notes.append(f"{zeros}: the cost does not fluctuate, as for a passive system in vacuum.")
         else:
-            own_notes.append(Alarm(f"{zeros}, so no relative accuracy can be given."))
+            own_notes.append(warning(f"{zeros}, so no relative accuracy can be given."))
 
     factors, shifts = _weights(indices)
     values, errors = _expand(np.stack([traces, errors]) * (factors / divisor), estimate.exponents + shifts)

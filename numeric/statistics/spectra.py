@@ -10,8 +10,8 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import sound
 from _qumulant.errors import InputError
+from _qumulant.notes import emit
 from _qumulant.progress import tracked
 from _qumulant.tables import Table, Tabular
 
@@ -157,7 +157,7 @@ def output_spectra(
     is_lost = values["emission"] == 0
     if values["incoherent"].any() and is_lost.any():
         remarks.append(f"The emission is zero within its error at ω = {list_text(omega[is_lost])}.")
-    sound(remarks)
+    emit(remarks)
     errors |= {"least_angle": angle_errors} | {name: errors[name][0] for name in _FLUXES}
     curves = (values["emission"], values["least"], values["greatest"], least_angle, angle, values.get("noise"))
     coherent, incoherent = (float(values[name][0]) for name in _FLUXES)

@@ -13,8 +13,8 @@ import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import Alarm, sound
 from _qumulant.errors import InputError, as_choice, as_integer
+from _qumulant.notes import emit, warning, warnings_in
 
 from ..forms.critical import CriticalTheta
 from ..forms.spectrum import Spectrum
@@ -208,18 +208,18 @@ class Statistic(ABC):
         rates = self._rates(request)
         terms = [(r, mpmath.mpf(rate) / mpmath.factorial(r)) for r, rate in enumerate(rates.values, start=1)]
         values = np.array([float(mpmath.fsum(c * x**r for r, c in terms)) for x in map(mpmath.mpf, theta)])
-        alarms = [note for note in rates.notes if isinstance(note, Alarm)]
+        alarms = warnings_in(rates.notes)
         if self._is_started(request.horizon):  # the steady θ* says nothing, so the function itself is asked
             mirrored = self._moments(np.append(theta, -theta), request.horizon, _LOOSE_RTOL).values.reshape(2, -1)
             outside = theta[np.isinf(mirrored).any(axis=0)]
-            diverges = Alarm(f"The series, and so the quartic value, diverges at θ = {list_text(outside)}.")
+            diverges = warning(f"The series, and so the quartic value, diverges at θ = {list_text(outside)}.")
             return PartialSums(values, (*alarms, diverges) if outside.size else tuple(alarms))
         nearest = min(self._critical(1), self._critical(-1), key=lambda end: abs(end.value))
         outside = theta[abs(theta) >= abs(nearest.value)]
         if outside.size:
             cause = f"it diverges past |θ*| = {nearest.text.removeprefix('-')}"
             subject = f"The series, and so the quartic value, does not approximate Υ at θ = {list_text(outside)}"
-            alarms.append(Alarm(f"{subject}: {cause}."))
+            alarms.append(warning(f"{subject}: {cause}."))
         return PartialSums(values, tuple(alarms))
 
     @property
@@ -251,7 +251,7 @@ class Statistic(ABC):
     def _answer(self, compute: Callable[[], _Result]) -> _Result:
         with threads_for(self.oscillator.n):
             result = compute()
-        sound(result.notes)
+        emit(result.notes)
         return result
 
     def _is_started(self, horizon: float | None) -> bool:

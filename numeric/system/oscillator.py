@@ -11,8 +11,8 @@ from typing import Self, TypeVar, cast
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import warn
 from _qumulant.errors import NO_CHANNELS, InputError, UnphysicalError
+from _qumulant.notes import warn
 from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, adjoint, deviations, equilibrium_scale

@@ -10,8 +10,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import sound, warn
 from _qumulant.errors import InputError, require_type
+from _qumulant.notes import emit, warn
 from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import Array, Vector
@@ -267,7 +267,7 @@ class Tails:
         """See `sharp_tail`."""
         functional = self._functional
         critical = functional.critical()
-        sound(critical.notes)
+        emit(critical.notes)
         if functional.is_constant:
             return _constant_cost(levels, functional.mean, functional.mean_error, critical.notes)
         impossible = levels >= self._cost.ceiling(self._oscillator.Theta)

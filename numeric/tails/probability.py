@@ -12,8 +12,8 @@ import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
-from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, as_choice
+from _qumulant.notes import warn
 from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import EPSILON, ROUNDING, Vector

@@ -9,6 +9,7 @@ from typing import Annotated, NoReturn
 import typer
 
 from _qumulant.errors import InputError
+from _qumulant.remedies import spelt_for
 from _qumulant.text import in_utf8
 from qumulant import __version__
 
@@ -63,7 +64,7 @@ def main(arguments: list[str] | None = None) -> None:
     digit_limit = sys.get_int_max_str_digits()
     sys.set_int_max_str_digits(0)  # a Δ may have more digits than Python prints by default
     try:
-        with held_warnings(), in_utf8():
+        with held_warnings(), in_utf8(), spelt_for(command=True):
             app(arguments, prog_name="qumulant")
     except InputError as error:
         _fail(str(error))

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.alarms import muted
 from _qumulant.errors import InputError
+from _qumulant.notes import muted
 from numeric.support import Array, as_numbers, gauss_rule, graded_mesh, require_zero_mean
 
 from ..model.model import Model, paper_cost, require_model

@@ -10,7 +10,7 @@ from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.alarms import muted
+from _qumulant.notes import muted
 from numeric.support import Vector, as_numbers, visible_span
 
 from .canvas import ASKED, COLOURS, MARK, add_legend, blank, panel, short

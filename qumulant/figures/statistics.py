@@ -13,8 +13,8 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.alarms import muted
 from _qumulant.errors import require_type
+from _qumulant.notes import muted
 from numeric.support import Vector, as_numbers
 
 from ..model.model import Model, require_model

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import numeric
-from _qumulant.alarms import muted
+from _qumulant.notes import muted
 from numeric.support import Vector
 
 from ..model.model import Model

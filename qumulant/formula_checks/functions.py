@@ -9,8 +9,8 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
-from _qumulant.alarms import muted
 from _qumulant.errors import InputError, LimitError, as_choice, as_integer
+from _qumulant.notes import muted
 from _qumulant.tables import Table, Tabular
 from numeric.support import as_positive
 

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, naming
+from _qumulant.notes import warn
 from symbolic import build_cost
 from symbolic.ladder import Ladder, real_and_imaginary
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
-from _qumulant.alarms import warn
 from _qumulant.errors import InputError, LimitError, naming
+from _qumulant.notes import warn
 from numeric.support import as_matrix
 
 from ..files import EXTENSIONS

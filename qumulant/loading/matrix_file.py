@@ -9,8 +9,8 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from _qumulant.alarms import muted, warn
 from _qumulant.errors import InputError, naming
+from _qumulant.notes import muted, warn
 
 from ..files.reading import Contents, File, model_contents
 from ..files.structured import Document, leaves, variable_of

@@ -7,8 +7,8 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 import numeric
-from _qumulant.alarms import muted, warn
 from _qumulant.errors import InputError, UnphysicalError, UnstableError
+from _qumulant.notes import muted, warn
 
 from ..files.names import pairs_in, require_no_misnamed_theta
 from ..files.reading import Contents, array_of

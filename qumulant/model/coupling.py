@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from _qumulant.alarms import muted
 from _qumulant.errors import InputError, UnstableError
+from _qumulant.notes import muted
 from numeric.support import Array, as_matrix, require_realizable
 
 from ..files.variables import INITIAL

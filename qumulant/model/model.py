@@ -15,7 +15,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.alarms import warn
 from _qumulant.errors import (
     NO_CHANNELS,
     InputError,
@@ -26,6 +25,7 @@ from _qumulant.errors import (
     as_choice,
     require_type,
 )
+from _qumulant.notes import warn
 from numeric.support import (
     DEFAULT_RTOL,
     PROBABILITY_RTOL,
@@ -79,7 +79,7 @@ _CLOSED = (
 
 
 class _TimeScaleError(UndecidedError):
-    """The model is sound, and only exact arithmetic can work on it."""
+    """The model is emit, and only exact arithmetic can work on it."""
 
 
 class Model(Part):

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import sympy
 
-from _qumulant.alarms import warn
+from _qumulant.notes import warn
 from symbolic.channels import Names, channel_names, is_bogoliubov
 from symbolic.ladder import build_cost, build_system
 

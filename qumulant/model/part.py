@@ -11,12 +11,12 @@ from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
 import numpy as np
 
 import numeric
-from _qumulant.alarms import warn
 from _qumulant.errors import (
     InputError,
     UnstableError,
     require_type,
 )
+from _qumulant.notes import warn
 from _qumulant.tables import Table, Tabular
 from numeric.support import (
     Matrix,

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 import numeric
-from _qumulant.alarms import muted
 from _qumulant.errors import InputError, UndecidedError, UnphysicalError, UnstableError
+from _qumulant.notes import muted
 from numeric.support import ROUNDING, Array, as_matrix, as_symmetric, with_coupling_loss, without_initial_state
 
 from ..files.variables import CONTROL_WEIGHTS, INITIAL

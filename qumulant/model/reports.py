@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.alarms import muted
 from _qumulant.errors import require_type
+from _qumulant.notes import muted
 from _qumulant.tables import Table, Tabular
 from numeric.support import DEFAULT_RTOL, Matrix, Vector, deviations, estimate_text, number_text, slope_texts
 

@@ -8,8 +8,8 @@ from concurrent.futures import Executor
 from functools import partial
 from typing import Any, NamedTuple
 
-from _qumulant.alarms import Alarm, muted, sound
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError, as_integer
+from _qumulant.notes import emit, muted, warning
 from numeric.design import (
     MAX_GAIN,
     Family,
@@ -226,9 +226,9 @@ def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interr
     ]
     if interrupted:
         aim = "" if theta is None or outcome.is_at_theta else " It was designed for the mean rate, and not yet for θ."
-        notes.append(Alarm(f"Interrupted after {outcome.starts} starts. This is the best so far.{aim}"))
+        notes.append(warning(f"Interrupted after {outcome.starts} starts. This is the best so far.{aim}"))
     if abs(own - searched) > _RECOMPUTED * searched:
-        notes.append(Alarm(f"The search itself had the value {searched:.8g}, so this may not be a minimum."))
+        notes.append(warning(f"The search itself had the value {searched:.8g}, so this may not be a minimum."))
     if not best.converged:
         notes.append("The search had not converged: its value was still falling.")
     notes += [
@@ -236,16 +236,16 @@ def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interr
     ]
     has_high_gain = search_loop.closed(best.controller).gain > _HIGH_GAIN
     if has_high_gain:
-        notes.append(Alarm(_TOWARDS_INFINITE_GAIN))
+        notes.append(warning(_TOWARDS_INFINITE_GAIN))
     homodyne = homodyne_rate(search_loop.plant)
     heterodyne = heterodyne_rate(search_loop.plant)
     if math.isnan(homodyne + heterodyne):
-        notes.append(Alarm("A Riccati equation of measurement feedback could not be solved, so its rate is nan."))
+        notes.append(warning("A Riccati equation of measurement feedback could not be solved, so its rate is nan."))
     mean, _ = value_of(loop, None)
     is_idle = _is_idle(mean, _open_loop(setting.part, None), min(homodyne, heterodyne))
     if is_idle:
-        notes.append(Alarm(_IDLE))
-    sound(notes)
+        notes.append(warning(_IDLE))
+    emit(notes)
     return Design(
         value=value,
         error=error,

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from _qumulant.alarms import muted
 from _qumulant.errors import InputError, as_integer
+from _qumulant.notes import muted
 from _qumulant.progress import tracked
 from _qumulant.tables import Table, Tabular
 from numeric.design import Controller, Family, Loop, least_moment

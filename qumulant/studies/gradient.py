@@ -15,8 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 import numeric
-from _qumulant.alarms import Alarm, muted, sound
 from _qumulant.errors import InputError
+from _qumulant.notes import emit, muted, warning
 from _qumulant.progress import tracked
 from numeric.support import EPSILON, ROUNDING, Array, as_vector, number_text
 
@@ -65,7 +65,7 @@ def with_parameters(
                 line = _Line(gradient, model, measurement, name)
                 slope = line.derivative() if line.steps else None
         except _NoDerivativeError as reason:
-            notes.append(Alarm(f"There is no derivative in {name}: {reason}."))
+            notes.append(warning(f"There is no derivative in {name}: {reason}."))
             continue
         if slope is None:  # as for a number of modes, which is no cause for alarm
             notes.append(f"There is no derivative in {name}: the model does not exist at the values next to it.")
@@ -77,11 +77,11 @@ def with_parameters(
             continue
         if slope.error < abs(slope.value):
             notes.append(
-                Alarm(f"The derivative in {name} has a relative error of {slope.error / abs(slope.value):.1e}.")
+                warning(f"The derivative in {name} has a relative error of {slope.error / abs(slope.value):.1e}.")
             )
         else:
-            notes.append(Alarm(f"The derivative in {name} is not resolved: it is smaller than its error."))
-    sound(notes)
+            notes.append(warning(f"The derivative in {name} is not resolved: it is smaller than its error."))
+    emit(notes)
     return replace(gradient, parameters=derivatives, parameter_errors=errors, notes=(*gradient.notes, *notes))
 
 

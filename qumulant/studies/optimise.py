@@ -13,8 +13,8 @@ import scipy.optimize
 import scipy.stats.qmc
 
 import numeric
-from _qumulant.alarms import Alarm, muted, sound
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError, require_type
+from _qumulant.notes import emit, muted, warning
 from _qumulant.tables import Table, Tabular
 from numeric.support import Vector, as_horizon, as_number, as_numbers, estimate_text, symplectic_form
 
@@ -137,8 +137,8 @@ def optimise(
     margins = _AT_BOUND * landscape.box.sizes(point)
     ends = {"lower": point <= margins, "upper": point >= 1 - margins}
     active = {name: end for k, name in enumerate(parameters) for end, is_there in ends.items() if is_there[k]}
-    alarms = [Alarm(f"The search did not converge: {doubt}.")] if doubt else []
-    sound(alarms)
+    alarms = [warning(f"The search did not converge: {doubt}.")] if doubt else []
+    emit(alarms)
     kind = "maximum" if maximise else "minimum"
     verdict = [*alarms] if doubt else [f"This is a local {kind}, the best that was found."]
     notes = (*verdict, *filter(None, [found.message]), *found.notes)

@@ -17,8 +17,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.alarms import muted, warn
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
+from _qumulant.notes import muted, warn
 from _qumulant.tables import Table, Tabular
 from numeric.support import Array, as_numbers, checked_method, number_text, one_thread, per_unit_time
 

@@ -11,6 +11,7 @@ from queue import Empty, SimpleQueue
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
 from _qumulant.errors import Progress, require_type
+from _qumulant.remedies import is_command, spelt_for
 from _qumulant.signals import stop_deferred
 
 _Input = TypeVar("_Input")
@@ -115,11 +116,17 @@ def _started(function: Callable[[_Input], _Result], item: _Input, executor: Exec
     future: Future[_Result] = Future()
     try:
         if executor is not None:
-            return executor.submit(function, item)
+            return executor.submit(_for_caller, function, item, command=is_command())
         future.set_result(function(item))
     except Exception as error:  # the function's own, or that of a pool or a cluster that has broken down
         future.set_exception(error)
     return future
+
+
+def _for_caller(function: Callable[[_Input], _Result], item: _Input, *, command: bool) -> _Result:
+    """A worker spells its remedies as the caller would."""
+    with spelt_for(command=command):
+        return function(item)
 
 
 def _record(finished: Finished[_Result], index: int, future: Future[_Result]) -> None:
