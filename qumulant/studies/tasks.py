@@ -7,6 +7,7 @@ import operator
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError, Executor, Future
 from dataclasses import dataclass, field
+from functools import partial
 from queue import Empty, SimpleQueue
 from typing import Generic, Protocol, TypeVar, runtime_checkable
 
@@ -116,7 +117,7 @@ def _started(function: Callable[[_Input], _Result], item: _Input, executor: Exec
     future: Future[_Result] = Future()
     try:
         if executor is not None:
-            return executor.submit(_for_caller, function, item, command=is_command())
+            return executor.submit(partial(_for_caller, function, command=is_command()), item)
         future.set_result(function(item))
     except Exception as error:  # the function's own, or that of a pool or a cluster that has broken down
         future.set_exception(error)
