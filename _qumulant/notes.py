@@ -24,6 +24,7 @@ class Kind(StrEnum):
     BOGOLIUBOV = "bogoliubov"  # a channel mixes a and a†. This is saved too.
     READING = "reading"  # how a file or a network was read, and what was left unused
     OPEN_ORDER = "open-order"  # both orders of X give the same rates
+    OTHER_ORDER = "other-order"  # it is unstable as it was read, and stable in another order
     RECOVERED_THETA = "recovered-theta"
     OBSERVABLE = "observable"  # its constant, or that there is none
 

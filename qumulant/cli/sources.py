@@ -88,8 +88,8 @@ class Source(NamedTuple):
         from ..model.conventions import Convention
 
         hbar = None if self.hbar is None else parse_number(self.hbar)
-        said = Convention.of(cast(Any, self.ordering), hbar, cast(Any, self.field_ordering))
-        return loaded(kind, name, Request(said, self.values, run=self.run, **more), self._state)
+        stated = Convention.of(cast(Any, self.ordering), hbar, cast(Any, self.field_ordering))
+        return loaded(kind, name, Request(stated, self.values, run=self.run, **more), self._state)
 
 
 def takes_model(command: Callable[..., None]) -> Callable[..., None]:

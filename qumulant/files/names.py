@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _qumulant.errors import InputError
+from _qumulant.remedies import option
 
 from .variables import MAX_LISTED, PAIRS, Variable, excerpt, last_name
 
@@ -68,7 +69,7 @@ def require_no_misnamed_theta(others: Iterable[Variable], Pi: Variable) -> None:
         if _may_be_theta(variable, Pi):
             raise InputError(
                 f"there is no Theta beside {Pi.label}, but {variable.label} may be meant as it. "
-                "Name it Theta, or say the convention with --ordering and --hbar."
+                f"Name it Theta, or say the convention with {option('ordering')} and {option('hbar')}."
             )
 
 

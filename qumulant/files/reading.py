@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 from _qumulant.arrays import flattened
 from _qumulant.errors import InputError, LimitError, naming
+from _qumulant.notes import Kind, Note
+from _qumulant.remedies import option
 
 from .decoding import decode
 from .inputs import note_input, note_loads
@@ -23,15 +25,13 @@ from .variables import (
     FORMAT_VERSION,
     MAX_LISTED,
     MAX_SIDE,
-    NOTE_SEPARATOR,
     NOTES,
     SCATTERING,
     SCATTERING_VERSION,
     VECTORS,
-    Derived,
     Variable,
     last_name,
-    printable,
+    stored_notes,
 )
 from .workspaces import START_BYTES, is_octave_text, read_mat, read_npz
 from .writing import EXTENSIONS
@@ -40,7 +40,7 @@ MAX_TEXT_BYTES = 64 << 20
 _OF_OTHER_FILES = ("observable", "hamiltonian", "links", "scattering")  # which a file of matrices does not take
 _UNREAD_STATE = (
     "{} is not taken for an initial state. Beside matrices, that is the vector initial_mean and the matrix initial_P. "
-    "Or name one with --initial."
+    "Or name one with {}."
 )
 
 
@@ -95,18 +95,19 @@ class Contents(NamedTuple):
         if self.is_part and not self.has_scattering:
             unread = (x.label for x in beside if last_name(x.name) == "S")
             notes += [
-                Derived(f"{x} is not taken for the scattering. If it is that, add format_version = 3.") for x in unread
+                Note(f"{x} is not taken for the scattering. If it is that, add format_version = 3.", Kind.READING)
+                for x in unread
             ]
         vectors = _vectors(beside, sizes, notes, workspace=self.is_workspace)
 
         taken = {variable.name for variable in used.values()} | {x.name for x in beside if _own_name(x) in sizes}
         states = [x.label for x in beside if _own_name(x) in ("initial", "initial_p") and x.name not in taken]
-        notes += [Derived(_UNREAD_STATE.format(label)) for label in states]
+        notes += [Note(_UNREAD_STATE.format(label, option("initial")), Kind.READING) for label in states]
         unused = [x.label for x in self.variables if x.name not in taken and _could_matter(x, n)]
         if unused:
             more = ", …" if len(unused) > MAX_LISTED else ""
-            notes.append(Derived(f"Not used from the file: {', '.join(unused[:MAX_LISTED])}{more}."))
-        notes += [printable(note) for note in _text(beside, NOTES).split(NOTE_SEPARATOR) if note]
+            notes.append(Note(f"Not used from the file: {', '.join(unused[:MAX_LISTED])}{more}.", Kind.READING))
+        notes += stored_notes(_text(beside, NOTES))
         constant = _scalar(beside, "observable_constant", 0)
         if not self.has_cost:
             del matrices["Pi"]
@@ -152,8 +153,13 @@ def opened(path: PathLike, *, run: bool = False) -> File:
     note_input(Path(path))
     with naming(path):
         if run and kind not in ("m", "txt"):
-            raise InputError("--run is for a script, with the extension .m. Leave it out.")
+            raise no_script_to_run()
         return _file(Path(path), kind, run=run)
+
+
+def no_script_to_run() -> InputError:
+    """The error for a request to run anything else."""
+    return InputError(f"{option('run', value=True)} is for a script, with the extension .m. Leave it out.")
 
 
 def model_contents(
@@ -287,7 +293,10 @@ def _vectors(
                 if not workspace or _is_meant_as_vector(variable, size):
                     raise
                 notes.append(
-                    Derived(f"Not used from the file: {variable.label}, which is not a vector of {size} numbers.")
+                    Note(
+                        f"Not used from the file: {variable.label}, which is not a vector of {size} numbers.",
+                        Kind.READING,
+                    )
                 )
                 continue
             if name in found:

@@ -11,11 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _qumulant.errors import InputError, LimitError
+from _qumulant.notes import Kind, Note
+from _qumulant.remedies import option
 
 FORMAT_VERSION = 3  # a model is saved in the oldest version that holds it
 VECTORS = ("drive", "linear", "output_offset")
 NOTES = "model_notes"
 NOTE_SEPARATOR = " // "
+_STORED_BOGOLIUBOV = "counting it counts Bogoliubov quanta, not photons."  # a part of the file format
 CHANNELS = "channel_names"
 TEXTS = (NOTES, CHANNELS)
 VECTORS_VERSION = 2
@@ -24,7 +27,6 @@ INITIAL = ("initial_mean", "initial_P")  # a zero mean is not one of VECTORS, wh
 CONTROL_WEIGHTS = ("Pi_u", "Pi_xu")
 SCATTERING = ("S", "S_dagger")
 NAME = r"[^\W\d]\w*"  # of a channel, a part, a mode or a parameter
-RUN_REMEDY = "have GNU Octave run the script, with --run"
 PAIRS = (("R", "M"), ("A", "B"), ("A", "D"))  # each gives an oscillator
 MAX_SIDE = 2000
 MAX_NESTING = 32
@@ -41,10 +43,6 @@ _NUMBER = re.compile(rf"([+-]?{DECIMAL})(?: */ *([+-]?{DECIMAL}))?")
 _DECIMAL_COMMA = re.compile(r"[+-]?[0-9]+,[0-9]+(?:[eE][+-]?[0-9]+)?")
 
 Parse: TypeAlias = Callable[[str], Any]  # from the text of an entry to its value
-
-
-class Derived(str):
-    """A note that reading a model makes afresh, and that is therefore not saved with it."""
 
 
 class Variable(NamedTuple):
@@ -74,6 +72,24 @@ class Variable(NamedTuple):
 def last_name(name: str) -> str:
     """A dotted name less its tables or structs: the `R` of `model.R`."""
     return name.rpartition(".")[2]
+
+
+def run_remedy() -> str:
+    """What to do about a statement that is not evaluated."""
+    return f"have GNU Octave run the script, with {option('run', value=True)}"
+
+
+def bogoliubov_note(channel: str) -> Note:
+    """The note on a channel that mixes a and a†. Only counts show it."""
+    return Note(
+        f"The channel {channel} mixes a and a†. If it is a squeezed bath, {_STORED_BOGOLIUBOV}", Kind.BOGOLIUBOV
+    )
+
+
+def stored_notes(text: str) -> list[Note]:
+    """The notes in a file. It holds no kinds, so the one note of ours that is saved is known by how it ends."""
+    notes = (printable(note) for note in text.split(NOTE_SEPARATOR) if note)
+    return [Note(note, Kind.BOGOLIUBOV if note.endswith(_STORED_BOGOLIUBOV) else Kind.MODEL) for note in notes]
 
 
 def plain_channels(count: int) -> tuple[str, ...]:

@@ -11,6 +11,8 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from numpy.typing import NDArray
 
+from _qumulant.notes import Kind, as_notes
+
 from .variables import (
     CHANNELS,
     INITIAL,
@@ -20,12 +22,12 @@ from .variables import (
     SCATTERING_VERSION,
     VECTORS,
     VECTORS_VERSION,
-    Derived,
     plain_channels,
     printable,
 )
 
 EXTENSIONS = ("json", "toml", "m", "txt", "npz", "mat")
+_SAVED_NOTES = (Kind.MODEL, Kind.BOGOLIUBOV)  # reading the file makes the others afresh
 
 
 class Saveable(Protocol):
@@ -72,7 +74,9 @@ def _contents(model: Saveable) -> _Contents:
     scalars = {"format_version": _version(matrices, model.channels)}
     if model.constant:
         scalars["observable_constant"] = model.constant
-    notes = printable(NOTE_SEPARATOR.join(x for x in model.system_notes if not isinstance(x, Derived)))
+    notes = printable(
+        NOTE_SEPARATOR.join(x for x in as_notes(model.system_notes, Kind.MODEL) if x.kind in _SAVED_NOTES)
+    )
     names = "" if model.channels == plain_channels(len(model.channels)) else " ".join(model.channels)
     texts = {key: text for key, text in {NOTES: notes, CHANNELS: names}.items() if text}
     return _Contents(scalars, texts, matrices)

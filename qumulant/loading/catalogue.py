@@ -8,6 +8,7 @@ from numbers import Number
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias, TypeVar
 
 from _qumulant.errors import InputError, naming, require_type
+from _qumulant.notes import Kind, Note
 from _qumulant.tables import Table
 
 from ..files.output import PathLike
@@ -23,7 +24,7 @@ if TYPE_CHECKING:
     import sympy
 
 _Part = TypeVar("_Part", bound=Part)
-State: TypeAlias = PathLike | Sequence[str] | Mapping[str, str] | Model | None
+StateLike: TypeAlias = PathLike | Sequence[str] | Mapping[str, str] | Model | None
 _SIGNED = {"detuning", "drive", "epsilon", "g"}
 
 
@@ -36,7 +37,7 @@ def load_model(
     field_ordering: Ordering | None = None,
     run: bool = False,
     symbols: Sequence[str] = (),
-    initial: State = None,
+    initial: StateLike = None,
     **parameters: Scalar | MatrixLike,
 ) -> Model:
     """The model in a file, a built-in one, or that of a state-space object.
@@ -74,7 +75,7 @@ def load_part(
     field_ordering: Ordering | None = None,
     run: bool = False,
     symbols: Sequence[str] = (),
-    initial: State = None,
+    initial: StateLike = None,
     **parameters: Scalar | MatrixLike,
 ) -> Part:
     """Like `load_model`, for a part of a network. It may be unstable, have no cost, or have no modes.
@@ -93,18 +94,18 @@ def load_part(
     return loaded(Part, source, *_request(hbar, ours, parameters))
 
 
-def _request(hbar: Scalar | None, ours: dict[str, Any], parameters: Mapping[str, Any]) -> tuple[Request, State]:
+def _request(hbar: Scalar | None, ours: dict[str, Any], parameters: Mapping[str, Any]) -> tuple[Request, StateLike]:
     """None of `ours` takes a number, so a number is for the user's parameter of that name."""
     theirs = {key: value for key, value in ours.items() if isinstance(value, Number)}
     if ours["run"] in (False, True):
         theirs.pop("run", None)
     ours |= dict.fromkeys(theirs)
-    said = Convention.of(ours["ordering"], hbar, ours["field_ordering"])
+    stated = Convention.of(ours["ordering"], hbar, ours["field_ordering"])
     symbols = () if ours["symbols"] is None else ours["symbols"]
-    return Request(said, {**parameters, **theirs}, symbols, bool(ours["run"])), ours["initial"]
+    return Request(stated, {**parameters, **theirs}, symbols, bool(ours["run"])), ours["initial"]
 
 
-def loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, initial: State = None) -> _Part:
+def loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, initial: StateLike = None) -> _Part:
     """`load_model` or `load_part`, with the parameters apart from all other arguments."""
     if initial is not None:
         from ..model.states import initial_state, is_state
@@ -113,10 +114,11 @@ def loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, i
         part = loaded(Part, source, request._replace(is_whole=is_model or request.is_whole, needs_cost=is_model))
         if isinstance(initial, os.PathLike) or (isinstance(initial, str) and not is_state(initial)):
             with naming("the initial state is vacuum, coherent(…), thermal(…), squeezed(…), or a model's steady one"):
-                initial = load(Model, initial, Request(request.said))
+                initial = load(Model, initial, Request(request.stated))
         notes = part.definition.notes
         if part.matrices.keys() & INITIAL:
-            notes += ("The initial state that was named stands in place of the file's, for every mode.",)
+            text = "The initial state that was named stands in place of the file's, for every mode."
+            notes += (Note(text, Kind.MODEL),)
         return kind.from_part(part, **initial_state(part, initial), name=part.name, notes=notes)
     if isinstance(request.symbols, str):
         request = request._replace(symbols=request.symbols.split())
@@ -126,8 +128,8 @@ def loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, i
         )
         return load(kind, source, request)
     if request.run or request.symbols:
-        raise InputError("--run is for a script, and symbols are for parameters. A StateSpace has neither.")
-    return from_state_space(kind, source, request.values, request.said)
+        raise InputError("run is for a script, and symbols are for parameters. A StateSpace has neither.")
+    return from_state_space(kind, source, request.values, request.stated)
 
 
 def parameter_symbol(parameter: str) -> sympy.Symbol:

@@ -11,6 +11,7 @@ from graphlib import CycleError, TopologicalSorter
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 from _qumulant.errors import InputError, LimitError, naming
+from _qumulant.notes import Note
 from numeric.support import Array
 
 from ..files.reading import array_of, require_version
@@ -20,11 +21,10 @@ from ..files.variables import (
     DECIMAL,
     MAX_NUMBER_LENGTH,
     NAME,
-    NOTE_SEPARATOR,
     NOTES,
     excerpt,
     parse_number,
-    printable,
+    stored_notes,
 )
 
 if TYPE_CHECKING:
@@ -112,15 +112,15 @@ def require_keys(table: Document, keys: Collection[str]) -> None:
         raise InputError(f"{excerpt(key)} has no meaning here.{hint} The keys are {', '.join(known)}.")
 
 
-def notes_of(document: Document) -> list[str]:
+def notes_of(document: Document) -> list[Note]:
     """The file's own notes, if its format is known."""
     with naming("format_version"):
         version = parse_number(entry_text(document.get("format_version", 1)))
     require_version(version)
-    return [printable(note) for note in entry_text(document.get(NOTES, "")).split(NOTE_SEPARATOR) if note]
+    return stored_notes(entry_text(document.get(NOTES, "")))
 
 
-class Parameters(NamedTuple):
+class ParameterTable(NamedTuple):
     """The value of each parameter's symbol, and what each name stands for: its symbol, or a formula in others.
 
     A long formula stands as one symbol, which `formulas` defines. They gain those of each text that is read.
@@ -131,7 +131,7 @@ class Parameters(NamedTuple):
     formulas: Formulas
 
     @classmethod
-    def of(cls, document: Document) -> Parameters:
+    def of(cls, document: Document) -> ParameterTable:
         """Those of a document. One that stands under a root cannot be negative, and the others are real."""
         table = table_in(document, "parameters", "[parameters] with kappa = 2")
         self = cls({}, {}, {})

@@ -9,20 +9,21 @@ import numpy as np
 import sympy
 
 from _qumulant.errors import InputError, LimitError, naming
-from _qumulant.notes import warn
+from _qumulant.notes import Kind, Note, muted
 from symbolic import build_cost
 from symbolic.ladder import Ladder, real_and_imaginary
 
 from ..files.structured import Document, entry_text
-from ..files.variables import CHANNELS, CONTROL_WEIGHTS, INITIAL, NAME, SCATTERING, Derived, excerpt
+from ..files.variables import CHANNELS, CONTROL_WEIGHTS, INITIAL, NAME, SCATTERING, excerpt
 from ..model.definition import Definition
 from ..model.expressions import expression, operators
 from ..model.operators import IN_JOULES, from_operators, is_in_joules
-from ..model.part import Part, defined
+from ..model.parameters import Template
+from ..model.part import Part, from_source
 from ..model.states import initial_state
 from .documents import (
     ABOVE_THE_TABLES,
-    Parameters,
+    ParameterTable,
     arrays_in,
     notes_of,
     require_keys,
@@ -39,21 +40,21 @@ _STATIC_KEYS = ("channels", CHANNELS, *SCATTERING)
 _NEAR_MISS = 0.85  # the likeness, by difflib, at which a channel's name is a slip for a key of the file
 
 
-def equation_of(document: Document, name: str) -> Definition:
-    """The definition, with a symbol and a value for each parameter that it depends on."""
+def equation_of(document: Document, name: str) -> Template:
+    """The matrices, with a symbol and a value for each parameter that they depend on."""
     document = with_our_keys(document, (*_KEYS, *_STATIC_KEYS))
     _require_no_misplaced_key(document)
     has_modes = bool(document.keys() & {"modes", "hamiltonian"})
     notes = notes_of(document)
     require_keys(document, _KEYS if has_modes else _STATIC_KEYS)
-    parameters = Parameters.of(document)
+    parameters = ParameterTable.of(document)
     definition = _with_modes(document, parameters) if has_modes else _static(document, parameters)
-    definition = definition._replace(values=parameters.values, formulas=parameters.formulas).pruned()
-    if idle := [symbol.name for symbol in parameters.values if symbol not in definition.values]:
-        notes.append(Derived(f"The model does not depend on the parameter {excerpt(', '.join(idle))}."))
-    if has_modes:
-        notes += _notes_on_units(document, definition)
-    return definition._replace(name=name, notes=(*definition.notes, *notes))
+    template = Template(definition, parameters.values, parameters.formulas).pruned()
+    if idle := [symbol.name for symbol in parameters.values if symbol not in template.values]:
+        notes.append(Note(f"The model does not depend on the parameter {excerpt(', '.join(idle))}.", Kind.READING))
+    if has_modes and _is_an_energy(document, template):
+        notes.append(IN_JOULES)
+    return template._replace(definition=definition._replace(name=name, notes=(*definition.notes, *notes)))
 
 
 def _require_no_misplaced_key(document: Document) -> None:
@@ -67,20 +68,19 @@ def _require_no_misplaced_key(document: Document) -> None:
                 raise InputError(f"{excerpt(key)} is inside [{title}]. {ABOVE_THE_TABLES}")
 
 
-def _notes_on_units(document: Document, definition: Definition) -> list[str]:
-    """A warning if H seems to be an energy: it grows with a parameter hbar, or is far too small for a frequency."""
-    hbar = definition.symbols.get("hbar")
-    matrices, _ = definition.filled_in()
-    is_energy = is_in_joules(matrices)
-    if hbar is not None and definition.values[hbar] != 1 and "hbar" in words_in(document.get("hamiltonian")):
-        terms = [*definition.matrices["R"].flat, *definition.matrices.get("drive", ())]
-        is_energy |= any(x != 0 and x.xreplace({hbar: 2 * hbar}) == 2 * x for x in terms)
-    alarms = [Derived(IN_JOULES)] if is_energy and IN_JOULES not in definition.notes else []
-    warn(alarms)
-    return list(alarms)
+def _is_an_energy(document: Document, template: Template) -> bool:
+    """Whether H seems to be one: it is far too small for a frequency, or it grows with a parameter hbar."""
+    if is_in_joules(template.build().matrices):
+        return True
+    if template.parameters.get("hbar", 1) == 1 or "hbar" not in words_in(document.get("hamiltonian")):
+        return False
+    hbar = template.symbol("hbar")
+    matrices = template.definition.matrices
+    terms = [*matrices["R"].flat, *matrices.get("drive", ())]
+    return any(term != 0 and term.xreplace({hbar: 2 * hbar}) == 2 * term for term in terms)
 
 
-def _with_modes(document: Document, parameters: Parameters) -> Definition:
+def _with_modes(document: Document, parameters: ParameterTable) -> Definition:
     modes = _modes(document, parameters)
     found = {}
     for key in sorted(document.keys() & {"hamiltonian", "observable"}):
@@ -95,13 +95,13 @@ def _with_modes(document: Document, parameters: Parameters) -> Definition:
     if "initial" in document:
         if arrays.keys() & INITIAL:
             raise InputError("the initial state is given twice, as initial and by its mean or its P. Keep one.")
-        with naming("initial"):
-            part = defined(Part, definition)
+        with naming("initial"), muted():
+            part = from_source(Part, Template(definition))
             arrays |= initial_state(part, document["initial"], parameters.names, parameters.formulas)
     return definition.edited({"Theta": None, **arrays})._replace(layout=definition.layout)
 
 
-def _modes(document: Document, parameters: Parameters) -> dict[str, sympy.Expr]:
+def _modes(document: Document, parameters: ParameterTable) -> dict[str, sympy.Expr]:
     given = document.get("modes", "")
     names = (
         (" ".join(map(entry_text, given)) if isinstance(given, list) else entry_text(given)).replace(",", " ").split()
@@ -116,7 +116,7 @@ def _modes(document: Document, parameters: Parameters) -> dict[str, sympy.Expr]:
     return {name: Ladder(name) for name in names}
 
 
-def _channels(document: Document, names: Mapping[str, sympy.Expr], parameters: Parameters) -> dict[str, sympy.Expr]:
+def _channels(document: Document, names: Mapping[str, sympy.Expr], parameters: ParameterTable) -> dict[str, sympy.Expr]:
     """The Lindblad operator of each. A bath x with heat is the two channels x_out and x_in."""
     channels: dict[str, sympy.Expr] = {}
     for key, text in table_in(document, "channels", '[channels] with a_out = "sqrt(kappa)*a"').items():
@@ -130,7 +130,7 @@ def _channels(document: Document, names: Mapping[str, sympy.Expr], parameters: P
     return channels
 
 
-def _static(document: Document, parameters: Parameters) -> Definition:
+def _static(document: Document, parameters: ParameterTable) -> Definition:
     """Its channels, if it has a table of them, hold the amplitude that each output gains."""
     if "channels" in document and CHANNELS in document:
         raise InputError(f"the ports are named twice, by channels and by {CHANNELS}. Keep one.")

@@ -1,5 +1,6 @@
-"""A model or a part from its source: a built-in name, a file of any kind, or another library's state-space object."""
+"""The way in: a name or a file is opened as a source, which is given its values and built as a part or a model."""
 
+import contextlib
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -8,21 +9,21 @@ from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
-from _qumulant.errors import InputError, LimitError, naming
-from _qumulant.notes import warn
+from _qumulant.errors import InputError, LimitError, UnphysicalError, UnstableError, naming
 from numeric.support import as_matrix
 
 from ..files import EXTENSIONS
 from ..files.output import PathLike, extension
-from ..files.reading import File, opened
+from ..files.reading import File, no_script_to_run, opened
 from ..files.structured import Document
 from ..files.variables import CHANNELS, MAX_NESTING, excerpt
 from ..model import paper
-from ..model.conventions import OPEN, Convention
-from ..model.definition import MATRICES, Definition, Recipe, require_parameters
+from ..model.conventions import UNSTATED, Convention
+from ..model.definition import MATRICES, Definition
 from ..model.model import Model
 from ..model.network import MAX_PORTS
-from ..model.part import Part, defined
+from ..model.parameters import Source, Template, require_parameters
+from ..model.part import Part, from_source
 from . import library
 from .documents import require_keys, with_our_keys
 from .evidence import unused_feedthrough
@@ -31,7 +32,7 @@ from .network_file import network_of
 
 _PART_KEYS = (*MATRICES, "S_dagger", CHANNELS, "observable_constant", "initial", "Π", "Θ")  # of one in matrices
 _Part = TypeVar("_Part", bound=Part)
-_Recipe = TypeVar("_Recipe", bound=Recipe)
+_Source = TypeVar("_Source", bound=Source)
 
 
 @runtime_checkable
@@ -43,7 +44,7 @@ class StateSpace(Protocol):
     C: Any
 
 
-def from_state_space(kind: type[_Part], system: StateSpace, changes: Mapping[str, Any], said: Convention) -> _Part:
+def from_state_space(kind: type[_Part], system: StateSpace, changes: Mapping[str, Any], stated: Convention) -> _Part:
     """The model with the system's A and B. Its cost is the squared output |CX|², unless `changes` has a Pi."""
     if any(getattr(system, step, None) for step in ("dt", "sampling_time")):  # the second is SymPy's
         raise InputError("the StateSpace is in discrete time. An oscillator needs a continuous-time A and B.")
@@ -54,7 +55,6 @@ def from_state_space(kind: type[_Part], system: StateSpace, changes: Mapping[str
         )
     given: dict[str, Any] = {"name": "state space", **changes}
     notes = unused_feedthrough(np.atleast_2d(getattr(system, "D", 0)), "D") if kind is Part else []
-    warn(notes)
     if "Pi" not in given:
         C = as_matrix("C", system.C)
         note = "The weight is Π = CᵀC, from the output matrix."
@@ -62,27 +62,26 @@ def from_state_space(kind: type[_Part], system: StateSpace, changes: Mapping[str
             note += " The feedthrough D has no part in it."
         given["Pi"] = C.T @ C
         notes.append(note)
-    return kind(A=system.A, B=system.B, notes=notes, **given, **said._asdict())
+    return kind(A=system.A, B=system.B, notes=notes, **given, **stated._asdict())
 
 
 class Request(NamedTuple):
-    """How to read a source: the convention that is said, new values for parameters, and those to leave as symbols."""
+    """How to read a source: the convention that is stated, new values for parameters, and those to leave as symbols."""
 
-    said: Convention = OPEN
+    stated: Convention = UNSTATED
     values: Mapping[str, Any] = {}
     symbols: Sequence[str] = ()
     run: bool = False
     is_whole: bool = False  # it is no part of a network, though it may be unstable
     needs_cost: bool = False  # though it is read as a part
 
-    def applied_to(self, recipe: _Recipe) -> _Recipe:
-        """The recipe with these values and symbols."""
-        if not (self.values or self.symbols):
-            return recipe
-        require_parameters(recipe, [*self.values, *self.symbols], recipe.parameters)
+    def applied_to(self, source: _Source) -> _Source:
+        """The source with these values and symbols."""
+        if self.values or self.symbols:
+            require_parameters(source, [*self.values, *self.symbols], source.parameters)
         if twice := [name for name in self.symbols if name in self.values]:
             raise InputError(f"{twice[0]} is given twice, with a value and as a symbol. Keep one.")
-        return recipe.changed({**self.values, **{name: recipe.symbol(name) for name in self.symbols}})
+        return source.replace({**self.values, **{name: source.symbol(name) for name in self.symbols}})
 
 
 class _Place(NamedTuple):
@@ -96,7 +95,7 @@ def load(kind: type[_Part], source: PathLike, request: Request, place: _Place | 
     """The model or the part of a built-in name or a file."""
     if not Path(source).suffix:
         if request.run:
-            raise InputError("--run is for a script, with the extension .m. Leave it out.")
+            raise no_script_to_run()
         return _built(kind, _built_in(str(source).lower()), request)
     file = opened(source, run=request.run)
     outer = place or _Place((), itertools.count(1))
@@ -108,14 +107,14 @@ def load(kind: type[_Part], source: PathLike, request: Request, place: _Place | 
         return _of_file(kind, str(source), file, request, outer._replace(files=(*outer.files, file.path)))
 
 
-def read_model(path: PathLike, said: Convention = OPEN, *, run: bool = False) -> Model:
-    """The model in a file, checked. `said` is what the user says of its convention."""
+def read_model(path: PathLike, said: Convention = UNSTATED, *, run: bool = False) -> Model:
+    """The model in a file, checked. `said` is what the user states of its convention."""
     extension(path, EXTENSIONS, "a model file")
     return load(Model, path, Request(said, run=run))
 
 
-def _built_in(name: str) -> Definition:
-    return Definition.of(paper.MATRICES, 0, name, (), ()) if name == "paper" else library.definition_of(name)
+def _built_in(name: str) -> Template:
+    return Template(Definition.of(paper.MATRICES, 0, name, (), ())) if name == "paper" else library.template_of(name)
 
 
 def _of_file(kind: type[_Part], name: str, file: File, request: Request, place: _Place) -> _Part:
@@ -127,32 +126,40 @@ def _of_file(kind: type[_Part], name: str, file: File, request: Request, place: 
 
         return _built(kind, equation_of(document, name), request)
     is_part = kind is Part and not request.is_whole
-    recipe = request.applied_to(MatrixFile(name, file, request.said, is_part, kind is Model or request.needs_cost))
-    return cast(_Part, recipe.read(kind))
+    needs_cost = kind is Model or request.needs_cost
+    template = Template.of(request.applied_to(MatrixFile(name, file, request.stated, is_part, needs_cost)))
+    if file.script is None and not template.parameters:  # so that a large file is not kept
+        template = Template(template.definition)
+    if "Pi" in template.definition.matrices and kind is Part:  # a part that is a model too is given as one
+        with contextlib.suppress(UnstableError, UnphysicalError):
+            return cast(_Part, from_source(Model, template))
+    return from_source(kind, template)
 
 
-def _built(kind: type[_Part], recipe: Recipe, request: Request) -> _Part:
+def _built(kind: type[_Part], source: Source, request: Request) -> _Part:
     """From what has a convention of its own, which the user need not say. So hbar may be its parameter."""
-    said = request.said
-    if said.hbar is not None and "hbar" in recipe.parameters and "hbar" not in request.values:
-        request = request._replace(values={**request.values, "hbar": said.hbar})
-        said = said._replace(hbar=None)
-    part = defined(kind, request.applied_to(recipe).made())
-    if said != OPEN:
+    stated = request.stated
+    if stated.hbar is not None and "hbar" in source.parameters and "hbar" not in request.values:
+        request = request._replace(values={**request.values, "hbar": stated.hbar})
+        stated = stated._replace(hbar=None)
+    part = from_source(kind, request.applied_to(source))
+    if stated != UNSTATED:
         n = part.matrices.variables
-        Theta = part.matrices.get("Theta", OPEN.ccr_matrix(n)).astype(float)
-        if not n or not said.admits(Theta) or (said.field_ordering == "qpqp" and part.matrices.fields > 2):
+        Theta = part.matrices.get("Theta", UNSTATED.ccr_matrix(n)).astype(float)
+        if not n or not stated.admits(Theta) or (stated.field_ordering == "qpqp" and part.matrices.fields > 2):
             whose = "its parts' conventions" if part.definition.layout.ports else "the paper's convention"
-            raise InputError(f"{part.name} is built in {whose}, so {said.flags()} does not apply. Leave it out.")
+            raise InputError(f"{part.name} is built in {whose}, so {stated.options()} does not apply. Leave it out.")
     return part
 
 
-def _inner_part(place: _Place, name: str, source: str | Document, said: Convention, values: Mapping[str, Any]) -> Part:
+def _inner_part(
+    place: _Place, name: str, source: str | Document, stated: Convention, values: Mapping[str, Any]
+) -> Part:
     """A part of the network in the last of the files. No script is run for it."""
     if next(place.counter) > MAX_PORTS:
         raise LimitError(f"the network has more than {MAX_PORTS:,} parts")
     path = place.files[-1]
-    request = Request(said, values)
+    request = Request(stated, values)
     if isinstance(source, dict):
         if not (_is_network(source) or _is_equation(source)):
             require_keys(with_our_keys(source, _PART_KEYS), _PART_KEYS)

@@ -1,27 +1,28 @@
-"""A file of matrices that may depend on parameters: a script, or JSON or TOML with expressions for entries.
+"""A file of matrices, which may depend on parameters: a script, a workspace, or JSON or TOML with expressions.
 
-It is read anew for new values. So its convention is always worked out from numbers, as for any other file.
+Its convention is resolved at its own values. For other values it is evaluated again, and read in the same way.
 """
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Iterator, Mapping
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
-from _qumulant.errors import InputError, naming
-from _qumulant.notes import muted, warn
+from _qumulant.errors import InputError
+from _qumulant.notes import Kind, Note, warning
+from _qumulant.remedies import remedy
 
 from ..files.reading import Contents, File, model_contents
 from ..files.structured import Document, leaves, variable_of
-from ..files.variables import INITIAL, SCATTERING, Derived, Parse, Variable, last_name, parse_number
-from ..model.conventions import COMPUTED, OPEN, Convention
-from ..model.definition import MATRICES, Definition, symbol_for
-from ..model.model import Model
-from ..model.part import Part
-from ..model.readings import doubt_of_order
-from .documents import Parameters, entry, words_in
-from .meaning import meant_model
+from ..files.variables import SCATTERING, Parse, Variable, last_name, parse_number
+from ..model.conventions import Convention
+from ..model.definition import MATRICES, Definition, symbols_in
+from ..model.parameters import symbol_for
+from ..model.resolve import Reading, resolve
+from .documents import ParameterTable, entry, words_in
+from .evidence import candidates_in, evidence_in
 
 if TYPE_CHECKING:
     import sympy
@@ -30,126 +31,106 @@ _MODEL_NAMES = {name.lower() for name in (*MATRICES, *SCATTERING, "observable_co
 _KEPT_SCRIPTS = 8
 
 
+class _Evaluation(NamedTuple):
+    """The file at some values. `entries` are the numbers of all that could be the model's, to see what changes them."""
+
+    reading: Reading
+    definition: Definition
+    entries: list[object]
+
+
 class MatrixFile(NamedTuple):
-    """A `Recipe`. `settings` has the values that stand in place of the file's own."""
+    """A `Source`. `settings` has the values that stand in place of the file's own."""
 
     name: str
     file: File
-    said: Convention
-    is_part: bool
+    stated: Convention
+    is_part: bool  # of a network
     needs_cost: bool
     settings: Mapping[str, Any] = {}
+    latest: _Evaluation | None = None
 
     @property
     def _defaults(self) -> Mapping[str, Any]:
         if self.file.script is not None:
             return _plain_numbers(self.file.script)
         if self.file.document is not None and _uses_parameters(self.file.document):
-            return {symbol.name: value for symbol, value in Parameters.of(self.file.document).values.items()}
+            return {symbol.name: value for symbol, value in ParameterTable.of(self.file.document).values.items()}
         return {}
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """See `Recipe`."""
+        """See `Source`."""
         return {**self._defaults, **self.settings}
 
     def symbol(self, parameter: str) -> sympy.Symbol:
-        """See `Recipe`."""
+        """See `Source`."""
         return symbol_for(parameter, self._defaults[parameter])
 
-    def changed(self, changes: Mapping[str, Any]) -> MatrixFile:
-        """See `Recipe`."""
-        return self._replace(settings={**self.settings, **changes})
+    def build(self, *, exact: bool = False) -> Definition:
+        """See `Source`. A file's entries are as exact as they can be in any case."""
+        return (self.latest or self._evaluate(self.settings)).definition
 
-    def made(self, *, exact: bool = False) -> Definition:
-        """See `Recipe`. A file's entries are as exact as they can be in any case."""
-        with naming(self.name):
-            return self.read(Part).definition
+    def replace(self, changes: Mapping[str, Any]) -> MatrixFile:
+        """See `Source`."""
+        source = self
+        if source.latest is None and changes:
+            with contextlib.suppress(InputError):  # the new values may mend what is wrong with the file's own
+                source = source.evaluated_at({})
+        numbers = {name: value for name, value in changes.items() if not symbols_in([value])}
+        if len(numbers) < len(changes) and not (source.latest and source.latest.reading.is_final):
+            source = source.evaluated_at(numbers)  # symbols show nothing of the convention
+        return source.evaluated_at(changes)
 
-    def read(self, kind: type[Part]) -> Part:
-        """The model or the part, which remembers this recipe if the file can have parameters."""
-        contents = self._contents()
-        alarms = self._idle_settings(contents)
-        notes = [*contents.notes, *alarms, *self._notes_on_hbar()]
-        part = meant_model(contents._replace(notes=notes), self.said, self.name, kind)
-        if not (self.is_part or contents.is_saved) and (doubt := self._doubt(part)):
-            alarms.append(doubt)
-            part = type(part).from_part(part, notes=(*part.definition.notes, doubt))
-        if part.symbols:
-            self._require_same_reading(part)
-        warn(alarms)
-        if self.file.script is not None or self._defaults:
-            vars(part)["definition"] = part.definition._replace(recipe=self)
-        return part
-
-    def _notes_on_hbar(self) -> list[str]:
-        """Beside matrices, an ħ that is given says the convention, even if a parameter has its name."""
-        own = None if self.said.hbar is None or "hbar" in self.settings else self._defaults.get("hbar")
-        if own is None or float(own) == float(self.said.hbar):
-            return []
-        note = f"The given ħ is the convention. The file's parameter hbar stays {float(own):g}: --set changes that."
-        return [Derived(note)]
-
-    def _doubt(self, part: Part) -> str | None:
-        """On the order of a whole model that has an initial state, or is yet to be given one."""
-        if isinstance(part, Model) and not part.matrices.keys() & INITIAL:
-            return None
-        doubt = doubt_of_order(part.matrices, self.said)
-        return doubt and Derived(doubt)
-
-    def _contents(self) -> Contents:
-        document = self.file.document
-        variables, notes = self.file.read(self.settings) if document is None else (self._variables(document), [])
-        return model_contents(
-            variables, notes, workspace=self.file.is_workspace, is_part=self.is_part, needs_cost=self.needs_cost
+    def evaluated_at(self, changes: Mapping[str, Any]) -> MatrixFile:
+        """The file with these values, read as far as possible as it was before."""
+        settings = {**self.settings, **changes}
+        found = self._evaluate(settings)
+        notes = (*found.definition.notes, *self._idle_warnings(changes, found), *self._notes_on_hbar(settings))
+        return self._replace(
+            settings=settings, latest=found._replace(definition=found.definition._replace(notes=notes))
         )
 
-    def _variables(self, document: Document) -> list[Variable]:
-        """An entry of the model's own matrices may be an expression. SymPy loads only if one is."""
-        if not _uses_parameters(document):
-            _require_no_misplaced_matrix(document)
-            return list(_variables_in(document, entry))
-        from symbolic.matrices import exact
+    def _evaluate(self, settings: Mapping[str, Any]) -> _Evaluation:
+        """The whole way from the file to a definition in the paper's convention."""
+        contents = self._contents(settings)
+        definitions, candidates = candidates_in(contents, self.stated, self.name)
+        has_parameters = self.file.script is not None or "parameters" in (self.file.document or {})
+        evidence = evidence_in(contents, self.stated, self.file.script)._replace(has_parameters=has_parameters)
+        reading = resolve(candidates, self.stated, evidence, self.latest.reading if self.latest else None)
+        return _Evaluation(reading, reading.applied_to(definitions[reading.choice.pair]), _model_entries(contents))
 
-        parameters = Parameters.of(document)
-        changes = {parameters.names[name]: exact(name, value) for name, value in self.settings.items()}
-        values = parameters.values_of(*parameters.names.values(), changes=changes)
-        names = dict(zip(parameters.names, values, strict=True))
-        others = {key: value for key, value in document.items() if key != "parameters"}
-        return list(_variables_in(others, partial(entry, names=names)))
+    def _contents(self, settings: Mapping[str, Any]) -> Contents:
+        document = self.file.document
+        variables, notes = self.file.read(settings) if document is None else (_variables(document, settings), [])
+        is_workspace = self.file.is_workspace
+        return model_contents(
+            variables, notes, workspace=is_workspace, is_part=self.is_part, needs_cost=self.needs_cost
+        )
 
-    def _idle_settings(self, contents: Contents) -> list[str]:
-        """A note on each new value that changes nothing, as when a script sets the name again before it is used."""
-        notes: list[str] = []
-        for name, value in self.settings.items():
-            if not getattr(value, "free_symbols", None) and float(value) == float(self._defaults[name]):
-                continue
-            others = {key: x for key, x in self.settings.items() if key != name}
-            try:
-                without = self._replace(settings=others)._contents()  # noqa: SLF001
-            except InputError:  # so the new value mends the file
-                continue
-            if _model_entries(without) == _model_entries(contents):
-                notes.append(Derived(f"The new value of {name} changes nothing in the model of {self.name}."))
-        return notes
+    def _idle_warnings(self, changes: Mapping[str, Any], found: _Evaluation) -> Iterator[Note]:
+        """One for each new value that changes nothing, as when a script sets the name again before it is used."""
+        old = self.parameters if changes else {}
+        new = {name: x for name, x in changes.items() if symbols_in([x, old[name]]) or float(x) != float(old[name])}
+        for name in new:
+            if len(new) == 1:
+                without = self.latest.entries if self.latest else None
+            else:
+                without = self._entries({**self.settings, **new, name: old[name]})
+            if without == found.entries:
+                yield warning(f"The new value of {name} changes nothing in the model of {self.name}.", Kind.READING)
 
-    def _require_same_reading(self, symbolic: Part) -> None:
-        """Symbols show nothing of the convention. So the matrices must be those that numbers would have given."""
-        from symbolic.matrices import exact
+    def _entries(self, settings: Mapping[str, Any]) -> list[object] | None:
+        with contextlib.suppress(InputError):
+            return _model_entries(self._contents(settings))
+        return None
 
-        settings = {name: exact(name, value) for name, value in self.settings.items()}
-        point = {symbol: exact(symbol.name, 1) for value in settings.values() for symbol in value.free_symbols}
-        point |= {value: exact(name, self._defaults[name]) for name, value in settings.items() if value.is_Symbol}
-        numbers = self._replace(settings={name: value.xreplace(point) for name, value in settings.items()})
-        with muted():
-            meant = meant_model(numbers._contents(), self.said, self.name, Part)  # noqa: SLF001
-        filled, _ = symbolic.definition._replace(values=point).filled_in()
-        if not _agree(filled, meant.matrices):
-            reading = " ".join(meant.system_notes)
-            raise InputError(
-                "with symbols, the file does not show how it is meant. Keep one pair of matrices, and say the "
-                f"convention with --ordering, --field-ordering and --hbar. With numbers: {reading}"
-            )
+    def _notes_on_hbar(self, settings: Mapping[str, Any]) -> Iterator[Note]:
+        """Beside matrices, an ħ that is given says the convention, even if a parameter has its name."""
+        own = None if self.stated.hbar is None or "hbar" in settings else self._defaults.get("hbar")
+        if own is not None and float(own) != float(self.stated.hbar):
+            text = f"The given ħ is the convention, and the file's parameter hbar stays {float(own):g}."
+            yield Note(f"{text} To change that, use {remedy('replace', '--set')}.", Kind.READING)
 
 
 @lru_cache(maxsize=_KEPT_SCRIPTS)
@@ -157,6 +138,22 @@ def _plain_numbers(script: str) -> Mapping[str, Any]:
     from ..files.matlab import plain_numbers
 
     return plain_numbers(script)
+
+
+def _variables(document: Document, settings: Mapping[str, Any]) -> list[Variable]:
+    """An entry of the model's own matrices may be an expression. SymPy loads only if one is."""
+    parse: Parse = entry
+    if _uses_parameters(document):
+        from symbolic.matrices import exact
+
+        table = ParameterTable.of(document)
+        changes = {table.names[name]: exact(name, value) for name, value in settings.items()}
+        values = table.values_of(*table.names.values(), changes=changes)
+        parse = partial(entry, names=dict(zip(table.names, values, strict=True)))
+        document = {key: value for key, value in document.items() if key != "parameters"}
+    else:
+        _require_no_misplaced_matrix(document)
+    return [variable_of(name, x, parse if _is_of_model(name) else parse_number) for name, x in leaves(document)]
 
 
 def _uses_parameters(document: Document) -> bool:
@@ -170,11 +167,6 @@ def _uses_parameters(document: Document) -> bool:
 
 def _is_of_model(name: str) -> bool:
     return last_name(name).strip().lower() in _MODEL_NAMES
-
-
-def _variables_in(document: Document, parse: Parse) -> Iterator[Variable]:
-    for name, value in leaves(document):
-        yield variable_of(name, value, parse if _is_of_model(name) else parse_number)
 
 
 def _require_no_misplaced_matrix(document: Document) -> None:
@@ -196,16 +188,3 @@ def _model_entries(contents: Contents) -> list[object]:
 def _is_entry(variable: Variable) -> bool:
     """Whether one number is part of the model. A drive or an r of one number is a parameter."""
     return last_name(variable.name) in (*SCATTERING, "observable_constant")
-
-
-def _agree(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
-    """Whether two readings have the same oscillator. With A and B, a Θ that is left out is found from them."""
-    pair = [name for name in ("R", "M", "A", "B", "D") if name in first]
-    if not all(name in second for name in pair):
-        return False
-    compared = [(first[name], second[name]) for name in pair]
-    if "B" not in first:
-        Theta = OPEN.ccr_matrix(len(first[pair[0]]))
-        compared.append((first.get("Theta", Theta), second.get("Theta", Theta)))
-    doubles = ((x.astype(complex), y.astype(complex)) for x, y in compared)
-    return all(x.shape == y.shape and abs(x - y).max() <= COMPUTED * abs(y).max() for x, y in doubles)

@@ -6,19 +6,21 @@ from collections.abc import Callable, Mapping
 from typing import Any
 
 from _qumulant.errors import InputError, naming, require_type
+from _qumulant.notes import Kind, Note
 from numeric.support import as_vector
 
 from ..files.structured import Document, entry_text, leaves
-from ..files.variables import CONTROL_WEIGHTS, INITIAL, Derived, excerpt, parse_number
+from ..files.variables import CONTROL_WEIGHTS, INITIAL, excerpt, parse_number
 from ..model.conventions import ORDERINGS, Convention
-from ..model.definition import Matrices, MatrixLike, Scalar, symbols_behind
+from ..model.definition import Matrices, MatrixLike, Scalar
 from ..model.model import Model
 from ..model.network import Network
-from ..model.part import Part, defined
+from ..model.parameters import symbols_behind
+from ..model.part import Part, from_source
 from ..model.wiring import Links
 from .documents import (
     ABOVE_THE_TABLES,
-    Parameters,
+    ParameterTable,
     arrays_in,
     notes_of,
     require_keys,
@@ -64,7 +66,7 @@ def connect(
     (7/2,)
     """
     network = _with_cost(Network.of(name, parts, links), {"Pi": Pi, "linear": linear}, observable)
-    return defined(Model, network.made())
+    return from_source(Model, network)
 
 
 def assemble(parts: Mapping[str, Part], links: Links = (), *, name: str = "network") -> Part:
@@ -81,7 +83,7 @@ def assemble(parts: Mapping[str, Part], links: Links = (), *, name: str = "netwo
     >>> assemble(line, ["delay.through -> fibre.through"]).channels
     ('fibre.through', 'fibre.lost')
     """
-    return defined(Part, Network.of(name, parts, links).made())
+    return from_source(Part, Network.of(name, parts, links))
 
 
 def _with_cost(
@@ -110,13 +112,13 @@ def network_of(document: Document, name: str, load: PartLoader) -> Network:
     document = with_our_keys(document, _KEYS)
     notes = notes_of(document)
     require_keys(document, _KEYS)
-    parameters = Parameters.of(document)
+    parameters = ParameterTable.of(document)
     parts = {}
-    ties: dict[str, Any] = {}
+    bindings: dict[str, Any] = {}
     for key, table in table_in(document, "parts", '[parts.source] with model = "amplifier"').items():
         with naming(f"parts.{excerpt(key)}"):
             parts[key], settings = _part(key, table, document, parameters, load)
-        ties |= {f"{key}.{x}": formula for x, formula in settings.items() if formula.free_symbols}
+        bindings |= {f"{key}.{x}": formula for x, formula in settings.items() if formula.free_symbols}
 
     network = Network.of(name, parts, document.get("links", []))
     if used_in_cost := parameters.names.keys() & words_in([document.get(key) for key in ("observable", *_COST_KEYS)]):
@@ -127,23 +129,29 @@ def network_of(document: Document, name: str, load: PartLoader) -> Network:
         as_vector("observable_constant", constant, 1)
     observable = entry_text(document["observable"]) if "observable" in document else None
     network = _with_cost(network, cost, observable, 0 if constant is None else constant.item())
-    used = symbols_behind(ties.values(), parameters.formulas)
+    used = symbols_behind(bindings.values(), parameters.formulas)
     formulas = {symbol: formula for symbol, formula in parameters.formulas.items() if symbol in used}
     shared = {symbol: value for symbol, value in parameters.values.items() if symbol in used}
     if idle := [symbol.name for symbol in parameters.values if symbol not in used]:
         notes.append(
-            Derived(f'No part uses the parameter {", ".join(idle)}. Pass one on by a setting, as x = "{idle[0]}".')
+            Note(
+                f'No part uses the parameter {", ".join(idle)}. Pass one on by a setting, as x = "{idle[0]}".',
+                Kind.READING,
+            )
         )
     if "Pi" in cost and len(network.wiring.layout.rows) > 1:  # a tool that sorts the keys would change its meaning
         notes.append(
-            Derived(f"Pi is over the parts' X in the file's order: {excerpt(', '.join(network.wiring.layout.rows))}.")
+            Note(
+                f"Pi is over the parts' X in the file's order: {excerpt(', '.join(network.wiring.layout.rows))}.",
+                Kind.READING,
+            )
         )
     further = arrays_in(document, _FURTHER_KEYS)
     if "initial" in document:
         if further.keys() & INITIAL:
             raise InputError("the initial state is given twice, as initial and by its mean or its P. Keep one.")
-        further |= _named_state(defined(Part, network.made()), document["initial"])
-    return network._replace(further=further, notes=tuple(notes), shared=shared, ties=ties, formulas=formulas)
+        further |= _named_state(from_source(Part, network), document["initial"])
+    return network._replace(further=further, notes=tuple(notes), shared=shared, bindings=bindings, formulas=formulas)
 
 
 def _named_state(part: Part, state: object) -> dict[str, Any]:
@@ -154,7 +162,7 @@ def _named_state(part: Part, state: object) -> dict[str, Any]:
 
 
 def _part(
-    name: str, table: object, network: Document, parameters: Parameters, load: PartLoader
+    name: str, table: object, network: Document, parameters: ParameterTable, load: PartLoader
 ) -> tuple[Part, dict[str, Any]]:
     """A part, and the formula in the network's parameters for each of its own that has one."""
     if not isinstance(table, dict):
@@ -164,7 +172,7 @@ def _part(
         return _written_part(name, with_our_keys(table, _CONVENTION_KEYS), network, parameters, load)
 
     settings = dict(leaves({key: value for key, value in table.items() if key.lower() not in ("model", "initial")}))
-    said = {key: settings.pop(key) for key in ("ordering", "field_ordering") if settings.get(key) in ORDERINGS}
+    stated = {key: settings.pop(key) for key in ("ordering", "field_ordering") if settings.get(key) in ORDERINGS}
     formulas = {}
     values = {}
     for key, given in settings.items():
@@ -174,14 +182,14 @@ def _part(
             formulas[key] = parameters.formula(given)
             (values[key],) = parameters.values_of(formulas[key])
     hbar = values.pop("hbar", None)  # the convention's, unless the part is a master equation with that parameter
-    part = load(name, entry_text(table[source]), _convention(said | {"hbar": hbar}), values)
-    if hbar is not None and part.definition.parameters.get("hbar") != hbar:
+    part = load(name, entry_text(table[source]), _convention(stated | {"hbar": hbar}), values)
+    if hbar is not None and part.source.parameters.get("hbar") != hbar:
         del formulas["hbar"]
     return _started(part, table), formulas
 
 
 def _written_part(
-    name: str, table: Document, network: Document, parameters: Parameters, load: PartLoader
+    name: str, table: Document, network: Document, parameters: ParameterTable, load: PartLoader
 ) -> tuple[Part, dict[str, Any]]:
     """One that the network's file writes out. Its expressions see the network's parameters, as if they were its own."""
     own = {key: value for key, value in table.items() if key not in _CONVENTION_KEYS}
@@ -189,7 +197,7 @@ def _written_part(
     _require_plain_part(own, local.keys() & parameters.names.keys(), parameters, network.get("parameters", {}))
     visible = used_parameters(network.get("parameters", {}) | local, own) | local
     part = load(name, own | {"parameters": visible}, _convention(table), {})
-    inherited = (part.definition.parameters.keys() & parameters.names.keys()) - local.keys()
+    inherited = (part.source.parameters.keys() & parameters.names.keys()) - local.keys()
     is_started = bool(part.matrices.keys() & INITIAL)  # as a master equation or a network reads its own state
     return part if is_started else _started(part, own), {key: parameters.names[key] for key in inherited}
 
@@ -206,7 +214,7 @@ def _started(part: Part, table: Document) -> Part:
     return part if state is None else Part.from_part(part, **_named_state(part, state), name=part.name)
 
 
-def _require_plain_part(table: Document, shadowed: set[str], parameters: Parameters, shared: Document) -> None:
+def _require_plain_part(table: Document, shadowed: set[str], parameters: ParameterTable, shared: Document) -> None:
     """Refuse what would look like a setting in a part that is written out, and would be none."""
     for key, value in table.items():
         if key in parameters.names and not isinstance(value, list | dict):

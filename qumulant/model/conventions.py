@@ -6,6 +6,7 @@ from typing import Any, Literal, NamedTuple, TypeAlias, get_args
 import numpy as np
 
 from _qumulant.errors import InputError, as_choice
+from _qumulant.remedies import option, remedy
 from numeric.support import Array, Matrix, Vector, as_positive, number_text, symplectic_form
 
 from ..files.variables import MAX_LISTED
@@ -60,10 +61,10 @@ class Convention(NamedTuple):
         return has_order and (self.hbar is None or abs(found.hbar / float(self.hbar) - 1) <= PRINTED)
 
     def require_admitted(self, Theta: Matrix) -> None:
-        """Refuse a Θ that contradicts what was said."""
+        """Refuse a Θ that contradicts what was stated."""
         if not self.admits(Theta):
             raise InputError(
-                f"the model has its own Theta, which is {ccr_text(Theta)}, and {self.flags()} says otherwise. "
+                f"the model has its own Theta, which is {ccr_text(Theta)}, and {self.options()} says otherwise. "
                 "Leave one of the two out."
             )
 
@@ -72,20 +73,31 @@ class Convention(NamedTuple):
         variables = "X = (q, p)" if n == 2 else _VARIABLES[self.ordering or "qqpp"]
         return f"{variables} and ħ = {number_text(float(self.hbar or 1), 10)}"
 
-    def flags(self) -> str:
-        """The options that say it."""
-        hbar = None if self.hbar is None else number_text(float(self.hbar), 10)
-        options = {"--ordering": self.ordering, "--hbar": hbar, "--field-ordering": self.field_ordering}
-        return " ".join(f"{flag} {value}" for flag, value in options.items() if value is not None)
+    def options(self) -> str:
+        """The arguments or the flags that state it."""
+        hbar = None if self.hbar is None else _short(float(self.hbar))
+        stated = self._replace(hbar=hbar)._asdict()
+        return remedy(", ", " ").join(option(name, value) for name, value in stated.items() if value is not None)
+
+    def filled(self) -> "Convention":
+        """With the paper's choice for whatever is left open."""
+        return Convention(self.ordering or "qqpp", self.hbar or 1, self.field_ordering or "qqpp")
 
 
-OPEN = Convention()
+UNSTATED = Convention()
 
 
-def orderings_of(size: int, said: Ordering | None = None) -> tuple[Ordering, ...]:
+def which_order() -> str:
+    """The remedy where the order of X is not known."""
+    return (
+        f"Say {option('ordering', 'qpqp')} for (q₁, p₁, q₂, p₂), or {option('ordering', 'qqpp')} for (q₁, q₂, p₁, p₂)."
+    )
+
+
+def orderings_of(size: int, stated: Ordering | None = None) -> tuple[Ordering, ...]:
     """The orders that so many quadratures may be in, the paper's first. One pair has only one."""
-    if said is not None:
-        return (said,)
+    if stated is not None:
+        return (stated,)
     return ORDERINGS if size > 2 else ORDERINGS[:1]
 
 
@@ -140,3 +152,18 @@ def ccr_text(Theta: Matrix) -> str:
         shown = ", ".join(names[:MAX_LISTED]) + (", …" if len(names) > MAX_LISTED else "")
         return f"that of X = ({shown}) and ħ = {number_text(hbar, 10)}"
     return "not canonical in either order (`describe` prints it)"
+
+
+def misfit(given: Matrix, expected: Matrix) -> float:
+    """By how much a matrix differs from another, relative to that one's largest entry."""
+    size = abs(expected).max()
+    return float(abs(given - expected).max() / size) if size else np.inf
+
+
+def is_root_shaped(B: Matrix) -> bool:
+    """Whether B is symmetric or triangular, as from sqrt, sqrtm or chol."""
+    return B.shape[0] == B.shape[1] and any(misfit(x, B) <= PRINTED for x in (B.T, np.tril(B), np.triu(B)))
+
+
+def _short(number: float) -> float:
+    return int(number) if number.is_integer() else number

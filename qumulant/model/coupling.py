@@ -6,13 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from _qumulant.errors import InputError, UnstableError
-from _qumulant.notes import muted
 from numeric.support import Array, as_matrix, require_realizable
 
 from ..files.variables import INITIAL
-from .conventions import OPEN
+from .conventions import UNSTATED
 from .definition import Matrices
-from .readings import exact_oscillator_of, oscillator_of
+from .oscillators import exact_oscillator_of, oscillator_of
 
 NO_PORTS = "only its diffusion is known, so it has no ports. Give R and M, or an A, a B and a Theta that satisfy (14)."
 
@@ -38,7 +37,7 @@ def open_system(given: Matrices, *, exact: bool) -> tuple[OpenSystem, Array]:
     if not n:
         R, M, Theta = np.zeros((0, 0)), np.zeros((m, 0)), np.zeros((0, 0))
     elif "R" in given and not given.symbols:
-        R, M, Theta = given["R"], given["M"], given.get("Theta", OPEN.ccr_matrix(n))
+        R, M, Theta = given["R"], given["M"], given.get("Theta", UNSTATED.ccr_matrix(n))
     else:
         R, M, Theta = _inverted({key: x for key, x in given.items() if key not in ("S", *INITIAL)}, exact=exact)
     drive = given.get("drive", np.zeros(n, dtype=int))
@@ -51,8 +50,7 @@ def open_system(given: Matrices, *, exact: bool) -> tuple[OpenSystem, Array]:
 def _inverted(given: Mapping[str, Array], *, exact: bool) -> tuple[Array, Array, Array]:
     """R, M and Θ by way of an oscillator, which inverts (13) and checks matrices that hold symbols."""
     try:
-        with muted():  # the part has its notes
-            oscillator = exact_oscillator_of(given) if exact else oscillator_of(given)
+        oscillator = exact_oscillator_of(given) if exact else oscillator_of(given)
     except UnstableError:
         return _inverted_without_steady_state(given)
     if not oscillator.has_channels:
@@ -64,7 +62,7 @@ def _inverted_without_steady_state(given: Mapping[str, Array]) -> tuple[Array, A
     """Then (14) need not fix Θ, so it is the one given, or else (6)."""
     A = as_matrix("A", given["A"])
     B = as_matrix("B", given["B"])
-    Theta = as_matrix("Theta", given.get("Theta", OPEN.ccr_matrix(len(A))))
+    Theta = as_matrix("Theta", given.get("Theta", UNSTATED.ccr_matrix(len(A))))
     require_realizable(A, B, Theta)
     energy = np.linalg.solve(2 * Theta, A)
     return (energy + energy.T) / 2, np.linalg.solve(2 * Theta, B).T, Theta

@@ -8,14 +8,17 @@ import math
 from collections.abc import Mapping
 from functools import lru_cache
 from itertools import islice
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
+import numpy as np
 import sympy
 
 from _qumulant.errors import LimitError
+from _qumulant.notes import Kind, Note
 from symbolic.domains import partial_functions, require_defined
 
-from ..files.variables import MAX_EXPONENT, Derived
+from ..files.variables import MAX_EXPONENT, VECTORS
+from .definition import Definition, Matrices
 
 Values: TypeAlias = Mapping[sympy.Symbol, sympy.Expr]
 
@@ -57,9 +60,22 @@ def value_of(formula: sympy.Expr, values: Values) -> sympy.Expr:
     return value
 
 
-def notes_on_rounding(values: Values) -> tuple[str, ...]:
-    """A note if any of the values was rounded."""
-    return (Derived(_ROUNDED),) if any(value.has(sympy.Float) for value in values.values()) else ()
+def filled_in(definition: Definition, values: Values, formulas: Values) -> Definition:
+    """The definition with values in place of its symbols. A vector that is then zero is left out."""
+    known = worked_out(values, formulas)
+    require_defined(definition.matrices.partial_functions, known)
+
+    def fill(entry: Any) -> Any:
+        return entry.xreplace(known) if hasattr(entry, "xreplace") else entry
+
+    filled = {key: np.frompyfunc(fill, 1, 1)(x) if x.dtype == object else x for key, x in definition.matrices.items()}
+    matrices = Matrices(
+        {key: x for key, x in filled.items() if key not in VECTORS or x.any()}, definition.matrices.joined
+    )
+    notes = definition.notes
+    if any(known[symbol].has(sympy.Float) for symbol in formulas):
+        notes += (Note(_ROUNDED, Kind.READING),)
+    return definition._replace(matrices=matrices, constant=fill(definition.constant), notes=notes)
 
 
 def is_long(expression: sympy.Expr) -> bool:

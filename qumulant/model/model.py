@@ -25,7 +25,8 @@ from _qumulant.errors import (
     as_choice,
     require_type,
 )
-from _qumulant.notes import warn
+from _qumulant.notes import Kind, Note
+from _qumulant.remedies import remedy
 from numeric.support import (
     DEFAULT_RTOL,
     PROBABILITY_RTOL,
@@ -43,12 +44,13 @@ from numeric.support import (
 from ..files import read_pair
 from ..files.output import PathLike
 from ..files.variables import INITIAL, excerpt
-from .conventions import OPEN, Convention
+from .conventions import UNSTATED
 from .definition import NEEDS, Matrices, Scalar, frozen
+from .inference import steady_oscillator
 from .observables import Weights, by_channel, mode_rows, stacked_costs
+from .oscillators import exact_oscillator_of
 from .outputs import channel_numbers, only_channel
 from .part import Part, heating_of
-from .readings import Reading, any_reading, exact_oscillator_of, may_be_root, oscillator_of, reading_of, recovery_note
 from .reports import QefReport
 from .scattering import broadband_mixing, broadband_ports, with_vacuum_inputs
 
@@ -113,46 +115,46 @@ class Model(Part):
     (4/3, 76/27, 3280/81)
     """
 
-    @staticmethod
-    def _reading(given: Matrices, said: Convention) -> Reading:
+    def _require_cost(self, given: Matrices) -> None:
         if "Pi" not in given:
             raise InputError(f"{NEEDS}; got {', '.join(given)}. Give a cost or an observable, or make a Part.")
-        return any_reading(given, said) if given.keys() & INITIAL else reading_of(given, said)
 
-    def _check(self) -> list[str]:
-        """Check a model that has no symbols, and return what must be said of its oscillator."""
+    def _check(self) -> None:
+        """A model with no symbols must have an oscillator."""
         self._require_modes()
         if self.symbols:
-            return []
+            return
         try:
-            oscillator = self.oscillator
+            for checked_on_first_use in ("oscillator", "Pi", "linear", "_offset"):
+                getattr(self, checked_on_first_use)
         except _TimeScaleError:
             as_symmetric("Pi", self.matrices["Pi"], self.matrices.variables)
-            return []
-        except UnstableError:
+        except UnstableError as error:
             if "M" in self.matrices and not self.matrices["M"].any():
                 raise UnstableError(_CLOSED) from None
-            raise
-        for checked_on_first_use in ("Pi", "linear", "_offset"):
-            getattr(self, checked_on_first_use)
-        notes = list(oscillator.notes)
-        if len(self.matrices.keys() & INITIAL) == 1 and oscillator.dynamics.is_stable:
-            (missing,) = INITIAL - self.matrices.keys()
-            notes.append(f"There is no {missing}, so it is that of the steady state.")
-        is_recovered = "B" in self.matrices and "Theta" not in self.matrices
-        note = recovery_note(oscillator) if is_recovered else None
-        if note is not None:
-            notes.append(note)
-            if may_be_root(oscillator):
-                warn([note])
+            hints = [note for note in self.definition.notes if note.kind == Kind.OTHER_ORDER]
+            raise type(error)(" ".join([str(error), *hints])) from None
+
+    def _notes_on_oscillator(self) -> list[Note]:
+        oscillator = None if self.symbols else steady_oscillator(self.matrices)
+        if oscillator is None:  # only exact rates apply
+            return []
+        notes = super()._notes_on_oscillator()
+        missing = [name for name in INITIAL if name not in self.matrices]
+        if len(missing) == 1 and oscillator.dynamics.is_stable:
+            notes.append(Note(f"There is no {missing[0]}, so it is that of the steady state.", Kind.READING))
         return notes
+
+    @property
+    def _any_oscillator(self) -> numeric.Oscillator:
+        return self.oscillator
 
     @cached_property
     def oscillator(self) -> numeric.Oscillator:
         """The oscillator in floating point, for the functions of `numeric`."""
         self._require_values()
         try:
-            return oscillator_of(self.matrices)
+            return self.matrices.oscillator
         except UndecidedError as undecided:
             try:
                 from symbolic import exact_rates
@@ -162,8 +164,8 @@ class Model(Part):
                 raise undecided from None
             raise _TimeScaleError(
                 "the oscillator is stable, but its time scales are too far apart for doubles: its slowest decay is "
-                "lost in the rounding of its fastest frequency. Move to a rotating frame, or ask for exact rates "
-                "(--method exact)."
+                "lost in the rounding of its fastest frequency. Move to a rotating frame, or use "
+                f"{remedy('exact_rates', '--method exact')}."
             ) from None
 
     @cached_property
@@ -208,16 +210,6 @@ class Model(Part):
         return self.oscillator.Theta
 
     @property
-    def A(self) -> Matrix:
-        """The drift matrix of (13), n × n, per unit time."""
-        return self.oscillator.A
-
-    @property
-    def B(self) -> Matrix:
-        """The dispersion matrix of (13), n × m."""
-        return self.oscillator.B
-
-    @property
     def P(self) -> Matrix:
         """The steady covariance of (25), n × n."""
         return self.oscillator.P
@@ -228,7 +220,7 @@ class Model(Part):
         from symbolic.residues import require_exact_size
 
         require_exact_size(self.matrices.variables)
-        return self.definition.made(exact=True).filled_in()[0]
+        return self.source.build(exact=True).with_cost()
 
     @cached_property
     def _exact_oscillator(self) -> symbolic.ExactOscillator:
@@ -278,7 +270,7 @@ class Model(Part):
         if name not in modes:
             named = f"Those with names are {', '.join(modes)}" if modes else "None has a name, so give its number"
             raise InputError(f"there is no mode '{excerpt(name)}'. {named}.")
-        first_rows, _ = mode_rows(self.matrices.get("Theta", OPEN.ccr_matrix(self.matrices.variables)), "give Pi.")
+        first_rows, _ = mode_rows(self.matrices.get("Theta", UNSTATED.ccr_matrix(self.matrices.variables)), "give Pi.")
         return 1 + list(first_rows).index(min(modes[name]))
 
     def detector(self, weights: Weights, *, efficiency: Weights | Scalar = 1) -> numeric.Detector:

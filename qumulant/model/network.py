@@ -10,13 +10,15 @@ import numpy as np
 import scipy.linalg
 
 from _qumulant.errors import InputError, LimitError, naming, require_type
+from _qumulant.notes import Kind, Note, as_notes
 from numeric.support import Array, as_matrix
 
-from ..files.variables import INITIAL, MAX_SIDE, NAME, VECTORS, Derived, excerpt
+from ..files.variables import INITIAL, MAX_SIDE, NAME, VECTORS, bogoliubov_note, excerpt
 from .coupling import NO_PORTS, OpenSystem, open_system
-from .definition import Definition, Matrices, symbol_for, symbols_behind
+from .definition import Definition, Matrices
 from .joining import ROUNDED, exact_arithmetic, joined
-from .part import Part, heating_of, is_about_quanta
+from .parameters import symbol_for, symbols_behind
+from .part import Part, heating_of
 from .scattering import Joined, broadband_ports, coupling_loss
 from .wiring import Links, Wiring, wiring_of
 
@@ -27,7 +29,7 @@ MAX_PORTS = 2000
 
 
 class Network(NamedTuple):
-    """A `Recipe`. Its own parameters are `shared`, and `ties` has an expression in them for some part.parameter."""
+    """A `Source`. Its own parameters are `shared`, and `bindings` has an expression in them for some part.parameter."""
 
     name: str
     parts: Mapping[str, Part]
@@ -36,8 +38,8 @@ class Network(NamedTuple):
     further: Mapping[str, Any] = {}  # its own initial state, and its Pi_u and Pi_xu as a plant
     notes: tuple[str, ...] = ()
     shared: Mapping[sympy.Symbol, sympy.Expr] = {}
-    ties: Mapping[str, sympy.Expr] = {}
-    formulas: Mapping[sympy.Symbol, sympy.Expr] = {}  # for the symbols in the ties that stand for long formulas
+    bindings: Mapping[str, sympy.Expr] = {}
+    formulas: Mapping[sympy.Symbol, sympy.Expr] = {}  # for the symbols in the bindings that stand for long formulas
 
     @classmethod
     def of(cls, name: str, parts: Mapping[str, Part], links: Links) -> Network:
@@ -62,35 +64,33 @@ class Network(NamedTuple):
 
     @property
     def parameters(self) -> dict[str, Any]:
-        """See `Recipe`."""
+        """See `Source`."""
         own = {symbol.name: value for symbol, value in self.shared.items()}
         return own | {
-            f"{name}.{key}": value
-            for name, part in self.parts.items()
-            for key, value in part.definition.parameters.items()
+            f"{name}.{key}": value for name, part in self.parts.items() for key, value in part.source.parameters.items()
         }
 
     def symbol(self, parameter: str) -> sympy.Symbol:
-        """See `Recipe`."""
+        """See `Source`."""
         import sympy
 
         name, is_of_part, key = parameter.partition(".")
         if not is_of_part:
             return symbol_for(parameter, self.parameters[parameter])
-        return sympy.Symbol(parameter, **self.parts[name].definition.symbol(key).assumptions0)
+        return sympy.Symbol(parameter, **self.parts[name].source.symbol(key).assumptions0)
 
-    def changed(self, changes: Mapping[str, Any]) -> Network:
-        """See `Recipe`. A part's parameter that is set by its own name follows the shared ones no longer."""
+    def replace(self, changes: Mapping[str, Any]) -> Network:
+        """See `Source`. A part's parameter that is set by its own name follows the shared ones no longer."""
         from symbolic.matrices import exact
 
         from .formulas import value_of, worked_out
 
         new = {symbol: exact(symbol.name, changes[symbol.name]) for symbol in self.shared if symbol.name in changes}
         shared = {**self.shared, **new}
-        ties = {key: tie for key, tie in self.ties.items() if key not in changes}
+        bindings = {key: tie for key, tie in self.bindings.items() if key not in changes}
         known = worked_out(shared, self.formulas)
         following = {
-            key: value_of(x, known) for key, x in ties.items() if symbols_behind([x], self.formulas) & new.keys()
+            key: value_of(x, known) for key, x in bindings.items() if symbols_behind([x], self.formulas) & new.keys()
         }
 
         by_part: dict[str, dict[str, Any]] = {}
@@ -102,10 +102,10 @@ class Network(NamedTuple):
         for name, values in by_part.items():
             with naming(f"the part {name}"):
                 parts[name] = Part.from_part(parts[name], **values)  # which may be unstable now
-        return self._replace(parts=parts, shared=shared, ties=ties)
+        return self._replace(parts=parts, shared=shared, bindings=bindings)
 
-    def made(self, *, exact: bool = False) -> Definition:
-        """See `Recipe`."""
+    def build(self, *, exact: bool = False) -> Definition:
+        """See `Source`."""
         if any(part.symbols for part in self.parts.values()):
             from symbolic.residues import require_exact_size
 
@@ -116,7 +116,7 @@ class Network(NamedTuple):
         Thetas = []
         for name, part in self.parts.items():
             with naming(f"the part {name}"):
-                given[name] = part.definition.made(exact=True).filled_in()[0] if exact else part.matrices
+                given[name] = part.source.build(exact=True).with_cost() if exact else part.matrices
                 system, Theta = open_system(given[name], exact=exact)
             systems.append(system)
             Thetas.append(Theta)
@@ -139,7 +139,7 @@ class Network(NamedTuple):
         if not exact and broadband_ports(matrices.get("S")).size:
             loss = max(map(coupling_loss, given.values()))
             definition.matrices.joined = Joined(fine.M, fine.S, np.asarray(fine.N), loss)
-        return definition._replace(layout=self.wiring.layout, recipe=self)
+        return definition._replace(layout=self.wiring.layout)
 
     def _summed_cost(self, given: Mapping[str, Matrices], *, exact: bool) -> dict[str, Array]:
         if self.cost or not any("Pi" in part.definition.matrices for part in self.parts.values()):
@@ -172,30 +172,34 @@ class Network(NamedTuple):
 
     def _notes_of_parts(self) -> Iterator[str]:
         for name, part in self.parts.items():
-            for note in part.system_notes:
-                text = f"Of the part {name}: {note}"
-                yield Derived(text) if isinstance(note, Derived) else text
+            for note in as_notes(part.system_notes):
+                yield Note(f"Of the part {name}: {note}", note.kind)
 
     def _notes_on_states(self) -> Iterator[str]:
         given = {name: x.matrices.keys() & INITIAL for name, x in self.parts.items() if x.matrices.variables}
         lacking = [name for name, keys in given.items() if len(keys) < len(INITIAL)]
         if lacking and any(given.values()) and not self.further.keys() >= set(INITIAL):
-            yield Derived(f"What is not given of the initial state of {excerpt(', '.join(lacking))} is the vacuum's.")
+            yield Note(
+                f"What is not given of the initial state of {excerpt(', '.join(lacking))} is the vacuum's.",
+                Kind.READING,
+            )
 
     def _notes_on_baths(self) -> Iterator[str]:
         """A thermal or squeezed bath's Lindblad operators are not the mirror that its owner may have in mind."""
         for name, channel in dict.fromkeys(port for link in self.wiring.layout.links for port in link):
             part = self.parts[name]
-            if any(is_about_quanta(note, channel) for note in part.system_notes):
-                yield Derived(
+            if bogoliubov_note(channel) in part.system_notes:
+                yield Note(
                     f"If {name}.{channel} is a squeezed bath, the link carries its Bogoliubov mode, in which the bath "
-                    "is not squeezed. For squeezed light, link a squeezed_input to a plain mirror."
+                    "is not squeezed. For squeezed light, link a squeezed_input to a plain mirror.",
+                    Kind.READING,
                 )
             if heating := heating_of(part, channel):
-                yield Derived(
+                yield Note(
                     f"If {name}.{channel} and {name}.{heating} are a thermal bath, the link takes the first as a "
                     "mirror of the rate κ(n̄ + 1), and leaves the second as gain. For a mirror that is lit by "
-                    "thermal light, give the part no heat and link a thermal_input to it."
+                    "thermal light, give the part no heat and link a thermal_input to it.",
+                    Kind.READING,
                 )
 
 

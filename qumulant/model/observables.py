@@ -17,8 +17,6 @@ from ..files.variables import NAME, excerpt, plain_channels
 from .conventions import COMPUTED
 from .definition import MatrixLike, Port, Scalar
 
-COUNTS_QUANTA = "counting it counts Bogoliubov quanta, not photons."  # ends a note that only counts show
-
 Links: TypeAlias = Sequence[tuple[Port, Port]]
 Weights: TypeAlias = str | Mapping[str, Scalar] | MatrixLike | Sequence[str | Mapping[str, Scalar]]
 

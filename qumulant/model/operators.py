@@ -6,19 +6,19 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 import sympy
 
-from _qumulant.notes import warn
+from _qumulant.notes import Kind, warning
 from symbolic.channels import Names, channel_names, is_bogoliubov
 from symbolic.ladder import build_cost, build_system
 
-from ..files.variables import Derived
+from ..files.variables import bogoliubov_note
 from .conventions import Ordering, paper_places
 from .definition import Definition, Layout, Matrices, Scalar
-from .observables import COUNTS_QUANTA
 
 _NEGLIGIBLE = 1e-18  # of a decay rate. No frequency that is meant is so small, and ħω in joules is.
-IN_JOULES = (
+IN_JOULES = warning(
     "The Hamiltonian seems to be an energy, with a factor ħ. It is read as H/ħ, an angular frequency: leave that "
-    "factor out."
+    "factor out.",
+    Kind.READING,
 )
 
 
@@ -37,21 +37,20 @@ def from_operators(
     operators = lindblad.values() if isinstance(lindblad, Mapping) else lindblad
     oscillator, offset = build_system(modes, hamiltonian, operators, ordering, hbar)
     Pi, linear, constant = build_cost(modes, 0 if observable is None else observable, ordering=ordering, hbar=hbar)
-    names, alarms = Names(list(lindblad), []) if isinstance(lindblad, Mapping) else channel_names(list(operators))
+    names, misnamed = Names(list(lindblad), []) if isinstance(lindblad, Mapping) else channel_names(list(operators))
     vectors = {"drive": oscillator.drive, "linear": linear, "output_offset": offset}
     given = {"R": oscillator.R, "M": oscillator.M, "Theta": oscillator.Theta, "Pi": None if observable is None else Pi}
     given |= {key: vector for key, vector in vectors.items() if any(vector)}
     definition = Definition.of(given, constant, "model", (), names)
 
+    notes = [warning(text, Kind.MODEL) for text in misnamed]
     if not definition.matrices.symbols and is_in_joules(definition.matrices):
-        alarms.append(Derived(IN_JOULES))
-    warn(alarms)
-    mixed = (channel for channel, operator in zip(names, operators, strict=True) if is_bogoliubov(operator))
-    remarks = [f"The channel {x} mixes a and a†. If it is a squeezed bath, {COUNTS_QUANTA}" for x in mixed]
+        notes.append(IN_JOULES)
+    notes += [bogoliubov_note(name) for name, operator in zip(names, operators, strict=True) if is_bogoliubov(operator)]
     q, p = np.split(paper_places(oscillator.R.rows, ordering), 2)
     rows = {str(mode.name): (int(q[k]), int(p[k])) for k, mode in enumerate(modes)}
     layout = Layout(modes=rows if hbar == 1 else {})  # as a network's observable is in that unit
-    return definition._replace(notes=(*alarms, *remarks), layout=layout)
+    return definition._replace(notes=tuple(notes), layout=layout)
 
 
 def is_in_joules(matrices: Matrices) -> bool:

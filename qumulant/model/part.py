@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
@@ -13,10 +13,10 @@ import numpy as np
 import numeric
 from _qumulant.errors import (
     InputError,
-    UnstableError,
     require_type,
 )
-from _qumulant.notes import warn
+from _qumulant.notes import Kind, Note, as_notes, emit, warning
+from _qumulant.remedies import option
 from _qumulant.tables import Table, Tabular
 from numeric.support import (
     Matrix,
@@ -30,13 +30,27 @@ from numeric.support import (
 
 from ..files import EXTENSIONS, model_bytes
 from ..files.output import PathLike, extension, write_files
-from ..files.variables import Derived
-from .conventions import OPEN, Convention, Ordering, unit_form
+from ..files.variables import INITIAL
+from .conventions import (
+    COMPUTED,
+    PRINTED,
+    UNSTATED,
+    Convention,
+    Ordering,
+    ccr_text,
+    is_root_shaped,
+    is_usual,
+    unit_form,
+    which_order,
+)
 from .coupling import open_system
-from .definition import FIELDS, IMMUTABLE, Definition, Matrices, MatrixLike, Scalar, require_constant
-from .observables import COUNTS_QUANTA, checked_channels
-from .readings import Reading, any_oscillator_of, any_reading, other_readings
+from .definition import FIELDS, IMMUTABLE, Definition, Matrices, MatrixLike, Scalar
+from .inference import steady_oscillator
+from .observables import checked_channels
+from .oscillators import any_oscillator_of, drift_and_dispersion
+from .parameters import Source, Template, require_constant
 from .reports import NO_CRITICAL_THETA, Description
+from .resolve import resolved
 from .scattering import require_physical
 
 if TYPE_CHECKING:
@@ -70,7 +84,8 @@ class Part(Tabular):
     system_notes: tuple[str, ...]  # those that hold whatever is measured: all but that on the observable's constant
     matrices: Matrices
     constant: Scalar
-    definition: Definition  # for the other modules of this package
+    source: Template  # this and the next are for the other modules of this package
+    definition: Definition
 
     def __init__(
         self,
@@ -103,51 +118,63 @@ class Part(Tabular):
         given |= {"drive": drive, "linear": linear, "output_offset": output_offset, "Pi_u": Pi_u, "Pi_xu": Pi_xu}
         given |= {"initial_mean": initial_mean, "initial_P": initial_P}
         definition = Definition.of(given, constant, name, notes, channels)
+        self._require_cost(definition.matrices)
         require_constant([*definition.matrices.values(), constant])
-        said = Convention.of(ordering, hbar, field_ordering)
-        try:
-            self._read(definition, said)
-        except UnstableError as error:
-            raise type(error)(f"{error}{other_readings(definition.matrices, said)}") from None
+        self._define(Template(resolved(definition, Convention.of(ordering, hbar, field_ordering))))
 
-    def _read(self, definition: Definition, said: Convention) -> None:
-        """Define the part by matrices that may leave the convention open."""
-        reading = self._reading(definition.matrices, said)
-        if reading.oscillator is not None:
-            vars(self)["oscillator"] = reading.oscillator
-            warn(reading.oscillator.notes)
-        notes = (*definition.notes, *map(Derived, (*reading.alarms, *reading.notes)))
-        self._define(definition._replace(matrices=reading.matrices, notes=notes))
-        warn(reading.alarms)
+    def _require_cost(self, given: Matrices) -> None:
+        """A part needs none."""
 
-    @staticmethod
-    def _reading(given: Matrices, said: Convention) -> Reading:
-        return any_reading(given, said)
-
-    def _define(self, definition: Definition) -> None:
-        matrices, constant = definition.filled_in()
-        vars(self).update(definition=definition, matrices=matrices, constant=constant, name=definition.name)
+    def _define(self, source: Template, known: Collection[str] = ()) -> None:
+        """Build the part and check it. It raises the warnings among its notes, but for those that are `known`."""
+        definition = source.build()
+        matrices = definition.with_cost()
+        constant = definition.constant
+        vars(self).update(source=source, definition=definition, matrices=matrices, constant=constant, name=source.name)
         if "S" in matrices:
             require_physical(matrices["S"], self.channels)
-        notes = (*definition.notes, *map(Derived, self._check()))
-        if definition.formulas:
-            from .formulas import notes_on_rounding
-
-            notes += notes_on_rounding(definition.worked_out)
+        if matrices.keys() & INITIAL and any(note.kind == Kind.OPEN_ORDER for note in definition.notes):
+            raise InputError(
+                "the system is physical in both orders of X, and an initial state depends on which is meant. "
+                + which_order()
+            )
+        self._check()
         if definition.channels:
             checked_channels(definition.channels, matrices.fields // 2)
-        shift = _constant_notes(constant, has_linear="linear" in matrices)
-        if matrices.variables and "Pi" not in definition.matrices:
-            shift += (_NO_COST,)
-        own = tuple(note for note in dict.fromkeys(notes) if note not in shift)
-        of_cost = tuple(note for note in own if not note.endswith(COUNTS_QUANTA))
-        vars(self).update(system_notes=own, notes=of_cost + shift)
 
-    def _check(self) -> list[str]:
-        """Check the matrices, and return what must be said of them."""
+        of_observable = as_notes(_constant_notes(constant, has_linear="linear" in matrices), Kind.OBSERVABLE)
+        if matrices.variables and "Pi" not in definition.matrices:
+            of_observable += (Note(_NO_COST, Kind.OBSERVABLE),)
+        notes = as_notes([*definition.notes, *self._notes_on_oscillator()])
+        # Another order is of concern only if the system may not be meant to be unstable.
+        notes = tuple(x for x in notes if x not in of_observable and (x.kind != Kind.OTHER_ORDER or x.is_warning))
+        own = tuple(Note(note, note.kind) for note in notes)  # a result shows them, and does not warn again
+        of_cost = tuple(note for note in own if note.kind != Kind.BOGOLIUBOV)
+        vars(self).update(system_notes=own, notes=of_cost + of_observable)
+        emit(note for note in notes if note not in known)
+
+    def _check(self) -> None:
         if not self.symbols:
             _require_fitting(self.matrices)
-        return []
+
+    @property
+    def _oscillator_of_drift(self) -> numeric.Oscillator | None:
+        """That of a part that is given by A, if it has one. Its B or its D may not have been taken as it stands."""
+        return steady_oscillator(self.matrices) if "A" in self.matrices and not self.symbols else None
+
+    def _notes_on_oscillator(self) -> list[Note]:
+        matrices = self.matrices
+        oscillator = self._oscillator_of_drift
+        notes = [warning(text, Kind.READING) for text in oscillator.notes] if oscillator else []
+        if "B" not in matrices or "Theta" in matrices or self.symbols:
+            return notes
+        if oscillator and oscillator.dynamics.is_stable:
+            return notes + _notes_on_recovery(oscillator)
+        text = (
+            f"With no steady state, Θ is not recovered from A and B. Read with {UNSTATED.text(matrices.variables)}. "
+            f"For another convention, give {option('hbar')}, {option('ordering')} or {option('field_ordering')}."
+        )
+        return [*notes, Note(text, Kind.READING)]
 
     @classmethod
     def from_part(cls, part: Part, /, **changes: MatrixLike | Scalar | str | None) -> Self:
@@ -166,7 +193,7 @@ class Part(Tabular):
         (2/3,)
         """
         require_type("part", part, Part, "a Part or a Model, as from load_part")
-        return defined(cls, part.definition.changed(changes))
+        return cls._of(part.source.replace(changes), part.system_notes)
 
     @classmethod
     def from_operators(
@@ -206,15 +233,12 @@ class Part(Tabular):
         operators = lindblad if isinstance(lindblad, Mapping) or not isinstance(lindblad, Iterable) else list(lindblad)
         definition = from_operators(modes, hamiltonian, operators, observable, ordering=ordering, hbar=hbar)
         require_constant([*definition.matrices.values(), definition.constant])
-        return cls._of(definition._replace(name=str(name)))
+        return cls._of(Template(definition._replace(name=str(name))))
 
     @classmethod
-    def _of(cls, definition: Definition) -> Self:
+    def _of(cls, source: Template, known: Collection[str] = ()) -> Self:
         self = object.__new__(cls)
-        if "D" in definition.matrices and "Theta" not in definition.matrices:
-            self._read(definition, OPEN)
-        else:
-            self._define(definition)
+        self._define(source, known)
         return self
 
     def __setattr__(self, name: str, value: object) -> NoReturn:
@@ -223,8 +247,8 @@ class Part(Tabular):
     def __delattr__(self, name: str) -> NoReturn:
         self.__setattr__(name, None)
 
-    def __reduce__(self) -> tuple[Callable[[Definition], Self], tuple[Definition]]:
-        return self._of, (self.definition,)
+    def __reduce__(self) -> tuple[Callable[..., Self], tuple[Template, tuple[str, ...]]]:
+        return self._of, (self.source, self.system_notes)
 
     def replace(self, /, **changes: MatrixLike | Scalar | str | None) -> Self:
         """A changed copy.
@@ -242,12 +266,12 @@ class Part(Tabular):
         >>> load_model("cavity").replace(nbar=3, Pi=[[1, 0], [0, 1]]).exact_rates(1).values
         (7,)
         """
-        return self._of(self.definition.changed(changes))
+        return self.from_part(self, **changes)
 
     @property
     def parameters(self) -> Mapping[str, sympy.Expr]:
         """The value of each parameter, and of any symbols that `replace` filled in. A network's are part.parameter."""
-        values = self.definition.parameters
+        values = self.source.parameters
         if not values:
             return {}
         from symbolic.matrices import exact
@@ -270,10 +294,26 @@ class Part(Tabular):
 
         There are none if only the diffusion is known.
         """
-        is_built = "oscillator" in vars(self)
-        if is_built and not vars(self)["oscillator"].has_channels:
+        oscillator = self._oscillator_of_drift
+        if oscillator and not oscillator.has_channels:
             return ()
         return checked_channels(self.definition.channels, self.matrices.fields // 2)
+
+    @property
+    def A(self) -> Matrix:
+        """The drift matrix of (13), n × n, per unit time."""
+        return self._any_oscillator.A
+
+    @property
+    def B(self) -> Matrix:
+        """The dispersion matrix of (13), n × m, for vacuum at the inputs. `state_space` has that of the ports."""
+        return self._any_oscillator.B
+
+    @property
+    def _any_oscillator(self) -> numeric.Oscillator:
+        self._require_values()
+        self._require_modes()
+        return self._oscillator_of_drift or any_oscillator_of(self.matrices)
 
     def state_space(self) -> tuple[Matrix, Matrix, Matrix, Matrix]:
         """The matrices of dX = AX dt + B dW and dY = CX dt + D dW, as `control.ss` takes them. Any drive is left out.
@@ -287,9 +327,9 @@ class Part(Tabular):
         """
         self._require_values()
         system, Theta = open_system(self.matrices, exact=False)
-        R, M, S, Theta = (np.array(matrix, dtype=float) for matrix in (system.R, system.M, system.S, Theta))
-        JM = unit_form(len(M), "qqpp") @ M
-        return 2 * Theta @ (R + M.T @ JM), 2 * Theta @ M.T @ S, 2 * JM, S
+        A, B = drift_and_dispersion(system.R, system.M, Theta)
+        M, S = (np.array(matrix, dtype=float) for matrix in (system.M, system.S))
+        return A, B @ S, 2 * unit_form(len(M), "qqpp") @ M, S
 
     def describe(self) -> Description:
         """The poles and Θ, and with a steady state also it, the first two rates, θ₀ and θ*: what `describe` prints."""
@@ -311,14 +351,14 @@ class Part(Tabular):
             critical.notes,
             channels=self.channels if oscillator.has_channels else (),
             rows=self.rows,
-            parameters={name: float(value) for name, value in self.definition.parameters.items()},
+            parameters={name: float(value) for name, value in self.source.parameters.items()},
             Pi=as_symmetric("Pi", self.matrices["Pi"]),
             linear=as_vector("linear", self.matrices.get("linear"), oscillator.n),
         )
 
     def _paper_cost(self) -> numeric.PaperCost:
         given = self.matrices
-        return numeric.PaperCost(any_oscillator_of(given), given["Pi"], given.get("linear"), notes=self.notes)
+        return numeric.PaperCost(self._any_oscillator, given["Pi"], given.get("linear"), notes=self.notes)
 
     def save(self, path: PathLike) -> None:
         """Write the model as a file that `load_model` reads.
@@ -375,9 +415,16 @@ class Part(Tabular):
         return f"<{type(self).__name__} {self.name!r} with {self.matrices.variables} system variables>"
 
 
-def is_about_quanta(note: str, channel: str) -> bool:
-    """Whether it is the note that this channel of a part mixes a and a†."""
-    return note.startswith(f"The channel {channel} ") and note.endswith(COUNTS_QUANTA)
+def _notes_on_recovery(oscillator: numeric.Oscillator) -> list[Note]:
+    """A note on a Θ from A and B that is not (6). It warns if B looks like a root, and nobody would choose that Θ."""
+    Theta = oscillator.Theta
+    if abs(2 * Theta - unit_form(oscillator.n, "qqpp")).max() <= COMPUTED:
+        return []
+    text = (
+        f"Θ was recovered from A and B, and is not the default: it is {ccr_text(Theta)}. If B is only a root of a "
+        f"diffusion matrix, this is another system than yours: give D in its place, or give {option('hbar')}."
+    )
+    return [Note(text, Kind.RECOVERED_THETA, is_warning=is_root_shaped(oscillator.B) and not is_usual(Theta, PRINTED))]
 
 
 def heating_of(part: Part, channel: str) -> str | None:
@@ -388,9 +435,9 @@ def heating_of(part: Part, channel: str) -> str | None:
     return heating if (part.matrices["M"][part.channels.index(heating)] != 0).any() else None
 
 
-def defined(kind: type[_Part], definition: Definition) -> _Part:
-    """A part or a model of a definition, checked."""
-    return kind._of(definition)  # noqa: SLF001
+def from_source(kind: type[_Part], source: Source) -> _Part:
+    """The part or the model that a source gives, checked."""
+    return kind._of(Template.of(source))  # noqa: SLF001
 
 
 def _require_fitting(matrices: Matrices) -> None:

@@ -14,12 +14,11 @@ from symbolic.ladder import real_and_imaginary
 from symbolic.matrices import exact
 
 from ..files.variables import INITIAL, Parse, excerpt
-from .conventions import COMPUTED, OPEN
+from .conventions import COMPUTED, UNSTATED
 from .coupling import open_system
 from .expressions import Formulas, expression
 from .observables import mode_rows
 from .part import Part
-from .readings import oscillator_of, require_known_order
 
 _STATE = re.compile(r"\s*(vacuum|coherent|thermal|squeezed)\s*(?:\((.*)\))?\s*", re.DOTALL)
 _FORMS = "vacuum, coherent(amplitude), thermal(occupation), squeezed(r) or squeezed(r, phase)"
@@ -40,7 +39,6 @@ def initial_state(
         return dict.fromkeys(INITIAL)
     if not part.matrices.variables:
         raise InputError(f"{part.name} has no modes, so it has no state")
-    require_known_order(part.system_notes)
     Theta = _ccr_matrix(part)
     if isinstance(state, Part):
         return _steady_state(state, part, Theta)
@@ -65,7 +63,7 @@ def initial_state(
 def _steady_state(other: Part, part: Part, Theta: Array) -> dict[str, Any]:
     """That of another model, in the part's variables. Modes go by their names if both have the same, else by place."""
     refusal = InputError(f"{other.name} has other variables than {part.name}: their number, order or ħ differ")
-    steady = oscillator_of(other.matrices)
+    steady = other.matrices.oscillator
     if steady.Theta.shape != Theta.shape:
         raise refusal
     rows = np.arange(len(Theta))
@@ -84,7 +82,7 @@ def _steady_state(other: Part, part: Part, Theta: Array) -> dict[str, Any]:
 def _ccr_matrix(part: Part) -> Array:
     given = part.matrices
     if "Theta" in given or "R" in given:
-        return as_matrix("Theta", given.get("Theta", OPEN.ccr_matrix(given.variables)))
+        return as_matrix("Theta", given.get("Theta", UNSTATED.ccr_matrix(given.variables)))
     return as_matrix("Theta", open_system(given, exact=False)[1])
 
 

@@ -22,10 +22,10 @@ from numeric.support import EPSILON, ROUNDING, Array, as_vector, number_text
 
 from ..model.conventions import FIELD_ORDERS
 from ..model.coupling import open_system
-from ..model.definition import Matrices, require_parameters
+from ..model.definition import Matrices
 from ..model.model import Model
+from ..model.parameters import require_parameters
 from ..model.part import Part
-from ..model.readings import oscillator_of
 from ..model.scattering import with_vacuum_inputs
 from .differences import CHANGE, Slope, first_step, one_sided
 from .sweep import Measurement
@@ -48,13 +48,13 @@ def with_parameters(
     gradient: numeric.Gradient, model: Model, measurement: Measurement, names: Iterable[str] | None
 ) -> numeric.Gradient:
     """The gradient of what `measurement` gives, with the derivative in each of the model's parameters."""
-    values = model.definition.parameters
+    values = model.source.parameters
     gradient = replace(gradient, notes=(*gradient.notes, *_notes_on_coupling(model)))
     if names is None and len(values) > MAX_PARAMETERS:
         note = f"The model has {len(values):,} parameters. Name those to differentiate in, with --parameter."
         return replace(gradient, notes=(*gradient.notes, note))
     chosen = list(values) if names is None else [*dict.fromkeys([names] if isinstance(names, str) else names)]
-    require_parameters(model.definition, chosen, values)
+    require_parameters(model.source, chosen, values)
 
     derivatives = {}
     errors = {}
@@ -115,7 +115,7 @@ class _Line:
         self._model = model
         self._measurement = measurement
         self._name = name
-        self._start = float(model.definition.parameters[name])
+        self._start = float(model.source.parameters[name])
         self._own = {key: getattr(model, key) for key in _NAMES}
         self._slopes = {key: (getattr(gradient, key) / self.unit).astype(float) for key in _NAMES}
         self._roundings = {key: _ENTRY_ROUNDING * abs(self._slopes[key] * x) for key, x in self._own.items()}
@@ -217,7 +217,7 @@ class _Line:
             system, Theta = open_system(Matrices(with_vacuum_inputs(given)), exact=False)
             R, M, drive, has_channels = system.R, system.M, system.drive, True
         else:
-            found = oscillator_of(given)
+            found = given.oscillator
             self._require_unmended(found)
             R, M, drive, has_channels, Theta = found.R, found.M, found.drive, found.has_channels, found.Theta
         new = [R, M, given["Pi"], drive, as_vector("linear", given.get("linear"), len(R))]

@@ -21,9 +21,10 @@ from numeric.support import Vector, as_horizon, as_number, as_numbers, estimate_
 from ..files.output import PathLike
 from ..loading.catalogue import load_part
 from ..model.coupling import open_system
-from ..model.definition import Scalar, require_parameters
+from ..model.definition import Scalar
 from ..model.model import Model
 from ..model.observables import Weights
+from ..model.parameters import require_parameters
 from ..model.part import Part
 from .sweep import Measurement, chosen_statistic
 
@@ -160,9 +161,7 @@ class _Box(NamedTuple):
             raise InputError("give at least one parameter to vary, with its bounds")
         if len(bounds) > MAX_PARAMETERS:
             raise LimitError(f"{len(bounds)} parameters are to vary, and the limit is {MAX_PARAMETERS}")
-        require_parameters(
-            part.definition, bounds, [*dict.fromkeys([*part.definition.parameters, *part.definition.symbols])]
-        )
+        require_parameters(part.source, bounds, part.source.settable)
         ranges = {name: as_numbers(name, ends) for name, ends in bounds.items()}
         for name, ends in ranges.items():
             if len(ends) != 2 or not ends[0] < ends[1]:
@@ -245,7 +244,7 @@ class _Landscape:
         """The best of the model's own point and a sample. If none has a value, the way back from the nearest to one."""
         count = len(self.box.names)
         sample = scipy.stats.qmc.Halton(count, scramble=False).random(_SAMPLES * count + 1)[1:]
-        points = [self.box.point(self._part.definition.parameters), *sample]
+        points = [self.box.point(self._part.source.parameters), *sample]
         best = min(points, key=self.height)
         if math.isfinite(self.height(best)):
             return best

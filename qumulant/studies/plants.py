@@ -9,15 +9,17 @@ import numpy as np
 
 from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError, LimitError
+from _qumulant.notes import Kind, Note, as_notes
 from numeric.design import Controller, Family, Loop, Plant
 from numeric.support import Matrix, as_matrix, as_symmetric, equilibrium_scale, is_semidefinite
 
-from ..files.variables import VECTORS, Derived, excerpt
+from ..files.variables import VECTORS, excerpt
 from ..loading.network_file import connect
 from ..model.coupling import NO_PORTS, open_system
 from ..model.definition import Definition, MatrixLike
 from ..model.model import Model
-from ..model.part import Part, defined
+from ..model.parameters import Template
+from ..model.part import Part, from_source
 
 MAX_PLANT_MODES = 20
 MAX_PORTS = 8  # that are sensed, and that are actuated
@@ -58,7 +60,7 @@ class Setting(NamedTuple):
         R, M, Theta, S = (as_matrix("the plant", x) for x in (system.R, system.M, Theta, system.S))
         own = {name: given.get(name) if weight is None else weight for name, weight in weights.items()}
         weight = _joint_weight(as_symmetric("Pi", given["Pi"], len(R)), own, 2 * len(actuated))
-        notes = () if weight[len(R) :, len(R) :].any() else (Derived(_FREE_CONTROL),)
+        notes = () if weight[len(R) :, len(R) :].any() else (Note(_FREE_CONTROL, Kind.READING),)
         return cls(part, Plant((R + R.T) / 2, M, Theta, S, weight, sensed, actuated), notes)
 
     def controller_part(self, controller: Controller) -> Part:
@@ -79,8 +81,8 @@ class Setting(NamedTuple):
         links += [(f"plant.{channels[k]}", f"controller.from_{channels[k]}") for k in self.plant.sensed]
         Pi = Loop(self.plant, family).closed(controller).Pi
         # The plant loses its parameters, as this Π would not follow them.
-        fixed = Definition(self.part.matrices, 0, "plant", self.part.system_notes, channels)
-        parts = {"plant": defined(Part, fixed), "controller": self.controller_part(controller)}
+        fixed = Template(Definition(self.part.matrices, 0, "plant", as_notes(self.part.system_notes), channels))
+        parts = {"plant": from_source(Part, fixed), "controller": self.controller_part(controller)}
         loop = connect(parts, links, Pi=(Pi + Pi.T) / 2, name=f"{self.part.name}, controlled")
         return loop.replace(constant=self.part.constant) if self.part.constant else loop
 

@@ -18,7 +18,7 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
-from _qumulant.notes import muted, warn
+from _qumulant.notes import Kind, as_notes, muted, warn
 from _qumulant.tables import Table, Tabular
 from numeric.support import Array, as_numbers, checked_method, number_text, one_thread, per_unit_time
 
@@ -28,12 +28,11 @@ from ..model.definition import Scalar
 from ..model.model import Model, ordering_of
 from ..model.observables import Weights
 from ..model.part import Part
-from ..model.readings import RECOVERED
 from .tasks import Client as Client, run_tasks
 
 MAX_POINTS = 1_000_000
 _FANO = "Fano factor"
-_CHANGING_THETA = f"{RECOVERED} at each point, and so ħ changes along the sweep. To hold it fixed, say --hbar."
+_CHANGING_THETA = "A and B give Θ at each point, and ħ changes along the sweep. To hold it fixed, say --hbar."
 
 
 @dataclass(frozen=True, eq=False)
@@ -311,11 +310,15 @@ def _gathered(axes: dict[str, Array], measurement: Measurement, points: list[_Po
 def _shared_notes(points: list[_Point]) -> tuple[str, ...]:
     """Each note once. One alarm stands for those on a Θ that is not the same at every point."""
     notes = tuple(dict.fromkeys(note for point in points for note in point.notes))
-    readings = {tuple(x for x in point.notes if x.startswith(RECOVERED)) for point in points if point.status == "ok"}
+    readings = {
+        tuple(x for x in as_notes(point.notes) if x.kind == Kind.RECOVERED_THETA)
+        for point in points
+        if point.status == "ok"
+    }
     if len(readings) <= 1:
         return notes
     warn([_CHANGING_THETA])
-    return (_CHANGING_THETA, *(note for note in notes if not note.startswith(RECOVERED)))
+    return (_CHANGING_THETA, *(note for note in as_notes(notes) if note.kind != Kind.RECOVERED_THETA))
 
 
 @one_thread()

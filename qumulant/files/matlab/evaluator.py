@@ -253,7 +253,7 @@ class Evaluator:
         elif workspace.others and name not in self._local:
             value = known(name, workspace.others)
         else:
-            raise InputError(f"{name} is neither a variable that is set before, nor a function that is evaluated")
+            raise InputError(f"the built-in reader knows no variable or function {name}")
         for step in steps:
             value = self._step(name, value, step)
         return value

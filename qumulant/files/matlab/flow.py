@@ -12,7 +12,7 @@ from ..variables import MAX_NESTING, VECTORS
 from .effects import call, effect, names
 from .indexing import indexed
 from .numbers import Numbers
-from .outline import LOOPS, Block, Branch, Part, flattened
+from .outline import LOOPS, Block, Branch, Item, flattened
 from .state import State, require_few
 from .tokens import Statement
 from .values import NotSymbolic
@@ -40,10 +40,10 @@ class Flow:
         self._evaluator = state.evaluator
         self._loops = 0  # that are running
         self._depth = 0
-        self._doubt: InputError | None = None  # why the script may have ended already
+        self._may_have_ended: InputError | None = None  # why the script may have ended already
         self._lost = InputError()  # why the last jump was not followed
 
-    def run(self, parts: list[Part]) -> None:
+    def run(self, parts: list[Item]) -> None:
         """Loops have budgets of their own, so that a long sweep costs little, and takes nothing from the model."""
         straight = self._evaluator.budget
         for_model = Budget()
@@ -59,15 +59,15 @@ class Flow:
                 return
             require_few(len(self._evaluator.workspace.fields))
 
-    def _body(self, parts: list[Part]) -> _Jump | None:
+    def _body(self, parts: list[Item]) -> _Jump | None:
         for part in parts:
             if jump := self._part(part):
                 return jump
         return None
 
-    def _part(self, part: Part) -> _Jump | None:
-        if self._doubt:
-            return self._pass_over(part, self._doubt)
+    def _part(self, part: Item) -> _Jump | None:
+        if self._may_have_ended:
+            return self._pass_over(part, self._may_have_ended)
         if isinstance(part, Statement):
             return self._statement(part)
         handlers = {"if": self._if, "switch": self._switch, "for": self._for}
@@ -150,7 +150,7 @@ class Flow:
                 self._state.note_sweep(block)
         return None
 
-    def _pass_over(self, part: Part, why: InputError) -> _Jump | None:
+    def _pass_over(self, part: Item, why: InputError) -> _Jump | None:
         """Make unknown what a part could set, and what a jump in it could skip."""
         for statement in flattened(part):
             self._charge(statement)
@@ -162,16 +162,16 @@ class Flow:
             if command in ("break", "continue") and (is_in_own_loop or self._loops):
                 if not is_in_own_loop:  # it belongs to a loop that is running
                     may_leave_loop = True
-            elif command != "continue" and self._doubt is None:
-                self._doubt = _blaming(why, f"line {statement.line} may end the script before it is set")
-        return _Jump.LOST if self._loops and (may_leave_loop or self._doubt) else None
+            elif command != "continue" and self._may_have_ended is None:
+                self._may_have_ended = _blaming(why, f"line {statement.line} may end the script before it is set")
+        return _Jump.LOST if self._loops and (may_leave_loop or self._may_have_ended) else None
 
 
 def _command(statement: Statement) -> str:
     return "" if statement.keyword else call(statement.tokens)[0]
 
 
-def _jumps(part: Part, *, is_in_loop: bool = False) -> list[tuple[Statement, bool]]:
+def _jumps(part: Item, *, is_in_loop: bool = False) -> list[tuple[Statement, bool]]:
     """Each `break`, `continue` or `return` in a part, and whether a loop of the part is around it."""
     if isinstance(part, Statement):
         return [(part, is_in_loop)] if _command(part) in (*_ENDS_SCRIPT, "break", "continue") else []
@@ -194,7 +194,7 @@ def _set_within(block: Block, cause: InputError | None = None) -> InputError:
     return error
 
 
-def _are_needed(parts: list[Part]) -> list[bool]:
+def _are_needed(parts: list[Item]) -> list[bool]:
     """For each part, whether it sets a name of a model, or something from which a later part may make one."""
     wanted = set(_MODEL_NAMES)
     needed = []

@@ -16,7 +16,7 @@ class Branch(NamedTuple):
     """A statement with a keyword, and what follows it up to the next keyword of its block."""
 
     header: Statement
-    body: "list[Part]"
+    body: "list[Item]"
 
 
 class Block(NamedTuple):
@@ -30,7 +30,7 @@ class Block(NamedTuple):
         return self.branches[0].header
 
 
-Part: TypeAlias = Statement | Block
+Item: TypeAlias = Statement | Block
 
 
 class Function(NamedTuple):
@@ -43,13 +43,13 @@ class Function(NamedTuple):
 class Outline(NamedTuple):
     """The main text, and the other functions by name. In a function file, the main text is the function `main`."""
 
-    parts: list[Part]
+    parts: list[Item]
     functions: dict[str, Function]
     main: Statement | None
     main_end: Statement | None
 
 
-def flattened(part: Part) -> Iterator[Statement]:
+def flattened(part: Item) -> Iterator[Statement]:
     """Every statement of a part, in order."""
     if isinstance(part, Statement):
         yield part
@@ -111,9 +111,9 @@ def _opens(statement: Statement, *, in_function: bool) -> bool:
     return statement.keyword in OPENERS or (in_function and call(statement.tokens)[0] == "arguments")
 
 
-def _nested(statements: list[Statement], *, in_function: bool) -> list[Part]:
+def _nested(statements: list[Statement], *, in_function: bool) -> list[Item]:
     """Statements whose blocks are all closed, as a tree."""
-    parts: list[Part] = []
+    parts: list[Item] = []
     open_blocks: list[Block] = []
     for statement in statements:
         body = open_blocks[-1].branches[-1].body if open_blocks else parts

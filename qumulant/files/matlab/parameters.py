@@ -69,19 +69,19 @@ class Parameters(State):
         known = f"Its parameters are {listed}." if listed else "It has none."
         raise InputError(f"{excerpt(name)} is not a parameter of the script: {cause}. {known}")
 
-    def follow(self, statement: Statement, doubt: InputError | None = None) -> None:
+    def follow(self, statement: Statement, uncertainty: InputError | None = None) -> None:
         """Take one statement, with the settings for the parameters that it gives."""
         if id(statement) not in self._seen:
             self._seen.add(id(statement))
-            self._search(statement, doubt)
-        super().follow(statement, doubt)
+            self._search(statement, uncertainty)
+        super().follow(statement, uncertainty)
         for name, value in self.settings.items():
             if name in self.found and self.found[name].statement is statement:
                 _replace(self._fields, name.split("."), value)
 
-    def _search(self, statement: Statement, doubt: InputError | None) -> None:
-        # Outside all blocks, the only doubt is whether the script has ended. With --run it may well go on.
-        is_followed = doubt is None or id(statement) in self._top_level
+    def _search(self, statement: Statement, uncertainty: InputError | None) -> None:
+        # Outside all blocks, the only uncertainty is whether the script has ended. With --run it may well go on.
+        is_followed = uncertainty is None or id(statement) in self._top_level
         place = f"line {statement.line}, '{statement.text}',"
         for name, tokens in _sources(statement):
             if name in self.found or name in self._causes or _has_value(self._fields, name.split(".")):
@@ -91,7 +91,7 @@ class Parameters(State):
             if name.rpartition(".")[2] in _RESERVED:
                 self._causes[name] = "that name has a meaning of its own in a model file"
             elif not is_followed:
-                self._causes[name] = f"{doubt}".rstrip(".")
+                self._causes[name] = f"{uncertainty}".rstrip(".")
             elif variables:
                 self._causes[name] = f"{place} works it out from {', '.join(variables[:MAX_LISTED])}"
             elif value := self._plain_number(source):

@@ -151,8 +151,8 @@ def run_script(path: Path, text: str, settings: Mapping[str, Any] = {}) -> list[
     octave = shutil.which("octave-cli") or shutil.which("octave")
     if octave is None:
         raise InputError(
-            "--run needs GNU Octave, and there is no octave-cli on the PATH. Install it (Debian's package is "
-            "octave), or run the script yourself and save its workspace as a .mat file."
+            "running a script needs GNU Octave, and there is no octave-cli on the PATH. Install it (Debian's "
+            "package is octave), or run the script yourself and save its workspace as a .mat file."
         )
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -187,7 +187,7 @@ def _with_settings(text: str, settings: Mapping[str, Any]) -> str:
     """The text with other numbers for some parameters, and the same numbering of lines."""
     for name, value in settings.items():
         if has_symbols(of_setting(name, value)):
-            raise InputError(f"{name} cannot be a symbol with --run, as Octave works with numbers. Give it a number.")
+            raise InputError(f"{name} cannot be a symbol in a script that Octave runs. Give it a number.")
     text = without_block_comments(text)
     state = Parameters.of(outline(statements(text)), settings)
     edits = []
@@ -222,7 +222,7 @@ def _prepare(folder: Path, path: Path, text: str) -> str:
     for name, (body, is_nested) in parts.functions.items():
         if is_nested:
             raise InputError(
-                f"line {body[0].line}: --run does not take nested functions. Move {name} after the last end."
+                f"line {body[0].line}: a script to run can have no nested function. Move {name} after the last end."
             )
         if name.isidentifier() and _has_own_lines(body, every):
             # The lines before the function are left blank, so that an error in it has the script's line number.
@@ -273,7 +273,7 @@ def _as_script(lines: list[str], parts: Outline, every: list[Statement]) -> str:
     after = parts.main_end or next(iter(others), None)
     for edge in (parts.main, after):
         if edge is not None and not _has_own_lines([edge], every):
-            raise InputError(f"line {edge.line}: for --run, '{edge.text}' must stand on a line of its own")
+            raise InputError(f"line {edge.line}: in a script to run, '{edge.text}' must stand on a line of its own")
     start = _last_line(parts.main, every) or len(lines)
     end = None if after is None else after.line - 1
     in_place_of_header = "nargin = 0; nargout = 0;" + "\n" * (start - 1)

@@ -7,7 +7,7 @@ import numpy as np
 
 from _qumulant.errors import InputError, LimitError
 
-from ..variables import RUN_REMEDY, Variable, last_name
+from ..variables import Variable, last_name, run_remedy
 from .console import as_script
 from .flow import Flow
 from .numbers import Numbers
@@ -66,7 +66,7 @@ def _variable(name: str, entry: Entry) -> Variable:
     if isinstance(value, Struct | Closure):
         kind = "a struct" if isinstance(value, Struct) else "a function"
         return Variable(name, InputError(f"it is {kind}, not a matrix"), could_be_matrix=False, line=entry.line)
-    remedy = "use a number in place of the symbol" if isinstance(value.reason, NotSymbolic) else RUN_REMEDY
+    remedy = "use a number in place of the symbol" if isinstance(value.reason, NotSymbolic) else run_remedy()
     message = f"{str(value.reason).rstrip('.')}. Set it by plain arithmetic after that line, or {remedy}."
     error = LimitError(message) if isinstance(value.reason, LimitError) else InputError(message)
     is_capitalised = last_name(name)[:1].isupper()

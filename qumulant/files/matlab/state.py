@@ -8,7 +8,7 @@ from typing import Any
 from _qumulant.errors import InputError, LimitError
 
 from ..names import NAMES
-from ..variables import MAX_LISTED, MAX_NESTING, RUN_REMEDY
+from ..variables import MAX_LISTED, MAX_NESTING, run_remedy
 from .effects import ANYTHING, Effect, Path, call, cleared, effect, looks_like_matrix, names
 from .evaluator import Evaluator
 from .functions import FUNCTIONS
@@ -58,11 +58,11 @@ class State:
         self._forget(_on_variables(arguments), header, reason)
         return arguments
 
-    def follow(self, statement: Statement, doubt: InputError | None = None) -> None:
-        """Take one statement. A `doubt` says why it is not known whether it runs, or how often."""
+    def follow(self, statement: Statement, uncertainty: InputError | None = None) -> None:
+        """Take one statement. An `uncertainty` says why it is not known whether it runs, or how often."""
         name, _ = call(statement.tokens)
         if name in ("clear", "clearvars") and name not in self._fields:
-            self._clear(statement, doubt)
+            self._clear(statement, uncertainty)
             return
         touched = effect(statement, ChainMap[str, Any](self._fields, self._functions))
         targets = {path[0] for path in touched.paths}
@@ -72,8 +72,8 @@ class State:
         not_followed = InputError(f"'{statement.text}' is not followed, and could set it")
         if touched.patterns:
             self._forget(touched, statement, not_followed)
-        elif doubt or statement.keyword:
-            self._forget(touched, statement, doubt or not_followed)
+        elif uncertainty or statement.keyword:
+            self._forget(touched, statement, uncertainty or not_followed)
         elif touched.paths:
             self._evaluate(statement, touched)
         self._forget(side_effect, statement, not_followed)
@@ -114,10 +114,10 @@ class State:
                 self._displayed[name] = None
             self._fields[name] = entry
 
-    def _clear(self, statement: Statement, doubt: InputError | None) -> None:
+    def _clear(self, statement: Statement, uncertainty: InputError | None) -> None:
         removes = cleared(statement)
         chosen = [name for name in self._fields if not removes or removes(name)]
-        if doubt or not removes:
+        if uncertainty or not removes:
             self._forget(_on_variables(chosen), statement, InputError(f"'{statement.text}' may clear it"))
             return
         for name in chosen:
@@ -160,7 +160,7 @@ class State:
             if others and isinstance(others.value, Unknown) and "Theta" not in fields:
                 yield (
                     f"Line {others.line}, '{others.value.statement}', was not followed. What it may set, such as a "
-                    f"Theta, is not used. To use it, {RUN_REMEDY}."
+                    f"Theta, is not used. To use it, {run_remedy()}."
                 )
 
     def _theta_notes(self) -> Iterator[str]:

@@ -61,7 +61,7 @@ def known(name: str, entry: Entry) -> Value:
     reason = entry.value.reason
     if isinstance(reason, Inherited | LimitError):
         raise type(reason)(str(reason))
-    raise Inherited(f"it needs {name} (line {entry.line}), and there {reason}")
+    raise Inherited(f"it depends on {name} (line {entry.line}): {reason}")
 
 
 def as_numbers(value: Value) -> Numbers:

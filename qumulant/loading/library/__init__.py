@@ -7,7 +7,7 @@ from _qumulant.errors import InputError
 
 from ...files.structured import Document, read_toml
 from ...files.variables import excerpt
-from ...model.definition import Definition
+from ...model.parameters import Template
 
 MODELS = ("cavity", "amplifier", "squeezer", "optomechanics", "cascade")
 PARTS = (
@@ -38,8 +38,8 @@ def document_of(name: str) -> Document:
 
 
 @cache
-def definition_of(name: str) -> Definition:
-    """Its definition in symbols, which is far quicker to fill in than to build again."""
+def template_of(name: str) -> Template:
+    """Its matrices in symbols, which are far quicker to fill in than to build again."""
     from ..equation_file import equation_of
 
     return equation_of(document_of(name), name)

@@ -135,7 +135,7 @@ def test_a_convention_that_is_said(run, tmp_path, ordering, hbar):
 
 def test_a_hot_system_is_physical_in_both_orders(load):
     hot = {"A": interleaved(PAPER.A), "D": 40 * np.eye(4), "Pi": interleaved(PAPER.Pi)}
-    with pytest.raises(InputError, match=r"physical in both orders.*--ordering qpqp"):
+    with pytest.raises(InputError, match=r'physical in both orders.*ordering="qpqp"'):
         load("a.m", script(**hot))
     for name in ("Omega", "J", "sigma"):
         model = load("a.m", script(**hot) + f"{name} = [0 1 0 0; -1 0 0 0; 0 0 0 1; 0 0 -1 0];")
@@ -148,13 +148,13 @@ def test_a_hot_system_is_physical_in_both_orders(load):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"D": I2 / 4}, r"physical with --hbar 0\.5\. So would twice this D"),
-        ({"D": I2 / 2, "Theta": J2}, "physical with --hbar 1 in place of Theta"),
-        ({"D": 1e-34 * I2}, "physical with --hbar 1.054571817e-34"),
+        ({"D": I2 / 4}, r"physical with hbar=0\.5\. So would twice this D"),
+        ({"D": I2 / 2, "Theta": J2}, "physical with hbar=1 in place of Theta"),
+        ({"D": 1e-34 * I2}, "physical with hbar=1.054571817e-34"),
         ({"D": I2 / 100}, "No usual order or ħ"),
         (
             {"A": interleaved(PAPER.A), "D": interleaved(PAPER.B @ PAPER.B.T), "Pi": PAPER.Pi, "ordering": "qqpp"},
-            "physical with --ordering qpqp --hbar 1",
+            'physical with ordering="qpqp", hbar=1',
         ),
         ({"Theta": J2, "hbar": 1}, "its own Theta, which is that of X = .q, p. and ħ = 2"),
         ({"ordering": "xpxp"}, "ordering must be 'qqpp' or 'qpqp'"),
@@ -173,7 +173,7 @@ def test_what_is_refused_says_what_would_serve(changes, message):
     [
         ("B = -sqrt(2)*eye(2);", [8 / 3, 304 / 27], "ħ = 2"),
         ("B = sqrt(2)*eye(2); D = B*B';", [8 / 3, 304 / 27], "ħ = 2"),
-        ("D = 2*eye(2);\nB = sqrt(D);", [8 / 3, 304 / 27], "ħ = 2"),
+        ("D = 2*eye(2);\nB = sqrt(2)*eye(2);", [8 / 3, 304 / 27], "ħ = 2"),
         ("B = sqrt(1e-7)*eye(2); D = B*B';", [4e-7 / 3, 76e-14 / 27], "ħ = 1e-07"),
         ("B = sqrt(3)*eye(2);", [4, 76 / 3], "ħ = 3. If B is only a root"),
         ("B = -eye(2); C = eye(2); D = zeros(2);", AMPLIFIER, "Not used from the file: C (line 1), D (line 1)"),
@@ -186,7 +186,7 @@ def test_an_a_and_b_keep_their_own_theta(load, text, expected, note):
     assert (model.channels, note in " ".join(model.notes)) == (("c1",), True)
 
 
-@pytest.mark.parametrize("nbar", [2, 1e-4])
+@pytest.mark.parametrize("nbar", [2, 0.5, 1e-4])
 @pytest.mark.parametrize("root", ["sqrt(D)", "-sqrt(D)", "sqrt(D)*[0.6 0.8; -0.8 0.6]"])
 def test_a_root_of_the_diffusion_is_not_taken_for_channels(load, nbar, root):
     model = load("a.m", f"A = -eye(2)/2; Pi = eye(2)/2;\nD = ({nbar} + 1/2)*eye(2);\nB = {root};")
@@ -222,7 +222,7 @@ def test_r_and_m_in_the_other_order(load, field_ordering):
 def test_two_orders_of_the_fields_that_differ_are_asked_for(load):
     M = np.eye(4)[INTERLEAVE] + 0.5 * np.eye(4)
     given = {"R": np.diag([3, 3, 15, 15]), "M": M, "Pi": np.eye(4)}
-    with pytest.raises(InputError, match=r"M's rows may be too\. Say which with --field-ordering"):
+    with pytest.raises(InputError, match=r"M's rows may be too\. Say which with field_ordering="):
         Model(**given, ordering="qpqp")
     # With a Theta the manual's order of the rows stands, even beside the form that Theta was made from.
     model = load("a.m", script(**given) + "J = kron(eye(2), [0 1; -1 0]); Theta = J/2;")
@@ -233,7 +233,7 @@ def test_two_orders_of_the_fields_that_differ_are_asked_for(load):
 def test_an_order_that_nothing_shows_is_stated_and_an_unstable_one_names_the_others(load):
     assert "paper's order" in load("a.json", json.dumps(case("paper"))).notes[0]
     thermal = {"R": I2, "M": [[1, 0], [0, 1], [0.5, 0], [0, -0.5]], "Pi": I2}
-    with pytest.raises(InputError, match="stable with --field-ordering qpqp"):
+    with pytest.raises(InputError, match='stable with field_ordering="qpqp"'):
         Model(**thermal)
     assert_rates(Model(**thermal, field_ordering="qpqp"), [5 / 3, 64 / 27])
 
@@ -286,7 +286,7 @@ PAPERS_ORDER = "R = [1 .2 0 0; .2 1.3 0 0; 0 0 1 0; 0 0 0 1.3]; M = diag([.5 .4 
         (CAVITY + "B = sqrt(2)*[0 1; -1 0]*M;", r"B \(line 3\) is not the B.*which is meant"),
         ("A = -eye(2)/2; Pi = eye(2); B = sqrt(2)*eye(2);\nD = B*B';", "ħ = 4, and A and D are also physical"),
         ("A = -eye(2)/2; Pi = eye(2); B = eye(2); D = 2.5*B*B'; Theta = [0 1; -1 0]/2;", "D .* is not BBᵀ.*remove B"),
-        (PAPERS_ORDER + "Omega = kron(eye(2), [0 1; -1 0]);", "is set after R and M.*--ordering"),
+        (PAPERS_ORDER + "Omega = kron(eye(2), [0 1; -1 0]);", "is set after R and M.*ordering="),
     ],
 )
 def test_two_readings_that_differ_are_asked_for(load, text, question):

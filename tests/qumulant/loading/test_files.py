@@ -73,7 +73,7 @@ def test_set_sweep_symbol_and_replace_work_on_each_kind_of_file(run, name):
     closed = ["--order", 1, "--method", "exact", "--symbol", "kappa", "--json"]
     assert run("rates", name, *closed).json["cumulants"] == run("rates", "amplifier", *closed).json["cumulants"]
     refused = run("rates", name, "--set", "kapa=1")
-    assert (refused.status, "no parameter kapa. It has kappa, epsilon" in refused.err) == (2, True)
+    assert (refused.status, "no parameter kapa. Did you mean kappa?" in refused.err) == (2, True)
 
 
 @pytest.mark.parametrize("name", AMPLIFIERS)
@@ -222,8 +222,8 @@ def test_a_setting_that_a_script_overwrites_is_warned_of(load, tmp_path):
 def test_symbols_never_change_how_a_script_is_read(tmp_path):
     script = "k = 1; J = kron(eye(2), [0 1; -1 0]); R = diag([1 1 2 2]); M = sqrt(k)*eye(4); Pi = diag([1 2 3 4]);"
     (tmp_path / "a.m").write_text(script)
-    with pytest.raises(InputError, match="with symbols, the file does not show how it is meant"):
-        load_model(tmp_path / "a.m", symbols=["k"])
+    with pytest.warns(AccuracyWarning, match="rows were read as interleaved"):
+        assert load_model(tmp_path / "a.m", symbols=["k"]).exact_rates(1).values == (5,)
     said = load_model(tmp_path / "a.m", symbols=["k"], ordering="qpqp", field_ordering="qpqp")
     assert said.exact_rates(1).values == (5,)
 
@@ -273,7 +273,7 @@ def test_a_file_that_includes_itself_and_a_network_that_multiplies_are_refused(l
 @pytest.mark.parametrize(
     ("table", "message"),
     [
-        ('model = "cavity"\nkapa = 1', r"parts\.p: cavity has no parameter kapa\. It has kappa"),
+        ('model = "cavity"\nkapa = 1', r"parts\.p: cavity has no parameter kapa\. Did you mean kappa"),
         ('model = "cavity"\nkappa = "k"', r"parts\.p: kappa: at column 1"),
         ('model = "cavty"', "The parts are beam_splitter"),
         ('model = "none.json"', r"parts\.p: .*none\.json: cannot read it"),

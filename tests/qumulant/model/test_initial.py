@@ -319,9 +319,9 @@ def test_a_state_does_not_hide_a_doubtful_order(tmp_path):
     squeezer, places = load_model("squeezer"), [0, 2, 1, 3]
     R, M = squeezer.R[np.ix_(places, places)], squeezer.M[:, places]
     np.savez(tmp_path / "interleaved.npz", R=R, M=M, Pi=np.eye(4))
-    with pytest.warns(AccuracyWarning, match="unstable, which may be meant.*--ordering qpqp --field-ordering qqpp"):
+    with pytest.warns(AccuracyWarning, match='unstable as it was read.*ordering="qpqp", field_ordering="qqpp"'):
         model = load_model(tmp_path / "interleaved.npz", initial="vacuum")
-    assert any("which may be meant" in note for note in model.notes)
+    assert any(note.kind == "other-order" for note in model.notes)
 
 
 def test_the_command_line(run):

@@ -90,7 +90,7 @@ def test_the_conventions_are_those_of_qutip():
     ("attempt", "message"),
     [
         (lambda: load_model("amplifer"), "neither a file .* nor a built-in model. Those are paper, cavity"),
-        (lambda: load_model("cavity", kapa=1), "no parameter kapa. It has kappa"),
+        (lambda: load_model("cavity", kapa=1), "no parameter kapa. Did you mean kappa"),
         (lambda: load_model("cavity", nbar=-1), "nbar must be zero or positive"),
         (lambda: load_model("cavity", detuning=1j), "detuning must be real"),
         (lambda: load_model("cavity", kappa="1+1"), "must hold numbers"),
@@ -169,7 +169,7 @@ def test_replace_fills_in_parameters_and_symbols():
     assert general.replace(n=2).parameters == {"kappa": 2, "detuning": 0, "nbar": 3, "drive": 0}
     assert general.replace(n=2).replace(kappa=1).exact_rates(2).values[1] == 24
     np.testing.assert_allclose(general.sweep({"n": [0, 2]}, order=1).values, [[1.5], [3.5]])
-    with pytest.raises(InputError, match=r"no parameter Pie\. Its fixed matrices are R, M, Pi"):
+    with pytest.raises(InputError, match=r"no parameter Pie\. It has fixed matrices: R, M, Pi"):
         load_model("paper").replace(Pie=1)
 
 

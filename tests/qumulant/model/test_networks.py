@@ -385,7 +385,7 @@ def chain_in_symbols(count):
         (lambda: two(Pi=np.eye(4)), "Pi must be 2 x 2"),
         (lambda: two(linear=[1, 0]), "needs a Pi"),
         (lambda: two(observable="dagger(a)*a"), r"a is neither a parameter nor a mode\. The names are a\.a"),
-        (lambda: two().replace(kappa=1), r"no parameter kappa\. It has a\.kappa, a\.epsilon"),
+        (lambda: two().replace(kappa=1), r"no parameter kappa\. Did you mean a\.kappa"),
         (lambda: two().replace(**{"s.transmission": 2}), r"the part s: sqrt\(1 - transmission\) has no value"),
         (lambda: connect({"a": "cavity"}), "the part a is of the type str"),
         (lambda: connect({"a.b": load_part("cavity")}), "a part's name is letters"),

@@ -92,7 +92,7 @@ def test_a_sweep_says_when_hbar_changes_and_why_a_point_fails(file):
     path = file("a.m", OSCILLATOR)
     with pytest.warns(AccuracyWarning, match="ħ changes along the sweep"):
         found = sweep(path, {"zeta": [0.1, 0.2]}, order=1)
-    assert sum("Θ was recovered" in note for note in found.notes) == 1
+    assert sum("ħ" in note for note in found.notes) == 1
     with pytest.warns(AccuracyWarning):
         message = sweep(load_part(path, hbar=1), {"s": [0.5, 1]}, order=1).messages[0]
     assert "not physically realizable" in message

@@ -43,7 +43,7 @@ def test_a_slow_decay_beside_an_optical_frequency(gamma):
 def test_where_doubles_cannot_decide_exact_arithmetic_does(parameters, tmp_path):
     model = load_model("cavity", **parameters)
     assert model.exact_rates(1).values[0] == parameters.get("nbar", 1) + sympy.S.Half
-    with pytest.raises(InputError, match=r"stable, but its time scales.*--method exact"):
+    with pytest.raises(InputError, match=r"stable, but its time scales.*use exact_rates"):
         model.rates(1)
     model.save(tmp_path / "a.json")
     assert sweep("cavity", {"detuning": [0, 1e18]}, order=1).status.tolist() == ["ok", "failed"]

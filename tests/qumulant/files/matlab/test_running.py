@@ -127,7 +127,7 @@ def test_settings_go_into_a_copy(tmp_path, header):
 
 
 def test_octave_takes_no_symbol_and_no_text():
-    with pytest.raises(InputError, match="k cannot be a symbol with --run"):
+    with pytest.raises(InputError, match="k cannot be a symbol in a script that Octave runs"):
         run_script(LOCAL, "k = 2;", {"k": sympy.Symbol("k")})
     with pytest.raises(InputError, match="k must be set to a finite real number"):
         run_script(LOCAL, "k = 2;", {"k": "1; disp(1)"})

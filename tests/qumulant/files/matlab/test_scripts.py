@@ -105,7 +105,10 @@ def test_plotting_and_analysis_do_no_harm(load, rest):
         ("[x, M] = deal(1, 2);", r"M \(line 5\): '\[x, M\] = deal\(1, 2\)' is not evaluated"),
         ("if x, M = [2 0; 0 2]; end", r"M \(line 5\): it is set in the if block of line 5"),
         ("if (x) M(1) = 2; end", "if block"),
-        ("for M = f(1), end", "for block of line 5, which is not followed: f is neither.* with --run"),
+        (
+            "for M = f(1), end",
+            "for block of line 5, which is not followed: .* no variable or function f.* with run=True",
+        ),
         ("for k = 1:2, if f(k), break, end, M = 2*M; end", r"M \(line 5\).*for block.*not known where it stops"),
         ("for k = 1:2, M = 2*M; if f(k), continue, end, end", r"M \(line 5\).*for block"),
         ("for k = 1:2, if f(k), return, end, end\nM = 2*M;", r"M \(line 6\): line 5 may end the script"),
@@ -116,8 +119,8 @@ def test_plotting_and_analysis_do_no_harm(load, rest):
         ("f = @(x) x; for k = 1:200, f = @(x) f(x); end, M = f(M);", "nested more than"),
         ("M = blkdiag(:, 1);", r"M \(line 5\): 'M = blkdiag\(:, 1\)' is not evaluated"),
         ("if x, return, end\nM = [2 0; 0 2];", r"M \(line 6\): line 5 may end the script"),
-        ("k = f(2);\ng = k + 1;\nM = g*M;", r"M \(line 7\): it needs k \(line 5\), and there f is neither a variable"),
-        ("for i = 1:0, end\nM = real(i)*M;", r"it needs i \(line 5\)"),
+        ("k = f(2);\ng = k + 1;\nM = g*M;", r"M \(line 7\): it depends on k \(line 5\): .* no variable or function f"),
+        ("for i = 1:0, end\nM = real(i)*M;", r"it depends on i \(line 5\)"),
         ("x = M = 2", r"M \(line 5\)"),
         ("x = M++", r"M \(line 5\)"),
         ("M(find(M)) = 2;", r"M \(line 5\)"),
@@ -142,7 +145,7 @@ def test_plotting_and_analysis_do_no_harm(load, rest):
         ("if x, clear Theta, end", "may clear it"),
         ("clear -regexp ^T", "may clear it"),
         ("clear; load a.mat", "not found.*Line 5, 'load a.mat', was not followed"),
-        ("clear; load a.mat; R = eps*eye(2); M = eye(2); Pi = M;", r"it needs eps \(line 5\)"),
+        ("clear; load a.mat; R = eps*eye(2); M = eye(2); Pi = M;", r"it depends on eps \(line 5\)"),
         ("clear Theta; theta = kron(J, I)/2;", r"theta \(line 5\)"),
         ("clear Theta; Thetta = J/2;", "Thetta .* may be meant"),
         ("x = [1 2", "line 5: a bracket .* is never closed"),
@@ -228,7 +231,7 @@ def test_loops_have_limits_of_their_own(load, monkeypatch):
     sweep = "for w = 1:1e6, for v = 1:1e6, y(w) = w^2; plot(y); end, end\n"
     built = "R = zeros(2); for k = 1:100, R = R + [0 1; 1 0]/400; end\n"
     assert_is_the_model(load("a.m", sweep + SCRIPT + sweep + built + sweep))
-    with pytest.raises(LimitError, match=r"R \(line 5\).*limit on work.*--run"):
+    with pytest.raises(LimitError, match=r"R \(line 5\).*limit on work.*run=True"):
         load("a.m", SCRIPT + "for k = 1:1e6, R = R + 0; end")
     with pytest.raises(LimitError, match="limit on work"):
         load("a.m", SCRIPT + "f = @(x) x;" + "f = @(x) f(f(x));" * 25 + "R = f(R);")
@@ -259,7 +262,7 @@ def test_a_function_file_is_read_as_called_with_no_arguments(load, test):
     text = f"function R = model(g)\nif {test}, g = 0.25; end\n{SCRIPT}R = [0 g; g 0];\n"
     assert_is_the_model(load("a.m", text))
     assert load("a.m", text).notes == ("Read as called with no arguments, so with its own g.",)
-    with pytest.raises(InputError, match=r"it needs g \(line 1\), and there it is an argument"):
+    with pytest.raises(InputError, match=r"it depends on g \(line 1\): it is an argument"):
         load("a.m", text.replace(test, "nargin > 0"))
 
 
