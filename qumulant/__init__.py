@@ -27,10 +27,9 @@ if TYPE_CHECKING:
         built_in_file,
         built_in_models,
         catalogue,
-        load_model,
-        load_part,
         parameter_symbol,
     )
+    from .loading.load import load_model, load_part
     from .loading.network_file import assemble, connect
     from .model.model import Model
     from .model.part import Part
@@ -101,10 +100,9 @@ _HOMES = {
         "built_in_file",
         "built_in_models",
         "catalogue",
-        "load_model",
-        "load_part",
         "parameter_symbol",
     ),
+    ".loading.load": ("load_model", "load_part"),
     ".model.model": ("Model",),
     ".loading.network_file": ("assemble", "connect"),
     ".reproduction": ("Reproduction", "reproduce"),

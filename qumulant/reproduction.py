@@ -22,7 +22,7 @@ from .claims.example import example_numbers
 from .explorer import explore
 from .figures.canvas import render
 from .files.output import FIGURE_EXTENSIONS, PathLike, extension, require_folder, signed, write_files
-from .loading.catalogue import load_model
+from .loading.load import load_model
 from .model import paper
 from .model.model import Model
 from .studies.tasks import Client, all_results

@@ -83,8 +83,7 @@ class Source(NamedTuple):
 
     def _loaded(self, kind: "type[_Part]", name: str, **more: Any) -> "_Part":
         """The parameters go apart from the options, as one may be named like an option."""
-        from ..loading.catalogue import loaded
-        from ..loading.load import Request
+        from ..loading.load import Request, loaded
         from ..model.conventions import Convention
 
         hbar = None if self.hbar is None else parse_number(self.hbar)

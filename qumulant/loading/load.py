@@ -2,24 +2,27 @@
 
 import contextlib
 import itertools
+import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
+from numbers import Number
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol, TypeVar, cast, runtime_checkable
+from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast, runtime_checkable
 
 import numpy as np
 
-from _qumulant.errors import InputError, LimitError, UnphysicalError, UnstableError, naming
+from _qumulant.errors import InputError, LimitError, UnphysicalError, UnstableError, naming, require_type
+from _qumulant.notes import Kind, Note
 from numeric.support import as_matrix
 
 from ..files import EXTENSIONS
 from ..files.output import PathLike, extension
 from ..files.reading import File, no_script_to_run, opened
 from ..files.structured import Document
-from ..files.variables import CHANNELS, MAX_NESTING, excerpt
+from ..files.variables import CHANNELS, INITIAL, MAX_NESTING, excerpt
 from ..model import paper
-from ..model.conventions import UNSTATED, Convention
-from ..model.definition import MATRICES, Definition
+from ..model.conventions import UNSTATED, Convention, Ordering
+from ..model.definition import MATRICES, Definition, MatrixLike, Scalar
 from ..model.model import Model
 from ..model.network import MAX_PORTS
 from ..model.parameters import Source, Template, require_parameters
@@ -32,6 +35,7 @@ from .network_file import network_of
 
 _PART_KEYS = (*MATRICES, "S_dagger", CHANNELS, "observable_constant", "initial", "Π", "Θ")  # of one in matrices
 _Part = TypeVar("_Part", bound=Part)
+StateLike: TypeAlias = PathLike | Sequence[str] | Mapping[str, str] | Model | None
 _Source = TypeVar("_Source", bound=Source)
 
 
@@ -42,27 +46,6 @@ class StateSpace(Protocol):
     A: Any
     B: Any
     C: Any
-
-
-def from_state_space(kind: type[_Part], system: StateSpace, changes: Mapping[str, Any], stated: Convention) -> _Part:
-    """The model with the system's A and B. Its cost is the squared output |CX|², unless `changes` has a Pi."""
-    if any(getattr(system, step, None) for step in ("dt", "sampling_time")):  # the second is SymPy's
-        raise InputError("the StateSpace is in discrete time. An oscillator needs a continuous-time A and B.")
-    if unknown := changes.keys() - {"Pi", "Theta", "drive", "linear", "constant", "name", "channels"}:
-        raise InputError(
-            f"a StateSpace has no parameter {', '.join(sorted(unknown))}. "
-            "Give Pi, Theta, drive, linear, constant, channels or name, or its convention."
-        )
-    given: dict[str, Any] = {"name": "state space", **changes}
-    notes = unused_feedthrough(np.atleast_2d(getattr(system, "D", 0)), "D") if kind is Part else []
-    if "Pi" not in given:
-        C = as_matrix("C", system.C)
-        note = "The weight is Π = CᵀC, from the output matrix."
-        if np.any(getattr(system, "D", 0)):
-            note += " The feedthrough D has no part in it."
-        given["Pi"] = C.T @ C
-        notes.append(note)
-    return kind(A=system.A, B=system.B, notes=notes, **given, **stated._asdict())
 
 
 class Request(NamedTuple):
@@ -89,6 +72,110 @@ class _Place(NamedTuple):
 
     files: tuple[Path, ...]
     counter: Iterator[int]
+
+
+def load_model(
+    source: PathLike | StateSpace,
+    /,
+    *,
+    ordering: Ordering | None = None,
+    hbar: Scalar | None = None,
+    field_ordering: Ordering | None = None,
+    run: bool = False,
+    symbols: Sequence[str] = (),
+    initial: StateLike = None,
+    **parameters: Scalar | MatrixLike,
+) -> Model:
+    """The model in a file, a built-in one, or that of a state-space object.
+
+    Args:
+        source: A file, which needs an extension, or a name from `built_in_models`, which has none. Or a
+            continuous-time `StateSpace` of python-control or SciPy, whose weight is CᵀC.
+        ordering, hbar, field_ordering: The convention of the matrices, as for `Model`. A variable named hbar in a file
+            does not say it.
+        run: Have GNU Octave run a script, and read its workspace. The script can then do all that you can.
+        symbols: The parameters to leave as SymPy symbols of the same names, for closed forms.
+        initial: An initial state, as for `Model.starting_from`, or the name or the file of a model whose steady state
+            it is. The oscillator then need not be stable. None keeps the source's own.
+        parameters: New values for parameters, which may hold symbols. Give a network's as **{"part.parameter": 1}.
+            A number for one of the arguments above is for the parameter of that name too, but for `hbar` beside
+            matrices: set that one by `replace`. For a `StateSpace`, any of `Pi`, `Theta`, `drive`, `linear`,
+            `channels` and `name`.
+
+    Returns:
+        The model, checked.
+
+    >>> load_model("amplifier", kappa=2, epsilon=0.5).exact_rates(2).values
+    (2/3, 19/27)
+    """
+    ours = {"ordering": ordering, "field_ordering": field_ordering, "run": run, "symbols": symbols, "initial": initial}
+    return loaded(Model, source, *_request(hbar, ours, parameters))
+
+
+def load_part(
+    source: PathLike | StateSpace,
+    /,
+    *,
+    ordering: Ordering | None = None,
+    hbar: Scalar | None = None,
+    field_ordering: Ordering | None = None,
+    run: bool = False,
+    symbols: Sequence[str] = (),
+    initial: StateLike = None,
+    **parameters: Scalar | MatrixLike,
+) -> Part:
+    """Like `load_model`, for a part of a network. It may be unstable, have no cost, or have no modes.
+
+    Args:
+        source: As for `load_model`, or a name from `catalogue(parts=True)`.
+        ordering, hbar, field_ordering, run, symbols, initial, parameters: As for `load_model`.
+
+    Returns:
+        The part, for `connect`.
+
+    >>> load_part("beam_splitter", transmission=0.9).channels
+    ('first', 'second')
+    """
+    ours = {"ordering": ordering, "field_ordering": field_ordering, "run": run, "symbols": symbols, "initial": initial}
+    return loaded(Part, source, *_request(hbar, ours, parameters))
+
+
+def _request(hbar: Scalar | None, ours: dict[str, Any], parameters: Mapping[str, Any]) -> tuple[Request, StateLike]:
+    """None of `ours` takes a number, so a number is for the user's parameter of that name."""
+    theirs = {key: value for key, value in ours.items() if isinstance(value, Number)}
+    if ours["run"] in (False, True):
+        theirs.pop("run", None)
+    ours |= dict.fromkeys(theirs)
+    stated = Convention.of(ours["ordering"], hbar, ours["field_ordering"])
+    symbols = () if ours["symbols"] is None else ours["symbols"]
+    return Request(stated, {**parameters, **theirs}, symbols, bool(ours["run"])), ours["initial"]
+
+
+def loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, initial: StateLike = None) -> _Part:
+    """`load_model` or `load_part`, with the parameters apart from all other arguments."""
+    if initial is not None:
+        from ..model.states import initial_state, is_state
+
+        is_model = kind is Model
+        part = loaded(Part, source, request._replace(is_whole=is_model or request.is_whole, needs_cost=is_model))
+        if isinstance(initial, os.PathLike) or (isinstance(initial, str) and not is_state(initial)):
+            with naming("the initial state is vacuum, coherent(…), thermal(…), squeezed(…), or a model's steady one"):
+                initial = load(Model, initial, Request(request.stated))
+        notes = part.definition.notes
+        if part.matrices.keys() & INITIAL:
+            text = "The initial state that was named stands in place of the file's, for every mode."
+            notes += (Note(text, Kind.MODEL),)
+        return kind.from_part(part, **initial_state(part, initial), name=part.name, notes=notes)
+    if isinstance(request.symbols, str):
+        request = request._replace(symbols=request.symbols.split())
+    if not isinstance(source, StateSpace):
+        require_type(
+            "the source", source, (str, os.PathLike), "a file, a built-in name, or a StateSpace with A, B and C"
+        )
+        return load(kind, source, request)
+    if request.run or request.symbols:
+        raise InputError("run is for a script, and symbols are for parameters. A StateSpace has neither.")
+    return _from_state_space(kind, source, request.values, request.stated)
 
 
 def load(kind: type[_Part], source: PathLike, request: Request, place: _Place | None = None) -> _Part:
@@ -150,6 +237,27 @@ def _built(kind: type[_Part], source: Source, request: Request) -> _Part:
             whose = "its parts' conventions" if part.definition.layout.ports else "the paper's convention"
             raise InputError(f"{part.name} is built in {whose}, so {stated.options()} does not apply. Leave it out.")
     return part
+
+
+def _from_state_space(kind: type[_Part], system: StateSpace, changes: Mapping[str, Any], stated: Convention) -> _Part:
+    """The model with the system's A and B. Its cost is the squared output |CX|², unless `changes` has a Pi."""
+    if any(getattr(system, step, None) for step in ("dt", "sampling_time")):  # the second is SymPy's
+        raise InputError("the StateSpace is in discrete time. An oscillator needs a continuous-time A and B.")
+    if unknown := changes.keys() - {"Pi", "Theta", "drive", "linear", "constant", "name", "channels"}:
+        raise InputError(
+            f"a StateSpace has no parameter {', '.join(sorted(unknown))}. "
+            "Give Pi, Theta, drive, linear, constant, channels or name, or its convention."
+        )
+    given: dict[str, Any] = {"name": "state space", **changes}
+    notes = unused_feedthrough(np.atleast_2d(getattr(system, "D", 0)), "D") if kind is Part else []
+    if "Pi" not in given:
+        C = as_matrix("C", system.C)
+        note = "The weight is Π = CᵀC, from the output matrix."
+        if np.any(getattr(system, "D", 0)):
+            note += " The feedthrough D has no part in it."
+        given["Pi"] = C.T @ C
+        notes.append(note)
+    return kind(A=system.A, B=system.B, notes=notes, **given, **stated._asdict())
 
 
 def _inner_part(

@@ -24,7 +24,7 @@ from numeric.design import (
 from numeric.support import as_positive, one_thread
 
 from ..files.output import PathLike
-from ..loading.catalogue import load_part
+from ..loading.load import load_part
 from ..model.definition import MatrixLike
 from ..model.model import Model
 from ..model.part import Part

@@ -19,7 +19,7 @@ from _qumulant.tables import Table, Tabular
 from numeric.support import Vector, as_horizon, as_number, as_numbers, estimate_text, symplectic_form
 
 from ..files.output import PathLike
-from ..loading.catalogue import load_part
+from ..loading.load import load_part
 from ..model.coupling import open_system
 from ..model.definition import Scalar
 from ..model.model import Model

@@ -23,7 +23,7 @@ from _qumulant.tables import Table, Tabular
 from numeric.support import Array, as_numbers, checked_method, number_text, one_thread, per_unit_time
 
 from ..files.output import PathLike, write_files
-from ..loading.catalogue import load_part
+from ..loading.load import load_part
 from ..model.definition import Scalar
 from ..model.model import Model, ordering_of
 from ..model.observables import Weights
