@@ -12,7 +12,6 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast, runtime_
 import numpy as np
 
 from _qumulant.errors import InputError, LimitError, UnphysicalError, UnstableError, naming, require_type
-from _qumulant.notes import Kind, Note
 from numeric.support import as_matrix
 
 from ..files import EXTENSIONS
@@ -161,11 +160,11 @@ def loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, i
         if isinstance(initial, os.PathLike) or (isinstance(initial, str) and not is_state(initial)):
             with naming("the initial state is vacuum, coherent(…), thermal(…), squeezed(…), or a model's steady one"):
                 initial = load(Model, initial, Request(request.stated))
-        notes = part.definition.notes
+        changes = initial_state(part, initial) | {"name": part.name}
         if part.matrices.keys() & INITIAL:
             text = "The initial state that was named stands in place of the file's, for every mode."
-            notes += (Note(text, Kind.MODEL),)
-        return kind.from_part(part, **initial_state(part, initial), name=part.name, notes=notes)
+            changes["notes"] = [*part.definition.notes, text]
+        return kind.from_part(part, **changes)
     if isinstance(request.symbols, str):
         request = request._replace(symbols=request.symbols.split())
     if not isinstance(source, StateSpace):

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, Self
 import numpy as np
 
 from _qumulant.errors import InputError, naming
+from _qumulant.notes import as_notes, warnings_in
 from _qumulant.remedies import option
 
 from ..files.variables import MAX_LISTED, excerpt
@@ -137,7 +138,7 @@ class Template(NamedTuple):
             if of_origin:
                 with naming(template.origin.name):
                     origin = template.origin.replace(of_origin)
-                template = template._replace(definition=origin.build().edited(template.edits), origin=origin)
+                template = template._replace(definition=_edited_again(origin.build(), template.edits), origin=origin)
         return template._with_values(values) if values else template  # noqa: SLF001
 
     def _edited(self, given: Mapping[str, Any]) -> Template:
@@ -176,6 +177,12 @@ class Template(NamedTuple):
         own = {*self._used_symbols, *self.values}
         kept = {symbol: value.xreplace(new) for symbol, value in self.values.items()}
         return self._replace(values=kept | {symbol: value for symbol, value in new.items() if symbol in own})
+
+
+def _edited_again(definition: Definition, edits: Mapping[str, Any]) -> Definition:
+    """Notes that were replaced at other values must not hide the warnings at these."""
+    edited = definition.edited(edits)
+    return edited._replace(notes=as_notes([*edited.notes, *warnings_in(definition.notes)]))
 
 
 def require_parameters(source: Source, asked: Iterable[str], known: Collection[str]) -> None:

@@ -81,8 +81,9 @@ def test_symbols_take_the_reading_of_the_files_own_values(load, tmp_path):
 
 def test_values_that_speak_against_the_reading_are_warned_of(load):
     both = load("a.m", "n = 0; A = -eye(2)/2; B = [0 1; -1 0]/sqrt(2); D = (n + 1/2)*eye(2); Pi = eye(2);")
-    with pytest.warns(AccuracyWarning, match="is not BBᵀ, and is not used"):
-        both.replace(n=1)
+    for model in (both, both.replace(notes=["Mine."])):
+        with pytest.warns(AccuracyWarning, match="is not BBᵀ, and is not used"):
+            model.replace(n=1)
     alone = load("a.m", "n = 0; A = -eye(2)/2; B = sqrt(n + 1/2)*eye(2); Pi = eye(2);")
     with pytest.warns(AccuracyWarning, match="These values change the Θ .* ħ = 1"):
         alone.replace(n=0.5)

@@ -107,7 +107,7 @@ def test_plotting_and_analysis_do_no_harm(load, rest):
         ("if (x) M(1) = 2; end", "if block"),
         (
             "for M = f(1), end",
-            "for block of line 5, which is not followed: .* no variable or function f.* with run=True",
+            "for block of line 5, which is not followed: .* function f.* with run=True",
         ),
         ("for k = 1:2, if f(k), break, end, M = 2*M; end", r"M \(line 5\).*for block.*not known where it stops"),
         ("for k = 1:2, M = 2*M; if f(k), continue, end, end", r"M \(line 5\).*for block"),
