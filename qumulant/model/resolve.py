@@ -337,7 +337,10 @@ class _Resolver(NamedTuple):
 
     def check_order(self, pair: Pair, inference: Inference) -> list[Note]:
         """R and M that are unstable may only be in another order."""
-        orders = stable_orders(self.matrices(pair), self.stated, inference) if pair == _RM else []
+        needs_steady_state = "Pi" in inference.matrices or self.evidence.warns_of_order
+        orders = (
+            stable_orders(self.matrices(pair), self.stated, inference) if pair == _RM and needs_steady_state else []
+        )
         if not orders:
             return []
         text = "It is unstable as it was read, but X or M's rows may be in another order:"
