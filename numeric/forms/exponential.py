@@ -31,6 +31,7 @@ _CHUNK_BYTES = 1 << 23
 _FEW_USES = 3  # values of x for each form, for which Horner's rule costs less than all the powers,
 _HORNER_POWERS = 4  # with so many of them. This is even, and divides _TERMS.
 _HORNER_FROM = 16  # the size of W from which the products are the cost
+_MUCH_CANCELLATION = 32  # the terms of a propagator's square over that square, from which products are compensated
 
 Product: TypeAlias = Callable[[Stack, Stack], Stack]
 Inversion: TypeAlias = Callable[[Stack], tuple[Stack, Vector]]
@@ -290,8 +291,11 @@ def _double(change: Stack, undone: Stack, doublings: Vector, algebra: Algebra) -
     return State._make(part[restore] for part in state)
 
 
-def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:
-    """The coefficients of g and Z, for a W that is a power series whose constant term has no W₊₋ and no W₋₊."""
+def series_flow(W: Stack, x: float, doublings: int, series: Series, rounding: Stack) -> Flow:
+    """The coefficients of g and Z, for a W that is a power series whose constant term has no W₊₋ and no W₋₊.
+
+    For a probe, `rounding` has the relative changes in the entries of C and of V, at each doubling that cancels.
+    """
     h = W.shape[-1] // 2
     generator = W * (sigma(h) * x * 2.0**-doublings)
     change = np.zeros_like(W)
@@ -303,5 +307,12 @@ def series_flow(W: Stack, x: float, doublings: int, series: Series) -> Flow:
     identity[0] = np.eye(h)
     state = State.first(change, undone, identity, series.product, series.invert)
     for _ in tracked(range(doublings), doublings):
-        state = state.doubled(Algebra(series.product, series.invert))
+        propagator = state.C[0]
+        if (abs(propagator) @ abs(propagator)).max() <= _MUCH_CANCELLATION * abs(propagator @ propagator).max():
+            state = state.doubled(Algebra(series.product, series.invert))
+            continue
+        # Next to an exceptional point the products cancel, and later gain would amplify their rounding. What is left,
+        # that of the propagators' entries, changes the decay by far more than any rounding of A does.
+        state = state._replace(C=state.C * (1 + rounding[0]), V=state.V * (1 + rounding[1]))
+        state = state.doubled(Algebra(series.compensated_product, series.invert))
     return Flow(state.g, state.Z)

@@ -162,7 +162,7 @@ class Tilt(NamedTuple):
         self.add_drift(W[:1], shortening=2.0**_FIRST_STEP_BITS)  # A is the constant term
         radians = horizon * np.linalg.norm(self.system.A, 2)
         doublings = max(math.frexp(radians)[1], 0) + _FIRST_STEP_BITS
-        g, Z = series_flow(W, horizon, doublings, series)
+        g, Z = series_flow(W, horizon, doublings, series, np.pad(self.rounding, [(0, 0), (0, 1), (0, 1)]))
         return self._summed(z @ self.bases + g / (2 * horizon), Z[:, -1, -1] / (2 * horizon))
 
     def _steady_growth(self, W: Stack, series: Series) -> tuple[Vector, Vector]:

@@ -10,6 +10,7 @@ import numpy as np
 from _qumulant.indices import multi_indices
 
 from .arrays import Stack, Vector
+from .compensated import compensated_sum, product_terms
 
 
 class Term(NamedTuple):
@@ -66,6 +67,11 @@ class Series:
     def product(self, first: Stack, second: Stack) -> Stack:
         """The whole product."""
         return np.array([self.coefficient(first, second, place) for place in range(len(first))])
+
+    def compensated_product(self, first: Stack, second: Stack) -> Stack:
+        """The same for terms that cancel. Each entry is rounded once."""
+        terms = (product_terms(np.hstack([*first[left]]), np.vstack([*second[right]])) for left, right in self._pairs)
+        return np.array([compensated_sum(some)[0] for some in terms])
 
     def invert(self, N: Stack) -> tuple[Stack, Vector]:
         """(I − N)⁻¹ and ln det(I − N), for an N with no constant term."""

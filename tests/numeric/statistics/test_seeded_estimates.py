@@ -88,13 +88,27 @@ def one_mode(R, kappa=2):
 # Exceptional points
 
 
+def exceptional_point(seed, least_power=1):
+    """A model at one or next to one, its pump, and the function that drew them."""
+    draw = log_uniform(seed)
+    pump = draw(least_power, 5)
+    detuning = pump * (1 + seed % 2 * draw(-12, -4))
+    return one_mode([[-detuning, pump], [pump, -detuning]], kappa=draw(-0.5, 0.5)), pump, draw
+
+
 @pytest.mark.parametrize("seed", seeds(1, 60, first=1))
 def test_at_and_next_to_an_exceptional_point(seed):
-    draw = log_uniform(seed)
-    pump = draw(1, 5)
-    detuning = pump * (1 + seed % 2 * draw(-12, -4))
-    model = one_mode([[-detuning, pump], [pump, -detuning]], kappa=draw(-0.5, 0.5))
+    model, pump, draw = exceptional_point(seed)
     assert_every_route(model, draw(-1, 1), [0, draw(-2, 0) / pump**2], [0, draw(-3, 0), 1])
+
+
+@pytest.mark.parametrize("seed", [289, 325, 380, 510])
+def test_the_doubling_of_a_series_leaves_a_margin_at_an_exceptional_point(seed):
+    """Probes that round no more than the result does leave none, and so miss by chance."""
+    model, _, draw = exceptional_point(seed)
+    t = draw(-1, 1)
+    found = model.rates(2, horizon=t, time_ordered=True)
+    assert_covered(found.values, found.errors / 2, Precise.of(model.R, model.M).over_horizon(model.Pi, t), rtol=1e-4)
 
 
 def test_every_route_keeps_the_mean_at_an_exceptional_point_and_knows_its_conditioning():
