@@ -16,7 +16,7 @@ from ..kernels.arrays import EPSILON, Matrix, deviations
 from ..kernels.digits import number_text
 from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
-from ..system.probes import propagation_error
+from ..system.probes import propagation_error, state_error
 from ..system.transient import propagated_integrals
 from ..system.validation import as_positive
 from .rates import Request, horizon_cumulants, spectrum_cumulants
@@ -91,6 +91,8 @@ def quartic_terms(oscillator: Oscillator, Pi: ArrayLike, *, linear: ArrayLike | 
 def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, linear: ArrayLike | None = None) -> float:
     """var φ(t) of (95). If its terms cancel, or with a mean or an initial state, it is from `cumulant_rates`.
 
+    So it is where the steady state is sensitive to the rounding of the input. An error above 1e-7 then gives a warning.
+
     Args:
         oscillator: The system, with n variables and m field quadratures.
         Pi: The weight Π, n × n and symmetric.
@@ -112,7 +114,8 @@ def cost_variance(oscillator: Oscillator, Pi: ArrayLike, horizon: float, *, line
         source, size = _source(oscillator, cost.Pi)
         variance = 4 * float(np.vdot(cost.Pi, propagated_integrals(oscillator, source, horizon).twice))
         terms = propagated_integrals(oscillator, np.diag(size.diagonal()), horizon).twice
-        if _is_accurate(oscillator, variance, 4 * np.vdot(abs(cost.Pi), abs(terms))):
+        is_firm = 2 * state_error(oscillator) <= DEFAULT_RTOL  # P is a factor twice
+        if is_firm and _is_accurate(oscillator, variance, 4 * np.vdot(abs(cost.Pi), abs(terms))):
             return variance
     cumulants = horizon_cumulants(oscillator, cost, horizon, Request(order=2))
     emit(cumulants.notes)

@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..kernels.arrays import EPSILON, Matrix, Vector, adjoint, deviations, semidefinite_factor
+from ..kernels.arrays import EPSILON, INPUT_NOISE, TINY, Matrix, Vector, adjoint, deviations, semidefinite_factor
+from ..kernels.estimates import spread
 from ..kernels.schur import Schur
 from .oscillator import Oscillator
 from .symplectic import is_canonical, split_field, times_J
@@ -13,6 +14,7 @@ from .symplectic import is_canonical, split_field, times_J
 _LEAST_ROUNDINGS = 128  # units of rounding that are allowed for any e^(sA)
 _EARLY_ROUNDINGS = 8  # further units for each of the first `_EARLY_RADIANS`
 _EARLY_RADIANS = 1e4
+_STATE_PROBES = 3
 
 
 def input_perturbation(oscillator: Oscillator, generator: np.random.Generator) -> tuple[Matrix, Matrix]:
@@ -94,6 +96,14 @@ def balanced(
     P = initial.P + noise * jitter(initial.P, generator, symmetric=True)
     factor = semidefinite_factor(P + 1j * oscillator.Theta, deviations(P))
     return system._replace(start=Start(mean / scale, factor / scale[:, None], force / scale))
+
+
+def state_error(oscillator: Oscillator) -> float:
+    """The relative error of the steady covariance that the rounding of the input may cause."""
+    generator = np.random.default_rng(0)
+    factors = (balanced(oscillator, generator, noise).state_factor() for noise in [0] + [INPUT_NOISE] * _STATE_PROBES)
+    variances = np.array([(abs(L) ** 2).sum(axis=1) for L in factors])
+    return float((2 * spread(variances) / variances[0].clip(min=TINY)).max())
 
 
 def jitter(matrix: Matrix, generator: np.random.Generator, *, symmetric: bool = False) -> Matrix:

@@ -200,6 +200,9 @@ def mean_cost(
 ) -> float:
     """E φ(t) = ∫⟨Π, P(s)⟩ds of (54), for the second moments P(s) of (55).
 
+    It has no error estimate and never warns, though next to a threshold or an exceptional point the rounding of the
+    input can cost many digits. `cumulant_rates` with a horizon gives the mean per unit time with its error.
+
     Args:
         oscillator: The system, with n variables and m field quadratures.
         Pi: The weight Π, n × n and symmetric.

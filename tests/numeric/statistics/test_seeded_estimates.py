@@ -131,6 +131,12 @@ def test_every_route_keeps_the_mean_at_an_exceptional_point_and_knows_its_condit
     assert numeric.mean_cost(model.oscillator, model.Pi, 1) == pytest.approx(mean, rel=5e-6)
 
 
+def test_a_bare_variance_warns_where_the_rounding_of_the_input_decides_it():
+    model = one_mode([[-3e4, 3e4], [3e4, -3e4]])
+    with pytest.warns(numeric.AccuracyWarning, match="relative error exceeds"):
+        numeric.cost_variance(model.oscillator, model.Pi, 1)
+
+
 def test_the_state_and_its_decay_keep_their_digits_at_an_exceptional_point():
     """A = −I + N with N² = 0, so e^(tA) = e^(−t)(I + tN)."""
     for pump in (7e5, 1e6, 3e6):
