@@ -44,6 +44,15 @@ def real(number):
     return float(number.real.mid())
 
 
+@precisely
+def meant(matrix, seed):
+    """Numbers that round to these doubles. A symmetric matrix stays so."""
+    shares = np.random.default_rng([seed, 33]).uniform(-1, 1, matrix.shape)
+    if len(matrix) == matrix.shape[1]:
+        shares = np.triu(shares) + np.triu(shares, 1).T
+    return balls(matrix) + balls(matrix * shares * 2.0**-54)
+
+
 def form(size):
     return np.eye(size, k=size // 2) - np.eye(size, k=-(size // 2))
 
@@ -110,15 +119,19 @@ class Precise:
         X = flow[:n, :n] + flow[:n, n:] @ (self.P if P0 is None else P0)
         return -(_through_flint(flint.acb_mat.det, X).log() + t * drift.trace()) / 2
 
+    def _weighted(self, Pi, theta, t, P0=None):
+        weight = theta * balls(Pi)
+        return self._logarithm(self.A, self.B @ self.B.T + 2 * self.Theta @ weight @ self.Theta, weight, t, P0)
+
+    @precisely
+    def time_ordered(self, Pi, theta, t):
+        """The logarithm of the time-ordered exponential's mean, per unit time."""
+        return real(self._weighted(Pi, theta, t)) / t
+
     @precisely
     def over_horizon(self, Pi, t, P0=None):
         """The mean and the variance of the cost, per unit time."""
-
-        def logarithm(theta):
-            weight = theta * balls(Pi)
-            return self._logarithm(self.A, self.B @ self.B.T + 2 * self.Theta @ weight @ self.Theta, weight, t, P0)
-
-        up, down = logarithm(STEP), logarithm(-STEP)
+        up, down = (self._weighted(Pi, theta, t, P0) for theta in (STEP, -STEP))
         return np.array([real((up - down) / (2 * STEP)), real((up + down) / STEP**2)]) / t
 
     def _jump(self, port):
@@ -139,6 +152,11 @@ class Precise:
         """The mean and the variance of the count, per unit time."""
         up, down = (self._counted(port, flint.acb(x).expm1(), t, P0) for x in (STEP, -STEP))
         return np.array([real((up - down) / (2 * STEP)), real((up + down) / STEP**2)]) / t
+
+    @precisely
+    def flux(self, port):
+        jump = self._jump(port)
+        return real(conjugate(jump) @ (self.P + 1j * self.Theta) @ jump)
 
     @precisely
     def light(self, port, lag):

@@ -26,7 +26,7 @@ from ..system.oscillator import Oscillator
 from ..system.probes import Balanced, balanced, jitter, propagation_error
 from .blocks import blocks, border_for_moments, bordered
 from .crossings import REAL_TILT
-from .exponential import FIRST_STEP, Algebra, Exponential, corner_growth, cycle_growth, series_flow
+from .exponential import FIRST_STEP, Algebra, Exponential, Product, corner_growth, cycle_growth, series_flow
 from .horizon import MAX_VARIABLES, require_few_modes
 from .routes import PROBES
 from .settled import settled, turns
@@ -37,6 +37,7 @@ FEW_VARIABLES = 8  # for so few, many θ cost about as much as one
 _MAX_WORK = 3e8  # products in one multiplication of series over a horizon
 _FOREVER = 2.0**48  # decay times. A blow-up comes sooner, unless θ is within rounding of θ*.
 _MILD = 1e4  # the stiffness up to which eigenvalues give θ* as finely as the doubling
+_MUCH_SHEAR = 32  # of the Schur form, over the fastest pole
 _FIRST_STEP_BITS = 6  # so short that the Taylor series holds every order's share of it
 _TRIAL_ORDER = 6  # of the short series that shows how fast the coefficients grow
 _CANCELLED = 4 * EPSILON  # of its terms. The change in a covariance that is no larger is rounding.
@@ -106,6 +107,8 @@ class Tilt(NamedTuple):
             changes, root = self.changes, 2.0 ** (self.exponent // 2)
         # On the unit circle, the transform to probabilities averages out most of the first step's rounding.
         shortening = 1 / FIRST_STEP if algebra is REAL_TILT else 1
+        if self._is_sheared:
+            algebra = algebra._replace(product=partial(self._rounded_product, algebra.product))
 
         @np.errstate(all="ignore")
         def growth(rows: Matrix) -> Vector:
@@ -123,6 +126,18 @@ class Tilt(NamedTuple):
         with np.errstate(invalid="ignore"):
             found = z @ self.bases + np.concatenate(rates) / 2
         return np.where(np.isfinite(found), found, np.nan)
+
+    @property
+    def _is_sheared(self) -> bool:
+        """Whether A is so far from normal, as next to an exceptional point, that a doubling's products cancel."""
+        schur = self.system.schur
+        return bool(abs(np.triu(schur.T, 1)).max() > _MUCH_SHEAR * abs(schur.poles).max())
+
+    def _rounded_product(self, product: Product, left: Stack, right: Stack) -> Stack:
+        """For a probe, with a unit of rounding in its terms. Later gain amplifies that past any rounding of A."""
+        result = product(left, right)
+        result[:, :-1, :-1] += (abs(left) @ abs(right))[:, :-1, :-1] * self.rounding[0] / 16
+        return result
 
     @property
     def is_direct(self) -> bool:

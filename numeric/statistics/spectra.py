@@ -174,7 +174,10 @@ def _transfer(route: SchurRoute, direct: Matrix, omega: Vector, *, is_broadband:
     # In modes, a field that passes straight through has no a† in it, exactly, and adds no rounding to the emission.
     b = (in_modes(G) + in_modes(passed))[..., 0, :]
     _, from_creation = np.split(b, 2, axis=-1)
-    return G + passed, (abs(from_creation) ** 2).sum(axis=-1)
+    sizes = abs(from_creation)
+    # One probe has the route's own rounding. Its phase is chance, and might leave the size as it is.
+    sizes[1] = sizes[0] + abs(from_creation[1] - from_creation[0])
+    return G + passed, (sizes**2).sum(axis=-1)
 
 
 def _with_rounding(K: Array, direct: Matrix, C: Matrix, C_terms: Matrix) -> Array:

@@ -111,6 +111,16 @@ def test_the_doubling_of_a_series_leaves_a_margin_at_an_exceptional_point(seed):
     assert_covered(found.values, found.errors / 2, Precise.of(model.R, model.M).over_horizon(model.Pi, t), rtol=1e-4)
 
 
+@pytest.mark.parametrize("seed", [6, 26, 61, 86])
+def test_the_doubling_of_a_tilt_leaves_a_margin_at_an_exceptional_point(seed):
+    model, _, draw = exceptional_point(seed, least_power=3)
+    t, exact = draw(-1, 1), Precise.of(model.R, model.M)
+    mean, variance = exact.over_horizon(model.Pi, t)
+    theta = -mean / variance * draw(-2, 0)
+    found = model.qef(theta, horizon=t, time_ordered=True)
+    assert_covered(found.values, found.errors / 3, exact.time_ordered(model.Pi, theta, t))
+
+
 def test_every_route_keeps_the_mean_at_an_exceptional_point_and_knows_its_conditioning():
     model, mean, flux = load_model("amplifier", epsilon=1e5, detuning=1e5), 5_000_000_000.5, 1e10
     light = model.correlations("a_out", 0)
@@ -132,9 +142,10 @@ def test_every_route_keeps_the_mean_at_an_exceptional_point_and_knows_its_condit
 
 
 def test_a_bare_variance_warns_where_the_rounding_of_the_input_decides_it():
-    model = one_mode([[-3e4, 3e4], [3e4, -3e4]])
+    """Over so short a time, its terms do not cancel."""
+    model = one_mode([[-6e4, 6e4], [6e4, -6e4]])
     with pytest.warns(numeric.AccuracyWarning, match="relative error exceeds"):
-        numeric.cost_variance(model.oscillator, model.Pi, 1)
+        numeric.cost_variance(model.oscillator, model.Pi, 1e-6)
 
 
 def test_the_state_and_its_decay_keep_their_digits_at_an_exceptional_point():
@@ -155,6 +166,28 @@ def test_near_threshold(seed):
     pump, phase = 1 - draw(-9, -2), seed % 2 * draw(-1, 1)
     model = one_mode(pump * np.array([[np.sin(phase), np.cos(phase)], [np.cos(phase), -np.sin(phase)]]))
     assert_every_route(model, draw(-1, 2), [0, draw(-9, -2)], [0, draw(-3, 0), 1])
+
+
+def weak_chain(modes, coupling):
+    """Equal cavities, of which the first is pumped. The last one's faint light is a sum over modes that cancels."""
+    R = np.kron(np.eye(2), np.eye(modes) + coupling * (np.eye(modes, k=1) + np.eye(modes, k=-1)))
+    R[0, modes] = R[modes, 0] = 0.25
+    return Model(R=R, M=np.eye(2 * modes), Pi=np.eye(2 * modes), field_ordering="qqpp")
+
+
+@pytest.mark.parametrize("seed", [34, 43, 106, 107, *seeds(0, 30)])
+def test_the_emission_at_the_end_of_a_weak_chain(seed):
+    """Rounded input hardly moves it, so its error is the Schur route's own rounding."""
+    last, frequencies = 2 + seed % 4, [0, 1]
+    model = weak_chain(last + 1, log_uniform(seed)(-4, -1))
+    assert_spectra(model, Precise.of(model.R, model.M), model.channels[last], last, frequencies)
+
+
+@pytest.mark.parametrize("coupling", [1e-6, 3e-6, 1e-5])
+def test_the_flux_at_the_end_of_a_weak_chain(coupling):
+    model = weak_chain(3, coupling)
+    found = model.counts("c3", 1)
+    assert_covered(found.values, found.errors, Precise.of(model.R, model.M).flux(2))
 
 
 def test_the_least_noise_near_threshold_keeps_its_digits():
