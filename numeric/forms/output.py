@@ -6,15 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
-from ..kernels.arrays import Array, Stack, Vector, with_noise
+from ..kernels.arrays import Array, Stack, Vector
 from ..kernels.estimates import Estimate
 from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator
 from .blocks import fewest_modes
 from .paths import Paths
 from .spectrum import Spectrum
-
-_OUTPUT_SEED = 3  # for the rounding of the output's mean; `QuadraticCost.about` has the seeds 1 and 2
 
 
 class OutputSpectrum(Spectrum):
@@ -53,8 +51,7 @@ class OutputSpectrum(Spectrum):
             return None
         G, means = self.oscillator.dynamics.static
         cost = self.cost.of_variables(self.cost.weighed())
-        term_sizes = abs(self._C) @ abs(means[0]) + abs(self._offset)
-        outputs = with_noise(means @ self._C.T + self._offset, term_sizes, _OUTPUT_SEED)
+        outputs = means @ self._C.T + self._offset  # the probes of the means move this by more than it rounds
         amplitudes = in_modes(outputs[..., None])[..., 0]
         K = fewest_modes(in_modes(self._C @ G) + self._direct)
         return Paths.of_response(K, cost.Pi, cost.about(amplitudes))
