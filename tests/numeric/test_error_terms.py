@@ -8,16 +8,18 @@ import mpmath
 import numpy as np
 import pytest
 import scipy.special
-from precise import Precise, balls, meant, precisely, real, solve
+from precise import Precise, balls, exponential, meant, precisely, real, solve
 from systems import J2, build, hard_model
 
 import numeric
 from numeric.kernels.arrays import EPSILON
 from numeric.kernels.estimates import Curve, ErrorParts, Estimate, Scaled
 from numeric.kernels.quadrature import graded_mesh, integrate_function
+from numeric.statistics.distribution import count_distribution
 from numeric.statistics.functional import Functional
 from numeric.statistics.results import cumulants_from_traces
-from qumulant import load_model
+from numeric.system.probes import propagation_error
+from qumulant import Model, load_model
 
 pytestmark = pytest.mark.filterwarnings("ignore::numeric.AccuracyWarning")
 
@@ -25,8 +27,9 @@ VACUUM = (np.eye(2) + 1j * J2) / 2
 COHERENT = numeric.Oscillator(0 * J2, np.eye(2), drive=[2, 0])
 
 
-def assert_covered(found, exact):
-    gaps = abs(found.values - np.asarray(exact, dtype=float))
+def assert_covered(found, exact, margin=1):
+    """A `margin` is for an error that other terms only sample, and so may miss by chance."""
+    gaps = margin * abs(found.values - np.asarray(exact, dtype=float))
     assert (gaps <= found.errors).all(), gaps / found.errors
 
 
@@ -50,8 +53,9 @@ def test_a_weight_on_the_squeezed_quadrature_allows_for_its_own_rounding():
     oscillator = numeric.Oscillator(R, np.eye(2))
     squeezed, stretched = np.linalg.eigh(oscillator.P)[1].T
     Pi = np.outer(squeezed, squeezed)
-    rounded = Pi + EPSILON / 4 * abs(Pi) * np.sign(np.outer(stretched, stretched))
-    assert_covered(numeric.cumulant_rates(oscillator, Pi, 1), Precise.of(R, np.eye(2)).rates(rounded)[:1])
+    with flint.ctx.workprec(100):
+        rounded = balls(Pi) + EPSILON / 4 * abs(Pi) * np.sign(np.outer(stretched, stretched))
+    assert_covered(numeric.cumulant_rates(oscillator, Pi, 1), Precise.of(R, np.eye(2)).rates(rounded)[:1], margin=4)
 
 
 def test_a_nearly_pure_state_allows_for_its_rounding():
@@ -94,6 +98,35 @@ def test_a_local_oscillator_that_nearly_cancels_the_output(seed):
     assert_covered(numeric.Detector(oscillator, [1, 0], offset=offset).rates(2), coherent_flux(oscillator, offset))
 
 
+# The rounding of e^(tA)
+
+
+def test_a_propagator_loses_a_unit_of_rounding_for_each_radian():
+    oscillator = numeric.Oscillator([[1, 0.3], [0.3, 1]], 1e-4 * np.eye(2))
+    drift, times = Precise.of(oscillator.R, oscillator.M).A, 1e8 / np.array([1, 3, 7])
+    exact = np.vectorize(real)([precisely(lambda t: exponential(drift * t))(t) for t in times])
+    assert abs(oscillator.propagator(times) - exact).max() <= propagation_error(oscillator)
+
+
+def test_the_cost_of_a_closed_mode_allows_for_the_first_radians():
+    start, Pi = np.diag([2, 0.5]), np.diag([1, 0])
+    for seed in (2, 9, 15):
+        frequency, t = 10 ** np.random.default_rng([seed, 31]).uniform([-0.3, 0], [0.3, 8])
+        model = Model(R=frequency * np.eye(2), M=0 * J2, Pi=Pi, initial_P=start, field_ordering="qqpp")
+        exact = Precise.of(model.R, model.M).over_horizon(Pi, t, start)
+        for time_ordered in (False, True):
+            assert_covered(model.rates(2, horizon=t, time_ordered=time_ordered), exact, margin=4)
+
+
+def test_the_functional_of_a_narrow_resonance_allows_for_its_radians():
+    """At so small a θ, it is θ times the mean."""
+    for coupling in (1e-2, 1e-3, 1e-4):
+        oscillator, t = numeric.Oscillator([[1, 0.3], [0.3, 1]], coupling * np.eye(2)), coupling**-2
+        mean, _ = Precise.of(oscillator.R, oscillator.M).over_horizon(np.eye(2), t)
+        found = numeric.PaperCost(oscillator, np.eye(2)).generating_function(1e-30, horizon=t)
+        assert_covered(found, 1e-30 * mean, margin=10)
+
+
 # Truncation. Where the work is cut short here, a model that reaches the real limit would take too long.
 
 
@@ -116,6 +149,12 @@ def test_the_ends_of_a_long_horizon_that_have_not_settled(monkeypatch):
     root = math.sqrt(1 - 2 * theta)
     ends = -math.log((1 + root) ** 2 / (4 * root)) / 2
     assert_covered(POSITION.generating_function(theta, horizon=t), position_rate(theta) + ends / t)
+
+
+def test_a_search_for_the_blow_up_that_stops_early(monkeypatch):
+    monkeypatch.setattr("numeric.forms.critical._PRECISION", 1e-4)
+    found = load_model("cavity").critical_theta()
+    assert abs(found.value - math.log(2) / 4) <= found.error
 
 
 def test_counts_past_the_range_of_the_transform(monkeypatch):
@@ -167,6 +206,9 @@ def test_no_error_is_zero_though_the_probes_agree():
     assert Curve.of_probes(same, 0 * same, one, roundings=1).errors.total > 0  # it has levelled off
     integral = integrate_function(lambda x: 1 / (1 + x**2), graded_mesh(-one + 0j), rtol=1e-13, max_splits=100)
     assert integral.estimate.errors.rounding > 0
+    assert count_distribution([np.expm1] * 2, one, jumps=1, horizon=1, size=2).error > EPSILON
+    still = Model(R=0 * J2, M=0 * J2, Pi=np.eye(2), initial_P=np.eye(2), field_ordering="qqpp")
+    assert propagation_error(still.oscillator, horizon=1) > 0
 
 
 def test_no_error_of_the_light_or_of_a_state_is_zero_though_the_probes_agree(monkeypatch):

@@ -183,9 +183,9 @@ def test_the_emission_at_the_end_of_a_weak_chain(seed):
     assert_spectra(model, Precise.of(model.R, model.M), model.channels[last], last, frequencies)
 
 
-@pytest.mark.parametrize("coupling", [1e-6, 3e-6, 1e-5])
-def test_the_flux_at_the_end_of_a_weak_chain(coupling):
-    model = weak_chain(3, coupling)
+@pytest.mark.parametrize("seed", [4, 7, 12])
+def test_the_flux_at_the_end_of_a_weak_chain(seed):
+    model = weak_chain(3, log_uniform(seed)(-6, -2))
     found = model.counts("c3", 1)
     assert_covered(found.values, found.errors, Precise.of(model.R, model.M).flux(2))
 
