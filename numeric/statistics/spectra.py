@@ -140,8 +140,9 @@ def output_spectra(
     K, emission = _transfer(SchurRoute(oscillator, C), direct, omega, is_broadband=is_broadband)
     K = _with_rounding(K, direct, C, 2 * abs(direct) @ abs(times_J(oscillator.M)))
     samples = {"emission": seen * emission}
-    least_angle, angle_errors = _least_angle(K)
-    greatest = _noise(K, np.nan_to_num(least_angle) + math.pi / 2)
+    middle, w = _harmonics(K)
+    least_angle, angle_errors = _least_angle(middle, w)
+    greatest = middle + abs(w)  # also where w is too faint to give an angle
     noises = {"least": _least_noise(K, greatest), "greatest": greatest}
     if angle is not None:  # its rounding lets in some of the greatest noise
         noises["noise"] = _noise(K, with_noise(np.full((len(K), 1), angle), np.array(angle), _ANGLE_SEED))
@@ -207,11 +208,15 @@ def _least_noise(K: Array, greatest: Matrix) -> Matrix:
     return np.asarray((q_squared / greatest[..., None] * abs(rest) ** 2).sum(axis=-1) / 4)
 
 
-def _least_angle(K: Array) -> tuple[Vector, Vector]:
-    """The φ of the least noise and its error. The noise is a constant less Re(w e^(−2iφ)), so that φ is ½ arg w."""
+def _harmonics(K: Array) -> tuple[Matrix, Matrix]:
+    """The middle and the w for which the noise is middle − Re(w e^(−2iφ))."""
     along, diagonal, across, antidiagonal = (_noise(K, k * math.pi / 4) for k in range(4))
-    w = (across - along + 1j * (antidiagonal - diagonal)) / 2
-    doubt = ErrorParts.of_probes(w, INPUT_NOISE * (along[0] + across[0])).total
+    return (along + across) / 2, (across - along + 1j * (antidiagonal - diagonal)) / 2
+
+
+def _least_angle(middle: Matrix, w: Matrix) -> tuple[Vector, Vector]:
+    """The φ of the least noise, which is ½ arg w, and its error."""
+    doubt = ErrorParts.of_probes(w, 2 * INPUT_NOISE * middle[0]).total
     size = np.where(abs(w[0]) > doubt, abs(w[0]), np.nan)
     errors = doubt / size / 2
     angles = np.angle(w[0]) / 2

@@ -175,8 +175,8 @@ def weak_chain(modes, coupling):
     return Model(R=R, M=np.eye(2 * modes), Pi=np.eye(2 * modes), field_ordering="qqpp")
 
 
-@pytest.mark.parametrize("seed", [34, 43, 106, 107, *seeds(0, 30)])
-def test_the_emission_at_the_end_of_a_weak_chain(seed):
+@pytest.mark.parametrize("seed", [34, 43, 106, 107, *seeds(1, 30, first=6)])
+def test_the_spectra_at_the_end_of_a_weak_chain(seed):
     """Rounded input hardly moves it, so its error is the Schur route's own rounding."""
     last, frequencies = 2 + seed % 4, [0, 1]
     model = weak_chain(last + 1, log_uniform(seed)(-4, -1))
