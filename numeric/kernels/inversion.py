@@ -11,6 +11,8 @@ import numpy as np
 import scipy
 from numpy.polynomial import legendre
 
+from _qumulant.errors import LimitError
+
 from .arrays import Matrix, Vector
 from .quadrature import gauss_rule, legendre_transform
 
@@ -167,6 +169,11 @@ class Contour:
         self._extend(end)
         least_size = _NEGLIGIBLE * self._width / self.theta
         panels = [panel for panel in self._panels if panel.low < end and panel.size > least_size]
+        if not panels:  # the integrand is 1/θ at u = 0, so only an error of K can make all of it negligible
+            raise LimitError(
+                "a level is so many standard deviations from the mean that the error of ln Ξ hides its tail. Take a "
+                "nearer level, or use the tail bounds."
+            )
         sums = np.sum([self._panel_sums(panel, x, end) for panel in panels], axis=0) / np.pi
         bare, windowed, densities = sums[:3].real
         last_octaves = sums[3:]
