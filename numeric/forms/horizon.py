@@ -150,6 +150,24 @@ def settled_horizon(oscillator: Oscillator, horizon: float) -> float:
     return min(horizon, _SETTLED / -float(oscillator.poles[0].real))
 
 
+def mean_terms(oscillator: Oscillator, Pi: Matrix, horizon: float) -> float:
+    """About how large the terms of E φ(t)/t are. Its rounding goes with them, however far they cancel in a form."""
+
+    def in_state(P: Matrix) -> float:
+        sizes = np.sqrt(abs(P.diagonal()))
+        return float(sizes @ abs(Pi) @ sizes)
+
+    if oscillator.initial is None:
+        return in_state(oscillator.P)
+    start, dynamics = oscillator.initial.P, oscillator.dynamics
+    if dynamics.is_stable:
+        early = dynamics.memory(horizon) / horizon
+        return early * in_state(start) + (1 - early) * in_state(oscillator.P)
+    late = 1 / (1 + math.log(growth_over(dynamics, horizon)))  # the share of the time that is close to the end
+    propagator = oscillator.propagator(horizon)
+    return in_state(start) + late * in_state(propagator @ start @ propagator.T)
+
+
 def refinements(order: int | None = None) -> Iterator[tuple[Cut, int]]:
     """Ever finer cuts, each with its probe. Every other one has its input perturbed, to show the conditioning.
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from ..forms.blocks import blocks, norms
 from ..forms.critical import SEARCH_LIMIT
-from ..forms.horizon import SURVEY_CUT, HorizonForms, horizon_forms, refinements
+from ..forms.horizon import SURVEY_CUT, HorizonForms, horizon_forms, mean_terms, refinements
 from ..kernels.arrays import EPSILON, ROUNDING, Matrix, Stack, Vector
 from ..kernels.estimates import Curve, ErrorParts
 from ..system.cost import QuadraticCost
@@ -81,6 +81,11 @@ def _refined_curve(oscillator: Oscillator, cost: QuadraticCost, theta: Vector, h
             of_forms = np.nan_to_num(abs(shifts).sum(axis=1), nan=np.inf)
         rounding = of_forms + propagation_error(oscillator, horizon) * abs(np.array([theta * slopes, slopes]))
         rounding += 16 * EPSILON * abs(terms).sum(axis=1)
+        # At a small θ each term is a trace, which may cancel within its form.
+        of_traces = (
+            8 * EPSILON * mean_terms(oscillator, cost.Pi, horizon) / (1 + 2 * abs(theta) * norms(forms.whole)[0])
+        )
+        rounding += np.array([abs(theta) * of_traces, of_traces])
         changes = np.nan_to_num(abs(np.diff(history, axis=0)), nan=np.inf)
         change = changes[-1]
         if not (change[0] > np.maximum(rtol / REFINED_TO * abs(values), rounding[0])).any():

@@ -9,7 +9,7 @@ import numpy as np
 from _qumulant.errors import InputError, LimitError, as_choice, as_integer
 from _qumulant.indices import multi_indices
 
-from ..forms.horizon import horizon_forms, refinements, settled_horizon
+from ..forms.horizon import horizon_forms, mean_terms, refinements, settled_horizon
 from ..forms.paths import Traces
 from ..forms.recurrence import delta_sum_traces, riccati_traces
 from ..forms.spectrum import Spectrum
@@ -130,12 +130,14 @@ def horizon_cumulants(oscillator: Oscillator, cost: QuadraticCost, horizon: floa
             "Leave out the horizon to get the rate, which long horizons approach."
         )
     horizon = settled_horizon(oscillator, horizon)
+    sizes = Scaled.of(horizon * mean_terms(oscillator, cost.Pi, horizon) * np.eye(1, order))  # a last row of terms
     previous = None
     for cut, probe in refinements(order):
         forms = horizon_forms(oscillator, cost, horizon, cut, probe)
-        terms, exponents = forms.traces(traces, order).aligned(axis=0)
-        values = terms.sum(axis=0)
-        rounding = propagation_error(oscillator, horizon) * abs(values) + 8 * EPSILON * abs(terms).sum(axis=0)
+        stacked = Scaled._make(map(np.vstack, zip(forms.traces(traces, order), sizes, strict=True)))
+        rows, exponents = stacked.aligned(axis=0)
+        values = rows[:-1].sum(axis=0)
+        rounding = propagation_error(oscillator, horizon) * abs(values) + 8 * EPSILON * abs(rows).sum(axis=0)
         rounding *= np.arange(1, order + 1)  # order r has r factors
         if previous is not None:
             change = abs(values - np.ldexp(previous.mantissas, (previous.exponents - exponents).clip(max=_MAX_SHIFT)))
