@@ -10,7 +10,9 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 import symbolic
+from _qumulant.canvas import render
 from _qumulant.errors import Progress
+from _qumulant.files import FIGURE_EXTENSIONS, PathLike, extension, signed
 from _qumulant.tables import Table
 from _qumulant.text import console_text, in_utf8
 from numeric.support import estimate_text, number_text, one_thread
@@ -20,8 +22,7 @@ from .claims import Report, all_claims
 from .claims.checking import example_finding, report_of
 from .claims.example import example_numbers
 from .explorer import explore
-from .figures.canvas import render
-from .files.output import FIGURE_EXTENSIONS, PathLike, extension, require_folder, signed, write_files
+from .files.output import require_folder, write_files
 from .loading.load import load_model
 from .model import paper
 from .model.model import Model

@@ -15,19 +15,18 @@ import numpy as np
 
 import qumulant
 from _qumulant.errors import AccuracyWarning, Progress
+from _qumulant.files import FIGURE_EXTENSIONS, TABLE_EXTENSIONS, extension, signed
 from _qumulant.latex import latex_notes
 from _qumulant.tables import Table
 from _qumulant.text import markdown_text
 from _qumulant.version import __version__
 
-from ..files.output import FIGURE_EXTENSIONS, extension, signed, write_files
+from ..files.output import write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from qumulant import Part
-
-TABLE_EXTENSIONS = ("csv", "tex", "md", "txt", "json")
 
 _held: list[str] = []
 

@@ -8,10 +8,10 @@ import typer
 
 import combinat
 from _qumulant.errors import InputError
+from _qumulant.files import FIGURE_EXTENSIONS, TABLE_EXTENSIONS, extension
 
-from ..files.output import FIGURE_EXTENSIONS, extension, require_folder
+from ..files.output import require_folder
 from ..files.variables import parse_number
-from .display import TABLE_EXTENSIONS
 
 
 def _table_file(path: Path | None) -> Path | None:

@@ -1,6 +1,7 @@
 """Figures fit for a paper. Each function returns a Matplotlib figure, needs no display, and shows in a notebook."""
 
-from .canvas import render, save
+from _qumulant.canvas import render, save
+
 from .curves import qef_curve, spectral_density, tail_curves, theorem6_curve
 from .diagrams import cycle_diagrams
 from .fractal import delta_fractal, delta_grid

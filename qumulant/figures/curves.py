@@ -11,12 +11,12 @@ from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 import numeric
+from _qumulant.canvas import MARK, STATISTICS, add_legend, add_note, labelled, mark_asked, short
 from _qumulant.errors import InputError
 from _qumulant.notes import muted
 from numeric.support import Array, as_numbers, gauss_rule, graded_mesh, require_zero_mean
 
 from ..model.model import Model, paper_cost, require_model
-from .canvas import MARK, STATISTICS, add_legend, add_note, labelled, mark_asked, short
 
 _DRAWN_RTOL = 1e-3  # finer than a figure shows
 _SHORT_OF_END = 1e-5  # a curve stops this share before θ*

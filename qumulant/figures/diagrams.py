@@ -10,10 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Circle, FancyArrowPatch
 
+from _qumulant.canvas import COLOURS, blank
 from _qumulant.errors import as_integer
 from combinat import LimitError, components, image, image_multiplicities
-
-from .canvas import COLOURS, blank
 
 MAX_DIAGRAMS = 60
 MAX_DIAGRAM_ORDER = 12

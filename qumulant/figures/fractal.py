@@ -12,11 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import NDArray
 
+from _qumulant.canvas import COLOURS, add_legend, blank, labelled
 from _qumulant.errors import as_integer
 from combinat import InputError, LimitError, delta_envelope, delta_table, extremes
 from combinat.coefficients import as_window
-
-from .canvas import COLOURS, add_legend, blank, labelled
 
 MAX_PANELS = 8
 MAX_GRID_ORDER = 24

@@ -10,10 +10,9 @@ from matplotlib.ticker import MaxNLocator, SymmetricalLogLocator
 from numpy.typing import ArrayLike
 
 import numeric
+from _qumulant.canvas import ASKED, COLOURS, MARK, add_legend, blank, panel, short
 from _qumulant.notes import muted
 from numeric.support import Vector, as_numbers, visible_span
-
-from .canvas import ASKED, COLOURS, MARK, add_legend, blank, panel, short
 
 _LAG = r"lag $\tau$"
 _POINTS = 200  # evenly spaced, besides those that the library chose

@@ -13,11 +13,11 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 from numpy.typing import ArrayLike
 
 import numeric
+from _qumulant.canvas import COLOURS, MARK, add_legend, blank, labelled, mark_asked, mark_edge, panel, short
 from _qumulant.errors import InputError, require_type
 from numeric.support import Side, Vector, as_numbers, as_positive, count_distribution
 
 from ..model.model import Model, paper_cost, require_model
-from .canvas import COLOURS, MARK, add_legend, blank, labelled, mark_asked, mark_edge, panel, short
 
 _MAX_MARKERS = 100
 _PAST_MEAN = 1e-6  # in deviations. A level that rounding put on the mean's other side would double the work.

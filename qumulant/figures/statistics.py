@@ -13,12 +13,12 @@ from matplotlib.ticker import MaxNLocator
 from numpy.typing import ArrayLike
 
 import numeric
+from _qumulant.canvas import COLOURS, MARK, STATISTICS, add_legend, add_note, blank, mark_asked, mark_edge, panel, short
 from _qumulant.errors import require_type
 from _qumulant.notes import muted
 from numeric.support import Vector, as_numbers
 
 from ..model.model import Model, require_model
-from .canvas import COLOURS, MARK, STATISTICS, add_legend, add_note, blank, mark_asked, mark_edge, panel, short
 from .curves import (
     FIELD_LABEL,
     RISK_LABEL,

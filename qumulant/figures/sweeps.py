@@ -10,11 +10,11 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
+from _qumulant.canvas import COLOURS, MARK, STATISTICS, add_legend, blank, mark_edge, panel
 from _qumulant.errors import LimitError, require_type
 from numeric.support import Array, Vector
 
 from ..studies.sweep import Sweep
-from .canvas import COLOURS, MARK, STATISTICS, add_legend, blank, mark_edge, panel
 
 MAX_QUANTITIES = 12
 _MAX_MARKERS = 40  # along a curve

@@ -7,11 +7,11 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 import numeric
+from _qumulant.canvas import COLOURS, MARK, add_legend, blank, mark_edge, panel
 from _qumulant.notes import muted
 from numeric.support import Vector
 
 from ..model.model import Model
-from .canvas import COLOURS, MARK, add_legend, blank, mark_edge, panel
 
 _LEVELS = 40
 _REACH = 2.5  # the highest level, over that at which the last design's bound is best for its own θ

@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import FancyArrowPatch, FancyBboxPatch
 from matplotlib.path import Path
 
+from _qumulant.canvas import COLOURS, blank
 from _qumulant.errors import InputError, LimitError, require_type
 
 from ..model.definition import Layout, Port
 from ..model.part import Part
-from .canvas import COLOURS, blank
 
 MAX_PARTS = 40
 # Lengths are in inches.

@@ -2,18 +2,19 @@
 
 import io
 from pathlib import Path
-from typing import Any, Literal
+from typing import Any, Literal, TypeAlias
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.gridspec import SubplotSpec
+from numpy.typing import NDArray
 
-from _qumulant.text import latex_number
-from numeric.support import Vector
+from .files import FIGURE_EXTENSIONS, MAKER, PathLike, extension, write_whole
+from .text import latex_number
 
-from ..files.output import FIGURE_EXTENSIONS, MAKER, PathLike, extension, write_files
+Vector: TypeAlias = NDArray[Any]
 
 # Okabe and Ito's colours, which stay distinct with colour blindness.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9")
@@ -156,4 +157,4 @@ def save(figure: Figure, path: PathLike) -> None:
     >>> with tempfile.TemporaryDirectory() as folder:
     ...     save(blank(), f"{folder}/figure.svg")
     """
-    write_files({Path(path): render(figure, extension(path, FIGURE_EXTENSIONS, "a figure"))})
+    write_whole({Path(path): render(figure, extension(path, FIGURE_EXTENSIONS, "a figure"))})
