@@ -6,6 +6,7 @@ from itertools import combinations_with_replacement
 from math import comb
 from typing import TypeAlias
 
+from .columns import Column
 from .errors import InputError, LimitError
 
 Index: TypeAlias = tuple[int, ...]
@@ -34,6 +35,14 @@ def multi_indices(costs: int, order: int) -> tuple[Index, ...]:
 def index_text(index: Index) -> str:
     """The order of one cost, or α in brackets."""
     return str(index if len(index) > 1 else index[0])
+
+
+def index_columns(indices: tuple[Index, ...], count: int) -> list[Column]:
+    """What names each of `count` cumulants: its order, or for joint ones its multi-index."""
+    if not indices:
+        return [Column("order", values=range(1, count + 1))]
+    orders = Column("order", values=list(map(sum, indices)), in_table=False)
+    return [orders, Column("index", values=indices, text=index_text)]
 
 
 def place_of(index: Index, indices: tuple[Index, ...]) -> int:

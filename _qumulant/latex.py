@@ -6,11 +6,29 @@ Widths are estimated from the text, in units of a digit's width.
 import re
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from decimal import Decimal, localcontext
+from decimal import MAX_EMAX, MIN_EMIN, Context, Decimal
 from itertools import pairwise, zip_longest
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 from .text import latex_text
+
+
+class Number(str):
+    """A cell's text, which keeps the `value` that it shows. An estimate also keeps its `error` and its `digits`."""
+
+    value: Any
+    error: Any
+    digits: int
+
+    def __new__(cls, text: str, value: Any = None, error: Any = 0, digits: int = 0) -> Self:
+        self = super().__new__(cls, text)
+        self.value = value
+        self.error = error
+        self.digits = digits
+        return self
+
+    def __str__(self) -> str:
+        return self  # `str` would else drop the value
 
 
 class _Size(NamedTuple):
@@ -39,8 +57,10 @@ _EXPONENT_EXTRA = 2.5  # of "×10" over "e"
 _WORD = re.compile(r"[!-~]{16,}")
 _PIECE = re.compile(r".{12}(?=.{4})")  # of a long word: 12 characters, if 4 more follow
 _SPACES = re.compile(" {2,}")  # between the entries of a matrix's row
-_DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 _DOUBLE = re.compile(r"(?:[-+]?\d{1,17}\.\d{1,21}(?:e[-+]?\d+)?[ij]?){1,2}")  # or a complex pair of them
+LINES_IN_A_PAGE = 30  # of formulas
+ERROR_DIGITS = 2  # that a table gives of an error
+_ALL_DIGITS = 30  # far more than a double has
 _LEAST_PLAIN_POWER = -4  # a smaller number is written with a power of ten
 
 
@@ -49,7 +69,7 @@ def latex_table(header: Sequence[str], rows: Sequence[Sequence[str]], keys: int)
 
     Each of those repeats the first `keys` columns. Any other column that is empty is left out.
     """
-    columns = _held_columns([list(column) for column in zip(header, *rows, strict=True)])
+    columns = [list(map(_rounded, column)) for column in zip(header, *rows, strict=True)]
     columns = [column for k, column in enumerate(columns) if k < keys or any(column[1:]) or not rows]
     header = [column[0] for column in columns]
     widths = [max(map(_width, set(column))) for column in columns]
@@ -83,39 +103,44 @@ def _with_breaks(match: re.Match[str]) -> str:
     return word if is_double else _PIECE.sub("\\g<0>\0", word)
 
 
-def _held_columns(columns: list[list[str]]) -> list[list[str]]:
-    """Each value cut to its error. The column "x error" is that of the column before it, and of "Re x"."""
-    titles = [column[0] for column in columns]
-    for place, (title, *errors) in enumerate(columns):
-        if not _is_error(title):
-            continue
-        for k in range(place):
-            if k == place - 1 or f"{titles[k]} error" == f"Re {title}":
-                columns[k][1:] = map(_held, columns[k][1:], errors)
-    return columns
-
-
 def _is_error(title: str) -> bool:
     return title.split()[-1:] == ["error"]
 
 
-def _held(value: str, error: str) -> str:
-    """A value, rounded at the place of its error's first digit.
+def _rounded(cell: str) -> str:
+    """A value, rounded at the place of its error's first digit. Any other cell stays as it is.
 
-    >>> _held("1.98816534434922e+15", "2e+02"), _held("0.387904", "1.2e-05"), _held("1.5", "3e-15")
-    ('1.9881653443492e+15', '0.38790', '1.5')
+    >>> _rounded(Number("0.387904", 0.3879041, 1.2e-05, 6)), _rounded(Number("1.5", 1.5, 3e-15, 15))
+    ('0.38790', '1.5')
     """
-    if not (_DECIMAL.fullmatch(value) and _DECIMAL.fullmatch(error) and Decimal(error)):
-        return value
-    place = Decimal(error).adjusted()
-    if int(Decimal(value).as_tuple().exponent) >= place:
-        return value
-    with localcontext(prec=len(value)):
-        rounded = Decimal(value).quantize(Decimal(f"1e{place}"))
+    if not isinstance(cell, Number) or not cell.error:
+        return cell
+    value = _decimal(cell.value, _ALL_DIGITS)
+    error = _decimal(cell.error, ERROR_DIGITS)
+    if not (value.is_finite() and error.is_finite()):
+        return cell
+    place = error.adjusted()
+    if int(_decimal(cell.value, cell.digits).as_tuple().exponent) >= place:  # the text has no digit past that place
+        return cell
+    rounded = value.quantize(Decimal(f"1e{place}"), context=_context(_ALL_DIGITS))
     if not rounded:
         return "0"
     is_plain = place <= 0 and rounded.adjusted() >= _LEAST_PLAIN_POWER
     return f"{rounded:f}" if is_plain else f"{rounded:e}"
+
+
+def _decimal(number: Any, digits: int) -> Decimal:
+    """A double or an `mpmath.mpf` to so many digits, with no zeros at the end."""
+    context = _context(digits)
+    if not hasattr(number, "man_exp"):
+        return context.normalize(Decimal(float(number)))
+    mantissa, exponent = number.man_exp  # of its size
+    size = context.multiply(int(mantissa), _context(_ALL_DIGITS).power(2, int(exponent)))
+    return context.normalize(size.copy_negate() if number < 0 else size)
+
+
+def _context(digits: int) -> Context:
+    return Context(prec=digits, Emin=MIN_EMIN, Emax=MAX_EMAX)
 
 
 def _width(cell: str) -> float:

@@ -80,12 +80,19 @@ class Table:
     def latex(self) -> str:
         """`tabular` environments that fit a page, and then the notes. It needs no package.
 
-        Numbers are typeset. A value that has a column of errors is rounded at the first digit of its error.
+        Numbers are typeset. In a result's table, a value is rounded at the first digit of its error.
         """
         return latex_table(self.header, self.rows, self.keys) + latex_notes(self.notes)
 
     def _repr_html_(self) -> str:
         return _html(self)
+
+
+def table_text(table: Table, kind: str) -> str:
+    """A table in the format of the extension "txt", "csv", "tex" or "md"."""
+    if kind == "txt":
+        return f"{table}\n"
+    return {"csv": table.csv, "tex": table.latex, "md": table.markdown}[kind]()
 
 
 def _html(table: Table) -> str:
@@ -97,7 +104,7 @@ def _html(table: Table) -> str:
 
 
 class Tabular:
-    """A result that prints, and displays in a notebook, as its table."""
+    """Something that prints, and displays in a notebook, as its table."""
 
     def table(self) -> Table:
         """The result as a table."""

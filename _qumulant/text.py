@@ -146,6 +146,17 @@ def in_utf8() -> Iterator[None]:
         _is_utf8.reset(token)
 
 
+@contextlib.contextmanager
+def any_digits() -> Iterator[None]:
+    """A block in which integers of any length can be written. A Δ may have more digits than Python allows."""
+    limit = sys.get_int_max_str_digits()
+    sys.set_int_max_str_digits(0)
+    try:
+        yield
+    finally:
+        sys.set_int_max_str_digits(limit)
+
+
 def console_text(text: str) -> str:
     """The text, with each character spelled out that `print` might fail on.
 

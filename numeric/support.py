@@ -1,5 +1,6 @@
 """All that the package `qumulant` may use of `numeric` besides its public names. It is no promise to other programs."""
 
+from .forms.critical import critical_columns as critical_columns
 from .kernels.arrays import (
     EPSILON as EPSILON,
     ROUNDING as ROUNDING,
@@ -12,7 +13,15 @@ from .kernels.arrays import (
     equilibrium_scale as equilibrium_scale,
     is_semidefinite as is_semidefinite,
 )
-from .kernels.digits import estimate_text as estimate_text, number_text as number_text
+from .kernels.digits import (
+    error_column as error_column,
+    estimate_cell as estimate_cell,
+    estimate_text as estimate_text,
+    number_cell as number_cell,
+    number_column as number_column,
+    number_text as number_text,
+    row_cell as row_cell,
+)
 from .kernels.quadrature import (
     Mesh as Mesh,
     gauss_rule as gauss_rule,
@@ -24,7 +33,11 @@ from .kernels.threads import one_thread as one_thread, threads_for as threads_fo
 from .statistics.distribution import count_distribution as count_distribution
 from .statistics.grid import midpoints as midpoints
 from .statistics.rates import checked_method as checked_method
-from .statistics.results import DEFAULT_RTOL as DEFAULT_RTOL, per_unit_time as per_unit_time, slope_texts as slope_texts
+from .statistics.results import (
+    DEFAULT_RTOL as DEFAULT_RTOL,
+    moment_columns as moment_columns,
+    observable_mean as observable_mean,
+)
 from .statistics.statistic import AnyMethod as AnyMethod
 from .system.oscillator import (
     require_zero_mean as require_zero_mean,

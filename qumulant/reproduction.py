@@ -15,7 +15,7 @@ from _qumulant.errors import Progress
 from _qumulant.files import FIGURE_EXTENSIONS, PathLike, extension, signed
 from _qumulant.tables import Table
 from _qumulant.text import console_text, in_utf8
-from numeric.support import estimate_text, number_text, one_thread
+from numeric.support import estimate_cell, number_text, one_thread
 
 from . import figures, listings
 from .claims import Report, all_claims
@@ -132,7 +132,10 @@ def _rates(model: Model) -> Table:
     exact = model.exact_rates(_ORDER).values
     printed = [paper.PRINTED["mean rate"], paper.PRINTED["variance rate"], *[""] * (_ORDER - 2)]
     columns = zip(rates.orders, rates.values, rates.errors, exact, printed, strict=True)
-    rows = [(r, *estimate_text(value, error), number_text(float(x)), text) for r, value, error, x, text in columns]
+    rows = [
+        (r, estimate_cell(value, error), number_text(error, 2), number_text(float(x)), text)
+        for r, value, error, x, text in columns
+    ]
     return Table.of(["order", "rate by (146)", "error", "exact, rounded", "printed"], rows)
 
 

@@ -7,12 +7,14 @@ from dataclasses import dataclass, replace
 from itertools import accumulate
 from math import factorial, prod
 from operator import le
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import sympy
 
+from _qumulant.columns import Column, from_rows, records_of
 from _qumulant.errors import InputError, LimitError, Progress, as_integer
-from _qumulant.tables import Table, Tabular
+from _qumulant.latex import LINES_IN_A_PAGE
+from _qumulant.results import Result, annotated
 from combinat import delta_table, image_multiplicities
 from combinat.pairings import Pairing, require_enumerable
 from combinat.paths import require_driven_order
@@ -38,7 +40,7 @@ _PATHS_SURVIVE = (
 
 
 @dataclass(frozen=True)
-class Cancellation(Tabular):
+class Cancellation(Result):
     """The r-th cumulant from (62) and (132), beside 2^(r−1) Σ Δ_{r,γ} w_{0γ1} of (139).
 
     Attributes:
@@ -59,6 +61,7 @@ class Cancellation(Tabular):
     expected: sympy.Expr
     by_type: bool = False
     driven: bool = False
+    notes = ()
 
     @property
     def cumulant(self) -> sympy.Expr:
@@ -75,31 +78,49 @@ class Cancellation(Tabular):
         """Whether every term of two or more cycles is gone, and the rest has the weights Δ."""
         return bool(self.remainder == 0)
 
-    def table(self) -> Table:
+    @property
+    def _weight(self) -> str:
+        return "2^(r−1) (r − 1)!" if self.by_type else "2^(r−1) Δ"
+
+    def _columns(self) -> list[Column]:
         """Each product of cycle integrals, with its coefficient before and after."""
-        columns = [e.as_coefficients_dict() for e in (self.moment, self.correction, self.cumulant, self.expected)]
-        terms = {term for column in columns for term in column if term != 1}
-        rows = sorted(
-            (int(sum(t.as_powers_dict().values())), str(t), *(column.get(t, 0) for column in columns)) for t in terms
+        sums = [x.as_coefficients_dict() for x in (self.moment, self.correction, self.cumulant, self.expected)]
+        terms = {term for coefficients in sums for term in coefficients if term != 1}
+        rows = []
+        for term in terms:
+            factors = int(sum(term.as_powers_dict().values()))
+            rows.append((factors, str(term), *(int(coefficients.get(term, 0)) for coefficients in sums)))
+        first = "parts" if self.driven else "cycles"
+        return from_rows(
+            [first, "term", "in the moment", "from lower moments", "in the cumulant", self._weight], sorted(rows)
         )
-        weight, symbols = (
-            ("2^(r−1) (r − 1)!", "c_p is any cycle of length p")
-            if self.by_type
-            else ("2^(r−1) Δ", "w_γ is the integral of a cycle with the inversion indicators γ")
-        )
-        outcome = (
-            f"Every term of two or more cycles cancels, and each single cycle has the weight {weight}."
-            if self.cancels
-            else f"The cancellation FAILS. The remainder is {self.remainder}."
-        )
-        counts = f"r = {self.r}: {self.pairings:,} pairings, of which {self.monocyclic:,} are monocyclic. {symbols}."
-        header = ["cycles", "term", "in the moment", "from lower moments", "in the cumulant", weight]
+
+    def _captions(self) -> list[str]:
+        if self.by_type:
+            symbols = "c_p is any cycle of length p"
+        else:
+            symbols = "w_γ is the integral of a cycle with the inversion indicators γ"
         if self.driven:
-            header[0] = "parts"
-            counts = f"r = {self.r}: {self.pairings:,} pairings with singletons, of which {self.monocyclic:,} are one "
-            counts += f"cycle or one path. {symbols}, and p_γ that of a path, which equals that of its reverse."
-            outcome = _PATHS_SURVIVE if self.cancels else outcome
-        return Table.of(header, rows, [counts, outcome])
+            counts = (
+                f"r = {self.r}: {self.pairings:,} pairings with singletons, of which {self.monocyclic:,} are one "
+                f"cycle or one path. {symbols}, and p_γ that of a path, which equals that of its reverse."
+            )
+            outcome = _PATHS_SURVIVE
+        else:
+            counts = (
+                f"r = {self.r}: {self.pairings:,} pairings, of which {self.monocyclic:,} are monocyclic. {symbols}."
+            )
+            outcome = f"Every term of two or more cycles cancels, and each single cycle has the weight {self._weight}."
+        if not self.cancels:
+            outcome = f"The cancellation FAILS. The remainder is {self.remainder}."
+        return [counts, outcome]
+
+    def _fields(self) -> dict[str, Any]:
+        counts = {key: getattr(self, key) for key in ("r", "pairings", "monocyclic", "cancels")}
+        return counts | {key: str(getattr(self, key)) for key in ("moment", "cumulant", "remainder")}
+
+    def _formulas(self) -> str:
+        return self.latex()
 
     def latex(self) -> str:
         """The moment, the correction and the cumulant as an `align*` environment, in lines that fit a page."""
@@ -220,7 +241,7 @@ class _Step(NamedTuple):
 
 
 @dataclass(frozen=True)
-class FollowedTerm(Tabular):
+class FollowedTerm(Result):
     """One product of cycles, followed through the products of moments in (62).
 
     Attributes:
@@ -230,18 +251,33 @@ class FollowedTerm(Tabular):
 
     term: sympy.Expr
     steps: tuple[_Step, ...]
+    notes = ()
 
     @property
     def total(self) -> int:
         """The term's coefficient in the cumulant."""
         return sum(step.weight * step.occurrences for step in self.steps)
 
-    def table(self) -> Table:
-        """A row for each product of moments, with the running total."""
+    def _columns(self) -> list[Column]:
+        moments, weights, occurrences = zip(*self.steps, strict=True)
         shares = [step.weight * step.occurrences for step in self.steps]
-        rows = [(*step, *sums) for step, *sums in zip(self.steps, shares, accumulate(shares), strict=True)]
-        note = f"{self.term} has the coefficient {self.total} in the cumulant. mu_j is the moment E φ^j."
-        return Table.of(["moments", "weight in (62)", "times it holds the term", "adds", "total"], rows, [note])
+        return [
+            Column("moments", values=list(map(str, moments))),
+            Column("weight", "weight in (62)", weights),
+            Column("occurrences", "times it holds the term", occurrences),
+            Column("adds", values=shares, in_json=False),
+            Column("total", values=list(accumulate(shares)), in_json=False),
+        ]
+
+    def _captions(self) -> list[str]:
+        return [f"{self.term} has the coefficient {self.total} in the cumulant. mu_j is the moment E φ^j."]
+
+    def _fields(self) -> dict[str, Any]:
+        return {"term": str(self.term), "steps": records_of(self._columns()), "total": self.total}
+
+    def _formulas(self) -> str | None:
+        """An array cannot break across pages, so a long one gives way to the table."""
+        return self.latex() if len(self.steps) <= LINES_IN_A_PAGE else None
 
     def latex(self) -> str:
         """The table as an `array`, with the products of moments as formulas."""
@@ -287,7 +323,8 @@ def follow_term(r: int, term: str | Sequence[int]) -> FollowedTerm:
             steps.append(
                 _Step(sympy.Mul(*(sympy.Symbol(f"mu_{j}") ** n for j, n in powers.items())), weight, occurrences)
             )
-    return FollowedTerm(ring.expression(ring.from_terms({wanted: 1})), tuple(steps))
+    followed = FollowedTerm(ring.expression(ring.from_terms({wanted: 1})), tuple(steps))
+    return annotated(followed, r=r)
 
 
 def _factors(term: str) -> Counter[str]:

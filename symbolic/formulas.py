@@ -4,11 +4,14 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from math import comb
-from typing import Literal, TypeAlias
+from typing import Any, Literal, TypeAlias
 
 import sympy
 
+from _qumulant.columns import Column, records_of
 from _qumulant.errors import InputError, LimitError, as_choice, as_integer
+from _qumulant.notes import Note
+from _qumulant.results import Result
 from _qumulant.text import console_text
 from combinat import delta_table, pattern_at, trace_class
 from combinat.paths import path_class
@@ -17,10 +20,11 @@ Domain: TypeAlias = Literal["time", "frequency"]
 
 MAX_FORMULA_ORDER = 14
 _FACTORS_IN_A_LINE = {"time": 4, "frequency": 8}  # of LaTeX
+_ONLY_PATHS = Note("These are only the paths that a mean adds. They are an extension, and no claim of the paper.")
 
 
 @dataclass(frozen=True)
-class Formula:
+class Formula(Result):
     """K_r(φ(t)) of (117), or its rate (146). It prints as text, and displays as LaTeX.
 
     Attributes:
@@ -34,6 +38,24 @@ class Formula:
     domain: Domain
     terms: dict[str, int]
     is_path: bool = False
+
+    def __post_init__(self) -> None:
+        vars(self)["notes"] = (_ONLY_PATHS,) if self.is_path else ()
+
+    def _columns(self) -> list[Column]:
+        return [Column("gamma", "γ", self.terms), Column("weight", values=self.terms.values())]
+
+    def _fields(self) -> dict[str, Any]:
+        return {"r": self.r, "domain": self.domain, "terms": records_of(self._columns()), "latex": self.latex()}
+
+    def _formulas(self) -> str:
+        return self.latex()
+
+    def _written(self, kind: str) -> str:
+        return "\n\n".join([str(self), *self.notes]) + "\n" if kind == "txt" else super()._written(kind)
+
+    def _repr_html_(self) -> None:  # type: ignore[override]
+        """There is none, so that a notebook shows the formula in place of the table."""
 
     @property
     def prefactor(self) -> sympy.Expr:

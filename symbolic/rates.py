@@ -7,18 +7,23 @@ docs/recurrence.md has the derivation.
 
 from __future__ import annotations
 
+import sys
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from math import factorial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
 
 from _qumulant.arrays import plain_array
+from _qumulant.columns import Column, records_of
 from _qumulant.errors import InputError, Progress, as_integer, digits, require_type
-from _qumulant.indices import Index, index_text, multi_indices, place_of
-from _qumulant.tables import Table, Tabular
+from _qumulant.indices import Index, index_columns, index_text, multi_indices, place_of
+from _qumulant.latex import Number
+from _qumulant.notes import Kind, Note
+from _qumulant.results import Result
 from _qumulant.text import latex_formula
 
 from .matrices import MatrixLike, VectorLike, as_symmetric, as_vector, symplectic_form
@@ -35,20 +40,27 @@ from .residues import (
 )
 from .system import ExactOscillator
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_LONGEST_FRACTION = 110  # characters above and below the bar, that fit across a page
+
 
 @dataclass(frozen=True)
-class ExactRates(Tabular):
+class ExactRates(Result):
     """Cumulant rates as rational numbers or closed forms.
 
     Attributes:
         values: The rates of orders 1, 2, …, factored.
         conditions: Inequalities in the symbols that make A Hurwitz. The rates hold where all of them do.
         indices: For joint cumulants, the multi-index of each value, which says how often each cost is taken.
+        notes: Those of the model, if the rates are a model's.
     """
 
     values: tuple[sympy.Expr, ...]
     conditions: tuple[sympy.Basic, ...]
     indices: tuple[Index, ...] = ()
+    notes: tuple[str, ...] = field(default=(), compare=False)
 
     @property
     def _indices(self) -> tuple[Index, ...]:
@@ -73,15 +85,43 @@ class ExactRates(Tabular):
         """Each rate as text, such as "3280/81", however long."""
         return [_Printer().doprint(value) for value in self.values]
 
-    def table(self) -> Table:
-        """A row for each order, or each multi-index."""
-        notes = [f"Assumes a stable oscillator: {' and '.join(map(str, self.conditions))}."] if self.conditions else []
-        columns = {"index" if self.indices else "order": list(map(index_text, self._indices))}
-        if all(value.is_number for value in self.values):
-            columns |= {"rounded": [sympy.N(value, 15) for value in self.values], "exact": self.texts()}
-        else:
-            columns |= {"rate": self.texts()}
-        return Table.of(list(columns), zip(*columns.values(), strict=True), notes)
+    @property
+    def _are_numbers(self) -> bool:
+        return all(value.is_number for value in self.values)
+
+    def _columns(self) -> list[Column]:
+        texts = self.texts()
+        columns = index_columns(self.indices, len(texts))
+        if self._are_numbers:
+            rounded = [_rounded(value) for value in self.values]
+            columns.append(Column("rounded", values=rounded, in_json=False))
+        exact = list(map(Number, texts, self.values))
+        return [
+            *columns,
+            Column("exact" if self._are_numbers else "rate", values=exact, in_json=False),
+            Column("value", values=texts, in_table=False),
+            Column("error", values=[0] * len(texts), in_table=False),
+        ]
+
+    def _captions(self) -> list[str]:
+        return [f"Assumes a stable oscillator: {' and '.join(map(str, self.conditions))}."] if self.conditions else []
+
+    def _fields(self) -> dict[str, Any]:
+        conditions = list(map(str, self.conditions))
+        return {"method": "exact", "horizon": None, "conditions": conditions, "cumulants": records_of(self._columns())}
+
+    def _formulas(self) -> str | None:
+        """A fraction cannot break across lines, so long ones go in the table, beside their rounded values."""
+        is_long = self._are_numbers and max(map(len, self.texts())) > _LONGEST_FRACTION
+        return None if is_long else self.latex()
+
+    def plot(self) -> Figure:
+        """Draw the rates against their order. Closed forms and joint cumulants are no curve, and are refused."""
+        from _qumulant.plots import cumulant_figure
+
+        if not self._are_numbers:
+            raise InputError("these rates hold symbols, so they cannot be drawn. Give each symbol a value.")
+        return cumulant_figure(self._columns(), "rounded")
 
     def latex(self) -> str:
         """An `aligned` environment with the rates and the conditions."""
@@ -92,6 +132,19 @@ class ExactRates(Tabular):
 
     def _repr_markdown_(self) -> str:
         return f"$${self.latex()}$$"
+
+
+def exact_observable_mean(rates: ExactRates, constant: Any) -> Note:
+    """A note with the observable's own mean, from the rates of the cost, which leaves out its constant."""
+    mean = sympy.factor(rates.at(1) + as_vector("constant", [constant], 1)[0])
+    return Note(f"The mean of the observable itself is {_Printer().doprint(mean)}.", Kind.OBSERVABLE)
+
+
+def _rounded(value: sympy.Expr) -> Number:
+    """A rate to 15 digits. Its number is a double if one can hold it."""
+    shown = sympy.N(value, 15)
+    fits_a_double = value == 0 or sys.float_info.min <= abs(shown) <= sys.float_info.max
+    return Number(str(shown), float(value) if fits_a_double else shown)
 
 
 class _Printer(sympy.StrPrinter):  # type: ignore[misc]

@@ -3,16 +3,22 @@
 import math
 from dataclasses import dataclass
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import scipy
 
+from _qumulant.columns import Column
+from _qumulant.latex import Number
 from _qumulant.progress import tracked
-from _qumulant.tables import Table, Tabular
+from _qumulant.results import Result
 
 from ..kernels.arrays import Vector
-from ..kernels.digits import estimate_text, number_text
+from ..kernels.digits import (
+    estimate_cell,
+    estimate_text,
+    number_cell,
+)
 from ..kernels.estimates import require_converged
 from ..kernels.quadrature import Mesh, Rule
 from .blocks import norms
@@ -37,7 +43,7 @@ _MAX_STEPS = 2500  # Brent's method needs at most the square of the 50 that bise
 
 
 @dataclass(frozen=True)
-class CriticalTheta(Tabular):
+class CriticalTheta(Result):
     """The end θ* of the range in which Υ(θ) is finite. `float` gives its value.
 
     Attributes:
@@ -64,13 +70,24 @@ class CriticalTheta(Tabular):
             return f"{self.value:.2g} or further out"
         return estimate_text(self.value, self.error, 10)[0]
 
-    def table(self) -> Table:
-        """One row."""
-        value, error = estimate_text(self.value, self.error)
-        if error == "inf":
-            value = self.text
-        frequency = "" if self.frequency is None else number_text(self.frequency, 6)
-        return Table.of(["θ*", "error", "frequency"], [(value, error, frequency)], self.notes)
+    def _columns(self) -> list[Column]:
+        return critical_columns(self)
+
+    def _fields(self) -> dict[str, Any]:
+        return {"critical_theta": self.value, "critical_theta_error": self.error, "route": self.route}
+
+
+def critical_columns(critical: CriticalTheta) -> list[Column]:
+    """One row: θ*, its error and its frequency."""
+    value = estimate_cell(critical.value, critical.error)
+    if math.isinf(critical.error):
+        value = Number(critical.text, critical.value)
+    frequency = Number("", math.nan) if critical.frequency is None else number_cell(critical.frequency, 6)
+    return [
+        Column("critical_theta", "θ*", [value]),
+        Column("error", values=[number_cell(critical.error, 2)]),
+        Column("frequency", values=[frequency]),
+    ]
 
 
 class _Cells(NamedTuple):

@@ -1,14 +1,13 @@
 """What correlations and spectra share: the steady state, the number of a channel, and the columns of a table."""
 
-from collections.abc import Sequence
-
+from _qumulant.columns import Column
 from _qumulant.errors import InputError, UnstableError, as_integer
 
 from ..kernels.arrays import Vector
-from ..kernels.digits import estimate_text
+from ..kernels.digits import error_column, estimate_column
 from ..system.oscillator import Oscillator
 
-_DIGITS = 10  # in a table, which has many columns
+DIGITS = 10  # in a table, which has many columns
 
 
 def steady_notes(oscillator: Oscillator) -> tuple[str, ...]:
@@ -26,7 +25,6 @@ def as_channel(channel: int, count: int) -> int:
     return place
 
 
-def text_columns(values: Vector, errors: Vector) -> list[Sequence[str]]:
-    """A table's column of values, cut to the digits that hold, and its column of errors."""
-    cells = (estimate_text(value, error, _DIGITS) for value, error in zip(values, errors, strict=True))
-    return list(zip(*cells, strict=True))
+def curve_columns(key: str, title: str, values: Vector, errors: Vector) -> list[Column]:
+    """A column of values, and that of their errors."""
+    return [estimate_column(key, title, values, errors, DIGITS), error_column(errors, f"{key}_error", f"{title} error")]

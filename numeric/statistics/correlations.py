@@ -4,28 +4,38 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from _qumulant.columns import Column, records_of
 from _qumulant.errors import InputError
 from _qumulant.notes import emit
-from _qumulant.tables import Table, Tabular
+from _qumulant.results import Result
 
 from ..forms.horizon import MAX_VARIABLES
 from ..forms.light import Light, lights, waiting_density
 from ..forms.tilted import Tilt, count_tilts
 from ..kernels.arrays import INPUT_NOISE, Matrix, Vector
-from ..kernels.digits import list_text, number_text
+from ..kernels.digits import (
+    error_column,
+    estimate_cell,
+    estimate_column,
+    list_text,
+    number_column,
+)
 from ..kernels.estimates import ErrorParts, require_numbers
 from ..kernels.ranges import lag_grid, lag_scan, mirrored, visible_span
 from ..system.oscillator import Oscillator, of_oscillator, require_channels
 from ..system.probes import propagation_error
 from ..system.validation import as_numbers, as_positive, as_vector
-from .channels import as_channel, steady_notes, text_columns
+from .channels import DIGITS, as_channel, curve_columns, steady_notes
 from .counts import as_efficiencies
 from .results import DEFAULT_RTOL, accuracy_alarm
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _DARK = (
     "{} is dark: the flux that is seen in it is zero within rounding, so it has no correlations. Drive, pump or heat "
@@ -35,7 +45,7 @@ _COARSE = "These lags are too far apart to follow the fastest oscillation. Give 
 
 
 @dataclass(frozen=True, eq=False)
-class Correlations(Tabular):
+class Correlations(Result):
     """The correlations of a channel c₁ at the time 0 with a channel c₂, which may be the same, at the time τ.
 
     Attributes:
@@ -61,15 +71,28 @@ class Correlations(Tabular):
     is_resolved: bool
     notes: tuple[str, ...] = ()
 
-    def table(self) -> Table:
-        """A row for each lag."""
-        real, _ = text_columns(self.g1.real, self.g1_errors)
-        header = ["lag", "Re g¹", "Im g¹", "g¹ error", "g²", "g² error"]
-        columns = [real, *text_columns(self.g1.imag, self.g1_errors), *text_columns(self.g2, self.g2_errors)]
+    def _columns(self) -> list[Column]:
+        columns = [
+            number_column("lag", "", self.lags),
+            Column("g1", values=self.g1, in_table=False),
+            estimate_column("g1_real", "Re g¹", self.g1.real, self.g1_errors, DIGITS)._replace(in_json=False),
+            estimate_column("g1_imag", "Im g¹", self.g1.imag, self.g1_errors, DIGITS)._replace(in_json=False),
+            error_column(self.g1_errors, "g1_error", "g¹ error"),
+            *curve_columns("g2", "g²", self.g2, self.g2_errors),
+        ]
         if self.waiting is not None and self.waiting_errors is not None:
-            header += ["waiting", "waiting error"]
-            columns += text_columns(self.waiting, self.waiting_errors)
-        return Table.of(header, zip(map(number_text, self.lags), *columns, strict=True), self.notes)
+            columns += curve_columns("waiting", "waiting", self.waiting, self.waiting_errors)
+        return columns
+
+    def _fields(self) -> dict[str, Any]:
+        return {"fluxes": self.fluxes, "flux_errors": self.flux_errors, "points": records_of(self._columns())}
+
+    def plot(self) -> Figure:
+        """Draw g¹, g² and any waiting density against the lag."""
+        from _qumulant.plots import plain_figure
+
+        panels = {"g¹": ["g1_real", "g1_imag"], "g²": ["g2"], "waiting density": ["waiting"]}
+        return plain_figure(self._columns(), "lag", panels)
 
 
 @of_oscillator
@@ -113,7 +136,8 @@ def output_correlations(
     probes = lights(oscillator, oscillator.M[rows], offset[rows])
     rounding = propagation_error(oscillator)
     fluxes, flux_errors = _seen_fluxes(probes, seen)
-    remarks = [f"Clicks are seen at the rate {' and '.join(text_columns(fluxes, flux_errors)[0])}."]
+    rates = (estimate_cell(flux, error, DIGITS) for flux, error in zip(fluxes, flux_errors, strict=True))
+    remarks = [f"Clicks are seen at the rate {' and '.join(rates)}."]
 
     if waiting and oscillator.n > MAX_VARIABLES:
         remarks.append(f"The waiting density is limited to {MAX_VARIABLES // 2} modes, and is left out.")

@@ -13,6 +13,8 @@ import scipy
 from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError
+from _qumulant.notes import Kind, Note
+from _qumulant.results import annotated
 
 from ..forms.blocks import blocks
 from ..forms.crossings import REAL_TILT, UNIT_TILT
@@ -24,6 +26,7 @@ from ..kernels.digits import estimate_text, list_text
 from ..kernels.estimates import spread
 from ..kernels.series import Series
 from ..kernels.threads import threads_for
+from ..system.initial import FROM_START
 from ..system.oscillator import Oscillator, as_oscillator, require_channels, with_mixed_fields
 from ..system.validation import as_array, as_positive, as_vector
 from .distribution import CountDistribution, count_distribution
@@ -126,9 +129,10 @@ class Detector(Statistic):
             self._refuse(
                 "method 'delta-sum' over a horizon, or for factorial cumulants", "Use the method 'recurrence'."
             )
-        return self._answer(
+        rates = self._answer(
             lambda: self._with_context(self._rates_with_fano(request, factorial=factorial), request.horizon)
         )
+        return annotated(rates, fano=rates.fano, factorial=factorial)
 
     def _rates(self, request: Request) -> Cumulants:
         if request.horizon is None and request.method != "lyapunov":
@@ -148,7 +152,9 @@ class Detector(Statistic):
         fano = float(variance / abs(mean))
         error = float((variance_error + abs(fano) * mean_error) / abs(mean))
         text, _ = estimate_text(fano, error)
-        return replace(found, fano=fano, fano_error=error, notes=(*found.notes, f"The Fano factor is {text}."))
+        return replace(
+            found, fano=fano, fano_error=error, notes=(*found.notes, Note(f"The Fano factor is {text}.", Kind.FANO))
+        )
 
     def _tilted_rates(self, request: Request, *, factorial: bool) -> Cumulants:
         """z_k is exp(Σ s_j ν_jk) − 1, or for factorial cumulants Π (1 + u_j)^ν_jk − 1."""
@@ -232,7 +238,9 @@ class Detector(Statistic):
                 f"a distribution needs whole weights, got {list_text(weights)}. Multiply them by a common denominator, "
                 "or take the cumulants over the horizon."
             )
-        return self._answer(lambda: self._distribution(horizon, weights, fluxes.sum()))
+        found = self._answer(lambda: self._distribution(horizon, weights, fluxes.sum()))
+        start = [FROM_START] if found.is_started else []
+        return annotated(found, *start, *self.notes, **self._context)
 
     def _distribution(self, horizon: float, weights: Vector, flux: float) -> CountDistribution:
         time, doubt = self._settled(horizon)

@@ -1,19 +1,26 @@
 """The distribution of a whole number of counts, from its generating function on the unit circle."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import scipy
 
+from _qumulant.columns import Column, records_of
 from _qumulant.errors import LimitError
-from _qumulant.tables import Table, Tabular
+from _qumulant.notes import Kind, Note
+from _qumulant.results import Result
 
 from ..kernels.arrays import EPSILON, Vector
-from ..kernels.digits import estimate_text
+from ..kernels.digits import estimate_column
 from ..kernels.estimates import require_numbers
-from ..system.initial import FROM_START
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_COUNTS = 100_000
 _MAX_WORK = 2e9  # values of the generating function, times n³
@@ -27,7 +34,7 @@ _LEFT_OUT = 1e-12  # on each side of the table
 
 
 @dataclass(frozen=True, eq=False)
-class CountDistribution(Tabular):
+class CountDistribution(Result):
     """P(N(t) = n) for each n of a table that holds nearly all the mass.
 
     Attributes:
@@ -37,6 +44,7 @@ class CountDistribution(Tabular):
         outside: An upper estimate of the mass that the table leaves out.
         horizon: The time t.
         is_started: Whether it is from an initial state.
+        notes: The error and the mass outside, in words.
     """
 
     counts: Vector
@@ -45,17 +53,21 @@ class CountDistribution(Tabular):
     outside: float
     horizon: float
     is_started: bool = False
+    notes: tuple[str, ...] = ()
 
-    @property
-    def notes(self) -> tuple[str, ...]:
-        """The error and the mass outside, in words."""
-        accuracy = f"Each probability is within {self.error:.1e}. At most {self.outside:.1e} lies outside the table."
-        return (accuracy, FROM_START) if self.is_started else (accuracy,)
+    def _columns(self) -> list[Column]:
+        errors = np.full(len(self.counts), self.error)
+        return [Column("count", values=self.counts), estimate_column("probability", "", self.probabilities, errors)]
 
-    def table(self) -> Table:
-        """A row for each count."""
-        rows = [(n, estimate_text(p, self.error)[0]) for n, p in zip(self.counts, self.probabilities, strict=True)]
-        return Table.of(["count", "probability"], rows, self.notes)
+    def _fields(self) -> dict[str, Any]:
+        rows = records_of(self._columns())
+        return {"horizon": self.horizon, "distribution": rows, "error": self.error, "outside": self.outside}
+
+    def plot(self) -> Figure:
+        """Draw the probability of each count."""
+        from _qumulant.plots import plain_figure
+
+        return plain_figure(self._columns(), "count", {f"probability at t = {self.horizon:g}": ["probability"]})
 
 
 def count_distribution(
@@ -160,4 +172,7 @@ def _trimmed(counts: Vector, probabilities: Vector, error: float, left_out: floa
             "the distribution cannot be had in doubles: over so many jumps, rounding hides more than "
             f"{_MAX_OUTSIDE:g} of its mass. Shorten the horizon, or take the cumulants over it."
         )
-    return CountDistribution(counts[kept], probabilities[kept], error, outside, horizon)
+    accuracy = Note(
+        f"Each probability is within {error:.1e}. At most {outside:.1e} lies outside the table.", Kind.ACCURACY
+    )
+    return CountDistribution(counts[kept], probabilities[kept], error, outside, horizon, notes=(accuracy,))

@@ -3,22 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import mpmath
 import numpy as np
 
+from _qumulant.columns import Column, from_rows
 from _qumulant.errors import InputError
+from _qumulant.latex import Number
 from _qumulant.notes import warning
-from _qumulant.tables import Table, Tabular
+from _qumulant.remedies import remedy
+from _qumulant.results import Result
 
 from ..forms.adjoints import moment_adjoint, trace_adjoint
 from ..forms.sensitivities import DOUBLING_DEPTH, Adjoint, Response, Sensitivities, of_mean, of_paths
 from ..forms.spectrum import Spectrum
 from ..kernels.arrays import EPSILON, Array, Matrix, Stack, Vector
-from ..kernels.digits import Real, estimate_text, number_text
+from ..kernels.digits import (
+    Real,
+    estimate_cell,
+    number_cell,
+)
 from ..kernels.estimates import require_numbers
 from ..system.dynamics import Dynamics
 from ..system.symplectic import times_J
@@ -33,7 +40,7 @@ _SHOWN_VARIABLES = 12
 
 
 @dataclass(frozen=True, eq=False)
-class Gradient(Tabular):
+class Gradient(Result):
     """A value and its derivatives, with Θ held fixed. That in a symmetric matrix is symmetric: df = Σ G_jk dR_jk.
 
     Attributes:
@@ -57,23 +64,36 @@ class Gradient(Tabular):
     parameters: Mapping[str, Real] = field(default_factory=dict)
     parameter_errors: Mapping[str, Real] = field(default_factory=dict)
 
-    def table(self) -> Table:
-        """The value, the derivative in each parameter, and for a small model the rows of those in the matrices."""
-        rows = [("value", *estimate_text(self.value, self.error))]
-        rows += [(f"∂/∂{key}", *estimate_text(x, self.parameter_errors[key])) for key, x in self.parameters.items()]
-        if max(self.M.shape) > _SHOWN_VARIABLES:
-            note = "The derivatives in the matrices are too many to print. The result has them, and so has --json."
-            return Table.of(["quantity", "value", "error"], rows, [note, *self.notes])
-        for name, errors in self.errors.items():
-            matrix = getattr(self, name)
-            for k, row in enumerate(zip(np.atleast_2d(matrix), np.atleast_2d(errors), strict=True), start=1):
-                entries = (
-                    estimate_text(x if abs(x) > error else 0, error, 7)[0] for x, error in zip(*row, strict=True)
-                )
-                label = f"∂/∂{name}, row {k}" if matrix.ndim == 2 else f"∂/∂{name}"
-                rows.append((label, "  ".join(text.ljust(13) for text in entries), number_text(row[1].max(), 2)))
-        note = "In the matrices, an entry that is smaller than its error is printed as 0."
-        return Table.of(["quantity", "value", "error"], rows, [note, *self.notes])
+    @property
+    def _is_small(self) -> bool:
+        return bool(max(self.M.shape) <= _SHOWN_VARIABLES)
+
+    def _columns(self) -> list[Column]:
+        estimates = {"value": (self.value, self.error)}
+        estimates |= {f"∂/∂{name}": (x, self.parameter_errors[name]) for name, x in self.parameters.items()}
+        rows = [(name, estimate_cell(x, error), number_cell(error, 2)) for name, (x, error) in estimates.items()]
+        if self._is_small:
+            for name, errors in self.errors.items():
+                rows += _matrix_rows(name, getattr(self, name), errors)
+        return from_rows(["quantity", "value", "error"], rows)
+
+    def _captions(self) -> list[str]:
+        if self._is_small:
+            return ["In the matrices, an entry that is smaller than its error is printed as 0."]
+        return [f"The derivatives in the matrices are too many to print. {remedy('to_dict()', '--json')} has them."]
+
+    def _fields(self) -> dict[str, Any]:
+        fields = {key: getattr(self, key) for key in ("value", "error", "errors", "parameters", "parameter_errors")}
+        return fields | {"gradient": {key: getattr(self, key) for key in ("R", "M", "Pi", "drive", "linear")}}
+
+
+def _matrix_rows(name: str, matrix: Array, errors: Array) -> Iterator[tuple[str, Number, Number]]:
+    """Each row of the derivative in a matrix or a vector, with its largest error."""
+    for k, (row, row_errors) in enumerate(zip(np.atleast_2d(matrix), np.atleast_2d(errors), strict=True), start=1):
+        pairs = zip(row, row_errors, strict=True)
+        entries = (estimate_cell(x if abs(x) > error else 0, error, 7).ljust(13) for x, error in pairs)
+        label = f"∂/∂{name}, row {k}" if matrix.ndim == 2 else f"∂/∂{name}"
+        yield label, Number("  ".join(entries), row), number_cell(row_errors.max(), 2)
 
 
 class _Objective(NamedTuple):

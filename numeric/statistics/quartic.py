@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from _qumulant.columns import Column, from_rows
 from _qumulant.notes import emit
-from _qumulant.tables import Table, Tabular
+from _qumulant.results import Result
 
 from ..forms.spectrum import Spectrum
 from ..kernels.arrays import EPSILON, Matrix, deviations
-from ..kernels.digits import number_text
+from ..kernels.digits import number_cell
 from ..system.cost import QuadraticCost
 from ..system.oscillator import Oscillator, of_oscillator
 from ..system.probes import propagation_error, state_error
@@ -24,7 +26,7 @@ from .results import DEFAULT_RTOL
 
 
 @dataclass(frozen=True, eq=False)
-class QuarticTerms(Tabular):
+class QuarticTerms(Result):
     """The terms of Theorem 2.
 
     Attributes:
@@ -44,10 +46,12 @@ class QuarticTerms(Tabular):
         """θ₀ of (110), at which the quartic term equals the quadratic one. Infinite if the variance is zero."""
         return 2 * self.mean / self.variance if self.variance else math.inf
 
-    def table(self) -> Table:
-        """The rates and θ₀."""
-        rows = {"mean rate": self.mean, "variance rate": self.variance, "θ₀": self.theta0}
-        return Table.of(["quantity", "value"], [(name, number_text(v, 7)) for name, v in rows.items()], self.notes)
+    def _columns(self) -> list[Column]:
+        rates = {"mean rate": self.mean, "variance rate": self.variance, "θ₀": self.theta0}
+        return from_rows(["quantity", "value"], [(name, number_cell(value, 7)) for name, value in rates.items()])
+
+    def _fields(self) -> dict[str, Any]:
+        return {"mean_rate": self.mean, "variance_rate": self.variance, "theta0": self.theta0}
 
 
 @of_oscillator

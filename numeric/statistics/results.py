@@ -1,4 +1,4 @@
-"""Results with their errors, in multi-precision form where a double cannot hold them, and their alarms."""
+"""Results with their errors, in multi-precision form where a double cannot hold them, and their warnings."""
 
 from __future__ import annotations
 
@@ -7,21 +7,34 @@ import sys
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import mpmath
 import numpy as np
 
-from _qumulant.indices import Index, index_text, multi_indices, place_of
-from _qumulant.notes import warning
-from _qumulant.tables import Table, Tabular
+from _qumulant.columns import Column, records_of
+from _qumulant.indices import Index, index_columns, index_text, multi_indices, place_of
+from _qumulant.notes import Kind, Note, warning
+from _qumulant.results import Result
 
 from ..kernels.arrays import EPSILON, Array, Vector
-from ..kernels.digits import Real, estimate_text, list_text, number_text
+from ..kernels.digits import (
+    Real,
+    error_column,
+    estimate_column,
+    estimate_text,
+    list_text,
+    number_column,
+    number_text,
+)
 from ..kernels.estimates import Curve, ErrorParts, Estimate, require_numbers
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 DEFAULT_RTOL = 1e-7
 _SHOWN_INDICES = 6
+_MEAN_DIGITS = 10
 _CAUSES = {
     "truncation": "the discretisation did not converge",
     "rounding": "rounding in the computation limits it",
@@ -31,7 +44,19 @@ _CAUSES = {
 
 def per_unit_time(horizon: float | None) -> list[str]:
     """A note, as a result over a horizon could be taken for a total."""
-    return [] if horizon is None else [f"Values are per unit time. For the whole horizon, multiply by t = {horizon:g}."]
+    if horizon is None:
+        return []
+    return [Note(f"Values are per unit time. For the whole horizon, multiply by t = {horizon:g}.", Kind.UNIT)]
+
+
+def observable_mean(mean: Real, error: Real, constant: float) -> Note:
+    """A note with the observable's own mean, from that of the cost, which leaves out its constant."""
+    own = mean + constant
+    error = error + EPSILON * abs(constant)
+    if abs(own) <= error:
+        return Note(f"The mean of the observable itself is 0, to within {number_text(error, 2)}.", Kind.OBSERVABLE)
+    text, _ = estimate_text(own, error, _MEAN_DIGITS)
+    return Note(f"The mean of the observable itself is {text}.", Kind.OBSERVABLE)
 
 
 def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callable[[Vector], str]) -> list[str]:
@@ -50,7 +75,7 @@ def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callab
 
 
 @dataclass(frozen=True, eq=False)
-class Cumulants(Tabular):
+class Cumulants(Result):
     """Cumulants of orders 1, 2, …, each with an estimate of its absolute error.
 
     Attributes:
@@ -96,11 +121,18 @@ class Cumulants(Tabular):
         place = place_of(index, self.indices or multi_indices(1, len(self.values)))
         return self.values[place], self.errors[place]
 
-    def table(self) -> Table:
-        """A row for each order, or each multi-index."""
-        names = map(index_text, self.indices) if self.indices else self.orders
-        rows = [(name, *estimate_text(v, e)) for name, v, e in zip(names, self.values, self.errors, strict=True)]
-        return Table.of(["index" if self.indices else "order", "value", "error"], rows, self.notes)
+    def _columns(self) -> list[Column]:
+        names = index_columns(self.indices, len(self.values))
+        return [*names, estimate_column("value", "", self.values, self.errors), error_column(self.errors)]
+
+    def _fields(self) -> dict[str, Any]:
+        return {"method": self.method, "route": self.route, "cumulants": records_of(self._columns())}
+
+    def plot(self) -> Figure:
+        """Draw the cumulants against their order. Joint cumulants are no curve, and are refused."""
+        from _qumulant.plots import cumulant_figure
+
+        return cumulant_figure(self._columns(), "value")
 
 
 def cumulants_from_traces(
@@ -175,7 +207,7 @@ def _places_text(indices: tuple[Index, ...], which: Vector) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class ExponentialMoments(Tabular):
+class ExponentialMoments(Result):
     """The logarithm of an exponential moment at each θ. Where the moment is infinite, the value and slope are inf.
 
     Attributes:
@@ -195,17 +227,29 @@ class ExponentialMoments(Tabular):
     route: str = ""
     slope_errors: Vector | None = None
 
-    def table(self) -> Table:
-        """A row for each θ."""
-        points = zip(self.theta, self.values, self.errors, slope_texts(self, 7), strict=True)
-        rows = [(number_text(theta), *estimate_text(value, error), slope) for theta, value, error, slope in points]
-        return Table.of(["θ", "value", "error", "slope"], rows, self.notes)
+    def _columns(self) -> list[Column]:
+        return moment_columns(self, "value", slope_digits=7)
+
+    def _fields(self) -> dict[str, Any]:
+        return {"route": self.route, "points": records_of(self._columns())}
+
+    def plot(self) -> Figure:
+        """Draw the values against θ."""
+        from _qumulant.plots import plain_figure
+
+        return plain_figure(self._columns(), "theta", {"logarithm of the moment": ["value"]})
 
 
-def slope_texts(moments: ExponentialMoments, most: int) -> list[str]:
-    """The slopes, each to the digits that hold and to at most `most`."""
-    errors = np.zeros_like(moments.slopes) if moments.slope_errors is None else moments.slope_errors
-    return [estimate_text(slope, error, most)[0] for slope, error in zip(moments.slopes, errors, strict=True)]
+def moment_columns(moments: ExponentialMoments, title: str, slope_digits: int) -> list[Column]:
+    """θ, the value under this title, and the slope."""
+    slope_errors = np.zeros_like(moments.slopes) if moments.slope_errors is None else moments.slope_errors
+    return [
+        number_column("theta", "θ", moments.theta),
+        estimate_column("value", title, moments.values, moments.errors),
+        error_column(moments.errors),
+        estimate_column("slope", "", moments.slopes, slope_errors, slope_digits),
+        Column("slope_error", values=slope_errors, in_table=False, in_json=moments.slope_errors is not None),
+    ]
 
 
 def moments_with_alarms(

@@ -3,31 +3,40 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from _qumulant.columns import Column, records_of
 from _qumulant.errors import InputError
 from _qumulant.notes import emit
 from _qumulant.progress import tracked
-from _qumulant.tables import Table, Tabular
+from _qumulant.results import Result
 
 from ..forms.light import lights
 from ..forms.output import in_modes
 from ..forms.routes import SchurRoute
 from ..kernels.arrays import INPUT_NOISE, TINY, Array, Matrix, Vector, with_noise
-from ..kernels.digits import list_text, number_text
+from ..kernels.digits import (
+    estimate_cell,
+    list_text,
+    number_column,
+)
 from ..kernels.estimates import ErrorParts, require_numbers
 from ..kernels.ranges import frequency_grid
 from ..system.oscillator import Oscillator, of_oscillator, require_channels
 from ..system.symplectic import split_field, times_J
 from ..system.validation import as_matrix, as_number, as_numbers, as_positive, as_vector
-from .channels import as_channel, steady_notes, text_columns
+from .channels import DIGITS, as_channel, curve_columns, steady_notes
 from .counts import as_efficiencies
 from .results import DEFAULT_RTOL, accuracy_alarm
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _CHUNK_BYTES = 1 << 23
 _MIXING_SEED = 4  # for the rounding of a broadband output's rows of S
@@ -41,7 +50,7 @@ _COARSE = "These frequencies are too far apart to show every line. Give your own
 
 
 @dataclass(frozen=True, eq=False)
-class Spectra(Tabular):
+class Spectra(Result):
     """The spectra of an output b. Its homodyne noise is that of b e^(−iφ) + b† e^(iφ), for which shot noise is 1.
 
     Attributes:
@@ -70,17 +79,36 @@ class Spectra(Tabular):
     is_resolved: bool
     notes: tuple[str, ...] = ()
 
-    def table(self) -> Table:
-        """A row for each frequency."""
+    def _columns(self) -> list[Column]:
         curves = {"emission": self.emission, "least": self.least, "greatest": self.greatest, "noise": self.noise}
-        header = ["frequency"]
-        columns = []
-        for name, values in (curves | {"least_angle": self.least_angle}).items():
+        columns = [number_column("frequency", "", self.frequencies)]
+        for name, values in curves.items():
             if values is not None:
-                header += [name.replace("_", " "), "error"]
-                columns += text_columns(values, self.errors[name])
-        rows = zip(map(number_text, self.frequencies), *columns, strict=True)
-        return Table.of(header, (["any" if cell == "nan" else cell for cell in row] for row in rows), self.notes)
+                columns += curve_columns(name, name, values, self.errors[name])
+        angles = curve_columns("least_angle", "least angle", self.least_angle, self.errors["least_angle"])
+        return [*columns, *(column._replace(text=partial(_angle_text, column.text)) for column in angles)]
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "angle": self.angle,
+            "coherent": self.coherent,
+            "incoherent": self.incoherent,
+            "coherent_error": self.errors["coherent"],
+            "incoherent_error": self.errors["incoherent"],
+            "points": records_of(self._columns()),
+        }
+
+    def plot(self) -> Figure:
+        """Draw the emission, without its coherent line, and the homodyne noise against the frequency."""
+        from _qumulant.plots import plain_figure
+
+        panels = {"incoherent emission": ["emission"], "homodyne noise / shot noise": ["least", "greatest", "noise"]}
+        return plain_figure(self._columns(), "frequency", panels, may_be_logarithmic=True)
+
+
+def _angle_text(text: Callable[..., object], value: float, *error: float) -> object:
+    """The angle is NaN where the noise is the same at every angle."""
+    return "any" if math.isnan(value) else text(value, *error)
 
 
 @of_oscillator
@@ -246,7 +274,7 @@ def _estimates(
 
 def _flux_note(values: dict[str, Array], errors: dict[str, Array]) -> str:
     """How the flux is shared between the coherent line and the spectrum."""
-    coherent, incoherent = (text_columns(values[name], errors[name])[0][0] for name in _FLUXES)
+    coherent, incoherent = (estimate_cell(values[name][0], errors[name][0], DIGITS) for name in _FLUXES)
     if coherent == incoherent == "0":
         return "The channel is dark: the flux that is seen in it is zero within rounding, and its noise is shot noise."
     rest = "infinite, as the output is broadband" if incoherent == "inf" else incoherent

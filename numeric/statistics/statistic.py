@@ -1,20 +1,20 @@
-"""`Statistic`, the one place where input is checked, threads are limited and alarms are sounded."""
+"""`Statistic`, the one place where input is checked, threads are limited and warnings are raised."""
 
 from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import ClassVar, Literal, NoReturn, TypeAlias, TypeVar, get_args
+from typing import Any, ClassVar, Literal, NoReturn, TypeAlias, TypeVar, get_args
 
 import mpmath
 import numpy as np
 from numpy.typing import ArrayLike
 
 from _qumulant.errors import InputError, as_choice, as_integer
-from _qumulant.notes import emit, warning, warnings_in
+from _qumulant.notes import Kind, as_notes, emit, warning, warnings_in
+from _qumulant.results import annotated
 
 from ..forms.critical import CriticalTheta
 from ..forms.spectrum import Spectrum
@@ -28,7 +28,7 @@ from .distribution import CountDistribution
 from .functional import Functional
 from .gradients import Gradient
 from .rates import Request, spectrum_cumulants
-from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, PartialSums, per_unit_time
+from .results import DEFAULT_RTOL, Cumulants, ExponentialMoments, PartialSums, observable_mean, per_unit_time
 
 AnyMethod: TypeAlias = Literal["recurrence", "delta-sum", "lyapunov"]
 
@@ -67,7 +67,8 @@ class Statistic(ABC):
 
     def __init__(self, oscillator: Oscillator, number: int = 1, notes: Iterable[str] = ()) -> None:
         self.oscillator = as_oscillator(oscillator)
-        self.notes = tuple(notes)
+        self.notes: tuple[str, ...] = as_notes(notes)
+        self._context: Mapping[str, Any] = {}  # for the JSON of its results. A model gives it, by `annotated`.
         self._number = number
 
     # What each kind supplies. Where it does not, the spectral engine answers.
@@ -118,7 +119,12 @@ class Statistic(ABC):
         [1.5, 4.0, 36.0, 528.0]
         """
         request = self._request(order, method, horizon, rtol)
-        return self._answer(lambda: self._with_context(self._rates(request), request.horizon))
+        rates = self._answer(lambda: self._with_context(self._rates(request), request.horizon))
+        constant = self._context.get("observable_constant")
+        is_own_cost = any(note.kind is Kind.OBSERVABLE for note in as_notes(self.notes))
+        if constant and is_own_cost:
+            return annotated(rates, observable_mean(*rates.at(1), constant))
+        return rates
 
     def generating_function(
         self, theta: ArrayLike, *, horizon: float | None = None, rtol: float = DEFAULT_RTOL
@@ -162,7 +168,8 @@ class Statistic(ABC):
             raise InputError("a gradient needs either an order, for that rate, or one theta, for Υ")
         order = None if order is None else as_integer("order", order, 1)
         point = 0.0 if theta is None else as_number("theta", theta)
-        return self._answer(lambda: self._gradient(order, point, as_positive("rtol", rtol)))
+        gradient = self._answer(lambda: self._gradient(order, point, as_positive("rtol", rtol)))
+        return annotated(gradient, *self.notes)
 
     def critical_theta(self, *, negative: bool = False) -> CriticalTheta:
         """The θ* past which the generating function's rate is infinite. It is found once.
@@ -260,12 +267,12 @@ class Statistic(ABC):
 
     def _with_context(self, result: _Timed, horizon: float | None) -> _Timed:
         """With what a reader must know of the values: their start, their unit, and the model's own notes."""
-        notes: list[str] = [*result.notes, *per_unit_time(horizon)]
+        notes = per_unit_time(horizon)
         if self.oscillator.initial is not None:
             notes.append(NOT_FROM_START if horizon is None else FROM_START)
         if self._number > 1:
             notes.append(f"An index says how often each {self._each} is taken, so two 1s give a covariance.")
-        return replace(result, notes=(*notes, *self.notes))
+        return annotated(result, *notes, *self.notes, **self._context, horizon=horizon)
 
     def _request(self, order: int, method: str, horizon: float | None, rtol: float) -> Request:
         order = as_integer("order", order, 1)

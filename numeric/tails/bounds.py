@@ -6,16 +6,23 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from _qumulant.columns import Column, records_of
 from _qumulant.errors import InputError, require_type
+from _qumulant.latex import Number
 from _qumulant.notes import emit, warn
-from _qumulant.tables import Table, Tabular
+from _qumulant.results import Result
 
 from ..kernels.arrays import Array, Vector
-from ..kernels.digits import list_text, number_text
+from ..kernels.digits import (
+    list_text,
+    number_cell,
+    number_column,
+)
 from ..kernels.estimates import require_converged, require_numbers
 from ..statistics.functional import Functional
 from ..statistics.results import DEFAULT_RTOL
@@ -24,12 +31,17 @@ from ..system.validation import as_numbers
 from .decay import ZERO_MEAN, DecayPair, candidate_pairs, decay_pair, weight_factor
 from .majorant import CLOSEST_APPROACH, Majorant
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 _FURTHEST = 1e6  # θ‖W‖ at which the search for the optimum stops, where θ* is infinite
 _LEAST_APPROACH = 1e-10  # the search stays at least this share short of a finite θ*,
 _APPROACH_ERRORS = 4  # and this many times the error of θ*,
 _MAX_APPROACH = 0.5  # but no more than this share
 _END_ROUNDING = 1e-14  # a θ this near the end of the search, relatively, has reached it
 _ROOT_TOLERANCE = 1e-10  # relative, in the u of `_optimum`
+_TITLES = {"theorem5": "Theorem 5", "theorem6": "Theorem 6", "sharp": "sharp"}
+_BOUND = "bound on ln Prob(φ(t) ≥ εt)/t"
 _SCOPE = (
     "Each value bounds ln Prob(φ(t) ≥ εt)/t. Theorems 5 and 6 hold for every t. The sharp exponent holds only in the "
     "limit of long times."
@@ -41,7 +53,7 @@ _INVARIANT = (
 
 
 @dataclass(frozen=True, eq=False)
-class TailBound(Tabular):
+class TailBound(Result):
     """One bound on (1/t) ln Prob(φ(t) ≥ εt).
 
     Attributes:
@@ -59,6 +71,7 @@ class TailBound(Tabular):
     notes: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         require_numbers(self.values, self.theta)
 
     @property
@@ -69,18 +82,26 @@ class TailBound(Tabular):
     def cells(self) -> list[str]:
         """The values as text, with the trivial ones marked."""
         return [
-            "0 (trivial)" if is_trivial else number_text(value, 8)
+            Number("0 (trivial)", value) if is_trivial else number_cell(value, 8)
             for value, is_trivial in zip(self.values, self.trivial, strict=True)
         ]
 
-    def table(self) -> Table:
-        """A row for each level."""
-        rows = zip(map(number_text, self.levels), self.cells(), (number_text(t, 6) for t in self.theta), strict=True)
-        return Table.of(["level", "bound", "θ"], rows, self.notes)
+    def _columns(self) -> list[Column]:
+        bounds = Column("value", "bound", self.cells())
+        return [number_column("level", "", self.levels), bounds, number_column("theta", "θ", self.theta, 6)]
+
+    def _fields(self) -> dict[str, Any]:
+        return {"points": records_of(self._columns()), "threshold": self.threshold}
+
+    def plot(self) -> Figure:
+        """Draw the bound against the level."""
+        from _qumulant.plots import plain_figure
+
+        return plain_figure(self._columns(), "level", {_BOUND: ["value"]})
 
 
 @dataclass(frozen=True, eq=False)
-class TailBounds(Tabular):
+class TailBounds(Result):
     """The three bounds at the same levels.
 
     Attributes:
@@ -94,14 +115,28 @@ class TailBounds(Tabular):
     theorem6: TailBound | None
     notes: tuple[str, ...]
 
-    def table(self) -> Table:
-        """A row for each level."""
+    @property
+    def _bounds(self) -> dict[str, TailBound | None]:
+        return {"theorem6": self.theorem6, "theorem5": self.theorem5, "sharp": self.sharp}
+
+    def _columns(self) -> list[Column]:
         levels = self.sharp.levels
-        columns = [
-            bound.cells() if bound else ["n/a"] * len(levels) for bound in (self.theorem6, self.theorem5, self.sharp)
-        ]
-        rows = zip(map(number_text, levels), *columns, strict=True)
-        return Table.of(["level", "Theorem 6", "Theorem 5", "sharp"], rows, self.notes)
+        missing = [Number("n/a", math.nan)] * len(levels)
+        columns = [number_column("level", "", levels)]
+        columns += [Column(key, _TITLES[key], x.cells() if x else missing) for key, x in self._bounds.items()]
+        given = {key: bound for key, bound in self._bounds.items() if bound}
+        trivial = [[key for key in _TITLES if key in given and given[key].trivial[k]] for k in range(len(levels))]
+        return [*columns, Column("trivial", values=trivial, in_table=False)]
+
+    def _fields(self) -> dict[str, Any]:
+        thresholds = {key: bound and bound.threshold for key, bound in self._bounds.items()}
+        return {"points": records_of(self._columns()), "thresholds": thresholds}
+
+    def plot(self) -> Figure:
+        """Draw each bound that applies against the level."""
+        from _qumulant.plots import plain_figure
+
+        return plain_figure(self._columns(), "level", {_BOUND: [key for key, x in self._bounds.items() if x]})
 
 
 @of_oscillator

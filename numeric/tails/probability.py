@@ -5,19 +5,25 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Literal, NamedTuple, TypeAlias, get_args
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple, TypeAlias, get_args
 
 import mpmath
 import numpy as np
 import scipy
 from numpy.typing import ArrayLike
 
+from _qumulant.columns import Column, records_of
 from _qumulant.errors import InputError, LimitError, as_choice
 from _qumulant.notes import warn
-from _qumulant.tables import Table, Tabular
+from _qumulant.results import Result
 
 from ..kernels.arrays import EPSILON, ROUNDING, Vector
-from ..kernels.digits import estimate_text, list_text, number_text
+from ..kernels.digits import (
+    error_column,
+    estimate_column,
+    list_text,
+    number_column,
+)
 from ..kernels.estimates import require_converged, require_numbers
 from ..statistics.functional import Functional
 from ..statistics.paper import cumulant_rates
@@ -28,6 +34,9 @@ from ..system.oscillator import Oscillator, of_oscillator
 from ..system.validation import as_numbers, as_positive
 from .exceedance import Doubt, Exceedance
 from .log_functional import LogFunctional
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 Side: TypeAlias = Literal["upper", "lower"]
 
@@ -56,7 +65,7 @@ _CAUSES = {
 
 
 @dataclass(frozen=True, eq=False)
-class Probabilities(Tabular):
+class Probabilities(Result):
     """Prob(φ(t) ≥ εt), or for the lower tail Prob(φ(t) ≤ εt), at some levels ε.
 
     Attributes:
@@ -82,21 +91,40 @@ class Probabilities(Tabular):
     notes: tuple[str, ...] = ()
     level_errors: Vector | None = None
 
-    def table(self) -> Table:
-        """A row for each level."""
-        relation = "≥" if self.tail == "upper" else "≤"
-        name = f"Prob(φ(t) {relation} εt)"
+    @property
+    def _title(self) -> str:
+        return "Prob(φ(t) ≥ εt)" if self.tail == "upper" else "Prob(φ(t) ≤ εt)"
+
+    def _columns(self) -> list[Column]:
         if self.level_errors is None:
-            header = ["level ε", name]
-            columns = self.levels, self.values, self.errors
+            columns = [
+                number_column("level", "level ε", self.levels),
+                estimate_column("value", self._title, self.values, self.errors),
+                error_column(self.errors),
+            ]
         else:  # for quantiles the probability is given, and the level is found
-            header = [name, "level ε"]
-            columns = self.values, self.levels, self.level_errors
-        rows = [
-            (number_text(given), *estimate_text(found, error), number_text(bound, 7), number_text(width, 2))
-            for given, found, error, bound, width in zip(*columns, self.chernoff, self.resolutions, strict=True)
+            columns = [
+                number_column("value", self._title, self.values),
+                Column("error", values=self.errors, in_table=False),
+                estimate_column("level", "level ε", self.levels, self.level_errors),
+                error_column(self.level_errors, "level_error", "error"),
+            ]
+        return [
+            *columns,
+            number_column("chernoff", "Chernoff", self.chernoff, 7),
+            Column("log_value", values=self.log_values, in_table=False),
+            number_column("resolution", "", self.resolutions, 2),
         ]
-        return Table.of([*header, "error", "Chernoff", "resolution"], rows, self.notes)
+
+    def _fields(self) -> dict[str, Any]:
+        return {"horizon": self.horizon, "tail": self.tail, "points": records_of(self._columns())}
+
+    def plot(self) -> Figure:
+        """Draw the probability and the Chernoff bound against the level."""
+        from _qumulant.plots import plain_figure
+
+        panels = {f"probability at t = {self.horizon:g}": ["value", "chernoff"]}
+        return plain_figure(self._columns(), "level", panels, may_be_logarithmic=True)
 
 
 @of_oscillator

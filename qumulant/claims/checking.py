@@ -73,11 +73,12 @@ def check(model: Model | None = None, refs: str | Iterable[str] = (), *, progres
     if model is not None:
         require_model(model)
     example = paper_example()
+    model_notes = model.notes if model else ()
     model, left_out = _as_in_the_paper(model) if model else (None, [])
     subject = Subject(model) if model else example
     wanted = list(refs) if isinstance(refs, Iterable) and not isinstance(refs, str) else [refs]
     picked, notes = _picked(wanted)
-    notes += left_out
+    notes += [*left_out, *model_notes]
     chosen = picked or [claim for claim in all_claims(with_own=True) if claim.general or not model]
 
     findings = []

@@ -3,11 +3,15 @@
 import textwrap
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 from itertools import groupby
+from typing import Any
 
+from _qumulant.columns import Column, from_rows
 from _qumulant.latex import latex_notes, latex_paragraph, latex_words
-from _qumulant.tables import Table, Tabular
+from _qumulant.notes import Kind, Note, as_notes
+from _qumulant.results import Result
+from _qumulant.tables import Table
 from _qumulant.text import console_text, markdown_text
 
 from ..model import paper
@@ -55,7 +59,7 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Report(Tabular):
+class Report(Result):
     """The verdicts on the paper's claims.
 
     Attributes:
@@ -63,7 +67,7 @@ class Report(Tabular):
         claims: A finding for each claim that was tried.
         skipped: For each other claim, why it could not be tried.
         own_findings: What we found and the paper does not claim, checked in the same way.
-        notes: Which references were only steps of a proof.
+        notes: The `summary`, which also has the model's notes, and which references were only steps of a proof.
         verbose: Whether it prints with all its evidence, as it does when claims were picked.
     """
 
@@ -74,6 +78,10 @@ class Report(Tabular):
     notes: tuple[str, ...] = ()
     verbose: bool = False
 
+    def __post_init__(self) -> None:
+        given = [note for note in as_notes(self.notes) if note.kind is not Kind.SUMMARY]  # a copy counts anew
+        vars(self)["notes"] = (*as_notes(self._counts(), Kind.SUMMARY), *given, Note(_CAUTION, Kind.SUMMARY))
+
     @property
     def passed(self) -> bool:
         """Whether no check fails."""
@@ -81,6 +89,9 @@ class Report(Tabular):
 
     def summary(self) -> list[str]:
         """The count of each verdict, what each claim ran on, and what was not `holds`."""
+        return list(self.notes)
+
+    def _counts(self) -> list[str]:
         counts = Counter(x.verdict for x in self.claims)
         places = Counter(x.ran_on for x in self.claims)
         where = ", ".join(f"{count} on {place}" for place, count in places.most_common())
@@ -98,13 +109,24 @@ class Report(Tabular):
         for reason in dict.fromkeys(self.skipped.values()):
             refs = [ref for ref, why in self.skipped.items() if why == reason]
             lines.append(f"Not tried: {', '.join(refs)}. {reason}")
-        return [*lines, *self.notes, _CAUTION]
+        return lines
 
-    def table(self) -> Table:
+    def _columns(self) -> list[Column]:
         """A row for each claim, and then for each of our own findings."""
         labelled = [(x, x.grade or "") for x in self.claims] + [(x, "own finding") for x in self.own_findings]
         rows = [(x.ref, x.verdict, x.statement, " ".join(_details(x)), grade, x.ran_on) for x, grade in labelled]
-        return Table.of(["reference", "verdict", "statement", "evidence", "grade", "ran on"], rows, self.summary())
+        return from_rows(["reference", "verdict", "statement", "evidence", "grade", "ran on"], rows)
+
+    def _fields(self) -> dict[str, Any]:
+        return {key: value for key, value in asdict(self).items() if key != "verbose"}
+
+    def _written(self, kind: str) -> str:
+        """A file has all the evidence, which is too long for a table's cells."""
+        if kind == "txt":
+            return self.text(verbose=True) + "\n"
+        if kind == "tex":
+            return self.latex()
+        return self.markdown() if kind == "md" else super()._written(kind)
 
     def markdown(self) -> str:
         """The report as a Markdown page, with all its evidence."""

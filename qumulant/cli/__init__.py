@@ -10,7 +10,7 @@ import typer
 
 from _qumulant.errors import InputError
 from _qumulant.remedies import spelt_for
-from _qumulant.text import in_utf8
+from _qumulant.text import any_digits, in_utf8
 from qumulant import __version__
 
 from .display import held_warnings
@@ -61,17 +61,13 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    digit_limit = sys.get_int_max_str_digits()
-    sys.set_int_max_str_digits(0)  # a Δ may have more digits than Python prints by default
     try:
-        with held_warnings(), in_utf8(), spelt_for(command=True):
+        with held_warnings(), in_utf8(), any_digits(), spelt_for(command=True):
             app(arguments, prog_name="qumulant")
     except InputError as error:
         _fail(str(error))
     except MemoryError:
         _fail("out of memory. Ask for a lower order or a smaller window.")
-    finally:
-        sys.set_int_max_str_digits(digit_limit)
 
 
 def _fail(message: str) -> NoReturn:

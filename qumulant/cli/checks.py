@@ -1,6 +1,5 @@
 """The commands about the paper: reproduce and check."""
 
-from dataclasses import asdict
 from pathlib import Path
 from typing import Annotated
 
@@ -9,7 +8,7 @@ import typer
 import qumulant
 from combinat import InputError, Table
 
-from .display import Result, deliver, progress_bar
+from .display import Notice, deliver, progress_bar
 from .options import Json, Out, at_most_one
 from .sources import Source, takes_model
 from .workers import JobsOrCores, default_jobs, workers
@@ -30,12 +29,9 @@ def reproduce(
         files, summary, report = qumulant.reproduce(
             out, figure_format=figure_format, executor=executor, progress=progress
         )
-    result = Result(
-        report.table,
-        lambda: {"files": list(map(str, files)), "passed": report.passed, "summary": summary},
-        text=lambda: f"{summary}\n\nWrote {len(files)} files to {out}: {', '.join(file.name for file in files)}.",
-    )
-    deliver(result, as_json=as_json, out=None)
+    notice = Notice(report.table(), {"files": list(map(str, files)), "passed": report.passed, "summary": summary})
+    names = ", ".join(file.name for file in files)
+    deliver(notice, as_json=as_json, out=None, brief=f"{summary}\n\nWrote {len(files)} files to {out}: {names}.")
     if not report.passed:
         raise typer.Exit(1)
 
@@ -67,21 +63,11 @@ def check(
             raise InputError("--list lists every claim and checks none, so it takes no MODEL")
         rows = [(claim.ref, claim.statement) for claim in claims.all_claims()]
         data = {"claims": [{"ref": reference, "statement": statement} for reference, statement in rows]}
-        deliver(Result(lambda: Table.of(["reference", "statement"], rows), lambda: data), as_json=as_json, out=out)
+        deliver(Notice(Table.of(["reference", "statement"], rows), data), as_json=as_json, out=out)
         return
     model = None if model_name is None else source.open(model_name)
     with progress_bar("Checking") as progress:
         report = claims.check(None if model and model.name == "paper" else model, ref or (), progress=progress)
-    notes = [*report.summary(), *(model.notes if model else ())]
-    result = Result(
-        report.table,
-        lambda: {key: value for key, value in asdict(report).items() if key != "verbose"},
-        notes,
-        text=lambda: report.text(verbose=True),
-        brief=None if verbose else report.__str__,
-        latex=report.latex,
-        markdown=report.markdown,
-    )
-    deliver(result, as_json=as_json, out=out)
+    deliver(report, as_json=as_json, out=out, brief=None if verbose else str(report))
     if not report.passed:
         raise typer.Exit(1)

@@ -1,16 +1,15 @@
 """The commands delta and explore."""
 
-from dataclasses import replace
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import qumulant
-from combinat import InputError, Table, pattern_at, pattern_of_descents
+from combinat import InputError, Table, pattern_of_descents
 
-from .display import Result, deliver
+from .display import Notice, deliver
 from .options import (
     BFile,
     Composition,
@@ -24,6 +23,7 @@ from .options import (
     integers,
     pattern,
     refuse_unused,
+    refuse_without,
 )
 
 if TYPE_CHECKING:
@@ -67,8 +67,8 @@ def explore(
 ) -> None:
     """The Δ fractal as a live page, which needs no server."""
     qumulant.explore(r, start or 0, stop).save(out)
-    result = Result(lambda: Table.of(["page to open in a browser"], [[out]]), lambda: {"r": r, "file": str(out)})
-    deliver(result, as_json=as_json, out=None)
+    notice = Notice(Table.of(["page to open in a browser"], [[out]]), {"r": r, "file": str(out)})
+    deliver(notice, as_json=as_json, out=None)
 
 
 def delta(
@@ -138,9 +138,9 @@ def delta(
     if not plot and (log or normalise or compare or grid):
         raise InputError("--log, --normalise, --compare and --grid change a figure, so they need --plot FILE")
     if not grid:
-        refuse_unused(context, "mod", "without --grid")
+        refuse_without(context, "mod", "--grid")
     if not b_file:
-        refuse_unused(context, "offset", "without --b-file")
+        refuse_without(context, "offset", "--b-file")
     listings = qumulant.listings
     found = listings.Coefficients(r, start or 0, stop, gamma=gamma, method=method.value, sets=sets)
     files = {b_file: listings.b_file(listings.sequence(r), offset)} if b_file else {}
@@ -152,62 +152,31 @@ def delta(
         mark = None if gamma is None else found.start
         return qumulant.figures.delta_fractal(orders, start or 0, stop, log=log, normalise=normalise, mark=mark)
 
-    result = _of_table(found, gamma, sets=sets, is_plotted=bool(plot), is_saved=bool(out or b_file))
-    deliver(result, as_json=as_json, out=out, plot=plot, figure=figure, files=files)
+    is_brief = (plot or out or b_file) and found.size > _PRINTED_ROWS and not as_json
+    brief = str(_extremes(found)) if is_brief else None
+    is_too_long = plot and found.size > _PLOTTED_VALUES and (out is None or out.suffix.lower() == ".json")
+    result = _extremes(found) if is_too_long else found
+    deliver(result, as_json=as_json, out=out, brief=brief, plot=plot, figure=figure, files=files)
 
 
-def _of_table(found: "Coefficients", gamma: str | None, *, sets: bool, is_plotted: bool, is_saved: bool) -> Result:
-    """The table, a window of it, or the one entry of `gamma`."""
-    names = qumulant.listings.pattern_names
-    order = {"r": found.r, "n": found.r - 1}
-
-    def data() -> dict[str, Any]:
-        if gamma is not None:
-            return {**order, "gamma": gamma, **names(gamma), "value": found.values[0]}
-        if is_plotted and found.size > _PLOTTED_VALUES:
-            return found.extremes()
-        fields = {**order, "start": found.start, "values": found.values}
-        if sets:
-            fields["sets"] = [names(pattern_at(found.r, k)) for k in range(found.start, found.stop)]
-        return fields
-
-    def brief() -> str:
-        return str(Table.of(["quantity", "value"], found.extremes().items()))
-
-    is_brief = (is_plotted or is_saved) and found.size > _PRINTED_ROWS
-    return Result(
-        found.table, data, text=lambda: _with_letters(found.table(), found.r), brief=brief if is_brief else None
-    )
+def _extremes(found: "Coefficients") -> Notice:
+    extremes = found.extremes()
+    return Notice(Table.of(["quantity", "value"], extremes.items()), extremes)
 
 
-def _of_pattern(r: int, gamma: str | None, relative: Relative | None, inverse_descents: str | None) -> Result:
+def _of_pattern(r: int, gamma: str | None, relative: Relative | None, inverse_descents: str | None) -> "Listing":
     """A count in place of one Δ: its `relative`, or else the part of it with these `inverse_descents`."""
     if gamma is None:
         option = "--relative" if relative else "--inverse-descents"
         raise InputError(f"{option} belongs to one pattern, so it needs --gamma, --descents or --composition")
     if relative:
-        return _of_listing(qumulant.listings.relative(gamma, relative.value))
+        return qumulant.listings.relative(gamma, relative.value)
     inverse = pattern_of_descents(r, integers("--inverse-descents", inverse_descents or ""))
-    return _of_listing(qumulant.listings.with_inverse(gamma, inverse))
+    return qumulant.listings.with_inverse(gamma, inverse)
 
 
-def _of_set(r: int, peaks: str | None, cyclic_descents: str | None) -> Result:
+def _of_set(r: int, peaks: str | None, cyclic_descents: str | None) -> "Listing":
     """The count for a set of `peaks`, or else of `cyclic_descents`."""
     if peaks is not None:
-        return _of_listing(qumulant.listings.with_peaks(r, integers("--peaks", peaks)))
-    return _of_listing(qumulant.listings.with_cyclic_descents(r, integers("--cyclic-descents", cyclic_descents or "")))
-
-
-def _of_listing(listing: "Listing") -> Result:
-    def text() -> str:
-        if "n" not in listing.totals:  # cyclic descents belong to r letters
-            return str(listing)
-        return _with_letters(listing.table(), listing.totals["r"])
-
-    return Result(listing.table, lambda: listing.totals | {"rows": listing.records()}, listing.notes, text=text)
-
-
-def _with_letters(table: Table, r: int) -> str:
-    """A table as text, with n beside r. As a note of the result, that would add a column to every CSV file."""
-    letters = f"r = {r}, so the number of letters is n = r − 1 = {r - 1}."
-    return str(replace(table, notes=(*table.notes, letters)))
+        return qumulant.listings.with_peaks(r, integers("--peaks", peaks))
+    return qumulant.listings.with_cyclic_descents(r, integers("--cyclic-descents", cyclic_descents or ""))

@@ -2,7 +2,7 @@
 
 from operator import methodcaller
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -12,7 +12,7 @@ from _qumulant.errors import InputError
 from ..files.output import extension, require_folder
 from ..files.variables import parse_number
 from ..files.writing import EXTENSIONS
-from .display import Result, deliver, model_fields, progress_bar, working
+from .display import deliver, progress_bar, working
 from .options import (
     Classical,
     Efficiency,
@@ -28,7 +28,7 @@ from .options import (
     channel_values,
     cost_ordering,
     efficiencies,
-    refuse_unused,
+    refuse_without,
 )
 from .sources import ModelName, Source, takes_model
 from .workers import Jobs, Scheduler, exit_interrupted, uninterrupted, workers
@@ -67,10 +67,7 @@ def gradient(
     model = source.open(model_name)
     with working("The gradient"):
         found = model.gradient(order, theta=theta, parameters=parameter or None, rtol=rtol)
-    data = model_fields(model) | {"order": order, "theta": theta}
-    data |= {key: getattr(found, key) for key in ("value", "error", "errors", "parameters", "parameter_errors")}
-    data["gradient"] = {key: getattr(found, key) for key in ("R", "M", "Pi", "drive", "linear")}
-    deliver(Result(found.table, lambda: data, [*found.notes, *model.notes]), as_json=as_json, out=out)
+    deliver(found, as_json=as_json, out=out)
 
 
 @takes_model
@@ -109,10 +106,8 @@ def optimise(
             horizon=horizon,
             progress=progress,
         )
-    keys = ("value", "error", "parameters", "converged", "active", "evaluations")
-    data = model_fields(found.model) | {"order": order, "theta": theta} | {key: getattr(found, key) for key in keys}
     files = {save: found.model.file_content(save)} if save else {}
-    deliver(Result(found.table, lambda: data, found.notes), as_json=as_json, out=out, files=files)
+    deliver(found, as_json=as_json, out=out, files=files)
 
 
 def _bounds(text: str) -> tuple[float, float]:
@@ -147,7 +142,7 @@ def design(
 ) -> None:
     """A coherent controller for the least mean rate or Υ. --save writes the closed loop."""
     if not feedthrough:
-        refuse_unused(context, "max-squeezing", "without --feedthrough")
+        refuse_without(context, "max-squeezing", "--feedthrough")
     part = source.open_part(plant)
     with workers(jobs, scheduler) as executor, progress_bar("Designing") as progress:
         found = qumulant.design(
@@ -165,16 +160,9 @@ def design(
             executor=executor,
             progress=progress,
         )
-    keys = ("value", "error", "theta", "mean", "open_loop", "homodyne", "heterodyne", "starts", "agreed", "converged")
-    data: dict[str, Any] = model_fields(found.loop) | {
-        key: getattr(found, key) for key in (*keys, "active", "interrupted")
-    }
-    matrices = {key: x for key, x in found.controller.matrices.items() if key != "Pi"}
-    data["controller"] = matrices | {"hamiltonian": found.hamiltonian, "lindblad": found.lindblad}
-    result = Result(found.table, lambda: data, found.notes)
     files = {save: found.loop.file_content(save)} if save else {}
     with uninterrupted():  # the design is safe before its figure, which takes further searches
-        deliver(result, as_json=as_json, out=out, files=files)
+        deliver(found, as_json=as_json, out=out, files=files)
     if found.interrupted:
         exit_interrupted(f"{found.starts:,} of {starts:,} starts", save or out)
     if plot:

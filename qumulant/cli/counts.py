@@ -1,6 +1,5 @@
 """The command that counts jumps: counts."""
 
-from dataclasses import replace
 from enum import StrEnum
 from functools import cache
 from typing import TYPE_CHECKING, Annotated, Any, cast
@@ -8,11 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 import qumulant
+from _qumulant.results import Result, annotated
 from combinat import InputError
 from qumulant import UnstableError
 
-from .costs import cumulants_result, exact_result, moment_records, require_exact_fits
-from .display import Result, deliver, records, working
+from .costs import require_exact_fits
+from .display import deliver, working
 from .options import (
     Efficiency,
     Horizon,
@@ -94,49 +94,39 @@ def counts(
     seen = efficiencies(efficiency)
     detector = cache(lambda: model.detector(rows, efficiency=seen))  # a model with symbols has none
 
-    fields: dict[str, Any] = {"model": model.name, "channels": model.channels, "horizon": horizon}
-    how = {"method": method.value, "factorial": factorial}
+    found: Result
     with working("Counting") as progress:
         if distribution:
-            result = _distribution(detector().distribution(cast(float, horizon)), fields)
+            found = detector().distribution(cast(float, horizon))
         elif theta:
-            result = _generating(detector().generating_function(theta, horizon=horizon, rtol=rtol), detector(), fields)
+            found = _with_finite_range(detector().generating_function(theta, horizon=horizon, rtol=rtol), detector())
         elif is_exact:
-            exact = model.exact_counts(rows, order, efficiency=seen, factorial=factorial, progress=progress)
-            result = exact_result(exact, fields | how, [])
+            found = model.exact_counts(rows, order, efficiency=seen, factorial=factorial, progress=progress)
         else:
             found = detector().rates(order, cast(Any, method.value), horizon=horizon, factorial=factorial, rtol=rtol)
-            result = cumulants_result(found, fields | {"fano": found.fano} | how, [])
 
     def figure() -> "Figure":
+        from ..figures.probabilities import distribution_figure
+
         if distribution:
-            return qumulant.figures.distribution_bars(detector(), cast(float, horizon))
+            return distribution_figure(cast("CountDistribution", found), detector())
         return qumulant.figures.count_curves(detector(), order, horizon=horizon, theta=theta or None)
 
-    result = replace(result, notes=[*result.notes, *model.system_notes])
-    deliver(result, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
+    deliver(found, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
 
 
 def _weight_rows(weights: list[str] | None, channels: tuple[str, ...]) -> list[Any]:
     """The weights of each detector. A model with one channel needs none."""
     if not weights and len(channels) > 1:
-        raise InputError(f"give --weights, by place or by name. The channels are {', '.join(channels)}.")
+        raise InputError(f"say what to count, such as --weights {channels[0]}. The channels are {', '.join(channels)}.")
     return [channel_values("--weights", text) for text in weights or ["1"]]
 
 
-def _distribution(found: "CountDistribution", fields: dict[str, Any]) -> Result:
-    rows = records(count=found.counts, probability=found.probabilities)
-    data = fields | {"distribution": rows, "error": found.error, "outside": found.outside}
-    return Result(found.table, lambda: data, found.notes)
-
-
-def _generating(moments: "ExponentialMoments", detector: "Detector", fields: dict[str, Any]) -> Result:
+def _with_finite_range(moments: "ExponentialMoments", detector: "Detector") -> "ExponentialMoments":
+    """The command answers this second question too. In Python it is asked apart, as it can take far longer."""
     try:
         low, high = detector.finite_range()
     except UnstableError:  # from an initial state, a horizon needs no steady one
-        return Result(
-            moments.table, lambda: fields | {"points": moment_records(moments), "finite_range": None}, moments.notes
-        )
-    data = fields | {"points": moment_records(moments), "finite_range": [low.value, high.value]}
+        return annotated(moments, finite_range=None)
     ends = f"Over long times, the rate is finite for {low.text} < θ < {high.text}."
-    return Result(moments.table, lambda: data, [*moments.notes, ends, *low.notes, *high.notes])
+    return annotated(moments, ends, *low.notes, *high.notes, finite_range=[low.value, high.value])

@@ -1,32 +1,24 @@
-"""How every command delivers its result: as text, LaTeX or JSON, on standard output and in files."""
+"""How every command delivers its result, on standard output and in files, and shows its progress and warnings."""
 
 import contextlib
-import json
-import math
 import sys
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
-from fractions import Fraction
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-import numpy as np
-
 import qumulant
 from _qumulant.errors import AccuracyWarning, Progress
-from _qumulant.files import FIGURE_EXTENSIONS, TABLE_EXTENSIONS, extension, signed
-from _qumulant.latex import latex_notes
+from _qumulant.files import FIGURE_EXTENSIONS, extension
+from _qumulant.results import Result, file_text, pasted_latex, written
 from _qumulant.tables import Table
-from _qumulant.text import markdown_text
-from _qumulant.version import __version__
 
 from ..files.output import write_files
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-    from qumulant import Part
 
 _held: list[str] = []
 
@@ -76,85 +68,19 @@ def working(description: str) -> Iterator[Progress | None]:
 
 
 @dataclass(frozen=True)
-class Result:
-    """A result's table and its JSON fields. Those of its other forms that are not the table's are given too.
+class Notice(Result):
+    """What a command says of the toolkit or of the files that it wrote, for which the library has no result."""
 
-    Each is a function, so that a large result is only put into the forms that are asked for.
-    """
+    shown: Table
+    fields: Mapping[str, Any]
+    notes = ()
 
-    table: Callable[[], Table]
-    data: Callable[[], Mapping[str, Any]]
-    notes: Sequence[str] = ()
-    text: Callable[[], str] | None = None
-    latex: Callable[[], str] | None = None
-    markdown: Callable[[], str] | None = None
-    brief: Callable[[], str] | None = None  # what is printed in place of the text that is saved
+    def table(self) -> Table:
+        """The table that was given."""
+        return self.shown
 
-    def form(self, kind: str) -> str:
-        """The result in the form of one of TABLE_EXTENSIONS."""
-        notes = list(dict.fromkeys(self.notes))
-        if kind == "json":
-            fields = {**self.data(), "notes": notes, "qumulant_version": __version__}
-            return json.dumps(_plain(fields), allow_nan=False) + "\n"
-        own = {"txt": self.text, "tex": self.latex, "md": self.markdown}.get(kind)
-        if own is not None:
-            return _with_notes(own().rstrip("\n") + "\n", notes, kind)
-        table = self.table()
-        table = replace(table, notes=tuple(dict.fromkeys([*table.notes, *notes])))
-        if kind == "txt":
-            return f"{table}\n"
-        return {"csv": table.csv, "tex": table.latex, "md": table.markdown}[kind]()
-
-    def printed_latex(self) -> str:
-        """LaTeX to paste, with no notes. An `aligned` environment works both in text and in mathematics."""
-        text = (self.latex() if self.latex else replace(self.table(), notes=()).latex()).rstrip("\n")
-        return f"\\ensuremath{{{text}}}\n" if text.startswith(r"\begin{aligned}") else f"{text}\n"
-
-
-def _with_notes(text: str, notes: list[str], kind: str) -> str:
-    """A form that is not a table's, and then the notes that it does not hold already."""
-    if kind == "tex":
-        if "\\begin{align" in text:  # in a file, a long formula must be able to break across pages
-            text = "{\\allowdisplaybreaks\n" + text.replace("{aligned}", "{align*}") + "}\n"
-        return text + latex_notes(note for note in notes if latex_notes([note]) not in text)
-    shown = map(markdown_text, notes) if kind == "md" else notes
-    return text + "".join(f"\n{note}\n" for note in shown if note not in text)
-
-
-def model_fields(model: "Part") -> dict[str, Any]:
-    """What every result says of its model."""
-    has_symbols = bool(getattr(model.constant, "free_symbols", None))
-    return {"model": model.name, "observable_constant": str(model.constant) if has_symbols else float(model.constant)}
-
-
-def records(**columns: Iterable[object] | None) -> list[dict[str, object]]:
-    """Columns of equal length as JSON's list of objects. A column that is None is left out."""
-    present = {key: column for key, column in columns.items() if column is not None}
-    return [dict(zip(present, row, strict=True)) for row in zip(*present.values(), strict=True)]
-
-
-def _plain(value: Any) -> Any:
-    """JSON's types. What a double cannot hold becomes a string."""
-    if isinstance(value, np.ndarray | np.generic):
-        if value.dtype.kind in "iu":
-            return value.tolist()
-        value = value.tolist()
-    if value is None or isinstance(value, int | str):
-        return value
-    if isinstance(value, Mapping):
-        return {key: _plain(item) for key, item in value.items()}
-    if isinstance(value, list | tuple):
-        return [_plain(item) for item in value]
-    if isinstance(value, float):
-        if math.isnan(value):
-            return None
-        return value if math.isfinite(value) else str(value)
-    if isinstance(value, Fraction):
-        return int(value) if value.denominator == 1 else str(value)
-    import mpmath
-
-    fits_a_double = not value or sys.float_info.min <= abs(value) <= sys.float_info.max
-    return float(value) if fits_a_double else mpmath.nstr(value, 17, min_fixed=0, max_fixed=0)
+    def _fields(self) -> Mapping[str, Any]:
+        return self.fields
 
 
 def deliver(
@@ -163,27 +89,32 @@ def deliver(
     as_json: bool,
     out: Path | None,
     latex: bool = False,
+    brief: str | None = None,
     plot: Path | None = None,
     figure: "Callable[[], Figure] | None" = None,
     files: Mapping[Path, str | bytes] | None = None,
 ) -> None:
-    """Compute every form that is asked for, write the files together, and only then print.
+    """Make every form that is asked for, write the files together, and only then print.
 
-    A note for which the printed form has no place goes to standard error.
+    `brief` is printed in place of the result's text. With printed LaTeX, the notes go to standard error.
     """
     contents: dict[Path, str | bytes] = dict(files or {})
     if out:
-        kind = extension(out, TABLE_EXTENSIONS, "a table")
-        contents[out] = signed(result.form(kind), kind)
-    printed = replace(result, text=result.brief or result.text)
-    shown = printed.printed_latex() if latex else printed.form("json" if as_json else "txt")
+        contents[out] = file_text(result, out)
+    if latex:
+        shown = pasted_latex(result)
+    elif as_json:
+        shown = written(result, "json")
+    else:
+        shown = written(result, "txt") if brief is None else f"{brief}\n"
     if plot and figure:
         contents[plot] = qumulant.figures.render(figure(), extension(plot, FIGURE_EXTENSIONS, "a figure"))
     write_files(contents)
     sys.stdout.write(shown)
     sys.stdout.flush()
-    if not as_json:
-        _held[:] = [message for message in _held if message not in shown]
-        for note in dict.fromkeys(result.notes):
-            if note not in shown and note not in _held:
+    if latex:
+        for note in result.notes:
+            if note not in _held:
                 print(f"Note: {note}", file=sys.stderr)
+    elif not as_json:
+        _held[:] = [message for message in _held if message not in shown]  # each is printed once

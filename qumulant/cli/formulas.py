@@ -2,20 +2,16 @@
 
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated
 
 import typer
 
 import qumulant
-from combinat import Table
+from _qumulant.latex import LINES_IN_A_PAGE
+from _qumulant.results import annotated
 
-from .display import Result, deliver, progress_bar
-from .options import Driven, Json, Latex, Order, Out, at_most_one, integers, refuse_unused
-
-if TYPE_CHECKING:
-    from qumulant import WeightsVerdict
-
-_LINES_IN_A_PAGE = 30
+from .display import deliver, progress_bar
+from .options import Driven, Json, Latex, Order, Out, at_most_one, integers, refuse_unused, refuse_without
 
 
 class Domain(StrEnum):
@@ -45,30 +41,14 @@ def cancel(
 
     if follow is not None:
         followed = symbolic.follow_term(r, follow if "_" in follow else integers("--follow", follow))
-        steps = [step._asdict() | {"moments": str(step.moments)} for step in followed.steps]
-        data = {"r": r, "term": str(followed.term), "steps": steps, "total": followed.total}
-        fits_a_page = len(steps) <= _LINES_IN_A_PAGE
-        deliver(
-            Result(followed.table, lambda: data, latex=followed.latex if fits_a_page else None),
-            as_json=as_json,
-            out=out,
-            latex=latex,
-        )
+        deliver(followed, as_json=as_json, out=out, latex=latex)
         return
     with progress_bar("Enumerating") as progress:
         if driven:
             found = symbolic.driven_cancellation(r)
         else:
             found = symbolic.cancellation_by_type(r) if types else symbolic.cancellation(r, progress=progress)
-    result = Result(
-        found.table,
-        lambda: (
-            {key: getattr(found, key) for key in ("r", "pairings", "monocyclic", "cancels")}
-            | {key: str(getattr(found, key)) for key in ("moment", "cumulant", "remainder")}
-        ),
-        latex=found.latex,
-    )
-    deliver(result, as_json=as_json, out=out, latex=latex)
+    deliver(found, as_json=as_json, out=out, latex=latex)
     if not found.cancels:
         raise typer.Exit(1)
 
@@ -101,30 +81,13 @@ def formula(
         refuse_unused(context, "domain merge driven latex", "to --try")
         _try_weights(r, weights, save=save, out=out, as_json=as_json)
         return
-    refuse_unused(context, "save", "without --try")
+    refuse_without(context, "save", "--try")
     import symbolic
 
     found = symbolic.cumulant_formula(r, domain.value, merge=merge, driven=driven)
-    notes = (
-        ["These are only the paths that a mean adds. They are an extension, and no claim of the paper."]
-        if driven
-        else []
-    )
-    if latex and not out and found.latex().count("\n") > _LINES_IN_A_PAGE:
-        notes.append("This is longer than a page, and cannot break. The file of --out FILE.tex can.")
-    result = Result(
-        lambda: Table.of(["γ", "weight"], found.terms.items()),
-        lambda: {
-            "r": r,
-            "domain": found.domain,
-            "terms": [{"gamma": gamma, "weight": weight} for gamma, weight in found.terms.items()],
-            "latex": found.latex(),
-        },
-        notes,
-        text=found.__str__,
-        latex=found.latex,
-    )
-    deliver(result, as_json=as_json, out=out, latex=latex)
+    if latex and not out and found.latex().count("\n") > LINES_IN_A_PAGE:
+        found = annotated(found, "This is longer than a page, and cannot break. The file of --out FILE.tex can.")
+    deliver(found, as_json=as_json, out=out, latex=latex)
 
 
 def _try_weights(r: int, source: str, *, save: Path | None, out: Path | None, as_json: bool) -> None:
@@ -132,22 +95,10 @@ def _try_weights(r: int, source: str, *, save: Path | None, out: Path | None, as
 
     found = qumulant.check_weights(read_weights(source), r)
     files = {}
-    notes = list(found.notes)
     if save and found.counterexample:
         files[save] = found.counterexample.file_content(save)
     elif save:
-        notes.append(f"There is no counterexample, so {save} was not written.")
-    deliver(Result(found.table, lambda: _verdict_fields(found), notes), as_json=as_json, out=out, files=files)
+        found = annotated(found, f"There is no counterexample, so {save} was not written.")
+    deliver(found, as_json=as_json, out=out, files=files)
     if found.verdict == "differs":
         raise typer.Exit(1)
-
-
-def _verdict_fields(found: "WeightsVerdict") -> dict[str, Any]:
-    fields: dict[str, Any] = {"r": found.r, "verdict": found.verdict, "counterexample": None}
-    for key, difference in {"first": found.first, "word_class": found.word_class}.items():
-        fields[key] = None if difference is None else difference._asdict()
-    model = found.counterexample
-    if model and found.value is not None:
-        rates = {"expected": found.expected, "value": found.value.real, "imaginary": found.value.imag}
-        fields["counterexample"] = {"name": model.name} | rates | dict(model.matrices)
-    return fields

@@ -1,12 +1,16 @@
 """The commands for what a laboratory plots: correlations and spectrum."""
 
-from typing import Annotated, Any
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from .display import Result, deliver, records, working
+from .display import deliver, working
 from .options import Efficiency, Json, Out, Plot, Rtol, efficiencies
 from .sources import ModelName, Source, takes_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @takes_model
@@ -29,23 +33,16 @@ def correlations(
 ) -> None:
     """The coherences g¹(τ) and g²(τ), and the density of the time between clicks."""
     model = source.open(model_name)
-    asked: dict[str, Any] = {"channel": channel or None, "lag": lag or None, "waiting": not no_waiting}
-    asked["efficiency"] = efficiencies(efficiency)
+    compute = partial(model.correlations, channel or None, efficiency=efficiencies(efficiency), waiting=not no_waiting)
     with working("Correlations"):
-        found = model.correlations(**asked, rtol=rtol)
-    points = records(
-        lag=found.lags,
-        g1=[[value.real, value.imag] for value in found.g1],
-        g1_error=found.g1_errors,
-        g2=found.g2,
-        g2_error=found.g2_errors,
-        waiting=found.waiting,
-        waiting_error=found.waiting_errors,
-    )
-    data = {"model": model.name, "channels": list(dict.fromkeys(channel or model.channels))}
-    fluxes = {"fluxes": found.fluxes, "flux_errors": found.flux_errors}
-    result = Result(found.table, lambda: data | fluxes | {"points": points}, found.notes)
-    deliver(result, as_json=as_json, out=out, plot=plot, figure=lambda: model.plot_correlations(**asked))
+        found = compute(lag or None, rtol=rtol)
+
+    def figure() -> "Figure":
+        from ..figures.light import correlation_curves
+
+        return correlation_curves(compute, lag or None, None if lag else found)
+
+    deliver(found, as_json=as_json, out=out, plot=plot, figure=figure)
 
 
 @takes_model
@@ -71,17 +68,14 @@ def spectrum(
 ) -> None:
     """The emission spectrum of a channel, and its homodyne noise."""
     model = source.open(model_name)
-    asked: dict[str, Any] = {"channel": channel or None, "frequency": frequency or None, "angle": angle}
-    asked["efficiency"] = efficiencies(efficiency)
+    names: Any = channel or None  # a list, so that a second one is refused
+    compute = partial(model.spectrum, names, angle=angle, efficiency=efficiencies(efficiency))
     with working("The spectrum"):
-        found = model.spectrum(**asked, rtol=rtol)
+        found = compute(frequency or None, rtol=rtol)
 
-    def with_errors(*names: str) -> dict[str, Any]:
-        return {name: getattr(found, name) for name in names} | {f"{x}_error": found.errors.get(x) for x in names}
+    def figure() -> "Figure":
+        from ..figures.light import spectrum_curves
 
-    points = records(
-        frequency=found.frequencies, **with_errors("emission", "least", "greatest", "least_angle", "noise")
-    )
-    data = {"model": model.name, "channel": (channel or model.channels)[0], "angle": angle}
-    result = Result(found.table, lambda: data | with_errors("coherent", "incoherent") | {"points": points}, found.notes)
-    deliver(result, as_json=as_json, out=out, plot=plot, figure=lambda: model.plot_output_spectrum(**asked))
+        return spectrum_curves(compute, frequency or None, None if frequency else found)
+
+    deliver(found, as_json=as_json, out=out, plot=plot, figure=figure)

@@ -1,15 +1,14 @@
 """The commands about models: models and describe."""
 
-import math
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 import qumulant
 from _qumulant.errors import InputError
 
-from .display import Result, deliver, model_fields, working
+from .display import Notice, deliver, working
 from .options import (
     Json,
     Out,
@@ -33,8 +32,7 @@ def models(
     """The built-in models and their parameters."""
     if name is None:
         entries = [entry._asdict() for entry in qumulant.catalogue(parts=parts)]
-        result = Result(lambda: qumulant.built_in_models(parts=parts), lambda: {"models": entries})
-        deliver(result, as_json=as_json, out=out)
+        deliver(Notice(qumulant.built_in_models(parts=parts), {"models": entries}), as_json=as_json, out=out)
     elif parts or out or as_json:
         raise InputError("with a NAME, models prints a TOML file and takes no option. Save it with > FILE.toml.")
     else:
@@ -58,26 +56,10 @@ def describe(
     files = {save: model.file_content(save)} if save else {}
     with working("Describing"):
         found = model.describe()
-    oscillator = found.oscillator
-    has_steady_state = not math.isnan(found.mean_rate)
-
-    def data() -> dict[str, Any]:
-        return {
-            **model_fields(model),
-            "n": oscillator.n,
-            "m": oscillator.m,
-            **{key: getattr(found, key) for key in ("mean_rate", "variance_rate", "theta0", "vacuum_variance")},
-            "critical_theta": found.critical.value,
-            "poles": [[pole.real, pole.imag] for pole in oscillator.poles],
-            **{key: getattr(oscillator, key) for key in ("R", "M", "Theta", "A", "B", "drive")},
-            **{key: getattr(oscillator, key) if has_steady_state else None for key in ("P", "mean")},
-            **dict(zip(("initial_mean", "initial_P"), oscillator.initial or (None, None), strict=True)),
-            **{key: getattr(found, key) for key in ("Pi", "linear", "channels")},
-            "parts": {name: [row + 1 for row in rows] for name, rows in found.rows.items()},
-        }
 
     def figure() -> "Figure":
-        return qumulant.figures.wiring_diagram(model) if found.rows else qumulant.Model.from_part(model).plot_spectrum()
+        if found.rows:
+            return qumulant.figures.wiring_diagram(model)
+        return qumulant.figures.spectral_density(qumulant.Model.from_part(model))
 
-    result = Result(found.table, data, [*found.notes, *model.notes])
-    deliver(result, as_json=as_json, out=out, plot=plot, figure=figure, files=files)
+    deliver(found, as_json=as_json, out=out, plot=plot, figure=figure, files=files)

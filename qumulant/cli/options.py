@@ -1,6 +1,7 @@
 """The arguments and options that commands share."""
 
 import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -131,10 +132,21 @@ def at_most_one(**given: object) -> None:
 
 def refuse_unused(context: typer.Context, names: str, reason: str) -> None:
     """Refuse any of these options that was given, even with its default value, as it would have no effect."""
+    for flag in _given(context, names):
+        raise InputError(f"{flag} does not apply {reason}. Leave it out.")
+
+
+def refuse_without(context: typer.Context, names: str, needed: str) -> None:
+    """Refuse any of these options that was given, as the one that they need was not."""
+    for flag in _given(context, names):
+        raise InputError(f"{flag} needs {needed}.")
+
+
+def _given(context: typer.Context, names: str) -> Iterator[str]:
     for parameter in context.command.params:
         source = context.get_parameter_source(parameter.name or "")
         if parameter.opts[0].removeprefix("--") in names.split() and source and source.name != "DEFAULT":
-            raise InputError(f"{parameter.opts[0]} does not apply {reason}. Leave it out.")
+            yield parameter.opts[0]
 
 
 def assignments(option: str, texts: list[str] | None) -> dict[str, str]:

@@ -8,7 +8,7 @@ import typer
 import qumulant
 from combinat import InputError
 
-from .display import Result, deliver, progress_bar
+from .display import deliver, progress_bar
 from .options import (
     BFile,
     Composition,
@@ -25,7 +25,7 @@ from .options import (
     at_most_one,
     integers,
     pattern,
-    refuse_unused,
+    refuse_without,
 )
 
 
@@ -67,17 +67,14 @@ def pairings(
     at_most_one(driven=driven, images=images, types=types, cycle=cycle)
     at_most_one(driven=driven, sample=sample)
     if not sample:
-        refuse_unused(context, "seed", "without --sample")
+        refuse_without(context, "seed", "--sample")
     is_selection = bool(driven or monocyclic or cycle or limit)
     everything = qumulant.figures.cycle_diagrams(r) if plot and not is_selection else None  # may refuse, so goes first
-    key = "rows"  # of the list in JSON
     if types:
-        key = "types"
         found = qumulant.listings.cycle_types(r)
     elif driven:
         found = qumulant.listings.driven_pairings(r, connected=monocyclic, limit=limit)
     elif images:
-        key = "images"
         with progress_bar("Enumerating") as progress:
             found = qumulant.listings.images(r, progress)
     else:
@@ -86,7 +83,7 @@ def pairings(
             r, monocyclic=monocyclic, cycle=elements, limit=limit, sample=sample, seed=seed
         )
     deliver(
-        Result(found.table, lambda: found.totals | {key: found.records()}, found.notes),
+        found,
         as_json=as_json,
         out=out,
         plot=plot,
@@ -112,13 +109,12 @@ def permutations(
     """List or sample the permutations that one Δ counts."""
     at_most_one(limit=limit, sample=sample)
     if not sample:
-        refuse_unused(context, "seed", "without --sample")
+        refuse_without(context, "seed", "--sample")
     gamma = pattern(order, gamma, descents, composition)
     if gamma is None:
         raise InputError("give the pattern, as BITS, --descents or --composition")
     found = qumulant.listings.permutations(gamma, limit=limit, sample=sample, seed=seed)
-    result = Result(found.table, lambda: found.totals | {"permutations": [row for (row,) in found.rows]}, found.notes)
-    deliver(result, as_json=as_json, out=out)
+    deliver(found, as_json=as_json, out=out)
 
 
 def structure(
@@ -135,11 +131,10 @@ def structure(
 ) -> None:
     """Sums, extremes, symmetries and residues of the table of Δ."""
     if not b_file:
-        refuse_unused(context, "offset", "without --b-file")
+        refuse_without(context, "offset", "--b-file")
     listings = qumulant.listings
     files = (
         {b_file: listings.b_file(listings.sequence(r, aspect.value, mod=mod, power=power), offset)} if b_file else {}
     )
     found = listings.structure(r, aspect.value, mod=mod, power=power)
-    result = Result(found.table, lambda: found.totals | {"rows": found.records()}, found.notes)
-    deliver(result, as_json=as_json, out=out, files=files)
+    deliver(found, as_json=as_json, out=out, files=files)

@@ -1,6 +1,5 @@
 """The sweep command."""
 
-from dataclasses import replace
 from fractions import Fraction
 from operator import methodcaller
 from pathlib import Path
@@ -9,10 +8,11 @@ from typing import Annotated
 import typer
 
 import qumulant
+from _qumulant.results import annotated
 from combinat import InputError, LimitError
 
 from ..files.variables import parse_number
-from .display import Result, deliver, progress_bar
+from .display import deliver, progress_bar
 from .options import (
     Classical,
     Efficiency,
@@ -92,17 +92,8 @@ def sweep(
             efficiency=efficiencies(efficiency),
             horizon=horizon,
         )
-    if weights:  # a saved table would not show what was counted
-        options = [f"--weights {weights[0]}", *(f"--efficiency {text}" for text in efficiency or ())]
-        found = replace(found, notes=(f"These are counts, with {' '.join(options)}.", *found.notes))
-    result = Result(
-        lambda: found.table(digits=17),
-        lambda: {"model": model_name, **vars(found)},
-        found.notes,
-        text=lambda: str(found),
-    )
     with uninterrupted():
-        deliver(result, as_json=as_json, out=out, plot=plot, figure=lambda: qumulant.figures.sweep_curves(found))
+        deliver(annotated(found, model=model_name), as_json=as_json, out=out, plot=plot, figure=found.plot)
     if found.interrupted:
         done = found.status[found.status != "skipped"]
         exit_interrupted(f"{done.size:,} of {found.status.size:,} points", out)

@@ -1,14 +1,13 @@
 """The commands about large values of the cost: tails and probability."""
 
 from enum import StrEnum
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import qumulant
 from combinat import InputError
 
-from .display import Result, deliver, model_fields, records, working
+from .display import deliver, working
 from .options import (
     Json,
     Out,
@@ -17,6 +16,9 @@ from .options import (
     at_most_one,
 )
 from .sources import ModelName, Source, takes_model
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 
 @takes_model
@@ -37,22 +39,13 @@ def tails(
     chosen = None if pair == "best" else model.decay_pair(pair)
     with working("Tails"):
         found = model.tails(level, pair=chosen)
-    bounds = {"theorem5": found.theorem5, "theorem6": found.theorem6, "sharp": found.sharp}
-    points = [
-        {"level": value}
-        | {name: bound and bound.values[k] for name, bound in bounds.items()}
-        | {"trivial": [name for name, bound in bounds.items() if bound and bound.trivial[k]]}
-        for k, value in enumerate(level)
-    ]
-    thresholds = {name: bound and bound.threshold for name, bound in bounds.items()}
-    data = model_fields(model) | {"points": points, "thresholds": thresholds}
-    deliver(
-        Result(found.table, lambda: data, found.notes),
-        as_json=as_json,
-        out=out,
-        plot=plot,
-        figure=lambda: model.plot_tails(level, pair=chosen),
-    )
+
+    def figure() -> "Figure":
+        from ..figures.curves import tail_figure
+
+        return tail_figure(model, found, chosen)
+
+    deliver(found, as_json=as_json, out=out, plot=plot, figure=figure)
 
 
 class TailSide(StrEnum):
@@ -91,20 +84,10 @@ def probability(
     options: dict[str, Any] = {"tail": tail.value, "resolution": resolution}
     with working("Inverting"):
         found = (model.probability if level else model.quantile)(given, horizon, rtol=rtol, **options)
-    points = records(
-        level=found.levels,
-        value=found.values,
-        error=found.errors,
-        chernoff=found.chernoff,
-        log_value=found.log_values,
-        resolution=found.resolutions,
-        level_error=found.level_errors,
-    )
-    data = model_fields(model) | {"horizon": horizon, "tail": tail.value, "points": points}
-    deliver(
-        Result(found.table, lambda: data, found.notes),
-        as_json=as_json,
-        out=out,
-        plot=plot,
-        figure=lambda: qumulant.figures.probability_curves(model, horizon, found.levels, **options),
-    )
+
+    def figure() -> "Figure":
+        from ..figures.probabilities import probability_figure
+
+        return probability_figure(model, horizon, found, **options)
+
+    deliver(found, as_json=as_json, out=out, plot=plot, figure=figure)

@@ -236,8 +236,13 @@ def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.D
     >>> figure = tail_curves(load_model("cavity"))
     """
     require_model(model)
+    return tail_figure(model, None if level is None else model.tails(level, pair=pair), pair)
+
+
+def tail_figure(model: Model, asked: numeric.TailBounds | None, pair: numeric.DecayPair | None) -> Figure:
+    """`tail_curves`, with marks for bounds that the model has given already."""
     mean, variance = model.rates(2).values
-    top = mean if level is None else as_numbers("level", level).max()
+    top = mean if asked is None else asked.sharp.levels.max()
     cost = paper_cost(model)
     sixth = model.tails(mean, pair=pair).theorem6
     if sixth is not None:
@@ -261,8 +266,7 @@ def tail_curves(model: Model, level: ArrayLike | None = None, *, pair: numeric.D
             label += r": $-\infty$" if np.isinf(bound.values).all() else ""
             axes.plot([mean, *bound.levels], [0, *bound.values], style, label=label)
     axes.axvline(mean, linestyle=":", label=f"mean rate ${short(mean)}$", **MARK)
-    if level is not None:
-        asked = model.tails(level, pair=pair)
+    if asked is not None:
         found = [bound for bound in (asked.theorem6, asked.theorem5, asked.sharp) if bound]
         levels, values = np.hstack([[bound.levels, bound.values] for bound in found])
         mark_asked(axes, levels, values)

@@ -24,9 +24,14 @@ _FAINTEST_LINE = 1e-6  # that is shown, as a share of the highest
 
 
 @muted()  # the warnings are of errors finer than a figure shows
-def correlation_curves(compute: Callable[..., numeric.Correlations], lag: ArrayLike | None) -> Figure:
-    """The correlations that `compute` gives, over their features, with those at `lag` marked."""
-    chosen = compute(None)
+def correlation_curves(
+    compute: Callable[..., numeric.Correlations], lag: ArrayLike | None, chosen: numeric.Correlations | None = None
+) -> Figure:
+    """The correlations that `compute` gives, over their features, with those at `lag` marked.
+
+    `chosen` is `compute(None)`, if the caller has it already.
+    """
+    chosen = chosen or compute(None)
     marks = np.zeros(0) if lag is None else as_numbers("lag", lag)
     count = 2 if chosen.waiting is None else 3
     figure = blank(3.6 * count, 3.4)
@@ -85,9 +90,14 @@ def _scale_lags(axes: Axes, lags: Vector, sizes: Vector) -> None:
 
 
 @muted()
-def spectrum_curves(compute: Callable[..., numeric.Spectra], frequency: ArrayLike | None) -> Figure:
-    """The spectra that `compute` gives, over their features, with those at `frequency` marked."""
-    chosen = compute(None)
+def spectrum_curves(
+    compute: Callable[..., numeric.Spectra], frequency: ArrayLike | None, chosen: numeric.Spectra | None = None
+) -> Figure:
+    """The spectra that `compute` gives, over their features, with those at `frequency` marked.
+
+    `chosen` is `compute(None)`, if the caller has it already.
+    """
+    chosen = chosen or compute(None)
     marks = np.zeros(0) if frequency is None else as_numbers("frequency", frequency)
     figure = blank(9.6, 3.7)
     sign = r"frequency $\omega$, where $H = \omega_0 a^\dagger a$ emits at $+\omega_0$"

@@ -15,12 +15,13 @@ from numpy.typing import ArrayLike
 import numeric
 from _qumulant.canvas import COLOURS, MARK, add_legend, blank, labelled, mark_asked, mark_edge, panel, short
 from _qumulant.errors import InputError, require_type
-from numeric.support import Side, Vector, as_numbers, as_positive, count_distribution
+from numeric.support import Side, Vector, as_positive, count_distribution
 
 from ..model.model import Model, paper_cost, require_model
 
 _MAX_MARKERS = 100
 _PAST_MEAN = 1e-6  # in deviations. A level that rounding put on the mean's other side would double the work.
+_ANY_RTOL = 1e9  # the figure shows the error, in place of a warning
 _DECADE = math.log(10)
 _VISIBLE_ERROR = 0.01  # relative. The band of a smaller error lies within the curve's own line.
 
@@ -49,29 +50,36 @@ def probability_curves(
     """
     require_model(model)
     t = as_positive("horizon", horizon)
+    marked = None if level is None else model.probability(level, t, tail=tail, resolution=resolution, rtol=_ANY_RTOL)
+    return probability_figure(model, t, marked, tail, resolution)
+
+
+def probability_figure(
+    model: Model, t: float, marked: numeric.Probabilities | None, tail: Side, resolution: float | None
+) -> Figure:
+    """`probability_curves`, with marks for probabilities that the model has given already."""
     sign = 1 if tail == "upper" else -1
     mean, variance = model.rates(2, horizon=t, rtol=1).values
     deviation = math.sqrt(variance / t)
     if not deviation:
         raise InputError("the cost is constant, so its tail has no curve to draw")
-    asked = np.zeros(0) if level is None else as_numbers("level", level)
-    far = 12 * deviation if level is None else max(1.05 * (sign * (asked - mean)).max(), 3 * deviation)
+    asked = np.zeros(0) if marked is None else marked.levels
+    far = 12 * deviation if marked is None else max(1.05 * (sign * (asked - mean)).max(), 3 * deviation)
     floor, ceiling = paper_cost(model).level_range()
     far = min(far, 0.95 * (ceiling - mean if sign > 0 else mean - floor))  # the cost cannot pass those
     near = (sign * (asked - mean)).min(initial=_PAST_MEAN * deviation)  # a level may lie on the other side of the mean
     levels = mean + sign * np.linspace(near, far, 25)
-    found = model.probability([*levels, *asked], t, tail=tail, resolution=resolution, rtol=1e9)
-    true = _log10(found.values)
+    found = model.probability(levels, t, tail=tail, resolution=resolution, rtol=_ANY_RTOL)
 
     figure, axes = labelled(
         r"level $\varepsilon$",
         rf"$\mathrm{{Prob}}(\varphi(t) \{'geq' if sign > 0 else 'leq'} \varepsilon t)$ at $t = {t:g}$",
     )
-    curve = true[: len(levels)]
+    curve = _log10(found.values)
     axes.plot(levels, curve, linewidth=2.2, label="the probability", zorder=3)
     gaussian = scipy.special.log_ndtr(sign * (mean - levels) / deviation) / _DECADE
     axes.plot(levels, gaussian, ":", label="Gaussian approximation")
-    axes.plot(levels, _log10(found.chernoff[: len(levels)]), "--", label="Chernoff bound")
+    axes.plot(levels, _log10(found.chernoff), "--", label="Chernoff bound")
     has_mean = model.drive.any() or model.linear.any()
     is_invariant = model.oscillator.initial is None
     if sign > 0 and is_invariant and not has_mean and math.isfinite(floor):  # with no ℓ, a floor means that Π ⪰ 0
@@ -82,18 +90,22 @@ def probability_curves(
     axes.axvline(mean, linestyle=":", label=f"mean rate ${short(mean)}$", **MARK)
     lowest = curve[np.isfinite(curve)].min(initial=-1)
     axes.set_ylim(1.1 * lowest - 0.2, -0.03 * lowest)
-    _draw_error(axes, levels, found.values[: len(levels)], found.errors[: len(levels)])
-
-    marks = true[len(levels) :]
-    is_zero = np.isinf(marks)
-    is_exact = found.errors[len(levels) :] == 0
-    mark_asked(axes, asked[~is_zero], marks[~is_zero])
-    mark_edge(axes, asked[is_zero & is_exact], "bottom", "asked for: exactly 0")
-    mark_edge(axes, asked[is_zero & ~is_exact], "bottom", "asked for: not resolved", marker="x")
+    _draw_error(axes, levels, found.values, found.errors)
+    if marked is not None:
+        _mark_probabilities(axes, marked)
     axes.yaxis.set_major_locator(MaxNLocator(integer=True))
     axes.yaxis.set_major_formatter(FuncFormatter(lambda power, _: f"$10^{{{power:g}}}$"))
     add_legend(figure, 3)
     return figure
+
+
+def _mark_probabilities(axes: Axes, marked: numeric.Probabilities) -> None:
+    heights = _log10(marked.values)
+    is_zero = np.isinf(heights)
+    is_exact = marked.errors == 0
+    mark_asked(axes, marked.levels[~is_zero], heights[~is_zero])
+    mark_edge(axes, marked.levels[is_zero & is_exact], "bottom", "asked for: exactly 0")
+    mark_edge(axes, marked.levels[is_zero & ~is_exact], "bottom", "asked for: not resolved", marker="x")
 
 
 def _draw_error(axes: Axes, levels: Vector, values: Vector, errors: Vector) -> None:
@@ -128,13 +140,18 @@ def distribution_bars(detector: numeric.Detector, horizon: float) -> Figure:
     >>> figure = distribution_bars(load_model("cavity").detector("a_out"), 2)
     """
     require_type("detector", detector, numeric.Detector, "a Detector, as from Model.detector")
-    found = detector.distribution(horizon)
+    return distribution_figure(detector.distribution(horizon), detector)
+
+
+def distribution_figure(found: numeric.CountDistribution, detector: numeric.Detector) -> Figure:
+    """`distribution_bars` for a distribution that the detector has given already."""
+    horizon = found.horizon
     weights, fluxes = detector.fluxes(horizon)
 
     def poisson_logarithm(theta: Vector) -> Vector:
         return np.asarray(horizon * np.expm1(np.outer(theta, weights)) @ fluxes)
 
-    # A closed form has no input to round, so it is its own probe, and it costs no more than one mode does.
+    # A closed form has no input to round, so it is its own perturbed copy, and it costs no more than one mode does.
     poisson = count_distribution([poisson_logarithm] * 2, weights, horizon * fluxes.sum(), horizon, size=2)
     figure = blank(8.4, 3.6)
     linear, logarithmic = (panel(figure, place, "count $n$", f"$P(n)$ at $t = {horizon:g}$") for place in (121, 122))

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from _qumulant.canvas import COLOURS, MARK, STATISTICS, add_legend, blank, mark_edge, panel
 from _qumulant.errors import LimitError, require_type
+from _qumulant.notes import Kind, as_notes
 from numeric.support import Array, Vector
 
 from ..studies.sweep import Sweep
@@ -63,7 +64,7 @@ def sweep_curves(sweep: Sweep) -> Figure:
 
     fixed = [f"{_plain(name)} = {axis[0]:g}" for name, axis in sweep.grid.items() if name not in (along, *across)]
     horizon = [] if sweep.horizon is None else [f"over $t = {sweep.horizon:g}$"]
-    has_constant = any(note.startswith("The observable is") for note in sweep.notes)
+    has_constant = any(note.kind is Kind.OBSERVABLE for note in as_notes(sweep.notes))
     constant = ["without the observable's constant"] if has_constant else []
     add_legend(figure, 4, ", ".join(filter(None, [STATISTICS.get(sweep.statistic), *constant, *horizon, *fixed])))
     return figure

@@ -1,7 +1,5 @@
 """What risk sensitivity costs and buys: designs for a rising θ."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
@@ -9,16 +7,20 @@ from matplotlib.ticker import MaxNLocator
 import numeric
 from _qumulant.canvas import COLOURS, MARK, add_legend, blank, mark_edge, panel
 from _qumulant.notes import muted
-from numeric.support import Vector
 
-from ..model.model import Model
+from ..studies.design_results import Trade
 
 _LEVELS = 40
 _REACH = 2.5  # the highest level, over that at which the last design's bound is best for its own θ
 
 
-def trade_curves(theta: Vector, loops: Sequence[Model]) -> Figure:
-    """The closed loops that were designed for these θ, of which the first is 0."""
+def trade_curves(trade: Trade) -> Figure:
+    """The closed loops that were designed for each θ, of which the first is 0."""
+    theta = trade.theta
+    loops = trade.loops
+    mean = trade.mean
+    variance = trade.variance
+    critical = trade.critical
     figure = blank(10.5, 3.6)
     left = panel(figure, 131, r"mean rate $\kappa_1$", r"variance rate $\kappa_2$")
     middle = panel(figure, 132, r"$\theta$ of the design", r"its critical $\theta^*$")
@@ -26,8 +28,6 @@ def trade_curves(theta: Vector, loops: Sequence[Model]) -> Figure:
         figure, 133, r"level $\varepsilon$", r"$\lim\, t^{-1} \ln \mathrm{Prob}(\varphi(t) \geq \varepsilon t)$"
     )
     with muted():  # the warnings are of errors finer than a figure shows
-        mean, variance = np.transpose([loop.rates(2).values for loop in loops])
-        critical = np.array([loop.critical_theta().value for loop in loops])
         favoured = loops[-1].qef(theta[-1]).slopes[0]
         levels = np.linspace(mean.min(), mean[0] + _REACH * (favoured - mean[0]), _LEVELS)
         left.plot(mean, variance, "-o", color="0.6", markersize=3.5, label=r"designs for a rising $\theta$")

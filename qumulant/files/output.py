@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from _qumulant.errors import InputError
-from _qumulant.files import MAKER as MAKER, PathLike as PathLike, extension as extension, write_whole
+from _qumulant.files import PathLike as PathLike, extension as extension, write_whole
 
 from .inputs import require_inputs_kept
 

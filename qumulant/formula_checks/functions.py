@@ -9,13 +9,15 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 from scipy.optimize import brentq
 
+from _qumulant.columns import Column, from_rows
 from _qumulant.errors import InputError, LimitError, as_choice, as_integer
+from _qumulant.latex import Number
 from _qumulant.notes import muted
-from _qumulant.tables import Table, Tabular
+from _qumulant.results import Result
 from numeric.support import as_positive
 
 from ..model.model import CostOrdering, Model
-from .specimens import HOT, TRAITS, Specimen, matrix_rows, specimens
+from .specimens import HOT, TRAITS, Specimen, counterexample_fields, matrix_rows, specimens
 
 _MAX_ORDER = 20  # a hot model's rate must fit a double
 _SHARES = (0.05, 0.15)  # of `theta_unit`, at which Υ is compared. θ* is about 0.2 to 1 of it, and is slow to find.
@@ -27,7 +29,7 @@ _LEAST_MODELS = 2  # that make a class
 
 
 @dataclass(frozen=True)
-class FormulaVerdict(Tabular):
+class FormulaVerdict(Result):
     """How a function fared against the engine.
 
     Attributes:
@@ -55,15 +57,19 @@ class FormulaVerdict(Tabular):
     def __bool__(self) -> bool:
         return self.holds
 
-    def table(self) -> Table:
-        """The verdict and its evidence."""
-        rows = [("holds", "yes" if self.holds else "no"), ("models tried", str(self.models))]
+    def _columns(self) -> list[Column]:
+        rows: list[tuple[str, object]] = [("holds", "yes" if self.holds else "no"), ("models tried", self.models)]
         if self.counterexample:
             numbers = {"θ": self.theta, "the engine": self.expected, "the formula": self.value}
             rows.append(("counterexample", self.counterexample.name))
-            rows += [(title, f"{number:.10g}") for title, number in numbers.items() if number is not None]
+            rows += [(title, Number(f"{x:.10g}", x)) for title, x in numbers.items() if x is not None]
             rows += matrix_rows(self.counterexample)
-        return Table.of(["quantity", "value"], rows, self.notes)
+        return from_rows(["quantity", "value"], rows)
+
+    def _fields(self) -> dict[str, Any]:
+        fields = {key: getattr(self, key) for key in ("holds", "models", "classes", "factor", "theta_scale")}
+        example = counterexample_fields(self.counterexample, self.expected, self.value)
+        return fields | {"counterexample": example and example | {"theta": self.theta}}
 
 
 class _Point(NamedTuple):

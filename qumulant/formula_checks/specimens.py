@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from _qumulant.errors import InputError
+from _qumulant.latex import Number
 from numeric.support import Matrix, symplectic_form
 
 from ..model.model import Model
@@ -129,4 +130,13 @@ def _name(modes: int, traits: frozenset[str]) -> str:
 def matrix_rows(model: Model) -> list[tuple[str, str]]:
     """Rows of a table that give the whole of a specimen."""
     # Adding 0 turns −0 into 0.
-    return [(name, str((matrix + 0.0).tolist())) for name, matrix in model.matrices.items()]
+    return [(name, Number(str((matrix + 0.0).tolist()), matrix)) for name, matrix in model.matrices.items()]
+
+
+def counterexample_fields(
+    model: Model | None, expected: float | None, value: complex | None
+) -> dict[str, object] | None:
+    """A specimen for JSON, with the right number and the wrong one."""
+    if model is None or value is None:
+        return None
+    return {"name": model.name, "expected": expected, "value": value.real, "imaginary": value.imag, **model.matrices}

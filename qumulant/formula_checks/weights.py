@@ -13,14 +13,16 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import sympy
 
+from _qumulant.columns import Column, from_rows
 from _qumulant.errors import InputError, LimitError, as_integer
-from _qumulant.tables import Table, Tabular
+from _qumulant.latex import Number
+from _qumulant.results import Result
 from combinat import delta_table, pattern_at, trace_class
 from numeric.support import Mesh, graded_mesh
 from symbolic.formulas import MAX_FORMULA_ORDER
 
 from ..model.model import Model
-from .specimens import HOT, matrix_rows, specimens
+from .specimens import HOT, counterexample_fields, matrix_rows, specimens
 
 Verdict: TypeAlias = Literal["equal", "equivalent", "differs"]
 
@@ -40,7 +42,7 @@ class Difference(NamedTuple):
 
 
 @dataclass(frozen=True)
-class WeightsVerdict(Tabular):
+class WeightsVerdict(Result):
     """How a table of weights compares with Δ.
 
     Attributes:
@@ -70,9 +72,8 @@ class WeightsVerdict(Tabular):
             return None
         return self.expected + self.gap
 
-    def table(self) -> Table:
-        """The verdict and its evidence."""
-        rows = [("r", str(self.r)), ("verdict", self.verdict)]
+    def _columns(self) -> list[Column]:
+        rows: list[tuple[str, object]] = [("r", self.r), ("verdict", self.verdict)]
         for title, found in (("first weight that is not Δ", self.first), ("class of words", self.word_class)):
             if found:
                 patterns = ", ".join(gamma or "(empty)" for gamma in found.patterns)
@@ -80,9 +81,18 @@ class WeightsVerdict(Tabular):
         if self.counterexample:
             rates = {"its rate": self.expected, "with these weights": self.value, "difference": self.gap}
             rows.append(("counterexample", self.counterexample.name))
-            rows += [(title, f"{rate:.7g}") for title, rate in rates.items()]
+            rows += [(title, Number(f"{rate:.7g}", rate)) for title, rate in rates.items()]
             rows += matrix_rows(self.counterexample)
-        return Table.of(["quantity", "value"], rows, self.notes)
+        return from_rows(["quantity", "value"], rows)
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "r": self.r,
+            "verdict": self.verdict,
+            "counterexample": counterexample_fields(self.counterexample, self.expected, self.value),
+            "first": self.first and self.first._asdict(),
+            "word_class": self.word_class and self.word_class._asdict(),
+        }
 
 
 def check_weights(

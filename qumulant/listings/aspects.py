@@ -5,11 +5,12 @@ from collections.abc import Iterable
 from typing import Literal, TypeAlias, get_args
 
 import combinat
+from _qumulant.columns import Column
 from _qumulant.errors import InputError, LimitError, as_integer, digits
 from combinat.coefficients import as_order
 
 from .descents import cyclic_listing
-from .listing import Column, Listing, require_listable, set_text
+from .listing import Listing, require_listable, set_text
 
 Aspect: TypeAlias = Literal[
     "inversions",

@@ -1,15 +1,24 @@
 """The table of Δ, a window of it, or one entry."""
 
+from __future__ import annotations
+
 from functools import cached_property
-from typing import Any, Literal, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 import combinat
+from _qumulant.columns import Column, table_of
 from _qumulant.errors import InputError, LimitError, as_choice
-from _qumulant.tables import Table, Tabular
+from _qumulant.remedies import option, remedy
+from _qumulant.results import Result
 from combinat.coefficients import MAX_TABLE_ORDER, as_window
+
+from .listing import letters_line
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_ROWS = 1 << 22
 _MAX_INT64_ORDER = 24  # up to this order, every Δ fits in 64 bits
@@ -22,7 +31,7 @@ _BY_ENUMERATION = {
 }
 
 
-class Coefficients(Tabular):
+class Coefficients(Result):
     """Consecutive entries of the table of Δ: the data of Figure 2. They are computed when first asked for.
 
     Args:
@@ -35,6 +44,8 @@ class Coefficients(Tabular):
     >>> Coefficients(5, start=1, stop=4).values.tolist()
     [3, 5, 3]
     """
+
+    notes = ()
 
     def __init__(
         self,
@@ -49,6 +60,7 @@ class Coefficients(Tabular):
         self.r = r
         self._method = method
         self._sets = sets
+        self._gamma = gamma
         self.start, self.stop = as_window(r, start, stop)
         as_choice("method", method, ("recurrence", *_BY_ENUMERATION))
         if gamma is not None:
@@ -92,23 +104,47 @@ class Coefficients(Tabular):
         window = {"r": self.r, "n": self.r - 1, "start": self.start, "stop": self.stop}
         return window | {"minimum": least, "maximum": greatest}
 
-    def table(self) -> Table:
-        """A row for each entry, with its index and its pattern."""
+    def _columns(self) -> list[Column]:
         values_will_refuse = self._is_whole and self.r > MAX_TABLE_ORDER  # with a message of their own
         if self.size > MAX_ROWS and not values_will_refuse:
             raise LimitError(
-                f"a table stops at {MAX_ROWS:,} rows, got {self.size:,}. Use --json, or --start and --stop."
+                f"a table stops at {MAX_ROWS:,} rows, got {self.size:,}. Take {remedy('its values', '--json')}, "
+                f"or a window with {option('start')} and {option('stop')}."
             )
+        values = self.values.tolist()
+        indices = range(self.start, self.stop)
         leading = 1 << (self.r - 2)  # keeps the zeros at the front of γ
-        rows = ((k, f"{leading + k:b}"[1:], value) for k, value in enumerate(self.values.tolist(), self.start))
-        if not self._sets:
-            return Table.of(["index", "γ", "Δ"], rows)
-        named = ((k, gamma, value, *_name_texts(gamma)) for k, gamma, value in rows)
-        return Table.of(["index", "γ", "Δ", "descents", "composition"], named)
+        patterns = [f"{leading + k:b}"[1:] for k in indices]
+        columns = [Column("index", values=indices), Column("gamma", "γ", patterns), Column("value", "Δ", values)]
+        if self._sets:
+            columns.append(Column("descents", values=list(map(combinat.descent_set, patterns)), text=_with_commas))
+            columns.append(Column("composition", values=list(map(combinat.composition, patterns)), text=_with_commas))
+        return columns
+
+    def _fields(self) -> dict[str, Any]:
+        """A plain list of the values, as a table may have millions."""
+        order = {"r": self.r, "n": self.r - 1}
+        if self._gamma is not None:
+            return {**order, "gamma": self._gamma, **pattern_names(self._gamma), "value": self.values[0]}
+        fields = {**order, "start": self.start, "values": self.values}
+        if self._sets:
+            fields["sets"] = [pattern_names(combinat.pattern_at(self.r, k)) for k in range(self.start, self.stop)]
+        return fields
+
+    def _written(self, kind: str) -> str:
+        return f"{table_of(self._columns(), [letters_line(self.r)])}\n" if kind == "txt" else super()._written(kind)
+
+    def plot(self) -> Figure:
+        """Draw these entries, as in Figure 2. One entry is marked in the whole table."""
+        from ..figures import delta_fractal
+
+        if self._gamma is not None:
+            return delta_fractal(self.r, mark=self.start)
+        return delta_fractal(self.r, self.start, self.stop)
 
 
-def _name_texts(gamma: str) -> list[str]:
-    return [",".join(map(str, name)) for name in pattern_names(gamma).values()]
+def _with_commas(places: tuple[int, ...]) -> str:
+    return ",".join(map(str, places))
 
 
 def pattern_names(gamma: str) -> dict[str, tuple[int, ...]]:

@@ -4,17 +4,18 @@ from collections.abc import Iterable
 from typing import Any, Literal, TypeAlias, get_args
 
 import combinat
+from _qumulant.columns import Column
 from _qumulant.errors import as_choice
 from combinat.patterns import as_set
 
 from .coefficients import pattern_names
-from .listing import Column, Listing, set_text
+from .listing import Listing, set_text
 
 Relative: TypeAlias = Literal["q-analogue", "within", "polynomial", "cycles"]
 
 _CYCLIC_COLUMNS = (
     Column("gamma", "γ"),
-    Column("cyclic_descents", "cyclic descents", set_text),
+    Column("cyclic_descents", "cyclic descents", text=set_text),
     Column("sets"),
     Column("permutations"),
     Column("weight"),

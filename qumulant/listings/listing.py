@@ -1,17 +1,20 @@
 """Rows of exact values, and the limit on how many are listed."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from __future__ import annotations
 
-from _qumulant.errors import LimitError, digits
-from _qumulant.tables import Table, Tabular
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from _qumulant.columns import Column, records_of, table_of
+from _qumulant.errors import InputError, LimitError, digits
+from _qumulant.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 MAX_LISTED_NUMBERS = 5_000_000
-
-
-def _spaced(value: object) -> object:
-    return " ".join(map(str, value)) if isinstance(value, tuple) else value
 
 
 def set_text(places: Iterable[int]) -> str:
@@ -19,16 +22,13 @@ def set_text(places: Iterable[int]) -> str:
     return "{" + ",".join(map(str, places)) + "}"
 
 
-class Column(NamedTuple):
-    """A column's key in JSON, its title if that is another, and the text of a value."""
-
-    key: str
-    title: str = ""
-    text: Callable[[Any], object] = _spaced
+def letters_line(r: int) -> str:
+    """What stands under a count of permutations in plain text. As a note, it would add a column to every CSV file."""
+    return f"r = {r}, so the number of letters is n = r − 1 = {r - 1}."
 
 
 @dataclass(frozen=True)
-class Listing(Tabular):
+class Listing(Result):
     """Rows of exact values, which print as a table.
 
     Attributes:
@@ -44,9 +44,10 @@ class Listing(Tabular):
     totals: dict[str, Any]
     notes: tuple[str, ...] = ()
     numbered: bool = False
+    _key: ClassVar[str] = "rows"  # of the rows in JSON
 
     @classmethod
-    def of(cls, keys: str, rows: Iterable[tuple[Any, ...]], *notes: str, **totals: object) -> "Listing":
+    def of(cls, keys: str, rows: Iterable[tuple[Any, ...]], *notes: str, **totals: object) -> Listing:
         """A listing with plain columns.
 
         Args:
@@ -63,15 +64,30 @@ class Listing(Tabular):
 
     def records(self) -> list[dict[str, Any]]:
         """Each row as a dictionary."""
-        return [{column.key: value for column, value in zip(self.columns, row, strict=True)} for row in self.rows]
+        return records_of(self._columns())
 
-    def table(self) -> Table:
-        """The rows as text."""
-        header = [column.title or column.key for column in self.columns]
-        rows = ([column.text(value) for column, value in zip(self.columns, row, strict=True)] for row in self.rows)
-        if self.numbered:
-            return Table.of(["No.", *header], ([k, *row] for k, row in enumerate(rows, start=1)), self.notes)
-        return Table.of(header, rows, self.notes)
+    def _columns(self) -> list[Column]:
+        columns = [column._replace(values=[row[k] for row in self.rows]) for k, column in enumerate(self.columns)]
+        numbers = Column("number", "No.", range(1, len(self.rows) + 1), in_table=self.numbered, in_json=False)
+        return [numbers, *columns]
+
+    def _fields(self) -> dict[str, Any]:
+        return self.totals | {self._key: self.records()}
+
+    def _written(self, kind: str) -> str:
+        if kind == "txt" and "n" in self.totals:
+            return f"{table_of(self._columns(), [*self.notes, letters_line(self.totals['r'])])}\n"
+        return super()._written(kind)
+
+    def plot(self) -> Figure:
+        """Draw the last column against the first. Both must hold numbers, as do the sums by inversions."""
+        from _qumulant.plots import plain_figure
+
+        first, last = self.columns[0], self.columns[-1]
+        is_curve = first is not last and all(isinstance(x, Real) for row in self.rows for x in (row[0], row[-1]))
+        if not is_curve:
+            raise InputError("this listing is no curve: its first and last columns must be two columns of numbers")
+        return plain_figure(self._columns(), first.key, {last.title or last.key: [last.key]}, may_be_logarithmic=True)
 
 
 def require_listable(count: int, length: int, remedy: str) -> None:

@@ -6,13 +6,27 @@ from itertools import islice
 from typing import Any
 
 import combinat
+from _qumulant.columns import Column
 from _qumulant.errors import InputError, LimitError, Progress, as_integer, digits
 from combinat.paths import count_driven_pairings, require_driven_order
 
 from .coefficients import pattern_names
-from .listing import Column, Listing, require_listable
+from .listing import Listing, require_listable
 
 MAX_PAIRING_ORDER = 500
+
+
+class _Images(Listing):
+    _key = "images"
+
+
+class _CycleTypes(Listing):
+    _key = "types"
+
+
+class _Permutations(Listing):
+    def _fields(self) -> dict[str, Any]:
+        return self.totals | {"permutations": [permutation for (permutation,) in self.rows]}
 
 
 def cycles_text(cycles: Iterable[Sequence[int]]) -> str:
@@ -65,7 +79,7 @@ def pairings(
         total = 1 << (r - 1)  # by (138)
         listed = _first(combinat.pairings_with_cycle(cycle), total, 2 * r, limit, "Use --limit or --sample.")
     rows = [(kappa, combinat.image(kappa)) for kappa in listed]
-    return _of_pairings((Column("kappa", "κ"), Column("nu", "ν")), rows, totals, numbered=True)
+    return Listing((Column("kappa", "κ"), Column("nu", "ν")), rows, totals, _counted(totals), numbered=True)
 
 
 def driven_pairings(r: int, *, connected: bool = False, limit: int | None = None) -> Listing:
@@ -116,7 +130,8 @@ def images(r: int, progress: Progress | None = None) -> Listing:
     """
     rows = [(nu, count, combinat.cycles(nu)) for nu, count in combinat.image_multiplicities(r, progress).items()]
     columns = Column("nu", "ν"), Column("multiplicity"), Column("cycles", text=cycles_text)
-    return _of_pairings(columns, rows, _pairing_totals(r), numbered=True)
+    totals = _pairing_totals(r)
+    return _Images(columns, rows, totals, _counted(totals), numbered=True)
 
 
 def cycle_types(r: int) -> Listing:
@@ -132,7 +147,9 @@ def cycle_types(r: int) -> Listing:
     [((3,), 8), ((2, 1), 6), ((1, 1, 1), 1)]
     """
     columns = Column("lengths", "cycle lengths"), Column("count", "pairings")
-    return _of_pairings(columns, list(combinat.cycle_type_counts(r).items()), _pairing_totals(r), numbered=False)
+    rows = list(combinat.cycle_type_counts(r).items())
+    totals = _pairing_totals(r)
+    return _CycleTypes(columns, rows, totals, _counted(totals))
 
 
 def _pairing_totals(r: int) -> dict[str, int]:
@@ -143,11 +160,8 @@ def _pairing_totals(r: int) -> dict[str, int]:
     return {"r": r, "pairings": combinat.count_pairings(r), "monocyclic": monocyclic}
 
 
-def _of_pairings(
-    columns: tuple[Column, ...], rows: Sequence[tuple[Any, ...]], totals: dict[str, int], *, numbered: bool
-) -> Listing:
-    note = "r = {r}: {pairings:,} pairings, of which {monocyclic:,} are monocyclic.".format_map(totals)
-    return Listing(columns, rows, totals, (note,), numbered)
+def _counted(totals: dict[str, int]) -> tuple[str]:
+    return ("r = {r}: {pairings:,} pairings, of which {monocyclic:,} are monocyclic.".format_map(totals),)
 
 
 def permutations(
@@ -174,7 +188,7 @@ def permutations(
     else:
         listed = _first(everything, total, len(gamma) + 1, limit, "Use --limit or --sample.")
     note = f"Δ = {digits(total)} permutations have this pattern."
-    return Listing(
+    return _Permutations(
         (Column("permutation"),),
         [(x,) for x in listed],
         {"gamma": gamma, **pattern_names(gamma), "count": total},

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import cached_property, partial
@@ -27,6 +26,7 @@ from _qumulant.errors import (
 )
 from _qumulant.notes import Kind, Note
 from _qumulant.remedies import remedy
+from _qumulant.results import annotated
 from numeric.support import (
     DEFAULT_RTOL,
     PROBABILITY_RTOL,
@@ -50,7 +50,7 @@ from .inference import steady_oscillator
 from .observables import Weights, by_channel, mode_rows, stacked_costs
 from .oscillators import exact_oscillator_of
 from .outputs import channel_numbers, only_channel
-from .part import Part, heating_of
+from .part import Part, cost_context, heating_of
 from .reports import QefReport
 from .scattering import broadband_mixing, broadband_ports, with_vacuum_inputs
 
@@ -245,11 +245,15 @@ class Model(Part):
         [1.5, 2.5]
         """
         kind = _COSTS[as_choice("ordering", ordering, get_args(CostOrdering))]
+        context = self._cost_context(ordering)
         if costs is not None:
-            return kind(self.oscillator, *self._weights_of(costs), notes=self.system_notes)
+            return annotated(kind(self.oscillator, *self._weights_of(costs)), *self.system_notes, **context)
         if ordering not in self._own_costs:
-            self._own_costs[ordering] = kind(self.oscillator, self.Pi, self.linear, notes=self.notes)
+            self._own_costs[ordering] = annotated(kind(self.oscillator, self.Pi, self.linear), *self.notes, **context)
         return self._own_costs[ordering]
+
+    def _cost_context(self, ordering: CostOrdering) -> dict[str, Any]:
+        return cost_context(self) | {"statistic": ordering, "time_ordered": ordering == "time-ordered"}
 
     @cached_property
     def _own_costs(self) -> dict[CostOrdering, numeric.Statistic]:
@@ -289,7 +293,8 @@ class Model(Part):
         0.117783
         """
         rows, seen = self._by_channel(weights, efficiency, self.oscillator.m)
-        return numeric.Detector(self.oscillator, rows, efficiency=seen, offset=self._offset, notes=self.system_notes)
+        detector = numeric.Detector(self.oscillator, rows, efficiency=seen, offset=self._offset)
+        return annotated(detector, *self.system_notes, model=self.name, channels=self.channels)
 
     def _by_channel(self, weights: Weights, efficiency: Any, fields: int) -> tuple[Array, Any]:
         """The weights and the efficiencies in the order of the oscillator's `fields`, however they were named."""
@@ -541,7 +546,7 @@ class Model(Part):
 
     def _with_notes(self, found: _Tail) -> _Tail:
         """A level is one of XᵀΠX, so the observable's constant must go with it."""
-        return dataclasses.replace(found, notes=(*found.notes, *self.notes))
+        return annotated(found, *self.notes, **cost_context(self))
 
     # Exact values and closed forms
 
@@ -568,6 +573,7 @@ class Model(Part):
         (2/3, 19/27)
         """
         from symbolic import exact_rates, exact_time_ordered
+        from symbolic.rates import exact_observable_mean
 
         if costs is None:
             Pi = self._exact_matrices["Pi"]
@@ -575,7 +581,12 @@ class Model(Part):
         else:
             Pi, linear = self._weights_of(costs, exact=True)
         rates = exact_time_ordered if time_ordered else exact_rates
-        return rates(self._exact_oscillator, Pi, order, linear=linear, progress=progress)
+        found = rates(self._exact_oscillator, Pi, order, linear=linear, progress=progress)
+        context = self._cost_context(ordering_of(time_ordered=time_ordered))
+        if costs is not None:
+            return annotated(found, *self.system_notes, **context)
+        means = [exact_observable_mean(found, self.constant)] if self.constant != 0 else []
+        return annotated(found, *self.notes, *means, **context)
 
     def exact_counts(
         self,
@@ -603,9 +614,10 @@ class Model(Part):
 
         rows, seen = self._by_channel(weights, efficiency, self._exact_oscillator.M.rows)
         offset = with_vacuum_inputs(self._exact_matrices, exact=True).get("output_offset")
-        return exact_counts(
+        found = exact_counts(
             self._exact_oscillator, rows, order, efficiency=seen, offset=offset, factorial=factorial, progress=progress
         )
+        return annotated(found, *self.system_notes, model=self.name, channels=self.channels, factorial=factorial)
 
     # Other states, pairs and models
 
@@ -699,10 +711,11 @@ class Model(Part):
         >>> load_model("cavity").sweep({"nbar": [1, 2]}, order=1).values.round(9).tolist()
         [[1.5], [2.5]]
         """
-        from ..studies.sweep import Measurement, chosen_statistic, sweep_systems
+        from ..studies.sweep import Measurement, chosen_statistic, sweep_models
 
         statistic = chosen_statistic(statistic, weights, efficiency, time_ordered=time_ordered)
-        return sweep_systems(self.replace, grid, Measurement(statistic, order, theta, horizon), executor, progress)
+        found = sweep_models(self.replace, grid, Measurement(statistic, order, theta, horizon), executor, progress)
+        return annotated(found, model=self.name)
 
     def gradient(
         self,
@@ -730,7 +743,8 @@ class Model(Part):
         from ..studies.sweep import Measurement
 
         found = self.cost().gradient(order, theta=theta, rtol=rtol)
-        return with_parameters(found, self, Measurement(methodcaller("cost"), order, theta, None), parameters)
+        found = with_parameters(found, self, Measurement(methodcaller("cost"), order, theta, None), parameters)
+        return annotated(found, **cost_context(self), order=order, theta=theta)
 
     # The light that leaves a channel
 
@@ -762,7 +776,7 @@ class Model(Part):
         oscillator = self.oscillator
         places = channel_numbers(channel, self.channels, self.definition.layout.links)
         _, seen = self._by_channel([self.channels[k] for k in places], efficiency, oscillator.m)  # none is broadband
-        return numeric.output_correlations(
+        found = numeric.output_correlations(
             oscillator,
             places,
             lag,
@@ -772,6 +786,7 @@ class Model(Part):
             rtol=rtol,
             notes=self.system_notes,
         )
+        return annotated(found, model=self.name, channels=[self.channels[k] for k in dict.fromkeys(places)])
 
     def spectrum(
         self,
@@ -805,7 +820,7 @@ class Model(Part):
         notes = list(self.system_notes)
         if heating := heating_of(self, self.channels[place]):
             notes.append(_WARM_LINE.format(self.channels[place], heating))
-        return numeric.output_spectra(
+        found = numeric.output_spectra(
             oscillator,
             place,
             frequency,
@@ -816,6 +831,7 @@ class Model(Part):
             rtol=rtol,
             notes=notes,
         )
+        return annotated(found, model=self.name, channel=self.channels[place])
 
     # The figures
 

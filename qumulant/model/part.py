@@ -6,7 +6,7 @@ import math
 from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, NoReturn, Self, TypeVar
+from typing import TYPE_CHECKING, Any, NoReturn, Self, TypeVar
 
 import numpy as np
 
@@ -15,8 +15,9 @@ from _qumulant.errors import (
     InputError,
     require_type,
 )
-from _qumulant.notes import Kind, Note, as_notes, emit, warning
+from _qumulant.notes import Kind, Note, as_notes, emit, muted, warning
 from _qumulant.remedies import option
+from _qumulant.results import annotated
 from _qumulant.tables import Table, Tabular
 from numeric.support import (
     Matrix,
@@ -26,6 +27,7 @@ from numeric.support import (
     as_symmetric,
     as_vector,
     number_text,
+    observable_mean,
 )
 
 from ..files import EXTENSIONS, model_bytes
@@ -343,18 +345,23 @@ class Part(Tabular):
         else:
             rates = (math.nan, math.nan, math.nan)
             critical = NO_CRITICAL_THETA
-        return Description(
+        description = Description(
             self.name,
             oscillator,
             *rates,
             critical,
-            critical.notes,
+            (*critical.notes, *self.notes),
             channels=self.channels if oscillator.has_channels else (),
             rows=self.rows,
             parameters={name: float(value) for name, value in self.source.parameters.items()},
             Pi=as_symmetric("Pi", self.matrices["Pi"]),
             linear=as_vector("linear", self.matrices.get("linear"), oscillator.n),
         )
+        if oscillator.dynamics.is_stable and self.constant:
+            with muted():  # the note shows the accuracy, by its digits
+                mean = observable_mean(*cost.rates(1).at(1), float(self.constant))
+            description = annotated(description, mean)
+        return annotated(description, **cost_context(self))
 
     def _paper_cost(self) -> numeric.PaperCost:
         given = self.matrices
@@ -427,6 +434,12 @@ def _notes_on_recovery(oscillator: numeric.Oscillator) -> list[Note]:
     return [Note(text, Kind.RECOVERED_THETA, is_warning=is_root_shaped(oscillator.B) and not is_usual(Theta, PRINTED))]
 
 
+def cost_context(part: Part) -> dict[str, Any]:
+    """The keys with which a result for a model's cost names the model, and the constant that it leaves out."""
+    has_symbols = bool(getattr(part.constant, "free_symbols", None))
+    return {"model": part.name, "observable_constant": str(part.constant) if has_symbols else float(part.constant)}
+
+
 def heating_of(part: Part, channel: str) -> str | None:
     """The channel x_in beside this x_out, if the two look like a bath with heat."""
     heating = channel.removesuffix("_out") + "_in"
@@ -462,11 +475,21 @@ def _require_fitting(matrices: Matrices) -> None:
 
 def _constant_notes(constant: Scalar, *, has_linear: bool) -> tuple[str, ...]:
     """A note on the observable's constant, unless that is zero."""
-    shown = constant if getattr(constant, "free_symbols", None) else number_text(as_number("constant", constant))
-    if shown == "0":
-        return ()
     cost = "XᵀΠX + ℓᵀX" if has_linear else "XᵀΠX"
-    return (
-        f"The observable is {cost} + c with c = {shown}. Results are for {cost}: for the observable, add c to the "
-        "mean and to a level, and θc to Υ.",
-    )
+    if getattr(constant, "free_symbols", None):
+        is_negative = False
+        size = f"({constant})"
+    else:
+        value = as_number("constant", constant)
+        if not value:
+            return ()
+        is_negative = value < 0
+        size = number_text(abs(value))
+    if is_negative:
+        relation = f"plus {size}"
+        change = f"subtract {size} from the mean and from a level, and {size} θ from Υ"
+    else:
+        relation = f"minus {size}"
+        change = f"add {size} to the mean and to a level, and {size} θ to Υ"
+    text = f"These results are for {cost}, which is the observable {relation}. For the observable itself, {change}."
+    return (Note(text, Kind.OBSERVABLE),)

@@ -5,17 +5,35 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
-from _qumulant.errors import require_type
+from _qumulant.columns import Column, from_rows, records_of
+from _qumulant.errors import InputError, require_type
+from _qumulant.latex import Number
 from _qumulant.notes import muted
-from _qumulant.tables import Table, Tabular
-from numeric.support import DEFAULT_RTOL, Matrix, Vector, deviations, estimate_text, number_text, slope_texts
+from _qumulant.remedies import remedy
+from _qumulant.results import Result, annotated, context_of
+from numeric.support import (
+    DEFAULT_RTOL,
+    Matrix,
+    Vector,
+    critical_columns,
+    deviations,
+    moment_columns,
+    number_cell,
+    number_column,
+    number_text,
+    row_cell,
+)
 
 from .conventions import ccr_text, hbar_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 _SHOWN_VARIABLES = 12
 _SHOWN_ROUNDING = 1e-13
@@ -25,7 +43,7 @@ NO_CRITICAL_THETA = numeric.CriticalTheta(
 
 
 @dataclass(frozen=True, eq=False)
-class Description(Tabular):
+class Description(Result):
     """A model at a glance.
 
     Attributes:
@@ -34,7 +52,7 @@ class Description(Tabular):
         mean_rate, variance_rate: κ₁ and κ₂ of Theorem 2.
         theta0: θ₀ of (110).
         critical: θ*, with its error.
-        notes: What is known of their accuracy.
+        notes: What is known of their accuracy, and the model's own notes.
         channels: The names of the Lindblad operators, for counts.
         rows: For a network, the rows of X that belong to each part, counted from 0.
         parameters: The value of each.
@@ -60,32 +78,56 @@ class Description(Tabular):
         hbar = hbar_of(self.oscillator.Theta)
         return None if hbar is None else hbar / 2
 
-    def table(self) -> Table:
-        """A row for each quantity."""
+    def _columns(self) -> list[Column]:
         oscillator = self.oscillator
         channels = _listed(self.channels) or "none: only the diffusion is known"
         parameters = _listed([f"{name}={value:g}" for name, value in self.parameters.items()]) or "none"
         vacuum = self.vacuum_variance
-        rows = [
+        rows: list[tuple[str, object]] = [
             ("model", self.name),
             ("parameters", parameters),
-            ("system variables", str(oscillator.n)),
+            ("system variables", oscillator.n),
             *((f"part {name}", f"rows {own.start + 1} to {own.stop} of X") for name, own in self.rows.items()),
-            ("field quadratures", str(oscillator.m)),
+            ("field quadratures", oscillator.m),
             ("channels", channels),
             ("Θ", "not canonical in either order" if vacuum is None else ccr_text(oscillator.Theta)),
-            ("vacuum's variance", "depends on the variable" if vacuum is None else number_text(vacuum, 10)),
+            ("vacuum's variance", "depends on the variable" if vacuum is None else number_cell(vacuum, 10)),
         ]
         has_cost = any(x is None or x.any() for x in (self.Pi, self.linear))
         if oscillator.dynamics.is_stable and has_cost:
             rates = {"mean rate": self.mean_rate, "variance rate": self.variance_rate, "θ₀": self.theta0}
-            rows += [*((name, number_text(value, 10)) for name, value in rates.items()), ("θ*", self.critical.text)]
-        rows += [(f"pole {k}", f"{pole:.6g}") for k, pole in enumerate(oscillator.poles[:_SHOWN_VARIABLES], start=1)]
-        if oscillator.n > _SHOWN_VARIABLES:
-            note = "These are the slowest poles. The model's oscillator has them all, Θ, the mean and P; so has --json."
-            return Table.of(["quantity", "value"], rows, [note, *self.notes])
-        rows += [(name, "  ".join(f"{x:< 11.6g}" for x in row)) for name, row in _matrix_rows(oscillator).items()]
-        return Table.of(["quantity", "value"], rows, self.notes)
+            rows += [(name, number_cell(value, 10)) for name, value in rates.items()]
+            rows.append(("θ*", Number(self.critical.text, self.critical.value)))
+        for k, pole in enumerate(oscillator.poles[:_SHOWN_VARIABLES], start=1):
+            rows.append((f"pole {k}", Number(f"{pole:.6g}", pole)))
+        if oscillator.n <= _SHOWN_VARIABLES:
+            rows += [(name, row_cell(row)) for name, row in _matrix_rows(oscillator).items()]
+        return from_rows(["quantity", "value"], rows)
+
+    def _captions(self) -> list[str]:
+        if self.oscillator.n <= _SHOWN_VARIABLES:
+            return []
+        return [f"These are the slowest poles. {remedy('to_dict()', '--json')} has them all, and Θ, the mean and P."]
+
+    def _fields(self) -> dict[str, Any]:
+        oscillator = self.oscillator
+        is_steady = oscillator.dynamics.is_stable
+        initial_mean, initial_P = oscillator.initial or (None, None)
+        return {
+            "model": self.name,
+            **{key: getattr(oscillator, key) for key in ("n", "m", "R", "M", "Theta", "A", "B", "drive")},
+            **{key: getattr(self, key) for key in ("mean_rate", "variance_rate", "theta0", "vacuum_variance")},
+            "critical_theta": self.critical.value,
+            "poles": oscillator.poles.astype(complex),
+            "P": oscillator.P if is_steady else None,
+            "mean": oscillator.mean if is_steady else None,
+            "initial_mean": initial_mean,
+            "initial_P": initial_P,
+            "Pi": self.Pi,
+            "linear": self.linear,
+            "channels": self.channels,
+            "parts": {name: [row + 1 for row in rows] for name, rows in self.rows.items()},
+        }
 
 
 def _listed(names: Sequence[str]) -> str:
@@ -112,7 +154,7 @@ def _state_rows(name: str, mean: Vector, P: Matrix) -> dict[str, Vector]:
 
 
 @dataclass(frozen=True, eq=False)
-class QefReport(Tabular):
+class QefReport(Result):
     """Υ beside its approximations.
 
     Attributes:
@@ -164,31 +206,53 @@ class QefReport(Tabular):
         is_steady = statistic.oscillator.dynamics.is_stable
         critical = statistic.critical_theta() if is_steady else NO_CRITICAL_THETA
         with muted():  # the report says that the series diverges, and that is no fault of the result
-            quartic, alarms = statistic.series(moments.theta, 2, horizon=horizon)
+            quartic, warnings = statistic.series(moments.theta, 2, horizon=horizon)
             series = None if order is None else statistic.series(moments.theta, order, horizon=horizon)
         if series is not None:
-            alarms += series.notes
+            warnings += series.notes
         theta0 = statistic.theta0 if is_steady else math.nan
         whose = "The" if statistic.oscillator.initial is None else "Over long times, the"
         ends = [f"{whose} critical θ* is {critical.text}, and θ₀ of (110) is {number_text(theta0, 7)}."]
         if theta is not None:
             ends.append("The quartic value, so named by the paper's (109), has only the mean and the variance in it.")
-        own = [*moments.notes, *alarms, *(ends if is_steady else ()), *critical.notes]
+        own = [*moments.notes, *warnings, *(ends if is_steady else ()), *critical.notes]
         notes = (*dict.fromkeys(note for note in own if note not in statistic.notes), *statistic.notes)
         if theta is None:
-            return cls(None, None, None, order, horizon, critical, theta0, notes)
-        return cls(moments, quartic, None if series is None else series.values, order, horizon, critical, theta0, notes)
+            report = cls(None, None, None, order, horizon, critical, theta0, notes)
+        else:
+            sums = None if series is None else series.values
+            report = cls(moments, quartic, sums, order, horizon, critical, theta0, notes)
+        return annotated(report, **context_of(moments))
 
-    def table(self) -> Table:
+    def _columns(self) -> list[Column]:
         """A row for each θ, or θ* alone."""
-        moments = self.moments
-        if moments is None:
-            table = self.critical.table()
-            return Table(table.header, table.rows, self.notes)
-        columns = {"slope": slope_texts(moments, 10)}
-        for name, values in {"quartic": self.quartic, f"series to order {self.order}": self.series}.items():
-            if values is not None:
-                columns[name] = [number_text(value, 10) for value in values]
-        points = zip(moments.theta, moments.values, moments.errors, *columns.values(), strict=True)
-        rows = [(number_text(theta), *estimate_text(value, error), *cells) for theta, value, error, *cells in points]
-        return Table.of(["θ", "Υ" if self.horizon is None else "ln Ξ/t", "error", *columns], rows, self.notes)
+        if self.moments is None:
+            return critical_columns(self.critical)
+        columns = moment_columns(self.moments, self._title, slope_digits=10)
+        if self.quartic is not None:
+            columns.append(number_column("quartic", "", self.quartic, 10))
+        if self.series is not None:
+            columns.append(number_column("series", f"series to order {self.order}", self.series, 10))
+        return columns
+
+    @property
+    def _title(self) -> str:
+        return "Υ" if self.horizon is None else "ln Ξ/t"
+
+    def _fields(self) -> dict[str, Any]:
+        return {
+            "horizon": self.horizon,
+            "critical_theta": self.critical.value,
+            "critical_theta_error": self.critical.error,
+            "route": (self.moments or self.critical).route,
+            "theta0": self.theta0,
+            "points": records_of(self._columns()) if self.moments else [],
+        }
+
+    def plot(self) -> Figure:
+        """Draw Υ and its approximations at the θ that were given."""
+        from _qumulant.plots import plain_figure
+
+        if self.moments is None:
+            raise InputError("this report holds θ* alone, which is no curve. Give theta, or use the model's plot_qef.")
+        return plain_figure(self._columns(), "theta", {self._title: ["value", "quartic", "series"]})

@@ -4,19 +4,21 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from _qumulant.columns import Column, from_rows, records_of
 from _qumulant.errors import InputError, as_integer
+from _qumulant.latex import Number
 from _qumulant.notes import muted
 from _qumulant.progress import tracked
-from _qumulant.tables import Table, Tabular
+from _qumulant.results import Result
 from numeric.design import Controller, Family, Loop, least_moment
-from numeric.support import Vector, estimate_text, number_text
+from numeric.support import Vector, estimate_text, number_cell, number_column, row_cell
 
 from ..model.model import Model
-from ..model.part import Part
+from ..model.part import Part, cost_context
 from .controller_operators import hamiltonian_text, lindblad_texts
 from .plants import Setting
 
@@ -40,7 +42,7 @@ def value_of(model: Model, theta: float | None) -> tuple[float, float]:
 
 
 @dataclass(frozen=True, eq=False)
-class Trade(Tabular):
+class Trade(Result):
     """The designs for a rising θ. The first is that for the mean rate, at θ = 0.
 
     Attributes:
@@ -55,15 +57,28 @@ class Trade(Tabular):
     variance: Vector
     critical: Vector
     loops: tuple[Model, ...] = field(repr=False)
+    notes = ()
 
-    def table(self) -> Table:
-        """A row for each design."""
-        rows = zip(self.theta, self.mean, self.variance, self.critical, strict=True)
-        return Table.of(["θ", "mean rate", "variance rate", "θ*"], [[number_text(x, 7) for x in row] for row in rows])
+    def _columns(self) -> list[Column]:
+        return [
+            number_column("theta", "θ", self.theta, 7),
+            number_column("mean", "mean rate", self.mean, 7),
+            number_column("variance", "variance rate", self.variance, 7),
+            number_column("critical_theta", "θ*", self.critical, 7),
+        ]
+
+    def _fields(self) -> dict[str, Any]:
+        return {"points": records_of(self._columns())}
+
+    def plot(self) -> Figure:
+        """Draw the mean against the variance and θ*, and the tails of the first and the last design."""
+        from ..figures.trades import trade_curves
+
+        return trade_curves(self)
 
 
 @dataclass(frozen=True, eq=False)
-class Design(Tabular):
+class Design(Result):
     """A coherent controller: the best local minimum that was found.
 
     Attributes:
@@ -111,20 +126,38 @@ class Design(Tabular):
         M = self.controller.matrices.get("M", np.zeros((2 * len(channels), 0)))
         return dict(zip(channels, lindblad_texts(M), strict=True))
 
-    def table(self) -> Table:
+    @property
+    def _matrices(self) -> dict[str, Any]:
+        return {name: matrix for name, matrix in self.controller.matrices.items() if name != "Pi"}
+
+    def _columns(self) -> list[Column]:
         """The value beside its rivals, and the controller."""
         aim = "mean rate" if self.theta is None else f"Υ({self.theta:g})"
         value, error = estimate_text(self.value, self.error)
-        rows = [(f"{aim}, coherent", f"{value} ± {error}"), (f"{aim}, open loop", number_text(self.open_loop, 8))]
+        rows: list[tuple[str, str]] = [
+            (f"{aim}, coherent", Number(f"{value} ± {error}", self.value)),
+            (f"{aim}, open loop", number_cell(self.open_loop, 8)),
+        ]
         means = {"coherent": self.mean} if self.theta else {}
         means |= {"best homodyne": self.homodyne, "best heterodyne": self.heterodyne}
-        rows += [(f"mean rate, {name}", number_text(mean, 8)) for name, mean in means.items()]
+        rows += [(f"mean rate, {name}", number_cell(mean, 8)) for name, mean in means.items()]
         rows.append(("Hamiltonian", self.hamiltonian))
         rows += [(f"Lindblad, {port}", text) for port, text in self.lindblad.items()]
-        for name, matrix in self.controller.matrices.items():
-            for k, row in enumerate(matrix if name != "Pi" else (), start=1):
-                rows.append((f"{name}, row {k}", "  ".join(f"{x:< 11.6g}" for x in row)))
-        return Table.of(["quantity", "value"], rows, [self._verdict(), *self.notes])
+        for name, matrix in self._matrices.items():
+            rows += [(f"{name}, row {k}", row_cell(row)) for k, row in enumerate(matrix, start=1)]
+        return from_rows(["quantity", "value"], rows)
+
+    def _captions(self) -> list[str]:
+        return [self._verdict()]
+
+    def _fields(self) -> dict[str, Any]:
+        numbers = ("value", "error", "theta", "mean", "open_loop", "homodyne", "heterodyne")
+        search = ("starts", "agreed", "converged", "active", "interrupted")
+        return {
+            **cost_context(self.loop),
+            **{key: getattr(self, key) for key in (*numbers, *search)},
+            "controller": self._matrices | {"hamiltonian": self.hamiltonian, "lindblad": self.lindblad},
+        }
 
     def _verdict(self) -> str:
         measured = np.minimum(self.homodyne, self.heterodyne)  # which keeps a NaN
@@ -172,7 +205,4 @@ class Design(Tabular):
 
     def plot(self) -> Figure:
         """Draw the `trade`: the mean against the variance and θ*, and the tails of the first and the last design."""
-        from ..figures.trades import trade_curves
-
-        trade = self.trade()
-        return trade_curves(trade.theta, trade.loops)
+        return self.trade().plot()

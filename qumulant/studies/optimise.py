@@ -13,9 +13,11 @@ import scipy.optimize
 import scipy.stats.qmc
 
 import numeric
+from _qumulant.columns import Column, from_rows
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError, require_type
-from _qumulant.notes import emit, muted, warning
-from _qumulant.tables import Table, Tabular
+from _qumulant.latex import Number
+from _qumulant.notes import Note, emit, muted, warning
+from _qumulant.results import Result, annotated
 from numeric.support import Vector, as_horizon, as_number, as_numbers, estimate_text, symplectic_form
 
 from ..files.output import PathLike
@@ -25,14 +27,14 @@ from ..model.definition import Scalar
 from ..model.model import Model
 from ..model.observables import Weights
 from ..model.parameters import require_parameters
-from ..model.part import Part
+from ..model.part import Part, cost_context
 from .sweep import Measurement, chosen_statistic
 
 MAX_PARAMETERS = 16
 _SAMPLES = 8  # for each parameter, which are tried beside the start
 _LOGARITHMIC = 100  # a positive range whose ends are further apart than this is searched in the logarithm
 _AT_BOUND = 1e-7  # of a parameter's size, which is the lesser of its value and its range
-_PROBE = 1e-4  # of the size. Steps from an optimum shrink to this, and on until the value no longer feels them.
+_NEARBY = 1e-4  # of the size. Steps from an optimum shrink to this, and on until the value no longer feels them.
 _FINEST = 1e-16  # of the size. A step below this is lost in rounding.
 _SIGNIFICANT = 2  # two values differ if they are further apart than this many times the sum of their errors
 _ROUNDING = 0.01  # of the range, which is the most that a parameter is moved to shorten it
@@ -47,7 +49,7 @@ _EVALUATIONS = 400  # for each parameter, in one descent
 
 
 @dataclass(frozen=True, eq=False)
-class Optimum(Tabular):
+class Optimum(Result):
     """The best point that a search found. It is a local optimum, and another may be better.
 
     Attributes:
@@ -69,15 +71,19 @@ class Optimum(Tabular):
     notes: tuple[str, ...]
     model: Model = field(repr=False)
 
-    def table(self) -> Table:
-        """The value, and a row for each parameter."""
+    def _columns(self) -> list[Column]:
         value, error = estimate_text(self.value, self.error)
-        rows = [("value", value, f"error {error}")]
+        rows: list[tuple[str, str, str]] = [("value", Number(value, self.value), f"error {error}")]
         for name, x in self.parameters.items():
             remark = f"at its {self.active[name]} bound" if name in self.active else ""
-            rows.append((name, repr(x).removesuffix(".0"), remark))
-        rows.append(("converged", "yes" if self.converged else "no", f"{self.evaluations:,} points were tried"))
-        return Table.of(["quantity", "value", "remark"], rows, self.notes)
+            rows.append((name, Number(repr(x).removesuffix(".0"), x), remark))
+        converged = Number("yes" if self.converged else "no", self.converged)
+        rows.append(("converged", converged, f"{self.evaluations:,} points were tried"))
+        return from_rows(["quantity", "value", "remark"], rows)
+
+    def _fields(self) -> dict[str, Any]:
+        keys = ("value", "error", "parameters", "converged", "active", "evaluations")
+        return cost_context(self.model) | {key: getattr(self, key) for key in keys}
 
 
 def optimise(
@@ -128,8 +134,8 @@ def optimise(
             point = landscape.lowest()
             # The range may be far wider than the value, or the value may be near 0 by chance. So each has its turn.
             point = landscape.polish(point, np.ones(len(point)) if attempt % 2 else landscape.box.sizes(point))
-            doubt = landscape.doubt_about(point)
-            if not doubt:
+            objection = landscape.objection_to(point)
+            if not objection:
                 break
         parameters = landscape.shortest_values(point)
     best = Model.from_part(part, **parameters)
@@ -138,13 +144,15 @@ def optimise(
     margins = _AT_BOUND * landscape.box.sizes(point)
     ends = {"lower": point <= margins, "upper": point >= 1 - margins}
     active = {name: end for k, name in enumerate(parameters) for end, is_there in ends.items() if is_there[k]}
-    alarms = [warning(f"The search did not converge: {doubt}.")] if doubt else []
-    emit(alarms)
-    kind = "maximum" if maximise else "minimum"
-    verdict = [*alarms] if doubt else [f"This is a local {kind}, the best that was found."]
-    notes = (*verdict, *filter(None, [found.message]), *found.notes)
+    if objection:
+        verdict = warning(f"The search did not converge: {objection}.")
+    else:
+        verdict = Note(f"This is a local {'maximum' if maximise else 'minimum'}, the best that was found.")
+    emit([verdict])
+    notes = (verdict, *found.own_notes, *found.shared_notes)
     value, error = map(float, found.last)
-    return Optimum(value, error, parameters, not doubt, active, landscape.evaluations, notes, best)
+    optimum = Optimum(value, error, parameters, not objection, active, landscape.evaluations, notes, best)
+    return annotated(optimum, order=order, theta=theta)
 
 
 class _Box(NamedTuple):
@@ -313,7 +321,7 @@ class _Landscape:
             )
         return np.asarray(found.x)
 
-    def doubt_about(self, point: Vector) -> str:
+    def objection_to(self, point: Vector) -> str:
         """Why a point is no optimum, by the points beside it. It is empty if none of them speaks against it."""
         for name, axis, size in zip(self.box.names, np.eye(len(point)), self.box.sizes(point), strict=True):
             for direction in (axis, -axis):
@@ -324,7 +332,7 @@ class _Landscape:
                     noise = _SIGNIFICANT * (self.error(beside) + self.error(point))
                     if rise < -noise:
                         return f"a change of {name} still improves the value"
-                    if rise <= noise and step <= _PROBE * size:
+                    if rise <= noise and step <= _NEARBY * size:
                         break
                     if math.isinf(rise) and step <= _AT_WALL * size:
                         return f"it ends next to a value of {name} at which there is no result, such as a threshold"

@@ -7,22 +7,34 @@ import math
 import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from operator import methodcaller
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 import numeric
+from _qumulant.columns import Column, table_of
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
-from _qumulant.notes import Kind, as_notes, muted, warn
-from _qumulant.tables import Table, Tabular
-from numeric.support import Array, as_numbers, checked_method, number_text, one_thread, per_unit_time
+from _qumulant.latex import Number
+from _qumulant.notes import Kind, as_notes, muted, warn, warning
+from _qumulant.remedies import option
+from _qumulant.results import Result, annotated
+from _qumulant.tables import Table, table_text
+from numeric.support import (
+    Array,
+    as_numbers,
+    checked_method,
+    error_column,
+    number_cell,
+    number_column,
+    number_text,
+    one_thread,
+)
 
-from ..files.output import PathLike, write_files
+from ..files.output import PathLike
 from ..loading.load import load_part
 from ..model.definition import Scalar
 from ..model.model import Model, ordering_of
@@ -30,13 +42,16 @@ from ..model.observables import Weights
 from ..model.part import Part
 from .tasks import Client as Client, run_tasks
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
 MAX_POINTS = 1_000_000
 _FANO = "Fano factor"
-_CHANGING_THETA = "A and B give Θ at each point, and ħ changes along the sweep. To hold it fixed, say --hbar."
+_SAVED_DIGITS = 17  # which tell any two doubles apart
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep(Tabular):
+class Sweep(Result):
     """The results at every point of a grid of parameters.
 
     Attributes:
@@ -86,39 +101,58 @@ class Sweep(Tabular):
         >>> sweep("cavity", {"nbar": [1]}, order=1).table(3).rows[0][:3]
         ('1', 'ok', '1.5')
         """
-        quantities = self.quantities()
-        titles = [title for name in quantities for title in (name, f"{name} error")]
-        header = [*self.grid, "status", *titles, "message"]
-        rows = []
-        for index in np.ndindex(self.status.shape):
-            point = (number_text(axis[k]) for axis, k in zip(self.grid.values(), index, strict=True))
-            pairs = ((values[index], errors[index]) for values, errors in quantities.values())
-            cells = [text for value, error in pairs for text in (number_text(value, digits), number_text(error, 2))]
-            rows.append([*point, self.status[index], *cells, self.messages[index]])
-        return replace(Table.of(header, rows, self.notes), keys=len(self.grid))
+        return replace(table_of(self._columns(digits), self.notes), keys=len(self.grid))
 
-    def save(self, path: PathLike) -> None:
-        """Write the table as CSV, with every digit.
+    def _columns(self, digits: int = 8) -> list[Column]:
+        def cell(value: float, error: float) -> Number:
+            return number_cell(value, digits, error)
 
-        Args:
-            path: The file.
+        results = [Column("status", values=self.status.ravel())]
+        for name, (values, errors) in self.quantities().items():
+            results.append(Column(name, values=values.ravel(), text=cell, errors=errors.ravel()))
+            results.append(error_column(errors.ravel(), f"{name} error"))
+        results.append(Column("message", values=self.messages.ravel()))
 
-        >>> import tempfile
-        >>> from qumulant import sweep
-        >>> with tempfile.TemporaryDirectory() as folder:
-        ...     sweep("cavity", {"nbar": [1]}, order=1).save(f"{folder}/sweep.csv")
-        """
-        write_files({Path(path): self.table(digits=17).csv()})
+        taken = {"notes", *(column.key for column in results)}  # CSV has a column of notes
+        parameters = []
+        for name, values in zip(self.grid, np.meshgrid(*self.grid.values(), indexing="ij"), strict=True):
+            while name in taken:
+                name += " (parameter)"
+            taken.add(name)
+            parameters.append(number_column(name, "", values.ravel()))
+        return [*parameters, *results]
+
+    def _fields(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def _written(self, kind: str) -> str:
+        """A file for another program has every digit."""
+        if kind in ("json", "txt"):
+            return super()._written(kind)
+        return table_text(self.table(_SAVED_DIGITS), kind)
+
+    def plot(self) -> Figure:
+        """Draw each order or θ against the first parameter that varies, with a curve for each value of a second."""
+        from ..figures.sweeps import sweep_curves
+
+        return sweep_curves(self)
 
 
 class _Point(NamedTuple):
+    """The result at one point of the grid."""
+
     status: str
-    message: str
+    own_notes: tuple[str, ...] = ()  # on this point alone, such as why it failed
     values: Array | None = None
     errors: Array | None = None
-    notes: tuple[str, ...] = ()
+    shared_notes: tuple[str, ...] = ()  # which go below the table
     statistic: str = ""
     fano: tuple[float, float] = (math.nan, math.nan)  # with its error
+
+    @property
+    def message(self) -> str:
+        """Its own notes, for a cell of the table."""
+        return " ".join(self.own_notes)
 
     @property
     def last(self) -> tuple[Any, Any]:
@@ -163,9 +197,39 @@ class Measurement(NamedTuple):
 
     def _point(self, statistic: numeric.Statistic, result: numeric.Cumulants | numeric.ExponentialMoments) -> _Point:
         """Notes that hold for any point go below the table, and the Fano factor has a column."""
-        shared = (*per_unit_time(self.horizon), *statistic.notes)
-        remarks = (note for note in result.notes if note not in shared and _FANO not in note)
-        return _Point("ok", " ".join(remarks), result.values, result.errors, shared, statistic.name)
+        notes = as_notes(result.notes)
+        shared = (*(note for note in notes if note.kind is Kind.UNIT), *statistic.notes)
+        # The observable's own mean is left out too, as one shared note says how to get it at every point.
+        own = tuple(note for note in notes if note not in shared and note.kind not in (Kind.FANO, Kind.OBSERVABLE))
+        return _Point("ok", own, result.values, result.errors, shared, statistic.name)
+
+
+@dataclass(frozen=True)
+class _Counter:
+    """The function from a model to its detector."""
+
+    weights: Weights
+    efficiency: Any
+
+    def __call__(self, model: Model) -> numeric.Detector:
+        return model.detector(self.weights, efficiency=self.efficiency)
+
+    @property
+    def note(self) -> str:
+        """What was counted, which a saved table would not show."""
+        seen = f" and the efficiency {_listed(self.efficiency)}" if np.any(self.efficiency != 1) else ""
+        return f"These are counts, with the weights {_listed(self.weights)}{seen}."
+
+
+def _listed(values: Any) -> str:
+    """Weights or efficiencies, in any form that a detector takes."""
+    if isinstance(values, str):
+        return f"{values}=1"
+    if isinstance(values, Mapping):
+        return ", ".join(f"{name}={_listed(value)}" for name, value in values.items())
+    if isinstance(values, list | tuple | np.ndarray):
+        return ", ".join(map(_listed, values))
+    return number_text(float(values))
 
 
 def chosen_statistic(
@@ -187,7 +251,7 @@ def chosen_statistic(
             )
         return statistic
     if weights is not None:
-        return methodcaller("detector", weights, efficiency=efficiency)
+        return _Counter(weights, efficiency)
     return methodcaller("cost", ordering_of(time_ordered=time_ordered))
 
 
@@ -228,19 +292,16 @@ def sweep(
     (['ok', 'unstable'], [[0.666667], [nan]])
     """
     statistic = chosen_statistic(statistic, weights, efficiency, time_ordered=time_ordered)
-    return sweep_systems(_builder(model), grid, Measurement(statistic, order, theta, horizon), executor, progress)
-
-
-def _builder(model: PathLike | Part | Callable[..., Model]) -> Callable[..., Model]:
-    """The function from a sweep's parameters to a model."""
+    measurement = Measurement(statistic, order, theta, horizon)
     if callable(model):
-        return model
+        return sweep_models(model, grid, measurement, executor, progress)
     require_type("model", model, (str, os.PathLike, Part), "a built-in name, a Model, or a function that makes one")
-    # A file is read once, and as a part, since its own values may be unstable.
-    return partial(Model.from_part, model if isinstance(model, Part) else load_part(model))
+    part = model if isinstance(model, Part) else load_part(model)  # and not a model, as its own values may be unstable
+    found = sweep_models(partial(Model.from_part, part), grid, measurement, executor, progress)
+    return annotated(found, model=part.name)
 
 
-def sweep_systems(
+def sweep_models(
     build: Callable[..., Model],
     grid: Mapping[str, ArrayLike],
     measurement: Measurement,
@@ -254,14 +315,15 @@ def sweep_systems(
     settings = [dict(zip(axes, values, strict=True)) for values in combinations]
     finished = run_tasks(partial(_evaluate, build, measurement.of), settings, executor, progress)
     done = finished.results | {index: _failure(error) for index, error in finished.errors.items()}
-    skipped = _Point("skipped", "")
+    skipped = _Point("skipped")
     points = [done.get(index, skipped) for index in range(len(settings))]
     if all(point.status == "failed" for point in points):
         raise InputError(f"every point of the sweep failed. The first: {points[0].message}")
     found = _gathered(axes, measurement, points)
     if not finished.interrupted:
         return found
-    note = f"Interrupted after {len(done):,} of {len(points):,} points. The others are skipped, and have no values."
+    text = f"Interrupted after {len(done):,} of {len(points):,} points. The others are skipped, and have no values."
+    note = warning(text, Kind.REMARK)
     warn([note])
     return replace(found, notes=(note, *found.notes), interrupted=True)
 
@@ -292,6 +354,7 @@ def _gathered(axes: dict[str, Array], measurement: Measurement, points: list[_Po
     statistic = next((point.statistic for point in points if point.statistic), "")
     has_fano = statistic == numeric.Detector.name and (measurement.order or 0) >= 2
     fano, fano_errors = np.transpose([point.fano for point in points]).reshape(2, *shape) if has_fano else (None, None)
+    counted = [measurement.statistic.note] if statistic and isinstance(measurement.statistic, _Counter) else []
     return Sweep(
         grid=axes,
         columns=columns,
@@ -299,7 +362,7 @@ def _gathered(axes: dict[str, Array], measurement: Measurement, points: list[_Po
         errors=numbers(point.errors for point in points),
         status=texts(point.status for point in points),
         messages=texts(point.message for point in points),
-        notes=_shared_notes(points),
+        notes=(*counted, *_shared_notes(points)),
         statistic=statistic,
         horizon=measurement.horizon,
         fano=fano,
@@ -308,17 +371,22 @@ def _gathered(axes: dict[str, Array], measurement: Measurement, points: list[_Po
 
 
 def _shared_notes(points: list[_Point]) -> tuple[str, ...]:
-    """Each note once. One alarm stands for those on a Θ that is not the same at every point."""
-    notes = tuple(dict.fromkeys(note for point in points for note in point.notes))
-    readings = {
-        tuple(x for x in as_notes(point.notes) if x.kind == Kind.RECOVERED_THETA)
-        for point in points
-        if point.status == "ok"
-    }
-    if len(readings) <= 1:
+    """Each note once. One warning stands for those on a recovered Θ, if that is not the same at every point."""
+    notes = tuple(dict.fromkeys(note for point in points for note in point.shared_notes))
+    recoveries = {_on_theta(point.shared_notes) for point in points if point.status == "ok"}
+    if len(recoveries) <= 1:
         return notes
-    warn([_CHANGING_THETA])
-    return (_CHANGING_THETA, *(note for note in as_notes(notes) if note.kind != Kind.RECOVERED_THETA))
+    changing = warning(
+        f"Θ was recovered from A and B at each point, and so ħ changes along the sweep. To hold it fixed, give {option('hbar')}.",
+        Kind.RECOVERED_THETA,
+    )
+    warn([changing])
+    replaced = _on_theta(notes)
+    return (changing, *(note for note in notes if note not in replaced))
+
+
+def _on_theta(notes: Iterable[str]) -> frozenset[str]:
+    return frozenset(note for note in as_notes(notes) if note.kind is Kind.RECOVERED_THETA)
 
 
 @one_thread()
@@ -337,4 +405,4 @@ def _evaluate(build: Callable[..., Model], measure: Callable[[Model], _Point], s
 def _failure(error: BaseException) -> _Point:
     message = str(error) if isinstance(error, InputError) else f"{type(error).__name__}: {error}"
     is_unstable = isinstance(error, UnstableError) and not isinstance(error, UndecidedError)
-    return _Point("unstable" if is_unstable else "failed", message)
+    return _Point("unstable" if is_unstable else "failed", (message,))
