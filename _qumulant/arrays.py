@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .errors import InputError, LimitError
 
 _MAX_DENSE_ENTRIES = 10**8
-_MIRROR_ROUNDINGS = 8  # units of rounding by which an entry may miss its mirror image, and be mended
+_MIRROR_ROUNDINGS = 8  # units of rounding by which an entry may miss its mirror image, and be repaired
 _SUM_ROUNDINGS = 32  # units of rounding that a sum of large terms may leave
 # The further defect that is allowed in a large entry is at most both of these.
 _SHARE_OF_TYPICAL = 1e-12  # of the typical size in its row and column
@@ -57,7 +57,7 @@ def flattened(name: str, array: NDArray[Any], size: int, each: str) -> NDArray[A
 
 
 def mirrored(name: str, array: NDArray[Any]) -> NDArray[Any]:
-    """A matrix of low precision whose name calls for a symmetry, with the entries that miss it by rounding mended."""
+    """A matrix of low precision whose name calls for a symmetry, with the entries that miss it by rounding repaired."""
     sign = _MIRRORED.get(name.lower())
     if not sign or array.ndim != 2 or array.shape[0] != array.shape[1] or not array.size:
         return array

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _qumulant.errors import LimitError, as_integer
+from _qumulant.remedies import remedy
 
 from .coefficients import delta_table
 
@@ -38,7 +39,7 @@ def residue_counts(r: int, modulus: int) -> list[int]:
     if r > MAX_RESIDUE_ORDER or modulus > MAX_MODULUS:
         raise LimitError(
             f"residues stop at r = {MAX_RESIDUE_ORDER} and the modulus {MAX_MODULUS:,}; got r = {r} and {modulus:,}. "
-            "For a part of the table, use delta_window."
+            f"For a part of the table, use {remedy('delta_window', '`delta R --start A --stop B`')}."
         )
     heads, tails = _Vectors(np.ones((1, 1), np.int64)), _Vectors(np.ones((1, r - 1), np.int64))
     for step in range(r - 2):
@@ -106,7 +107,7 @@ def cyclotomic_factors(r: int, largest: int = 1000) -> dict[int, int]:
     if as_integer("r", r, 2) > MAX_VALUES_ORDER or as_integer("largest", largest, 1) > MAX_CYCLOTOMIC_INDEX:
         raise LimitError(
             f"the search stops at r = {MAX_VALUES_ORDER} and m = {MAX_CYCLOTOMIC_INDEX:,}. For one m, use "
-            "cyclotomic_divides (`structure R residues --mod M`)."
+            f"{remedy('cyclotomic_divides', '`structure R residues --mod M`')}."
         )
     values, repeats = np.unique(delta_table(r, dtype=np.int64), return_counts=True)
     factors = {}

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from _qumulant.errors import InputError, LimitError, as_integer, digits
+from _qumulant.remedies import remedy
 
 from .patterns import PatternLike, as_pattern, pattern_at
 
@@ -104,7 +105,8 @@ def delta_table(r: int, dtype: DTypeLike = object) -> NDArray[Any]:
     if r > MAX_TABLE_ORDER:
         raise LimitError(
             f"the table of r = {r} has 2^{r - 2} entries, and whole tables stop at r = {MAX_TABLE_ORDER}. "
-            "Ask for a window (delta_window, --start and --stop) or one entry (delta, --gamma)."
+            f"Ask for a window with {remedy('delta_window', '--start and --stop')}, "
+            f"or for one entry with {remedy('delta', '--gamma')}."
         )
     if kind.kind != "O" and (largest := delta([k % 2 for k in range(r - 2)])) > np.iinfo(kind.name).max:
         raise LimitError(f"Δ reaches {largest} at r = {r}, which {kind} cannot hold. Use the default exact integers.")
@@ -167,7 +169,7 @@ def delta_window(r: int, start: int, stop: int) -> NDArray[np.object_]:
     if stop - start > most:
         raise LimitError(
             f"the window has {digits(stop - start)} entries, and at r = {r} the limit is {most:,}. "
-            "Ask for a smaller one, or for its envelope (delta_envelope, --plot)."
+            f"Ask for a smaller one, or for its envelope with {remedy('delta_envelope', '--plot')}."
         )
     free = max((stop - start).bit_length() - 2, 0)
     first = start >> free

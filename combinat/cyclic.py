@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 from _qumulant.errors import InputError, LimitError, as_integer
+from _qumulant.remedies import remedy
 
 from .coefficients import delta
 from .patterns import as_set, descent_set, pattern_at
@@ -22,7 +23,7 @@ class CyclicClass(NamedTuple):
     """The cyclic descent sets that turning and mirroring the circle join. Each has the same count.
 
     Attributes:
-        gamma: The pattern that names their term in `formula --merge`.
+        gamma: The pattern that names their term in the merged formula.
         cyclic_descents: One of the sets: the places of the ones in 0γ1.
         sets: How many sets there are.
         permutations: How many permutations of r letters have any one of them.
@@ -75,7 +76,7 @@ def cyclic_class(r: int, descents: Iterable[int]) -> CyclicClass:
 
 
 def cyclic_classes(r: int) -> list[CyclicClass]:
-    """Every class of cyclic descent sets of r letters: the terms of `formula --merge`. r is at most 18.
+    """Every class of cyclic descent sets of r letters: the terms of the merged formula. r is at most 18.
 
     Args:
         r: The order, which here is the number of letters.
@@ -90,7 +91,7 @@ def cyclic_classes(r: int) -> list[CyclicClass]:
     if r > MAX_CYCLIC_TABLE_ORDER:
         raise LimitError(
             f"the list of cyclic descent sets stops at r = {MAX_CYCLIC_TABLE_ORDER}, got {r}. "
-            "For one set, use cyclic_class (`delta R --cyclic-descents`)."
+            f"For one set, use {remedy('cyclic_class', '`delta R --cyclic-descents`')}."
         )
     patterns = (pattern_at(r, index) for index in range(1 << (r - 2)))
     return [_class_of(f"0{gamma}1") for gamma in patterns if trace_class(gamma) == gamma]

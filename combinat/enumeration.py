@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from _qumulant.errors import LimitError, as_integer
+from _qumulant.remedies import remedy
 
 from .pairings import cycle_inversions, cycles, image_multiplicities
 from .patterns import Pattern, inversion_indicator
@@ -31,7 +32,8 @@ def delta_table_from_permutations(r: int) -> NDArray[np.object_]:
     if r > MAX_PERMUTATION_ORDER:
         size = f"{factorial(r - 1):,}" if r <= 20 else f"{r - 1}!"
         raise LimitError(
-            f"r = {r} has {size} permutations, and enumeration stops at r = {MAX_PERMUTATION_ORDER}. Use delta_table."
+            f"r = {r} has {size} permutations, and enumeration stops at r = {MAX_PERMUTATION_ORDER}. "
+            f"Use {remedy('delta_table', '--method recurrence')}."
         )
     return _in_table_order(r, Counter(map(inversion_indicator, permutations(range(1, r)))))
 

@@ -9,6 +9,7 @@ from operator import itemgetter
 from typing import TYPE_CHECKING, TypeAlias
 
 from _qumulant.errors import InputError, LimitError, Progress, as_integer
+from _qumulant.remedies import remedy
 
 from .patterns import Pattern, inversion_indicator
 
@@ -105,7 +106,8 @@ def require_enumerable(r: int) -> int:
         size = f"{count_pairings(r):,}" if r <= 20 else f"{2 * r - 1}!!"
         raise LimitError(
             f"r = {r} has {size} pairings, and enumeration stops at r = {MAX_ENUMERATION_ORDER}. Count them by "
-            "cycle type (cycle_type_counts, or --types), or get Δ from delta_table (`qumulant delta`)."
+            f"cycle type with {remedy('cycle_type_counts', '--types')}, "
+            f"or get Δ from {remedy('delta_table', '`qumulant delta`')}."
         )
     return r
 

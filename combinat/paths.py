@@ -5,6 +5,7 @@ from itertools import chain
 from typing import NamedTuple, TypeAlias
 
 from _qumulant.errors import InputError, LimitError, as_integer
+from _qumulant.remedies import remedy
 
 from .pairings import cycle_inversions
 from .patterns import inversion_indicator, pattern_text
@@ -56,7 +57,7 @@ def require_driven_order(r: int) -> int:
     if (r := as_integer("r", r, 1)) > MAX_DRIVEN_ORDER:
         raise LimitError(
             f"pairings with singletons are enumerated up to r = {MAX_DRIVEN_ORDER}, got {r}. A path of order r has the "
-            "weights Δ of order r + 1: see `qumulant formula --driven`."
+            f"weights Δ of order r + 1: see {remedy('cumulant_formula(r, driven=True)', '`formula R --driven`')}."
         )
     return r
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 from operator import add
 
 from _qumulant.errors import InputError, LimitError, as_integer
+from _qumulant.remedies import remedy
 
 from .coefficients import next_counts
 from .patterns import as_set
@@ -65,7 +66,7 @@ def peak_counts(r: int) -> dict[tuple[int, ...], int]:
     if r > MAX_PEAK_TABLE_ORDER:
         raise LimitError(
             f"r = {r} has about 1.618^{r - 3} peak sets, and their list stops at r = {MAX_PEAK_TABLE_ORDER}. "
-            "For one set, use count_with_peaks (`delta R --peaks`)."
+            f"For one set, use {remedy('count_with_peaks', '`delta R --peaks`')}."
         )
     return {peaks: count_with_peaks(r, peaks) for peaks in _peak_sets(2, r - 2)}
 

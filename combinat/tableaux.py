@@ -12,6 +12,7 @@ from typing import TypeAlias
 import numpy as np
 
 from _qumulant.errors import InputError, LimitError, as_integer
+from _qumulant.remedies import remedy
 
 from .patterns import Pattern, PatternLike, as_pattern
 
@@ -91,7 +92,7 @@ def count_descent_pairs(r: int) -> int:
     if r > MAX_PAIRS_ORDER:
         raise LimitError(
             f"r = {r} has 4^{r - 2} pairs of sets, and their count stops at r = {MAX_PAIRS_ORDER}. "
-            "For one pair, use delta_with_inverse (--inverse-descents)."
+            f"For one pair, use {remedy('delta_with_inverse', '`delta R --inverse-descents`')}."
         )
     return _count_pairs(r - 1)
 

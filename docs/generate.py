@@ -72,7 +72,7 @@ def regenerated(text):
 def draw_figures():
     figures.save(load_model(DOCS.parent / "examples/feedback-loop.toml").plot_wiring(), DOCS / "wiring.png")
     figures.save(figures.delta_fractal(11), DOCS / "fractal.png")
-    figures.save(load_model("cavity").plot_probability(horizon=10, level=4), DOCS / "tail.png")
+    figures.save(figures.probability_curves(load_model("cavity"), horizon=10, level=4), DOCS / "tail.png")
 
 
 def take_picture():

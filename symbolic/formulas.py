@@ -11,6 +11,7 @@ import sympy
 from _qumulant.columns import Column, records_of
 from _qumulant.errors import InputError, LimitError, as_choice, as_integer
 from _qumulant.notes import Note
+from _qumulant.remedies import remedy
 from _qumulant.results import Result
 from _qumulant.text import console_text
 from combinat import delta_table, pattern_at, trace_class
@@ -201,7 +202,8 @@ def _as_order(r: int) -> int:
     if r > MAX_FORMULA_ORDER:
         raise LimitError(
             f"the formula of order {r} has 2^{r - 2} terms, and is written out up to r = {MAX_FORMULA_ORDER}. "
-            "Get its coefficients from delta_table (`qumulant delta`), or its value from cumulant_rates."
+            f"Get its coefficients from {remedy('delta_table', '`qumulant delta`')}, "
+            f"or its value from {remedy('cumulant_rates', '`qumulant rates`')}."
         )
     return r
 

@@ -159,7 +159,7 @@ def _dispersion(D: sympy.Matrix, K: sympy.Matrix) -> sympy.Matrix:
         if pivot.is_negative or (pivot.is_zero and any([*real, *imaginary])):
             raise UnphysicalError(
                 "exact rates need a diffusion that is physical exactly, and D − i(AΘ + ΘAᵀ) is not positive. Give the "
-                "Lindblad operators or exact entries, or use the method 'recurrence', which mends a slight defect."
+                "Lindblad operators or exact entries, or use the method 'recurrence', which repairs a slight defect."
             )
         if pivot.is_zero:
             continue

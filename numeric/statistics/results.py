@@ -21,8 +21,8 @@ from ..kernels.arrays import EPSILON, Array, Vector
 from ..kernels.digits import (
     Real,
     error_column,
+    estimate_cell,
     estimate_column,
-    estimate_text,
     list_text,
     number_column,
     number_text,
@@ -49,14 +49,14 @@ def per_unit_time(horizon: float | None) -> list[str]:
     return [Note(f"Values are per unit time. For the whole horizon, multiply by t = {horizon:g}.", Kind.UNIT)]
 
 
-def observable_mean(mean: Real, error: Real, constant: float) -> Note:
+def observable_mean(mean: Real, error: Real, constant: float, horizon: float | None = None) -> Note:
     """A note with the observable's own mean, from that of the cost, which leaves out its constant."""
     own = mean + constant
     error = error + EPSILON * abs(constant)
-    if abs(own) <= error:
-        return Note(f"The mean of the observable itself is 0, to within {number_text(error, 2)}.", Kind.OBSERVABLE)
-    text, _ = estimate_text(own, error, _MEAN_DIGITS)
-    return Note(f"The mean of the observable itself is {text}.", Kind.OBSERVABLE)
+    is_zero = abs(own) <= error
+    text = f"0, to within {number_text(error, 2)}" if is_zero else estimate_cell(own, error, _MEAN_DIGITS)
+    subject = "The mean" if horizon is None else "Averaged over the horizon, the mean"
+    return Note(f"{subject} of the observable itself is {text}.", Kind.OBSERVABLE)
 
 
 def accuracy_alarm(values: Vector, parts: ErrorParts, rtol: float, place: Callable[[Vector], str]) -> list[str]:

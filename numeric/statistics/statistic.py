@@ -123,7 +123,7 @@ class Statistic(ABC):
         constant = self._context.get("observable_constant")
         is_own_cost = any(note.kind is Kind.OBSERVABLE for note in as_notes(self.notes))
         if constant and is_own_cost:
-            return annotated(rates, observable_mean(*rates.at(1), constant))
+            return annotated(rates, observable_mean(*rates.at(1), constant, request.horizon))
         return rates
 
     def generating_function(

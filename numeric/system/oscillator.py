@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 
 from _qumulant.errors import NO_CHANNELS, InputError, UnphysicalError
 from _qumulant.notes import warn
+from _qumulant.remedies import option
 from _qumulant.tables import Table, Tabular
 
 from ..kernels.arrays import EPSILON, ROUNDING, Array, Matrix, Vector, adjoint, deviations, equilibrium_scale
@@ -34,7 +35,7 @@ _MENDED = (
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
-_CLASSICAL = "If only BBᵀ matters, say ħ with --hbar. A tiny one, such as 1e-9, gives the classical system."
+_CLASSICAL = "If only BBᵀ matters, give ħ with {}. A tiny one, such as 1e-9, gives the classical system."
 
 
 def of_oscillator(function: _Function) -> _Function:
@@ -468,7 +469,7 @@ def _freeze(oscillator: Oscillator, **fields: object) -> None:
 
 def _require_even_channels(name: str, axis: str, count: int) -> None:
     if count % 2:
-        remedy = f". {_CLASSICAL}" if name == "B" else ""
+        remedy = f". {_CLASSICAL.format(option('hbar'))}" if name == "B" else ""
         raise InputError(
             f"{name} must have an even number m of {axis}, a q and a p for each field, got {count}{remedy}"
         )
@@ -482,7 +483,7 @@ def _recovered_ccr_matrix(recovered: Matrix, P: Matrix) -> Matrix:
         raise UnphysicalError(
             "A and B are not physically realizable: the Theta that solves (14) is singular. If B is a root of a "
             "diffusion matrix, give that as D in its place. Else B's columns must be all q fields, then all p fields. "
-            f"{_CLASSICAL}"
+            f"{_CLASSICAL.format(option('hbar'))}"
         )
     return np.asarray(Theta)
 

@@ -8,6 +8,7 @@ from functools import cache
 from importlib import import_module
 
 from _qumulant.errors import InputError, Progress, naming
+from _qumulant.remedies import remedy
 from numeric import AccuracyWarning
 from numeric.support import one_thread
 
@@ -200,7 +201,7 @@ def _picked(refs: list[str]) -> tuple[list[Claim], list[str]]:
             if not matches:
                 raise InputError(
                     f"no claim has the reference '{ref}'. References look like '(191)', 'Theorem 3', 'Table 1' or "
-                    "'§9'; `qumulant check --list` shows them all."
+                    f"'§9'; {remedy('claims.all_claims()', '`qumulant check --list`')} shows them all."
                 )
             notes.append(f"({key.upper()}) is not checked itself. It is a step towards {matches[0].ref}, which is.")
         picked |= {match.ref for match in matches}

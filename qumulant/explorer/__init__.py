@@ -7,6 +7,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from _qumulant.errors import LimitError
+from _qumulant.remedies import remedy
 from combinat.coefficients import as_window
 
 from ..files.output import PathLike, extension, write_files
@@ -72,7 +73,8 @@ def explore(r: int = 11, start: int = 0, stop: int | None = None) -> Explorer:
     """
     start, stop = as_window(r, start, stop)
     if r > MAX_ORDER:
-        raise LimitError(f"the explorer stops at r = {MAX_ORDER}, got {r}. Draw a window with `qumulant delta --plot`.")
+        drawing = remedy("figures.delta_fractal", "`qumulant delta --plot`")
+        raise LimitError(f"the explorer stops at r = {MAX_ORDER}, got {r}. Draw a window with {drawing}.")
     modules = "\n".join(_part(f"{name}.js") for name in _SCRIPTS)
     # The modules become one inline script, so their imports and exports go.
     script = re.sub(r"^import [^;]*;\n|^export ", "", modules, flags=re.MULTILINE)

@@ -12,6 +12,7 @@ from matplotlib.patches import Circle, FancyArrowPatch
 
 from _qumulant.canvas import COLOURS, blank
 from _qumulant.errors import as_integer
+from _qumulant.remedies import remedy
 from combinat import LimitError, components, image, image_multiplicities
 
 MAX_DIAGRAMS = 60
@@ -87,7 +88,7 @@ def _rows(pairings: int | Iterable[Sequence[Any]]) -> list[tuple[_Blocks, str]]:
     if r > _MAX_ORDER_OF_ALL_IMAGES:
         raise LimitError(
             f"r = {r} has too many images to draw; all of them fit up to r = {_MAX_ORDER_OF_ALL_IMAGES}. "
-            "Pick pairings, with --limit."
+            + remedy("Give a list of pairings in place of r.", "Pick pairings, with --limit.")
         )
     return [(_as_blocks(_first_pairing(nu)), f"×{count}") for nu, count in image_multiplicities(r).items()]
 

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from _qumulant.canvas import COLOURS, add_legend, blank, labelled
 from _qumulant.errors import as_integer
+from _qumulant.remedies import remedy
 from combinat import InputError, LimitError, delta_envelope, delta_table, extremes
 from combinat.coefficients import as_window
 
@@ -165,12 +166,14 @@ def delta_grid(r: int, *, log: bool = False, normalise: bool = False, mod: int |
     _, entries = as_window(r, 0, None)
     if entries > 1 << (MAX_GRID_ORDER - 2):
         raise LimitError(
-            f"the square of r = {r} has 2^{r - 2} entries, and stops at r = {MAX_GRID_ORDER}. Draw the line."
+            f"the square of r = {r} has 2^{r - 2} entries, and stops at r = {MAX_GRID_ORDER}. "
+            + remedy("Use delta_fractal.", "Leave out --grid.")
         )
     if mod is not None:
         mod = as_integer("the modulus", mod, 2)
         if log or normalise:
-            raise InputError("residues have no scale, so a modulus (--mod) does not go with --log or --normalise")
+            scales = remedy("log or normalise", "--log or --normalise")
+            raise InputError(f"residues have no scale, so a modulus does not go with {scales}")
     rows = 1 << ((r - 2) // 2)
     columns = 1 << ((r - 1) // 2)  # the second half takes an odd bit
     table = delta_table(r, dtype=np.int64).reshape(rows, columns)

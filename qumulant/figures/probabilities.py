@@ -36,6 +36,8 @@ def probability_curves(
 ) -> Figure:
     """Prob(φ(t) ≥ εt) with its error, beside the Gaussian approximation, the Chernoff bound and Theorems 5 and 6.
 
+    Name the arguments: this takes the horizon first, where `Model.probability` takes the level first.
+
     Args:
         model: A `Model`.
         horizon: The time t.
@@ -46,7 +48,8 @@ def probability_curves(
         A Matplotlib figure.
 
     >>> from qumulant import load_model
-    >>> figure = probability_curves(load_model("cavity").replace(Pi=[[0, 0], [0, 0]], linear=[1, 0]), 10, 3)
+    >>> position = load_model("cavity").replace(Pi=[[0, 0], [0, 0]], linear=[1, 0])
+    >>> figure = probability_curves(position, horizon=10, level=3)
     """
     require_model(model)
     t = as_positive("horizon", horizon)

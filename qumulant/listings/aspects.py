@@ -7,6 +7,7 @@ from typing import Literal, TypeAlias, get_args
 import combinat
 from _qumulant.columns import Column
 from _qumulant.errors import InputError, LimitError, as_integer, digits
+from _qumulant.remedies import option, remedy
 from combinat.coefficients import as_order
 
 from .descents import cyclic_listing
@@ -47,9 +48,9 @@ def structure(r: int, aspect: Aspect = "inversions", *, mod: int | None = None, 
     ([(0, 1), (1, 11), (2, 11), (3, 1)], [(0, 4), (1, 2), (2, 2)])
     """
     if mod is not None and aspect not in ("residues", "cyclotomic"):
-        raise InputError("a modulus (--mod) belongs to the aspects 'residues' and 'cyclotomic'")
+        raise InputError(f"only the aspects 'residues' and 'cyclotomic' take a modulus. Leave out {option('mod')}.")
     if power is not None and aspect != "power-sums":
-        raise InputError("a power (--power) belongs to the aspect 'power-sums'")
+        raise InputError(f"only the aspect 'power-sums' takes a power. Leave out {option('power')}.")
     if aspect == "residues":
         return _residues(r, 2 if mod is None else mod)
     if aspect == "cyclotomic":
@@ -152,7 +153,9 @@ def sequence(
         return [value for *_labels, value in rows]
 
     if aspect == "cyclotomic":
-        raise InputError("the cyclotomic factors are no sequence. Save them with --out.")
+        raise InputError(
+            f"the cyclotomic factors are no sequence. Save them with {remedy('structure(…).save', '--out')}."
+        )
     if aspect in ("power-sums", "descent-pairs"):  # these hold every order already
         return row(r)
     r = as_order(r)

@@ -112,7 +112,7 @@ def cyclic_listing(classes: Iterable[combinat.CyclicClass], totals: dict[str, in
     """Classes of cyclic descent sets, one in each row."""
     notes = (
         f"These are permutations of r = {totals['r']} letters. Turning and mirroring the circle keeps the count.",
-        "The weight of γ in `formula --merge` is sets × permutations / r.",
+        "The weight of γ in the merged formula is sets × permutations / r.",
     )
     return Listing(_CYCLIC_COLUMNS, list(map(tuple, classes)), totals, notes)
 

@@ -8,6 +8,7 @@ from typing import Any
 import combinat
 from _qumulant.columns import Column
 from _qumulant.errors import InputError, LimitError, Progress, as_integer, digits
+from _qumulant.remedies import option, remedy
 from combinat.paths import count_driven_pairings, require_driven_order
 
 from .coefficients import pattern_names
@@ -66,10 +67,11 @@ def pairings(
     r = totals["r"]  # now a checked integer
     if cycle is None:
         if sample:
-            raise InputError("--sample draws from the pairings of one cycle, so it needs --cycle")
+            raise InputError(f"a sample is drawn from the pairings of one cycle, so it needs {option('cycle')}")
         everything = combinat.monocyclic_pairings(r) if monocyclic else combinat.regular_pairings(r)
         total = totals["monocyclic" if monocyclic else "pairings"]
-        listed = _first(everything, total, 2 * r, limit, "Use --limit, or count them with --types.")
+        advice = f"Use {option('limit')}, or count them with {remedy('cycle_types', '--types')}."
+        listed = _first(everything, total, 2 * r, limit, advice)
     elif len(cycle) != r:
         raise InputError(f"the cycle must hold each of 1, …, {r} once, got {tuple(cycle)}")
     elif sample:
@@ -77,7 +79,7 @@ def pairings(
         listed = combinat.sample_pairings(cycle, sample, seed)
     else:
         total = 1 << (r - 1)  # by (138)
-        listed = _first(combinat.pairings_with_cycle(cycle), total, 2 * r, limit, "Use --limit or --sample.")
+        listed = _first(combinat.pairings_with_cycle(cycle), total, 2 * r, limit, _limit_or_sample())
     rows = [(kappa, combinat.image(kappa)) for kappa in listed]
     return Listing((Column("kappa", "κ"), Column("nu", "ν")), rows, totals, _counted(totals), numbered=True)
 
@@ -186,7 +188,7 @@ def permutations(
         require_listable(sample, len(gamma) + 1, "Draw fewer.")
         listed = combinat.sample_permutations(gamma, sample, seed)
     else:
-        listed = _first(everything, total, len(gamma) + 1, limit, "Use --limit or --sample.")
+        listed = _first(everything, total, len(gamma) + 1, limit, _limit_or_sample())
     note = f"Δ = {digits(total)} permutations have this pattern."
     return _Permutations(
         (Column("permutation"),),
@@ -197,10 +199,14 @@ def permutations(
     )
 
 
+def _limit_or_sample() -> str:
+    return f"Use {option('limit')} or {option('sample')}."
+
+
 def _first(
-    items: Iterable[tuple[int, ...]], total: int, length: int, limit: int | None, remedy: str
+    items: Iterable[tuple[int, ...]], total: int, length: int, limit: int | None, advice: str
 ) -> list[tuple[int, ...]]:
     """The first `limit` of `total` items of `length` numbers each, or all of them, unless that is too many to list."""
     count = min(total, limit or total)
-    require_listable(count, length, remedy)
+    require_listable(count, length, advice)
     return list(islice(items, count))

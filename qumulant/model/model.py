@@ -875,6 +875,9 @@ class Model(Part):
     def plot_probability(self, horizon: float, level: ArrayLike | None = None, *, tail: Side = "upper") -> Figure:
         """Draw the true tail beside the Gaussian approximation, the Chernoff bound and Theorems 5 and 6.
 
+        Prefer `probability(level, horizon).plot()`, or `figures.probability_curves` with its arguments named. This
+        takes the horizon first, where `probability` takes the level first, so the two are easily swapped.
+
         Args:
             horizon: The time t.
             level: Levels ε that the curve must reach.
@@ -884,7 +887,8 @@ class Model(Part):
             A Matplotlib figure, for `qumulant.figures.save` or a notebook.
 
         >>> from qumulant import load_model
-        >>> figure = load_model("cavity").replace(Pi=[[0, 0], [0, 0]], linear=[1, 0]).plot_probability(10)
+        >>> position = load_model("cavity").replace(Pi=[[0, 0], [0, 0]], linear=[1, 0])
+        >>> figure = position.plot_probability(horizon=10)
         """
         from .. import figures
 
@@ -990,7 +994,11 @@ class Model(Part):
         return figures.wiring_diagram(self)
 
     def plot_spectrum(self) -> Figure:
-        """Draw the weighted spectral density Tr ΠD(λ), as a Matplotlib figure."""
+        """Draw the weighted spectral density Tr ΠD(λ), as a Matplotlib figure.
+
+        Prefer `figures.spectral_density(model)`, which is the same. This does not draw what `spectrum` gives: for
+        that, use `spectrum().plot()`.
+        """
         from .. import figures
 
         return figures.spectral_density(self)

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError, as_integer
 from _qumulant.notes import emit, muted, warning
+from _qumulant.remedies import remedy
 from numeric.design import (
     MAX_GAIN,
     Family,
@@ -49,7 +50,7 @@ _IDLE = (
 )
 _TOWARDS_INFINITE_GAIN = (
     f"The search ran towards an infinite gain round the loop, and was stopped near {MAX_GAIN:g}. So it is no minimum. "
-    "Make the control signal dearer, with Pi_u or --control-cost."
+    "Make the control signal cost more, with {}."
 )
 
 
@@ -144,7 +145,7 @@ def _require_within_limits(plant_modes: int, modes: int, theta: float | None) ->
     if theta is not None and plant_modes + modes > MAX_RISK_MODES:
         raise LimitError(
             f"with a θ, the plant and the controller are limited to {MAX_RISK_MODES} modes together, and they have "
-            f"{plant_modes + modes}. Leave out theta, for the least mean rate."
+            f"{plant_modes + modes}. Leave out {remedy('theta', '--theta')}, for the least mean rate."
         )
 
 
@@ -236,7 +237,7 @@ def _checked(problem: Problem, theta: float | None, outcome: _Outcome, *, interr
     ]
     has_high_gain = search_loop.closed(best.controller).gain > _HIGH_GAIN
     if has_high_gain:
-        notes.append(warning(_TOWARDS_INFINITE_GAIN))
+        notes.append(warning(_TOWARDS_INFINITE_GAIN.format(remedy("Pi_u", "--control-cost"))))
     homodyne = homodyne_rate(search_loop.plant)
     heterodyne = heterodyne_rate(search_loop.plant)
     if math.isnan(homodyne + heterodyne):

@@ -189,7 +189,7 @@ class Design(Result):
             last = self.theta or loops[0].critical_theta().value
             if not math.isfinite(last):
                 raise InputError(
-                    "the loop's Υ is finite for every θ, so the trade has no natural end. Design for a theta."
+                    "the loop's Υ is finite for every θ, so the trade has no natural end. Give the design a θ."
                 )
             for theta in tracked(np.linspace(0, last, points)[1:].tolist(), points - 1):
                 if theta == self.theta:

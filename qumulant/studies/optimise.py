@@ -17,6 +17,7 @@ from _qumulant.columns import Column, from_rows
 from _qumulant.errors import InputError, LimitError, Progress, UnstableError, require_type
 from _qumulant.latex import Number
 from _qumulant.notes import Note, emit, muted, warning
+from _qumulant.remedies import option
 from _qumulant.results import Result, annotated
 from numeric.support import Vector, as_horizon, as_number, as_numbers, estimate_text, symplectic_form
 
@@ -122,7 +123,7 @@ def optimise(
     """
     part = model if isinstance(model, Part) else load_part(model)
     if (order is None) == (theta is None):
-        raise InputError("optimise needs either an order, for that rate, or one theta, for Υ")
+        raise InputError(f"optimise needs either {option('order')}, for that rate, or {option('theta')}, for Υ")
     chosen = chosen_statistic(statistic, weights, efficiency, time_ordered=time_ordered)
     measurement = Measurement(chosen, order, None if theta is None else as_number("theta", theta), horizon)
     measurement.columns()

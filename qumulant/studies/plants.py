@@ -10,6 +10,7 @@ import numpy as np
 from _qumulant.arrays import plain_array
 from _qumulant.errors import InputError, LimitError
 from _qumulant.notes import Kind, Note, as_notes
+from _qumulant.remedies import remedy
 from numeric.design import Controller, Family, Loop, Plant
 from numeric.support import Matrix, as_matrix, as_symmetric, equilibrium_scale, is_semidefinite
 
@@ -23,7 +24,7 @@ from ..model.part import Part, from_source
 
 MAX_PLANT_MODES = 20
 MAX_PORTS = 8  # that are sensed, and that are actuated
-_FREE_CONTROL = "The control signal costs nothing, so only the bounds limit it. Give Pi_u, or --control-cost."
+_FREE_CONTROL = "The control signal costs nothing, so only the bounds limit it. Give it a cost, with {}."
 
 
 class Setting(NamedTuple):
@@ -60,7 +61,8 @@ class Setting(NamedTuple):
         R, M, Theta, S = (as_matrix("the plant", x) for x in (system.R, system.M, Theta, system.S))
         own = {name: given.get(name) if weight is None else weight for name, weight in weights.items()}
         weight = _joint_weight(as_symmetric("Pi", given["Pi"], len(R)), own, 2 * len(actuated))
-        notes = () if weight[len(R) :, len(R) :].any() else (Note(_FREE_CONTROL, Kind.READING),)
+        is_free = not weight[len(R) :, len(R) :].any()
+        notes = (Note(_FREE_CONTROL.format(remedy("Pi_u", "--control-cost")), Kind.READING),) if is_free else ()
         return cls(part, Plant((R + R.T) / 2, M, Theta, S, weight, sensed, actuated), notes)
 
     def controller_part(self, controller: Controller) -> Part:

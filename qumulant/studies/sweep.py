@@ -174,7 +174,9 @@ class Measurement(NamedTuple):
         """A title for each value. This checks the request, before any point is computed."""
         if (self.order is None) == (self.theta is None):
             got = "neither" if self.order is None else "both"
-            raise InputError(f"a sweep needs either an order, for rates, or theta, for Υ; got {got}")
+            raise InputError(
+                f"a sweep needs either {option('order')}, for rates, or {option('theta')}, for Υ; got {got}"
+            )
         if self.order is None:
             return tuple(f"theta {number_text(value)}" for value in as_numbers("theta", self.theta))
         _, order = checked_method("recurrence", self.order)
@@ -189,7 +191,7 @@ class Measurement(NamedTuple):
             return self._point(statistic, moments)
         rates = statistic.rates(self.order, horizon=self.horizon)
         if rates.indices:
-            raise InputError("a sweep takes one cost, or one row of weights")
+            raise InputError("a sweep has no joint cumulants. Give one cost, or one row of weights.")
         point = self._point(statistic, rates)
         if rates.fano is None or rates.fano_error is None:
             return point
@@ -241,7 +243,7 @@ def chosen_statistic(
 ) -> Callable[[Any], numeric.Statistic]:
     """The function from a model to the statistic that a sweep's arguments ask for. It can go to another process."""
     if weights is None and np.any(efficiency != 1):
-        raise InputError("an efficiency belongs to counts, so it needs weights")
+        raise InputError(f"an efficiency belongs to counts, so it needs {option('weights')}")
     if weights is not None and time_ordered:
         raise InputError("a sweep takes weights, for counts, or the time-ordered cost; got both")
     if statistic is not None:
