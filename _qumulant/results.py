@@ -28,7 +28,7 @@ _OPTIONS |= {"channel", "angle"}
 
 
 class Result(Tabular):
-    """What a command's work gives. A subclass is a frozen dataclass with `notes`, `_columns` and `_fields`."""
+    """What a command's work gives. A subclass is a frozen dataclass with `notes`, `_columns` and `_json_fields`."""
 
     notes: tuple[str, ...]
     _context: Mapping[str, Any] = {}  # see `annotated`
@@ -41,7 +41,7 @@ class Result(Tabular):
     def _columns(self) -> Sequence[Column]:
         raise NotImplementedError
 
-    def _fields(self) -> Mapping[str, Any]:
+    def _json_fields(self) -> Mapping[str, Any]:
         """Its keys in JSON, among which are the `records_of` its columns."""
         raise NotImplementedError
 
@@ -83,7 +83,7 @@ class Result(Tabular):
         write_whole({Path(path): file_text(self, path)})
 
     def _document(self) -> dict[str, Any]:
-        fields = {**self._context, **self._fields(), "notes": self.notes, "qumulant_version": __version__}
+        fields = {**self._context, **self._json_fields(), "notes": self.notes, "qumulant_version": __version__}
         return {key: _plain(value) for key, value in fields.items()}
 
     def _written(self, kind: str) -> str:

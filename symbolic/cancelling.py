@@ -115,7 +115,7 @@ class Cancellation(Result):
             outcome = f"The cancellation FAILS. The remainder is {self.remainder}."
         return [counts, outcome]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         counts = {key: getattr(self, key) for key in ("r", "pairings", "monocyclic", "cancels")}
         return counts | {key: str(getattr(self, key)) for key in ("moment", "cumulant", "remainder")}
 
@@ -272,7 +272,7 @@ class FollowedTerm(Result):
     def _captions(self) -> list[str]:
         return [f"{self.term} has the coefficient {self.total} in the cumulant. mu_j is the moment E φ^j."]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"term": str(self.term), "steps": records_of(self._columns()), "total": self.total}
 
     def _formulas(self) -> str | None:

@@ -46,7 +46,7 @@ class Formula(Result):
     def _columns(self) -> list[Column]:
         return [Column("gamma", "γ", self.terms), Column("weight", values=self.terms.values())]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"r": self.r, "domain": self.domain, "terms": records_of(self._columns()), "latex": self.latex()}
 
     def _formulas(self) -> str:

@@ -106,7 +106,7 @@ class ExactRates(Result):
     def _captions(self) -> list[str]:
         return [f"Assumes a stable oscillator: {' and '.join(map(str, self.conditions))}."] if self.conditions else []
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         conditions = list(map(str, self.conditions))
         return {"method": "exact", "horizon": None, "conditions": conditions, "cumulants": records_of(self._columns())}
 

@@ -73,7 +73,7 @@ class CriticalTheta(Result):
     def _columns(self) -> list[Column]:
         return critical_columns(self)
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"critical_theta": self.value, "critical_theta_error": self.error, "route": self.route}
 
 

@@ -84,7 +84,7 @@ class Correlations(Result):
             columns += curve_columns("waiting", "waiting", self.waiting, self.waiting_errors)
         return columns
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"fluxes": self.fluxes, "flux_errors": self.flux_errors, "points": records_of(self._columns())}
 
     def plot(self) -> Figure:

@@ -59,7 +59,7 @@ class CountDistribution(Result):
         errors = np.full(len(self.counts), self.error)
         return [Column("count", values=self.counts), estimate_column("probability", "", self.probabilities, errors)]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         rows = records_of(self._columns())
         return {"horizon": self.horizon, "distribution": rows, "error": self.error, "outside": self.outside}
 

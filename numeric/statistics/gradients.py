@@ -82,7 +82,7 @@ class Gradient(Result):
             return ["In the matrices, an entry that is smaller than its error is printed as 0."]
         return [f"The derivatives in the matrices are too many to print. {remedy('to_dict()', '--json')} has them."]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         fields = {key: getattr(self, key) for key in ("value", "error", "errors", "parameters", "parameter_errors")}
         return fields | {"gradient": {key: getattr(self, key) for key in ("R", "M", "Pi", "drive", "linear")}}
 

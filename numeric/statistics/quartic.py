@@ -50,7 +50,7 @@ class QuarticTerms(Result):
         rates = {"mean rate": self.mean, "variance rate": self.variance, "θ₀": self.theta0}
         return from_rows(["quantity", "value"], [(name, number_cell(value, 7)) for name, value in rates.items()])
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"mean_rate": self.mean, "variance_rate": self.variance, "theta0": self.theta0}
 
 

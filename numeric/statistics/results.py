@@ -125,7 +125,7 @@ class Cumulants(Result):
         names = index_columns(self.indices, len(self.values))
         return [*names, estimate_column("value", "", self.values, self.errors), error_column(self.errors)]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"method": self.method, "route": self.route, "cumulants": records_of(self._columns())}
 
     def plot(self) -> Figure:
@@ -230,7 +230,7 @@ class ExponentialMoments(Result):
     def _columns(self) -> list[Column]:
         return moment_columns(self, "value", slope_digits=7)
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"route": self.route, "points": records_of(self._columns())}
 
     def plot(self) -> Figure:

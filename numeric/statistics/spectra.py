@@ -88,7 +88,7 @@ class Spectra(Result):
         angles = curve_columns("least_angle", "least angle", self.least_angle, self.errors["least_angle"])
         return [*columns, *(column._replace(text=partial(_angle_text, column.text)) for column in angles)]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {
             "angle": self.angle,
             "coherent": self.coherent,

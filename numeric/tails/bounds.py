@@ -90,7 +90,7 @@ class TailBound(Result):
         bounds = Column("value", "bound", self.cells())
         return [number_column("level", "", self.levels), bounds, number_column("theta", "θ", self.theta, 6)]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"points": records_of(self._columns()), "threshold": self.threshold}
 
     def plot(self) -> Figure:
@@ -128,7 +128,7 @@ class TailBounds(Result):
         trivial = [[key for key in _TITLES if key in given and given[key].trivial[k]] for k in range(len(levels))]
         return [*columns, Column("trivial", values=trivial, in_table=False)]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         thresholds = {key: bound and bound.threshold for key, bound in self._bounds.items()}
         return {"points": records_of(self._columns()), "thresholds": thresholds}
 

@@ -116,7 +116,7 @@ class Probabilities(Result):
             number_column("resolution", "", self.resolutions, 2),
         ]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"horizon": self.horizon, "tail": self.tail, "points": records_of(self._columns())}
 
     def plot(self) -> Figure:

@@ -117,7 +117,7 @@ class Report(Result):
         rows = [(x.ref, x.verdict, x.statement, " ".join(_details(x)), grade, x.ran_on) for x, grade in labelled]
         return from_rows(["reference", "verdict", "statement", "evidence", "grade", "ran on"], rows)
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {key: value for key, value in asdict(self).items() if key != "verbose"}
 
     def _written(self, kind: str) -> str:

@@ -79,7 +79,7 @@ class Notice(Result):
         """The table that was given."""
         return self.shown
 
-    def _fields(self) -> Mapping[str, Any]:
+    def _json_fields(self) -> Mapping[str, Any]:
         return self.fields
 
 

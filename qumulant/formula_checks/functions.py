@@ -66,7 +66,7 @@ class FormulaVerdict(Result):
             rows += matrix_rows(self.counterexample)
         return from_rows(["quantity", "value"], rows)
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         fields = {key: getattr(self, key) for key in ("holds", "models", "classes", "factor", "theta_scale")}
         example = counterexample_fields(self.counterexample, self.expected, self.value)
         return fields | {"counterexample": example and example | {"theta": self.theta}}

@@ -85,7 +85,7 @@ class WeightsVerdict(Result):
             rows += matrix_rows(self.counterexample)
         return from_rows(["quantity", "value"], rows)
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {
             "r": self.r,
             "verdict": self.verdict,

@@ -121,7 +121,7 @@ class Coefficients(Result):
             columns.append(Column("composition", values=list(map(combinat.composition, patterns)), text=_with_commas))
         return columns
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         """A plain list of the values, as a table may have millions."""
         order = {"r": self.r, "n": self.r - 1}
         if self._gamma is not None:

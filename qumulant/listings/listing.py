@@ -71,7 +71,7 @@ class Listing(Result):
         numbers = Column("number", "No.", range(1, len(self.rows) + 1), in_table=self.numbered, in_json=False)
         return [numbers, *columns]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return self.totals | {self._key: self.records()}
 
     def _written(self, kind: str) -> str:

@@ -26,7 +26,7 @@ class _CycleTypes(Listing):
 
 
 class _Permutations(Listing):
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return self.totals | {"permutations": [permutation for (permutation,) in self.rows]}
 
 

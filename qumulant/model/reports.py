@@ -109,7 +109,7 @@ class Description(Result):
             return []
         return [f"These are the slowest poles. {remedy('to_dict()', '--json')} has them all, and Θ, the mean and P."]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         oscillator = self.oscillator
         is_steady = oscillator.dynamics.is_stable
         initial_mean, initial_P = oscillator.initial or (None, None)
@@ -239,7 +239,7 @@ class QefReport(Result):
     def _title(self) -> str:
         return "Υ" if self.horizon is None else "ln Ξ/t"
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {
             "horizon": self.horizon,
             "critical_theta": self.critical.value,

@@ -67,7 +67,7 @@ class Trade(Result):
             number_column("critical_theta", "θ*", self.critical, 7),
         ]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {"points": records_of(self._columns())}
 
     def plot(self) -> Figure:
@@ -150,7 +150,7 @@ class Design(Result):
     def _captions(self) -> list[str]:
         return [self._verdict()]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         numbers = ("value", "error", "theta", "mean", "open_loop", "homodyne", "heterodyne")
         search = ("starts", "agreed", "converged", "active", "interrupted")
         return {

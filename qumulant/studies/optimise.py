@@ -82,7 +82,7 @@ class Optimum(Result):
         rows.append(("converged", converged, f"{self.evaluations:,} points were tried"))
         return from_rows(["quantity", "value", "remark"], rows)
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         keys = ("value", "error", "parameters", "converged", "active", "evaluations")
         return cost_context(self.model) | {key: getattr(self, key) for key in keys}
 

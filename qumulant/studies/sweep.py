@@ -122,7 +122,7 @@ class Sweep(Result):
             parameters.append(number_column(name, "", values.ravel()))
         return [*parameters, *results]
 
-    def _fields(self) -> dict[str, Any]:
+    def _json_fields(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)}
 
     def _written(self, kind: str) -> str:
@@ -379,7 +379,8 @@ def _shared_notes(points: list[_Point]) -> tuple[str, ...]:
     if len(recoveries) <= 1:
         return notes
     changing = warning(
-        f"Θ was recovered from A and B at each point, and so ħ changes along the sweep. To hold it fixed, give {option('hbar')}.",
+        "Θ was recovered from A and B at each point, and so ħ changes along the sweep. "
+        f"To hold it fixed, give {option('hbar')}.",
         Kind.RECOVERED_THETA,
     )
     warn([changing])
