@@ -103,7 +103,8 @@ def _with_breaks(match: re.Match[str]) -> str:
     return word if is_double else _PIECE.sub("\\g<0>\0", word)
 
 
-def _is_error(title: str) -> bool:
+def is_error_title(title: str) -> bool:
+    """Whether a column holds the errors of the one before it."""
     return title.split()[-1:] == ["error"]
 
 
@@ -122,7 +123,7 @@ def _rounded(cell: str) -> str:
     place = error.adjusted()
     if int(_decimal(cell.value, cell.digits).as_tuple().exponent) >= place:  # the text has no digit past that place
         return cell
-    rounded = value.quantize(Decimal(f"1e{place}"), context=_context(_ALL_DIGITS))
+    rounded = value.quantize(Decimal(f"1e{place}"), context=_context(len(cell) + 1))
     if not rounded:
         return "0"
     is_plain = place <= 0 and rounded.adjusted() >= _LEAST_PLAIN_POWER
@@ -130,7 +131,9 @@ def _rounded(cell: str) -> str:
 
 
 def _decimal(number: Any, digits: int) -> Decimal:
-    """A double or an `mpmath.mpf` to so many digits, with no zeros at the end."""
+    """A double or an `mpmath.mpf` to so many digits, with no zeros at the end. A `Decimal` has its own digits."""
+    if isinstance(number, Decimal):
+        return number
     context = _context(digits)
     if not hasattr(number, "man_exp"):
         return context.normalize(Decimal(float(number)))
@@ -155,7 +158,7 @@ def _fits(widths: Iterable[float], size: _Size) -> bool:
 
 def _column_groups(header: Sequence[str], widths: Sequence[float], keys: int) -> list[list[int]]:
     """The places of the columns of each table, which takes as many as fit once the long ones are wrapped."""
-    starts = [place for place in range(keys, len(header)) if place == keys or not _is_error(header[place])]
+    starts = [place for place in range(keys, len(header)) if place == keys or not is_error_title(header[place])]
     groups = [list(range(keys))]
     for start, end in pairwise([*starts, len(header)]):  # a value stays with its error
         wrapped = (min(widths[k], _NEVER_WRAPPED) for k in [*groups[-1], *range(start, end)])

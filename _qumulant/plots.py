@@ -17,7 +17,7 @@ from .errors import InputError
 
 _MAX_MARKERS = 40  # along a curve
 _LINEAR_RANGE = 300  # the heights turn logarithmic if their sizes differ by more than this factor
-_VISIBLE_ERROR = 0.005  # as a share of the value
+_VISIBLE_ERROR = 0.005  # as a share of the largest value, or on a logarithmic axis of its own
 _FARTHEST = 1e250  # Matplotlib overflows on an axis that comes nearer to the end of the doubles
 _LINES = ("-", "--", "-.", ":")
 
@@ -47,11 +47,13 @@ def plain_figure(
     return figure
 
 
-def cumulant_figure(columns: Sequence[Column], key: str) -> Figure:
-    """The cumulants in the column of this key, against their order."""
+def cumulant_figure(columns: Sequence[Column], key: str, context: Mapping[str, Any], *, is_rate: bool) -> Figure:
+    """The cumulants in the column of this key, against their order. `context` is that of their result."""
     if any(column.key == "index" for column in columns):
         raise InputError("joint cumulants have several values of each order, so they are no curve. Plot one cost.")
-    return plain_figure(columns, "order", {"cumulant": [key]}, may_be_logarithmic=True)
+    name = "factorial cumulant" if context.get("factorial") else "cumulant"
+    label = f"{name} per unit time" if is_rate else name
+    return plain_figure(columns, "order", {label: [key]}, may_be_logarithmic=True)
 
 
 def _heights(values: Iterable[Any]) -> Vector:
@@ -78,14 +80,17 @@ def _draw(axes: Axes, x: Vector, column: Column, colour: str, **style: Any) -> N
     axes.plot(x, heights, color=colour, marker="o" if len(x) <= _MAX_MARKERS else "", markersize=3.5, **style)
     if column.errors is not None:
         errors = _heights(column.errors)[ranking]
-        is_rough = (errors > _VISIBLE_ERROR * abs(heights)) & (heights != 0)
+        sizes = np.nanmax(abs(heights), initial=0) if axes.get_yscale() == "linear" else abs(heights)
+        is_rough = (errors > _VISIBLE_ERROR * sizes) & (abs(heights) > 0)
         if is_rough.any():
             low, high = (heights - errors)[is_rough], (heights + errors)[is_rough]
             axes.vlines(x[is_rough], low, high, color=colour, label="estimated error")
-    is_above = values == math.inf
-    is_below = values == -math.inf
-    mark_edge(axes, x[is_above], "top", r"$+\infty$", color=colour)
-    mark_edge(axes, x[is_below], "bottom", r"$-\infty$", color=colour)
-    mark_edge(axes, x[np.isnan(heights) & ~is_above & ~is_below], "bottom", "out of range", color=colour, marker="x")
+    is_infinite = abs(values) == math.inf
+    is_out = np.isnan(heights) & ~is_infinite
+    is_high = np.array([value > 1 for value in values], dtype=bool)
+    mark_edge(axes, x[is_infinite & is_high], "top", r"$+\infty$", color=colour)
+    mark_edge(axes, x[is_infinite & ~is_high], "bottom", r"$-\infty$", color=colour)
+    mark_edge(axes, x[is_out & is_high], "top", "out of range", color=colour, marker="x")
+    mark_edge(axes, x[is_out & ~is_high], "bottom", "out of range", color=colour, marker="x")
     if axes.get_yscale() == "log":
         mark_edge(axes, x[heights == 0], "bottom", "zero", color=colour, marker="|")

@@ -3,13 +3,17 @@
 import csv
 import html
 import io
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from itertools import chain, repeat
+from decimal import Decimal
+from itertools import chain, product, repeat
 
 from .errors import digits
-from .latex import latex_notes, latex_table
+from .latex import Number, is_error_title, latex_notes, latex_table
 from .text import console_text, csv_text, markdown_text
+
+_DECIMAL = re.compile(r"-?\d+(\.\d+)?(e[-+]?\d+)?")
 
 
 @dataclass(frozen=True)
@@ -80,12 +84,24 @@ class Table:
     def latex(self) -> str:
         """`tabular` environments that fit a page, and then the notes. It needs no package.
 
-        Numbers are typeset. In a result's table, a value is rounded at the first digit of its error.
+        Numbers are typeset. A value that has a column of errors is rounded at the first digit of its error.
         """
-        return latex_table(self.header, self.rows, self.keys) + latex_notes(self.notes)
+        rows = _with_numbers(self.header, self.rows)
+        return latex_table(self.header, rows, self.keys) + latex_notes(self.notes)
 
     def _repr_html_(self) -> str:
         return _html(self)
+
+
+def _with_numbers(header: Sequence[str], rows: Sequence[Sequence[str]]) -> list[list[str]]:
+    """A result's cells know their numbers. In a table that a user has typed, a value before an error is read as one."""
+    places = [place for place, title in enumerate(header[1:]) if is_error_title(title)]
+    cells = [list(row) for row in rows]
+    for row, place in product(cells, places):
+        value, error = row[place : place + 2]
+        if not isinstance(value, Number) and _DECIMAL.fullmatch(value) and _DECIMAL.fullmatch(error):
+            row[place] = Number(value, Decimal(value), Decimal(error))
+    return cells
 
 
 def table_text(table: Table, kind: str) -> str:

@@ -121,7 +121,7 @@ class ExactRates(Result):
 
         if not self._are_numbers:
             raise InputError("these rates hold symbols, so they cannot be drawn. Give each symbol a value.")
-        return cumulant_figure(self._columns(), "rounded")
+        return cumulant_figure(self._columns(), "rounded", self._context, is_rate=True)
 
     def latex(self) -> str:
         """An `aligned` environment with the rates and the conditions."""

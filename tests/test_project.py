@@ -2,6 +2,7 @@
 
 import ast
 import json
+import re
 import subprocess
 import sys
 import venv
@@ -36,7 +37,11 @@ def test_imports_go_down_the_floors_and_make_no_circle():
 
 @pytest.mark.parametrize("package", LIBRARIES)
 def test_the_libraries_neither_print_nor_read(package):
-    assert not called(package) & {"print", "open", "read_text", "read_bytes", "load", "loadmat"}
+    assert not called(package) & {"print", "read_text", "read_bytes", "load", "loadmat"}
+    calls = (ast.unparse(node) for node in nodes(package) if isinstance(node, ast.Call))
+    openings = [call for call in calls if re.match(r"([\w.]+\.)?open\(", call)]
+    assert openings == (["draft.open('xb')"] if package == "_qumulant" else [])  # for a result's `save`
+    assert openings or "open" not in called(package)
 
 
 @pytest.mark.parametrize("package", [*LIBRARIES, "qumulant"])
@@ -47,6 +52,8 @@ def test_no_text_is_evaluated(package):
 def test_the_command_line_calls_public_names_only():
     """Apart from its own modules, the ground floor, files, and a few that keep options apart or check them early."""
     helpers = {"drawn_parameters", "loaded", "Request", "Convention"}
+    # These draw a public figure around a result that the command has already.
+    helpers |= {"correlation_curves", "distribution_figure", "probability_figure", "spectrum_curves", "tail_figure"}
     for node in nodes("qumulant/cli"):
         if isinstance(node, ast.ImportFrom) and node.level == 2:
             assert node.module.startswith("files.") or {alias.name for alias in node.names} <= helpers

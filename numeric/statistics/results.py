@@ -132,7 +132,8 @@ class Cumulants(Result):
         """Draw the cumulants against their order. Joint cumulants are no curve, and are refused."""
         from _qumulant.plots import cumulant_figure
 
-        return cumulant_figure(self._columns(), "value")
+        is_rate = "horizon" in self._context  # a `Statistic` gives that key, and a single state has no time
+        return cumulant_figure(self._columns(), "value", self._context, is_rate=is_rate)
 
 
 def cumulants_from_traces(
@@ -237,7 +238,8 @@ class ExponentialMoments(Result):
         """Draw the values against θ."""
         from _qumulant.plots import plain_figure
 
-        return plain_figure(self._columns(), "theta", {"logarithm of the moment": ["value"]})
+        label = "ln E exp(θφ) per unit time" if "horizon" in self._context else "ln E exp(θφ)"
+        return plain_figure(self._columns(), "theta", {label: ["value"]})
 
 
 def moment_columns(moments: ExponentialMoments, title: str, slope_digits: int) -> list[Column]:

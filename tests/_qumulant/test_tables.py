@@ -31,7 +31,7 @@ def test_results_print_on_a_console_without_greek(monkeypatch, encoding):
     model, console = load_model("cavity").replace(name="二"), io.TextIOWrapper(io.BytesIO(), encoding)
     monkeypatch.setattr(sys, "stdout", console)
     print(model, model.qef_report(0.1), model.check("(25)"), symbolic.cumulant_formula(3), flush=True)
-    assert b"The observable is X^TPiX + c" in console.buffer.getvalue()
+    assert b"These results are for X^TPiX," in console.buffer.getvalue()
 
 
 def test_results_print_to_a_file_of_windows_and_the_command_keeps_its_greek(run, monkeypatch):
@@ -39,7 +39,7 @@ def test_results_print_to_a_file_of_windows_and_the_command_keeps_its_greek(run,
     monkeypatch.setattr("locale.getpreferredencoding", lambda do_setlocale: "cp1252")
     file = io.TextIOWrapper(io.BytesIO(), "cp1252")
     print(load_model("cavity"), symbolic.cumulant_formula(3), file=file, flush=True)
-    assert b"The observable is X^TPiX + c" in file.buffer.getvalue()
+    assert b"These results are for X^TPiX," in file.buffer.getvalue()
     assert "Π" in run("formula", 3).out
 
 

@@ -83,7 +83,7 @@ def test_power_sums():
         (combinat.q_delta, ["0" * 149], LimitError, "150"),
         (combinat.descent_polynomial, [[10**9]], LimitError, "300"),
         (combinat.residue_counts, [37, 2], LimitError, "36"),
-        (combinat.cyclotomic_factors, [25], LimitError, "residues"),
+        (combinat.cyclotomic_factors, [25], LimitError, "cyclotomic_divides"),
         (combinat.power_sums, [108, 3], LimitError, "107"),
     ],
 )

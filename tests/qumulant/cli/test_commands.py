@@ -261,7 +261,7 @@ def test_reproduce(run, monkeypatch):
         ("formula 15", "up to r = 14"),
         ("rates paper --order 0", "at least 1"),
         ("rates paper --order 21 --method delta-sum", "recurrence"),
-        ("rates paper --method exact --horizon 1", "rates only"),
+        ("rates paper --method exact --horizon 1", "for long times only"),
         ("rates paper --horizon -1", "positive"),
         ("rates cavity --symbol nbar", "--method exact"),
         ("rates cavity --set nbar", "NAME=VALUE"),

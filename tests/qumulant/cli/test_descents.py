@@ -85,7 +85,7 @@ def test_the_modulus_reaches_the_figure(run):
         ("delta 6 --descents 1 --inverse-descents 1 --plot a.svg", "--plot does not apply"),
         ("delta 6 --descents 1 --peaks 2", "--descents does not apply"),
         ("delta 6 --cyclic-descents 2 --b-file b.txt", "--b-file does not apply"),
-        ("delta 6 --mod 2 --plot a.svg", "without --grid"),
+        ("delta 6 --mod 2 --plot a.svg", "--mod needs --grid"),
         ("delta 6 --grid --mod 1 --plot a.svg", "at least 2"),
         ("delta 6 --grid --mod 2 --log --plot a.svg", "no scale"),
         ("structure 21 descent-pairs --b-file b.txt", "stops at r = 20"),

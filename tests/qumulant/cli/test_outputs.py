@@ -27,7 +27,7 @@ AWKWARD = '=[模型] é_5% #1 & $x^2$ {a}~`b\\c"--.json'
 )
 def test_a_saved_result_carries_the_observables_constant(run, command, kind):
     assert run(*command.split(), "--out", f"a.{kind}").status == 0
-    assert ("c = ${-0.5}$" if kind == "tex" else "c = -0.5") in Path(f"a.{kind}").read_text(encoding="utf-8")
+    assert "the observable plus 0.5" in Path(f"a.{kind}").read_text(encoding="utf-8")
 
 
 def test_a_models_name_stays_text_in_csv(run):

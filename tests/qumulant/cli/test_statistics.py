@@ -80,7 +80,7 @@ def test_the_help_groups_every_command_and_an_idea_has_one_flag(run):
 def test_the_constant_is_named_once_as_a_note(run):
     for options in ((), ("--latex",)):
         _, out, err = run("rates", "cavity", *options)
-        assert ((out + err).count("The observable is"), "Warning" in err) == (1, False)
+        assert ((out + err).count("which is the observable"), "Warning" in err) == (1, False)
 
 
 @pytest.mark.slow

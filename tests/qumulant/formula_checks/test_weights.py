@@ -148,7 +148,7 @@ def test_the_command_saves_its_counterexample(run):
         ("--try 1,,2,1", "not a finite real number"),
         ("--try missing.txt", "neither a file nor a list"),
         ("--try 1,2,2,1 --merge", "--merge does not apply"),
-        ("--save a.toml", "--save does not apply"),
+        ("--save a.toml", "--save needs --try"),
     ],
 )
 def test_bad_commands(run, options, message):

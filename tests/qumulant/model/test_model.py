@@ -101,7 +101,7 @@ def test_the_conventions_are_those_of_qutip():
         (lambda: Model(R=[[1, 0], [0]], M=np.eye(2), Pi=np.eye(2)), "rows of equal length"),
         (lambda: Model(R=[["1", "0"], ["0", "1"]], M=np.eye(2), Pi=np.eye(2)), "only numbers"),
         (lambda: Model(R=np.eye(2), M=np.eye(2), Pi=np.eye(4)), "Pi must be 2 x 2"),
-        (lambda: sweep("amplifier", {"epsilon": [0.1]}), "either an order.* got neither"),
+        (lambda: sweep("amplifier", {"epsilon": [0.1]}), "either order=.* got neither"),
         (lambda: sweep("amplifier", {"eps": [0.1, 0.2]}, order=2), "every point .* no parameter eps"),
     ],
 )

@@ -120,7 +120,7 @@ def test_a_record_of_formulas_beside_the_matrices_still_opens(file):
 def test_a_result_in_python_says_what_the_command_says():
     cavity = load_model("cavity", nbar=0)
     for found in (cavity.rates(1), cavity.qef(0.1), cavity.probability(1, 2), cavity.quantile(0.1, 2), cavity.tails(1)):
-        assert "c = -0.5" in str(found)
+        assert "the observable plus 0.5" in str(found)
     pulse = cavity.starting_from("coherent(2)")
     assert "multiply by t = 10" in str(pulse.counts("a_out", 1, horizon=10))
     swept = pulse.sweep({"kappa": [1, 2]}, order=1, weights="a_out", horizon=10)

@@ -84,7 +84,7 @@ def test_a_networks_parameters_are_tuned():
         ({"epsilon": (1, 0)}, {"order": 1}, "a lower one and then a higher one"),
         ({"epsilon": (0, np.inf)}, {"order": 1}, "NaN or infinity"),
         ({}, {"order": 1}, "at least one parameter"),
-        ({"epsilon": (0, 1)}, {}, "either an order"),
+        ({"epsilon": (0, 1)}, {}, "either order="),
     ],
 )
 def test_bad_input(bounds, options, message):
