@@ -134,10 +134,20 @@ class ExactRates(Result):
         return f"$${self.latex()}$$"
 
 
-def exact_observable_mean(rates: ExactRates, constant: Any) -> Note:
-    """A note with the observable's own mean, from the rates of the cost, which leaves out its constant."""
+def exact_observable_mean(rates: ExactRates, constant: Any) -> list[Note]:
+    """A note with the observable's own mean, from the rates of the cost, which leaves out its constant.
+
+    There is none if the constant is zero, or if the mean is a closed form that is too long for a sentence.
+    """
+    if constant == 0:
+        return []
     mean = sympy.factor(rates.at(1) + as_vector("constant", [constant], 1)[0])
-    return Note(f"The mean of the observable itself is {_Printer().doprint(mean)}.", Kind.OBSERVABLE)
+    text = _Printer().doprint(mean)
+    if len(text) > _LONGEST_FRACTION:
+        if not mean.is_number:
+            return []
+        text = _rounded(mean)
+    return [Note(f"The mean of the observable itself is {text}.", Kind.OBSERVABLE)]
 
 
 def _rounded(value: sympy.Expr) -> Number:

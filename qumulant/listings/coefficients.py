@@ -116,9 +116,9 @@ class Coefficients(Result):
         leading = 1 << (self.r - 2)  # keeps the zeros at the front of γ
         patterns = [f"{leading + k:b}"[1:] for k in indices]
         columns = [Column("index", values=indices), Column("gamma", "γ", patterns), Column("value", "Δ", values)]
-        if self._sets:
-            columns.append(Column("descents", values=list(map(combinat.descent_set, patterns)), text=_with_commas))
-            columns.append(Column("composition", values=list(map(combinat.composition, patterns)), text=_with_commas))
+        if self._sets:  # made row by row, as there may be millions
+            columns.append(Column("descents", values=map(combinat.descent_set, patterns), text=_with_commas))
+            columns.append(Column("composition", values=map(combinat.composition, patterns), text=_with_commas))
         return columns
 
     def _json_fields(self) -> dict[str, Any]:

@@ -585,8 +585,7 @@ class Model(Part):
         context = self._cost_context(ordering_of(time_ordered=time_ordered))
         if costs is not None:
             return annotated(found, *self.system_notes, **context)
-        means = [exact_observable_mean(found, self.constant)] if self.constant != 0 else []
-        return annotated(found, *self.notes, *means, **context)
+        return annotated(found, *self.notes, *exact_observable_mean(found, self.constant), **context)
 
     def exact_counts(
         self,

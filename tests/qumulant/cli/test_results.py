@@ -5,6 +5,7 @@ import json
 import math
 import pickle
 import sys
+from fractions import Fraction
 from pathlib import Path
 
 import mpmath
@@ -181,6 +182,12 @@ def test_the_observables_own_mean_is_given():
     raised = warm.replace(constant=2)
     assert means(raised.rates(1)) == ["5.5."]
     assert "the observable minus 2. For the observable itself, add 2 to the mean" in raised.notes[-1]
+
+
+def test_a_long_exact_mean_is_rounded_or_left_out():
+    fraction = Fraction(10**60 + 1, 3 * 10**60 + 2)
+    assert means(CAVITY.replace(constant=fraction).exact_rates(1)) == ["1.83333333333333."]
+    assert means(CAVITY.replace(constant=fraction * parameter_symbol("c")).exact_rates(1)) == []
 
 
 def test_no_mean_is_given_where_the_constant_does_not_apply():
