@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 from _qumulant.columns import Column, records_of
 from _qumulant.errors import InputError, require_type
 from _qumulant.latex import Number
-from _qumulant.notes import emit, warn
+from _qumulant.notes import Kind, as_notes, emit, warn
 from _qumulant.results import Result
 
 from ..kernels.arrays import Array, Vector
@@ -327,7 +327,7 @@ class Tails:
         values[impossible] = -np.inf
         theta[impossible] = np.inf
         possible = ~impossible
-        alarms = _sharp_alarms(levels[possible], values[possible], errors[possible], end)
+        alarms = as_notes(_sharp_alarms(levels[possible], values[possible], errors[possible], end), Kind.ACCURACY)
         warn(alarms)
         return TailBound(levels, values, theta, functional.mean, (*critical.notes, *alarms))
 

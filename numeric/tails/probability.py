@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from _qumulant.columns import Column, records_of
 from _qumulant.errors import InputError, LimitError, as_choice
-from _qumulant.notes import warn
+from _qumulant.notes import warn, warning
 from _qumulant.results import Result
 
 from ..kernels.arrays import EPSILON, ROUNDING, Vector
@@ -302,8 +302,8 @@ class _Law:
         log_values, log_errors = _lowered(x, found.values, log_errors, log_bounds)
 
         is_rough = log_errors > math.log(rtol) + log_values
-        notes = [
-            f"At level {list_text(levels[which])} the relative error exceeds rtol = {rtol:g}: {cause}"
+        notes: list[str] = [
+            warning(f"At level {list_text(levels[which])} the relative error exceeds rtol = {rtol:g}: {cause}")
             for which, cause in _by_cause(is_rough, found.doubts)
         ]
         warn(notes)
@@ -328,7 +328,7 @@ class _Law:
 
         is_rough = x_errors > rtol * (abs(x) + self._deviation)
         alarms = [
-            f"The quantile for {list_text(wanted[which])} is blurred: {cause}"
+            warning(f"The quantile for {list_text(wanted[which])} is blurred: {cause}")
             for which, cause in _by_cause(is_rough, self._logarithms(x).doubts)
         ]
         warn(alarms)

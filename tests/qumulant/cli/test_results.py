@@ -167,6 +167,13 @@ def test_latex_rounds_the_number_and_not_its_text(value, error, shown):
     assert shown in numeric.Cumulants(np.array([value]), np.array([error]), "recurrence").table().latex()
 
 
+def test_a_note_that_is_raised_as_inaccurate_has_that_kind():
+    position = CAVITY.replace(Pi=np.zeros((2, 2)), linear=[1, 0])
+    with pytest.warns(qumulant.AccuracyWarning) as raised:
+        found = position.probability(1, horizon=1, rtol=1e-18)
+    assert [note for note in found.notes if note.kind == "accuracy"] == [str(x.message) for x in raised]
+
+
 def means(found):
     return [note.rpartition("the observable itself is ")[2] for note in found.notes if "itself is " in note]
 
