@@ -52,7 +52,7 @@ class Names(NamedTuple):
     """A name for each Lindblad operator, and a note if some may not be those that the user expects."""
 
     names: list[str]
-    alarms: list[str]
+    warnings: list[str]
 
 
 def ladders_in(operator: sympy.Expr) -> set[sympy.Expr]:
@@ -92,8 +92,8 @@ def channel_names(lindblad: Sequence[sympy.Expr]) -> Names:
     names = [f"{stem}{stems[: k + 1].count(stem)}" if stems.count(stem) > 1 else stem for k, stem in enumerate(stems)]
     if not bare_zeros or names[bare_zeros[0] :] == stems[bare_zeros[0] :]:
         return Names(names, [])
-    alarm = (
+    warning = (
         f"Lindblad operator {bare_zeros[0]} is a plain zero, which has no name, so the numbers of those after it may "
         f"have moved: the channels are {', '.join(names)}. Give the operators as a dictionary to fix their names."
     )
-    return Names(names, [alarm])
+    return Names(names, [warning])
