@@ -1,5 +1,7 @@
 """The way in: a name or a file is opened as a source, which is given its values and built as a part or a model."""
 
+from __future__ import annotations
+
 import contextlib
 import itertools
 import os
