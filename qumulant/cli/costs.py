@@ -1,7 +1,6 @@
 """The commands for the cost's cumulants and its functional: rates and qef."""
 
 from enum import StrEnum
-from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, cast
 
@@ -35,6 +34,7 @@ from .sources import ModelName, Source, takes_model
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from numeric import Cumulants
     from qumulant import Model
 
 _DRAWN_ORDER = 6  # of the rates beside the time-ordered Υ, if no order is given
@@ -92,7 +92,10 @@ def rates(
             found = model.exact_rates(order, progress=progress, costs=costs, time_ordered=time_ordered)
         else:
             found = model.cost(ordering, costs=costs).rates(order, cast(Any, method.value), horizon=horizon, rtol=rtol)
-    figure = partial(model.plot_orderings, order, horizon=horizon)
+
+    def figure() -> "Figure":
+        return qumulant.figures.ordering_curves(model, order if is_exact else cast("Cumulants", found), horizon=horizon)
+
     deliver(found, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
 
 
@@ -135,14 +138,13 @@ def qef(
         refuse_without(context, "rtol" if plot else "rtol order horizon", "--theta")
     ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
     model = source.open(model_name)
-    asked = theta or None
     with working("The functional"):
         statistic = model.cost(ordering)
-        found = qumulant.QefReport.of(statistic, asked, order=order, horizon=horizon, rtol=rtol)
+        found = qumulant.QefReport.of(statistic, theta or None, order=order, horizon=horizon, rtol=rtol)
 
     def figure() -> "Figure":
         if time_ordered:  # it is of most interest beside the others
-            return model.plot_orderings(order or _DRAWN_ORDER, asked, horizon=horizon)
-        return qumulant.figures.qef_curve(statistic, asked, orders=(1, 2, order or 2), horizon=horizon)
+            return qumulant.figures.ordering_curves(model, order or _DRAWN_ORDER, found.moments, horizon=horizon)
+        return qumulant.figures.qef_curve(statistic, found.moments, orders=(1, 2, order or 2), horizon=horizon)
 
     deliver(found, as_json=as_json, out=out, plot=plot, figure=figure)

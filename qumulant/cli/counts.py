@@ -110,7 +110,9 @@ def counts(
 
         if distribution:
             return distribution_figure(cast("CountDistribution", found), detector())
-        return qumulant.figures.count_curves(detector(), order, horizon=horizon, theta=theta or None)
+        held: Any = found  # the figure marks its values, and does not compute them again
+        rates = order if theta or is_exact else held
+        return qumulant.figures.count_curves(detector(), rates, horizon=horizon, theta=held if theta else None)
 
     deliver(found, as_json=as_json, out=out, latex=latex, plot=plot, figure=figure)
 

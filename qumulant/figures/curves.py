@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
+from typing import TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -17,6 +18,8 @@ from _qumulant.notes import muted
 from numeric.support import Array, as_numbers, gauss_rule, graded_mesh, require_zero_mean
 
 from ..model.model import Model, paper_cost, require_model
+
+Marks: TypeAlias = ArrayLike | numeric.ExponentialMoments | None
 
 _DRAWN_RTOL = 1e-3  # finer than a figure shows
 _SHORT_OF_END = 1e-5  # a curve stops this share before θ*
@@ -33,7 +36,7 @@ _LEVEL_LABEL = r"level $\varepsilon$"
 
 def qef_curve(
     model: Model | numeric.Statistic,
-    theta: ArrayLike | None = None,
+    theta: Marks = None,
     *,
     orders: Iterable[int] = (1, 2),
     horizon: float | None = None,
@@ -42,7 +45,7 @@ def qef_curve(
 
     Args:
         model: A `Model`, for the paper's cost, or any `Statistic`.
-        theta: Values of θ to mark.
+        theta: Values of θ to mark, or the result that has them.
         orders: The orders at which to cut the series.
         horizon: A time t, for which ln Ξ_θ(t)/t is drawn too. From an initial state, it is drawn alone.
 
@@ -56,7 +59,7 @@ def qef_curve(
     if horizon is not None and statistic.oscillator.initial is not None:
         return _started_curve(statistic, theta, orders, horizon)
     least, critical = (end.value for end in statistic.finite_range())
-    given = np.zeros(1) if theta is None else as_numbers("theta", theta)
+    given = marked_thetas(theta)
     shown = within_reach(given, least, critical)
     low, high = _frame(statistic, critical, shown)
 
@@ -83,7 +86,7 @@ def qef_curve(
         axes.plot(points, drawn_values(statistic, points, horizon), "-.", linewidth=1.2, label=_horizon_label(horizon))
     if theta is not None:
         label = "asked for" if horizon is None else f"asked for, at $t = {horizon:g}$"
-        mark_asked(axes, shown, drawn_values(statistic, shown, horizon), label)
+        mark_asked(axes, shown, marked_values(statistic, theta, shown, horizon), label)
         note_hidden(axes, len(given) - len(shown))
     _mark_ends(axes, least, critical, statistic.theta0)
     add_legend(figure, 3, STATISTICS.get(statistic.name))
@@ -96,6 +99,20 @@ def drawn_values(statistic: numeric.Statistic, theta: Array, horizon: float | No
         return np.zeros(0)
     with muted():  # the figure shows what is infinite
         return statistic.generating_function(theta, horizon=horizon, rtol=_DRAWN_RTOL).values
+
+
+def marked_thetas(marks: Marks) -> Array:
+    """The θ that are asked for."""
+    if isinstance(marks, numeric.ExponentialMoments):
+        return marks.theta
+    return np.zeros(0) if marks is None else as_numbers("theta", marks)
+
+
+def marked_values(statistic: numeric.Statistic, marks: Marks, shown: Array, horizon: float | None) -> Array:
+    """The generating function at those of the marks that are shown. What a result holds is not computed again."""
+    if isinstance(marks, numeric.ExponentialMoments):
+        return np.asarray(marks.values[np.isin(marks.theta, shown)])
+    return drawn_values(statistic, shown, horizon)
 
 
 def within_reach(theta: Array, least: float, most: float) -> Array:
@@ -117,16 +134,14 @@ def _horizon_label(horizon: float) -> str:
     return rf"$t^{{-1}} \ln \Xi_\theta(t)$ at $t = {horizon:g}$"
 
 
-def _started_curve(
-    statistic: numeric.Statistic, theta: ArrayLike | None, orders: Iterable[int], horizon: float
-) -> Figure:
-    given = np.zeros(0) if theta is None else as_numbers("theta", theta)
+def _started_curve(statistic: numeric.Statistic, theta: Marks, orders: Iterable[int], horizon: float) -> Figure:
+    given = marked_thetas(theta)
     _, reach = drawn_range(statistic, horizon)
     frame = np.linspace(given.min(initial=0), given.max(initial=reach), 40)
     figure, axes = labelled(_theta_label(statistic), _horizon_label(horizon))
     axes.plot(frame, drawn_values(statistic, frame, horizon), linewidth=2.2, label="from the initial state")
     _draw_series(axes, statistic, frame, orders, horizon)
-    mark_asked(axes, given, drawn_values(statistic, given, horizon))
+    mark_asked(axes, given, marked_values(statistic, theta, given, horizon))
     add_legend(figure, 3, STATISTICS.get(statistic.name))
     return figure
 

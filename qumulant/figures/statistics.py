@@ -10,22 +10,25 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
-from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.canvas import COLOURS, MARK, STATISTICS, add_legend, add_note, blank, mark_asked, mark_edge, panel, short
 from _qumulant.errors import require_type
 from _qumulant.notes import muted
-from numeric.support import Vector, as_numbers
+from _qumulant.results import context_of
+from numeric.support import Vector
 
 from ..model.model import Model, require_model
 from .curves import (
     FIELD_LABEL,
     RISK_LABEL,
     SHORT_OF_POLE,
+    Marks,
     clustered,
     drawn_range,
     drawn_values,
+    marked_thetas,
+    marked_values,
     note_hidden,
     within_reach,
 )
@@ -40,7 +43,7 @@ _LINEAR_RANGE = 10  # differences turn logarithmic if their sizes differ by more
 
 
 def ordering_curves(
-    model: Model, order: int = 6, theta: ArrayLike | None = None, *, horizon: float | None = None
+    model: Model, order: int | numeric.Cumulants = 6, theta: Marks = None, *, horizon: float | None = None
 ) -> Figure:
     """Υ(θ) and the cumulant rates of the paper's cost, the time-ordered cost and the classical twin.
 
@@ -48,8 +51,8 @@ def ordering_curves(
 
     Args:
         model: A `Model`. With a drive, a linear term or a horizon, the classical twin is left out.
-        order: The highest order.
-        theta: Values of θ at which to mark the time-ordered Υ.
+        order: The highest order, or the rates up to it.
+        theta: Values of θ at which to mark the time-ordered Υ, or the result that has them.
         horizon: A time t. None is the limit of long times.
 
     Returns:
@@ -68,13 +71,13 @@ def ordering_curves(
     finite = [end for end in ends if math.isfinite(end)]
     # A θ* that is far beyond the others would squeeze their curves.
     high = 1.05 * min(max(finite), 5 * min(finite)) if finite else model.cost().theta_unit
-    given = np.zeros(0) if theta is None else as_numbers("theta", theta)
+    given = marked_thetas(theta)
     shown = within_reach(given, -math.inf, math.inf if is_started else ends[1])
     frame = shown.min(initial=0), max(high, shown.max(initial=0))
 
     title = r"$\Upsilon(\theta)$" if horizon is None else rf"$t^{{-1}} \ln \Xi_\theta(t)$ at $t = {horizon:g}$"
     panels = _Panels.of(RISK_LABEL, title, rows=2)
-    rates = [statistic.rates(order, horizon=horizon) for statistic in statistics]
+    rates = [_rates(statistic, order, horizon) for statistic in statistics]
     for style, (statistic, end) in enumerate(zip(statistics, ends, strict=True)):
         panels.draw_curve(statistic, style, STATISTICS[statistic.name], frame, (-math.inf, end), horizon)
         panels.draw_rates(rates[style].values, style)
@@ -86,7 +89,7 @@ def ordering_curves(
         heights = np.array([drawn_values(x, reach, None) for x, reach in zip(statistics, reaches, strict=True)])
         heights = np.append(heights[np.isfinite(heights)], [0, model.describe().mean_rate * high])
         panels.left.set_ylim(heights.min(), 1.05 * heights.max())
-    mark_asked(panels.left, shown, drawn_values(statistics[1], shown, horizon), "asked for, time-ordered")
+    mark_asked(panels.left, shown, marked_values(statistics[1], theta, shown, horizon), "asked for, time-ordered")
     note_hidden(panels.left, len(given) - len(shown))
 
     shared = np.linspace(frame[0], min(frame[1], (SHORT_OF_POLE if has_mean else _SHORT_OF_END) * min(ends)), 30)
@@ -96,6 +99,14 @@ def ordering_curves(
     panels.figure.axes[3].sharex(panels.right)
     add_legend(panels.figure, 4 if given.size else 3)
     return panels.figure
+
+
+def _rates(statistic: numeric.Statistic, order: int | numeric.Cumulants, horizon: float | None) -> numeric.Cumulants:
+    """Those that are given, if they are this statistic's, and else its own up to the same order."""
+    if not isinstance(order, numeric.Cumulants):
+        return statistic.rates(order, horizon=horizon)
+    is_own = context_of(order).get("statistic") == statistic.name
+    return order if is_own else statistic.rates(len(order.values), horizon=horizon)
 
 
 def _draw_curve_gaps(axes: Axes, statistics: list[numeric.Statistic], theta: Vector, horizon: float | None) -> None:
@@ -141,15 +152,15 @@ def _scale_gaps(axes: Axes, sizes: list[float]) -> None:
 
 
 def count_curves(
-    detector: numeric.Detector, order: int = 6, *, horizon: float | None = None, theta: ArrayLike | None = None
+    detector: numeric.Detector, order: int | numeric.Cumulants = 6, *, horizon: float | None = None, theta: Marks = None
 ) -> Figure:
     """The generating function and the cumulant rates of counts, beside Poisson processes with the same fluxes.
 
     Args:
         detector: From `Model.detector`, with one row of weights.
-        order: The highest order.
+        order: The highest order, or the rates up to it.
         horizon: A time t. None is the limit of long times.
-        theta: Values of θ to mark.
+        theta: Values of θ to mark, or the result that has them.
 
     Returns:
         A Matplotlib figure.
@@ -162,22 +173,23 @@ def count_curves(
     weights, fluxes = detector.fluxes(horizon)
     width = min(most, -least, 1 / abs(weights).max())
     is_started = horizon is not None and detector.oscillator.initial is not None
-    given = np.zeros(0) if theta is None else as_numbers("theta", theta)
+    given = marked_thetas(theta)
     shown = given if is_started else within_reach(given, least, most)
     low = shown.min(initial=max(1.05 * least, -2 * width))
     high = shown.max(initial=min(1.05 * most, 2 * width))
 
     panels = _Panels.of(FIELD_LABEL, r"$t^{-1} \ln \mathrm{E}\, e^{\theta N(t)}$")
     label = "counts" if horizon is None else f"counts over $t = {horizon:g}$"
-    marks = drawn_values(detector, shown, horizon)
+    marks = marked_values(detector, theta, shown, horizon)
     reached = shown[np.isfinite(marks)] / _SHORT_OF_END  # the curve goes on to each finite mark
     panels.draw_curve(detector, 0, label, (low, high), (reached.min(initial=least), reached.max(initial=most)), horizon)
-    panels.draw_rates(detector.rates(order, horizon=horizon).values, 0)
+    rates = (order if isinstance(order, numeric.Cumulants) else detector.rates(order, horizon=horizon)).values
+    panels.draw_rates(rates, 0)
 
     fields = np.linspace(low, high, 100)
     poisson = np.expm1(np.outer(fields, weights)) @ fluxes
     panels.left.plot(fields, poisson, "--", color=COLOURS[1], label="independent jumps (Poisson)")
-    orders = np.arange(1, order + 1)
+    orders = np.arange(1, len(rates) + 1)
     panels.draw_rates(weights ** orders[:, None] @ fluxes, 1)
     if not is_started:
         ends = rf"ends of the finite range, ${short(least)}$ and ${short(most)}$"

@@ -6,6 +6,7 @@ from matplotlib.patches import FancyArrowPatch
 from systems import case
 
 import combinat
+import numeric
 from qumulant import Model, figures, load_model
 
 
@@ -92,3 +93,25 @@ def test_the_functional_is_framed_on_its_blow_up_and_marks_what_was_asked():
     assert r"1 $\theta$ asked for, off the axis" in [line.get_label() for line in axes.lines]
     assert marks.get_xydata().tolist() == [[0.002, pytest.approx(0.174198, abs=1e-6)]]
     assert figures.tail_curves(load_model("cavity"), 4).axes[0].lines[-1].get_xdata().tolist() == [4] * 3
+
+
+@pytest.mark.parametrize(
+    ("command", "method", "marked"),
+    [
+        ("qef amplifier --theta 0.0123", "generating_function", [0.0123]),
+        ("counts amplifier --theta 0.0123", "generating_function", [0.0123]),
+        ("counts amplifier --order 3", "rates", 3),
+    ],
+)
+def test_a_figure_takes_its_marks_from_the_result(run, monkeypatch, command, method, marked):
+    asked = []
+    kind = numeric.Detector if command.startswith("counts") else numeric.Statistic
+    compute = getattr(kind, method)
+
+    def recorded(self, first, *others, **options):
+        asked.append(np.asarray(first).tolist())
+        return compute(self, first, *others, **options)
+
+    monkeypatch.setattr(kind, method, recorded)
+    assert run(*command.split(), "--plot", "a.svg").status == 0
+    assert asked.count(marked) == 1
