@@ -40,7 +40,7 @@ class CountDistribution(Result):
     Attributes:
         counts: The consecutive integers n.
         probabilities: P(n). One that is zero within the error is given as 0.
-        error: An estimate of the absolute error of each.
+        error: An estimate of the absolute error of each, besides the rounding of its own last digit.
         outside: An upper estimate of the mass that the table leaves out.
         horizon: The time t.
         is_started: Whether it is from an initial state.
@@ -172,7 +172,7 @@ def _trimmed(counts: Vector, probabilities: Vector, error: float, left_out: floa
             "the distribution cannot be had in doubles: over so many jumps, rounding hides more than "
             f"{_MAX_OUTSIDE:g} of its mass. Shorten the horizon, or take the cumulants over it."
         )
-    accuracy = Note(
-        f"Each probability is within {error:.1e}. At most {outside:.1e} lies outside the table.", Kind.ACCURACY
-    )
+    within = f"{error:.1e}" if error > EPSILON else f"{error:.1e} and the rounding of its last digit"
+    text = f"Each probability is within {within}. At most {outside:.1e} lies outside the table."
+    accuracy = Note(text, Kind.ACCURACY)
     return CountDistribution(counts[kept], probabilities[kept], error, outside, horizon, notes=(accuracy,))
