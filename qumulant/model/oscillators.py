@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 import numeric
-from _qumulant.errors import UndecidedError, UnstableError
+from _qumulant.errors import UnstableError
 from _qumulant.notes import muted
 from numeric.support import Array, Matrix, as_matrix, symplectic_form, with_coupling_loss, without_initial_state
 
@@ -32,11 +32,9 @@ def oscillator_of(given: Mapping[str, Array]) -> numeric.Oscillator:
 
 
 def any_oscillator_of(given: Mapping[str, Array]) -> numeric.Oscillator:
-    """That oscillator, even if it has no steady state and no initial one."""
+    """That oscillator, even if it has no initial state, and no steady one that doubles can find."""
     try:
         return oscillator_of(given)
-    except UndecidedError:
-        raise
     except UnstableError:
         n = len(given["Pi"])
         Theta = as_matrix("Theta", given.get("Theta", symplectic_form(n) / 2))

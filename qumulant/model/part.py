@@ -51,7 +51,7 @@ from .inference import steady_oscillator
 from .observables import checked_channels
 from .oscillators import any_oscillator_of, drift_and_dispersion
 from .parameters import Source, Template, require_constant
-from .reports import NO_CRITICAL_THETA, Description
+from .reports import Description, no_critical_theta
 from .resolve import resolved
 from .scattering import require_physical
 
@@ -344,7 +344,7 @@ class Part(Tabular):
             critical = cost.critical_theta()
         else:
             rates = (math.nan, math.nan, math.nan)
-            critical = NO_CRITICAL_THETA
+            critical = no_critical_theta(oscillator)
         description = Description(
             self.name,
             oscillator,

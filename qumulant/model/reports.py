@@ -12,7 +12,7 @@ from numpy.typing import ArrayLike
 
 import numeric
 from _qumulant.columns import Column, from_rows, records_of
-from _qumulant.errors import InputError, require_type
+from _qumulant.errors import InputError, UndecidedError, UnstableError, require_type
 from _qumulant.latex import Number
 from _qumulant.notes import muted
 from _qumulant.remedies import remedy
@@ -37,9 +37,19 @@ if TYPE_CHECKING:
 
 _SHOWN_VARIABLES = 12
 _SHOWN_ROUNDING = 1e-13
-NO_CRITICAL_THETA = numeric.CriticalTheta(
-    math.nan, notes=("The oscillator has no steady state, and so no rates over long times, no θ* and no θ₀.",)
-)
+_NO_RATES = "and so no rates over long times, no θ* and no θ₀."
+
+
+def no_critical_theta(oscillator: numeric.Oscillator) -> numeric.CriticalTheta:
+    """What stands for θ* where no steady state is found, with the reason."""
+    note = f"The oscillator has no steady state, {_NO_RATES}"
+    try:
+        oscillator.dynamics.require_stable()
+    except UndecidedError:
+        note = f"A mode's decay is zero to rounding. In doubles there is no steady state, {_NO_RATES}"
+    except UnstableError:
+        pass
+    return numeric.CriticalTheta(math.nan, notes=(note,))
 
 
 @dataclass(frozen=True, eq=False)
@@ -204,7 +214,7 @@ class QefReport(Result):
         require_type("statistic", statistic, numeric.Statistic, "a Statistic, as from Model.cost")
         moments = statistic.generating_function(0.0 if theta is None else theta, horizon=horizon, rtol=rtol)
         is_steady = statistic.oscillator.dynamics.is_stable
-        critical = statistic.critical_theta() if is_steady else NO_CRITICAL_THETA
+        critical = statistic.critical_theta() if is_steady else no_critical_theta(statistic.oscillator)
         with muted():  # the report says that the series diverges, and that is no fault of the result
             quartic, warnings = statistic.series(moments.theta, 2, horizon=horizon)
             series = None if order is None else statistic.series(moments.theta, order, horizon=horizon)

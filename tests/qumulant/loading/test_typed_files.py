@@ -283,6 +283,16 @@ def test_describe_needs_no_steady_state(run, script, cost):
     assert "no steady state" in run("describe", "b.json").out
 
 
+def test_describe_takes_an_undamped_plant(run):
+    Path("a.m").write_text("A = [0 1; -1 0]; B = [0 0; 0 1];")
+    Path("a.toml").write_text(fault("closed-system.toml", "a*b + dagger(a)*dagger(b)", "dagger(a)*a + dagger(b)*b"))
+    for path, frequency in [("a.m", 1), ("a.toml", 0.3), (TESTS.parent / "examples/plant.toml", 0.1)]:
+        found = run("describe", path, "--json").json
+        np.testing.assert_allclose(np.abs(found["poles"][0]), [0, frequency], atol=1e-14)
+        assert found["P"] is None
+        assert "zero to rounding" in found["notes"][0]
+
+
 def test_describe_names_the_order_of_a_network_of_unlike_parts():
     found = connect({"two": load_part("squeezer"), "one": load_part("cavity")}).describe()
     assert found.vacuum_variance == 0.5
