@@ -106,7 +106,7 @@ def _require_stable(schur: Schur, term_sizes: Matrix) -> None:
             more += f" and {growing.size - _LISTED_POLES} more"
         raise UnstableError(
             f"A is not Hurwitz: eigenvalue {fastest}{more}. The oscillator has no steady state; add damping or lower "
-            "the pump, or give both an initial state and a horizon."
+            "the pump, or ask for a horizon, from an initial state."
         )
     if (decays <= doubts).any():
         raise UndecidedError(

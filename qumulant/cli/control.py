@@ -92,7 +92,7 @@ def optimise(
     bounds = {name: _bounds(text) for name, text in assignments("--vary", vary).items()}
     at_most_one(**{"weights": weights, "time-ordered": time_ordered, "classical": classical})
     ordering = cost_ordering(time_ordered=time_ordered, classical=classical)
-    part = source.open_part(model_name)
+    part = source.open_part(model_name, is_whole=True)
     with progress_bar("Optimising") as progress:
         found = qumulant.optimise(
             part,

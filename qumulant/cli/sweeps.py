@@ -78,7 +78,7 @@ def sweep(
         from ..figures.sweeps import drawn_parameters
 
         drawn_parameters(grid, order or len(theta or ()))  # may refuse, so goes first
-    part = source.open_part(model_name)
+    part = source.open_part(model_name, is_whole=True)
     with workers(jobs, scheduler) as executor, progress_bar("Sweeping") as progress:
         found = qumulant.sweep(
             part,

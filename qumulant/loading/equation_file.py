@@ -61,10 +61,12 @@ def _require_no_misplaced_key(document: Document) -> None:
     """A line that is added at the end of a TOML file falls into its last table, where a Hamiltonian is a channel."""
     used = words_in(document)
     for title in ("parameters", "channels"):
-        table = document.get(title)
+        table = document.get(title, {})
         for key in table if isinstance(table, dict) else ():
             is_slip = get_close_matches(excerpt(key).lower(), ("hamiltonian", "observable"), 1, _NEAR_MISS)
-            if (is_slip or key.lower() in _NEVER_NAMES) and key not in used:
+            # A channel may be named H too, for a polarisation or a hot bath. It would hold no adjoint.
+            is_h = key == "H" and "hamiltonian" not in document and re.search("dag|†", entry_text(table[key]))
+            if (is_slip or is_h or key.lower() in _NEVER_NAMES) and key not in used:
                 raise InputError(f"{excerpt(key)} is inside [{title}]. {ABOVE_THE_TABLES}")
 
 

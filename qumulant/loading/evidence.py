@@ -1,6 +1,7 @@
 """What `resolve` needs of a file: its candidate pairs, and what its other variables and its script show."""
 
 import contextlib
+import re
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -96,7 +97,9 @@ def evidence_in(contents: Contents, stated: Convention, script: str | None) -> E
     first, last = sorted("BD", key=lambda name: found[name].line or 0)
     is_later = not found[last].is_literal and 0 < (found[first].line or 0) < (found[last].line or 0)
     B, D = (last_name(found[name].name) for name in "BD")
-    is_b_from_d = D in _ingredients(script).get(B, ()) and not (is_later and last == "D")
+    # Beside a C, D may be a feedthrough, as in B = -C'*D. Then only a root that is taken of D itself counts.
+    may_be_root = evidence.is_d_a_diffusion or bool(re.search(rf"\b(sqrtm?|chol)\([\w.]*\b{D}\b", script))
+    is_b_from_d = may_be_root and D in _ingredients(script).get(B, ())
     return evidence._replace(computed_last=last if is_later else None, is_b_from_d=is_b_from_d)
 
 

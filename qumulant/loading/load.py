@@ -141,6 +141,11 @@ def load_part(
     return loaded(Part, source, *_request(hbar, ours, parameters))
 
 
+def load_whole(source: PathLike) -> Part:
+    """A file read as `load_model` reads it, for a study that may start from unstable values."""
+    return loaded(Part, source, Request(is_whole=True))
+
+
 def _request(hbar: Scalar | None, ours: dict[str, Any], parameters: Mapping[str, Any]) -> tuple[Request, StateLike]:
     """None of `ours` takes a number, so a number is for the user's parameter of that name."""
     theirs = {key: value for key, value in ours.items() if isinstance(value, Number)}
@@ -160,7 +165,8 @@ def loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, i
         is_model = kind is Model
         part = loaded(Part, source, request._replace(is_whole=is_model or request.is_whole, needs_cost=is_model))
         if isinstance(initial, os.PathLike) or (isinstance(initial, str) and not is_state(initial)):
-            with naming("the initial state is vacuum, coherent(…), thermal(…), squeezed(…), or a model's steady one"):
+            forms = "the initial state is vacuum, coherent(…), thermal(…), squeezed(…), or a model's steady one"
+            with naming("the initial state" if Path(initial).suffix.lower()[1:] in EXTENSIONS else forms):
                 initial = load(Model, initial, Request(request.stated))
         changes = initial_state(part, initial) | {"name": part.name}
         if part.matrices.keys() & INITIAL:
@@ -213,6 +219,9 @@ def _of_file(kind: type[_Part], name: str, file: File, request: Request, place: 
         from .equation_file import equation_of
 
         return _built(kind, equation_of(document, name), request)
+    if file.document and "parameters" not in document:  # its letter case is free, like that of the matrices
+        respelt = {"parameters" if key.lower() == "parameters" else key: x for key, x in document.items()}
+        file = file._replace(document=respelt)
     is_part = kind is Part and not request.is_whole
     needs_cost = kind is Model or request.needs_cost
     template = Template.of(request.applied_to(MatrixFile(name, file, request.stated, is_part, needs_cost)))
@@ -271,7 +280,8 @@ def _inner_part(
     request = Request(stated, values)
     if isinstance(source, dict):
         if not (_is_network(source) or _is_equation(source)):
-            require_keys(with_our_keys(source, _PART_KEYS), _PART_KEYS)
+            source = with_our_keys(source, _PART_KEYS)
+            require_keys(source, _PART_KEYS)
         return _of_file(Part, name, File(path.with_suffix(".json"), document=source), request, place)
     if not source.isprintable():
         raise InputError(f"model must be a built-in name or a file; got '{excerpt(source)}'")

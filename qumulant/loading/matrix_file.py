@@ -10,6 +10,8 @@ from collections.abc import Iterator, Mapping
 from functools import lru_cache, partial
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+import numpy as np
+
 from _qumulant.errors import InputError
 from _qumulant.notes import Kind, Note, warning
 from _qumulant.remedies import remedy
@@ -20,7 +22,7 @@ from ..files.variables import SCATTERING, Parse, Variable, last_name, parse_numb
 from ..model.conventions import Convention
 from ..model.definition import MATRICES, Definition, symbols_in
 from ..model.parameters import symbol_for
-from ..model.resolve import Reading, resolve
+from ..model.resolve import Evidence, Reading, resolve
 from .documents import ParameterTable, entry, words_in
 from .evidence import candidates_in, evidence_in
 
@@ -29,6 +31,7 @@ if TYPE_CHECKING:
 
 _MODEL_NAMES = {name.lower() for name in (*MATRICES, *SCATTERING, "observable_constant", "π", "θ")}
 _KEPT_SCRIPTS = 8
+_NUDGE = 1.1  # enough to move ħ by more than printed digits could
 
 
 class _Evaluation(NamedTuple):
@@ -95,10 +98,31 @@ class MatrixFile(NamedTuple):
         """The whole way from the file to a definition in the paper's convention."""
         contents = self._contents(settings)
         definitions, candidates = candidates_in(contents, self.stated, self.name)
-        has_parameters = self.file.script is not None or "parameters" in (self.file.document or {})
-        evidence = evidence_in(contents, self.stated, self.file.script)._replace(has_parameters=has_parameters)
+        evidence = self._evidence(contents)
         reading = resolve(candidates, self.stated, evidence, self.latest.reading if self.latest else None)
+        if self.latest is None and reading.choice.hbar == 2 and evidence.is_d_a_diffusion:
+            warmer = self._reading_if_warmer(settings, evidence)
+            reading = resolve(candidates, self.stated, evidence, warmer) if warmer else reading
         return _Evaluation(reading, reading.applied_to(definitions[reading.choice.pair]), _model_entries(contents))
+
+    def _evidence(self, contents: Contents) -> Evidence:
+        has_parameters = self.file.script is not None or "parameters" in (self.file.document or {})
+        return evidence_in(contents, self.stated, self.file.script)._replace(has_parameters=has_parameters)
+
+    def _reading_if_warmer(self, settings: Mapping[str, Any], own: Evidence) -> Reading | None:
+        """A root of D looks like ħ = 2 at one temperature. So a parameter that changes D and not A is tried too."""
+        for name, value in {**self._defaults, **settings}.items():
+            try:
+                contents = self._contents({**settings, name: _NUDGE * float(value) + _NUDGE - 1})
+            except InputError:
+                continue
+            evidence = self._evidence(contents)
+            is_same = {key: np.array_equal(evidence.numbers.get(key, ()), own.numbers[key]) for key in "AD"}
+            if name != "hbar" and is_same["A"] and not is_same["D"]:
+                reading = resolve(candidates_in(contents, self.stated, self.name)[1], self.stated, evidence)
+                if "D" in reading.choice.pair:
+                    return reading
+        return None
 
     def _contents(self, settings: Mapping[str, Any]) -> Contents:
         document = self.file.document

@@ -34,6 +34,7 @@ _COST_KEYS = ("Pi", "linear", "observable_constant")
 _FURTHER_KEYS = (*CONTROL_WEIGHTS, *INITIAL)
 _KEYS = ("parts", "links", "observable", "initial", *_COST_KEYS, *_FURTHER_KEYS)
 _CONVENTION_KEYS = Convention._fields
+_NO_SETTINGS = ("model", "initial", "description", "comment")  # in the table of a part that has a model
 
 
 def connect(
@@ -171,7 +172,7 @@ def _part(
     if source is None:
         return _written_part(name, with_our_keys(table, _CONVENTION_KEYS), network, parameters, load)
 
-    settings = dict(leaves({key: value for key, value in table.items() if key.lower() not in ("model", "initial")}))
+    settings = dict(leaves({key: value for key, value in table.items() if key.lower() not in _NO_SETTINGS}))
     stated = {key: settings.pop(key) for key in ("ordering", "field_ordering") if settings.get(key) in ORDERINGS}
     formulas = {}
     values = {}

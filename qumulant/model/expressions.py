@@ -89,7 +89,7 @@ def stand_in(formula: sympy.Expr, formulas: Formulas) -> sympy.Symbol:
     for symbol, known in formulas.items():
         if known == formula:
             return symbol
-    symbol = sympy.Dummy("formula", real=True)
+    symbol = sympy.Dummy(f"[{excerpt(str(formula))}]", real=True)  # so named for messages
     formulas[symbol] = formula
     return symbol
 

@@ -233,7 +233,7 @@ class _Resolver(NamedTuple):
             self.choose_convention(diffusion)
         except UnphysicalError:  # which means a small ħ, as in SI units. B is then what it seems.
             return Choice(_AB)
-        if evidence.computed_last == "D":
+        if evidence.computed_last == "D" and not evidence.is_b_from_d:
             raise InputError(
                 f"the Θ that A and B give is {ccr_text(Theta)}, and A and D are also physical with ħ = 1, as a warmer "
                 f"system. Say which is meant with {option('hbar')}, or keep only one of B and D."

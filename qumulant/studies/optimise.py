@@ -22,7 +22,7 @@ from _qumulant.results import Result, annotated
 from numeric.support import Vector, as_horizon, as_number, as_numbers, estimate_text, symplectic_form
 
 from ..files.output import PathLike
-from ..loading.load import load_part
+from ..loading.load import load_whole
 from ..model.coupling import open_system
 from ..model.definition import Scalar
 from ..model.model import Model
@@ -121,7 +121,7 @@ def optimise(
     >>> round(best.value, 6), abs(best.parameters["detuning"]) < 1e-4, best.active
     (0.666667, True, {'kappa': 'lower'})
     """
-    part = model if isinstance(model, Part) else load_part(model)
+    part = model if isinstance(model, Part) else load_whole(model)
     if (order is None) == (theta is None):
         raise InputError(f"optimise needs either {option('order')}, for that rate, or {option('theta')}, for Υ")
     chosen = chosen_statistic(statistic, weights, efficiency, time_ordered=time_ordered)

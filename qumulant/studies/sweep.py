@@ -10,6 +10,7 @@ from concurrent.futures import Executor
 from dataclasses import dataclass, fields, replace
 from functools import partial
 from operator import methodcaller
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -18,10 +19,11 @@ from numpy.typing import ArrayLike
 import numeric
 from _qumulant.columns import Column, table_of
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
+from _qumulant.files import TABLE_EXTENSIONS, write_whole
 from _qumulant.latex import Number
 from _qumulant.notes import Kind, as_notes, muted, warn, warning
 from _qumulant.remedies import option
-from _qumulant.results import Result, annotated
+from _qumulant.results import Result, annotated, file_text
 from _qumulant.tables import Table, table_text
 from numeric.support import (
     Array,
@@ -35,7 +37,7 @@ from numeric.support import (
 )
 
 from ..files.output import PathLike
-from ..loading.load import load_part
+from ..loading.load import load_whole
 from ..model.definition import Scalar
 from ..model.model import Model, ordering_of
 from ..model.observables import Weights
@@ -102,6 +104,20 @@ class Sweep(Result):
         ('1', 'ok', '1.5')
         """
         return replace(table_of(self._columns(digits), self.notes), keys=len(self.grid))
+
+    def save(self, path: PathLike) -> None:
+        """Write the result with its notes, and every digit.
+
+        Args:
+            path: Its extension is the format: .csv, .tex, .md, .txt or .json. Any other gives CSV.
+
+        >>> import tempfile
+        >>> from qumulant import sweep
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     sweep("cavity", {"nbar": [1]}, order=1).save(f"{folder}/sweep.dat")
+        """
+        is_known = Path(path).suffix.lower().removeprefix(".") in TABLE_EXTENSIONS
+        write_whole({Path(path): file_text(self, path if is_known else "sweep.csv")})
 
     def _columns(self, digits: int = 8) -> list[Column]:
         def cell(value: float, error: float) -> Number:
@@ -298,7 +314,7 @@ def sweep(
     if callable(model):
         return sweep_models(model, grid, measurement, executor, progress)
     require_type("model", model, (str, os.PathLike, Part), "a built-in name, a Model, or a function that makes one")
-    part = model if isinstance(model, Part) else load_part(model)  # and not a model, as its own values may be unstable
+    part = model if isinstance(model, Part) else load_whole(model)
     found = sweep_models(partial(Model.from_part, part), grid, measurement, executor, progress)
     return annotated(found, model=part.name)
 

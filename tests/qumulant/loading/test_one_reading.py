@@ -23,7 +23,16 @@ def variance(model):
 
 @pytest.mark.filterwarnings("ignore:Theta differs")
 @pytest.mark.parametrize("own", [0, 0.5, 1])
-@pytest.mark.parametrize("root", ["B = sqrtm(D);", "p.noise = D; B = chol(p.noise)';"])
+@pytest.mark.parametrize(
+    "root",
+    [
+        "B = sqrtm(D);",
+        "p.noise = D; B = chol(p.noise)';",
+        "B = sqrtm(D);\nD = (D + D')/2;",
+        "B = sqrtm(D); C = [1 0];",
+        "B = sqrt(kappa*(nbar + 1/2))*eye(2);",
+    ],
+)
 def test_a_b_that_is_computed_from_d_is_its_root_at_every_value(load, tmp_path, own, root):
     script = ROOT_OF_DIFFUSION.replace("nbar = 1", f"nbar = {own}").replace("B = sqrtm(D);", root)
     model = load("a.m", script)
@@ -46,9 +55,17 @@ def test_a_typed_root_that_gives_the_vacuum_keeps_its_channels_and_its_hbar(load
         assert variance(model.replace(n=0.5)) == pytest.approx(1.5)
 
 
-def test_a_feedthrough_that_happens_to_be_the_square_of_b_makes_no_root(load):
-    model = load("a.m", "k = 1; A = -k/2*eye(2); C = eye(2); D = eye(2); Pi = eye(2);\nB = -sqrt(k)*eye(2);")
-    assert [x.describe().vacuum_variance for x in (model, model.replace(k=3))] == [1, 1]
+@pytest.mark.parametrize("B", ["-sqrt(k)*eye(2)", "-C'*D", "-sqrt(k)*eye(size(D))"])
+def test_a_feedthrough_that_happens_to_be_the_square_of_b_makes_no_root(load, B):
+    model = load("a.m", f"k = 1; A = -k/2*eye(2); C = sqrt(k)*eye(2); D = eye(2); Pi = eye(2);\nB = {B};")
+    assert [x.describe().vacuum_variance for x in (model, model.replace(k=3))] == pytest.approx([1, 1])
+
+
+def test_a_file_that_asks_which_pair_is_meant_asks_at_every_temperature(tmp_path):
+    (tmp_path / "a.m").write_text("n = 1; A = -eye(2)/2; Pi = eye(2); Q = (n + 1/2)*eye(2);\nB = sqrtm(Q);\nD = Q;")
+    for n in (1, 0.5):
+        with pytest.raises(InputError, match="Say which is meant"):
+            load_model(tmp_path / "a.m", n=n)
 
 
 @pytest.mark.filterwarnings("ignore:B's columns were read as interleaved")

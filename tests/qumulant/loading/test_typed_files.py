@@ -77,6 +77,8 @@ def test_a_file_that_can_mean_one_thing_is_read(name, value):
         (driven("1j*1j*j", "j = 0.5"), 1.5),
         (driven("x/e3", "x = 2e3\ne3 = 4000"), 1.5),
         (driven("initial", "initial = 0.5"), 1.5),
+        ('[parts.a]\nmodel = "cavity"\ndescription = "the filter"', 1.5),
+        (fault("quoted-root.toml", "1/2", "k") + "[Parameters]\nk = 0.5", 0.5),
     ],
 )
 def test_other_spellings_are_taken(load, text, value):
@@ -104,6 +106,9 @@ def test_other_spellings_are_taken(load, text, value):
         (driven(parameters='x = "y"\ny = "x + 1"'), "in a circle"),
         (driven(parameters="Pi = [[1, 0], [0, 1]]"), r"before the first \[table\]"),
         (driven() + 'Hamiltonain = "a + dagger(a)"', r"Hamiltonain is inside \[channels\]"),
+        ('modes = "a"\n[channels]\nout = "a"\nH = "a + dagger(a)"', r"H is inside \[channels\]"),
+        ("[parts.p]\nR = [[0, 0], [0, 0]]\nM = [[1, 0], [0, 1]]\ntheta = 0.3", "Theta must be a matrix"),
+        (driven("sqrt((x + y + z)**9)", "x = 1\ny = 2\nz = -3.5"), r"\(x \+ y \+ z\)\*\*9.* has no value"),
         ('Modes = "b"' + driven(), "modes is given twice"),
         (driven().replace("hamiltonian", "H"), "Did you mean hamiltonian"),
         (driven().replace("observable", "observabel"), "Did you mean observable"),

@@ -174,3 +174,10 @@ def test_a_sweep_on_dask(monkeypatch):
         assert np.sum(result.status == "ok") >= 2
         assert not client.futures
         assert_is_the_sweep(sweep("amplifier", GRID, order=2, executor=client))
+
+
+def test_a_sweep_is_saved_as_csv_under_any_other_name(tmp_path):
+    found = sweep("cavity", {"nbar": [1]}, order=1)
+    for name in ("s.csv", "s.dat", "s"):
+        found.save(tmp_path / name)
+        assert (tmp_path / name).read_text(encoding="utf-8").startswith("nbar,status,order 1,")
