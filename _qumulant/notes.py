@@ -22,7 +22,6 @@ class Kind(StrEnum):
     ACCURACY = "accuracy"
     UNIT = "unit"  # values over a horizon are per unit time
     FANO = "fano"  # gives the Fano factor
-    SUMMARY = "summary"  # counts a report's verdicts
     MODEL = "model"  # came with the model, and is saved with it
     BOGOLIUBOV = "bogoliubov"  # a channel mixes a and a†. This is saved too.
     READING = "reading"  # how a file or a network was read, and what was left unused

@@ -49,6 +49,10 @@ class Result(Tabular):
         """Lines on how to read the table. They stand under it, before the notes."""
         return ()
 
+    def _printed_notes(self) -> Sequence[str]:
+        """The notes under its table and in its JSON."""
+        return self.notes
+
     def _formulas(self) -> str | None:
         """LaTeX that takes the table's place."""
         return None
@@ -57,7 +61,7 @@ class Result(Tabular):
 
     def table(self) -> Table:
         """The result as a table of text, with its notes."""
-        return table_of(self._columns(), [*self._captions(), *self.notes])
+        return table_of(self._columns(), [*self._captions(), *self._printed_notes()])
 
     def to_dict(self) -> dict[str, Any]:
         """What the command prints as JSON, less the keys that only repeat its options. It holds JSON's types only."""
@@ -83,7 +87,8 @@ class Result(Tabular):
         write_whole({Path(path): file_text(self, path)})
 
     def _document(self) -> dict[str, Any]:
-        fields = {**self._context, **self._json_fields(), "notes": self.notes, "qumulant_version": __version__}
+        fields = {**self._context, **self._json_fields()}
+        fields |= {"notes": self._printed_notes(), "qumulant_version": __version__}
         return {key: _plain(value) for key, value in fields.items()}
 
     def _written(self, kind: str) -> str:

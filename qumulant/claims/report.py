@@ -9,7 +9,6 @@ from typing import Any
 
 from _qumulant.columns import Column, from_rows
 from _qumulant.latex import latex_notes, latex_paragraph, latex_words
-from _qumulant.notes import Kind, Note, as_notes
 from _qumulant.results import Result
 from _qumulant.tables import Table
 from _qumulant.text import console_text, markdown_text
@@ -67,7 +66,7 @@ class Report(Result):
         claims: A finding for each claim that was tried.
         skipped: For each other claim, why it could not be tried.
         own_findings: What we found and the paper does not claim, checked in the same way.
-        notes: The `summary`, which also has the model's notes, and which references were only steps of a proof.
+        notes: Which references were only steps of a proof, and the model's notes. The `summary` has them too.
         verbose: Whether it prints with all its evidence, as it does when claims were picked.
     """
 
@@ -78,10 +77,6 @@ class Report(Result):
     notes: tuple[str, ...] = ()
     verbose: bool = False
 
-    def __post_init__(self) -> None:
-        given = [note for note in as_notes(self.notes) if note.kind is not Kind.SUMMARY]  # a copy counts anew
-        vars(self)["notes"] = (*as_notes(self._counts(), Kind.SUMMARY), *given, Note(_CAUTION, Kind.SUMMARY))
-
     @property
     def passed(self) -> bool:
         """Whether no check fails."""
@@ -89,9 +84,6 @@ class Report(Result):
 
     def summary(self) -> list[str]:
         """The count of each verdict, what each claim ran on, and what was not `holds`."""
-        return list(self.notes)
-
-    def _counts(self) -> list[str]:
         counts = Counter(x.verdict for x in self.claims)
         places = Counter(x.ran_on for x in self.claims)
         where = ", ".join(f"{count} on {place}" for place, count in places.most_common())
@@ -109,7 +101,10 @@ class Report(Result):
         for reason in dict.fromkeys(self.skipped.values()):
             refs = [ref for ref, why in self.skipped.items() if why == reason]
             lines.append(f"Not tried: {', '.join(refs)}. {reason}")
-        return lines
+        return [*lines, *self.notes, _CAUTION]
+
+    def _printed_notes(self) -> list[str]:
+        return self.summary()
 
     def _columns(self) -> list[Column]:
         """A row for each claim, and then for each of our own findings."""

@@ -76,7 +76,7 @@ def test_every_command_that_has_a_result_is_compared():
 def test_python_gives_what_the_command_gives(run, command):
     printed = run(*command.split(), "--json", "--out", "command.csv").json
     found = (RESULTS | SLOW_RESULTS)[command]()
-    assert list(found.notes) == printed["notes"]
+    assert (found.summary() if isinstance(found, qumulant.Report) else list(found.notes)) == printed["notes"]
     assert all(isinstance(note.kind, Kind) for note in found.notes)
     assert found.to_dict() == {key: value for key, value in printed.items() if key not in OPTIONS}
 

@@ -142,7 +142,7 @@ def test_static_feedback_finds_the_closed_form():
 
 @pytest.mark.slow
 def test_a_free_control_does_not_run_to_an_infinite_gain():
-    with pytest.warns(AccuracyWarning, match="infinite gain.*--control-cost"):
+    with pytest.warns(AccuracyWarning, match="infinite gain.*with Pi_u"):
         found = design("cavity", "a_out", "a_out", modes=0, feedthrough=True, starts=3)
     assert not found.converged
     assert 0.5 <= found.value < 0.51  # the vacuum's, which an infinite damping would give

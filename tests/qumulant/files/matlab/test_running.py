@@ -89,7 +89,7 @@ def test_a_script_finds_its_neighbours(tmp_path, load_by_running):
         (SCRIPT + "x = input('?');", "failed in Octave"),
         (SCRIPT + "exit", "ended Octave before"),
         ("clear", "not found; the file has no variables"),
-        ("function main\nx = 1;\nfunction f\nend\nend", "nested functions"),
+        ("function main\nx = 1;\nfunction f\nend\nend", "no nested function"),
     ],
 )
 def test_a_failing_script_gets_its_cause(load_by_running, text, message):
