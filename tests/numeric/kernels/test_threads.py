@@ -93,6 +93,7 @@ def test_parallel_chunks_keep_their_order_and_give_blas_one_thread():
         ),
     ],
 )
+@pytest.mark.slow
 def test_a_large_doubling_has_one_thread_and_the_same_values(monkeypatch, work):
     """It calls NumPy's BLAS and SciPy's in turn, whose threads would spin against each other."""
     system = build(chain(THREADS_PAY_FROM // 2))

@@ -64,6 +64,7 @@ def test_indefinite_weights_and_negative_theta_match_the_series(seed):
 
 
 @pytest.mark.parametrize("horizon", [None, 20])
+@pytest.mark.slow
 def test_every_theta_past_the_blow_up_is_infinite(horizon):
     result = qef_rate(*build(case("paper")), np.geomspace(0.0045, 1e4, 12), horizon=horizon)
     assert (result.values == math.inf).all()

@@ -16,6 +16,7 @@ def test_reference_cases(name):
     assert sharp_tail(*build(case(name)), point["level"]).values[0] == pytest.approx(point["value"], rel=1e-9)
 
 
+@pytest.mark.slow
 def test_the_sharp_exponent_of_an_ornstein_uhlenbeck_process():
     cavity, levels = Oscillator(np.zeros((2, 2)), np.eye(2)), np.array([0.51, 3, 1e3, 1e9])
     expected = -((2 * levels - 1) ** 2) / (8 * levels)

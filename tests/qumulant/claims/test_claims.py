@@ -205,8 +205,7 @@ def test_claims_are_picked_by_reference():
 
     assert picked("theorem 2") == picked("95") == picked("(95)") == ["Theorem 2"]
     assert picked("Section 8") == [ref for ref in CLAIMS if ref.startswith("§8")]
-    remarks = check(refs="103").notes
-    assert remarks == ["(103) is not checked itself. It is a step towards Theorem 2, which is."]
+    assert check(refs="103").notes == ("(103) is not checked itself. It is a step towards Theorem 2, which is.",)
     with pytest.raises(qumulant.InputError, match="no claim has the reference"):
         check(refs="Theorem 9")
 

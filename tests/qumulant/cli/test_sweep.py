@@ -109,6 +109,7 @@ def test_a_whole_sweep_says_so_and_gives_the_signals_back(run):
     assert (signal.getsignal(signal.SIGINT), signal.getsignal(signal.SIGTERM)) == before
 
 
+@pytest.mark.slow
 def test_a_script_with_no_main_guard_can_start_workers(tmp_path):
     script = tmp_path / "script.py"
     script.write_text("from qumulant.cli import main\nmain()\n")

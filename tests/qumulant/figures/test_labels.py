@@ -30,6 +30,7 @@ def is_vertical(line):
         lambda: load_model("cavity").plot_tails(),
     ],
 )
+@pytest.mark.slow
 def test_every_vertical_line_is_in_the_legend(draw):
     figure = draw()
     labels = {line.get_label() for line in figure.axes[0].lines if is_vertical(line)}
@@ -50,11 +51,13 @@ def test_the_figure_of_counts_marks_theta():
     assert line(left, "asked for").get_xydata() == pytest.approx(np.array([[0.05, exact]]))
 
 
+@pytest.mark.slow
 def test_the_orderings_show_their_difference():
     *_, ratios = load_model("cavity").plot_orderings(5).axes
     assert ratios.lines[1].get_ydata() == pytest.approx([0, 0, 0, 528 / 520 - 1, 10800 / 10500 - 1])
 
 
+@pytest.mark.slow
 def test_a_figure_names_its_statistic():
     figure = figures.qef_curve(load_model("cavity").cost("classical"))
     assert figure.legends[0].get_title().get_text() == "the classical twin"

@@ -21,6 +21,7 @@ def test_the_sharp_exponent_of_a_cavity_does_not_depend_on_its_frequency(detunin
 
 
 @pytest.mark.parametrize("gamma", [10, 1e-3])
+@pytest.mark.slow
 def test_a_slow_decay_beside_an_optical_frequency(gamma):
     """Whether doubles can do it depends on how the factorisation rounds. If they cannot, the error says why."""
     model = load_model("optomechanics", **OPTICAL | {"gamma": gamma})

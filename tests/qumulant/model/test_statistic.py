@@ -104,6 +104,7 @@ def test_a_sweep_takes_one_statistic():
 
 
 @each_kind
+@pytest.mark.slow
 def test_a_figure_takes_any_statistic(kind):
     statistic = KINDS[kind](load_model("cavity"))
     theta, values = qef_curve(statistic).axes[0].lines[0].get_data()

@@ -8,6 +8,7 @@ from systems import CASES
 from qumulant import AccuracyWarning, InputError, LimitError, load_model, load_part, optimise, sweep
 
 
+@pytest.mark.slow
 def test_the_best_sideband_cooling_beats_a_fine_sweep(run):
     arguments = ["--vary", "g=0:0.3", "--vary", "detuning=-2:0.5", "--order", 1, "--save", "best.toml", "--json"]
     found = run("optimise", "optomechanics", *arguments).json
@@ -61,6 +62,7 @@ def best_coupling(top):
 
 
 @pytest.mark.parametrize("top", [1e4, 1e6, 1e8])
+@pytest.mark.slow
 def test_a_range_far_wider_than_the_optimum(top):
     found, expected = best_coupling(top), best_coupling(0.3)
     assert (found.converged, found.active) == (True, {})
