@@ -131,7 +131,7 @@ class Tilt(NamedTuple):
     def _is_sheared(self) -> bool:
         """Whether A is so far from normal, as next to an exceptional point, that a doubling's products cancel."""
         schur = self.system.schur
-        return bool(abs(np.triu(schur.T, 1)).max() > _MUCH_SHEAR * abs(schur.poles).max())
+        return bool(schur.shear > _MUCH_SHEAR * abs(schur.poles).max())
 
     def _rounded_product(self, product: Product, left: Stack, right: Stack) -> Stack:
         """For a probe, with a unit of rounding in its terms. Later gain amplifies that past any rounding of A."""

@@ -60,6 +60,11 @@ class Schur:
         return self.stiffness > _STIFF
 
     @cached_property
+    def shear(self) -> float:
+        """The largest entry above the diagonal of T, which is 0 if A is normal."""
+        return float(abs(np.triu(self.T, 1)).max())
+
+    @cached_property
     def pole_errors(self) -> Vector:
         """For each pole, the largest entry of E in its row and column."""
         return np.asarray(np.maximum(abs(self.E).max(axis=0), abs(self.E).max(axis=1)))
@@ -112,8 +117,7 @@ class Schur:
         Squaring a dense matrix loses a unit of rounding for each radian, and far more if A is nearly defective. So long
         times square the triangular factor, whose diagonal is known at every step.
         """
-        shear = abs(np.triu(self.T, 1)).max()
-        long = abs(times) * max(abs(self.poles).max() / _LONG_TIME, shear / _MUCH_SHEAR) > 1
+        long = abs(times) * max(abs(self.poles).max() / _LONG_TIME, self.shear / _MUCH_SHEAR) > 1
         result = np.empty((*times.shape, *A.shape))
         if not long.all():
             result[~long] = _exponentials(A, times[~long])
