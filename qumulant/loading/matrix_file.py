@@ -112,13 +112,15 @@ class MatrixFile(NamedTuple):
     def _reading_if_warmer(self, settings: Mapping[str, Any], own: Evidence) -> Reading | None:
         """A root of D looks like ħ = 2 at one temperature. So a parameter that changes D and not A is tried too."""
         for name, value in {**self._defaults, **settings}.items():
+            if name == "hbar":  # which changes D and not A too, and is no temperature
+                continue
             try:
                 contents = self._contents({**settings, name: _NUDGE * float(value) + _NUDGE - 1})
             except InputError:
                 continue
             evidence = self._evidence(contents)
             is_same = {key: np.array_equal(evidence.numbers.get(key, ()), own.numbers[key]) for key in "AD"}
-            if name != "hbar" and is_same["A"] and not is_same["D"]:
+            if is_same["A"] and not is_same["D"]:
                 reading = resolve(candidates_in(contents, self.stated, self.name)[1], self.stated, evidence)
                 if "D" in reading.choice.pair:
                     return reading

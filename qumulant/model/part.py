@@ -159,7 +159,7 @@ class Part(Tabular):
         if not self.symbols:
             _require_fitting(self.matrices)
 
-    @property
+    @cached_property
     def _oscillator_of_drift(self) -> numeric.Oscillator | None:
         """That of a part that is given by A, if it has one. Its B or its D may not have been taken as it stands."""
         return steady_oscillator(self.matrices) if "A" in self.matrices and not self.symbols else None
