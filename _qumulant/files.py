@@ -24,10 +24,15 @@ _SIGNATURES = {
 }
 
 
+def suffix_of(path: PathLike) -> str:
+    """The extension of `path`, in lower case and without its dot."""
+    return Path(path).suffix.lower().removeprefix(".")
+
+
 def extension(path: PathLike, allowed: Collection[str], kind: str) -> str:
-    """The extension of `path` in lower case and without its dot, which must be one of `allowed`."""
+    """The `suffix_of` a path, which must be one of `allowed`."""
     require_type("the path", path, (str, os.PathLike), "a file's name")
-    suffix = Path(path).suffix.lower().removeprefix(".")
+    suffix = suffix_of(path)
     if suffix not in allowed:
         raise InputError(f"{path}: {kind} needs one of the extensions {', '.join(f'.{name}' for name in allowed)}")
     return suffix

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, cast
 import typer
 
 import qumulant
+from _qumulant.files import suffix_of
 from _qumulant.results import Result
 from combinat import InputError
 
@@ -105,7 +106,7 @@ def _cost(model: "Model", name: str) -> Any:
         return model
     if name.isdecimal():
         return int(name)
-    is_file = Path(name).suffix.lower().removeprefix(".") in EXTENSIONS or Path(name).is_file()
+    is_file = suffix_of(name) in EXTENSIONS or Path(name).is_file()
     return read_cost(name) if is_file and name not in model.definition.layout.modes else name
 
 

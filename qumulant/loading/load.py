@@ -14,6 +14,7 @@ from typing import Any, NamedTuple, Protocol, TypeAlias, TypeVar, cast, runtime_
 import numpy as np
 
 from _qumulant.errors import InputError, LimitError, UnphysicalError, UnstableError, naming, require_type
+from _qumulant.files import suffix_of
 from numeric.support import as_matrix
 
 from ..files import EXTENSIONS
@@ -166,7 +167,7 @@ def loaded(kind: type[_Part], source: PathLike | StateSpace, request: Request, i
         part = loaded(Part, source, request._replace(is_whole=is_model or request.is_whole, needs_cost=is_model))
         if isinstance(initial, os.PathLike) or (isinstance(initial, str) and not is_state(initial)):
             forms = "the initial state is vacuum, coherent(…), thermal(…), squeezed(…), or a model's steady one"
-            with naming("the initial state" if Path(initial).suffix.lower()[1:] in EXTENSIONS else forms):
+            with naming("the initial state" if suffix_of(initial) in EXTENSIONS else forms):
                 initial = load(Model, initial, Request(request.stated))
         changes = initial_state(part, initial) | {"name": part.name}
         if part.matrices.keys() & INITIAL:

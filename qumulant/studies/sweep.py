@@ -19,7 +19,7 @@ from numpy.typing import ArrayLike
 import numeric
 from _qumulant.columns import Column, table_of
 from _qumulant.errors import InputError, LimitError, Progress, UndecidedError, UnstableError, require_type
-from _qumulant.files import TABLE_EXTENSIONS, write_whole
+from _qumulant.files import TABLE_EXTENSIONS, suffix_of, write_whole
 from _qumulant.latex import Number
 from _qumulant.notes import Kind, as_notes, muted, warn, warning
 from _qumulant.remedies import option
@@ -116,7 +116,7 @@ class Sweep(Result):
         >>> with tempfile.TemporaryDirectory() as folder:
         ...     sweep("cavity", {"nbar": [1]}, order=1).save(f"{folder}/sweep.dat")
         """
-        is_known = Path(path).suffix.lower().removeprefix(".") in TABLE_EXTENSIONS
+        is_known = suffix_of(path) in TABLE_EXTENSIONS
         write_whole({Path(path): file_text(self, path if is_known else "sweep.csv")})
 
     def _columns(self, digits: int = 8) -> list[Column]:
